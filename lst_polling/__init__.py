@@ -1,0 +1,1 @@
+"""Exact workload distributions of polling systems."""

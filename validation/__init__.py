@@ -1,0 +1,1 @@
+"""Independent checks of the library: simulators, closed forms, accuracy tables and benchmarks."""

@@ -1,0 +1,84 @@
+"""The matrix series and equations behind the moments. The mean matrix is non-negative throughout."""
+
+import numpy as np
+
+from lst_polling.branching._checks import Array
+from lst_polling.errors import ModelError
+
+# A computed spectral radius this close to 1 cannot be told from 1, as that of a stochastic matrix shows.
+CRITICAL = 1 - 1e-12
+
+# CRITICAL ** 2 ** 50 underflows to 0.
+MOST_SQUARINGS = 64
+
+# Lags summed in one tensor product.
+BLOCK = 256
+
+
+def spectral_radius(matrix: Array) -> float:
+    """The largest over the irreducible blocks: equal blocks in a row would make the whole problem ill-conditioned."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(matrix != 0, connection="strong")
+    blocks = (matrix[np.ix_(labels == label, labels == label)] for label in range(count))
+    return float(max(np.abs(np.linalg.eigvals(block)).max() for block in blocks))
+
+
+def geometric_sum(left: Array, term: Array, right: Array | None = None) -> Array:
+    """Sum of left^j term right^j over j >= 0, for a stable `left` and a stochastic `right`.
+
+    Each squaring doubles the terms summed. Unlike elimination this never subtracts, so zeros stay exact and small
+    entries keep their digits; unlike a Lyapunov solver it allows `right` eigenvalues on the unit circle.
+    """
+    total = term
+    for _ in range(MOST_SQUARINGS):
+        if not left.any():
+            return total
+        if right is None:
+            total = total + left @ total
+        else:
+            total = total + left @ total @ right
+            right = right @ right
+            right /= right.sum(axis=1, keepdims=True)
+        left = left @ left
+    raise ModelError("the powers of the offspring mean overflow; measure the types in units of more similar size")
+
+
+def power_series(matrix: Array, loading: Array, coefficients: Array) -> Array:
+    """Sum of matrix^j loading coefficients[j], by Horner's rule on blocks of lags."""
+    powers = [loading]
+    for _ in range(min(BLOCK, len(coefficients)) - 1):
+        powers.append(matrix @ powers[-1])
+    stacked = np.array(powers)
+    stride = np.linalg.matrix_power(matrix, BLOCK)
+    total = np.zeros(loading.shape)
+    for start in reversed(range(0, len(coefficients), BLOCK)):
+        block = coefficients[start : start + BLOCK]
+        total = stride @ total + np.tensordot(stacked[: len(block)], block, axes=([0, 2], [0, 1]))
+    return total
+
+
+def solve_covariance(matrix: Array, excess: Array | None, source: Array, mean: Array) -> Array:
+    """Solve X = matrix X matrix' + excess(X) + source; `excess` acts on the flattened X."""
+    from scipy.linalg import solve_discrete_lyapunov
+
+    # Measured in units of its own mean, every type has a row sum of at most 1, whatever units the user chose.
+    # A type with mean 0 is never present.
+    present = np.flatnonzero(mean > 0)
+    block = np.ix_(present, present)
+    covariance = np.zeros(source.shape)
+    if present.size == 0:
+        return covariance
+    units = np.outer(mean[present], mean[present])
+    matrix = matrix[block] * mean[present] / mean[present, None]
+    source = source[block] / units
+    if excess is None:
+        solution = solve_discrete_lyapunov(matrix, source)
+        # One refinement recovers small entries, and what SciPy's bilinear transform loses to eigenvalues near -1.
+        solution += solve_discrete_lyapunov(matrix, source + matrix @ solution @ matrix.T - solution)
+    else:
+        pairs = (present[:, None] * len(mean) + present).ravel()
+        operator = np.kron(matrix, matrix) + excess[np.ix_(pairs, pairs)] * units.ravel() / units.reshape(-1, 1)
+        solution = np.linalg.solve(np.eye(len(operator)) - operator, source.ravel()).reshape(source.shape)
+    covariance[block] = (solution + solution.T) / 2 * units
+    return covariance

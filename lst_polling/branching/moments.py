@@ -1,0 +1,64 @@
+"""The result: a mean and a covariance."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lst_polling.branching._checks import Array, real_array
+from lst_polling.errors import ModelError
+
+
+class Moments:
+    """The first two moments of a random number or vector. For a number, every method returns a float.
+
+    Examples
+    --------
+    >>> pair = Moments([1, 2], [[4, 1], [1, 3]])
+    >>> pair.var()
+    array([4., 3.])
+    >>> pair.total()
+    Moments(mean=3.0, var=9.0)
+    """
+
+    def __init__(self, mean: ArrayLike, covariance: ArrayLike) -> None:
+        self._scalar = np.ndim(mean) == 0
+        self._mean = np.atleast_1d(np.array(mean, dtype=float))
+        self._covariance = np.array(covariance, dtype=float).reshape(len(self._mean), len(self._mean))
+        # A variance that is truly 0 may come out a rounding error below it.
+        np.fill_diagonal(self._covariance, np.maximum(np.diagonal(self._covariance), 0))
+
+    def mean(self) -> Any:
+        """The mean of each component."""
+        return self._shaped(self._mean)
+
+    def var(self) -> Any:
+        """The variance of each component."""
+        return self._shaped(np.diagonal(self._covariance))
+
+    def std(self) -> Any:
+        """The standard deviation of each component."""
+        return self._shaped(np.sqrt(np.diagonal(self._covariance)))
+
+    def cov(self) -> Any:
+        """The covariance matrix."""
+        return self._shaped(self._covariance)
+
+    def moment(self, order: int) -> Any:
+        """The raw moment of each component, of order 1 or 2."""
+        if order not in (1, 2):
+            raise ModelError(f"order is {order!r}; only the moments of order 1 and 2 are known")
+        return self.mean() if order == 1 else self.var() + self.mean() ** 2
+
+    def total(self, weights: ArrayLike | None = None) -> "Moments":
+        """The moments of the sum of the components, each times its weight (1 by default)."""
+        factors = np.ones(len(self._mean)) if weights is None else np.atleast_1d(real_array(weights, "weights"))
+        if factors.shape != self._mean.shape:
+            raise ModelError(f"weights has shape {factors.shape}; it must be {self._mean.shape}, one a component")
+        return Moments(factors @ self._mean, factors @ self._covariance @ factors)
+
+    def __repr__(self) -> str:
+        return f"Moments(mean={self.mean()!r}, {'var' if self._scalar else 'cov'}={self.cov()!r})"
+
+    def _shaped(self, values: Array) -> Any:
+        return values.item() if self._scalar else values.copy()

@@ -1,0 +1,179 @@
+"""Symmetric polling and the gated vacation queue, with any stationary switch-overs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lst_polling.branching._checks import covariance_matrix, integer, number
+from lst_polling.branching._linear import CRITICAL
+from lst_polling.branching.moments import Moments
+from lst_polling.branching.offspring import Offspring
+from lst_polling.branching.recursion import stationary_moments
+from lst_polling.branching.sequences import LinearImage, StationarySequence, checked_sequence
+from lst_polling.errors import ModelError, UnstableSystemError
+
+
+@dataclass(frozen=True)
+class PollingMoments:
+    """What one queue of a symmetric system sees in the stationary regime.
+
+    The four times are averages over visits, not over time, and count visits of length zero.
+
+    Attributes
+    ----------
+    cycle_time : Moments
+        From the start of a visit to the queue to the start of the next.
+    cycle_time_between_ends : Moments
+        From the end of a visit to the queue to the end of the next. The mean is the same, the variance is not.
+    visit_time : Moments
+        From the start of a visit to its end, without the switch-over. Its work is served at unit speed.
+    intervisit_time : Moments
+        From the end of a visit to the queue to the start of the next.
+    mean_workload : float
+        The time average of the work in this one queue, with the rest of the job in service.
+    mean_customer_wait : float
+        From a job's arrival to the start of its service, first come, first served. For input other than compound
+        Poisson, the wait of a job of size zero that arrives at an arbitrary time.
+    mean_work_wait : float
+        The wait of an arbitrary drop of work, which also queues behind the part of its own job ahead of it:
+        `mean_customer_wait` + input_variance / (2 input_mean).
+    """
+
+    cycle_time: Moments
+    cycle_time_between_ends: Moments
+    visit_time: Moments
+    intervisit_time: Moments
+    mean_workload: float
+    mean_customer_wait: float
+    mean_work_wait: float
+
+
+@dataclass(frozen=True)
+class VacationMoments(PollingMoments):
+    """The `PollingMoments` of a queue with vacations, and its numbers of customers.
+
+    Attributes
+    ----------
+    number_at_gate : Moments
+        The customers present when a vacation ends, who are those served in the visit that follows.
+    mean_number_waiting : float
+        The time average of the number of customers, without the one in service.
+    """
+
+    number_at_gate: Moments
+    mean_number_waiting: float
+
+
+def symmetric_polling(
+    queues: int,
+    discipline: Literal["gated", "exhaustive"],
+    *,
+    input_mean: float,
+    input_variance: float,
+    switchovers: StationarySequence,
+) -> PollingMoments:
+    """Moments of a cyclic polling system of identical queues, served at unit speed.
+
+    Parameters
+    ----------
+    queues : int
+        The number of queues, 1 or more.
+    discipline : {"gated", "exhaustive"}
+    input_mean, input_variance : float
+        Of the work that reaches *one* queue in a unit of time. The inputs are independent subordinators. Jobs of
+        size S at Poisson rate r have ``r * E[S]`` and ``r * E[S**2]``.
+    switchovers : StationarySequence
+        The walking times, one term for each move from a queue to the next, independent of the input. If the
+        sequence is periodic in step with the queues, the results are averages over the queues.
+
+    Examples
+    --------
+    >>> from lst_polling.branching import MarkovModulated
+    >>> walks = MarkovModulated([[0.9, 0.1], [0.3, 0.7]], means=[0.2, 2], variances=[0.04, 4])
+    >>> queue = symmetric_polling(2, "gated", input_mean=0.3, input_variance=0.6, switchovers=walks)
+    >>> round(queue.cycle_time.mean(), 6), round(queue.mean_customer_wait, 6)
+    (3.25, 5.643961)
+    """
+    if (queues := integer(queues, "queues")) < 1:
+        raise ModelError(f"queues is {queues}; it must be at least 1")
+    if discipline not in ("gated", "exhaustive"):
+        raise ModelError(f'discipline is {discipline!r}; it must be "gated" or "exhaustive"')
+    load, variance = number(input_mean, "input_mean"), number(input_variance, "input_variance")
+    if load == 0 < variance:
+        raise ModelError(f"input_variance is {variance:.12g}; it must be 0, as input_mean is 0")
+    require_load_below_one(queues * load, "queues * input_mean")
+    mean_cycle = queues * mean_walk(switchovers, "switchovers") / (1 - queues * load)
+
+    # The state, as a visit starts: the lengths of the last 2 * queues + 1 periods, oldest first. Period 1 is the
+    # previous visit to this queue. A step drops two periods and appends this visit and the switch-over after it.
+    periods = np.arange(2 * queues + 1)
+    cycle, intervisit = periods >= 1, periods >= 2
+    step, noise = np.eye(len(periods), k=2), np.zeros((len(periods), len(periods)))
+    if discipline == "gated":  # The visit is the work that came in the last cycle.
+        step[-2], noise[-2, -2] = load * cycle, variance * mean_cycle
+    else:  # The visit is the busy period started by the work that came since the queue was left empty.
+        step[-2], noise[-2, -2] = load / (1 - load) * intervisit, variance * mean_cycle / (1 - load) ** 2
+    # The visit's scatter about its conditional mean is uncorrelated noise, so it can travel with the immigration.
+    last = np.eye(len(periods))[:, -1:]
+    state = stationary_moments(Offspring(step, 0), LinearImage(switchovers, last, noise))
+
+    cycle_time, intervisit_time = state.total(cycle), state.total(intervisit)
+    if discipline == "gated":
+        wait = (1 + load) * mean_residual(cycle_time)
+    else:
+        wait = mean_residual(intervisit_time) + variance / (2 * (1 - load))
+    return PollingMoments(
+        cycle_time=cycle_time,
+        cycle_time_between_ends=state.total(periods < periods[-1]),
+        visit_time=state.total(periods == 1),
+        intervisit_time=intervisit_time,
+        mean_workload=load * wait + variance / 2,  # Little's law for drops of work.
+        mean_customer_wait=wait,
+        mean_work_wait=wait + (variance / (2 * load) if load else 0),
+    )
+
+
+def gated_vacation_queue(
+    *, arrival_rate: float, service_mean: float, service_variance: float, vacations: StationarySequence
+) -> VacationMoments:
+    """Moments of the M/G/1 queue whose server serves those present when a vacation ends, then takes the next.
+
+    Examples
+    --------
+    >>> from lst_polling.branching import Autocovariance
+    >>> vacations = Autocovariance(2, lambda lag: 4 * 0.5**lag)
+    >>> queue = gated_vacation_queue(arrival_rate=0.5, service_mean=1, service_variance=1, vacations=vacations)
+    >>> round(queue.mean_customer_wait, 6)
+    5.666667
+    """
+    rate, mean = number(arrival_rate, "arrival_rate"), number(service_mean, "service_mean")
+    variance = covariance_matrix(service_variance, np.array([mean]), "service_variance").item()
+    require_load_below_one(rate * mean, "arrival_rate * service_mean")
+    mean_walk(vacations, "vacations")
+    queue = symmetric_polling(
+        1, "gated", input_mean=rate * mean, input_variance=rate * (variance + mean**2), switchovers=vacations
+    )
+    at_gate = rate * queue.cycle_time.mean()
+    return VacationMoments(
+        **vars(queue),
+        number_at_gate=Moments(at_gate, at_gate + rate**2 * queue.cycle_time.var()),
+        mean_number_waiting=rate * queue.mean_customer_wait,
+    )
+
+
+def mean_residual(period: Moments) -> float:
+    """E T^2 / (2 E T): the mean time to the end of the period, from an arbitrary instant in one."""
+    return period.moment(2) / (2 * period.mean())
+
+
+def mean_walk(walks: StationarySequence, place: str) -> float:
+    mean = checked_sequence(walks, 1, place, "as each is one time")._mean.item()
+    if mean == 0:
+        raise ModelError(f"{place} have mean 0; it must be positive, or an idle server would cycle infinitely fast")
+    return mean
+
+
+def require_load_below_one(load: float, formula: str) -> None:
+    if load >= CRITICAL:
+        raise UnstableSystemError(f"the load, {formula}, is {load:.10g}; it must be below 1")

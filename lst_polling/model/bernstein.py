@@ -1,0 +1,45 @@
+"""What the engine needs of a law or a process."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from lst_polling.model.elementary import Numbers
+from lst_polling.model.schema import Schema
+
+Evaluator = Callable[[Numbers], tuple[Numbers, Numbers]]
+Number = Callable[[Any], Any]
+"""`float`, or the `mpf` of an mpmath context."""
+
+
+class Bernstein(Schema):
+    """A Bernstein function f with f(0) = 0: a law's 1 - LST, or a subordinator's Laplace exponent."""
+
+    @staticmethod
+    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+        """f(s), free of cancellation at small s, and f'(s), for the parameters `p`."""
+        raise NotImplementedError
+
+    def parameters(self, number: Number = float) -> Sequence[Any]:
+        """The real numbers that `formula` reads, worked out in the arithmetic of `number`."""
+        raise NotImplementedError
+
+    def evaluator(self, context: Any = None) -> Evaluator:
+        """s -> (f(s), f'(s)) on arrays of doubles, or of numbers from an mpmath `context`."""
+        parameters = self.parameters(float if context is None else context.mpf)
+        return lambda s: self.formula(s, parameters)
+
+    def moment(self, order: int, number: Number = float) -> Any:
+        """The moment of a law, or the cumulant per unit time of a process; inf if it is infinite.
+
+        Only the first is needed to more than double precision.
+        """
+        raise NotImplementedError
+
+    def decay_rate(self) -> float:
+        """The supremum of the r for which f(-r) is finite: 0 for a heavy tail, NaN if it is not known."""
+        raise NotImplementedError
+
+    def at_infinity(self) -> float:
+        """The limit of f along the positive axis."""
+        return math.inf

@@ -1,0 +1,173 @@
+"""Input processes: non-decreasing Lévy processes, each known by its Laplace exponent."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
+
+from lst_polling.model.bernstein import Bernstein, Number
+from lst_polling.model.elementary import Numbers, expm1, log1p, sqrt
+from lst_polling.model.laws import AnyLaw, Law, as_law
+from lst_polling.model.schema import (
+    NonNegative,
+    Positive,
+    Probability,
+    Schema,
+    keyword,
+    number,
+    select,
+    sums_to_one,
+)
+
+
+def as_list(value: object) -> object:
+    """One item may stand for a list of one."""
+    return (value,) if isinstance(value, str | Mapping | Schema) else value
+
+
+def _shares(split: dict[str, float]) -> dict[str, float]:
+    try:
+        sums_to_one(split.values())
+    except ValueError as error:
+        raise ValueError(f"has shares that {error}") from None
+    return split
+
+
+class Process(Schema):
+    """An input. It flows always or only `during` the named periods; a shared one is `split` over queues."""
+
+    during: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = Field(default=None, kw_only=True)
+    split: Annotated[dict[str, Probability], AfterValidator(_shares)] | None = Field(default=None, kw_only=True)
+
+
+def _jobs(value: object, info: ValidationInfo) -> Law | dict[str, Law]:
+    if isinstance(value, Mapping) and value and not any(isinstance(entry, str) for entry in value.values()):
+        by_queue = all(isinstance(entry, int | float) for entry in value.values()) and "mean" not in map(keyword, value)
+        if by_queue or not all(isinstance(entry, int | float | list) for entry in value.values()):
+            return TypeAdapter(dict[str, AnyLaw]).validate_python(value, context=info.context)
+    return as_law(value, info)
+
+
+class CompoundPoisson(Process):
+    """Jobs that arrive at `rate`, with independent sizes of law `jobs`.
+
+    As a shared input, `jobs` may map queue names to laws: each arrival then brings a job to all of them.
+
+    >>> CompoundPoisson(rate=0.8, jobs=0.5)
+    CompoundPoisson(rate=0.8, jobs=Deterministic(value=0.5))
+    """
+
+    key: ClassVar[str] = "compound_poisson"
+    rate: NonNegative
+    jobs: Annotated[Law | dict[str, Law], PlainValidator(_jobs)]
+
+
+class Subordinator(Process, Bernstein):
+    """A process whose `formula` gives its Laplace exponent phi, so that E exp(-s W(t)) = exp(-t phi(s))."""
+
+    def drift(self) -> float:
+        """The rate at which it flows between its jumps."""
+        return 0.0
+
+
+class Fluid(Subordinator):
+    """A constant flow: phi(s) = rate s."""
+
+    key: ClassVar[str] = "fluid"
+    rate: NonNegative
+
+    @staticmethod
+    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+        return p[0] * s, p[0] + 0 * s
+
+    def parameters(self, number: Number = float) -> list[Any]:
+        return [number(self.rate)]
+
+    def moment(self, order: int, number: Number = float) -> Any:
+        return number(self.rate if order == 1 else 0)
+
+    def decay_rate(self) -> float:
+        return math.inf
+
+    def drift(self) -> float:
+        return self.rate
+
+
+class _Tempered(Subordinator):
+    """Jumps of intensity proportional to x^(-1 - alpha) exp(-x / scale)."""
+
+    mean: Positive
+    variance: Positive
+
+    def index(self) -> float:
+        raise NotImplementedError
+
+    def parameters(self, number: Number = float) -> list[Any]:
+        alpha = number(self.index())
+        return [number(self.mean), number(self.variance) / self.mean / (1 - alpha), alpha]
+
+    def moment(self, order: int, number: Number = float) -> Any:
+        mean, scale, alpha = self.parameters(number)
+        return mean * math.prod(scale * (k - alpha) for k in range(1, order))
+
+    def decay_rate(self) -> float:
+        return 1 / self.parameters()[1]
+
+
+class GammaProcess(_Tempered):
+    """The gamma process of this mean and variance per unit time: phi(s) = (mean / scale) log(1 + scale s)."""
+
+    key: ClassVar[str] = "gamma"
+
+    @staticmethod
+    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+        mean, scale = p[0], p[1]
+        return mean / scale * log1p(scale * s), mean / (1 + scale * s)
+
+    def index(self) -> float:
+        return 0.0
+
+
+class InverseGaussianProcess(_Tempered):
+    """The inverse Gaussian process of this mean and variance per unit time: tempered stable with alpha 1/2."""
+
+    key: ClassVar[str] = "inverse_gaussian"
+
+    @staticmethod
+    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+        mean, root = p[0], sqrt(1 + p[1] * s)
+        return 2 * mean * s / (1 + root), mean / root
+
+    def index(self) -> float:
+        return 0.5
+
+
+class TemperedStableProcess(_Tempered):
+    """phi(s) = mean ((1 + scale s)^alpha - 1) / (alpha scale), with scale = variance / (mean (1 - alpha))."""
+
+    key: ClassVar[str] = "tempered_stable"
+    alpha: Annotated[float, number(lambda a: 0 < a < 1, "above 0 and below 1")]
+
+    @staticmethod
+    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+        mean, scale, alpha = p[0], p[1], p[2]
+        growth = expm1(alpha * log1p(scale * s))
+        return mean / (alpha * scale) * growth, mean * (1 + growth) / (1 + scale * s)
+
+    def index(self) -> float:
+        return self.alpha
+
+
+PROCESSES: list[type[Process]] = [CompoundPoisson, Fluid, GammaProcess, InverseGaussianProcess, TemperedStableProcess]
+
+
+def as_process(value: object, info: ValidationInfo) -> Process:
+    if isinstance(value, Process):
+        return value
+    if isinstance(value, Mapping):
+        return select(value, "process", PROCESSES, info.context)
+    raise ValueError(f"is {value!r:.60}; it must be an input process, such as compound Poisson or fluid")
+
+
+Inputs = Annotated[tuple[Annotated[Process, PlainValidator(as_process)], ...], BeforeValidator(as_list)]

@@ -1,0 +1,35 @@
+"""Laws of job sizes and switch-over times. A new law is one file here and one entry in `LAWS`."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated
+
+from pydantic import PlainValidator, ValidationInfo
+
+from lst_polling.model.laws.deterministic import Deterministic
+from lst_polling.model.laws.erlang import Erlang
+from lst_polling.model.laws.exponential import Exponential
+from lst_polling.model.laws.gamma import Gamma
+from lst_polling.model.laws.law import Law
+from lst_polling.model.schema import select
+
+LAWS: list[type[Law]] = [
+    Exponential,
+    Erlang,
+    Gamma,
+    Deterministic,
+]
+
+
+def as_law(value: object, info: ValidationInfo) -> Law:
+    """A law from a law, a file's table, or a number, which stands for that constant."""
+    if isinstance(value, Law):
+        return value
+    if isinstance(value, Mapping):
+        return select(value, "law", LAWS, info.context)
+    if isinstance(value, Real):
+        return Deterministic.model_validate({"value": value})
+    raise ValueError(f'is {value!r:.60}; it must be a law, such as {{ law = "exponential", mean = 1.0 }}')
+
+
+AnyLaw = Annotated[Law, PlainValidator(as_law)]

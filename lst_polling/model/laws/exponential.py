@@ -1,0 +1,40 @@
+"""The exponential law."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lst_polling.model.bernstein import Number
+from lst_polling.model.elementary import Numbers
+from lst_polling.model.laws.law import Law
+from lst_polling.model.schema import Positive
+
+
+class Exponential(Law):
+    """The exponential law, with LST 1 / (1 + mean s).
+
+    >>> Exponential(mean=0.5).moment(2)
+    0.5
+    """
+
+    key: ClassVar[str] = "exponential"
+    mean: Positive
+
+    @staticmethod
+    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+        lst = 1 / (1 + p[0] * s)
+        return p[0] * s * lst, p[0] * lst * lst
+
+    def parameters(self, number: Number = float) -> list[Any]:
+        return [number(self.mean)]
+
+    def moment(self, order: int, number: Number = float) -> Any:
+        return math.factorial(order) * number(self.mean) ** order
+
+    def decay_rate(self) -> float:
+        return 1 / self.mean
+
+    def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+        return rng.exponential(self.mean, size)

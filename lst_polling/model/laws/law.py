@@ -1,0 +1,34 @@
+"""The base of all laws."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lst_polling.model.bernstein import Bernstein
+
+
+class Law(Bernstein):
+    """The law of a job size or a switch-over time. Its `formula` gives 1 - LST and the derivative of that."""
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def atoms(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The values of positive probability, in rising order, and their probabilities."""
+        return np.empty(0), np.empty(0)
+
+    def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+        raise NotImplementedError
+
+    def coarser(self) -> "Law | None":
+        """If the formula bins the law's values: the law with wider bins, by which that error is estimated."""
+        return None
+
+    def at_infinity(self) -> float:
+        values, probabilities = self.atoms()
+        return 1 - float(probabilities[0]) if len(values) and values[0] == 0 else 1.0
+
+    def lst(self, s: ArrayLike) -> NDArray[np.complex128]:
+        """E exp(-s X), for Re s >= 0."""
+        return 1 - self.evaluator()(np.asarray(s, dtype=complex))[0]

@@ -1,0 +1,185 @@
+"""What all model classes share: validation, and errors that name the place and the remedy."""
+
+import difflib
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, dataclass_transform
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from lst_polling.errors import ModelError
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+def quoted(text: object) -> str:
+    """Users' text for a message: in quotes, with control characters escaped."""
+    plain = json.dumps(str(text), ensure_ascii=False)
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in plain)
+
+
+def keyword(text: object) -> str:
+    """A key or keyword, whatever its letter case and spacing."""
+    return "_".join(str(text).lower().replace("-", " ").split())
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest choice, or else the choices."""
+    choices = list(choices)
+    folded = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(str(word).lower(), folded, n=1):
+        return f"did you mean {quoted(folded[near[0]])}?"
+    return "choose from " + ", ".join(map(quoted, choices[:12])) + (", ..." if len(choices) > 12 else "")
+
+
+def number(accepts: Callable[[float], bool], demand: str) -> BeforeValidator:
+    """A validator for a finite real number; `demand` completes "it must be"."""
+
+    def validate(value: object) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise ValueError(f"is {value!r:.60}; it must be a number")
+        if not abs(float(min(max(value, -1e308), 1e308))) < 1e308:  # type: ignore[call-overload]
+            raise ValueError(f"is {value!s:.60}; it must be a finite number")
+        if not accepts(float(value)):
+            raise ValueError(f"is {value}; it must be {demand}")
+        return float(value)
+
+    return BeforeValidator(validate)
+
+
+def sums_to_one(weights: Iterable[float]) -> None:
+    if abs((total := math.fsum(weights)) - 1) > 1e-9:
+        raise ValueError(f"sum to {total:.12g}; they must sum to 1")
+
+
+def _weights(weights: tuple[float, ...]) -> tuple[float, ...]:
+    sums_to_one(weights)
+    return weights
+
+
+def same_length(**lists: tuple[Any, ...]) -> None:
+    (first, a), (second, b) = lists.items()
+    if len(a) != len(b):
+        raise ValueError(f"has {len(a)} {first} and {len(b)} {second}; give as many of each")
+
+
+Positive = Annotated[float, number(lambda x: x > 0, "positive")]
+NonNegative = Annotated[float, number(lambda x: x >= 0, "zero or positive")]
+Probability = Annotated[float, number(lambda x: 0 <= x <= 1, "between 0 and 1")]
+Weights = Annotated[tuple[Probability, ...], AfterValidator(_weights)]
+
+_COMPLAINTS = {
+    "missing": "is missing; add it",
+    "tuple_type": "must be a list",
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+    "string_type": "must be text in quotes",
+}
+
+
+def explain(error: ValidationError, cls: "type[Schema]", data: Mapping[str, Any]) -> ModelError:
+    """The first complaint as one sentence, such as `queue "data": input.jobs.mean is -1.5; it must be positive`."""
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, ModelError):
+        return cause
+    complaint = str(cause) if cause else _COMPLAINTS.get(first["type"], f"is not valid: {first['msg']}")
+    where, path, node = "", "", data
+    if isinstance(name := data.get("name"), str):
+        where = f"queue {quoted(name)}"
+    for step in first["loc"]:
+        if isinstance(step, str):
+            path += ("." if path else "") + (step if step.isidentifier() else quoted(step))
+            node = {keyword(k): v for k, v in node.items()}.get(keyword(step)) if isinstance(node, Mapping) else None
+        elif isinstance(node, Mapping | Schema):
+            continue  # one item was given where a list may stand
+        else:
+            node = node[step] if isinstance(node, list | tuple) else None
+            if path == "queue":
+                name = {keyword(k): v for k, v in node.items()}.get("name") if isinstance(node, Mapping) else None
+                where, path = f"queue {quoted(name) if isinstance(name, str) else step + 1}", ""
+            else:
+                path += f"[{step}]"
+    where = where or (cls.title() if not path or not cls.top_level else "")
+    return ModelError(
+        f"{where}{': ' if where and path else ' ' if where else ''}{path + ' ' if path else ''}{complaint}"
+    )
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(Field,))
+class _Positional(ModelMetaclass):
+    """Lets a model class take positional arguments and raise `ModelError`."""
+
+    def __call__(cls: Any, /, *args: Any, **kwargs: Any) -> Any:
+        names = [name for name, field in cls.model_fields.items() if not field.kw_only]
+        if len(args) > len(names):
+            raise ModelError(f"{cls.__name__} takes at most {len(names)} arguments by position: {', '.join(names)}")
+        if twice := set(names[: len(args)]) & set(kwargs):
+            raise ModelError(f"{cls.__name__} got {twice.pop()} twice; give it once")
+        return cls.parse(dict(zip(names, args, strict=False)) | kwargs)
+
+
+S = TypeVar("S", bound="Schema")
+
+
+class Schema(BaseModel, metaclass=_Positional):
+    """A frozen, validated part of a model. Its fields are the keys of the model file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+    key: ClassVar[str] = ""
+    """The word that selects this class in a file; empty if it cannot be written to one."""
+    top_level: ClassVar[bool] = False
+
+    @classmethod
+    def title(cls) -> str:
+        return "the model" if cls.top_level else cls.__name__
+
+    @classmethod
+    def parse(cls: type[S], data: Mapping[str, Any], context: Any = None) -> S:
+        """An instance from nested tables, as a file holds them."""
+        try:
+            return cls.model_validate(data, context=context)
+        except ValidationError as error:
+            raise explain(error, cls, data) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping) or data.keys() <= cls.__pydantic_fields__.keys():
+            return data
+        clean = {}
+        for given, value in data.items():
+            if (name := keyword(given)) not in cls.model_fields:
+                remedy = suggest(given, cls.model_fields) if cls.model_fields else "it takes none"
+                raise ValueError(f"has the unknown key {quoted(given)}; {remedy}")
+            if name in clean:
+                raise ValueError(f"has the key {quoted(name)} twice; remove one")
+            clean[name] = value
+        return clean
+
+    def __repr_args__(self) -> Iterable[tuple[str, Any]]:
+        fields = type(self).model_fields
+        for name in sorted(fields, key=lambda name: bool(fields[name].kw_only)):
+            if fields[name].is_required() or getattr(self, name) != fields[name].default:
+                yield name, getattr(self, name)
+
+    def __str__(self) -> str:
+        return repr(self)
+
+
+def select(table: Mapping[str, Any], tag: str, classes: Iterable[type[S]], context: Any = None) -> S:
+    """The instance that a table describes, where its entry `tag` names one of `classes`."""
+    by_key = {cls.key: cls for cls in classes if cls.key}
+    words = [value for name, value in table.items() if keyword(name) == tag]
+    if len(words) != 1:
+        raise ValueError(f"needs the key {quoted(tag)}, once; {suggest('', by_key)}")
+    if keyword(words[0]) not in by_key:
+        raise ValueError(f"has the unknown {tag} {quoted(words[0])}; {suggest(words[0], by_key)}")
+    fields = {name: value for name, value in table.items() if keyword(name) != tag}
+    return by_key[keyword(words[0])].model_validate(fields, context=context)

@@ -102,6 +102,10 @@ def covariance_matrix(value: object, mean: Array, place: str) -> Array:
         np.abs(matrix) <= (1 + SLACK) * np.outer(np.sqrt(variances), np.sqrt(variances)),
         "a covariance cannot exceed the product of the two standard deviations",
     )
+    check(
+        matrix >= -(1 + SLACK) * np.outer(mean, mean),
+        "as no value is negative, a covariance must be at least minus the product of the two means",
+    )
     correlation = matrix / np.outer(deviations(matrix), deviations(matrix))
     check(np.abs(correlation - correlation.T) <= SLACK, "a covariance matrix must be symmetric")
     if (lowest := np.linalg.eigvalsh(correlation)[0]) < -SLACK * size:

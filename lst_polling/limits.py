@@ -4,7 +4,7 @@ from lst_polling.errors import ModelError
 
 QUEUES = 20_000
 TABLE_LENGTH = 50_000
-VARYING_VISITS = 2_000  # queues whose visit is named in some `during`; their rates form a dense matrix
+VARYING_PERIODS = 2_000  # periods that are named in some `during`; their rates form a dense matrix
 MATRIX_QUEUES = 3_000  # for results that are N x N
 ENVIRONMENT_STATES = 64
 NESTING = 16
@@ -13,6 +13,7 @@ DIMENSION = 5
 POINTS = 10_000_000
 DIGITS = 200
 MOMENT_ORDER = 20
+PRODUCT_STEPS = 500_000_000  # periods in one product, which grow like 1 / (1 - load)
 
 
 def check(what: str, value: float, limit: float, remedy: str) -> None:

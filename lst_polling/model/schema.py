@@ -43,7 +43,7 @@ def number(accepts: Callable[[float], bool], demand: str) -> BeforeValidator:
     def validate(value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
             raise ValueError(f"is {value!r:.60}; it must be a number")
-        if not abs(float(min(max(value, -1e308), 1e308))) < 1e308:  # type: ignore[call-overload]
+        if not abs(value) < 1e308:  # type: ignore[operator]
             raise ValueError(f"is {value!s:.60}; it must be a finite number")
         if not accepts(float(value)):
             raise ValueError(f"is {value}; it must be {demand}")
@@ -89,7 +89,8 @@ def explain(error: ValidationError, cls: "type[Schema]", data: Mapping[str, Any]
     if isinstance(cause, ModelError):
         return cause
     complaint = str(cause) if cause else _COMPLAINTS.get(first["type"], f"is not valid: {first['msg']}")
-    where, path, node = "", "", data
+    where, path = "", ""
+    node: Any = data
     if isinstance(name := data.get("name"), str):
         where = f"queue {quoted(name)}"
     for step in first["loc"]:

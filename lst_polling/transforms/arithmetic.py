@@ -1,0 +1,41 @@
+"""The few array operations that differ between doubles (no context) and the numbers of an mpmath context."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inversion.arithmetic import epsilon, magnitude, numbers, pi
+from lst_polling.markov import stationary_distribution
+from lst_polling.model.elementary import Numbers, exp
+
+__all__ = ["chain", "epsilon", "magnitude", "numbers", "reals", "roots_of_unity", "solve"]
+
+
+def reals(values: Any, context: Any) -> Numbers:
+    return np.frompyfunc(context.mpf, 1, 1)(np.asarray(values)) if context else np.asarray(values, dtype=float)
+
+
+def roots_of_unity(count: int, context: Any) -> Numbers:
+    return exp(numbers(2j * np.arange(count), context) * pi(context) / count)
+
+
+def solve(matrix: Numbers, right: Numbers, context: Any) -> Numbers:
+    if context is None:
+        return np.linalg.solve(matrix, right)
+    return np.array(list(context.lu_solve(context.matrix(matrix.tolist()), context.matrix(right.tolist()))))
+
+
+@lru_cache(maxsize=16)
+def _stationary(transition: tuple[tuple[float, ...], ...]) -> NDArray[np.float64]:
+    return stationary_distribution(transition)
+
+
+def chain(transition: tuple[tuple[float, ...], ...], context: Any = None) -> tuple[Numbers, Numbers]:
+    """The environment's transition matrix, with rows that sum to 1 in this arithmetic, and its stationary law."""
+    matrix = reals(transition, context)
+    matrix = matrix / matrix.sum(axis=1, keepdims=True)
+    if context is None:
+        return matrix, _stationary(transition)
+    return matrix, solve(1 + np.eye(len(matrix)) - matrix.T, reals(np.ones(len(matrix)), context), context)

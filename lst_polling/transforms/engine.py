@@ -1,0 +1,165 @@
+"""The engine: picks a driver for a schedule, plans the truncation, and shares out the nodes."""
+
+import threading
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inversion.arithmetic import Portable
+from lst_polling import limits
+from lst_polling.errors import ModelError
+from lst_polling.model.disciplines import DISCIPLINES
+from lst_polling.model.elementary import context_of
+from lst_polling.transforms.arithmetic import epsilon
+from lst_polling.transforms.array_driver import ArrayDriver
+from lst_polling.transforms.closure import Closure, plan
+from lst_polling.transforms.request import Driver, Products, Request
+from lst_polling.transforms.schedule import Schedule, Service
+from lst_polling.transforms.surrogates import FORMULAS
+
+# Below this many seconds, starting workers costs more than it saves.
+_WORTH_SHARING = 0.03
+# A task is a whole number of these nodes, so that no node's neighbours in a pack depend on the number of workers.
+_GRAIN = 64
+
+
+class Effort(NamedTuple):
+    """How a transform is to be evaluated."""
+
+    tol: float | None = None
+    """For the truncation; None for as much as the arithmetic holds."""
+    n_jobs: int | None = None
+    strict: bool = True
+
+
+def is_compilable(schedule: Schedule) -> bool:
+    disciplines = {id(p.discipline): p.discipline for p in schedule.periods if isinstance(p, Service)}.values()
+    return all(curve.formula in FORMULAS for curve in schedule.curves()) and all(
+        type(leaf) in DISCIPLINES for discipline in disciplines for leaf in discipline.leaves()
+    )
+
+
+def _portably(run: Callable[..., Products], request: Portable) -> Portable:
+    """Run a task in another process; mpmath numbers do not keep their precision when they are pickled."""
+    return Portable(run(request.unpack()))
+
+
+class Engine:
+    """Evaluates the infinite products of one schedule."""
+
+    def __init__(self, schedule: Schedule, mean_cycle: Callable[[Any], Any], compiled: bool = True) -> None:
+        self.schedule, self.mean_cycle, self.compiled = schedule, mean_cycle, compiled
+        self.unit = 1 / float(mean_cycle(None))
+        """A rate on the model's own scale."""
+        self._closures: dict[float, Closure] = {}
+
+    def variant(self, schedule: Schedule) -> "Engine":
+        """An engine for a surrogate of this schedule."""
+        return self if schedule is self.schedule else Engine(schedule, self.mean_cycle, self.compiled)
+
+    @cached_property
+    def driver(self) -> Driver:
+        if not (self.compiled and is_compilable(self.schedule)):
+            return ArrayDriver(self.schedule)
+        from lst_polling.transforms.kernel.driver import CompiledDriver
+
+        return CompiledDriver(self.schedule)
+
+    @cached_property
+    def noise(self) -> float:
+        """The error to expect in a factor from users' own callables."""
+        if not isinstance(self.driver, ArrayDriver):
+            return 0.0
+        return sum(curve.noise() for curve in self.schedule.curves() if hasattr(curve, "noise"))
+
+    @cached_property
+    def perron(self) -> float:
+        """The Perron root of the mean matrix, by power iteration on arguments so small that a cycle is linear."""
+        u, size, root = np.ones((self.schedule.slots, 1), dtype=complex), 1e-30 * self.unit, 0.0
+        for _ in range(50 + self.schedule.latency):
+            u = self.driver.advance(u * size, 8) / size
+            if not (growth := float(u.real.max())) > 0:
+                return 0.0
+            u, previous, root = u / growth, root, growth**0.125
+            if abs(root - previous) < 1e-9 * (1 - root):
+                break
+        return root
+
+    def closure(self, tolerance: float) -> Closure:
+        if tolerance not in self._closures:
+            closure = plan(self.perron, tolerance, self.schedule.latency)
+            if closure.expected * len(self.schedule.periods) > limits.PRODUCT_STEPS:
+                raise ModelError(
+                    f"the system is too close to critical: its product needs about {closure.expected:,} cycles, above "
+                    f"the limit of {limits.PRODUCT_STEPS // len(self.schedule.periods):,} for its size; lower the load"
+                )
+            self._closures[tolerance] = closure
+        return self._closures[tolerance]
+
+    def seconds(self, context: Any = None) -> float:
+        """Roughly what one product takes for one node. It is a model of the cost, so it is the same in every run."""
+        driver = ArrayDriver(self.schedule) if context else self.driver
+        return driver.seconds(context) * self.closure(epsilon(context)).expected
+
+    def products(self, request: Request, effort: Effort, derivative: bool = False) -> Products:
+        """The logarithm of each product, or its derivative with respect to the clock in units of `self.unit`."""
+        context = context_of(request.u)
+        driver = ArrayDriver(self.schedule) if context else self.driver
+        closure = self.closure(effort.tol or epsilon(context))
+        stop = np.zeros(1, dtype=bool)
+        task = partial(driver.derivatives, unit=self.unit) if derivative else driver.products
+        run = partial(task, closure=closure, stop=stop)
+        cost = driver.seconds(context) * closure.expected * len(request.starts)
+        if cost * max(len(request.clock), 1 if context else _GRAIN) < _WORTH_SHARING:
+            return run(request)
+        try:
+            return self._shared(run, request, effort.n_jobs, threads=not isinstance(driver, ArrayDriver))
+        finally:
+            stop[0] = True  # after Ctrl-C, the threads give up within a cycle
+
+    def _shared(self, run: Callable[..., Products], request: Request, n_jobs: int | None, threads: bool) -> Products:
+        from joblib import Parallel, delayed, effective_n_jobs
+
+        precise, nodes = context_of(request.u) is not None, len(request.clock)
+        # Doubles on the array driver stay together: its root finder treats all nodes alike, and users' callables
+        # need not survive pickling.
+        workers = effective_n_jobs(n_jobs) if threads or precise else 1
+        size = 4 if precise else -(-min(nodes, 1 << 16) // (4 * workers * _GRAIN)) * _GRAIN if threads else 1 << 14
+        tasks = [request.nodes(slice(first, first + size)) for first in range(0, nodes, size)]
+        if workers > 1 and precise:
+            sent = Parallel(n_jobs)(delayed(_portably)(run, Portable(task)) for task in tasks)
+            results = [result.unpack(context_of(request.u)) for result in sent]
+        elif workers > 1:
+            results = Parallel(n_jobs, prefer="threads")(delayed(run)(task) for task in tasks)
+        elif threads:
+            results = _interruptibly(lambda: [run(task) for task in tasks])
+        else:
+            results = [run(task) for task in tasks]
+        return Products(*(np.hstack(arrays) for arrays in zip(*results, strict=True)))
+
+    def mean_matrix(self, slots: list[int]) -> NDArray[np.float64]:
+        """The derivative of the branching mechanism at 0, for these slots."""
+        size = 1e-30 * self.unit
+        return (self.driver.advance(size * np.eye(self.schedule.slots, dtype=complex)[:, slots], 1)[slots] / size).real
+
+
+def _interruptibly(job: Callable[[], list[Products]]) -> list[Products]:
+    """Run compiled code on another thread, since this one could not hear Ctrl-C while inside it."""
+    outcome: list[Any] = []
+
+    def work() -> None:
+        try:
+            outcome.append(job())
+        except BaseException as error:
+            outcome.append(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)
+    if isinstance(outcome[0], BaseException):
+        raise outcome[0]
+    return outcome[0]

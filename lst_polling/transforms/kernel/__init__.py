@@ -1,0 +1,1 @@
+"""The compiled driver of the infinite product. Importing its modules imports Numba."""

@@ -1,0 +1,114 @@
+"""Mean flows: the load, the mean cycle, and the matrices that decide stability."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lst_polling import limits
+from lst_polling.errors import UnstableSystemError
+from lst_polling.model.elementary import Numbers
+from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.transforms.arithmetic import chain, reals, solve
+from lst_polling.transforms.builders import jumps, processes
+
+# Parameters that are typed as decimals can miss a load of exactly 1 by a few roundings.
+_CRITICAL = 1e-12
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The mean behaviour of a stable system.
+
+    Attributes
+    ----------
+    load
+        Work arrives at this fraction of the rate that would make the system critical. With input that does
+        not vary it is the sum over the queues of input rate over speed.
+    rate_matrix, perron_root
+        Entry (i, j) is the rate at which the work in queue j changes while the server is at queue i. The
+        eigenvalue of largest real part is negative in a stable system.
+    mean_matrix, spectral_radius
+        Entry (i, j) is the mean work in queue j that descends, one cycle later, from a unit of work in
+        queue i at the start of the cycle. The spectral radius is below 1 in a stable system.
+    mean_cycle_time, mean_visit_times
+        For one round of the route; a queue that is visited twice has the sum of both visits.
+    """
+
+    load: float
+    rate_matrix: NDArray[np.float64]
+    perron_root: float
+    mean_matrix: NDArray[np.float64]
+    spectral_radius: float
+    mean_cycle_time: float
+    mean_visit_times: NDArray[np.float64]
+
+    @property
+    def stable(self) -> bool:
+        return self.load < 1
+
+
+class Flows:
+    """The mean rates of a model, in doubles or in the numbers of an mpmath context."""
+
+    def __init__(self, model: PollingModel | RetrialModel, context: Any = None) -> None:
+        self.context, number, size = context, context.mpf if context else float, len(model.queue)
+        self.varying: defaultdict[tuple[str, int], Numbers] = defaultdict(lambda: reals(np.zeros(size), context))
+        """The rates into all queues that are added to `always` in a period."""
+        if isinstance(model, RetrialModel):
+            self.always = np.array([queue.arrival_rate * queue.service.moment(1, number) for queue in model.queue])
+            self.speeds = np.ones(size)
+            self.away = {k: queue.glue + queue.switchover.moment(1, number) for k, queue in enumerate(model.queue)}
+            return
+        self.always = reals(np.zeros(size), context)
+        self.speeds = np.array([queue.speed for queue in model.queue])
+        for process, queue in processes(model):
+            (rate, parts), during = jumps(model, process, queue), model.periods(process)
+            for rates in [self.always] if during is None else [self.varying[period] for period in during]:
+                for curve, reads in parts:
+                    for index, share in reads:
+                        rates[index] += rate * curve.moment(1, number) * share
+            what = "the number of periods that are named in a during"
+            limits.check(what, len(self.varying), limits.VARYING_PERIODS, "let more of the input flow always")
+        chances = chain(model.environment.transition, context)[1] if model.environment else [1.0]
+        self.away = {
+            index: visits * sum(p * law.moment(1, number) for p, law in zip(chances, model.switchovers(index), strict=True))
+            for index, visits in Counter(model.order).items()
+        }
+        """The mean time in a cycle that the server spends after leaving each queue."""
+
+    def _balance(self) -> tuple[list[int], Numbers, Numbers]:
+        """Visit times follow from the times t of the cycle and of the visits with input of their own.
+
+        Returns those queues, the visit times that each t causes, and what each t adds to each t.
+        """
+        special = [queue for kind, queue in self.varying if kind == "visit"]
+        causes = np.array([self.always, *(self.varying["visit", queue] for queue in special)]) / self.speeds
+        return special, causes, np.vstack([causes.sum(axis=1), causes[:, special].T])
+
+    def load(self) -> float:
+        matrix = self._balance()[2]
+        return float(abs(np.linalg.eigvals(matrix)).max() if len(matrix) > 1 else matrix[0, 0])
+
+    def require_stable(self) -> None:
+        if (load := self.load()) > 1 - _CRITICAL:
+            state = "critical" if load < 1 + _CRITICAL else "unstable"
+            raise UnstableSystemError(
+                f"the system is {state}: its load is {load:.12g}, and it must be below 1; "
+                "lower an input rate or a job size, or raise a speed"
+            )
+
+    def times(self) -> tuple[Any, Numbers]:
+        """The mean cycle time, and the mean time in a cycle at each queue: each queue serves what it receives."""
+        special, causes, matrix = self._balance()
+        switched = [rates * self.away[queue] for (kind, queue), rates in self.varying.items() if kind != "visit"]
+        given = sum(switched, 0 * self.always) / self.speeds
+        right = np.array([sum(self.away.values()) + given.sum(), *given[special]])
+        times = solve(np.eye(len(matrix)) - matrix, right, self.context)
+        return times[0], times @ causes + given
+
+    def rate_matrix(self) -> NDArray[np.float64]:
+        rows = [self.always + self.varying.get(("visit", queue), 0.0) for queue in range(len(self.always))]
+        return np.array(rows) - np.diag(self.speeds)

@@ -1,0 +1,152 @@
+"""Variants of a schedule that answer questions about it: moments, support, binning error, atoms.
+
+Each is the same cycle with other laws, so the one engine evaluates it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from lst_polling.model.bernstein import Bernstein, Number
+from lst_polling.model.elementary import Numbers
+from lst_polling.model.inputs import PROCESSES, Fluid, Subordinator
+from lst_polling.model.laws import LAWS, Deterministic, Law
+from lst_polling.transforms.schedule import IDENTITY, Move, Part, Period, Schedule, Service, Source, Switchover
+
+
+class Taylor(Bernstein):
+    """The polynomial with these first moments; with `rate` 0, a function that is undefined left of the axis."""
+
+    moments: tuple[float, ...]
+    rate: float = math.inf
+
+    @staticmethod
+    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+        value, slope = 0 * s, 0 * s
+        for k in range(len(p), 0, -1):
+            value, slope = (p[k - 1] - value) * s / k, p[k - 1] - slope * s / k
+        return value, slope
+
+    def parameters(self, number: Number = float) -> list[Any]:
+        return [number(moment) for moment in self.moments]
+
+    def moment(self, order: int, number: Number = float) -> Any:
+        return number(self.moments[order - 1] if order <= len(self.moments) else 0)
+
+    def decay_rate(self) -> float:
+        return self.rate
+
+
+_BUILT_IN = [cls.formula for cls in (*LAWS, *PROCESSES, Taylor) if issubclass(cls, Bernstein)]
+FORMULAS = {formula: number for number, formula in enumerate(dict.fromkeys(_BUILT_IN))}
+"""The formulas that the kernel can run."""
+
+
+def _poison(curve: Bernstein) -> Taylor:
+    """Gives NaN at any negative argument, which shows whether `curve` has an influence on a quantity."""
+    return Taylor((curve.moment(1),), rate=0.0)
+
+
+def substituted(schedule: Schedule, change: Callable[[Bernstein], Bernstein]) -> Schedule:
+    """The schedule with `change` applied to every law and process; the same object if that changes none."""
+    changed = {id(curve): change(curve) for curve in schedule.curves()}
+    if all(id(curve) == key for key, curve in changed.items()):
+        return schedule
+    sources = [
+        source._replace(parts=tuple(Part(changed[id(part.curve)], part.reads) for part in source.parts))
+        for source in schedule.sources
+    ]
+    periods = [
+        period._replace(laws=tuple(changed[id(law)] for law in period.laws)) if isinstance(period, Switchover) else period
+        for period in schedule.periods
+    ]
+    return replace(schedule, sources=sources, periods=periods)
+
+
+def linear(schedule: Schedule) -> Schedule:
+    """Only the means."""
+    return substituted(schedule, lambda curve: Taylor((curve.moment(1),)))
+
+
+def _is_rough(curve: Bernstein) -> bool:
+    return curve.decay_rate() == 0 or (isinstance(curve, Law) and curve.coarser() is not None)
+
+
+def analytic(schedule: Schedule, order: int) -> Schedule:
+    """Analytic at 0, with the same derivatives there up to `order`, as far as those are finite."""
+
+    def smooth(curve: Bernstein) -> Bernstein:
+        if not _is_rough(curve):
+            return curve
+        moments = (curve.moment(k) for k in range(1, order + 1))
+        return Taylor(tuple(moment if moment < math.inf else 0.0 for moment in moments))
+
+    return substituted(schedule, smooth)
+
+
+def poisoned(schedule: Schedule, suspect: Callable[[Bernstein], bool]) -> Schedule:
+    """Undefined at small negative arguments just where a `suspect` law or process has an influence."""
+    if not any(map(suspect, schedule.curves())):
+        return schedule
+    return substituted(schedule, lambda curve: _poison(curve) if suspect(curve) else Taylor((curve.moment(1),)))
+
+
+def coarser(schedule: Schedule) -> Schedule:
+    """Binned laws with wider bins."""
+    return substituted(schedule, lambda curve: (curve.coarser() if isinstance(curve, Law) else None) or curve)
+
+
+def _drift(source: Source) -> float:
+    curve = source.parts[0].curve
+    return curve.drift() if isinstance(curve, Subordinator) and curve is not IDENTITY else 0.0
+
+
+def _extreme(schedule: Schedule, flow: Callable[[Source], Source], time: Callable[[Period], Period]) -> Schedule:
+    gates = {period.target for period in schedule.periods if isinstance(period, Move)}
+    sources = [source if index in gates else flow(source) for index, source in enumerate(schedule.sources)]
+    return replace(schedule, sources=sources, periods=list(map(time, schedule.periods)), transition=((1.0,),))
+
+
+def _support(law: Bernstein) -> tuple[float, float]:
+    assert isinstance(law, Law)
+    return law.support()
+
+
+def least(schedule: Schedule, constant_only: bool = False) -> Schedule:
+    """The path with the least work: no jumps, the shortest switch-overs, and a Brownian server at its fastest."""
+
+    def flow(source: Source) -> Source:
+        return source._replace(parts=(Part(Fluid(_drift(source)), source.parts[0].reads),))
+
+    def time(period: Period) -> Period:
+        if isinstance(period, Switchover) and period.laws:
+            return Switchover(period.extras, (), 0.0 if constant_only else min(_support(law)[0] for law in period.laws))
+        if isinstance(period, Service) and period.variance:
+            return period._replace(speed=period.speed * 1e40, variance=0.0)
+        return period
+
+    return _extreme(schedule, flow, time)
+
+
+def most(schedule: Schedule) -> Schedule:
+    """The path with the most work. It is undefined at negative arguments where the work has no bound."""
+
+    def flow(source: Source) -> Source:
+        parts = (Part(curve if isinstance(curve, Fluid) else _poison(curve), reads) for curve, reads in source.parts)
+        return source._replace(parts=tuple(part for part in parts if part.curve.moment(1) > 0) or source.parts)
+
+    def time(period: Period) -> Period:
+        if not (isinstance(period, Switchover) and period.laws):
+            return period._replace(variance=0.0) if isinstance(period, Service) else period
+        longest = max(_support(law)[1] for law in period.laws)
+        if longest < math.inf:
+            return Switchover(period.extras, (), longest)
+        return Switchover(period.extras, (_poison(Deterministic(1.0)),))
+
+    bounded = _extreme(schedule, flow, time)
+    for position, period in enumerate(schedule.periods):
+        if isinstance(period, Service) and period.variance:  # the Brownian part can add any amount of work
+            bounded.periods[position] = period._replace(extras=(*period.extras, len(bounded.sources)), variance=0.0)
+            bounded.sources.append(Source(1e-30, (Part(_poison(IDENTITY), ((period.slot, 1.0),)),)))
+    return bounded

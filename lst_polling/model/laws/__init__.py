@@ -7,10 +7,14 @@ from typing import Annotated
 from pydantic import PlainValidator, ValidationInfo
 
 from lst_polling.model.laws.deterministic import Deterministic
+from lst_polling.model.laws.discrete import Discrete
+from lst_polling.model.laws.empirical import Empirical
 from lst_polling.model.laws.erlang import Erlang
 from lst_polling.model.laws.exponential import Exponential
 from lst_polling.model.laws.gamma import Gamma
+from lst_polling.model.laws.hyperexponential import Hyperexponential
 from lst_polling.model.laws.law import Law
+from lst_polling.model.laws.lomax import Lomax
 from lst_polling.model.schema import select
 
 LAWS: list[type[Law]] = [
@@ -18,6 +22,10 @@ LAWS: list[type[Law]] = [
     Erlang,
     Gamma,
     Deterministic,
+    Hyperexponential,
+    Discrete,
+    Empirical,
+    Lomax,
 ]
 
 

@@ -1,0 +1,33 @@
+"""A law with finitely many values."""
+
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from lst_polling.model.laws.finite import Finite, Masses
+from lst_polling.model.schema import NonNegative, Weights, same_length
+
+
+class Discrete(Finite):
+    """With probability `weights[k]`, the value `values[k]`.
+
+    >>> Discrete(weights=[0.75, 0.25], values=[1, 5]).moment(2)
+    7.0
+    """
+
+    key: ClassVar[str] = "discrete"
+    weights: Weights
+    values: tuple[NonNegative, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        same_length(weights=self.weights, values=self.values)
+        return self
+
+    @cached_property
+    def _masses(self) -> Masses:
+        values, positions = np.unique(self.values, return_inverse=True)
+        weights = np.bincount(positions, self.weights)
+        return Masses(values[weights > 0], weights[weights > 0])

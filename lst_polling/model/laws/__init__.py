@@ -14,7 +14,13 @@ from lst_polling.model.laws.exponential import Exponential
 from lst_polling.model.laws.gamma import Gamma
 from lst_polling.model.laws.hyperexponential import Hyperexponential
 from lst_polling.model.laws.law import Law
+from lst_polling.model.laws.lognormal import Lognormal
 from lst_polling.model.laws.lomax import Lomax
+from lst_polling.model.laws.pareto import Pareto
+from lst_polling.model.laws.phase_type import PhaseType
+from lst_polling.model.laws.scipy_laws import from_scipy, is_scipy
+from lst_polling.model.laws.uniform import Uniform
+from lst_polling.model.laws.weibull import Weibull
 from lst_polling.model.schema import select
 
 LAWS: list[type[Law]] = [
@@ -25,18 +31,25 @@ LAWS: list[type[Law]] = [
     Hyperexponential,
     Discrete,
     Empirical,
+    Uniform,
+    PhaseType,
     Lomax,
+    Pareto,
+    Weibull,
+    Lognormal,
 ]
 
 
 def as_law(value: object, info: ValidationInfo) -> Law:
-    """A law from a law, a file's table, or a number, which stands for that constant."""
+    """A law from a law, a file's table, a frozen SciPy distribution, or a number, which stands for that constant."""
     if isinstance(value, Law):
         return value
     if isinstance(value, Mapping):
         return select(value, "law", LAWS, info.context)
     if isinstance(value, Real):
         return Deterministic.model_validate({"value": value})
+    if is_scipy(value):
+        return from_scipy(value)
     raise ValueError(f'is {value!r:.60}; it must be a law, such as {{ law = "exponential", mean = 1.0 }}')
 
 

@@ -33,12 +33,12 @@ TailIndex = Annotated[
 ]
 
 _LEEWAY = 1e-3  # left of the imaginary axis, as an angle: rounding may put an argument there
-_SERIES = 9  # where the coefficients start
+_SERIES = 8  # where the coefficients start
 
 
 def lomax_transform(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
     """1 - LST and its derivative: a series near 0, and elsewhere a mixture of exponential laws."""
-    mean, scale, shape, radius, power, offset, shift, factor = p[0], p[1], p[3], p[4], int(p[5]), p[6], p[7], p[8]
+    mean, scale, shape, radius, power, offset, shift, factor = p[0], p[1], p[2], p[3], int(p[4]), p[5], p[6], p[7]
     z = s * scale
     size = abs(z)
     complement, slope = z * 0, z * 0
@@ -76,7 +76,7 @@ def _mixture(shape: float, radius: float) -> NDArray[np.float64]:
 
 @lru_cache(maxsize=256)
 def lomax_table(shape: float) -> NDArray[np.float64]:
-    """The parameters of `lomax_transform` from the fourth on."""
+    """The parameters of `lomax_transform` after the mean and the scale."""
     radius = 1.0 if shape < 100 else 0.0  # beyond, the derivative of the series cancels, and the mixture serves at 0
     power, shift, factor = round(shape) - 1, 0.0, 0.0
     coefficients = [0 if k == power else (-1) ** k / (math.factorial(k) * (shape - 1 - k)) for k in range(TERMS)]
@@ -167,7 +167,7 @@ class Lomax(Law):
         return lomax_transform(s, p)
 
     def parameters(self, number: Number = float) -> Any:
-        return np.concatenate([[self.mean, self.mean * (self.shape - 1), 0.0], lomax_table(self.shape)])
+        return np.concatenate([[self.mean, self.mean * (self.shape - 1)], lomax_table(self.shape)])
 
     def evaluator(self, context: Any = None) -> Evaluator:
         if context is None:

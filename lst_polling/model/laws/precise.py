@@ -80,6 +80,20 @@ class Series:
         return from_fixed(self.context, a, b, bits), from_fixed(self.context, c, d, bits)
 
 
+@lru_cache(maxsize=64)
+def exponential_series(context: Any, skipped: int) -> Series:
+    """The sum of (-z)^k / (k + skipped)!."""
+    one, terms = 1 << context.prec, factorial_terms(context.prec)
+    return Series(context, [((-1) ** k * one // math.factorial(k + skipped), 0) for k in range(terms)])
+
+
+def delayed_point(s: Any, delay: Any, complement: Any, slope: Any) -> tuple[Any, Any]:
+    """1 - LST of delay + X and its derivative, from those of X, at one number of a working context."""
+    z = s * delay
+    first = z * exponential_series(s.context, 1)(z)[0] if s.context.mag(z) < -8 else 1 - s.context.exp(-z)
+    return first + (1 - first) * complement, (1 - first) * ((1 - complement) * delay + slope)
+
+
 def pointwise(function: Callable[[Any], tuple[Any, Any]], work: Any, context: Any) -> Evaluator:
     """An evaluator for numbers of `context`, from a function of one finite complex number of the context `work`."""
 

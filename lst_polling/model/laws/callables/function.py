@@ -1,0 +1,85 @@
+"""A user's callable as a function of arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lst_polling.errors import ModelError
+
+Complexes = NDArray[np.complex128]
+
+_TRIAL = np.array([0.7 + 0.2j, 1.3, 0.01 - 0.03j, 2.9 + 1j, 0.2, 40 + 9j, 0.05 + 0.5j])
+
+
+class UserFunction:
+    """The Bernstein function f behind a callable, which is f itself or, if `name` is "transform", the LST 1 - f."""
+
+    def __init__(self, function: Callable[[Any], Any], name: str) -> None:
+        self.function, self.name = function, name
+        self.is_lst, self.is_bounded = name == "transform", name != "exponent"
+        self.failure, self.offset = "", 0.0
+        self.takes_arrays = self._takes_arrays()
+        at_zero = self(np.zeros(1))[0]
+        if abs(at_zero) > 1e-9:
+            raise self.fault(f"is {self.shown(at_zero)} at s = 0; it must be {self.shown(0)} there")
+        self.offset = float(at_zero.real) if abs(at_zero) > 0 else 0.0  # NaN, from 0 / 0, leaves it to the limit
+
+    def fault(self, complaint: str) -> ValueError:
+        return ValueError(f"has {'an' if self.name == 'exponent' else 'a'} {self.name} that {complaint}")
+
+    def shown(self, value: complex) -> str:
+        """The callable's value where f has this one."""
+        value = 1 - value if self.is_lst else value
+        return f"{value if value.imag else value.real:.10g}"
+
+    def _takes_arrays(self) -> bool:
+        """Whether it works on arrays, and there gives what it gives for each number."""
+        singles, error = [], None
+        with np.errstate(all="ignore"):
+            for s in _TRIAL.tolist():
+                try:
+                    singles.append(self.function(s))
+                except Exception as raised:
+                    error = raised
+            try:
+                together = np.asarray(self.function(_TRIAL.copy()), dtype=complex)
+            except Exception:
+                together = np.empty(0)
+        works = together.shape == _TRIAL.shape
+        if not works and not singles:
+            raise self.fault(f"raises {error!r:.200}; it must take a complex number, as NumPy's functions do")
+        try:
+            alone = np.array(singles, dtype=complex).reshape(len(singles))
+        except (TypeError, ValueError):
+            raise self.fault(f"returns {singles[0]!r:.60}; it must return one number for each argument") from None
+        return works and (error is not None or np.allclose(together, alone, rtol=1e-6, atol=1e-9, equal_nan=True))
+
+    def _at(self, s: complex) -> complex:
+        try:
+            value = self.function(np.array([s]) if self.takes_arrays else s)
+            return np.asarray(value, dtype=complex).item()
+        except Exception as error:
+            if s.real > 0 and not isinstance(error, ArithmeticError | ValueError):
+                raise ModelError(f"the custom {self.name} raises {error!r:.200} at s = {s:.6g}; correct it") from error
+            self.failure = f" (it raises {error!r:.200})"
+            return complex("nan")
+
+    def __call__(self, s: NDArray[Any]) -> Complexes:
+        """f, or NaN where the callable fails."""
+        points, values = s.astype(complex).ravel(), None
+        with np.errstate(all="ignore"):
+            if self.takes_arrays:
+                try:
+                    values = np.asarray(self.function(points.copy()), dtype=complex).reshape(points.shape)
+                except Exception:  # one point may have spoilt it for all
+                    values = None
+            if values is None:
+                values = np.array([self._at(point) for point in points.tolist()], dtype=complex)
+            return ((1 - values if self.is_lst else values) - self.offset).reshape(s.shape)
+
+    def precisely(self, s: Any, origin: Any) -> Any:
+        """f(s) for an mpmath number, where `origin` is so small that it stands for 0."""
+        value, first = s.context.convert(self.function(s)), s.context.convert(self.function(origin))
+        return (first - value) / first if self.is_lst else value - first

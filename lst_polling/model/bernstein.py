@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.schema import Schema
 
@@ -21,13 +23,21 @@ class Bernstein(Schema):
         raise NotImplementedError
 
     def parameters(self, number: Number = float) -> Sequence[Any]:
-        """The real numbers that `formula` reads, worked out in the arithmetic of `number`."""
+        """The real numbers that `formula` reads, worked out in the arithmetic of `number`.
+
+        A class with its own `evaluator` for mpmath numbers may give doubles only.
+        """
         raise NotImplementedError
 
     def evaluator(self, context: Any = None) -> Evaluator:
         """s -> (f(s), f'(s)) on arrays of doubles, or of numbers from an mpmath `context`."""
         parameters = self.parameters(float if context is None else context.mpf)
-        return lambda s: self.formula(s, parameters)
+
+        def evaluate(s: Numbers) -> tuple[Numbers, Numbers]:
+            with np.errstate(all="ignore"):  # the branch of a `where` that is not taken may overflow
+                return self.formula(s, parameters)
+
+        return evaluate
 
     def moment(self, order: int, number: Number = float) -> Any:
         """The moment of a law, or the cumulant per unit time of a process; inf if it is infinite.

@@ -4,7 +4,7 @@ import difflib
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
+from numbers import Rational, Real
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, dataclass_transform
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -43,7 +43,7 @@ def number(accepts: Callable[[float], bool], demand: str) -> BeforeValidator:
     def validate(value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
             raise ValueError(f"is {value!r:.60}; it must be a number")
-        if not abs(value) < 1e308:  # type: ignore[operator]
+        if not abs(value if isinstance(value, Rational) else float(value)) < 1e308:  # type: ignore[operator]
             raise ValueError(f"is {value!s:.60}; it must be a finite number")
         if not accepts(float(value)):
             raise ValueError(f"is {value}; it must be {demand}")
@@ -152,7 +152,12 @@ class Schema(BaseModel, metaclass=_Positional):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        if not isinstance(data, Mapping) or data.keys() <= cls.__pydantic_fields__.keys():
+        if not isinstance(data, Mapping):
+            return data
+        for given, value in data.items():
+            if isinstance(value, set | frozenset):
+                raise ValueError(f"has a set for {quoted(given)}; it must be a list, since a set has no order")
+        if data.keys() <= cls.__pydantic_fields__.keys():
             return data
         clean = {}
         for given, value in data.items():

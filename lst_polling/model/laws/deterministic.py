@@ -24,8 +24,8 @@ class Deterministic(Law):
 
     @staticmethod
     def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
-        complement = -expm1(-p[0] * s)
-        return complement, p[0] * (1 - complement)
+        complement = -expm1(s * -p[0])
+        return complement, (1 - complement) * p[0]
 
     def parameters(self, number: Number = float) -> list[Any]:
         return [number(self.value)]

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from lst_polling.model.laws.finite import Finite, Masses
+from lst_polling.model.laws.finite import EXACT_VALUES, Finite, Masses, merged
 from lst_polling.model.schema import NonNegative, Weights, same_length
 
 
@@ -28,6 +28,6 @@ class Discrete(Finite):
 
     @cached_property
     def _masses(self) -> Masses:
-        values, positions = np.unique(self.values, return_inverse=True)
-        weights = np.bincount(positions, self.weights)
-        return Masses(values[weights > 0], weights[weights > 0])
+        values, weights = np.array(sorted(pair for pair in zip(self.values, self.weights, strict=True) if pair[1])).T
+        # Adding the weights of equal values rounds them, so only binning, which needs it, does that.
+        return Masses(*merged(values, weights)) if len(values) > EXACT_VALUES else Masses(values, weights)

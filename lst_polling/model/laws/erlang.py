@@ -22,15 +22,16 @@ class Erlang(Gamma):
     @staticmethod
     def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
         shape, scale = int(p[0]), p[1]
-        phase = 1 / (1 + scale * s)
-        first = scale * s * phase
-        # Binary powering of the LST and its complement together: 1 - ab = (1 - a) + a (1 - b).
-        lst, complement, bit = phase, first, 1
+        phase = 1 / (1 + s * scale)
+        first = s * scale * phase
+        # Binary powering of the complement: 1 - ab = (1 - a) + a (1 - b). Powering the LST itself would
+        # multiply its rounding error by the shape.
+        complement, bit = first, 1
         while 2 * bit <= shape:
             bit *= 2
         while bit > 1:
             bit //= 2
-            lst, complement = lst * lst, complement + lst * complement
+            complement = complement + (1 - complement) * complement
             if shape & bit:
-                lst, complement = lst * phase, complement + lst * first
-        return complement, p[0] * scale * lst * phase
+                complement = complement + (1 - complement) * first
+        return complement, (1 - complement) * phase * (p[0] * scale)

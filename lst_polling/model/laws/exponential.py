@@ -24,8 +24,9 @@ class Exponential(Law):
 
     @staticmethod
     def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
-        lst = 1 / (1 + p[0] * s)
-        return p[0] * s * lst, p[0] * lst * lst
+        z = s * p[0]  # the array first: mpmath is slow to find that it cannot multiply by one
+        lst = 1 / (1 + z)
+        return z * lst, lst * lst * p[0]
 
     def parameters(self, number: Number = float) -> list[Any]:
         return [number(self.mean)]

@@ -69,8 +69,14 @@ def _exact_mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> Fr
     return unit * Fraction(sum(map(operator.mul, x, w)), sum(w))
 
 
+def merged(values: NDArray[np.float64], weights: NDArray[np.float64]) -> Rule:
+    """Each of the rising values once, with the sum of its weights."""
+    firsts = np.flatnonzero(np.diff(values, prepend=-1.0))
+    return values[firsts], np.add.reduceat(weights, firsts)
+
+
 class Masses:
-    """Distinct rising values with positive weights of any sum, and the tables made from them."""
+    """Rising values with positive weights of any sum, and the tables made from them."""
 
     def __init__(self, values: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
         self.values, self.weights = values, weights
@@ -193,7 +199,7 @@ class Finite(Law):
         return float(self._masses.values[0]) * self._scale, float(self._masses.values[-1]) * self._scale
 
     def atoms(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        return self._masses.values * self._scale, self._masses.probabilities.copy()
+        return merged(self._masses.values * self._scale, self._masses.probabilities)
 
     def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
         return rng.choice(self._masses.values, size, p=self._masses.probabilities) * self._scale

@@ -26,8 +26,8 @@ class Gamma(Law):
     @staticmethod
     def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
         shape, scale = p[0], p[1]
-        complement = -expm1(-shape * log1p(scale * s))
-        return complement, shape * scale * (1 - complement) / (1 + scale * s)
+        complement = -expm1(log1p(s * scale) * -shape)
+        return complement, (1 - complement) * (shape * scale) / (1 + s * scale)
 
     def parameters(self, number: Number = float) -> list[Any]:
         return [number(self.shape), number(self.mean) / self.shape]

@@ -49,8 +49,7 @@ def lomax_transform(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
         singular = expm1((log(z) + shift) * offset) * factor
         for _ in range(power):
             singular = singular * z
-        terms = max(terms_needed(size), min(power + 1, TERMS))
-        g = exp(z) * (polynomial(z, p, _SERIES, terms)[0] + singular)
+        g = exp(z) * (polynomial(z, p, _SERIES, terms_needed(size))[0] + singular)
         complement = where(size < radius, z * g, complement)
         slope = where(size < radius, (z + shape) * g - 1, slope)
     origin = size < 1e-150

@@ -55,7 +55,7 @@ def _newton_form(initial: tuple[float, ...], generator: Matrix, bits: int) -> li
     for i, row in rows.items():
         row[i] -= 0 if exits[i] else work.fsum(row.values())
 
-    eigenvalues = []
+    eigenvalues: list[Any] = []
     for phases in classes:
         block = work.matrix([[rows[i].get(j, 0) for j in phases] for i in phases])
         eigenvalues += work.eig(block, left=False, right=False) if len(phases) > 1 else [block[0, 0]]

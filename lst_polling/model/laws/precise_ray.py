@@ -78,7 +78,8 @@ class _PreciseRay:
         value, derivative = self.series[level](v)
         total, slope = v * value, (value + v * derivative) * shrink
         if level:
-            total += from_fixed(work, *self.above[level], work.prec)
+            x, y = self.above[level]
+            total += from_fixed(work, x, y, work.prec)
             spent = max(work.mag(u.real / self.nats) - 2, 0) if u.real > 0 else 0
             if spent < level:
                 powers, window_slope = self._window(u, spent, level)

@@ -7,6 +7,7 @@ each exponential is the square of an earlier one.
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol
@@ -33,8 +34,8 @@ class Ray:
     reach: float = 0.0
 
 
-class LogDensity(Protocol):
-    """The law of log X. It is analytic up to twice the angle of its rays. It is hashable, for the caches."""
+class LogDensity(Hashable, Protocol):
+    """The law of log X. It is analytic up to twice the angle of its rays."""
 
     def __call__(self, y: Numbers, pi: Any) -> Numbers:
         """The density."""

@@ -75,10 +75,13 @@ def from_scipy(frozen: Any) -> Law:
         raise ValueError(f"is scipy.stats.{name}, which takes values down to {low}; it must not take negative ones")
     if hasattr(family, "pmf"):
         return _discrete(frozen, [given[key] for key in names[:-2]], float(low), float(high))
-    law, low, scale = None, float(low), float(given["scale"])
+    law: Law | None = None
+    low, scale = float(low), float(given["scale"])
     if type(family).__module__.startswith("scipy.stats") and name in {*_FROM_ZERO, "uniform", "lomax", "pareto"}:
         shapes = [float(given[key]) for key in names[:-2]]
-        if not math.isfinite(mean := float(frozen.mean())):
+        with np.errstate(all="ignore"):  # SciPy works out the higher moments too
+            mean = float(frozen.mean())
+        if not math.isfinite(mean):
             raise ValueError(
                 f"is scipy.stats.{name} with the shape {shapes[0]}, and an infinite mean; change the shape"
             )

@@ -1,1 +1,6 @@
-"""Numerical inversion of Laplace transforms and generating functions."""
+"""Numerical inversion of Laplace transforms and generating functions, with an error estimate for every value."""
+
+from inversion.api import invert, invert_generating, invert_joint
+from inversion.estimate import AccuracyWarning, Estimate
+
+__all__ = ["AccuracyWarning", "Estimate", "invert", "invert_generating", "invert_joint"]

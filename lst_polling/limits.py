@@ -1,5 +1,6 @@
 """Stated limits. Past one the library refuses at once, rather than hang or exhaust memory."""
 
+from inversion.options import MAX_DIGITS, MAX_DIMENSION, MAX_POINTS
 from lst_polling.errors import ModelError
 
 QUEUES = 20_000
@@ -9,9 +10,10 @@ MATRIX_QUEUES = 3_000  # for results that are N x N
 ENVIRONMENT_STATES = 64
 NESTING = 16
 DISCIPLINE_STEPS = 256
-DIMENSION = 5
-POINTS = 10_000_000
-DIGITS = 200
+DIMENSION = MAX_DIMENSION
+DIGITS = MAX_DIGITS
+POINTS = MAX_POINTS
+LATTICE_POINTS = 250_000
 MOMENT_ORDER = 20
 PRODUCT_STEPS = 500_000_000  # periods in one product, which grow like 1 / (1 - load)
 

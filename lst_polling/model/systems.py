@@ -62,6 +62,10 @@ class RetrialModel(Model):
     key: ClassVar[str] = "retrial"
     queue: Annotated[tuple[RetrialQueue, ...], BeforeValidator(_few_queues)]
 
+    @property
+    def order(self) -> list[int]:
+        return list(range(len(self.queue)))
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_names()

@@ -53,6 +53,11 @@ class _Walk:
         for slot in range(schedule.slots):
             self._sum_up(slot)
 
+    @classmethod
+    def of(cls, schedule: Schedule, request: Request) -> "_Walk":
+        zero = numbers(np.zeros(len(request.clock)), context_of(request.u))
+        return cls(schedule, [request.u[row] if row >= 0 else zero for row in request.rows], request.strict)
+
     def curve(self, curve: Bernstein, s: Numbers) -> tuple[Numbers, Numbers]:
         if id(curve) not in self.evaluators:
             self.evaluators[id(curve)] = curve.evaluator(self.context)
@@ -190,9 +195,8 @@ class ArrayDriver:
         return q, delay
 
     def _product(self, request: Request, start: int, timed: int, closure: Closure, stop: NDArray[np.bool_]) -> Any:
-        context, nodes = context_of(request.u), len(request.clock)
-        zero = numbers(np.zeros(nodes), context)
-        walk = _Walk(self.schedule, [request.u[row] if row >= 0 else zero for row in request.rows], request.strict)
+        walk, nodes = _Walk.of(self.schedule, request), len(request.clock)
+        context, zero = walk.context, walk.zero
         exponent = walk.exponent(self.schedule.periods[start - 1])
         transition, stationary = chain(self.schedule.transition, context)
         q, total, changes = np.array([zero] * len(stationary)), zero, [zero] * (len(closure.gains) + 1)
@@ -229,7 +233,9 @@ class ArrayDriver:
 
     def products(self, request: Request, closure: Closure, stop: NDArray[np.bool_]) -> Products:
         with np.errstate(all="ignore"):
-            rows = [self._product(request, *run, closure, stop) for run in zip(request.starts, request.timed, strict=True)]
+            rows = [
+                self._product(request, *run, closure, stop) for run in zip(request.starts, request.timed, strict=True)
+            ]
         return Products(*map(np.array, zip(*rows, strict=True)))
 
     def derivatives(self, request: Request, closure: Closure, stop: NDArray[np.bool_], unit: float) -> Products:
@@ -256,6 +262,11 @@ class ArrayDriver:
             if np.all(aliasing <= 10 * (noise / radius + eps)):
                 break
         return centre._replace(log=best, truncation=error, rounding=np.zeros_like(error))
+
+    def visit(self, request: Request, period: Service) -> "_Visit":
+        """One visit by itself, with the request's arguments at its end."""
+        walk = _Walk.of(self.schedule, request)
+        return _Visit(walk, period, walk.rest(period) + request.clock)
 
     def advance(self, u: NDArray[np.complex128], cycles: int) -> NDArray[np.complex128]:
         with np.errstate(all="ignore"):

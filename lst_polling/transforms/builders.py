@@ -8,7 +8,19 @@ from lst_polling.model.disciplines import Exhaustive, Gated
 from lst_polling.model.inputs import CompoundPoisson, Process
 from lst_polling.model.laws import Deterministic, Law
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.transforms.schedule import IDENTITY, Move, Part, Period, Schedule, Service, Source, Stretch, Switchover
+from lst_polling.transforms.schedule import (
+    IDENTITY,
+    SATURATED,
+    Move,
+    Part,
+    Period,
+    Schedule,
+    Service,
+    Source,
+    Stretch,
+    Switchover,
+    is_discrete,
+)
 
 _GATED = Gated()
 
@@ -46,12 +58,25 @@ def processes(model: PollingModel) -> list[tuple[Process, int | None]]:
     return [*own, *((process, None) for process in model.shared_input)]
 
 
-def polling_schedule(model: PollingModel, counted: Collection[int] = ()) -> Schedule:
+def _markers(parts: list[Part], arriving: dict[tuple[str, int], int]) -> list[Part]:
+    """For an argument of 1 at the count slots, these give weight 0 to every path with a jump that is not discrete."""
+    slots = [
+        (curve, arriving[key]) for curve, reads in parts for slot, _ in reads if (key := ("count", slot)) in arriving
+    ]
+    return [
+        Part(IDENTITY, ((slot, min(curve.at_infinity(), 1e10 * SATURATED)),))
+        for curve, slot in slots
+        if not is_discrete(curve)
+    ]
+
+
+def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic: bool = False) -> Schedule:
     """The schedule of a polling system, with slots for the number of customers in the `counted` queues.
 
     Backwards in time, arrivals at a counted queue count as customers until the walk passes its visit.
     Earlier ones have left by the epoch and matter only through their work, so the visit clears the count.
-    A global gate gives each slot a twin for what is behind the gate.
+    A global gate gives each slot a twin for what is behind the gate. With `atomic`, only those
+    arrivals count whose size is not discrete, and counts and work may have arguments together.
     """
     arriving = {("work", index): index for index in range(len(model.queue))}
     arriving |= {("count", index): len(arriving) + k for k, index in enumerate(counted)}
@@ -67,14 +92,14 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = ()) -> Sche
             continue
         during = model.periods(process)
         counts = [arriving[key] for part in parts for slot, _ in part.reads if (key := ("count", slot)) in arriving]
-        if queue is not None and during is None:
+        if queue is not None and during is None and not (atomic and counts):
             # Only one of a count and its work has an argument at a time, so they can be separate terms.
             sources.append(Source(rate, tuple(parts), queue))
             sources.extend(Source(rate, (_count(slot),), slot) for slot in counts)
             continue
         for listing in [shared] if during is None else [varying[period] for period in during]:
             listing.append(len(sources))
-        sources.append(Source(rate, (*parts, *map(_count, counts))))
+        sources.append(Source(rate, (*parts, *(_markers(parts, arriving) if atomic else map(_count, counts)))))
     always = tuple(shared)
 
     def extras(kind: str, queue: int) -> tuple[int, ...]:
@@ -112,6 +137,7 @@ def retrial_schedule(model: RetrialModel) -> Schedule:
     for index, queue in enumerate(model.queue):
         orbit, waiting, work = range(3 * index, 3 * index + 3)
         holds |= {("orbit", index): (orbit,), ("queue", index): (waiting,), ("count", index): (waiting, orbit)}
+        holds["work", index] = (work,)
         stuck = (_count(waiting), Part(queue.service, ((work, 1.0),)))
         sticking, retried = len(sources), len(sources) + 1
         sources += [Source(queue.arrival_rate, stuck), Source(1.0, stuck)]

@@ -99,6 +99,11 @@ class Engine:
             self._closures[tolerance] = closure
         return self._closures[tolerance]
 
+    def most_cycles(self, context: Any) -> int:
+        """After how many a product is given up."""
+        closure = self.closure(epsilon(context))
+        return closure.last * closure.stride
+
     def seconds(self, context: Any = None) -> float:
         """Roughly what one product takes for one node. It is a model of the cost, so it is the same in every run."""
         driver = ArrayDriver(self.schedule) if context else self.driver

@@ -15,6 +15,7 @@ from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.model.disciplines import Discipline
 from lst_polling.model.elementary import Numbers, conj, real, sqrt, where
 from lst_polling.model.inputs import Fluid
+from lst_polling.model.laws import Law
 
 IDENTITY = Fluid(1.0)
 
@@ -140,14 +141,18 @@ class Schedule:
     @cached_property
     def latency(self) -> int:
         """For how many cycles an argument can pass from slot to slot and never meet a switch-over."""
-        timed = {period.extras for period in self.periods if isinstance(period, Switchover) and _takes_time(period)}
+        timed = {period.extras for period in self.periods if isinstance(period, Switchover) and takes_time(period)}
         always = set.intersection(*map(set, timed)) if timed else set()
         served = {period.extras for period in self.periods if isinstance(period, Service)}
         hidden = {slot for k in set().union(*served) - always for slot in self.sources[k].slots()}
         return len(hidden)
 
 
-def _takes_time(period: Switchover) -> bool:
+def is_discrete(curve: Bernstein) -> bool:
+    return isinstance(curve, Law) and len(chances := curve.atoms()[1]) > 0 and chances.sum() > 1 - 1e-9
+
+
+def takes_time(period: Switchover) -> bool:
     return period.duration > 0 or any(law.moment(1) > 0 for law in period.laws)
 
 

@@ -74,7 +74,8 @@ class Flows:
             limits.check(what, len(self.varying), limits.VARYING_PERIODS, "let more of the input flow always")
         chances = chain(model.environment.transition, context)[1] if model.environment else [1.0]
         self.away = {
-            index: visits * sum(p * law.moment(1, number) for p, law in zip(chances, model.switchovers(index), strict=True))
+            index: visits
+            * sum(p * law.moment(1, number) for p, law in zip(chances, model.switchovers(index), strict=True))
             for index, visits in Counter(model.order).items()
         }
         """The mean time in a cycle that the server spends after leaving each queue."""

@@ -58,7 +58,9 @@ def substituted(schedule: Schedule, change: Callable[[Bernstein], Bernstein]) ->
         for source in schedule.sources
     ]
     periods = [
-        period._replace(laws=tuple(changed[id(law)] for law in period.laws)) if isinstance(period, Switchover) else period
+        period._replace(laws=tuple(changed[id(law)] for law in period.laws))
+        if isinstance(period, Switchover)
+        else period
         for period in schedule.periods
     ]
     return replace(schedule, sources=sources, periods=periods)
@@ -90,6 +92,19 @@ def poisoned(schedule: Schedule, suspect: Callable[[Bernstein], bool]) -> Schedu
     if not any(map(suspect, schedule.curves())):
         return schedule
     return substituted(schedule, lambda curve: _poison(curve) if suspect(curve) else Taylor((curve.moment(1),)))
+
+
+def tame(schedule: Schedule) -> Schedule:
+    """With the same domain left of the axis, but with switch-overs whose transforms cannot overflow."""
+
+    def time(period: Period) -> Period:
+        if not (isinstance(period, Switchover) and period.laws):
+            return period
+        if all(law.decay_rate() == math.inf for law in period.laws):
+            return Switchover(period.extras, (), max(law.moment(1) for law in period.laws))
+        return period._replace(laws=tuple(Taylor((law.moment(1),), law.decay_rate()) for law in period.laws))
+
+    return replace(schedule, periods=list(map(time, schedule.periods)))
 
 
 def coarser(schedule: Schedule) -> Schedule:

@@ -19,30 +19,34 @@ from lst_polling.model import elementary
 from lst_polling.transforms.kernel.packs import FORMULA, load, store
 from lst_polling.transforms.kernel.product import products
 from lst_polling.transforms.request import rounding_growth
-from lst_polling.transforms.schedule import drained, root_guess
+from lst_polling.transforms.schedule import root_guess
 from lst_polling.transforms.surrogates import FORMULAS
 
+_HERE = Path(__file__).parent
 _lock = threading.RLock()
 _addresses = np.zeros(len(FORMULAS), dtype=np.int64)
 _registered: set[FunctionType] = set()
 
 
-@cache
-def _fingerprint() -> str:
-    """Numba watches only the file of the function that it caches, but the kernel is made of many."""
-    package = Path(elementary.__file__).parents[1]
-    shared = [package / "transforms" / f"{name}.py" for name in ("closure", "request", "schedule", "surrogates")]
-    files = sorted([*package.glob("model/**/*.py"), *package.glob("transforms/kernel/*.py"), *shared])
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+def _helpers(function: Any) -> set[FunctionType]:
+    """A plain function, and the plain functions that it calls."""
+    if not isinstance(function, FunctionType) or function.__module__ == elementary.__name__:
+        return set()
+    called = (function.__globals__.get(name) for name in function.__code__.co_names)
+    return {function}.union(*(_helpers(other) for other in called if other is not function))
 
 
-def _register(function: Any) -> None:
-    """Let compiled code call a plain function, and the plain functions that it calls in turn."""
-    if isinstance(function, FunctionType) and function not in _registered and function.__module__ != elementary.__name__:
+def _prepare(entry: Any, name: str, functions: set[FunctionType], modules: list[str]) -> None:
+    """Let `entry` call plain functions, and give it a cache file of its own for this version of its sources.
+
+    Numba watches only the file of the function that it caches, but each of these is made of many.
+    """
+    for function in functions - _registered:
         _registered.add(function)
         register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
-        for name in function.__code__.co_names:
-            _register(function.__globals__.get(name))
+    files = {Path(function.__code__.co_filename) for function in functions} | {_HERE / f"{m}.py" for m in modules}
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
+    entry.__qualname__ = f"{name}_{digest[:12]}"
 
 
 def _cached(compile_with: Callable[[bool], Any]) -> Any:
@@ -54,16 +58,14 @@ def _cached(compile_with: Callable[[bool], Any]) -> Any:
 
 @cache
 def _formula(number: int) -> Any:
-    formula, fingerprint = list(FORMULAS)[number], _fingerprint()
-    _register(formula)
+    formula = list(FORMULAS)[number]
 
     def compiled(packs: Any, parameters: Any, count: int) -> None:
-        fingerprint  # noqa: B018  (what a function closes over is part of its key in the cache)
         value, slope = formula(load(packs, 0), numba.carray(parameters, count))
         store(packs, 0, value)
         store(packs, 1, slope)
 
-    compiled.__qualname__ = f"{formula.__module__.rpartition('.')[2]}.{formula.__qualname__}"  # its own cache file
+    _prepare(compiled, formula.__qualname__, _helpers(formula), ["vectors", "packs"])
     return _cached(lambda keep: numba.cfunc(FORMULA, cache=keep, error_model="numpy")(compiled))
 
 
@@ -83,13 +85,11 @@ class _Announcer(Listener):
 
 @cache
 def _kernel(types: tuple[Any, ...]) -> Any:
-    fingerprint = _fingerprint()
-    for function in (rounding_growth, drained, root_guess):
-        _register(function)
-
     def kernel(*arguments: Any) -> None:
-        fingerprint  # noqa: B018
         products(*arguments)
+
+    modules = ["vectors", "packs", "tables", "terms", "visits", "product", "../closure"]
+    _prepare(kernel, "kernel", _helpers(rounding_growth) | _helpers(root_guess), modules)
 
     def compile_with(keep: bool) -> Any:
         dispatcher = numba.njit(cache=keep, nogil=True, _nrt=False, no_cfunc_wrapper=True)(kernel)

@@ -84,7 +84,9 @@ class _Packer:
         if id(curve) not in self.known:
             self.known[id(curve)], parameters = len(self.curves), curve.parameters()
             limit = min(curve.at_infinity(), INFINITY)
-            self.curves.append((FORMULAS[curve.formula], len(self.numbers), len(parameters), -curve.decay_rate(), limit))
+            self.curves.append(
+                (FORMULAS[curve.formula], len(self.numbers), len(parameters), -curve.decay_rate(), limit)
+            )
             self.numbers.extend(parameters)
         return self.known[id(curve)]
 

@@ -51,7 +51,9 @@ def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> 
         settled = norm(primal(work, step)) <= _SETTLED * norm(primal(work, theta))
         lost = ~(norm(slope) + 0 * real(primal(work, own)) < real(pull) * abs(real(pull)))
         if work.strict and anywhere(lost):
-            step = where(lost, lift(work, drained(primal(work, rest) + held, speed, variance), zero, zero) - theta, step)
+            step = where(
+                lost, lift(work, drained(primal(work, rest) + held, speed, variance), zero, zero) - theta, step
+            )
             held, settled = where(lost, held, primal(work, own)), settled & ~lost
             over, was_lost = settled | (lost & was_lost), lost
         else:

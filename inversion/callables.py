@@ -1,0 +1,117 @@
+"""Users' transforms, in whatever form they come, as samplers of real functions."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inversion.arithmetic import Numbers, Portable, apply, epsilon, magnitude, numbers
+from inversion.problem import Floats, Sampler
+
+
+class _Array(NamedTuple):
+    values: Numbers
+
+
+def _stacked(value: Any, count: int) -> Any:
+    """A list of arrays may have constants among them."""
+    if isinstance(value, list | tuple):
+        return np.array([_stacked(entry, count) for entry in value])
+    return np.broadcast_to(value, np.shape(value) or (count,))
+
+
+def _one_by_one(function: Callable[..., Any], nodes: Numbers) -> Numbers:
+    context, results = getattr(nodes.flat[0], "context", None), []
+    for node in nodes.T.tolist():
+        try:
+            results.append(numbers(function(*node), context)[()])
+        except (OverflowError, ZeroDivisionError):
+            results.append(None)
+    undefined = next((result for result in results if result is not None), numbers(0, context)[()]) * np.nan
+    return np.array([undefined if result is None else result for result in results])
+
+
+def _evaluate(function: Callable[..., Any], axis: int | None, nodes: Numbers) -> Numbers:
+    """The values with the nodes along the first axis; `axis` is where the function puts them, None if it cannot."""
+    with np.errstate(all="ignore"):
+        if axis is None:
+            return _one_by_one(function, nodes)
+        return np.moveaxis(np.asarray(_stacked(function(*nodes), nodes.shape[1]), dtype=complex), axis, 0)
+
+
+def _evaluate_portably(function: Callable[..., Any], nodes: Portable) -> Portable:
+    return Portable(_Array(_one_by_one(function, nodes.unpack().values)))
+
+
+class Transform:
+    """A callable of d complex arguments: vectorised or not, with a scalar or an array value, real or complex."""
+
+    def __init__(self, function: Callable[..., Any], probe: Numbers, context: Any, n_jobs: int | None) -> None:
+        """`probe` has shape (d, n): some nodes, at which the form of the callable is found out."""
+        if not callable(function):
+            raise TypeError(f"the transform is {function!r:.60}; it must be a function of complex arguments")
+        self.function, self.context, self.n_jobs = function, context, n_jobs
+        self.evaluations, self._last = 0, (np.empty(0), np.empty(0))
+        both = numbers(np.hstack([probe, probe.conj()]), context)
+        self.axis = None if context else self._find_axis(both)
+        values = _evaluate(function, self.axis, both)
+        self.shape, self.evaluations = values.shape[1:], both.shape[1]
+        upper, lower = np.split(values.reshape(len(values), -1), 2)
+        with np.errstate(all="ignore"):
+            skew = magnitude(upper - apply("conj", lower, context)) > 2 * epsilon(context) * magnitude(upper)
+        self.is_complex = bool(skew.any())
+
+    def _find_axis(self, nodes: Numbers) -> int | None:
+        """Which axis of the result runs over the nodes; two calls of different length leave no doubt."""
+        try:
+            with np.errstate(all="ignore"):
+                long, short = (np.shape(_stacked(self.function(*at), at.shape[1])) for at in (nodes, nodes[:, :3]))
+        except Exception:  # a true fault is raised again when it is called with scalars
+            return None
+        axes = [k for k, (a, b) in enumerate(zip(long, short, strict=False)) if (a, b) == (nodes.shape[1], 3)]
+        if len(axes) != 1:
+            return None
+        with np.errstate(all="ignore"):  # it must also treat each node by itself
+            try:
+                alone = _one_by_one(self.function, nodes[:, :2])
+            except Exception:
+                return axes[0]
+            together = _evaluate(self.function, axes[0], nodes)[:2]
+            same = alone.size == together.size and np.allclose(alone.ravel(), together.ravel(), 1e-6, 0, equal_nan=True)
+        return axes[0] if same else None
+
+    def _values(self, nodes: Numbers) -> Numbers:
+        from joblib import Parallel, delayed, effective_n_jobs
+
+        self.evaluations += nodes.shape[1]
+        if (workers := min(effective_n_jobs(self.n_jobs), nodes.shape[1] // 4)) <= 1:
+            return _evaluate(self.function, self.axis, nodes)
+        parts, run = np.array_split(nodes, workers, axis=1), Parallel(self.n_jobs)
+        if self.context is None:
+            return np.concatenate(run(delayed(_evaluate)(self.function, self.axis, part) for part in parts))
+        results = run(delayed(_evaluate_portably)(self.function, Portable(_Array(part))) for part in parts)
+        return np.concatenate([result.unpack(self.context).values for result in results])
+
+    def _parts(self, nodes: Numbers) -> Numbers:
+        """The transforms of the real and imaginary part of each component, by node; the last call is remembered."""
+        if not np.array_equal(nodes, self._last[0]):
+            values = self._values(nodes).reshape(nodes.shape[1], -1)
+            if self.is_complex:
+                mirrored = self._values(apply("conj", nodes, self.context)).reshape(values.shape)
+                mirrored = apply("conj", mirrored, self.context)
+                with np.errstate(all="ignore"):
+                    values = np.hstack([(values + mirrored) / 2, (values - mirrored) / 2j])
+            self._last = nodes, values
+        return self._last[1]
+
+    def _sample(self, part: int, move: Callable[[Numbers], Numbers], nodes: Numbers) -> tuple[Numbers, Floats]:
+        values = self._parts(np.atleast_2d(move(nodes)))
+        size = magnitude(values[:, part])
+        if self.is_complex:
+            size = size + magnitude(values[:, part - values.shape[1] // 2])
+        return values[:, part], 2 * epsilon(self.context) * size
+
+    def samplers(self, move: Callable[[Numbers], Numbers]) -> list[Sampler]:
+        """One for each real part and then for each imaginary part; `move` maps their nodes to the callable's."""
+        return [partial(self._sample, part, move) for part in range(int(np.prod(self.shape)) * (1 + self.is_complex))]

@@ -1,0 +1,62 @@
+"""The options that all inversions share, checked."""
+
+import math
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inversion.arithmetic import Numbers, new_context
+from inversion.methods import resolve
+
+MAX_DIGITS = 200
+MAX_DIMENSION = 5
+MAX_POINTS = 10_000_000
+
+
+class Options(NamedTuple):
+    tol: float
+    method: str
+    context: Any
+    n_jobs: int | None
+
+    @classmethod
+    def checked(
+        cls, tol: float | None, method: str, digits: int | None, n_jobs: int | None, dimension: int = 1
+    ) -> "Options":
+        if dimension > MAX_DIMENSION:
+            raise ValueError(f"the dimension is {dimension}, above the limit of {MAX_DIMENSION}; use fewer variables")
+        if digits is not None and not (_is_whole(digits) and 1 <= digits <= MAX_DIGITS):
+            raise ValueError(f"digits is {digits!r}; it must be a whole number from 1 to the limit of {MAX_DIGITS}")
+        if tol is None:
+            tol = 10.0**-digits if digits else {1: 1e-10, 2: 1e-8}.get(dimension, 1e-6)
+        if isinstance(tol, bool) or not isinstance(tol, Real) or not 1e-250 <= tol < 1:
+            raise ValueError(f"tol is {tol!r}; it must be a positive number below 1 (and at least 1e-250)")
+        if n_jobs is not None and not (_is_whole(n_jobs) and n_jobs != 0):
+            raise ValueError(f"n_jobs is {n_jobs!r}; it must be a number of workers, or -1 for all cores")
+        return cls(float(tol), resolve(method), working_context(digits, dimension) if digits else None, n_jobs)
+
+    def points(self, values: Any, name: str = "the points") -> Numbers:
+        """Real numbers of this arithmetic, in an array of the same shape."""
+        try:
+            given = np.asarray(values)
+            if given.size > MAX_POINTS:
+                raise OverflowError
+            if given.dtype.kind in "cmM" or (given.dtype.kind in "US" and not self.context) or values is None:
+                raise TypeError
+            if self.context:
+                return np.asarray(np.frompyfunc(self.context.mpf, 1, 1)(given), dtype=object)
+            return given.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} exceed the limit of {MAX_POINTS:,} values of double size; ask in parts") from None
+        except (TypeError, ValueError):
+            raise ValueError(f"{name} are {values!r:.60}; they must be real numbers") from None
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def working_context(digits: int, dimension: int = 1) -> Any:
+    """A context with room for the digits that inversion loses, a third on each axis."""
+    return new_context(math.ceil((digits + 3) * (1 + dimension / 3)) + 8)

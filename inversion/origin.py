@@ -1,0 +1,48 @@
+"""The limit of a function at 0 from the right, by the initial value theorem."""
+
+import numpy as np
+
+from inversion.arithmetic import apply, epsilon, magnitude, numbers
+from inversion.problem import Outcome, Problem, judge
+
+_RATIO = 4.0
+
+
+def initial_value(problem: Problem, scale: float = 1.0) -> Outcome:
+    """The limit of s (F(s) - F(infinity)), where `scale` is a guess at the function's time scale.
+
+    Extrapolation in 1 / s works at moderate s, where a transform that is a difference still has digits.
+    """
+    context, eps = problem.context, epsilon(problem.context)
+    s = numbers(_RATIO ** np.arange(-12, 50 + (context.dps if context else 0)) / scale, context)
+    values, errors = problem.sampler(s)
+    with np.errstate(all="ignore"):
+        # Differences drop an atom at 0; its share of the rounding stays.
+        table = apply("real", s[1:] * (values[:-1] - values[1:]), context) / (_RATIO - 1)
+        plain = magnitude(table)
+        noise = magnitude(s[1:]) * (errors[:-1] + 2 * eps * magnitude(values[:-1])) + 2 * eps * np.fmax.accumulate(
+            plain
+        )
+        best, doubt = table.copy(), np.full(len(table), np.inf)
+        for order in range(1, 8 + (context.dps // 3 if context else 0)):
+            change = np.concatenate([[np.nan], table[1:] - table[:-1]])
+            table = table + change / (_RATIO**order - 1)
+            error = magnitude(change)
+            error[:-1] = np.maximum(error[:-1], error[1:])
+            best, doubt = np.where(2 * error < doubt, table, best), np.fmin(2 * error, doubt)
+        # Coming down from the largest s, keep the best value that agrees with all above it: at small s there
+        # is another plateau, the limit at infinity.
+        chosen = len(best) - 2
+        for k in range(chosen - 1, -1, -1):
+            if not doubt[chosen] + noise[chosen] < np.inf:
+                chosen = k
+            elif not float(abs(best[k] - best[chosen])) <= 2 * (doubt[chosen] + noise[chosen]):
+                break
+            elif doubt[k] + noise[k] < doubt[chosen] + noise[chosen]:
+                chosen = k
+        at = slice(chosen, chosen + 1)
+        if doubt[chosen] > 0.01 * plain[chosen] > noise[chosen] and plain[chosen] > 1.01 * plain[chosen - 1]:
+            doubt[chosen] = np.inf  # the function has no finite limit
+        outcome = judge(best[at], doubt[at], noise[at], np.zeros(1), problem.target(magnitude(best[at])))
+    outcome.evaluations = len(s)
+    return outcome

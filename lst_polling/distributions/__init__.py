@@ -1,0 +1,1 @@
+"""Distributions that behave like those of scipy.stats: a transform, what the model reveals, and `inversion`."""

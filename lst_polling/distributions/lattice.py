@@ -1,0 +1,63 @@
+"""Distributions whose jumps lie on a lattice, as generating functions, so that atoms and kinks are exact.
+
+Such a transform is periodic along the imaginary axis, but for its ramps N / (pole - s), with periodic N
+and pole. The density of a ramp at k step + offset has a generating function in k, in closed form, by
+Poisson's summation formula.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from inversion.arithmetic import Numbers, magnitude
+from inversion.problem import Floats
+from lst_polling.model.elementary import exp, expm1
+from lst_polling.transforms.quantity import Ramp
+
+# A point this close to the lattice, relatively, is on it: 0.3 is three steps of 0.1.
+_ON_LATTICE = 1e-13
+
+
+def locate(y: Numbers, step: float) -> tuple[Floats, Numbers]:
+    """y as k step + offset."""
+    k = np.floor(y.astype(float) / step * (1 + _ON_LATTICE) + _ON_LATTICE)
+    offset = y - (k if y.dtype != object else k.astype(int).astype(object) + 0 * y) * step
+    return k, np.where(offset > _ON_LATTICE * (y + step), offset, 0 * offset)
+
+
+def _integral(rate: Numbers, length: Any) -> Numbers:
+    """Of exp(rate t) from 0 to length."""
+    return np.where(rate == 0, length, expm1(rate * length) / np.where(rate == 0, 1, rate))
+
+
+def density(ramp: Ramp, s: Numbers, step: float, offset: Any) -> Numbers:
+    """The factor that turns a ramp's term into the generating function of its density."""
+    return exp(ramp.pole * offset) / _integral(ramp.pole - s, step)
+
+
+def excess(ramp: Ramp, s: Numbers, step: float, offset: Any) -> Numbers:
+    """The factor that turns a ramp's term into what rounding X - offset up to the lattice adds to the transform."""
+    z = exp(-s * step)
+    return (z * _integral(ramp.pole, step) + (1 - z) * _integral(ramp.pole, offset)) / _integral(
+        ramp.pole - s, step
+    ) - 1
+
+
+def weighted(ramps: list[Ramp], factors: list[Numbers]) -> tuple[Numbers, Floats]:
+    """The sum of the ramps' terms times their factors, and its error."""
+    pairs = list(zip(ramps, factors, strict=True))
+    return sum(ramp.term * factor for ramp, factor in pairs), sum(
+        ramp.error * magnitude(factor) for ramp, factor in pairs
+    )
+
+
+def interpolation(offsets: Numbers, step: float) -> tuple[Numbers, Floats | None]:
+    """Few offsets at which to invert, and the matrix that gives all `offsets` from them; None if they are all."""
+    distinct, count = np.unique(offsets), 32
+    if len(distinct) <= count or offsets.dtype == object:
+        return distinct, None
+    # Within a cell the function is a short sum of exponentials, so Chebyshev points interpolate it to rounding.
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    orders = np.arange(count)
+    at = np.cos(np.outer(np.arccos((2 * offsets / step - 1).clip(-1, 1)), orders))
+    return step * (1 + np.cos(angles)) / 2, at * np.where(orders, 2, 1) / count @ np.cos(np.outer(orders, angles))

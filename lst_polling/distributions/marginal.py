@@ -1,0 +1,62 @@
+"""The distribution of one workload or time, and of one count."""
+
+from typing import Any, ClassVar, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lst_polling import limits
+from lst_polling.distributions.results import Accuracy, checked, plain, points, to_estimate, warn
+from lst_polling.distributions.transform import transform_estimate
+from lst_polling.distributions.univariate import Univariate
+from lst_polling.errors import ModelError
+
+
+class MarginalDistribution(Univariate):
+    """The distribution of a workload or a time. It behaves like a frozen distribution of scipy.stats."""
+
+    _density: ClassVar[str] = "pdf"
+
+    def pdf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
+        """The density of the continuous part; at a jump of the density on a lattice, its limit from the right."""
+        return self._plain("pdf", x, accuracy)
+
+    def lst(self, s: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
+        """E exp(-s X)."""
+        return plain(f"lst of the {self.label}", transform_estimate(self._quantity, np.asarray(s)[..., None], accuracy))
+
+    def atoms(self, up_to: float | None = None, **accuracy: Unpack[Accuracy]) -> tuple[NDArray[np.float64], Any]:
+        """The points of positive probability up to `up_to`, and their probabilities.
+
+        Without `up_to`, a lattice is listed until the tail beyond it is below the tolerance.
+        """
+        options, shape, low = checked(accuracy), self._shape, self.support()[0]
+        if up_to is None or up_to == np.inf:
+            up_to = float(self.estimate("isf", max(options.tol, 1e-12), tol=1e-4).value) if shape.lattice else np.inf
+        if (end := points(options._replace(context=None), up_to)).ndim or np.isnan(end):
+            raise ModelError(f"up_to is {up_to!r}; it must be one number")
+        if end < low * (1 - 1e-13):
+            return np.empty(0), np.empty(0)
+        limits.check(
+            "the number of lattice points", shape.lattice_points(float(end)), limits.LATTICE_POINTS, "lower up_to"
+        )
+        places, outcome = shape.atoms(float(end), options)
+        masses = plain(f"atoms of the {self.label}", to_estimate(outcome, places.shape, options))
+        if not shape.polygon and end > low and shape.structure.may_hide_atoms():
+            warn(f"atoms of the {self.label}: there may be more, which lie on no lattice and are not listed")
+        real = np.asarray(masses > outcome.error, dtype=bool)
+        return places[real], masses[real]
+
+
+class CountDistribution(Univariate):
+    """The distribution of a number of customers. It behaves like a frozen discrete distribution of scipy.stats."""
+
+    _density: ClassVar[str] = "pmf"
+
+    def pmf(self, k: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
+        """P(X = k)."""
+        return self._plain("pmf", k, accuracy)
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Independent samples, as integers; `random_state` is a seed or a generator."""
+        return np.ceil(super().rvs(size, random_state) - 1e-9).astype(np.int64)

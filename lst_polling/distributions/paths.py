@@ -1,0 +1,56 @@
+"""Distributions with no randomness but the epoch: fluid with constant switch-overs follows one polygon."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from inversion.problem import Floats
+from lst_polling.transforms.average import Average
+from lst_polling.transforms.quantity import Quantity
+
+# The corners come from products in double precision; a point this close to one, relatively, is on it.
+PRECISION = 1e-13
+
+
+class Polygon(NamedTuple):
+    """A uniform point on one of some segments, which may be single points."""
+
+    starts: Floats
+    """Shape (segments, dimension), like `ends`."""
+    ends: Floats
+    shares: Floats
+
+    @classmethod
+    def through(cls, quantity: Quantity, levels: Floats) -> "Polygon":
+        """`levels` has a row for each of the quantity's epochs."""
+        if not isinstance(quantity, Average):
+            return cls(levels, levels, np.ones(1))
+        count, epochs = len(quantity.schedule.periods), quantity.epochs()
+        starts, ends = (levels[[epochs.index(span[k] % count) for span in quantity.spans]] for k in range(2))
+        return cls(starts, np.where(abs(ends - starts) <= PRECISION * ends, starts, ends), quantity.shares())
+
+    def probability(self, x: Floats, above: bool) -> Floats:
+        """P(X > x) if `above`, else P(X <= x), in every coordinate; x has shape (n, dimension)."""
+        total = np.zeros(len(x))
+        for start, end, share in zip(*self, strict=True):
+            with np.errstate(all="ignore"):
+                crossing = ((x - start) / (end - start)).clip(0, 1)
+            crossing = np.where(end == start, x >= start * (1 - PRECISION), crossing)
+            early = (end >= start) != above  # the condition holds before the crossing
+            first, last = np.where(early, 0, crossing).max(axis=1), np.where(early, crossing, 1).min(axis=1)
+            total += share * np.maximum(last - first, 0)
+        return total.clip(0, 1)
+
+    def density(self, x: Floats) -> Floats:
+        """In one dimension; continuous from the right."""
+        low, high = np.sort(np.hstack([self.starts, self.ends]), axis=1).T * (1 - PRECISION)
+        inside = (low <= x[:, None]) & (x[:, None] < high)
+        return inside @ (self.shares / np.where(high > low, abs(self.ends - self.starts)[:, 0], np.inf))
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """In one dimension."""
+        still = (self.starts == self.ends)[:, 0] & (self.shares > 0)
+        order = np.argsort(self.starts[still, 0])
+        places, shares = self.starts[still, 0][order], self.shares[still][order]
+        new = np.diff(places, prepend=-np.inf) > PRECISION * places
+        return places[new], np.bincount(np.cumsum(new) - 1, shares) if new.any() else shares

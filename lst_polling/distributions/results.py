@@ -1,0 +1,82 @@
+"""From users' options to checked ones, and from outcomes to estimates and warnings."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, TypedDict
+
+import numpy as np
+
+from inversion import AccuracyWarning, Estimate
+from inversion.arithmetic import Numbers
+from inversion.options import Options
+from inversion.problem import Outcome, Status, reason
+from lst_polling.errors import ModelError
+from lst_polling.model.schema import quoted, suggest
+
+
+class Accuracy(TypedDict, total=False):
+    """The keyword arguments of every method that evaluates a distribution."""
+
+    tol: float | None
+    method: str
+    digits: int | None
+    n_jobs: int | None
+
+
+def checked(accuracy: Accuracy, dimension: int = 1) -> Options:
+    for name in accuracy.keys() - Accuracy.__optional_keys__:
+        raise TypeError(f"unknown option {quoted(name)}; {suggest(name, sorted(Accuracy.__optional_keys__))}")
+    tol, method = accuracy.get("tol"), accuracy.get("method", "auto")
+    try:
+        return Options.checked(tol, method, accuracy.get("digits"), accuracy.get("n_jobs"), dimension)
+    except ValueError as error:
+        raise ModelError(str(error)) from None
+
+
+def points(options: Options, x: Any) -> Numbers:
+    try:
+        return options.points(x)
+    except ValueError as error:
+        raise ModelError(str(error)) from None
+
+
+def choose(quantity: str, methods: dict[str, Callable[..., Outcome]]) -> Callable[..., Outcome]:
+    if quantity not in methods:
+        raise ModelError(f"the quantity {quoted(quantity)} is unknown here; {suggest(quantity, methods)}")
+    return methods[quantity]
+
+
+def settle(outcome: Outcome, where: Any, value: Any, options: Options) -> None:
+    """Enter values that are known exactly."""
+    outcome.value[where] = np.frompyfunc(options.context.mpf, 1, 1)(value) if options.context else value
+    outcome.error[where], outcome.status[where] = 0.0, Status.CONVERGED
+
+
+def rejudge(outcome: Outcome, allowed: Any, cause: Status = Status.ROUNDING) -> None:
+    """Bring the status up to date after the error or its target has changed."""
+    missed = np.where(outcome.status == Status.CONVERGED, cause.value, outcome.status)
+    outcome.status = np.where((outcome.error <= allowed) & (outcome.error < np.inf), Status.CONVERGED.value, missed)
+
+
+def to_estimate(outcome: Outcome, shape: tuple[int, ...], options: Options) -> Estimate:
+    value, error, status = (array.reshape(shape)[()] for array in (outcome.value, outcome.error, outcome.status))
+    why = reason(outcome.status).replace("; set abscissa", "; raise tol")
+    return Estimate(value, error, status == Status.CONVERGED.value, options.method, outcome.evaluations, why)
+
+
+def warn(message: str) -> None:
+    """An `AccuracyWarning` that points at the first caller outside the library."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lst_polling."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def plain(what: str, estimate: Estimate) -> Any:
+    """The value, with one warning if any of it missed the tolerance."""
+    if (missed := ~np.asarray(estimate.converged)).any():
+        count = f"{missed.sum()} of {missed.size} values" if missed.size > 1 else "the value"
+        worst = np.asarray(estimate.error)[missed].max()
+        warn(f"{what}: {count} missed the tolerance (estimated error {worst:.1e}): {estimate.reason}")
+    return estimate.value

@@ -1,0 +1,84 @@
+"""Ripples: job sizes that are nearly the same make a distribution oscillate far from 0.
+
+The first nodes of an inversion know nothing of that, and its series would seem to converge. The laws
+reveal at which frequencies to look.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from inversion.problem import Floats
+from lst_polling.model.laws import Law
+from lst_polling.transforms.schedule import is_discrete
+from lst_polling.transforms.structure import Structure
+
+_SCAN = np.linspace(0, 17 * np.pi, 545)[1:]
+"""Frequencies times the mean job size: eight harmonics, 64 points each."""
+
+
+class _Peaks(NamedTuple):
+    size: float
+    frequencies: Floats
+    heights: Floats
+
+
+def _peaks(law: Law, scale: float) -> _Peaks:
+    size = law.moment(1) * scale
+    with np.errstate(all="ignore"):
+        lst = law.lst((1e-4 + 1j * _SCAN) / law.moment(1))
+    top = np.flatnonzero((lst.real[1:-1] > lst.real[:-2]) & (lst.real[1:-1] >= lst.real[2:]) & (lst.real[1:-1] > 0)) + 1
+    return _Peaks(size, _SCAN[top] / size, np.minimum(abs(lst[top]) * 1.002, 1))  # a peak can fall between points
+
+
+def _collision(chances: Floats, jobs: float) -> float:
+    """About the probability of the likeliest mix of sizes among this many jobs."""
+    expected = jobs * chances
+    # Gosper's form of Stirling's formula for log(n!) - n log n + n, which is also right near 0.
+    excess = np.where(expected < 0.1, expected * (0.42 - np.log(expected)), np.log((2 * expected + 1 / 3) * np.pi) / 2)
+    return min(1.0, math.exp(math.log((2 * jobs + 1 / 3) * math.pi) / 2 - excess.sum()))
+
+
+class Ripples:
+    def __init__(self, structure: Structure) -> None:
+        laws = [(curve, scale) for curve, scale in structure.jumps if isinstance(curve, Law)]
+        narrow = dict.fromkeys(
+            (law, scale)
+            for law, scale in laws
+            if len(law.atoms()[0]) or law.support()[0] or not law.moment(2) >= 1.25 * law.moment(1) ** 2
+        )
+        self.peaks = [_peaks(law, scale) for law, scale in narrow]
+        self.step = (structure.step or structure.atomic_step) if narrow else None
+        atoms = [(law.atoms(), scale) for law, scale in narrow if is_discrete(law)]
+        self.scattered = None
+        if atoms and structure.may_hide_atoms():
+            largest = max(values[-1] * scale for (values, _), scale in atoms)
+            self.scattered = largest, np.concatenate([chances for (_, chances), _ in atoms]) / len(atoms)
+
+    def _at(self, x: float) -> tuple[Floats, Floats]:
+        """Frequencies, and the sizes of their ripples beside the function's own."""
+        frequencies = [peaks.frequencies for peaks in self.peaks]
+        # It takes x / size jobs or so to reach x, and each damps the ripple by the height of its peak.
+        sizes = [p.heights ** max(x / p.size / 2, 1) * min(1, 10 * p.size / x) for p in self.peaks]
+        size = min((peaks.size for peaks in self.peaks), default=1.0)
+        if self.step:
+            frequencies, sizes = [*frequencies, [8 * np.pi / self.step]], [*sizes, [min(1, self.step / size)]]
+        if self.scattered:  # sums of unrelated sizes crowd together, and show only at high frequencies
+            chance = max(_collision(self.scattered[1], max(x / self.scattered[0], 1)), 1e-30)
+            frequencies, sizes = [*frequencies, [16 * np.pi / size / chance]], [*sizes, [chance]]
+        return np.concatenate([[], *frequencies]), np.concatenate([[], *sizes])
+
+    def bandwidth(self, first: float, tol: float, limit: float) -> float:
+        """The highest frequency up to `limit` that matters from `first` on."""
+        if not self.peaks:
+            return 0.0
+        frequencies, sizes = self._at(first)
+        return float(frequencies[(sizes > tol / 100) & (frequencies <= limit)].max(initial=0))
+
+    def beyond(self, first: float, limit: float) -> float:
+        """The relative size of the ripples above `limit`."""
+        if not self.peaks:
+            return 0.0
+        frequencies, sizes = self._at(first)
+        return float(sizes[frequencies > limit].max(initial=0))

@@ -1,0 +1,144 @@
+"""The transform on the negative real axis: where it ends, and where to put the contour for a far tail.
+
+Left of the axis the contour inverts exp(-c x) P(X > x), which is of order 1 near x if c is the saddle
+point of Chernoff's bound. So the tail keeps its relative accuracy however small it is.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inversion.problem import Floats
+from lst_polling.distributions.moments import is_influenced
+from lst_polling.transforms import surrogates
+from lst_polling.transforms.engine import Effort
+from lst_polling.transforms.quantity import Quantity
+
+# Points share a shift if it costs none of them more than this many powers of e in accuracy.
+_SLACK = 2.5
+
+
+class Shift(NamedTuple):
+    abscissa: Any
+    offset: float = 0.0
+    """The logarithm of the transform there."""
+
+
+def log_generating(quantity: Quantity, c: Floats, centre: Any = 0.0) -> Floats:
+    """log E exp(-c.(X - centre)) at real c of shape (dimension, n); inf where it is infinite."""
+    values = quantity.evaluate(c + 0j, Effort(), centre, offset=None)
+    with np.errstate(all="ignore"):
+        logarithm = np.where(
+            abs(values.complement) < 0.5 * abs(values.value),
+            -np.log1p(values.complement.real / values.value.real),
+            np.log(values.value.real) + values.offset,
+        )
+    return np.where(values.exists & np.isfinite(logarithm), logarithm, np.inf)
+
+
+def _edge(quantity: Quantity) -> tuple[float, float]:
+    """The largest rate found at which the transform exists, and its logarithm there."""
+    rates, low, high, height = quantity.unit * 4.0 ** np.arange(-32, 32), 0.0, math.inf, 0.0
+    while True:
+        logarithms = log_generating(quantity, -rates[None])
+        valid = int(np.argmin(np.append(logarithms < np.inf, False)))
+        if valid:
+            low, height = rates[valid - 1], logarithms[valid - 1]
+        high = rates[valid] if valid < len(rates) else high
+        if not low or high == math.inf or high - low < 1e-10 * low:
+            return float(low), math.inf if high == math.inf else float(height)
+        rates = np.linspace(low, high, 34)[1:-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Of a quantity with one coordinate, less `centre`."""
+
+    quantity: Quantity
+    centre: float = 0.0
+
+    @cached_property
+    def is_known(self) -> bool:
+        """Users' callables may continue past their singularities without a sign, unless they name the first."""
+        return not is_influenced(self.quantity, np.ones(1), lambda curve: math.isnan(curve.decay_rate()))
+
+    @cached_property
+    def _reach(self) -> tuple[float, float]:
+        return _edge(self.quantity) if self.is_known else (0.0, 0.0)
+
+    @property
+    def reach(self) -> float:
+        """How far left of the axis the transform can be evaluated."""
+        return self._reach[0]
+
+    @cached_property
+    def decay_rate(self) -> float:
+        rate, height = self._reach
+        if height > 300:  # it may have ended by overflow
+            rate, height = _edge(self.quantity.on(surrogates.tame(self.quantity.schedule)))
+        entire = all(curve.decay_rate() == math.inf for curve in self.quantity.schedule.curves())
+        return math.inf if height > 1e90 or (entire and height > 1e12) else rate
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        octaves = max(math.log2(self.reach / self.quantity.unit), 0) + 12
+        near_zero, near_edge = (
+            2 ** -np.arange(1 / 16, octaves, 1 / (16 if self._reach[1] > 50 else 2)),
+            1 - 2.0 ** -np.arange(1, 34),
+        )
+        c = -self.reach * np.concatenate([near_zero, near_edge, np.linspace(0, 1, 64)[1:]])
+        logarithms = log_generating(self.quantity, c[None], self.centre)
+        usable = (logarithms > 0) & (logarithms < np.inf)
+        return c[usable], logarithms[usable]
+
+    def shifts(self, x: Floats) -> Iterator[tuple[Shift, NDArray[np.int64]]]:
+        """Shifts for the tails at `x`, each with the indices of its points. A heavy tail has none."""
+        if not self.reach or not len(self._table[0]):
+            return
+        c, logarithms = self._table
+        heights = logarithms + np.log(np.expm1(-logarithms) / c)  # of the tail's transform, (1 - F) / s
+        for best, indices in _groups(c[None], heights, x[None]):
+            yield Shift(float(c[best]), float(logarithms[best])), indices
+
+
+def _groups(c: Floats, heights: Floats, x: Floats, slack: float = _SLACK) -> Iterator[tuple[int, NDArray[np.int64]]]:
+    """Choose among candidates c, for points x, by the bounds heights + c.x."""
+    parts = np.array_split(x, -(-x.shape[1] * len(heights) // (1 << 21)), axis=1)
+    lowest = np.concatenate([(heights[:, None] + c.T @ part).min(axis=0) for part in parts])
+    pending = np.argsort(lowest)
+    while len(pending):
+        best = int(np.argmin(heights + x[:, pending[0]] @ c))
+        bound = heights[best] + c[:, best] @ x[:, pending]
+        served = bound <= lowest[pending] + slack + 1e-14 * abs(bound)
+        served[0] = True
+        yield best, pending[served]
+        pending = pending[~served]
+
+
+def joint_shifts(
+    quantity: Quantity, reaches: Floats, centre: Floats, x: Floats
+) -> Iterator[tuple[Shift, NDArray[np.int64]]]:
+    """As `Profile.shifts`, for points of shape (dimension, n). Coordinates with a reach of 0 are not shifted."""
+    if not (free := int((reaches > 0).sum())):
+        return
+    side, found = max(5, round(1100 ** (1 / free))) if free > 1 else 64, []
+    for point in x[:, np.linspace(0, x.shape[1] - 1, min(x.shape[1], 8)).astype(int)].T:
+        low, high = -reaches, 0 * reaches
+        for _ in range(24):  # zoom in until the spacing no longer matters
+            axes = [np.linspace(a, b, side if a < b else 1) for a, b in zip(low, high, strict=True)]
+            c = np.array(list(itertools.product(*axes))).T
+            found.append((c, log_generating(quantity, c, centre)))
+            best, spacing = c[:, np.argmin(found[-1][1] + point @ c)], (high - low) / (side - 1)
+            if spacing @ abs(point) < 0.5:
+                break
+            width = spacing * max(1.5, side / 8)
+            low, high = np.maximum(best - width, -reaches), np.minimum(best + width, 0)
+    c, logarithms = np.hstack([c for c, _ in found]), np.concatenate([heights for _, heights in found])
+    for index, indices in _groups(c, logarithms, x, 2 * _SLACK):
+        yield Shift(c[:, index], float(logarithms[index])), indices

@@ -1,0 +1,224 @@
+"""What marginal and count distributions share: edges, the choice of a route to each value, and moments."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from numbers import Integral
+from typing import Any, ClassVar, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from inversion import Estimate
+from inversion.arithmetic import Numbers, apply, epsilon, magnitude
+from inversion.options import Options
+from inversion.problem import Outcome, Status
+from lst_polling import limits
+from lst_polling.distributions import drawing, moments, quantiles
+from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, rejudge, settle, to_estimate
+from lst_polling.distributions.sampling import sample
+from lst_polling.distributions.shape import Shape
+from lst_polling.errors import ModelError
+from lst_polling.transforms.quantity import Quantity
+
+_ALONE = np.ones(1)
+
+
+def _clipped(outcome: Outcome, high: float, options: Options) -> Outcome:
+    zero = options.context.zero if options.context else 0.0
+    outcome.value = np.where(outcome.value < 0, zero, np.where(outcome.value > high, zero + high, outcome.value))
+    return outcome
+
+
+class Univariate:
+    """A distribution on the non-negative numbers.
+
+    The methods that evaluate it take these options:
+
+    tol
+        The absolute error allowed in a probability; 1e-10 by default, or 10^-digits. `sf` aims at
+        tol * min(1, 100 sf), so that small tails keep their digits.
+    method
+        "auto", "euler" or "talbot".
+    digits
+        Compute in mpmath to this many digits, and return mpmath numbers.
+    n_jobs
+        Workers, as in joblib. The result does not depend on it.
+
+    They warn with `AccuracyWarning` if a value misses its tolerance; `estimate` gives the errors instead.
+    """
+
+    _density: ClassVar[str]
+
+    def __init__(self, quantity: Quantity, label: str, atomic: Callable[[], Quantity] | None = None) -> None:
+        self._quantity, self._shape = quantity, Shape(quantity, atomic)
+        self.label = label
+        """What it is the distribution of, in words."""
+
+    def __repr__(self) -> str:
+        return f"<distribution of the {self.label}>"
+
+    def _inside(self, x: Numbers, options: Options, below: float, above: float) -> tuple[Outcome, Any]:
+        """An outcome with the values outside the support, and which points are left."""
+        outcome, (low, high), at = Outcome.blank(len(x), options.context), self.support(), x.astype(float)
+        settle(outcome, at < low * (1 - 1e-13), below, options)
+        settle(outcome, at >= high * (1 - 1e-13), above, options)
+        settle(outcome, np.isnan(at), np.nan, options)
+        return outcome, outcome.status == Status.UNDEFINED
+
+    def _cdf(self, x: Numbers, options: Options) -> Outcome:
+        outcome, inside = self._inside(x, options, 0.0, 1.0)
+        if inside.any():
+            tail = self._shape.tail(x[inside], options)
+            tail.value, tail.error = 1 - tail.value, tail.error + epsilon(options.context) / 2
+            rejudge(tail, options.tol)
+            outcome.put(inside, _clipped(tail, 1, options))
+        return outcome
+
+    def _sf(self, x: Numbers, options: Options) -> Outcome:
+        outcome, inside = self._inside(x, options, 1.0, 0.0)
+        if inside.any():
+            outcome.put(
+                inside, _clipped(self._shape.small_tail(x[inside], options).unscaled(options.context), 1, options)
+            )
+        return outcome
+
+    def _logsf(self, x: Numbers, options: Options) -> Outcome:
+        outcome, inside = self._inside(x, options, 0.0, -np.inf)
+        if inside.any():
+            scaled = self._shape.small_tail(x[inside], options)
+            found = _clipped(scaled.outcome, np.inf, options)
+            with np.errstate(all="ignore"):
+                share = np.where(found.error == 0, 0, found.error / magnitude(found.value))
+                value = np.minimum(apply("log", found.value, options.context) + scaled.exponent, 0 * scaled.exponent)
+                logarithm = Outcome(value, -np.log1p(-np.fmin(share, 1)), found.status, found.evaluations)
+            # Far out, the logarithm itself cannot hold the digits of the tail.
+            floor = 32 * epsilon(options.context) * np.nan_to_num(magnitude(value), posinf=0)
+            rejudge(logarithm, np.where(found.status == Status.CONVERGED, np.inf, floor))
+            outcome.put(inside, logarithm)
+        return outcome
+
+    def _mass(self, x: Numbers, options: Options) -> Outcome:
+        outcome, inside = self._inside(x, options, 0.0, 0.0)
+        if self._density == "pmf":
+            whole = x.astype(float) == np.floor(x.astype(float))
+            settle(outcome, inside & ~whole, 0.0, options)
+            settle(outcome, (x == 0) & ~inside, 1.0, options)
+            inside &= whole
+        if inside.any():
+            outcome.put(inside, _clipped(self._shape.density(self._density, x[inside], options), np.inf, options))
+        return outcome
+
+    def _quantile(self, q: Numbers, options: Options, upper: bool) -> Outcome:
+        outcome, (low, high), at = Outcome.blank(len(q), options.context), self.support(), q.astype(float)
+        settle(outcome, slice(None), np.where(at == upper, low, np.where(at == (not upper), high, np.nan)), options)
+        if (inside := (q > 0) & (q < 1)).any() and low == high:
+            settle(outcome, inside, low, options)
+        elif inside.any():
+            levels = apply("log", q[inside], options.context) if upper else apply("log1p", -q[inside], options.context)
+            start, lattice = self._shape.start, self._shape.lattice
+
+            def log_tail(y: Numbers) -> Outcome:
+                return self._logsf(y + start, options)
+
+            found = quantiles.solve(log_tail, levels, self._shape.scale, high - start, lattice, options.context)
+            found.value = np.maximum(found.value + start, low + 0 * levels)
+            outcome.put(inside, found)
+        return outcome
+
+    def _methods(self) -> dict[str, Callable[..., Outcome]]:
+        return {
+            self._density: self._mass,
+            "cdf": self._cdf,
+            "sf": self._sf,
+            "logsf": self._logsf,
+            "ppf": partial(self._quantile, upper=False),
+            "isf": partial(self._quantile, upper=True),
+        }
+
+    def estimate(self, quantity: str, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate:
+        """The values of "cdf", "sf", "logsf", "ppf", "isf" or the density, with their errors and no warning."""
+        method, options = choose(quantity, self._methods()), checked(accuracy)
+        given = points(options, x)
+        with np.errstate(invalid="ignore"):
+            return to_estimate(method(given.ravel(), options), given.shape, options)
+
+    def _plain(self, quantity: str, x: ArrayLike, accuracy: Accuracy) -> Any:
+        return plain(f"{quantity} of the {self.label}", self.estimate(quantity, x, **accuracy))
+
+    def cdf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
+        """P(X <= x), atoms included."""
+        return self._plain("cdf", x, accuracy)
+
+    def sf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
+        """P(X > x), with its relative accuracy kept however small it is."""
+        return self._plain("sf", x, accuracy)
+
+    def logsf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
+        """log P(X > x), also where the probability is below the range of doubles."""
+        return self._plain("logsf", x, accuracy)
+
+    def ppf(self, q: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
+        """The least x with P(X <= x) >= q."""
+        return self._plain("ppf", q, accuracy)
+
+    def isf(self, q: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
+        """The least x with P(X > x) <= q."""
+        return self._plain("isf", q, accuracy)
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest possible value."""
+        return self._shape.structure.low, self._shape.structure.high
+
+    def decay_rate(self) -> float:
+        """The limit of -log P(X > x) / x: 0 for a heavy tail, and inf for one lighter than any exponential."""
+        if self.support()[1] < math.inf:
+            return math.inf
+        if not self._shape.profile.is_known:
+            raise ModelError(
+                "the decay rate depends on a custom law or process that does not state its own; give it decay"
+            )
+        return self._shape.profile.decay_rate
+
+    def _moment(self, order: int, centre: float = 0.0) -> moments.Moment:
+        low, high = self.support()
+        if low == high or order == 0:
+            return moments.Moment((low - centre) ** order, 0.0)
+        return moments.moment(self._quantity, _ALONE, order, centre)
+
+    @cached_property
+    def _mean(self) -> moments.Moment:
+        return self._moment(1)
+
+    def mean(self) -> float:
+        """E X; inf if it is infinite."""
+        return self._mean.reported(f"the mean of the {self.label}")
+
+    def var(self) -> float:
+        """The variance; inf if it is infinite."""
+        spread = self._moment(2, self._mean.value) if self._mean.value < math.inf else self._mean
+        return spread.reported(f"the variance of the {self.label}")
+
+    def std(self) -> float:
+        return math.sqrt(max(self.var(), 0.0))
+
+    def moment(self, order: int) -> float:
+        """E X^order; inf if it is infinite."""
+        if isinstance(order, bool) or not (isinstance(order, Integral | float) and order >= 0 and order % 1 == 0):
+            raise ModelError(f"the order of a moment is {order!r}; it must be a whole number from 0")
+        limits.check("the order of a moment", order, limits.MOMENT_ORDER, "ask for quantiles instead")
+        return self._moment(int(order)).reported(f"moment {order} of the {self.label}")
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Independent samples, by inverting the distribution function; `random_state` is a seed or a generator."""
+        if size is not None and not all(isinstance(n, Integral) and n >= 0 for n in np.atleast_1d(size).tolist()):
+            raise ModelError(f"size is {size!r}; it must be a whole number from 0, or a tuple of them")
+        limits.check(
+            "the number of samples", math.prod(np.atleast_1d(size or 1).tolist()), limits.POINTS, "draw in parts"
+        )
+        rng = random_state if isinstance(random_state, np.random.RandomState) else np.random.default_rng(random_state)
+        return sample(self, np.asarray(1 - rng.random(size)), self._shape.lattice)[()]
+
+    def plot(self, quantity: str | None = None, ax: Any = None, **options: Any) -> Any:
+        """Draw the density with its atoms, or "sf" or "cdf", on Matplotlib axes, and return them."""
+        return drawing.univariate(self, quantity or self._density, ax, **options)

@@ -1,0 +1,126 @@
+"""The front door for systems with retrials and glue periods (Boxma and Resing, 2014)."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from lst_polling.distributions.joint import JointCountDistribution
+from lst_polling.distributions.marginal import CountDistribution
+from lst_polling.distributions.results import warn
+from lst_polling.errors import ModelError
+from lst_polling.front import System
+from lst_polling.model.queues import RetrialQueue
+from lst_polling.model.schema import keyword, quoted, suggest
+from lst_polling.model.systems import RetrialModel
+from lst_polling.transforms.observables import RetrialObservables
+
+_PARTS = {"all": ("count", "at"), "queue": ("queue", "in the queue of"), "orbit": ("orbit", "in the orbit of")}
+
+
+def _part(part: str) -> tuple[str, str]:
+    if keyword(part) not in _PARTS:
+        raise ModelError(f"part is {quoted(part)}; {suggest(part, _PARTS)}")
+    return _PARTS[keyword(part)]
+
+
+class RetrialSystem(System[RetrialModel]):
+    """One server that visits queues at which customers stay only if they come during a glue period.
+
+    `at` is "arbitrary", "glue:NAME" (the glue period starts), "polling:NAME" (the visit starts) or
+    "switching:NAME" (it ends). `part` is "all", "queue" (with the customer in service) or "orbit".
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> port = lp.RetrialQueue("port", 0.5, lp.Exponential(1), lp.Exponential(2), glue=0.5, retrial_rate=1.5)
+    >>> round(lp.RetrialSystem([port]).queue_length("port").mean(), 6)
+    5.289324
+    """
+
+    def __init__(self, queues: Iterable[RetrialQueue]) -> None:
+        iterable = isinstance(queues, Iterable) and not isinstance(queues, RetrialQueue | str | dict)
+        self._model = RetrialModel.parse({"queue": list(queues) if iterable else queues})
+        self._observables = RetrialObservables(self._model)
+
+    @property
+    def queues(self) -> tuple[RetrialQueue, ...]:
+        return self._model.queue
+
+    def __repr__(self) -> str:
+        return self._listing(self._observables.flows.load())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.queues,)
+
+    def queue_length(self, queue: str | int, at: str = "arbitrary", part: str = "all") -> CountDistribution:
+        """The number of customers at one station."""
+        index, (held, where) = self._model.index(queue), _part(part)
+        label = f"number of customers {where} {self._quoted([index])} {self._when(at)}"
+        return CountDistribution(self._observables.counts([[(held, index)]], at), label)
+
+    def total_queue_length(self, at: str = "arbitrary", part: str = "all") -> CountDistribution:
+        """The number of customers at all stations together."""
+        held, where = _part(part)
+        quantity = self._observables.counts([[(held, index) for index in self._queues(None)]], at)
+        return CountDistribution(quantity, f"number of customers {where} all stations {self._when(at)}")
+
+    def joint_queue_length(
+        self, queues: Iterable[str | int | tuple[str | int, str]] | None = None, at: str = "arbitrary"
+    ) -> JointCountDistribution:
+        """The numbers at several stations; an entry such as ("port", "orbit") stands for one part of a station."""
+        entries = [
+            entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, "all")
+            for entry in self._queues(queues)
+        ]
+        pairs = [(self._model.index(queue), keyword(part)) for queue, part in entries]
+        quantity = self._observables.counts([[(_part(part)[0], index)] for index, part in pairs], at)
+        names = [self.names[index] + ("" if part == "all" else f":{part}") for index, part in pairs]
+        label = f"numbers of customers at {', '.join(map(quoted, names))} {self._when(at)}"
+        return JointCountDistribution(
+            quantity, [self.queue_length(index, at, part) for index, part in pairs], names, label
+        )
+
+    def mean_sojourn_time(self, queue: str | int | None = None) -> float:
+        """From arrival to departure, at one station or over all customers, by Little's law."""
+        if queue is None:
+            return self.total_queue_length().mean() / sum(station.arrival_rate for station in self.queues)
+        return self.queue_length(queue).mean() / self.queues[self._model.index(queue)].arrival_rate
+
+    def with_glue(self, glue: Iterable[float]) -> "RetrialSystem":
+        """The same system with other glue periods, one for each queue."""
+        if len(lengths := list(glue)) != len(self.queues):
+            raise ModelError(f"glue has {len(lengths)} lengths; give one for each of the {len(self.queues)} queues")
+        return RetrialSystem(
+            RetrialQueue(**{**dict(queue), "glue": g}) for queue, g in zip(self.queues, lengths, strict=True)
+        )
+
+    def optimal_glue(self) -> np.ndarray[Any, np.dtype[np.float64]]:
+        """The glue periods that minimise the mean sojourn time over all customers."""
+        from scipy.optimize import minimize
+
+        for queue in self.queues:
+            if queue.retrial_rate == math.inf:
+                raise ModelError(
+                    f"queue {quoted(queue.name)}: with an infinite retrial_rate no glue is short enough; make it finite"
+                )
+        if self.mean_sojourn_time() == math.inf:
+            raise ModelError("the mean sojourn time is infinite for every glue; give the laws a finite variance")
+        # Start from a balance between the time that glue takes and the chance that it catches a retrial.
+        away = sum(queue.switchover.moment(1) + queue.service.moment(1) for queue in self.queues)
+        start = np.array(
+            [math.log1p(math.sqrt(away * queue.retrial_rate)) / queue.retrial_rate for queue in self.queues]
+        )
+        bounds = [(-20.0, 10.0)] * len(start)
+
+        def cost(logarithms: Any) -> float:
+            return math.log(self.with_glue(start * np.exp(logarithms)).mean_sojourn_time())
+
+        options = {"ftol": 1e-15, "gtol": 1e-8}
+        found = minimize(cost, np.zeros(len(start)), method="L-BFGS-B", jac="3-point", bounds=bounds, options=options)
+        if abs(found.jac).max() > 1e-5:
+            warn(
+                "optimal_glue: the search stopped before the mean sojourn time was flat; treat the lengths as approximate"
+            )
+        return start * np.exp(found.x)

@@ -1,0 +1,164 @@
+"""The front door: a polling system, and the distributions that it offers."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+from numpy.typing import ArrayLike
+
+from lst_polling.distributions.joint import JointCountDistribution, JointDistribution
+from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution
+from lst_polling.distributions.results import Accuracy, plain
+from lst_polling.distributions.transform import TransformEstimate, transform_estimate
+from lst_polling.front import System
+from lst_polling.model.inputs import Process
+from lst_polling.model.queues import Environment, Queue
+from lst_polling.model.systems import PollingModel
+from lst_polling.transforms.observables import PollingObservables
+from lst_polling.transforms.stability import Stability
+
+
+class PollingSystem(System[PollingModel]):
+    """One server that visits several queues in turn.
+
+    Parameters
+    ----------
+    queues
+        In the order of their visits, unless there is a `route`.
+    route
+        A polling table: the names of the queues that one cycle visits.
+    shared_input
+        Processes that feed several queues, by `split` or with `jobs` for each.
+    environment
+        A Markov chain that modulates the switch-overs.
+
+    Notes
+    -----
+    A queue is given by its name or its index. `at` is "arbitrary", "polling:NAME" (a visit starts) or
+    "switching:NAME" (it ends); in a polling table add the visit's number from 1, as in "polling:hub:2".
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> jobs = lp.CompoundPoisson(rate=0.8, jobs=lp.Exponential(mean=1))
+    >>> system = lp.PollingSystem([lp.Queue("only", jobs, discipline=lp.Exhaustive(), switchover=lp.Exponential(2))])
+    >>> system.workload("only").sf([10, 500])
+    array([1.71683254e-01, 4.96010130e-44])
+    """
+
+    def __init__(
+        self,
+        queues: Iterable[Queue],
+        *,
+        route: Sequence[str] | None = None,
+        shared_input: Process | Sequence[Process] = (),
+        environment: Environment | None = None,
+    ) -> None:
+        listed = list(queues) if isinstance(queues, Iterable) and not isinstance(queues, Queue | str | dict) else queues
+        parts = {"queue": listed, "route": route, "shared_input": shared_input, "environment": environment}
+        self._model = PollingModel.parse(parts)
+        self._observables = PollingObservables(self._model)
+
+    @property
+    def queues(self) -> tuple[Queue, ...]:
+        return self._model.queue
+
+    @property
+    def route(self) -> tuple[str, ...] | None:
+        return self._model.route
+
+    @property
+    def shared_input(self) -> tuple[Process, ...]:
+        return self._model.shared_input
+
+    @property
+    def environment(self) -> Environment | None:
+        return self._model.environment
+
+    def __repr__(self) -> str:
+        return self._listing(self._observables.flows.load())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        build = partial(type(self), route=self.route, shared_input=self.shared_input, environment=self.environment)
+        return build, (self.queues,)
+
+    def _work(self, queues: list[int], at: str, label: str) -> MarginalDistribution:
+        quantity, atomic = (
+            self._observables.workload([queues], at),
+            partial(self._observables.atomic_workload, queues, at),
+        )
+        return MarginalDistribution(quantity, f"{label} {self._when(at)}", atomic)
+
+    def workload(self, queue: str | int, at: str = "arbitrary") -> MarginalDistribution:
+        """The work in one queue."""
+        index = self._model.index(queue)
+        return self._work([index], at, f"work in {self._quoted([index])}")
+
+    def total_workload(self, at: str = "arbitrary") -> MarginalDistribution:
+        """The work in all queues together."""
+        return self._work(self._queues(None), at, "total work")
+
+    def joint_workload(self, queues: Iterable[str | int] | None = None, at: str = "arbitrary") -> JointDistribution:
+        """The work in several queues at one epoch; by default in all."""
+        indices = [self._model.index(queue) for queue in self._queues(queues)]
+        quantity, label = (
+            self._observables.workload([[k] for k in indices], at),
+            f"work in {self._quoted(indices)} {self._when(at)}",
+        )
+        return JointDistribution(
+            quantity, [self.workload(k, at) for k in indices], [self._model.names[k] for k in indices], label
+        )
+
+    def waiting_time(self, queue: str | int) -> MarginalDistribution:
+        """The time from a customer's arrival to the start of its service, first come first served.
+
+        The queue needs gated, exhaustive or globally gated service, and compound Poisson input of its own.
+        """
+        index = self._model.index(queue)
+        return MarginalDistribution(self._observables.waiting_time(index), f"wait at {self._quoted([index])}")
+
+    def _time(self, what: str, queue: str | int, visit: int | None) -> MarginalDistribution:
+        index = self._model.index(queue)
+        label = f"{what} time of {self._quoted([index])}" + (f" from visit {visit}" if visit else "")
+        return MarginalDistribution(self._observables.time_to_next_visit(index, visit, what), label)
+
+    def cycle_time(self, queue: str | int, visit: int | None = None) -> MarginalDistribution:
+        """The time from the start of a visit to the start of the next to that queue; in a table, `visit` counts from 1."""
+        return self._time("cycle", queue, visit)
+
+    def intervisit_time(self, queue: str | int, visit: int | None = None) -> MarginalDistribution:
+        """The time from the end of a visit to the start of the next to that queue; in a table, `visit` counts from 1."""
+        return self._time("intervisit", queue, visit)
+
+    def queue_length(self, queue: str | int, at: str = "arbitrary") -> CountDistribution:
+        """The number of customers at a queue, with the one in service.
+
+        The queue needs gated, exhaustive or globally gated service, and compound Poisson input.
+        """
+        index = self._model.index(queue)
+        label = f"number of customers at {self._quoted([index])} {self._when(at)}"
+        return CountDistribution(self._observables.queue_length([index], at), label)
+
+    def joint_queue_length(
+        self, queues: Iterable[str | int] | None = None, at: str = "arbitrary"
+    ) -> JointCountDistribution:
+        """The numbers of customers at several queues at one epoch; by default at all."""
+        indices = [self._model.index(queue) for queue in self._queues(queues)]
+        quantity, label = (
+            self._observables.queue_length(indices, at),
+            f"numbers of customers at {self._quoted(indices)} {self._when(at)}",
+        )
+        marginals = [self.queue_length(k, at) for k in indices]
+        return JointCountDistribution(quantity, marginals, [self._model.names[k] for k in indices], label)
+
+    def lst_estimate(self, u: ArrayLike, at: str = "arbitrary", **accuracy: Unpack[Accuracy]) -> TransformEstimate:
+        """As `lst`, with the errors and the cycles used. The length of the product follows `tol`."""
+        return transform_estimate(self._observables.workload([[k] for k in self._queues(None)], at), u, accuracy)
+
+    def lst(self, u: ArrayLike, at: str = "arbitrary", **accuracy: Unpack[Accuracy]) -> Any:
+        """E exp(-u.X) of the work in all queues, for complex u of shape (..., N)."""
+        return plain("lst", self.lst_estimate(u, at, **accuracy))
+
+    def stability(self) -> Stability:
+        """The load, the rate matrix and mean matrix with their roots, and the mean cycle and visit times."""
+        return self._observables.stability()

@@ -1,0 +1,264 @@
+"""Transforms at an arbitrary epoch, by the Kella-Whitt martingale (Theorem 3), and of waiting times.
+
+Over a span of the cycle with Laplace exponent a, the expected area under exp(-s.X) is
+(transform before - transform after) / a. Neighbouring periods with the same exponent telescope into one span.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inversion.problem import Floats
+from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
+from lst_polling.model.elementary import Numbers, context_of, exp, real
+from lst_polling.transforms.arithmetic import epsilon, magnitude, numbers
+from lst_polling.transforms.array_driver import ArrayDriver
+from lst_polling.transforms.engine import Effort
+from lst_polling.transforms.quadrature import gauss, integrate
+from lst_polling.transforms.quantity import Instant, Powers, Quantity, Ramp, Values
+from lst_polling.transforms.request import Products
+from lst_polling.transforms.schedule import Move, Service
+
+# Dividing by an exponent below this, in units of the mean cycle and of the numerator's parts, costs too many digits.
+_NEARLY_ZERO = 0.01
+
+
+class Span(NamedTuple):
+    start: int
+    stop: int
+    queue: int = -1
+    """The observed queue that is served in it, or whose orbit moves to the queue; -1 if there is none."""
+    period: Service | Move | None = None
+
+
+class _Area(NamedTuple):
+    value: Numbers
+    error: Floats
+
+
+def _difference(powers: Powers, before: int, after: int) -> _Area:
+    by_complement = powers.complement[after] - powers.complement[before]
+    value = np.where(
+        powers.small[before] & powers.small[after], by_complement, powers.value[before] - powers.value[after]
+    )
+    return _Area(value, powers.error[before] + powers.error[after])
+
+
+@dataclass(frozen=True, eq=False)
+class Average(Quantity):
+    """The content at an arbitrary epoch."""
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        schedule = self.schedule
+        watched = {k for slot in np.flatnonzero(self.rows >= 0).tolist() for k in schedule.readers[slot]}
+        observed = {queue for (_, queue), slots in schedule.holds.items() if self.rows[slots[0]] >= 0}
+        spans: list[Span] = []
+        flows: list[set[int] | None] = []
+        for kind, queue, start, stop in schedule.stretches:
+            extras = schedule.periods[stop - 1].extras
+            flowing = watched.intersection(extras)
+            if queue in observed and (period := self._acting(kind, queue, start, stop)):
+                spans.append(Span(start, stop, queue, period))
+                flows.append(None)
+            elif flows and flows[-1] == flowing:
+                spans[-1] = spans[-1]._replace(stop=stop)
+            else:
+                spans.append(Span(start, stop))
+                flows.append(flowing)
+        if len(spans) > 1 and flows[0] is not None and flows[0] == flows[-1]:
+            spans[0] = spans[0]._replace(start=spans.pop().start)
+        return spans
+
+    def _acting(self, kind: str, queue: int, start: int, stop: int) -> Service | Move | None:
+        """The period of a stretch that does more to the observed slots than add input."""
+        periods = self.schedule.periods[start:stop]
+        if kind == "visit" and self._row(queue) >= 0:
+            return next(period for period in periods if isinstance(period, Service))
+        return periods[0] if kind == "glue" and isinstance(periods[0], Move) else None
+
+    def _row(self, queue: int) -> int:
+        """The coordinate that a visit to this queue drains."""
+        return int(self.rows[self.schedule.holds["work" if self.kind == "work" else "count", queue][0]])
+
+    def epochs(self) -> list[int]:
+        return sorted({position % len(self.schedule.periods) for span in self.spans for position in span[:2]})
+
+    def instant(self, position: int) -> Instant:
+        return Instant(self.engine, self.rows, self.dimension, self.kind, position)
+
+    def _service(self, queue: int, s: Numbers) -> tuple[Numbers, Any]:
+        """1 - the LST of the size of a customer at a queue, and its mean."""
+        schedule, slot, context = self.schedule, self.schedule.holds["work", queue][-1], context_of(s)
+        sources = (schedule.sources[index] for index in schedule.readers[slot])
+        laws = [(source.rate, part.curve) for source in sources for part in source.parts if part.reads[0][0] == slot]
+        total = sum((context.mpf if context else float)(rate) for rate, _ in laws)
+        complement = sum((rate / total * law.evaluator(context)(s)[0] for rate, law in laws), 0 * s)
+        return complement, sum(rate / total * law.moment(1, context.mpf if context else float) for rate, law in laws)
+
+    def _exponent(self, span: Span, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
+        """What a span's difference is divided by, and the rounding error of that in units of epsilon."""
+        if not isinstance(span.period, Service):
+            return phi, magnitude(phi)
+        own, speed = u[self._row(span.queue)], span.period.speed
+        if self.kind == "work":
+            drain = own * (speed + span.period.variance / 2 * own)
+            return phi - drain, magnitude(phi) + magnitude(drain)
+        # Customers leave one by one: the area is z (1 - beta) / (phi (z - beta)) times the difference.
+        complement, mean = self._service(span.queue, phi / speed)
+        factor = np.where(phi == 0, speed / mean, phi / np.where(phi == 0, 1, complement)) / np.where(
+            own == 1, 1e-150, 1 - own
+        )
+        return factor * (complement - own), magnitude(factor) * (magnitude(complement) + magnitude(own))
+
+    def _timed(self, span: Span, s: Numbers, clock: Numbers, effort: Effort, centre: Any, offset: Any) -> _Area:
+        """E T exp(-s.X - clock T), where T is the length of the span and X the content at its end."""
+        count = len(self.schedule.periods)
+        timed = np.array([(span.stop - span.start - 1) % count + 1])
+        request = self.request(self.arguments(s), effort, [span.stop % count])._replace(timed=timed, clock=clock)
+        powers = self.powers(self.engine.products(request, effort), s, centre, offset)
+        slope = self.engine.products(request, effort, derivative=True)
+        error = (slope.truncation + epsilon(context_of(s)) * slope.rounding) * magnitude(powers.value)
+        error = np.where(powers.value == 0, 0, error + magnitude(slope.log) * powers.error)
+        return _Area((-slope.log * powers.value)[0] / self.engine.unit, error[0] / self.engine.unit)
+
+    def _limit(self, span: Span, s: Numbers, exponent: Numbers, *options: Any) -> _Area:
+        """The area where the exponent a vanishes or nearly so.
+
+        With a clock of -a the transform after equals the transform before. So the quotient is the mean
+        of `_timed` over clocks from 0 to -a, which has no cancellation.
+        """
+        if not magnitude(exponent).any():
+            return self._timed(span, s, exponent, *options)
+        means = []
+        for points, weights in gauss(2), gauss(3):
+            areas = [self._timed(span, s, -point * exponent, *options) for point in points]
+            means.append(sum(weight * area.value for weight, area in zip(weights, areas, strict=True)))
+        change = magnitude(means[1] - means[0])  # of fourth order in a, where the error is of sixth
+        return _Area(
+            means[1], areas[1].error + 3 * change * np.sqrt(change / (magnitude(means[1]) + 1e-300)).clip(0, 1)
+        )
+
+    def _glued(self, span: Span, s: Numbers, phi: Numbers, effort: Effort, centre: Any, offset: Any) -> _Area:
+        """The area over a glue period, where queue and orbit have different arguments: (2.18) of Boxma and Resing."""
+        glue, u, row = span.period, self.arguments(s), self._row(span.queue)
+        assert isinstance(glue, Move)
+        stuck, orbiting = (u[k] if k >= 0 else 0 * u[0] for k in (row, self.rows[glue.slot]))
+        rows = self.rows.copy()
+        rows[glue.slot] = len(u)
+
+        def integrand(times: Numbers) -> tuple[Numbers, Floats]:
+            t, nodes = times.repeat(len(phi)), np.tile(np.arange(len(phi)), len(times))
+            stay = exp(-glue.rate * t) if glue.rate < np.inf else 0
+            moved = np.vstack([u[:, nodes], stuck[nodes] + stay * (orbiting - stuck)[nodes]])
+            products = self.engine.products(self.request(moved, effort, [span.start])._replace(rows=rows), effort)
+            products = products._replace(log=products.log - t * phi[nodes])
+            powers = self.powers(products, s[:, nodes], centre, np.broadcast_to(offset, len(phi))[nodes])
+            return powers.value.reshape(len(times), -1), powers.error.reshape(len(times), -1)
+
+        return _Area(*integrate(integrand, glue.duration, context_of(s)))
+
+    def _area(self, span: Span, s: Numbers, products: Products, powers: Powers, effort: Effort, centre: Any) -> Any:
+        """The area over a span, its exponent, and phi."""
+        before, after = (self.epochs().index(position % len(self.schedule.periods)) for position in span[:2])
+        u, phi, context = self.arguments(s), products.exponent[after], context_of(s)
+        if isinstance(span.period, Move) and self.rows[span.period.slot] != self._row(span.queue):
+            return self._glued(span, s, phi, effort, centre, powers.offset), phi, phi
+        exponent, spread = self._exponent(span, u, phi)
+        difference, size = _difference(powers, before, after), magnitude(exponent)
+        value = difference.value / np.where(size == 0, 1, exponent)
+        error = np.where(size == 0, np.inf, (difference.error + epsilon(context) * spread * magnitude(value)) / size)
+
+        parts = np.minimum(magnitude(powers.complement[after]), magnitude(powers.value[after]))
+        doubtful = size <= (0 if context else _NEARLY_ZERO * self.engine.unit * parts / magnitude(powers.value[after]))
+        doubtful |= size == 0
+        if self.kind == "count" and isinstance(span.period, Service):  # a clock has no say in departures
+            doubtful &= u[self._row(span.queue)] == 0
+        if doubtful.any():
+            offset = np.broadcast_to(powers.offset, len(phi))[doubtful]
+            limit = self._limit(span, s[:, doubtful], exponent[doubtful], effort, centre, offset)
+            # Near a pole the two disagree, and the quotient is right.
+            agrees = ~(magnitude(limit.value - value[doubtful]) > 10 * (error[doubtful] + limit.error))
+            better = agrees & (limit.error < error[doubtful])
+            value[doubtful] = np.where(better | (size[doubtful] == 0), limit.value, value[doubtful])
+            error[doubtful] = np.where(better, limit.error, error[doubtful])
+        return _Area(value, error), exponent, phi
+
+    def _beyond_pole(self, span: Span, s: Numbers, exponent: Numbers) -> Any:
+        """Where the exhaustive part of a composite visit has an infinite area, which the other parts can mask."""
+        period = span.period
+        if not isinstance(period, Service) or isinstance(period.discipline, Gated | Exhaustive | PExhaustive):
+            return False
+        if all(isinstance(leaf, Gated) for leaf in period.discipline.leaves()):
+            return False
+        own = s[self._row(span.queue)]
+        slope = ArrayDriver(self.schedule).visit(self.request(s, Effort(), [0]), period).own(own)[1]
+        return (real(exponent) < 0) & (real(slope - period.variance * own) > period.speed)
+
+    @np.errstate(all="ignore")
+    def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
+        context, probing = context_of(s), offset is None
+        products = self.engine.products(self.request(self.arguments(s), effort, self.epochs()), effort)
+        powers = self.powers(products, s, centre, offset)
+        cycle = self.engine.mean_cycle(context) if context else 1 / self.engine.unit
+        value, error, ramps = 0 * s[0], np.zeros(s.shape[1]), []
+        exists = (products.truncation < 1e-6).all(axis=0)
+        for span in self.spans:
+            area, exponent, phi = self._area(span, s, products, powers, effort, centre)
+            value, error = value + area.value / cycle, error + area.error / float(cycle)
+            if isinstance(span.period, Service) and self.kind != "count":
+                ramp = area.value / cycle, area.error / float(cycle), self._pole(span, s, phi, exponent)
+                ramps.append(Ramp(self._row(span.queue), *ramp))
+            if probing:
+                exists &= (real(area.value) >= -area.error) & np.logical_not(self._beyond_pole(span, s, exponent))
+        unit = powers.value[0] + powers.complement[0] if np.any(powers.offset) and context else np.exp(-powers.offset)
+        origin = (s == 0).all(axis=0)
+        value, error = np.where(origin, unit + 0 * s[0], value), error + epsilon(context) * magnitude(value)
+        return Values(
+            value,
+            unit - value,
+            np.where(origin, 0, error),
+            powers.offset,
+            products.cycles.max(axis=0),
+            tuple(ramps),
+            exists,
+        )
+
+    def _pole(self, span: Span, s: Numbers, phi: Numbers, exponent: Numbers) -> Numbers:
+        assert isinstance(span.period, Service)
+        return phi / span.period.speed
+
+    def shares(self) -> Floats:
+        """The fraction of time that each span takes."""
+        zero = numbers(np.zeros((self.dimension, 1)), None)
+        times = [self._timed(span, zero, zero[0], Effort(), 0.0, 0.0).value[0].real for span in self.spans]
+        return np.array(times) / sum(times)
+
+
+@dataclass(frozen=True, eq=False)
+class Wait(Average):
+    """The first-come-first-served wait at a queue with Poisson arrivals at `rate`.
+
+    A customer who enters service leaves behind those who arrived during the wait. So the transform at s is the
+    generating function of that number at z = 1 - s / rate: the sum over the visits of
+    (before - after) / (mean cycle (f(s) - s)), with f the exponent of the queue's own service demand.
+    """
+
+    rate: float
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        return [span for span in Average(self.engine, self.rows, 1, "count").spans if span.period]
+
+    def arguments(self, s: Numbers) -> Numbers:
+        return s / self.rate
+
+    def _exponent(self, span: Span, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
+        assert isinstance(span.period, Service)
+        demand = self._service(span.queue, phi / span.period.speed)[0] * self.rate
+        return demand - phi, magnitude(demand) + magnitude(phi)
+
+    def _pole(self, span: Span, s: Numbers, phi: Numbers, exponent: Numbers) -> Numbers:
+        return exponent + phi

@@ -1,0 +1,41 @@
+"""Rules for the integrals over time that a transform can contain."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from inversion.problem import Floats
+from lst_polling.model.elementary import Numbers, exp
+from lst_polling.transforms.arithmetic import epsilon, magnitude, reals
+
+
+def gauss(count: int) -> tuple[Floats, Floats]:
+    """Points and weights on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (1 + points) / 2, weights / 2
+
+
+def integrate(f: Callable[[Numbers], tuple[Numbers, Floats]], length: float, context: Any) -> tuple[Numbers, Floats]:
+    """The integral from 0 to `length`, and its error, by the tanh-sinh rule, which copes with layers at both ends.
+
+    `f` maps times to values and errors, each of shape (times, n).
+    """
+    reach = math.asinh((3 - math.log(epsilon(context))) / 3)
+    total: Any = 0
+    noise: Any = 0
+    for level in range(2, 10):
+        step = 2.0**-level
+        k = np.arange(-int(reach / step), int(reach / step) + 1)
+        growth = exp(reals((k if level == 2 else k[k % 2 == 1]) * step, context))
+        odds = exp(1.5 * (growth - 1 / growth))
+        weights = length * step * 1.5 * (growth + 1 / growth) * odds / (1 + odds) ** 2
+        values, errors = f(length * odds / (1 + odds))
+        previous, total, noise = total, total / 2 + weights @ values, noise / 2 + magnitude(weights) @ errors
+        change = magnitude(total - previous)
+        # Each level about doubles the digits; this counts on a half more.
+        error = change * np.sqrt(change / (magnitude(total) + 1e-300)).clip(0, 1)
+        if level > 2 and not np.any(error > noise):
+            break
+    return total, error + noise

@@ -1,0 +1,132 @@
+"""Random vectors of a system, known by their transforms: the common part, and those at an instant."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inversion.problem import Floats
+from lst_polling.model.elementary import Numbers, context_of, exp, expm1, real
+from lst_polling.transforms.arithmetic import epsilon, magnitude
+from lst_polling.transforms.engine import Effort, Engine
+from lst_polling.transforms.request import Products, Request
+from lst_polling.transforms.schedule import Schedule
+
+
+class Ramp(NamedTuple):
+    """A term N / (pole - s) of a transform, from periods in which coordinate `row` falls steadily between jumps."""
+
+    row: int
+    term: Numbers
+    error: Floats
+    pole: Numbers
+
+
+class Values(NamedTuple):
+    """A transform at some nodes, divided by exp(offset) so that it cannot overflow far left of the axis."""
+
+    value: Numbers
+    complement: Numbers
+    """1 - transform, on the same scale."""
+    error: Floats
+    offset: Any
+    cycles: Floats
+    ramps: tuple[Ramp, ...] = ()
+    exists: Any = True
+    """At real nodes: whether this is the expectation itself, and not its continuation beyond a pole."""
+
+
+class Powers(NamedTuple):
+    """Infinite products, by epoch and node, on the scale of `Values`."""
+
+    value: Numbers
+    complement: Numbers
+    error: Floats
+    offset: Any
+    small: NDArray[np.bool_]
+    """Where the complement has more digits than the value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A vector X whose coordinates are sums of slots. `evaluate` gives E exp(-s.X)."""
+
+    engine: Engine
+    rows: NDArray[np.int64]
+    """For each slot, the coordinate that it belongs to, or -1."""
+    dimension: int
+    kind: str
+    """"work", "count" or "time"."""
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.engine.schedule
+
+    @property
+    def unit(self) -> float:
+        """A guess at the scale of its arguments."""
+        return 1.0 if self.kind == "count" else self.engine.unit
+
+    def on(self, schedule: Schedule) -> Self:
+        """The same quantity in a surrogate of its schedule."""
+        return self if schedule is self.schedule else replace(self, engine=self.engine.variant(schedule))
+
+    def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
+        """The transform of X - centre at nodes of shape (dimension, n). An `offset` of None is chosen for each node."""
+        raise NotImplementedError
+
+    def epochs(self) -> list[int]:
+        """The instants whose products make up the transform."""
+        raise NotImplementedError
+
+    def seconds(self, context: Any = None) -> float:
+        """Roughly what one node takes."""
+        return self.engine.seconds(context) * len(self.epochs())
+
+    def arguments(self, s: Numbers) -> Numbers:
+        """What the slots get: s itself for work, and 1 - z = 1 - exp(-s) for a count."""
+        return -expm1(-s) if self.kind == "count" else s
+
+    def request(self, u: Numbers, effort: Effort, starts: list[int]) -> Request:
+        return Request(u, self.rows, np.array(starts), np.zeros(len(starts), np.int64), 0 * u[0], effort.strict)
+
+    def powers(self, products: Products, s: Numbers, centre: Any, offset: Any) -> Powers:
+        log, context = products.log, context_of(s)
+        if np.any(centre):
+            log = log + np.broadcast_to(centre, len(s)) @ s
+        if offset is None:
+            offset = np.maximum(real(log).astype(float).max(axis=0), 0)
+        unit = exp(0 * log.flat[0].real - offset) if context and np.any(offset) else np.exp(-offset)
+        small, value = np.asarray(abs(log) < 0.5), exp(log - offset)
+        complement = np.where(small, -expm1(np.where(small, log, 0)) * unit, unit - value)
+        size, eps = magnitude(value), epsilon(context)
+        relative = (
+            products.truncation + eps * (products.rounding + np.abs(offset) / 2) + self.engine.noise * products.cycles
+        )
+        error = np.where(size == 0, 0, size * relative) + eps * np.where(small, magnitude(complement), size)
+        return Powers(value, complement, error, offset, small)
+
+
+@dataclass(frozen=True, eq=False)
+class Instant(Quantity):
+    """The content at the start of period `start` (Corollary 1); or, if `timed`, the length of that many periods before."""
+
+    start: int
+    timed: int = 0
+
+    def epochs(self) -> list[int]:
+        return [self.start]
+
+    def products(self, s: Numbers, effort: Effort) -> Products:
+        request = self.request(self.arguments(s), effort, [self.start])
+        if self.timed:
+            request = request._replace(timed=np.array([self.timed]), clock=s[0])
+        return self.engine.products(request, effort)
+
+    @np.errstate(all="ignore")
+    def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
+        products = self.products(s, effort)
+        value, complement, error, offset, _ = self.powers(products, s, centre, offset)
+        error = error + epsilon(context_of(s)) * magnitude(complement) / 2
+        return Values(value[0], complement[0], error[0], offset, products.cycles[0], (), products.truncation[0] < 1e-6)

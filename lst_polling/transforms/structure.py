@@ -1,0 +1,182 @@
+"""What the model reveals about the shape of a distribution: its support, lattice and ripples."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from inversion.problem import Floats
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.disciplines import Discipline, Exhaustive, Gated, Sequence
+from lst_polling.model.inputs import Fluid, Subordinator
+from lst_polling.model.laws import Law
+from lst_polling.model.laws.lattice import lattice_step
+from lst_polling.transforms import surrogates
+from lst_polling.transforms.average import Average, Wait
+from lst_polling.transforms.engine import Effort
+from lst_polling.transforms.quantity import Instant, Quantity
+from lst_polling.transforms.schedule import IDENTITY, Schedule, Service, Switchover, is_discrete, takes_time
+
+
+class Jump(NamedTuple):
+    """A law or process, and the factor by which its jumps enter the quantity."""
+
+    curve: Bernstein
+    scale: float
+
+
+def keeps_lattice(discipline: Discipline) -> bool:
+    """Whether what a visit leaves behind is a sum of whole jobs."""
+    if isinstance(discipline, Sequence):
+        return all(map(keeps_lattice, discipline.steps))
+    return isinstance(discipline, Gated | Exhaustive)
+
+
+def _level(instant: Instant, schedule: Schedule, sign: int = 1) -> float:
+    """The value of a quantity in a surrogate that has no randomness; inf if it is not defined there."""
+    s = sign * instant.unit
+    level = -instant.on(schedule).products(np.array([[s + 0j]]), Effort()).log[0, 0].real / s
+    # A surrogate's parameters stand for 0 and infinity at 1e-30 and beyond.
+    return math.inf if math.isnan(level) else level if level * instant.unit > 1e-25 else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Of a quantity with one coordinate."""
+
+    quantity: Quantity
+
+    @cached_property
+    def services(self) -> list[Service]:
+        """The visits that shape it."""
+        quantity, schedule = self.quantity, self.quantity.schedule
+        visits = [period for period in schedule.periods if isinstance(period, Service)]
+        return visits if quantity.kind == "time" else [visit for visit in visits if quantity.rows[visit.slot] >= 0]
+
+    @cached_property
+    def jumps(self) -> list[Jump]:
+        """What it is a sum of."""
+        quantity, schedule = self.quantity, self.quantity.schedule
+        if quantity.kind == "count":
+            return []
+        if quantity.kind == "work":
+            scales = dict.fromkeys(np.flatnonzero(quantity.rows >= 0).tolist(), 1.0)
+        else:
+            arriving = {slots[0]: slots[-1] for slots in schedule.holds.values()}
+            scales = {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
+        sources = (schedule.sources[k] for k in sorted({k for slot in scales for k in schedule.readers[slot]}))
+        parts = (part for source in sources for part in source.parts if part.curve is not IDENTITY)
+        jumps = (Jump(curve, sum(scales.get(slot, 0) * weight for slot, weight in reads)) for curve, reads in parts)
+        return [jump for jump in jumps if jump.scale > 0 and jump.curve.moment(1) > 0]
+
+    def _instants(self) -> list[Instant]:
+        quantity = self.quantity
+        if isinstance(quantity, Wait):  # the least wait is from a global gate to the visit
+            gated = len(quantity.schedule.holds["work", 0]) > 1
+            start, nobody = quantity.spans[0].start, np.full_like(quantity.rows, -1)
+            return [Instant(quantity.engine, nobody, 1, "time", start, timed=start)] if gated and start else []
+        if isinstance(quantity, Average):
+            return [quantity.instant(position) for position in quantity.epochs()]
+        assert isinstance(quantity, Instant)
+        return [quantity]
+
+    def _least(self, constant_only: bool) -> float:
+        drifts = any(isinstance(curve, Subordinator) and curve.drift() for curve, _ in self.jumps)
+        if not (drifts or self.quantity.kind == "time"):
+            return 0.0
+        schedule = surrogates.least(self.quantity.schedule, constant_only)
+        return min((_level(instant, schedule) for instant in self._instants()), default=0.0)
+
+    @cached_property
+    def shift(self) -> float:
+        """The part of the lower bound that constant periods cause; only that can be taken out without loss of digits."""
+        return self._least(constant_only=True)
+
+    @cached_property
+    def low(self) -> float:
+        laws = (
+            law for period in self.quantity.schedule.periods if isinstance(period, Switchover) for law in period.laws
+        )
+        if self.quantity.kind == "work" and not any(isinstance(curve, Subordinator) for curve, _ in self.jumps):
+            return 0.0
+        return self._least(False) if any(isinstance(law, Law) and law.support()[0] for law in laws) else self.shift
+
+    @cached_property
+    def high(self) -> float:
+        quantity = self.quantity
+        if quantity.kind == "count" or isinstance(quantity, Wait):
+            return math.inf if quantity.evaluate(np.array([[quantity.unit + 0j]]), Effort()).complement[0] else 0.0
+        if any(not isinstance(curve, Fluid) for curve, _ in self.jumps):
+            if not isinstance(quantity, Instant):
+                return math.inf
+            last = quantity.schedule.periods[quantity.start - 1]
+            if (
+                isinstance(last, Switchover)
+                and takes_time(last)
+                and not quantity.schedule.latency
+                and not quantity.timed
+            ):
+                return math.inf
+        schedule = surrogates.most(quantity.schedule)
+        high = max(_level(instant, schedule, sign=-1) for instant in self._instants())
+        return self.low if high <= self.low * (1 + 1e-12) else high
+
+    def levels(self, epochs: list[int] | None = None) -> Floats | None:
+        """If the path is the same in every cycle: its value at each of these epochs, by default its own."""
+        if self.quantity.kind == "count" or self.high == math.inf:
+            return None
+        instants, schedule = self._instants(), self.quantity.schedule
+        instants = instants if epochs is None else [replace(instants[0], start=epoch) for epoch in epochs]
+        least, most = surrogates.least(schedule), surrogates.most(schedule)
+        low, high = np.array([(_level(at, least), _level(at, most, sign=-1)) for at in instants]).T
+        return low if np.all(high <= low * (1 + 1e-12)) else None
+
+    def _times(self) -> list[Jump]:
+        periods = self.quantity.schedule.periods if self.quantity.kind == "time" else []
+        return [Jump(law, 1.0) for period in periods if isinstance(period, Switchover) for law in period.laws]
+
+    def _step(self, jumps: list[Jump], constants: list[float]) -> float | None:
+        if not all(keeps_lattice(visit.discipline) and not visit.variance for visit in self.services):
+            return None
+        values = [curve.atoms()[0] * scale for curve, scale in jumps if isinstance(curve, Law)]
+        return lattice_step(np.concatenate([constants, *values])) if values else None
+
+    @cached_property
+    def step(self) -> float | None:
+        """If all its jumps are on a lattice, which starts at `shift`: the step."""
+        if self.quantity.kind == "count":
+            return 1.0
+        jumps = self.jumps + self._times()
+        if not all(is_discrete(curve) for curve, _ in jumps):
+            return None
+        periods = self.quantity.schedule.periods if isinstance(self.quantity, Wait) else []
+        return self._step(jumps, [period.duration for period in periods if isinstance(period, Switchover)])
+
+    @cached_property
+    def atomic_step(self) -> float | None:
+        """If only some jumps of a workload are discrete: the step of their lattice, which carries its atoms."""
+        discrete = [jump for jump in self.jumps if is_discrete(jump.curve)]
+        if self.quantity.kind != "work" or len(discrete) in (0, len(self.jumps)) or self.shift:
+            return None
+        return self._step(discrete, [])
+
+    def may_hide_atoms(self) -> bool:
+        """Whether there can be atoms that are neither at the lower bound nor on a known lattice."""
+        if self.step or self.atomic_step or isinstance(self.quantity, Wait):
+            return False
+        if self.quantity.kind == "time":
+            return all(is_discrete(law) for law, _ in self._times()) and any(
+                is_discrete(c) for c, _ in self.jumps + self._times()
+            )
+        smoothed = any(isinstance(curve, Subordinator) and not isinstance(curve, Fluid) for curve, _ in self.jumps)
+        timed = any(map(is_discrete, self.quantity.schedule.curves())) and any(
+            isinstance(c, Fluid) for c, _ in self.jumps
+        )
+        return not smoothed and (timed or any(is_discrete(curve) for curve, _ in self.jumps))
+
+
+def with_rows(quantity: Quantity, kept: int) -> Quantity:
+    """One coordinate of a quantity."""
+    return replace(quantity, rows=np.where(quantity.rows == kept, 0, -1), dimension=1)

@@ -16,6 +16,10 @@ POINTS = MAX_POINTS
 LATTICE_POINTS = 250_000
 MOMENT_ORDER = 20
 PRODUCT_STEPS = 500_000_000  # periods in one product, which grow like 1 / (1 - load)
+TOML_BYTES = 20_000_000
+TOML_NESTING = 64  # brackets, or parts of a dotted key; a discipline uses two for each of its levels
+SAMPLE_BYTES = 500_000_000
+SAMPLES = 10_000_000  # lines in a sample file
 
 
 def check(what: str, value: float, limit: float, remedy: str) -> None:

@@ -180,8 +180,11 @@ class Schema(BaseModel, metaclass=_Positional):
 
 
 def select(table: Mapping[str, Any], tag: str, classes: Iterable[type[S]], context: Any = None) -> S:
-    """The instance that a table describes, where its entry `tag` names one of `classes`."""
-    by_key = {cls.key: cls for cls in classes if cls.key}
+    """The instance that a table describes, where its entry `tag` names one of `classes`.
+
+    A `context` may have `subclasses`, a mapping from some of `classes` to those to use in their place.
+    """
+    by_key = {cls.key: getattr(context, "subclasses", {}).get(cls, cls) for cls in classes if cls.key}
     words = [value for name, value in table.items() if keyword(name) == tag]
     if len(words) != 1:
         raise ValueError(f"needs the key {quoted(tag)}, once; {suggest('', by_key)}")

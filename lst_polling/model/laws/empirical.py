@@ -15,7 +15,7 @@ from lst_polling.model.laws.finite import Finite, Masses
 from lst_polling.model.schema import Positive
 
 
-def _samples(value: Any) -> NDArray[np.float64]:
+def as_samples(value: Any) -> NDArray[np.float64]:
     if np.ma.is_masked(value):
         raise ValueError("has masked entries; remove them, for example with its method compressed()")
     try:
@@ -56,7 +56,7 @@ class Empirical(Finite):
     """
 
     key: ClassVar[str] = "empirical"
-    samples: Annotated[Any, PlainValidator(_samples)]
+    samples: Annotated[Any, PlainValidator(as_samples)]
     scale: Positive = 1.0
 
     @model_validator(mode="after")

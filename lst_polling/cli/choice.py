@@ -1,0 +1,123 @@
+"""The options that choose a distribution and its accuracy, for every command that needs one."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lst_polling.errors import ModelError
+
+ModelArgument = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A model file, or the name of a shipped example.", readable=False)
+]
+OfOption = Annotated[
+    str | None,
+    typer.Option(
+        "--of",
+        metavar="WHAT",
+        help="workload (the default), total_workload, waiting_time, cycle_time, intervisit_time or queue_length. "
+        "In a retrial model: queue_length (the default) or total_queue_length.",
+    ),
+]
+QueueOption = Annotated[
+    list[str] | None,
+    typer.Option("--queue", "--queues", metavar="NAME", help="The queue. Name several for a joint distribution."),
+]
+AtOption = Annotated[
+    str | None,
+    typer.Option(
+        "--at",
+        metavar="EPOCH",
+        help="arbitrary (the default), polling:NAME, switching:NAME or, with retrials, glue:NAME.",
+    ),
+]
+PartOption = Annotated[
+    str | None, typer.Option("--part", metavar="PART", help="With retrials: all (the default), queue or orbit.")
+]
+VisitOption = Annotated[
+    int | None,
+    typer.Option(
+        "--visit", metavar="N", help="For cycle and intervisit times in a polling table: which visit, from 1."
+    ),
+]
+TolOption = Annotated[
+    float | None,
+    typer.Option("--tol", metavar="T", help="The error allowed: 1e-10 by default, 1e-8 for two queues, 1e-6 for more."),
+]
+MethodOption = Annotated[str, typer.Option("--method", metavar="NAME", help="auto, euler or talbot.")]
+DigitsOption = Annotated[
+    int | None, typer.Option("--digits", metavar="N", help="Compute to this many digits, in arbitrary precision.")
+]
+JobsOption = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Workers; -1 means all cores.")]
+
+# For each distribution: the options that apply to it, and the method for several queues.
+_POLLING = {
+    "workload": ("queue at", "joint_workload"),
+    "total_workload": ("at", ""),
+    "waiting_time": ("queue", ""),
+    "cycle_time": ("queue visit", ""),
+    "intervisit_time": ("queue visit", ""),
+    "queue_length": ("queue at", "joint_queue_length"),
+}
+_RETRIAL = {"queue_length": ("queue at part", "joint_queue_length"), "total_queue_length": ("at part", "")}
+
+
+def open_model(model: Path) -> Any:
+    """The system in a file or, if there is no such file, in the shipped example of that name."""
+    from lst_polling import examples
+
+    if not model.exists() and str(model) in examples.names():
+        model = examples.path(str(model))
+    from lst_polling.files.models import load
+
+    return load(model)
+
+
+def _queues(names: Sequence[str], given: Sequence[str]) -> list[str]:
+    """Commas separate queues, unless the whole is the name of one."""
+    from lst_polling.model.schema import suggest
+
+    if not given and len(names) > 1:
+        raise ModelError(f"--queue is missing; {suggest('', names)}")
+    return [name for text in given for name in ([text] if text.strip() in names else text.split(","))] or [names[0]]
+
+
+def _station(names: Sequence[str], entry: str, part: str) -> tuple[str, str]:
+    """A retrial queue may bring its own part, as in port:orbit."""
+    name, _, own = entry.rpartition(":")
+    return (name, own) if entry.strip() not in names and name.strip() in names else (entry, part)
+
+
+def distribution(
+    system: Any,
+    of: str | None = None,
+    queue: Sequence[str] | None = None,
+    at: str | None = None,
+    part: str | None = None,
+    visit: int | None = None,
+) -> Any:
+    """The distribution that these options choose. An option that does not apply to it is an error."""
+    from lst_polling.model.schema import keyword, quoted, suggest
+
+    offers = _POLLING if hasattr(system, "workload") else _RETRIAL
+    if (what := keyword(of or next(iter(offers))).removeprefix("joint_")) not in offers:
+        raise ModelError(f"--of is {quoted(of)}, which this model does not offer; {suggest(of, offers)}")
+    (accepted, joint), given = offers[what], {"queue": queue or None, "at": at, "part": part, "visit": visit}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    for name in options:
+        if name not in accepted.split():
+            raise ModelError(f"--{name} does not apply to {what} in this model; remove it")
+    if "queue" not in accepted:
+        return getattr(system, what)(**options)
+    queues: list[Any] = _queues(system.names, options.pop("queue", ()))
+    if offers is _RETRIAL:
+        queues = [_station(system.names, entry, options.get("part", "all")) for entry in queues]
+        options.pop("part", None)
+        if len(queues) == 1:
+            return system.queue_length(queues[0][0], part=queues[0][1], **options)
+    if len(queues) == 1:
+        return getattr(system, what)(queues[0], **options)
+    if not joint:
+        raise ModelError(f"{what} has no joint distribution; name one queue")
+    return getattr(system, joint)(queues, **options)

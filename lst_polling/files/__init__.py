@@ -1,0 +1,1 @@
+"""Model files, sample files and tables of results."""

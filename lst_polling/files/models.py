@@ -1,0 +1,96 @@
+"""Model files: from tables to systems and back."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from lst_polling.errors import ModelError
+from lst_polling.files.empirical import Empirical, Sources
+from lst_polling.files.text import read_toml
+from lst_polling.model import laws
+from lst_polling.model.disciplines import DISCIPLINES
+from lst_polling.model.inputs import PROCESSES
+from lst_polling.model.queues import Environment, Queue, RetrialQueue
+from lst_polling.model.schema import keyword, quoted, suggest
+from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.retrial import RetrialSystem
+from lst_polling.system import PollingSystem
+
+FORMAT = 1
+
+_TAGS: dict[type, str | None] = {
+    **dict.fromkeys([*laws.LAWS, Empirical], "law"),
+    **dict.fromkeys(PROCESSES, "process"),
+    **dict.fromkeys(DISCIPLINES, "kind"),
+    **dict.fromkeys([Queue, RetrialQueue, Environment, PollingModel, RetrialModel]),
+}
+"""The classes that a file can hold, and the key that selects each. Users' subclasses are not among them."""
+
+
+def _take(tables: dict[str, Any], key: str, default: object) -> Any:
+    given = [name for name in tables if keyword(name) == key]
+    if len(given) > 1:
+        raise ModelError(f"the model has the key {quoted(key)} twice; remove one")
+    return tables.pop(given[0]) if given else default
+
+
+def from_tables(
+    tables: Mapping[str, Any], folder: Path, samples: dict[Any, Any] | None = None
+) -> PollingSystem | RetrialSystem:
+    """The system that a file's tables describe. Its sample files are relative to `folder`.
+
+    `samples` is a cache of the columns that were read: pass the same dictionary again, and no file is read twice.
+    """
+    tables, sources = dict(tables), Sources(Path(folder), {} if samples is None else samples)
+    version, kind = _take(tables, "format", FORMAT), _take(tables, "kind", "polling")
+    if type(version) is not int or version < 1:
+        raise ModelError(f"format is {version!r:.60}; it must be a whole number, such as {FORMAT}")
+    if version > FORMAT:
+        raise ModelError(f"format is {version}, and this version reads only format {FORMAT}; upgrade lst-polling")
+    if keyword(kind) == "retrial":
+        return RetrialSystem(RetrialModel.parse(tables, sources).queue)
+    if keyword(kind) != "polling":
+        raise ModelError(f"the model has the unknown kind {quoted(kind)}; {suggest(kind, ['polling', 'retrial'])}")
+    model = PollingModel.parse(tables, sources)
+    return PollingSystem(model.queue, route=model.route, shared_input=model.shared_input, environment=model.environment)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, dict):
+        return {name: _plain(entry) for name, entry in value.items()}
+    if type(value) not in _TAGS:
+        return value
+    tag, fields = _TAGS[type(value)], type(value).model_fields
+    if not fields:
+        return value.key
+    table = {tag: value.key} if tag else {}
+    if isinstance(value, laws.Empirical):
+        return table | {"samples": value.samples, "scale": value.scale}
+    for name, _ in value.__repr_args__():  # those that differ from their defaults
+        entry = _plain(getattr(value, name))
+        table[name] = entry[0] if name == "input" and len(entry) == 1 else entry
+    return table
+
+
+def to_tables(system: PollingSystem | RetrialSystem) -> dict[str, Any]:
+    """Fresh nested tables in the shape of a model file, from which `from_tables` makes an equal system.
+
+    Samples stand inline as read-only NumPy arrays. What no file can hold, such as a custom law, stays as it is.
+    """
+    return {"format": FORMAT, "kind": system._model.key, **_plain(system._model)}
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """The system in a model file."""
+    tables = read_toml(path)
+    try:
+        return from_tables(tables, Path(path).parent)
+    except ModelError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def save(system: PollingSystem | RetrialSystem, path: str | PathLike[str]) -> None:
+    raise NotImplementedError

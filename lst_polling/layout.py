@@ -1,0 +1,30 @@
+"""Text for a terminal: users' words made harmless, and columns that line up."""
+
+import unicodedata
+from collections.abc import Sequence
+
+
+def printable(text: object) -> str:
+    """The text with its control characters spelt out, so that it cannot move the cursor or break a line."""
+    words = str(text)
+    if words.isprintable():
+        return words
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in words)
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def aligned(rows: Sequence[Sequence[str]], right: Sequence[bool]) -> str:
+    """The rows as lines; `right` tells which columns are flush right. No cell is ever cut short."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+
+    def padded(cell: str, width: int, flush_right: bool) -> str:
+        padding = " " * (width - _width(cell))
+        return padding + cell if flush_right else cell + padding
+
+    return "\n".join("  ".join(map(padded, row, widths, right)).rstrip() for row in cells)

@@ -10,9 +10,12 @@ if TYPE_CHECKING:
     from inversion import AccuracyWarning, Estimate
     from lst_polling import bounds as bounds
     from lst_polling import branching as branching
+    from lst_polling import examples as examples
+    from lst_polling import limits as limits
     from lst_polling.errors import ModelError, PollingError, UnstableSystemError
     from lst_polling.files.empirical import Empirical
-    from lst_polling.files.models import load, save
+    from lst_polling.files.models import load
+    from lst_polling.files.saving import save
     from lst_polling.model.custom import CustomDiscipline, CustomLaw, CustomProcess
     from lst_polling.model.disciplines import Exhaustive, Gated, GloballyGated, Mixture, PExhaustive, Sequence
     from lst_polling.model.inputs import (
@@ -89,7 +92,8 @@ _HOMES = {
     "inversion": "AccuracyWarning Estimate",
     ".errors": "ModelError PollingError UnstableSystemError",
     ".files.empirical": "Empirical",
-    ".files.models": "load save",
+    ".files.models": "load",
+    ".files.saving": "save",
     ".model.custom": "CustomDiscipline CustomLaw CustomProcess",
     ".model.disciplines": "Exhaustive Gated GloballyGated Mixture PExhaustive Sequence",
     ".model.inputs": "CompoundPoisson Fluid GammaProcess InverseGaussianProcess TemperedStableProcess",
@@ -99,7 +103,7 @@ _HOMES = {
     ".retrial": "RetrialSystem",
     ".system": "PollingSystem",
 }
-_MODULES = ("bounds", "branching", "limits", "plots", "studies")
+_MODULES = ("bounds", "branching", "examples", "limits", "plots", "studies")
 
 
 def _find(name: str) -> object:

@@ -19,7 +19,8 @@ PRODUCT_STEPS = 500_000_000  # periods in one product, which grow like 1 / (1 - 
 TOML_BYTES = 20_000_000
 TOML_NESTING = 64  # brackets, or parts of a dotted key; a discipline uses two for each of its levels
 SAMPLE_BYTES = 500_000_000
-SAMPLES = 10_000_000  # lines in a sample file
+SAMPLE_LINES = 10_000_000
+SAMPLE_LINE_LENGTH = 100_000
 
 
 def check(what: str, value: float, limit: float, remedy: str) -> None:

@@ -1,11 +1,13 @@
 """Model files: from tables to systems and back."""
 
+import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from lst_polling.errors import ModelError
+from lst_polling.files.decoding import naming
 from lst_polling.files.empirical import Empirical, Sources
 from lst_polling.files.text import read_toml
 from lst_polling.model import laws
@@ -52,6 +54,10 @@ def from_tables(
         return RetrialSystem(RetrialModel.parse(tables, sources).queue)
     if keyword(kind) != "polling":
         raise ModelError(f"the model has the unknown kind {quoted(kind)}; {suggest(kind, ['polling', 'retrial'])}")
+    queues = _take(dict(tables), "queue", None)
+    for queue in queues[:1] if isinstance(queues, list) else [queues]:
+        if isinstance(queue, Mapping) and {"glue", "retrial_rate"} & set(map(keyword, queue)):
+            raise ModelError('the model has retrial queues; add kind = "retrial" as its first line')
     model = PollingModel.parse(tables, sources)
     return PollingSystem(model.queue, route=model.route, shared_input=model.shared_input, environment=model.environment)
 
@@ -84,13 +90,14 @@ def to_tables(system: PollingSystem | RetrialSystem) -> dict[str, Any]:
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """The system in a model file."""
+    """The `PollingSystem` or `RetrialSystem` in a model file. Its sample files are read at once.
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> lp.load(lp.examples.path("two_queues"))
+    <PollingSystem of 2 queues ("voice", "data") at load 0.7>
+    """
     tables = read_toml(path)
-    try:
-        return from_tables(tables, Path(path).parent)
-    except ModelError as error:
-        raise type(error)(f"{path}: {error}") from None
-
-
-def save(system: PollingSystem | RetrialSystem, path: str | PathLike[str]) -> None:
-    raise NotImplementedError
+    with naming(path):
+        return from_tables(tables, Path(os.path.expanduser(path)).parent)

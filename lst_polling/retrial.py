@@ -14,6 +14,7 @@ from lst_polling.front import System
 from lst_polling.model.queues import RetrialQueue
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.model.systems import RetrialModel
+from lst_polling.summary import Summary, summarise
 from lst_polling.transforms.observables import RetrialObservables
 
 _PARTS = {"all": ("count", "at"), "queue": ("queue", "in the queue of"), "orbit": ("orbit", "in the orbit of")}
@@ -124,3 +125,10 @@ class RetrialSystem(System[RetrialModel]):
                 "optimal_glue: the search stopped before the mean sojourn time was flat; treat the lengths as approximate"
             )
         return start * np.exp(found.x)
+
+    def summary(self) -> Summary:
+        """The load, the mean cycle, and each queue's load, mean visit and mean number of customers; it prints as a table.
+
+        With hundreds of queues or a load very near 1, it leaves out the means that would take long.
+        """
+        return summarise(self._observables, lambda queue: self.queue_length(queue).mean())

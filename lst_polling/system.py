@@ -14,6 +14,7 @@ from lst_polling.front import System
 from lst_polling.model.inputs import Process
 from lst_polling.model.queues import Environment, Queue
 from lst_polling.model.systems import PollingModel
+from lst_polling.summary import Summary, summarise
 from lst_polling.transforms.observables import PollingObservables
 from lst_polling.transforms.stability import Stability
 
@@ -162,3 +163,10 @@ class PollingSystem(System[PollingModel]):
     def stability(self) -> Stability:
         """The load, the rate matrix and mean matrix with their roots, and the mean cycle and visit times."""
         return self._observables.stability()
+
+    def summary(self) -> Summary:
+        """The load, the mean cycle, and each queue's load, mean visit and mean workload; it prints as a table.
+
+        With hundreds of queues or a load very near 1, it leaves out the means that would take long.
+        """
+        return summarise(self._observables, lambda queue: self.workload(queue).mean())

@@ -4,10 +4,21 @@ import io
 import sys
 
 from lst_polling.cli.app import app
+from lst_polling.cli.describe import describe
+from lst_polling.cli.evaluate import evaluate
+from lst_polling.cli.study import export, size, study
+from lst_polling.cli.tour import demo, examples
 
 __all__ = ["main"]
 
 # Commands are listed in the help in this order.
+app.command()(demo)
+app.command()(examples)
+app.command()(describe)
+app.command("eval")(evaluate)
+app.command()(study)
+app.command()(export)
+app.command()(size)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The options that choose a distribution and its accuracy, for every command that needs one."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -67,14 +68,17 @@ def open_model(model: Path) -> Any:
     """The system in a file or, if there is no such file, in the shipped example of that name."""
     from lst_polling import examples
 
-    if not model.exists() and str(model) in examples.names():
+    if not os.path.isfile(model) and str(model) in examples.names():
         model = examples.path(str(model))
+    if not os.path.exists(os.path.expanduser(model)):
+        shipped = f"the shipped example is called {model.stem}" if model.stem in examples.names() else "check the path"
+        raise ModelError(f"{model}: there is no such file; {shipped}")
     from lst_polling.files.models import load
 
     return load(model)
 
 
-def _queues(names: Sequence[str], given: Sequence[str]) -> list[str]:
+def queue_names(names: Sequence[str], given: Sequence[str]) -> list[str]:
     """Commas separate queues, unless the whole is the name of one."""
     from lst_polling.model.schema import suggest
 
@@ -110,7 +114,7 @@ def distribution(
             raise ModelError(f"--{name} does not apply to {what} in this model; remove it")
     if "queue" not in accepted:
         return getattr(system, what)(**options)
-    queues: list[Any] = _queues(system.names, options.pop("queue", ()))
+    queues: list[Any] = queue_names(system.names, options.pop("queue", ()))
     if offers is _RETRIAL:
         queues = [_station(system.names, entry, options.get("part", "all")) for entry in queues]
         options.pop("part", None)

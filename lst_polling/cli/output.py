@@ -1,7 +1,9 @@
 """Rows of results on standard output, as a table, CSV or JSON."""
 
+import math
 import sys
 from collections.abc import Sequence
+from decimal import Decimal
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -20,17 +22,34 @@ class Format(StrEnum):
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the results.")]
 
 
-def _cell(column: str, cell: Any) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.1e}" if column == "error" and cell else f"{cell:.12g}"
-    return "" if cell is None else str(cell)
+def rounded(value: Any, error: Any, most: int = 12) -> str:
+    """A value down to the first digit of its error, with `most` digits at most if it is a double."""
+    digits = len(value.as_tuple().digits) if isinstance(value, Decimal) else most
+    if error and value and error < math.inf and abs(value) < math.inf:
+        digits = min(digits, max(2, Decimal(value).adjusted() - Decimal(error).adjusted() + 1))
+    return f"{value:.{digits}g}"
+
+
+def _cell(column: str, row: dict[str, Any]) -> str:
+    cell = row[column]
+    if column == "converged" and cell is not None:
+        return "yes" if cell else "NO"
+    if not isinstance(cell, float | Decimal):
+        return "" if cell is None else str(cell)
+    if column == "error":
+        return f"{cell:.1e}" if cell else "0"
+    return rounded(cell, row.get("error") if column == "value" else None)
 
 
 def print_rows(columns: Sequence[str], rows: Rows, form: Format = Format.TABLE) -> None:
-    """CSV and JSON are written as the rows come, with all digits; a table rounds, and holds all rows at once."""
+    """CSV and JSON are written as the rows come, with all digits.
+
+    A table holds all rows at once, rounds "value" to its "error", and shows "converged" only if some row has not.
+    """
     if form != Format.TABLE:
         (write_csv if form == Format.CSV else write_json)(sys.stdout, columns, rows)
         return
-    rows = list(rows)
-    right = [any(is_number(row[k]) for row in rows) for k in range(len(columns))]
-    print(aligned([columns, *(list(map(_cell, columns, row)) for row in rows)], right))
+    records = [dict(zip(columns, row, strict=True)) for row in rows]
+    shown = [name for name in columns if name != "converged" or not all(row[name] for row in records)]
+    right = [any(is_number(row[name]) for row in records) for name in shown]
+    print(aligned([shown, *([_cell(name, row) for name in shown] for row in records)], right))

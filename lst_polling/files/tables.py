@@ -45,11 +45,12 @@ def write_csv(stream: TextIO, columns: Sequence[str], rows: Rows) -> None:
         stream.write(",".join(map(_csv_cell, row)) + "\n")
 
 
-def _json_cell(cell: Any) -> str:
+def json_text(cell: Any) -> str:
+    """Nested data as JSON on one line."""
     if isinstance(cell := _native(cell), list | tuple):
-        return "[" + ", ".join(map(_json_cell, cell)) + "]"
+        return "[" + ", ".join(map(json_text, cell)) + "]"
     if isinstance(cell, dict):
-        return "{" + ", ".join(f"{json.dumps(str(name))}: {_json_cell(entry)}" for name, entry in cell.items()) + "}"
+        return "{" + ", ".join(f"{json.dumps(str(name))}: {json_text(entry)}" for name, entry in cell.items()) + "}"
     if not is_number(cell):
         return json.dumps(cell, default=str)
     if cell != cell:
@@ -62,5 +63,5 @@ def write_json(stream: TextIO, columns: Sequence[str], rows: Rows) -> None:
     stream.write("[")
     for number, row in enumerate(rows):
         stream.write(",\n  " if number else "\n  ")
-        stream.write(_json_cell(dict(zip(columns, row, strict=True))))
+        stream.write(json_text(dict(zip(columns, row, strict=True))))
     stream.write("\n]\n")

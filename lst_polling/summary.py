@@ -1,0 +1,100 @@
+"""A system at a glance: its load, its cycle, and the means of each queue."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from lst_polling.layout import aligned
+from lst_polling.model.disciplines import DISCIPLINES, Discipline, PExhaustive
+from lst_polling.model.queues import Queue
+from lst_polling.transforms.observables import Observables
+
+SHOWN = 20
+"""The queues that a table lists."""
+
+# A queue's mean content takes a product over all visits, for a number of cycles that grows like 1 / (1 - load).
+# This many visits over (1 - load) take a second or two.
+_BUDGET = 150_000
+
+
+@dataclass(frozen=True)
+class QueueSummary:
+    """One queue's row.
+
+    Attributes
+    ----------
+    load
+        The fraction of time that the server spends on it.
+    mean_visit_time
+        In one round of the route; a queue that is visited twice has the sum of both visits.
+    mean_workload, mean_queue_length
+        At an arbitrary epoch: the first in a polling system, the second with retrials. None if not computed.
+    """
+
+    name: str
+    discipline: str
+    load: float
+    mean_visit_time: float
+    mean_workload: float | None = None
+    mean_queue_length: float | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """The load, the mean time of one round of the route, and a row for each queue. It prints as a table."""
+
+    kind: str
+    load: float
+    mean_cycle_time: float
+    queues: tuple[QueueSummary, ...]
+
+    @property
+    def _content(self) -> str:
+        return "workload" if self.kind == "polling" else "queue_length"
+
+    def _headline(self) -> str:
+        count, load = len(self.queues), f"{self.load:.6g}" if self.load < 0.9999 else f"{self.load:.13g}"
+        return (
+            f"{self.kind.capitalize()} system of {count:,} queue{'s' * (count > 1)}, stable at load {load}, "
+            f"with a mean cycle of {self.mean_cycle_time:.6g}"
+        )
+
+    def _cells(self, queues: Sequence[QueueSummary]) -> list[list[str]]:
+        rows = [["queue", "discipline", "load", "mean visit", "mean " + self._content.replace("_", " ")]]
+        for queue in queues:
+            numbers = queue.load, queue.mean_visit_time, getattr(queue, "mean_" + self._content)
+            rows.append([queue.name, queue.discipline, *("-" if x is None else f"{x:.6g}" for x in numbers)])
+        return rows
+
+    def __repr__(self) -> str:
+        rows = self._cells(self.queues[:SHOWN])
+        lines = [self._headline(), "", aligned(rows, [False, False, True, True, True])]
+        if len(self.queues) > SHOWN:
+            lines.append(f"... and {len(self.queues) - SHOWN:,} more")
+        if any(row[-1] == "-" for row in rows):
+            lines.append(f"A dash stands for a mean that takes longer; {self._content}(queue).mean() gives it.")
+        return "\n".join(lines)
+
+
+def _words(discipline: Discipline) -> str:
+    if type(discipline) not in DISCIPLINES:
+        return "custom"
+    return discipline.key + (f"({discipline.p:g})" if isinstance(discipline, PExhaustive) else "")
+
+
+def affordable(observables: Observables, cost: int = 1) -> int:
+    """For how many queues a result is quick, if each takes `cost` times as long as a mean."""
+    count, visits = len(observables.model.queue), len(observables.model.order)
+    possible = int(_BUDGET * (1 - observables.flows.load()) / (visits * cost))
+    return count if possible >= count else min(possible, SHOWN)
+
+
+def summarise(observables: Observables, mean: Callable[[int], float | None]) -> Summary:
+    """`mean` gives the mean content of a queue; it is asked for as many of the first as is quick."""
+    cycle, reach, rows = float(observables.cycle), affordable(observables), []
+    for k, (queue, visit) in enumerate(zip(observables.model.queue, map(float, observables.visits), strict=True)):
+        content = mean(k) if k < reach else None
+        if isinstance(queue, Queue):
+            rows.append(QueueSummary(queue.name, _words(queue.discipline), visit / cycle, visit, content))
+        else:
+            rows.append(QueueSummary(queue.name, "gated", visit / cycle, visit, None, content))
+    return Summary(observables.model.key, observables.flows.load(), cycle, tuple(rows))

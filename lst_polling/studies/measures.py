@@ -1,0 +1,228 @@
+"""What a study or a sizing asks of each system."""
+
+import json
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from lst_polling import limits
+from lst_polling.distributions.results import Accuracy, checked
+from lst_polling.errors import ModelError
+from lst_polling.model.epochs import parse_epoch
+from lst_polling.model.schema import Schema, keyword, quoted, suggest
+from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.studies.sweep import is_number, listed
+
+MOMENTS = ("mean", "var", "std", "moment")
+_AT_POINTS = ("sf", "cdf", "pdf", "pmf", "logsf", "ppf", "isf", "lst", "moment")
+_QUANTITIES = (*_AT_POINTS, "mean", "var", "std", "cov", "corr", "decay_rate", "load")
+_JOINT = ("sf", "cdf", "pdf", "pmf", "lst", "cov", "corr")
+
+# The distributions of each kind of model, the default first, and the options that apply to each.
+_OFFERS = {
+    "polling": {
+        "workload": ("queue", "queues", "at"),
+        "total_workload": ("at",),
+        "waiting_time": ("queue",),
+        "cycle_time": ("queue", "visit"),
+        "intervisit_time": ("queue", "visit"),
+        "queue_length": ("queue", "queues", "at"),
+    },
+    "retrial": {
+        "queue_length": ("queue", "queues", "at", "part"),
+        "total_queue_length": ("at", "part"),
+        "sojourn_time": ("queue",),
+    },
+}
+_OPTIONS = ("queue", "queues", "at", "part", "visit")
+_PARTS = ("all", "queue", "orbit")
+
+
+def _points(given: Any) -> tuple[Any, ...] | None:
+    if given is None:
+        return None
+    points = listed(given, "x")
+    for point in points:
+        if not all(map(is_number, point if isinstance(point, list) else [point])):
+            raise ValueError(f"has the entry {point!r:.60}; it must be a number, or a list of one number a queue")
+    return tuple(tuple(map(float, point)) if isinstance(point, list) else float(point) for point in points)
+
+
+def _queues(given: Any) -> tuple[Any, ...] | None:
+    if given is not None and not (isinstance(given, list | tuple) and given):
+        raise ValueError(f'is {given!r:.60}; it must be a list of queues, such as ["a", "b"]')
+    return given and tuple(given)
+
+
+Word = Annotated[str, AfterValidator(keyword)]
+
+
+class Measure(Schema):
+    """One quantity of one distribution. The parameters are the keys of ``[[measure]]`` in a study file.
+
+    Parameters
+    ----------
+    quantity
+        "sf", "cdf", "pdf", "pmf", "logsf", "ppf", "isf", "lst" or "moment", which take `x`; "mean", "var", "std" or
+        "decay_rate"; "cov" or "corr" of two queues; or the system's "load".
+    x
+        One point, level or order, or a list of them. A joint point has one number a queue.
+    of
+        "workload" (the default), "total_workload", "waiting_time", "cycle_time", "intervisit_time" or
+        "queue_length". With retrials: "queue_length" (the default), "total_queue_length", or "sojourn_time",
+        which has only a mean.
+    queue, queues
+        One queue, or several for a joint distribution.
+    at, part, visit
+        As in the system's method for that distribution.
+    tol, method, digits
+        As in the distribution's methods.
+    label
+        Its name in the rows.
+
+    Examples
+    --------
+    >>> Measure("sf", [1, 5], of="waiting_time", queue="voice")
+    Measure(quantity='sf', x=(1.0, 5.0), of='waiting_time', queue='voice')
+    """
+
+    top_level: ClassVar[bool] = True
+
+    quantity: Word
+    x: Annotated[Any, PlainValidator(_points)] = None
+    of: Word | None = Field(default=None, kw_only=True)
+    queue: Any = Field(default=None, kw_only=True)
+    queues: Annotated[Any, PlainValidator(_queues)] = Field(default=None, kw_only=True)
+    at: str | None = Field(default=None, kw_only=True)
+    part: Word | None = Field(default=None, kw_only=True)
+    visit: Any = Field(default=None, kw_only=True)
+    tol: Any = Field(default=None, kw_only=True)
+    method: Word = Field(default="auto", kw_only=True)
+    digits: Any = Field(default=None, kw_only=True)
+    label: str | None = Field(default=None, kw_only=True)
+
+    @classmethod
+    def title(cls) -> str:
+        return "the measure"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        quantity = quoted(self.quantity)
+        if self.quantity not in _QUANTITIES:
+            raise ModelError(f"the quantity {quantity} is unknown; {suggest(self.quantity, _QUANTITIES)}")
+        if (self.x is None) == (self.quantity in _AT_POINTS):
+            raise ModelError(f"{quantity} takes no x; remove it" if self.x else f"{quantity} needs x; add it")
+        if self.queue is not None and self.queues is not None:
+            raise ModelError("both queue and queues are given; remove one")
+        if self.visit is not None and not (type(self.visit) is int and self.visit > 0):
+            raise ModelError(f"visit is {self.visit!r:.60}; it must be a whole number from 1")
+        checked(accuracy(self), len(self.queues or [0]))
+        if (self.quantity == "moment" or not self.x) and (self.tol, self.method, self.digits) != (None, "auto", None):
+            raise ModelError(f"tol, method and digits do not apply to {quantity}; remove them")
+        return self
+
+
+def accuracy(measure: Measure) -> Accuracy:
+    return {"tol": measure.tol, "method": measure.method, "digits": measure.digits}
+
+
+def _station(model: PollingModel | RetrialModel, given: Any, part: str | None) -> tuple[str, str]:
+    """A queue's name and part. A retrial queue may bring its own, as in "port:orbit"."""
+    if isinstance(model, RetrialModel):
+        if isinstance(given, list | tuple) and len(given) == 2:
+            given, part = given
+        elif isinstance(given, str) and given.strip() not in model.names and ":" in given:
+            given, _, part = given.rpartition(":")
+    return model.names[model.index(given)], _part(part)
+
+
+def _part(part: object) -> str:
+    if keyword(part or "all") not in _PARTS:
+        raise ModelError(f"part is {quoted(part)}; {suggest(part, _PARTS)}")
+    return keyword(part or "all")
+
+
+class Question:
+    """A measure as it applies to one model, with all that can be checked before a case runs."""
+
+    def __init__(self, measure: Measure, model: PollingModel | RetrialModel, fixed_route: bool = True) -> None:
+        offers, self.measure, self.quantity = _OFFERS[model.key], measure, measure.quantity
+        self.of = "" if self.quantity == "load" else (measure.of or next(iter(offers))).removeprefix("joint_")
+        if self.of and self.of not in offers:
+            raise ModelError(f"of is {quoted(self.of)}, which this model does not offer; {suggest(self.of, offers)}")
+        applies = offers[self.of] if self.of else ()
+        for name in _OPTIONS if self.of else ("of", *_OPTIONS):
+            if getattr(measure, name) is not None and name not in applies:
+                raise ModelError(f"{name} does not apply to {self.of or 'the load'} in this model; remove it")
+        given = measure.queues or ([] if measure.queue is None else [measure.queue])
+        if not given and "queue" in applies and self.of != "sojourn_time":
+            if len(model.names) > 1:
+                raise ModelError(f"queue is missing; {suggest('', model.names)}")
+            given = [0]
+        self.stations = [_station(model, entry, measure.part) for entry in given]
+        if len(set(self.stations)) < len(self.stations):
+            raise ModelError("queues has a queue twice; name each once")
+        self.part, self.at = _part(measure.part), "arbitrary" * ("at" in applies)
+        if measure.at is not None and keyword(measure.at) != "arbitrary":
+            kind, colon, name = measure.at.partition(":")
+            self.at = keyword(kind) + colon + name.strip()
+        if self.at and fixed_route:
+            parse_epoch(model, self.at)
+        self._check_quantity()
+        self.points = self._checked_points()
+        self.queue = ", ".join(name + f":{part}" * (part != "all") for name, part in self.stations)
+        self.label = measure.label or self._words()
+
+    def _check_quantity(self) -> None:
+        quantity, size = quoted(self.quantity), len(self.stations)
+        if self.of == "sojourn_time" and self.quantity != "mean":
+            raise ModelError(f'the sojourn time has no {quantity}; ask for its "mean"')
+        if self.quantity in ("cov", "corr") and size != 2:
+            raise ModelError(f"{quantity} needs two queues; list them in queues")
+        if size > 1 and self.quantity not in _JOINT:
+            raise ModelError(f"a joint distribution has no {quantity} here; add a measure for each queue")
+        if self.quantity in (("pdf", "lst") if (counts := self.of.endswith("length")) else ("pmf",)):
+            raise ModelError(f"{self.of} has no {quantity}; ask for {quoted('pmf' if counts else 'pdf')}")
+
+    def _checked_points(self) -> list[Any]:
+        if (points := self.measure.x) is None:
+            return [None]
+        size = max(len(self.stations), 1)
+        if size > 1 and all(map(is_number, points)):
+            points = [points]
+        for point in points:
+            if (len(point) if isinstance(point, tuple) else 1) != size:
+                shown = list(point) if isinstance(point, tuple) else point
+                raise ModelError(f"x has the point {shown!r:.60}; each must have one number a queue, so {size} here")
+        if size > 1:
+            return list(points)
+        points = [point[0] if isinstance(point, tuple) else point for point in points]
+        for point in points:
+            if self.quantity in ("ppf", "isf") and not 0 <= point <= 1:
+                raise ModelError(f"x has {point}; for {self.quantity} it must be a probability, from 0 to 1")
+            if self.quantity == "moment" and point not in range(limits.MOMENT_ORDER + 1):
+                raise ModelError(f"x has {point}; the order must be a whole number from 0 to {limits.MOMENT_ORDER}")
+        return points
+
+    def _words(self) -> str:
+        about = self.queue or self.part * (self.part != "all")
+        where = f" at {self.at}" * (self.at not in ("", "arbitrary"))
+        visit = f" from visit {self.measure.visit}" if self.measure.visit else ""
+        return self.quantity + f" of {self.of}" * bool(self.of) + f"({about})" * bool(about) + where + visit
+
+    def described(self) -> list[tuple[Any, ...]]:
+        """Its points, as the result file lists them."""
+        words = self.label, self.of, self.queue, self.at, self.quantity
+        return [(*words, json.dumps(x) if isinstance(x, tuple) else x) for x in self.points]
+
+    def distribution(self, system: Any) -> Any:
+        options: dict[str, Any] = {"at": self.at} if self.at else {}
+        retrial = isinstance(system._model, RetrialModel)
+        if len(self.stations) > 1:
+            queues = self.stations if retrial else [name for name, _ in self.stations]
+            return getattr(system, f"joint_{self.of}")(queues, **options)
+        if retrial:
+            options["part"] = self.stations[0][1] if self.stations else self.part
+        if self.measure.visit:
+            options["visit"] = self.measure.visit
+        return getattr(system, self.of)(*(name for name, _ in self.stations), **options)

@@ -1,0 +1,100 @@
+"""What a worker is sent, and what it does with it."""
+
+import hashlib
+import multiprocessing
+import os
+import pickle
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+from lst_polling.errors import ModelError
+from lst_polling.studies.evaluation import evaluate
+from lst_polling.studies.measures import Question
+from lst_polling.studies.parameters import Variants
+from lst_polling.studies.store import Cell
+from lst_polling.studies.sweep import positions
+
+BATCH_SECONDS = 0.1
+"""What a batch should take: long beside a commit and a round trip, and little to lose in a crash."""
+
+
+class Report(NamedTuple):
+    """The cases of a batch that were done; none if the worker does not know the plan."""
+
+    number: int
+    cases: list[tuple[int, list[Cell]]]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that is needed to compute any case, samples included."""
+
+    variants: Variants
+    levels: list[list[Any]]
+    questions: list[Question]
+
+    def cells(self, case: int) -> list[Cell]:
+        values = [values[k] for values, k in zip(self.levels, positions(case, self.levels), strict=True)]
+        return evaluate(lambda: self.variants.system(values), self.questions)
+
+    def run(self, number: int, cases: Sequence[int]) -> Report:
+        """Stop early if the cases turn out slow, so that finished ones do not wait long for their commit."""
+        start, done = time.perf_counter(), []
+        for case in cases:
+            done.append((case, self.cells(case)))
+            if time.perf_counter() - start > 4 * BATCH_SECONDS:
+                break
+        return Report(number, done, time.perf_counter() - start)
+
+    def packed(self) -> tuple[str, bytes]:
+        """A name for the plan, and its bytes."""
+        from joblib import wrap_non_picklable_objects
+
+        try:
+            payload = pickle.dumps(wrap_non_picklable_objects(self, keep_wrapper=False))
+        except (pickle.PicklingError, TypeError) as error:
+            raise ModelError(f"the model cannot be sent to workers ({error}); run with n_jobs=1") from None
+        return hashlib.sha256(payload).hexdigest(), payload
+
+
+@dataclass(frozen=True, slots=True)  # joblib cannot scatter an object with slots, which would die with its Dask worker
+class Batch:
+    """A large plan travels with only some batches, and workers remember it."""
+
+    number: int
+    cases: list[int]
+    plan: str
+    payload: bytes | None
+    parent: int
+
+
+_plans: dict[str, Plan] = {}
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """A local worker would outlive a killed study by minutes."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix" and type(multiprocessing.current_process()).__name__.startswith("Loky"):
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def work(batch: Batch) -> Report:
+    _end_with(batch.parent)
+    if (plan := _plans.get(batch.plan)) is None:
+        if batch.payload is None:
+            return Report(batch.number, [], 0.0)
+        for name in list(_plans)[:-2]:  # a cluster may serve a few studies at once
+            _plans.pop(name, None)
+        plan = _plans[batch.plan] = pickle.loads(batch.payload)
+    return plan.run(batch.number, batch.cases)

@@ -78,6 +78,7 @@ def _middle(t: Floats) -> float:
     return float(np.median(usable)) if usable.size else 1.0
 
 
+@np.errstate(all="ignore")
 def invert(
     F: Callable[[Any], Any],
     t: ArrayLike,
@@ -134,6 +135,7 @@ def invert(
     return _solve(transform, lambda s: s + shift, options, growth, solver)
 
 
+@np.errstate(all="ignore")
 def invert_joint(
     F: Callable[..., Any],
     points: ArrayLike,
@@ -187,6 +189,7 @@ def invert_joint(
     return _solve(transform, lambda s: s + shift, options, growth, solver)
 
 
+@np.errstate(all="ignore")
 def invert_generating(
     P: Callable[[Any], Any],
     k: ArrayLike,

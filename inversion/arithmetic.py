@@ -19,7 +19,15 @@ def new_context(digits: int) -> Any:
     import mpmath
 
     context = mpmath.mp.clone()
-    context.dps = digits
+    context.dps, convert = digits, context.npconvert
+
+    def convert_scalar(value: Any) -> Any:
+        # In number * array, mpmath first tries the array as a number, and would print all of it for its message.
+        if np.ndim(value):
+            raise TypeError
+        return convert(value)
+
+    context.npconvert = convert_scalar
     return context
 
 
@@ -31,6 +39,7 @@ def pi(context: Any) -> Any:
     return +context.pi if context else math.pi
 
 
+@np.errstate(invalid="ignore")  # mpmath raises the flag when it looks at a NaN
 def numbers(values: Any, context: Any) -> Numbers:
     """Complex numbers of this arithmetic."""
     if context is None:

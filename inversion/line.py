@@ -28,8 +28,8 @@ SAFETY = 8.0
 
 
 def _taper(count: int, length: int, sharpness: float, context: Any) -> Numbers:
-    """1 for the first fifth of `length` nodes, then down to 0 as the integral of exp(sharpness sqrt(1 - x^2))."""
-    first = length // 5
+    """1 for about a fifth of `length` nodes, then down to 0 as the integral of exp(sharpness sqrt(1 - x^2))."""
+    first = 3 * length // 16  # whole for every line, so that a taper with twice the nodes has the same shape
     x = apply("real", numbers(2 * np.arange(1, length - first) - (length - first), context), context) / (length - first)
     tail = np.cumsum(apply("exp", sharpness * (apply("sqrt", 1 - x * x, context) - 1), context))[::-1]
     return np.concatenate([np.ones(first), tail / tail[0], np.zeros(count - length + 1)])

@@ -14,7 +14,7 @@ from inversion.problem import Floats, Problem
 _POINTS = 24
 _ANGLES = np.pi * (np.arange(_POINTS) + 0.5) / _POINTS
 _LAST_COEFFICIENTS = np.cos(np.outer(_ANGLES, np.arange(_POINTS - 3, _POINTS))) * 2 / _POINTS
-_OCTAVES = 26
+_OCTAVES = 36
 """How far the search goes beyond the nodes of the smallest point."""
 _CROWD = 8
 """An octave with more rough panels than this holds noise or the endless spiral of a delay, not single singularities."""
@@ -37,7 +37,9 @@ class _Ray:
             scaled = np.nan_to_num(s * values.astype(complex).reshape(s.shape), posinf=0, neginf=0)
             scaled[~np.isfinite(errors.reshape(s.shape)).all(axis=1)] = 0
             noise = np.nan_to_num(abs(s) * errors.reshape(s.shape)).max(axis=1)
-            return abs(scaled).max(axis=1), abs(scaled @ _LAST_COEFFICIENTS).max(axis=1) - 4 * noise
+            size = abs(scaled).max(axis=1)
+            noise += 1e-14 * size * high / (high - low)  # near a singularity, the rounding of the nodes
+            return size, abs(scaled @ _LAST_COEFFICIENTS).max(axis=1) - 4 * noise
 
     def singularities(self) -> tuple[Floats, Floats]:
         """By bisection, for each octave: how far out it is rough, and the narrowest rough panel (0 for no end)."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import Numbers, apply, numbers
+from inversion.arithmetic import Numbers, magnitude
 
 Floats = NDArray[np.float64]
 
@@ -49,14 +49,16 @@ class Problem(NamedTuple):
     context: Any = None
     budget: int = 1 << 16
     """The most nodes for one point."""
-    bandwidth: Callable[[float, float], float] | None = None
-    """(first, last) -> the highest angular frequency at which the function is known to ripple between them."""
     patient: bool = True
     """Whether to try again with more nodes where rounding or aliasing is the obstacle."""
     falling: bool = False
     """The function is known not to grow, so that what the period folds back is small beside each value."""
     depth: float = 0.0
     """By how many powers of e the function lies below the scale of its transform; the taper must reach that deep."""
+    bandwidth: Callable[[float, float], float] | None = None
+    """(first, last) -> the highest angular frequency at which the function is known to ripple between them."""
+    corners: Callable[[Numbers], tuple[Numbers, Floats]] | None = None
+    """Points -> them, moved onto any jump or kink that they touch; and the side of the limit wanted there, or 0."""
 
 
 @dataclass
@@ -69,12 +71,20 @@ class Outcome:
     @classmethod
     def blank(cls, shape: Any, context: Any) -> "Outcome":
         """Nothing known yet."""
-        value = apply("real", numbers(np.full(shape, np.nan), context), context).copy()
+        value = np.full(shape, context.nan, dtype=object) if context else np.full(shape, np.nan)
         return cls(value, np.full(shape, np.inf), np.full(shape, Status.UNDEFINED.value))
 
     def put(self, where: Any, other: "Outcome") -> None:
         self.value[where], self.error[where], self.status[where] = other.value, other.error, other.status
         self.evaluations += other.evaluations
+
+    def times(self, factor: Any) -> "Outcome":
+        error = np.where(self.error < np.inf, self.error * magnitude(factor), np.inf)
+        return Outcome(self.value * factor, error, self.status, self.evaluations)
+
+    def plus(self, other: "Outcome") -> "Outcome":
+        status = np.maximum(self.status, other.status)
+        return Outcome(self.value + other.value, self.error + other.error, status, self.evaluations + other.evaluations)
 
     def improve(self, where: Any, other: "Outcome") -> None:
         """Take those of the other's values, which are for the entries `where`, that have a smaller error."""

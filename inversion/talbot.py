@@ -56,12 +56,9 @@ def verified(talbot: Outcome, euler: Outcome, problem: Problem) -> Outcome:
     Delays, and singularities outside the contour, can make Talbot's sums agree with each other on a wrong
     value. Nothing on the contour reveals that; the Bromwich line does.
     """
-    with np.errstate(all="ignore"):
-        distance = np.nan_to_num(magnitude(talbot.value - euler.value), nan=np.inf, posinf=np.inf)
-        error = np.maximum(talbot.error, distance + euler.error)
-        converged = error <= problem.target(np.fmin(magnitude(talbot.value), magnitude(euler.value)))
-    status = np.where(
-        distance > 10 * euler.error, Status.CONTOUR.value, np.maximum(euler.status, Status.ROUNDING.value)
-    )
-    status = np.where(converged, Status.CONVERGED.value, status)
+    distance = np.nan_to_num(magnitude(talbot.value - euler.value), nan=np.inf, posinf=np.inf)
+    error = distance + euler.error
+    converged = (error <= problem.target(magnitude(euler.value))) & (euler.status == Status.CONVERGED)
+    status = np.where(distance > 10 * euler.error, Status.CONTOUR, np.maximum(euler.status, Status.ROUNDING))
+    status = np.where(converged, Status.CONVERGED, np.where(euler.status == Status.UNRESOLVED, euler.status, status))
     return Outcome(talbot.value, error, status, talbot.evaluations + euler.evaluations)

@@ -16,6 +16,8 @@ from lst_polling.transforms.quantity import Ramp
 
 # A point this close to the lattice, relatively, is on it: 0.3 is three steps of 0.1.
 _ON_LATTICE = 1e-13
+JUST_BELOW = 1 - 1e-12
+"""A lattice point times this stands for the limit from the left."""
 
 
 def locate(y: Numbers, step: float) -> tuple[Floats, Numbers]:
@@ -23,6 +25,21 @@ def locate(y: Numbers, step: float) -> tuple[Floats, Numbers]:
     k = np.floor(y.astype(float) / step * (1 + _ON_LATTICE) + _ON_LATTICE)
     offset = y - (k if y.dtype != object else k.astype(int).astype(object) + 0 * y) * step
     return k, np.where(offset > _ON_LATTICE * (y + step), offset, 0 * offset)
+
+
+def corners(y: Numbers, step: float) -> tuple[Numbers, Floats]:
+    """The points, moved onto the lattice if they touch it; and -1 or 1 for the side from which they do, else 0."""
+    steps = y.astype(float) / step
+    miss = steps / np.maximum(np.round(steps), 1) - 1
+    side = np.where(miss < -_ON_LATTICE, -1.0, 1.0) * (abs(miss) < 2 * (1 - JUST_BELOW))
+    return np.where(side < 0, y / (1 + miss), y), side
+
+
+def lagrange(nodes: Floats, x: Floats) -> Floats:
+    """The matrix that interpolates from values at `nodes` to the points `x`."""
+    others = ~np.eye(len(nodes), dtype=bool)
+    gaps = np.prod(nodes[:, None] - nodes, axis=1, where=others)
+    return np.array([np.prod(x[:, None] - nodes[mask], axis=1) for mask in others]).T / gaps
 
 
 def _integral(rate: Numbers, length: Any) -> Numbers:
@@ -57,7 +74,5 @@ def interpolation(offsets: Numbers, step: float) -> tuple[Numbers, Floats | None
     if len(distinct) <= count or offsets.dtype == object:
         return distinct, None
     # Within a cell the function is a short sum of exponentials, so Chebyshev points interpolate it to rounding.
-    angles = np.pi * (np.arange(count) + 0.5) / count
-    orders = np.arange(count)
-    at = np.cos(np.outer(np.arccos((2 * offsets / step - 1).clip(-1, 1)), orders))
-    return step * (1 + np.cos(angles)) / 2, at * np.where(orders, 2, 1) / count @ np.cos(np.outer(orders, angles))
+    nodes = (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+    return step * nodes, lagrange(nodes, offsets / step)

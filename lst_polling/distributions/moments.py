@@ -74,7 +74,9 @@ def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any,
 def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Any = 0.0) -> Moment:
     """E (direction.(X - centre))^order, leaving out what infinite moments of the laws add to it."""
     needed = _needed(quantity, order)
-    if is_influenced(quantity, direction, lambda curve: curve.decay_rate() == 0 and math.isnan(curve.moment(needed))):
+    if is_influenced(
+        quantity, direction, lambda curve: not curve.decay_rate() > 0 and math.isnan(curve.moment(needed))
+    ):
         return Moment(math.nan, math.inf)
     quantity = quantity.on(surrogates.analytic(quantity.schedule, needed))
     # A wide circle loses few digits, but must stay well within the nearest singularity: bisect its radius.

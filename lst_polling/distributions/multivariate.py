@@ -15,9 +15,9 @@ from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status
 from lst_polling import limits
 from lst_polling.distributions import drawing, moments
-from lst_polling.distributions.orthants import ABSENT, AT_ZERO, INSIDE, Orthant
-from lst_polling.distributions.paths import PRECISION, Polygon
-from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, rejudge, settle, to_estimate
+from lst_polling.distributions.orthants import Orthant, Role
+from lst_polling.distributions.paths import PRECISION, Polygon, exactly
+from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, settle, to_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
@@ -29,8 +29,8 @@ from lst_polling.transforms.structure import Structure, with_rows
 
 M = TypeVar("M", bound=Univariate)
 
-_IMPOSSIBLE, _UNDEFINED = 3, 4
-"""Roles beside those of `Orthant`: the coordinate makes the value 0, or it is NaN."""
+# A table on a lattice has no low rank to count on, so it pays only up to this many steps on an axis.
+_LATTICE_STEPS = 200
 
 
 class Multivariate(Generic[M]):
@@ -95,28 +95,32 @@ class Multivariate(Generic[M]):
         return lines
 
     def _roles(self, kind: str, j: int, x: Floats) -> Any:
-        low, high = self._marginals[j].support()
-        below, above = x < low * (1 - PRECISION), x >= high * (1 - PRECISION)
-        roles = np.select(
-            [np.isnan(x), below, above],
-            [_UNDEFINED, *{"cdf": (_IMPOSSIBLE, ABSENT), "sf": (ABSENT, _IMPOSSIBLE)}.get(kind, (_IMPOSSIBLE,) * 2)],
-            INSIDE,
-        )
+        (low, high), shape = self._marginals[j].support(), self._shapes[j]
+        roles, step = np.full(len(x), Role.LINE), shape.structure.step
+        if step:
+            roles[(x <= _LATTICE_STEPS * step) | (self._quantity.kind == "count")] = Role.LATTICE
         if kind == "pmf":
-            return np.where(
-                (roles == INSIDE) & (x != np.floor(x)), _IMPOSSIBLE, np.where((x == 0) & above, ABSENT, roles)
-            )
-        if kind != "pdf" and (edge := (roles == INSIDE) & (x <= low * (1 + PRECISION))).any():
-            has_atom = self._marginals[j].estimate("sf", low).value < 1 - 1e-15
-            roles[edge] = (INSIDE if low else AT_ZERO) if has_atom else _IMPOSSIBLE if kind == "cdf" else ABSENT
+            roles[x != np.floor(x)] = Role.IMPOSSIBLE
+        elif (edge := (roles == Role.LINE) & (x <= low + PRECISION * low + 1e-30 / self._quantity.unit)).any():
+            if kind == "pdf":
+                roles[edge] = Role.EDGE if low == shape.start else Role.LINE
+            elif self._marginals[j].estimate("sf", low).value < 1 - 1e-15:
+                roles[edge] = Role.LINE if low else Role.ATOM
+            else:
+                roles[edge] = Role.IMPOSSIBLE if kind == "cdf" else Role.ABSENT
+        roles[x < low * (1 - PRECISION)] = Role.ABSENT if kind == "sf" else Role.IMPOSSIBLE
+        above = x >= min(high * (1 - PRECISION), 1e30 / self._quantity.unit)
+        roles[above] = np.where(kind == "cdf" or (kind == "pmf") & (x[above] == 0), Role.ABSENT, Role.IMPOSSIBLE)
+        roles[np.isnan(x)] = Role.UNDEFINED
         return roles
 
     def _orthant(self, kind: str, roles: tuple[int, ...], x: list[Numbers], grid: bool, options: Options) -> Outcome:
-        """For points that have the same roles; `x` has all coordinates, and the result is flat."""
+        """For points that have the same roles; `x` has all their coordinates."""
         shape = [len(t) for t in (x if grid else x[:1])]
-        outcome, present = Outcome.blank(shape, options.context), [j for j, role in enumerate(roles) if role != ABSENT]
-        if max(roles) >= _IMPOSSIBLE or not present:
-            settle(outcome, ..., np.nan if _UNDEFINED in roles else 1.0 - (_IMPOSSIBLE in roles), options)
+        present = [j for j, role in enumerate(roles) if role != Role.ABSENT]
+        if max(roles) >= Role.IMPOSSIBLE or not present:
+            outcome = Outcome.blank(shape, options.context)
+            settle(outcome, ..., np.nan if Role.UNDEFINED in roles else float(not present), options)
             return outcome
         if len(present) == 1:
             inverted, found = present, self._marginals[present[0]]._methods()[kind](x[present[0]], options)
@@ -126,17 +130,17 @@ class Multivariate(Generic[M]):
             lifted = [np.maximum(x[j], self._shapes[j].start * (1 + 1e-9) + 0 * x[j]) for j in inverted]
             found = orthant.evaluate(lifted, grid)
         spread = [size if j in inverted else 1 for j, size in enumerate(shape)] if grid else [-1]
-        arrays = (
-            np.broadcast_to(array.reshape(spread), shape).copy() for array in (found.value, found.error, found.status)
+        value, error, status = (
+            np.broadcast_to(a.reshape(spread), shape) for a in (found.value, found.error, found.status)
         )
-        return Outcome(*arrays, evaluations=found.evaluations)
+        return Outcome(value, error, status, found.evaluations)
 
     def _scattered(self, kind: str, x: list[Numbers], options: Options) -> Outcome:
         outcome = Outcome.blank(len(x[0]), options.context)
         if self._polygon:
             at = np.array(x, dtype=float).T
             value = self._polygon.probability(at, above=kind == "sf") * (kind != "pdf")
-            outcome.put(..., self._shapes[0].exact(np.where(np.isnan(at).any(axis=1), np.nan, value), options))
+            outcome.put(..., exactly(np.where(np.isnan(at).any(axis=1), np.nan, value), options))
             return outcome
         for j, (i, slope, intercept) in self._lines.items():
             x[i] = (np.maximum if kind == "sf" else np.minimum)(x[i], (x[j] - intercept) / slope)
@@ -163,41 +167,14 @@ class Multivariate(Generic[M]):
         return outcome
 
     def _values(self, kind: str, x: list[Numbers], grid: bool, options: Options) -> Outcome:
-        starts = [shape.start for shape in self._shapes]
-        edges = [j for j, t in enumerate(x) if kind == "pdf" and not self._shapes[j].lattice and (t == starts[j]).any()]
-        if edges:
-            return self._density_at_edge(x, edges[0], grid, options)
         return (self._gridded if grid else self._scattered)(kind, list(x), options)
-
-    def _density_at_edge(self, x: list[Numbers], j: int, grid: bool, options: Options) -> Outcome:
-        """The limit from the right along coordinate j, by extrapolation from five points."""
-        edge, shape = x[j] == self._shapes[j].start, [len(t) for t in (x if grid else x[:1])]
-        outcome, spacing = Outcome.blank(shape, options.context), self._shapes[j].scale * options.tol**0.25 / 4
-
-        def part(mask: Any, at: Numbers | None = None) -> tuple[Any, Outcome]:
-            chosen = [t[mask] if k == j or not grid else t for k, t in enumerate(x)]
-            chosen[j] = chosen[j] + (0 if at is None else at)
-            return (*[slice(None)] * (j * grid), mask), self._values("pdf", chosen, grid, options)
-
-        if not edge.all():
-            outcome.put(*part(~edge))
-        where, nearby = zip(*(part(edge, k * spacing) for k in range(1, 6)), strict=True)
-        value = sum(w * near.value for w, near in zip((5, -10, 10, -5, 1), nearby, strict=True))
-        change = sum(w * near.value for w, near in zip((1, -4, 6, -4, 1), nearby, strict=True))
-        found = Outcome(
-            value, 4 * magnitude(change) + 16 * nearby[0].error, nearby[0].status, sum(n.evaluations for n in nearby)
-        )
-        floor = 1 / math.prod(shape.scale for shape in self._shapes)
-        rejudge(found, 10 * options.tol * np.maximum(magnitude(value), floor), Status.ROUGH)
-        outcome.put(where[0], found)
-        return outcome
 
     def _estimate(self, kind: str, x: list[Numbers], grid: bool, shape: tuple[int, ...], options: Options) -> Estimate:
         choose(kind, dict.fromkeys((self._density, "cdf", "sf"), self._values))
         limits.check("the number of points", math.prod(shape), limits.POINTS, "ask in parts")
         if not math.prod(shape):
             return to_estimate(Outcome.blank(0, options.context), shape, options)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             outcome = self._values(kind, x, grid, options)
             if (coarse := self._quantity.on(surrogates.coarser(self._quantity.schedule))) is not self._quantity:
                 marginals = [type(m)(with_rows(coarse, j), m.label) for j, m in enumerate(self._marginals)]

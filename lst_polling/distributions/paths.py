@@ -4,12 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.problem import Floats
+from inversion.options import Options
+from inversion.problem import Floats, Outcome, Status
+from lst_polling.transforms.arithmetic import reals
 from lst_polling.transforms.average import Average
 from lst_polling.transforms.quantity import Quantity
 
 # The corners come from products in double precision; a point this close to one, relatively, is on it.
 PRECISION = 1e-13
+
+
+def exactly(value: Floats, options: Options) -> Outcome:
+    """Values of a polygon, which are as exact as its corners."""
+    error = PRECISION * np.where(value > 0, np.maximum(value, 1e-2), 0)
+    status = np.where(error > options.tol * np.maximum(value, 1), Status.ROUNDING, Status.CONVERGED)
+    return Outcome(reals(value, options.context), error, status)
 
 
 class Polygon(NamedTuple):

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from inversion.arithmetic import Numbers, epsilon, magnitude
-from inversion.problem import Floats, Outcome, Status
+from inversion.problem import Outcome, Status
+from lst_polling.distributions.lattice import JUST_BELOW
 from lst_polling.transforms.arithmetic import reals
 
-LogTail = Callable[[Numbers], Outcome]
+LogTail = Callable[..., Outcome]
+"""(y, precise=False) -> log P(Y > y); with `precise` it may take seconds."""
 
 _WIDEN = 4.0
 
@@ -60,7 +62,7 @@ def _onto_lattice(brackets: _Brackets, step: float, context: Any) -> None:
     if len(where):
         end = reals(np.ceil(brackets.y[1, where].astype(float) / step - 1e-9), context) * step
         brackets.tried(where, end)
-        jumps = brackets.tried(where, end * (1 - 1e-12)) == 0
+        jumps = brackets.tried(where, end * JUST_BELOW) == 0
         brackets.y[0, where[jumps]] = end[jumps]
 
 
@@ -92,27 +94,35 @@ def solve(log_tail: LogTail, levels: Numbers, scale: float, high: float, step: f
     if step:
         _onto_lattice(brackets, step, context)
     _narrow(brackets, context)
-    closed = brackets.y[0] == brackets.y[1]
-    side, everyone = (
-        np.where(closed, 1, np.argmin(np.nan_to_num(magnitude(brackets.gap), nan=np.inf), axis=0)),
-        np.arange(len(levels)),
-    )
-    side[brackets.y[1] == np.inf] = 1
-    y, error = brackets.y[side, everyone], np.zeros(len(levels))
-    status = np.where(closed, brackets.status.max(axis=0), brackets.status[side, everyone])
-    error[closed & (status != Status.CONVERGED)] = step or 0.0
+    closed, everyone = brackets.y[0] == brackets.y[1], np.arange(len(levels))
+    nearer = np.argmin(np.nan_to_num(magnitude(brackets.gap), nan=np.inf), axis=0)
+    side = np.where(closed | (brackets.y[1] == np.inf), 1, nearer)
+    y, gap, doubt, status = (a[side, everyone] for a in (brackets.y, brackets.gap, brackets.error, brackets.status))
+    # At a jump it is enough that the level lies clearly between its two sides.
+    clear = (magnitude(brackets.gap) > brackets.error).all(axis=0) | (status == Status.CONVERGED)
+    outcome = Outcome(y, np.where(clear, 0, step or 0.0), np.where(closed & clear, Status.CONVERGED, status))
     if len(where := np.flatnonzero(~closed & (y > 0) & (y < np.inf))):
-        error[where] = _spread(
-            brackets, where, y[where], (magnitude(brackets.gap) + brackets.error)[side, everyone][where]
+        outcome.put(
+            where, _last_step(log_tail, levels[where], Outcome(gap[where], doubt[where], status[where]), y[where])
         )
-    lost = y == np.inf
-    return Outcome(y, np.where(lost, np.inf, error), np.where(lost, Status.UNDEFINED, status), brackets.evaluations)
+    lost = (y == np.inf) | (~closed & (y == 0) & (status != Status.CONVERGED))
+    outcome.error[lost], outcome.status[lost] = np.inf, Status.UNDEFINED
+    outcome.evaluations += brackets.evaluations
+    return outcome
 
 
-def _spread(brackets: _Brackets, where: Any, y: Numbers, doubt: Floats) -> Floats:
-    """The error in y that an error in the logarithm of the tail amounts to."""
-    nearby = brackets.log_tail(y * (1 - 1e-4))
-    brackets.evaluations += nearby.evaluations
-    with np.errstate(all="ignore"):
-        rise = np.maximum(magnitude(nearby.value - brackets.levels[where]) - nearby.error - doubt, 0)
-        return np.minimum(np.nan_to_num(1e-4 * doubt / rise, nan=1), 1) * magnitude(y)
+def _last_step(log_tail: LogTail, levels: Numbers, gap: Outcome, y: Numbers) -> Outcome:
+    """The error in y that the tail's amounts to; where rounding was in the way, after one precise Newton step."""
+    width = np.clip(1e3 * gap.error, 1e-4, 0.01)
+    nearby = log_tail(y * (1 - width))
+    rise = magnitude(nearby.value - levels - gap.value)
+    slope, known = rise / width, np.maximum(rise - nearby.error - gap.error, 0) / width  # with respect to log y
+    doubt = magnitude(gap.value) + gap.error
+    if len(noisy := np.flatnonzero((gap.status == Status.ROUNDING) & (known > slope / 2))):
+        precise = log_tail(y[noisy], precise=True)
+        miss = precise.value - levels[noisy]
+        y[noisy] = y[noisy] * (1 + miss / slope[noisy])
+        doubt[noisy] = precise.error + magnitude(miss) * (2 * width + 1 - known / slope)[noisy]
+        gap.status[noisy] = np.where(doubt[noisy] < gap.error[noisy] / 10, precise.status, Status.ROUNDING)
+    error = np.minimum(np.nan_to_num(doubt / known, nan=1), 1) * magnitude(y)
+    return Outcome(y, error, gap.status, nearby.evaluations)

@@ -5,6 +5,7 @@ reveal at which frequencies to look.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,11 @@ def _collision(chances: Floats, jobs: float) -> float:
     return min(1.0, math.exp(math.log((2 * jobs + 1 / 3) * math.pi) / 2 - excess.sum()))
 
 
+def _reach(last: float, nodes: int) -> float:
+    """The frequency that this many nodes resolve, with the longest period that is used for the point."""
+    return nodes / (4 * last)
+
+
 class Ripples:
     def __init__(self, structure: Structure) -> None:
         laws = [(curve, scale) for curve, scale in structure.jumps if isinstance(curve, Law)]
@@ -49,10 +55,12 @@ class Ripples:
             if len(law.atoms()[0]) or law.support()[0] or not law.moment(2) >= 1.25 * law.moment(1) ** 2
         )
         self.peaks = [_peaks(law, scale) for law, scale in narrow]
-        self.step = (structure.step or structure.atomic_step) if narrow else None
+        self.step = (
+            structure.step or structure.atomic_step or (structure.corner_step if structure.has_other_atoms else None)
+        )
         atoms = [(law.atoms(), scale) for law, scale in narrow if is_discrete(law)]
         self.scattered = None
-        if atoms and structure.may_hide_atoms():
+        if atoms and structure.hides_atoms:
             largest = max(values[-1] * scale for (values, _), scale in atoms)
             self.scattered = largest, np.concatenate([chances for (_, chances), _ in atoms]) / len(atoms)
 
@@ -69,16 +77,16 @@ class Ripples:
             frequencies, sizes = [*frequencies, [16 * np.pi / size / chance]], [*sizes, [chance]]
         return np.concatenate([[], *frequencies]), np.concatenate([[], *sizes])
 
-    def bandwidth(self, first: float, tol: float, limit: float) -> float:
-        """The highest frequency up to `limit` that matters from `first` on."""
-        if not self.peaks:
-            return 0.0
-        frequencies, sizes = self._at(first)
-        return float(frequencies[(sizes > tol / 100) & (frequencies <= limit)].max(initial=0))
+    def bandwidth_for(self, tol: float, nodes: int) -> Callable[[float, float], float] | None:
+        """(first, last) -> the highest frequency that matters between those points and that `nodes` can resolve."""
 
-    def beyond(self, first: float, limit: float) -> float:
-        """The relative size of the ripples above `limit`."""
-        if not self.peaks:
-            return 0.0
+        def bandwidth(first: float, last: float) -> float:
+            frequencies, sizes = self._at(first)
+            return float(frequencies[(sizes > tol / 100) & (frequencies <= _reach(last, nodes))].max(initial=0))
+
+        return bandwidth if self.peaks else None
+
+    def beyond(self, first: float, last: float, nodes: int) -> float:
+        """The relative size of the ripples that they cannot resolve."""
         frequencies, sizes = self._at(first)
-        return float(sizes[frequencies > limit].max(initial=0))
+        return float(sizes[frequencies > _reach(last, nodes)].max(initial=0)) if self.peaks else 0.0

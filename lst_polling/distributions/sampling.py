@@ -6,6 +6,7 @@ import numpy as np
 
 from inversion import Estimate
 from inversion.problem import Floats
+from lst_polling.distributions.lattice import JUST_BELOW
 from lst_polling.distributions.results import warn
 
 TOLERANCE = 1e-6
@@ -26,7 +27,7 @@ def _table(distribution: Invertible, end: float, step: float | None) -> tuple[Fl
     x = low + (end - low) * np.concatenate([[0], np.geomspace(1e-9, 1 / 64, 32)[:-1], np.linspace(1 / 64, 1, 64)])
     if step and (end - low) / step < _TABLE_SIZE:  # both sides of every jump
         places = low + step * np.arange(1, (end - low) / step + 0.5)
-        x = np.unique(np.concatenate([x, places, places * (1 - 1e-12)]))
+        x = np.unique(np.concatenate([x, places, places * JUST_BELOW]))
     found = distribution.estimate("cdf", x, tol=TOLERANCE / 10)
     values, error, bent = found.value, float(found.error.max()), np.ones(len(x) - 1, dtype=bool)
     while len(cells := np.flatnonzero(bent & (np.diff(x) > 1e-11 * x[1:]) & (np.diff(values) > TOLERANCE))):

@@ -9,11 +9,12 @@ import numpy as np
 
 from inversion.arithmetic import EPSILON, Numbers, apply, magnitude, numbers
 from inversion.options import Options
-from inversion.problem import Floats, Outcome, Status, Target, judge
-from lst_polling.distributions.curve import Curve, Scaled
-from lst_polling.distributions.paths import PRECISION, Polygon
+from inversion.problem import Floats, Outcome, Status, judge
+from lst_polling.distributions.curve import Ask, Curve
+from lst_polling.distributions.escalation import Scaled, escalate
+from lst_polling.distributions.lattice import JUST_BELOW, lagrange
+from lst_polling.distributions.paths import PRECISION, Polygon, exactly
 from lst_polling.distributions.results import rejudge
-from lst_polling.distributions.ripples import Ripples
 from lst_polling.distributions.shifts import Profile
 from lst_polling.transforms import surrogates
 from lst_polling.transforms.arithmetic import reals
@@ -22,8 +23,8 @@ from lst_polling.transforms.quantity import Quantity, Values
 from lst_polling.transforms.schedule import INFINITY
 from lst_polling.transforms.structure import Structure
 
-# A density that is known to fewer digits than this is computed again with a shift, though it met its tolerance.
-_DENSITY_DIGITS = 1e-6
+# Points are kept within this factor of the model's scale, so that the squares of their nodes are doubles.
+_RANGE = 1e60
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,11 @@ class Shape:
     def start(self) -> float:
         return self.structure.shift
 
-    @property
+    @cached_property
     def lattice(self) -> float | None:
-        """The step of the lattice from `start` on which its atoms lie."""
-        return self.structure.step or (self.structure.atomic_step if self.atomic else None)
+        """The step of the lattice from `start` on which it can have atoms."""
+        structure = self.structure
+        return self.curves[0].step or (structure.corner_step if structure.has_other_atoms else None)
 
     @cached_property
     def profile(self) -> Profile:
@@ -69,150 +71,140 @@ class Shape:
     @cached_property
     def curves(self) -> list[Curve]:
         """The parts, whose tails add up; any lattice comes first."""
-        shared = self.profile, lambda: Ripples(self.structure)
-        if self.structure.step or not self.lattice:
-            return [Curve(self.quantity, self._whole, *shared, self.structure.step)]
-        assert self.atomic
+        structure = self.structure
+        if structure.step or not (self.atomic and structure.atomic_step):
+            return [Curve(structure, self._whole, structure.step)]
         marked = self.atomic()
 
         def discrete(s: Numbers, effort: Effort, offset: float) -> Values:
             """The paths with discrete jumps only, which are on the lattice between visits."""
             s = np.append(s, 0 * s[0])
-            values = marked.evaluate(np.array([s, 1 + 0 * s]), effort, 0.0, offset)
-            ramps = tuple(r._replace(term=r.term[:-1], error=r.error[:-1], pole=r.pole[:-1]) for r in values.ramps)
-            error = values.error[:-1] + values.error[-1]
-            return Values(
-                values.value[:-1], values.value[-1] - values.value[:-1], error, offset, values.cycles[:-1], ramps
-            )
+            found = marked.evaluate(np.array([s, 1 + 0 * s]), effort, 0.0, offset)
+            ramps = tuple(r._replace(term=r.term[:-1], error=r.error[:-1], pole=r.pole[:-1]) for r in found.ramps)
+            (*_, mass), value, error = found.value, found.value[:-1], found.error[:-1] + found.error[-1]
+            return Values(value, -value + mass, error, offset, found.cycles[:-1], ramps)
 
         def remainder(s: Numbers, effort: Effort, offset: float) -> Values:
             whole, part = self._whole(s, effort, offset), discrete(s, effort, offset)
             value, complement = whole.value - part.value, whole.complement - part.complement
             return Values(value, complement, whole.error + part.error, offset, whole.cycles)
 
-        return [Curve(self.quantity, discrete, *shared, self.lattice), Curve(self.quantity, remainder, *shared)]
+        return [Curve(structure, discrete, structure.atomic_step), Curve(structure, remainder)]
 
     @cached_property
     def _coarser(self) -> "Shape | None":
         quantity = self.quantity.on(surrogates.coarser(self.quantity.schedule))
         return None if quantity is self.quantity else Shape(quantity)
 
-    def exact(self, value: Floats, options: Options) -> Outcome:
-        error = PRECISION * np.where(value == 0, 0, np.maximum(value, 1e-2))
-        status = np.where(error > options.tol * np.maximum(value, 1), Status.ROUNDING, Status.CONVERGED)
-        return Outcome(reals(value, options.context), error, status)
-
-    def _at_zero(self, options: Options) -> Outcome:
+    def _above_zero(self, options: Options) -> Outcome:
         """P(X > 0), from the transform at an infinite argument."""
         values = self._whole(numbers([INFINITY], options.context), Effort(n_jobs=options.n_jobs), 0.0)
-        tail, error = apply("real", values.complement, options.context), values.error
-        if not error[0] <= magnitude(values.value)[0] * 1e-3:
-            # A factor vanished, or work that is never served in full has made the product fall for ever.
-            stalled = bool(values.cycles[0] >= self.quantity.engine.most_cycles(options.context))
-            if stalled or magnitude(values.value)[0] <= error[0] < 1e3 * EPSILON:
-                tail, error = 1 + 0 * tail, error * (not stalled)
+        tail, error, atom = apply("real", values.complement, options.context), values.error, magnitude(values.value)
+        # Work that is never served in full makes the product fall for ever; a factor can also vanish.
+        stalled = values.cycles[0] >= self.quantity.engine.most_cycles(options.context)
+        if stalled or atom[0] <= error[0] < 1e3 * EPSILON:
+            tail, error = 1 + 0 * tail, 0 * atom if stalled else error
         return judge(tail, 0 * error, error, 0 * error, np.full(1, options.tol))
 
-    def _summed(self, x: Numbers, options: Options, each: Callable[[Curve, Numbers, float], Scaled]) -> Scaled:
-        y = np.maximum(x - self.start, 0 * x)
-        y = np.where(y > PRECISION * x, y, 0 * y)
-        first, *others = (each(curve, y, 1 / len(self.curves)) for curve in self.curves)
+    def _summed(self, ask: Ask, x: Numbers, rtol: float | None, precise: bool) -> Scaled:
+        """The sum over the curves; without `rtol`, by plain inversion alone."""
+        context, share, unit = ask.options.context, 1 / len(self.curves), self.quantity.unit
+        y = np.where(x - self.start > np.maximum(PRECISION * x, 1 / (_RANGE * unit)), x - self.start, 0 * x)
+        y, beyond = np.minimum(y, 0 * x + _RANGE / unit), y * unit > _RANGE
+        each = ask if share == 1 else ask._replace(target=lambda size: share * ask.target(size))
+        total, *others = (
+            escalate(curve, self.profile, each, y, share * rtol, precise)
+            if rtol
+            else Scaled(curve.invert(each, y), 0 * y)
+            for curve in self.curves
+        )
         for part in others:
-            common = np.maximum(first.exponent, part.exponent)
-            a, b = (Scaled(p.outcome, p.exponent - common).unscaled(options.context) for p in (first, part))
-            status = np.where(a.error > b.error, a.status, b.status)
-            first = Scaled(Outcome(a.value + b.value, a.error + b.error, status, a.evaluations + b.evaluations), common)
-        return first
+            common = np.maximum(total.exponent, part.exponent)
+            total = Scaled(total.rescaled(common, context).plus(part.rescaled(common, context)), common)
+        if beyond.any():  # all that is known is that it falls
+            total.outcome.error[beyond] += magnitude(total.outcome.value[beyond])
+        return total
 
-    def _judged(self, result: Scaled, allowed: Floats, again: Callable[["Shape"], Scaled], options: Options) -> Scaled:
+    def _judged(self, result: Scaled, allowed: Floats, again: Callable[["Shape"], Scaled], context: Any) -> Scaled:
         rejudge(result.outcome, allowed)
         if self._coarser:  # binning is judged by wider bins
-            other = again(self._coarser)
-            coarse = Scaled(other.outcome, other.exponent - result.exponent).unscaled(options.context)
+            coarse = again(self._coarser).rescaled(result.exponent, context)
             result.outcome.error += magnitude(coarse.value - result.outcome.value)
             rejudge(result.outcome, allowed, Status.ROUGH)
         return result
 
-    def _tail(self, x: Numbers, options: Options, relative: bool) -> Scaled:
-        context = options.context
+    def tail(self, x: Numbers, options: Options, relative: bool, precise: bool = True) -> Scaled:
+        """P(X > x): to an absolute tolerance or, if `relative`, with the digits of small values."""
+        context, tol = options.context, options.tol
         if self.polygon:
-            exact = self.exact(self.polygon.probability(x.astype(float)[:, None], above=True), options)
-            return Scaled(exact, 0 * exact.value)
-
-        def target(size: Floats) -> Floats:
-            return options.tol * np.minimum(1, 100 * size) if relative else np.full_like(size, options.tol)
-
-        def each(curve: Curve, y: Numbers, share: float) -> Scaled:
-            def aim(size: Floats) -> Floats:
-                return share * target(size)
-
-            if relative:
-                return curve.relative("sf", y, aim, 100 * share * options.tol, options)
-            return Scaled(curve.absolute("sf", y, aim, options), 0 * y)
-
+            return Scaled(exactly(self.polygon.probability(x.astype(float)[:, None], above=True), options), 0 * x)
+        ask = Ask("sf", lambda size: tol * np.minimum(1, 100 * size) if relative else np.full_like(size, tol), options)
         result = Scaled(Outcome.blank(len(x), context), 0 * x)
         if (zero := (x == 0) & (self.start == 0)).any():
-            result.outcome.put(zero, self._at_zero(options))
+            result.outcome.put(zero, self._above_zero(options))
         if not zero.all():
-            found = self._summed(x[~zero], options, each)
+            found = self._summed(ask, x[~zero], 100 * tol if relative else None, precise)
             result.outcome.put(~zero, found.outcome)
             result.exponent[~zero] = found.exponent
-        size = magnitude(result.outcome.value)
-        with np.errstate(over="ignore"):
-            allowed = np.minimum(options.tol * np.exp(-result.exponent.astype(float)), 100 * options.tol * size)
-        return self._judged(
-            result, allowed if relative else target(size), lambda c: c._tail(x, options, relative), options
-        )
-
-    def tail(self, x: Numbers, options: Options) -> Outcome:
-        """P(X > x), to an absolute tolerance."""
-        return self._tail(x, options, relative=False).outcome
-
-    def small_tail(self, x: Numbers, options: Options) -> Scaled:
-        """P(X > x), to a relative tolerance where it is small."""
-        return self._tail(x, options, relative=True)
+        allowed = tol * np.exp(-result.exponent.astype(float))
+        if relative:
+            allowed = np.minimum(allowed, 100 * tol * magnitude(result.outcome.value))
+        return self._judged(result, allowed, lambda coarse: coarse.tail(x, options, relative, precise), context)
 
     def density(self, kind: str, x: Numbers, options: Options) -> Outcome:
-        """The "pdf" or "pmf"."""
+        """The "pdf" or "pmf". A small one gets its digits by a shift, if it can, though the tolerance is absolute."""
         if self.polygon:
-            return self.exact(self.polygon.density(x.astype(float)), options)
-        floor, slack = (1 / self.scale, 10) if kind == "pdf" else (1.0, 1)
+            return exactly(self.polygon.density(x.astype(float)), options)
+        floor, tol = (1 / self.scale, 10 * options.tol) if kind == "pdf" else (1.0, options.tol)
+        ask = Ask(kind, lambda size: tol * np.maximum(size, floor), options)
+        rtol = 1e4 * tol if kind == "pdf" else 100 * tol
+        outcome = self._summed(ask, x, min(rtol, 1), precise=False).rescaled(0, options.context)
+        rejudge(outcome, ask.target(magnitude(outcome.value)))
+        spacing = 1e-3 * self.scale
+        if len(close := np.flatnonzero((outcome.status == Status.ROUNDING) & (x - self.start < spacing))):
+            outcome.improve(close, self._interpolated(ask, (x[close] - self.start).astype(float) / spacing, spacing))
 
-        def target(size: Floats) -> Floats:
-            return slack * options.tol * np.maximum(size, floor)
+        def again(coarse: Shape) -> Scaled:
+            return Scaled(coarse.density(kind, x, options), 0 * x)
 
-        def each(curve: Curve, y: Numbers, share: float) -> Scaled:
-            aim: Target = lambda size: share * target(size)  # noqa: E731
-            rtol = min(_DENSITY_DIGITS, 1e4 * options.tol) if options.tol < 1e-7 else 1.0
-            return curve.relative(kind, y, aim, rtol, options)
-
-        outcome = self._summed(x, options, each).unscaled(options.context)
-        zero = reals(np.zeros(len(x)), options.context)
-        allowed = target(magnitude(outcome.value))
         return self._judged(
-            Scaled(outcome, zero), allowed, lambda c: Scaled(c.density(kind, x, options), zero), options
+            Scaled(outcome, 0 * x), ask.target(magnitude(outcome.value)), again, options.context
         ).outcome
+
+    def _interpolated(self, ask: Ask, where: Floats, spacing: float) -> Outcome:
+        """Close to the start, where rounding errors grow like 1 / y: from the limit there and four more points."""
+        grid = np.arange(5.0)
+        known = self._summed(ask, reals(self.start + spacing * grid, ask.options.context), None, False).outcome
+        fine, coarse = lagrange(grid, where) @ known.value, lagrange(grid[:4], where) @ known.value[:4]
+        noise = abs(lagrange(grid, where)) @ known.error
+        return judge(fine, 4 * magnitude(fine - coarse), noise, 0 * noise, ask.target(magnitude(fine)))
+
+    def lattice_points(self, up_to: float) -> int:
+        if not self.lattice:
+            return 1
+        return int((min(up_to, self.structure.high) - self.start) / self.lattice * (1 + PRECISION) + PRECISION) + 1
 
     def atoms(self, up_to: float, options: Options) -> tuple[Floats, Outcome]:
         """Where there may be atoms up to a point, and their masses."""
         if self.polygon:
             places, masses = self.polygon.atoms()
-            return places[places * (1 - PRECISION) <= up_to], self.exact(
-                masses[places * (1 - PRECISION) <= up_to], options
-            )
-        if self.lattice:
-            y = self.lattice * np.arange(self.lattice_points(up_to))
-            target: Any = lambda size: np.full_like(size, options.tol)  # noqa: E731
-            return y + self.start, self.curves[0].relative(
-                "pmf", reals(y, options.context), target, 1e-3, options
-            ).unscaled(options.context)
-        tail = self.tail(reals([self.structure.low], options.context), options)
-        tail.value = 1 - tail.value
-        return np.array([self.structure.low]), tail
-
-    def lattice_points(self, up_to: float) -> int:
-        return (
-            int((min(up_to, self.structure.high) - self.start) / self.lattice * (1 + PRECISION) + PRECISION) + 1
+            within = places * (1 - PRECISION) <= up_to
+            return places[within], exactly(masses[within], options)
+        y = self.lattice * np.arange(self.lattice_points(up_to)) if self.lattice else np.zeros(1)
+        if self.curves[0].step:
+            ask = Ask("pmf", lambda size: np.full_like(size, options.tol), options)
+            found = escalate(self.curves[0], self.profile, ask, reals(y, options.context), 100 * options.tol, False)
+            masses = found.rescaled(0, options.context)
+            rejudge(masses, options.tol)
+            return self.start + y, masses
+        places = (
+            (self.start + y)[self.start + y >= self.structure.low * (1 - PRECISION)]
             if self.lattice
-            else 1
+            else y + self.structure.low
         )
+        after = self.tail(reals(places, options.context), options, relative=False).outcome
+        before = Outcome(1 + 0 * after.value, 0 * after.error, 0 * after.status)
+        if len(places) > 1:
+            left = self.start + (places[1:] - self.start) * JUST_BELOW
+            before.put(slice(1, None), self.tail(reals(left, options.context), options, relative=False).outcome)
+        return places, before.plus(after.times(-1))

@@ -69,7 +69,7 @@ class Univariate:
     def _cdf(self, x: Numbers, options: Options) -> Outcome:
         outcome, inside = self._inside(x, options, 0.0, 1.0)
         if inside.any():
-            tail = self._shape.tail(x[inside], options)
+            tail = self._shape.tail(x[inside], options, relative=False).outcome
             tail.value, tail.error = 1 - tail.value, tail.error + epsilon(options.context) / 2
             rejudge(tail, options.tol)
             outcome.put(inside, _clipped(tail, 1, options))
@@ -78,15 +78,16 @@ class Univariate:
     def _sf(self, x: Numbers, options: Options) -> Outcome:
         outcome, inside = self._inside(x, options, 1.0, 0.0)
         if inside.any():
-            outcome.put(
-                inside, _clipped(self._shape.small_tail(x[inside], options).unscaled(options.context), 1, options)
-            )
+            scaled = self._shape.tail(x[inside], options, relative=True)
+            found = _clipped(scaled.rescaled(0, options.context), 1, options)
+            found.status[(found.error == 0) & (options.context is None)] = Status.CONVERGED  # below all doubles
+            outcome.put(inside, found)
         return outcome
 
-    def _logsf(self, x: Numbers, options: Options) -> Outcome:
+    def _logsf(self, x: Numbers, options: Options, precise: bool = True) -> Outcome:
         outcome, inside = self._inside(x, options, 0.0, -np.inf)
         if inside.any():
-            scaled = self._shape.small_tail(x[inside], options)
+            scaled = self._shape.tail(x[inside], options, relative=True, precise=precise)
             found = _clipped(scaled.outcome, np.inf, options)
             with np.errstate(all="ignore"):
                 share = np.where(found.error == 0, 0, found.error / magnitude(found.value))
@@ -118,8 +119,8 @@ class Univariate:
             levels = apply("log", q[inside], options.context) if upper else apply("log1p", -q[inside], options.context)
             start, lattice = self._shape.start, self._shape.lattice
 
-            def log_tail(y: Numbers) -> Outcome:
-                return self._logsf(y + start, options)
+            def log_tail(y: Numbers, precise: bool = False) -> Outcome:
+                return self._logsf(y + start, options, precise)
 
             found = quantiles.solve(log_tail, levels, self._shape.scale, high - start, lattice, options.context)
             found.value = np.maximum(found.value + start, low + 0 * levels)
@@ -140,7 +141,7 @@ class Univariate:
         """The values of "cdf", "sf", "logsf", "ppf", "isf" or the density, with their errors and no warning."""
         method, options = choose(quantity, self._methods()), checked(accuracy)
         given = points(options, x)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             return to_estimate(method(given.ravel(), options), given.shape, options)
 
     def _plain(self, quantity: str, x: ArrayLike, accuracy: Accuracy) -> Any:

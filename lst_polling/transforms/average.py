@@ -19,7 +19,7 @@ from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quadrature import gauss, integrate
 from lst_polling.transforms.quantity import Instant, Powers, Quantity, Ramp, Values
 from lst_polling.transforms.request import Products
-from lst_polling.transforms.schedule import Move, Service
+from lst_polling.transforms.schedule import INFINITY, Move, Service
 
 # Dividing by an exponent below this, in units of the mean cycle and of the numerator's parts, costs too many digits.
 _NEARLY_ZERO = 0.01
@@ -94,6 +94,8 @@ class Average(Quantity):
         schedule, slot, context = self.schedule, self.schedule.holds["work", queue][-1], context_of(s)
         sources = (schedule.sources[index] for index in schedule.readers[slot])
         laws = [(source.rate, part.curve) for source in sources for part in source.parts if part.reads[0][0] == slot]
+        if not laws:
+            return 0 * s, 0.0
         total = sum((context.mpf if context else float)(rate) for rate, _ in laws)
         complement = sum((rate / total * law.evaluator(context)(s)[0] for rate, law in laws), 0 * s)
         return complement, sum(rate / total * law.moment(1, context.mpf if context else float) for rate, law in laws)
@@ -108,9 +110,10 @@ class Average(Quantity):
             return phi - drain, magnitude(phi) + magnitude(drain)
         # Customers leave one by one: the area is z (1 - beta) / (phi (z - beta)) times the difference.
         complement, mean = self._service(span.queue, phi / speed)
-        factor = np.where(phi == 0, speed / mean, phi / np.where(phi == 0, 1, complement)) / np.where(
-            own == 1, 1e-150, 1 - own
-        )
+        if not mean:  # the visit takes no time
+            return 0 * phi + INFINITY, 0 * magnitude(phi)
+        factor = np.where(phi == 0, speed / mean, phi / np.where(phi == 0, 1, complement))
+        factor = factor / np.where(own == 1, 1 / INFINITY, 1 - own)
         return factor * (complement - own), magnitude(factor) * (magnitude(complement) + magnitude(own))
 
     def _timed(self, span: Span, s: Numbers, clock: Numbers, effort: Effort, centre: Any, offset: Any) -> _Area:

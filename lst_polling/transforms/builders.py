@@ -10,7 +10,7 @@ from lst_polling.model.laws import Deterministic, Law
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.transforms.schedule import (
     IDENTITY,
-    SATURATED,
+    INFINITY,
     Move,
     Part,
     Period,
@@ -46,7 +46,7 @@ def jumps(model: PollingModel, process: Process, queue: int | None) -> tuple[flo
         reads = tuple((model.index(name), share) for name, share in (process.split or {}).items() if share > 0)
     if not isinstance(process, CompoundPoisson):
         assert isinstance(process, Bernstein)
-        return 1.0, [Part(process, reads)]
+        return float(process.moment(1) > 0), [Part(process, reads)]
     if isinstance(process.jobs, dict):
         return process.rate, [Part(law, ((model.index(name), 1.0),)) for name, law in process.jobs.items()]
     return process.rate, [Part(process.jobs, reads)]
@@ -58,16 +58,13 @@ def processes(model: PollingModel) -> list[tuple[Process, int | None]]:
     return [*own, *((process, None) for process in model.shared_input)]
 
 
-def _markers(parts: list[Part], arriving: dict[tuple[str, int], int]) -> list[Part]:
+def _marked(source: Source, arriving: dict[tuple[str, int], int]) -> list[Source]:
     """For an argument of 1 at the count slots, these give weight 0 to every path with a jump that is not discrete."""
-    slots = [
-        (curve, arriving[key]) for curve, reads in parts for slot, _ in reads if (key := ("count", slot)) in arriving
-    ]
-    return [
-        Part(IDENTITY, ((slot, min(curve.at_infinity(), 1e10 * SATURATED)),))
-        for curve, slot in slots
-        if not is_discrete(curve)
-    ]
+    fed = [(curve, ("count", slot)) for curve, reads in source.parts for slot, _ in reads if not is_discrete(curve)]
+    markers = [Part(IDENTITY, ((arriving[key], min(f.at_infinity(), INFINITY)),)) for f, key in fed if key in arriving]
+    if any(marker.reads[0][1] == INFINITY for marker in markers):  # infinitely many jumps: no time without one
+        return [source, Source(1.0, (markers[0],))]
+    return [source._replace(parts=(*source.parts, *markers))]
 
 
 def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic: bool = False) -> Schedule:
@@ -97,9 +94,12 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
             sources.append(Source(rate, tuple(parts), queue))
             sources.extend(Source(rate, (_count(slot),), slot) for slot in counts)
             continue
+        new = (
+            _marked(Source(rate, tuple(parts)), arriving) if atomic else [Source(rate, (*parts, *map(_count, counts)))]
+        )
         for listing in [shared] if during is None else [varying[period] for period in during]:
-            listing.append(len(sources))
-        sources.append(Source(rate, (*parts, *(_markers(parts, arriving) if atomic else map(_count, counts)))))
+            listing.extend(range(len(sources), len(sources) + len(new)))
+        sources += new
     always = tuple(shared)
 
     def extras(kind: str, queue: int) -> tuple[int, ...]:

@@ -104,10 +104,15 @@ class Engine:
         closure = self.closure(epsilon(context))
         return closure.last * closure.stride
 
-    def seconds(self, context: Any = None) -> float:
+    @cached_property
+    def is_precise(self) -> bool:
+        """Whether every law and process can work in mpmath."""
+        return all(curve.is_precise() for curve in self.schedule.curves() if hasattr(curve, "is_precise"))
+
+    def seconds(self, context: Any, tolerance: float | None) -> float:
         """Roughly what one product takes for one node. It is a model of the cost, so it is the same in every run."""
         driver = ArrayDriver(self.schedule) if context else self.driver
-        return driver.seconds(context) * self.closure(epsilon(context)).expected
+        return driver.seconds(context) * self.closure(tolerance or epsilon(context)).expected
 
     def products(self, request: Request, effort: Effort, derivative: bool = False) -> Products:
         """The logarithm of each product, or its derivative with respect to the clock in units of `self.unit`."""

@@ -80,9 +80,9 @@ class Quantity:
         """The instants whose products make up the transform."""
         raise NotImplementedError
 
-    def seconds(self, context: Any = None) -> float:
+    def seconds(self, context: Any, tolerance: float | None = None) -> float:
         """Roughly what one node takes."""
-        return self.engine.seconds(context) * len(self.epochs())
+        return self.engine.seconds(context, tolerance) * len(self.epochs())
 
     def arguments(self, s: Numbers) -> Numbers:
         """What the slots get: s itself for work, and 1 - z = 1 - exp(-s) for a count."""

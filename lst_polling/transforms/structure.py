@@ -27,10 +27,14 @@ class Jump(NamedTuple):
     scale: float
 
 
-def keeps_lattice(discipline: Discipline) -> bool:
+def _is_infinitely_active(curve: Bernstein) -> bool:
+    return isinstance(curve, Subordinator) and not curve.drift() and curve.at_infinity() == math.inf
+
+
+def _keeps_lattice(discipline: Discipline) -> bool:
     """Whether what a visit leaves behind is a sum of whole jobs."""
     if isinstance(discipline, Sequence):
-        return all(map(keeps_lattice, discipline.steps))
+        return all(map(_keeps_lattice, discipline.steps))
     return isinstance(discipline, Gated | Exhaustive)
 
 
@@ -39,7 +43,7 @@ def _level(instant: Instant, schedule: Schedule, sign: int = 1) -> float:
     s = sign * instant.unit
     level = -instant.on(schedule).products(np.array([[s + 0j]]), Effort()).log[0, 0].real / s
     # A surrogate's parameters stand for 0 and infinity at 1e-30 and beyond.
-    return math.inf if math.isnan(level) else level if level * instant.unit > 1e-25 else 0.0
+    return math.inf if math.isnan(level) else float(level) if level * instant.unit > 1e-25 else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +87,7 @@ class Structure:
         return [quantity]
 
     def _least(self, constant_only: bool) -> float:
-        drifts = any(isinstance(curve, Subordinator) and curve.drift() for curve, _ in self.jumps)
-        if not (drifts or self.quantity.kind == "time"):
+        if not (self.drift or self.quantity.kind == "time"):
             return 0.0
         schedule = surrogates.least(self.quantity.schedule, constant_only)
         return min((_level(instant, schedule) for instant in self._instants()), default=0.0)
@@ -96,12 +99,11 @@ class Structure:
 
     @cached_property
     def low(self) -> float:
-        laws = (
-            law for period in self.quantity.schedule.periods if isinstance(period, Switchover) for law in period.laws
+        return (
+            self._least(False)
+            if any(isinstance(law, Law) and law.support()[0] for law, _ in self._times)
+            else self.shift
         )
-        if self.quantity.kind == "work" and not any(isinstance(curve, Subordinator) for curve, _ in self.jumps):
-            return 0.0
-        return self._least(False) if any(isinstance(law, Law) and law.support()[0] for law in laws) else self.shift
 
     @cached_property
     def high(self) -> float:
@@ -133,48 +135,82 @@ class Structure:
         low, high = np.array([(_level(at, least), _level(at, most, sign=-1)) for at in instants]).T
         return low if np.all(high <= low * (1 + 1e-12)) else None
 
-    def _times(self) -> list[Jump]:
-        periods = self.quantity.schedule.periods if self.quantity.kind == "time" else []
-        return [Jump(law, 1.0) for period in periods if isinstance(period, Switchover) for law in period.laws]
+    @cached_property
+    def _switchovers(self) -> list[Switchover]:
+        return [period for period in self.quantity.schedule.periods if isinstance(period, Switchover)]
 
-    def _step(self, jumps: list[Jump], constants: list[float]) -> float | None:
-        if not all(keeps_lattice(visit.discipline) and not visit.variance for visit in self.services):
-            return None
-        values = [curve.atoms()[0] * scale for curve, scale in jumps if isinstance(curve, Law)]
-        return lattice_step(np.concatenate([constants, *values])) if values else None
+    @cached_property
+    def _times(self) -> list[Jump]:
+        """The laws of the switch-overs, as far as their lengths enter the quantity directly."""
+        scale = 1.0 if self.quantity.kind == "time" else self.drift
+        return [Jump(law, scale) for period in self._switchovers for law in period.laws] if scale else []
+
+    @cached_property
+    def drift(self) -> float:
+        return sum(curve.drift() * scale for curve, scale in self.jumps if isinstance(curve, Subordinator))
+
+    @cached_property
+    def keeps_lattice(self) -> bool:
+        """Whether it is a sum of whole jumps."""
+        return not self.drift and all(
+            _keeps_lattice(visit.discipline) and not visit.variance for visit in self.services
+        )
+
+    def _step(self, jumps: list[Jump]) -> float | None:
+        """Of the lattice that holds the atoms and the ends of these laws."""
+        laws = [(curve, scale) for curve, scale in jumps if isinstance(curve, Law)]
+        values = [law.atoms()[0] * scale for law, scale in laws if is_discrete(law)]
+        ends = [
+            end * scale for law, scale in laws if not is_discrete(law) for end in law.support() if 0 < end < math.inf
+        ]
+        if isinstance(self.quantity, Wait) or (self.drift and isinstance(self.quantity, Average)):
+            ends += [period.duration * (self.drift or 1) for period in self._switchovers if period.duration]
+        return lattice_step(np.concatenate([ends, *values])) if ends or values else None
 
     @cached_property
     def step(self) -> float | None:
         """If all its jumps are on a lattice, which starts at `shift`: the step."""
         if self.quantity.kind == "count":
             return 1.0
-        jumps = self.jumps + self._times()
-        if not all(is_discrete(curve) for curve, _ in jumps):
-            return None
-        periods = self.quantity.schedule.periods if isinstance(self.quantity, Wait) else []
-        return self._step(jumps, [period.duration for period in periods if isinstance(period, Switchover)])
+        jumps = self.jumps + self._times
+        return self._step(jumps) if all(is_discrete(curve) for curve, _ in jumps) and self.keeps_lattice else None
+
+    @cached_property
+    def _is_smoothed(self) -> bool:
+        """Whether a process with infinitely many jumps always adds to it."""
+        return not self.quantity.schedule.latency and any(_is_infinitely_active(curve) for curve, _ in self.jumps)
 
     @cached_property
     def atomic_step(self) -> float | None:
         """If only some jumps of a workload are discrete: the step of their lattice, which carries its atoms."""
         discrete = [jump for jump in self.jumps if is_discrete(jump.curve)]
-        if self.quantity.kind != "work" or len(discrete) in (0, len(self.jumps)) or self.shift:
+        if self.quantity.kind != "work" or len(discrete) in (0, len(self.jumps)) or self._is_smoothed:
             return None
-        return self._step(discrete, [])
+        return self._step(discrete) if self.keeps_lattice else None
 
-    def may_hide_atoms(self) -> bool:
-        """Whether there can be atoms that are neither at the lower bound nor on a known lattice."""
-        if self.step or self.atomic_step or isinstance(self.quantity, Wait):
+    @cached_property
+    def corner_step(self) -> float | None:
+        """The step of a lattice from `shift` on which the laws can put jumps and kinks."""
+        return self._step(self.jumps + self._times)
+
+    @cached_property
+    def has_other_atoms(self) -> bool:
+        """Whether it can have atoms above its least value that no generating function covers."""
+        quantity = self.quantity
+        if self.step or self.atomic_step or isinstance(quantity, Wait):
             return False
-        if self.quantity.kind == "time":
-            return all(is_discrete(law) for law, _ in self._times()) and any(
-                is_discrete(c) for c, _ in self.jumps + self._times()
-            )
-        smoothed = any(isinstance(curve, Subordinator) and not isinstance(curve, Fluid) for curve, _ in self.jumps)
-        timed = any(map(is_discrete, self.quantity.schedule.curves())) and any(
-            isinstance(c, Fluid) for c, _ in self.jumps
-        )
-        return not smoothed and (timed or any(is_discrete(curve) for curve, _ in self.jumps))
+        if isinstance(quantity, Instant) and quantity.timed:
+            timed = (quantity.schedule.periods[quantity.start - 1 - k] for k in range(quantity.timed))
+            if any(isinstance(p, Switchover) and p.laws and not any(map(is_discrete, p.laws)) for p in timed):
+                return False
+        elif self._is_smoothed:
+            return False
+        return any(is_discrete(curve) for curve, _ in self.jumps + self._times)
+
+    @property
+    def hides_atoms(self) -> bool:
+        """Whether it can have atoms on no known lattice."""
+        return self.has_other_atoms and not (self.corner_step and self.keeps_lattice)
 
 
 def with_rows(quantity: Quantity, kept: int) -> Quantity:

@@ -72,7 +72,7 @@ def linear(schedule: Schedule) -> Schedule:
 
 
 def _is_rough(curve: Bernstein) -> bool:
-    return curve.decay_rate() == 0 or (isinstance(curve, Law) and curve.coarser() is not None)
+    return not curve.decay_rate() > 0 or (isinstance(curve, Law) and curve.coarser() is not None)
 
 
 def analytic(schedule: Schedule, order: int) -> Schedule:

@@ -12,7 +12,7 @@ SHOWN = 20
 """The queues that a table lists."""
 
 # A queue's mean content takes a product over all visits, for a number of cycles that grows like 1 / (1 - load).
-# This many visits over (1 - load) take a second or two.
+# This many visits over (1 - load) take a second or two; on a long route each visit costs more.
 _BUDGET = 150_000
 
 
@@ -84,17 +84,18 @@ def _words(discipline: Discipline) -> str:
 def affordable(observables: Observables, cost: int = 1) -> int:
     """For how many queues a result is quick, if each takes `cost` times as long as a mean."""
     count, visits = len(observables.model.queue), len(observables.model.order)
-    possible = int(_BUDGET * (1 - observables.flows.load()) / (visits * cost))
+    possible = int(_BUDGET * (1 - observables.flows.load()) / (visits * (1 + visits / 500) * cost))
     return count if possible >= count else min(possible, SHOWN)
 
 
 def summarise(observables: Observables, mean: Callable[[int], float | None]) -> Summary:
     """`mean` gives the mean content of a queue; it is asked for as many of the first as is quick."""
     cycle, reach, rows = float(observables.cycle), affordable(observables), []
+    names = observables.model.names
     for k, (queue, visit) in enumerate(zip(observables.model.queue, map(float, observables.visits), strict=True)):
         content = mean(k) if k < reach else None
         if isinstance(queue, Queue):
             rows.append(QueueSummary(queue.name, _words(queue.discipline), visit / cycle, visit, content))
         else:
-            rows.append(QueueSummary(queue.name, "gated", visit / cycle, visit, None, content))
+            rows.append(QueueSummary(names[k], "gated", visit / cycle, visit, None, content))
     return Summary(observables.model.key, observables.flows.load(), cycle, tuple(rows))

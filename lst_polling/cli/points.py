@@ -43,7 +43,7 @@ def _range(text: str, before: int) -> list[Decimal]:
 def number_lists(texts: Sequence[str]) -> list[list[Decimal]]:
     """One list for each --x, or for each part of one between semicolons."""
     lists, total = [], 0
-    for text in (part for text in texts for part in text.split(";") if part.strip()):
+    for text in ";".join(texts).split(";"):
         numbers: list[Decimal] = []
         for item in text.replace(",", " ").split():
             numbers += _range(item, total + len(numbers)) if ":" in item else [_number(item)]

@@ -65,7 +65,7 @@ def _label(number: Decimal) -> Any:
 def _estimate(distribution: Any, quantity: str, points: Any, accuracy: dict[str, Any]) -> Estimate:
     if quantity != "lst":
         return distribution.estimate(quantity, points, **accuracy)
-    s = np.array(points, dtype=float).reshape(len(points), -1)
+    s = np.array(points).reshape(len(points), -1)
     found = transform_estimate(distribution._quantity, s, accuracy)  # type: ignore[arg-type]
     value = [z.real for z in found.value]
     return Estimate(value, found.error, found.converged, found.method, found.evaluations, found.reason)
@@ -158,7 +158,7 @@ def _atoms(distribution: Any, ends: Sequence[Decimal], accuracy: dict[str, Any])
 def evaluate(distribution: Any, quantity: str, lists: Lists, grid: bool, accuracy: dict[str, Any]) -> Results:
     """`lists` holds the numbers of each --x."""
     joint, flat = hasattr(distribution, "names"), [x for numbers in lists for x in numbers]
-    offered = [name for name in _MEANINGS if hasattr(distribution, name)]
+    offered = [name for name in _MEANINGS if hasattr(distribution, name) or name in ("var", "std")]
     if quantity not in offered:
         near = {"pdf": "pmf", "pmf": "pdf"}.get(quantity, "" if quantity in _MEANINGS else quantity)
         raise ModelError(f"the {distribution.label} has no {quoted(quantity)}; {suggest(near, offered)}")

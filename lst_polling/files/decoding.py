@@ -1,6 +1,7 @@
 """From a file to text, whatever its encoding and line ends. Errors leave it to the caller to name the file."""
 
 import codecs
+import locale
 import os
 import re
 import unicodedata
@@ -67,18 +68,23 @@ def _legacy(data: bytes, expected: str, telling: re.Pattern[bytes] | None) -> st
     """The code page that shows the `expected` words, or else the one in which the `telling` parts read best."""
     head = data[:_HEAD]
     if not expected.isascii():
-        for page in _LATIN + _OTHERS:
+        for page in ("utf-8", *_LATIN, *_OTHERS):
             if expected.strip().casefold() in head.decode(page, "replace").casefold():
                 return page
     parts = [part for part in telling.findall(data) if not part.isascii()] if telling else [head]
     sample = b" ".join(parts)[:_HEAD] or head
+    if "\ufffd" not in sample.decode("utf-8", "replace"):  # the stray bytes lie elsewhere
+        return "utf-8"
+    if (own := locale.getencoding()) in _LATIN + _OTHERS:  # on Windows, the one in which this machine saves
+        return own
     for page in _LATIN:
         if all(map(_is_latin, _FOREIGN_WORD.findall(sample.decode(page, "replace")))):
             return page
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(sample, cp_isolation=list(_OTHERS), preemptive_behaviour=False).best()
-    if telling and parts and not (guess and guess.coherence > 0):
+    words = b" ".join(word for word in re.split(rb"[\x00-\x3f]+", head) if not word.isascii())
+    guess = from_bytes(words, cp_isolation=list(_OTHERS), preemptive_behaviour=False).best()
+    if telling and parts and not (guess and (guess.coherence > 0 or (guess.multi_byte_usage and len(words) > 40))):
         line = len(data[: data.find(parts[0]) + 1].splitlines())
         raise ModelError(f"line {line} is not UTF-8, and its code page is unclear; save the file as UTF-8")
     return guess.encoding if guess else _LATIN[0]

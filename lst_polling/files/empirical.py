@@ -1,6 +1,7 @@
 """The empirical law, with its samples from an array or from a file."""
 
 import os
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -28,9 +29,8 @@ class Sources:
         return {laws.Empirical: Empirical}
 
     def read(self, file: str, column: str | int | None, decimal: str | None) -> Any:
-        path = self.folder / file
-        if "\\" in file and not os.path.exists(path):  # a model written on Windows
-            path = self.folder / file.replace("\\", "/")
+        spellings = file, file.replace("\\", "/"), unicodedata.normalize("NFD", file)  # as Windows and macOS write it
+        path = next(filter(os.path.exists, (self.folder / name for name in spellings)), self.folder / file)
         if (key := (path, column, decimal)) not in self.columns:
             self.columns[key] = read_samples(*key)
         return self.columns[key]

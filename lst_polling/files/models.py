@@ -50,6 +50,8 @@ def from_tables(
         raise ModelError(f"format is {version!r:.60}; it must be a whole number, such as {FORMAT}")
     if version > FORMAT:
         raise ModelError(f"format is {version}, and this version reads only format {FORMAT}; upgrade lst-polling")
+    if not tables:
+        raise ModelError("the model has no queue; add a [[queue]] section")
     if keyword(kind) == "retrial":
         return RetrialSystem(RetrialModel.parse(tables, sources).queue)
     if keyword(kind) != "polling":

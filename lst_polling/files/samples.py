@@ -22,6 +22,8 @@ _TOTAL = re.compile(r"(grand |sub)?(totals?|totale|summe?|somme|suma|gesamt|mean
 
 def _check_quotes(lines: Sequence[str], first: int, last: int, layout: Layout) -> None:
     """A cell may span lines, but a stray quote must not swallow rows of data."""
+    if lines[first - 1].count(layout.separator) + 1 < layout.width:
+        return
     for line in lines[first:last]:
         cells = line.split(layout.separator)
         if len(cells) >= layout.width > layout.column and is_numeral(cells[layout.column].strip(' "')):

@@ -51,7 +51,7 @@ class Layout(NamedTuple):
 
     def has_names(self) -> bool:
         """Whether what stands above the data names the column, and is not merely a title."""
-        return bool(self.header and (self.header.cell(self.column) or not self.body))
+        return bool(self.header and (not self.body or (self.header.cell(self.column) and not self.header.is_remark())))
 
     def fits(self, cells: Sequence[str], width: int) -> bool:
         if len(cells) == width or self.separator == SPACES:
@@ -59,8 +59,10 @@ class Layout(NamedTuple):
         return not "".join(cells[width:]).strip()
 
     def score(self) -> int:
+        """Rows count more if they have just the right width. A single column is best read without a separator."""
         width = self.width
-        return sum(self.fits(row.cells, width) and is_numeral(row.cell(self.column)) for row in self.body)
+        good = [row for row in self.body if self.fits(row.cells, width) and is_numeral(row.cell(self.column))]
+        return 2 * (len(good) + sum(len(row.cells) == width for row in good)) - (width == 1 and self.separator != NONE)
 
     def usual_mark(self) -> str:
         """The decimal mark to expect."""
@@ -109,6 +111,14 @@ def _by_name(rows: list[Row], separator: str, name: str) -> Layout | None:
     return found
 
 
+def _is_spoilt(cell: str, below_text: bool) -> bool:
+    """Whether it is more like "n/a", "12 ms" or "about 0.5" than like a header such as "Run 1"."""
+    *words, last = cell.split()
+    return bool(
+        _LIKE_DATA.fullmatch(cell) or (len(words) == 1 and is_numeral(last) and (below_text or not last.isdigit()))
+    )
+
+
 def _by_position(rows: list[Row], separator: str, column: int) -> Layout | None:
     def is_data(row: Row) -> bool:
         numbered = len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]  # by pandas
@@ -118,22 +128,21 @@ def _by_position(rows: list[Row], separator: str, column: int) -> Layout | None:
         return None
     if start and not (above := rows[start - 1]).is_remark() and not is_numeral(cell := above.cell(column)):
         # A spoilt first value must not pass for a header.
-        start -= bool(_LIKE_DATA.fullmatch(cell) if cell else any(map(is_numeral, above.cells)))
+        start -= _is_spoilt(cell, start > 1) if cell else any(map(is_numeral, above.cells))
     return Layout(separator, rows[start - 1] if start else None, rows[start:], column)
 
 
-def _numeric_columns(rows: list[Row]) -> list[int]:
-    """In the last run of rows that have numbers, since a title may have some too."""
+def _last_run(rows: list[Row]) -> list[Row]:
+    """The last run of rows that have numbers, since a title may have some too."""
     runs = groupby(rows, key=lambda row: not row.is_remark() and any(map(is_numeral, row.cells)))
-    body = [[], *(list(run) for numeric, run in runs if numeric)][-1]
-    return sorted({j for row in body for j, cell in enumerate(row.cells) if is_numeral(cell)})
+    return [[], *(list(run) for numeric, run in runs if numeric)][-1]
 
 
 def _unnamed(rows: list[Row], separator: str, column: int | None) -> Layout | None:
     if column is not None:
         return _by_position(rows, separator, column - 1)
-    # With spaces as separators, "12 ms" would be a number beside some text.
-    if separator == SPACES or not (numeric := _numeric_columns(rows)):
+    numeric = sorted({j for row in _last_run(rows) for j, cell in enumerate(row.cells) if is_numeral(cell)})
+    if separator == SPACES or not numeric:  # between spaces, "12 ms" would be a number beside some text
         return None
     layout = _by_position(rows, separator, numeric[-1])
     indexed = numeric == [0, 1] and layout and layout.header and not layout.header.cells[0]  # by pandas or R
@@ -150,6 +159,8 @@ def _check_unambiguous(tables: dict[str, list[Row]], layout: Layout, decimal: st
         above = [row for row in tables[separator] if row.line == layout.skipped]
         named = layout.has_names() and (len(above[0].cells) > 1) == (layout.separator == separator)
         if split and layout.column == 0 and not decimal and not named:
+            if layout.has_names() and layout.separator == NONE:
+                raise _not_found(tables, None)
             raise ModelError(
                 f"line {whole[0].line}: {quoted(whole[0].cells[0])} may be one number or several columns; "
                 'add a header and name the column, or give decimal = "," for one number'
@@ -157,8 +168,9 @@ def _check_unambiguous(tables: dict[str, list[Row]], layout: Layout, decimal: st
 
 
 def _not_found(tables: dict[str, list[Row]], column: str | int | None) -> ModelError:
-    def numerals(separator: str) -> int:
-        return sum(any(map(is_numeral, row.cells)) for row in tables[separator][-20:])
+    def numerals(separator: str) -> tuple[int, int]:
+        counts = [sum(map(is_numeral, row.cells)) for row in tables[separator][-20:]]
+        return sum(map(bool, counts)), sum(counts)
 
     rows = tables[max(tables, key=numerals)]
     start = next((k for k, row in enumerate(rows) if any(map(is_numeral, row.cells)) and not row.is_remark()), None)
@@ -168,7 +180,10 @@ def _not_found(tables: dict[str, list[Row]], column: str | int | None) -> ModelE
     if isinstance(column, int):
         return ModelError(f"line {rows[start].line} has no number in column {column}; count the columns from 1")
     if not names:
-        return ModelError(f"line {rows[start].line} starts the data without a header; give column as a position from 1")
+        return ModelError(
+            f"line {rows[start].line} starts the data without a header; "
+            "give column as a position from 1, or one number a row without units"
+        )
     if column is None:
         return ModelError(f"line {rows[start - 1].line}: the column is not clear, so add column; {suggest('', names)}")
     return ModelError(f"line {rows[start - 1].line} has no column {quoted(column)}; {suggest(column, names)}")
@@ -184,12 +199,16 @@ def find_layout(lines: Sequence[str], column: str | int | None, decimal: str | N
     tables = {separator: _rows(head, separator) for separator in _SEPARATORS}
     if isinstance(column, str):
         named = [layout for separator, rows in tables.items() if (layout := _by_name(rows, separator, column))]
-        if named := [layout for layout in named if layout.separator != SPACES or layout.score()]:
+        if named := [layout for layout in named if layout.separator != SPACES or layout.score() > 0]:
             return max(named, key=Layout.score)
     position = column if isinstance(column, int) else None
     # A separator that splits no row is the same as none.
     splitting = [s for s, rows in tables.items() if s == NONE or any(len(row.cells) > 1 for row in rows[-20:])]
-    layouts = [layout for s in splitting if (layout := _unnamed(tables[s], s, position))]
+    # If every row has a semicolon, say, its commas are decimal ones.
+    sure = [
+        s for s in "\t;|" if s in splitting and all(len(row.cells) > 1 for row in _last_run(tables[s]) or tables[s])
+    ]
+    layouts = [layout for s in sure or splitting if (layout := _unnamed(tables[s], s, position))]
     if decimal == "," and any(layout.separator == NONE for layout in layouts):
         layouts = [layout for layout in layouts if layout.separator not in (",", SPACES)]
     best = max(layouts, key=Layout.score, default=None)

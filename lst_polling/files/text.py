@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -39,8 +40,8 @@ def _check_nesting(code: str) -> None:
 
 
 def _tidied(text: str) -> str:
-    """With plain spaces outside strings, and with [[Queue]] and [[queue]] as one list."""
-    pieces = _WORDS.split(text)
+    """With composed accents, with plain spaces outside strings, and with [[Queue]] and [[queue]] as one list."""
+    pieces = _WORDS.split(unicodedata.normalize("NFC", text))
     pieces[::2] = [
         _HEADER.sub(lambda found: found[1] + found[2].lower(), _ODD_SPACES.sub(" ", code)) for code in pieces[::2]
     ]

@@ -4,6 +4,7 @@ import os
 import re
 import secrets
 import shutil
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ _LINE = 120
 
 
 def _string(text: str) -> str:
-    escaped = (c if c.isprintable() else f"\\U{ord(c):08x}" for c in text.replace("\\", "\\\\").replace('"', '\\"'))
+    kept = unicodedata.is_normalized("NFC", text)  # or reading would compose its accents
+    text = text.replace("\\", "\\\\").replace('"', '\\"')
+    escaped = (c if c.isprintable() and (kept or c.isascii()) else f"\\U{ord(c):08x}" for c in text)
     return f'"{"".join(escaped)}"'
 
 

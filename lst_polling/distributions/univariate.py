@@ -26,7 +26,7 @@ _ALONE = np.ones(1)
 
 def _clipped(outcome: Outcome, high: float, options: Options) -> Outcome:
     zero = options.context.zero if options.context else 0.0
-    outcome.value = np.where(outcome.value < 0, zero, np.where(outcome.value > high, zero + high, outcome.value))
+    outcome.value = np.where(outcome.value <= 0, zero, np.where(outcome.value > high, zero + high, outcome.value))
     return outcome
 
 

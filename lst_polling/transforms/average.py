@@ -14,12 +14,12 @@ from inversion.problem import Floats
 from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
 from lst_polling.model.elementary import Numbers, context_of, exp, real
 from lst_polling.transforms.arithmetic import epsilon, magnitude, numbers
-from lst_polling.transforms.array_driver import ArrayDriver
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quadrature import gauss, integrate
 from lst_polling.transforms.quantity import Instant, Powers, Quantity, Ramp, Values
 from lst_polling.transforms.request import Products
-from lst_polling.transforms.schedule import INFINITY, Move, Service
+from lst_polling.transforms.schedule import INFINITY, SATURATED, Move, Service
+from lst_polling.transforms.walk import Visit, Walk
 
 # Dividing by an exponent below this, in units of the mean cycle and of the numerator's parts, costs too many digits.
 _NEARLY_ZERO = 0.01
@@ -106,7 +106,8 @@ class Average(Quantity):
             return phi, magnitude(phi)
         own, speed = u[self._row(span.queue)], span.period.speed
         if self.kind == "work":
-            drain = own * (speed + span.period.variance / 2 * own)
+            # An infinite argument asks for an empty queue, and a queue that is served is not empty.
+            drain = np.where(real(own) > SATURATED, -10 * INFINITY, own * (speed + span.period.variance / 2 * own))
             return phi - drain, magnitude(phi) + magnitude(drain)
         # Customers leave one by one: the area is z (1 - beta) / (phi (z - beta)) times the difference.
         complement, mean = self._service(span.queue, phi / speed)
@@ -197,7 +198,7 @@ class Average(Quantity):
         if all(isinstance(leaf, Gated) for leaf in period.discipline.leaves()):
             return False
         own = s[self._row(span.queue)]
-        slope = ArrayDriver(self.schedule).visit(self.request(s, Effort(), [0]), period).own(own)[1]
+        slope = Visit(Walk.of(self.schedule, self.request(s, Effort(), [0])), period, 0 * own).own(own)[1]
         return (real(exponent) < 0) & (real(slope - period.variance * own) > period.speed)
 
     @np.errstate(all="ignore")
@@ -231,7 +232,7 @@ class Average(Quantity):
 
     def _pole(self, span: Span, s: Numbers, phi: Numbers, exponent: Numbers) -> Numbers:
         assert isinstance(span.period, Service)
-        return phi / span.period.speed
+        return np.where(real(phi) > SATURATED, 0 * phi, phi / span.period.speed)
 
     def shares(self) -> Floats:
         """The fraction of time that each span takes."""

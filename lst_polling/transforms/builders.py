@@ -3,6 +3,9 @@
 from collections import defaultdict
 from collections.abc import Collection
 
+import numpy as np
+
+from lst_polling.markov import stationary_distribution
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Exhaustive, Gated
 from lst_polling.model.inputs import CompoundPoisson, Process
@@ -110,6 +113,8 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
         periods.append(Move((), slot, target=len(sources)))
         sources.append(Source(1.0, (_count(slot + offset),)))
 
+    chain = model.environment.transition if model.environment else ((1.0,),)
+    states = np.flatnonzero(stationary_distribution(chain)).tolist() if model.environment else [0]  # the recurrent ones
     stretches = []
     for index in model.order:
         station, flowing, start = model.queue[index], extras("visit", index), len(periods) if stretches else 0
@@ -121,11 +126,11 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
             visit.insert(isinstance(discipline, Exhaustive), Move(flowing, holds["count", index][0]))
         periods += visit
         stretches.append(Stretch("visit", index, start, len(periods)))
-        switchover = _switchover(extras("switchover", index), model.switchovers(index))
+        switchover = _switchover(extras("switchover", index), tuple(model.switchovers(index)[k] for k in states))
         if switchover.laws or switchover.duration or model.environment:
             periods.append(switchover)
             stretches.append(Stretch("switchover", index, len(periods) - 1, len(periods)))
-    transition = model.environment.transition if model.environment else ((1.0,),)
+    transition = tuple(tuple(chain[i][j] for j in states) for i in states)
     return Schedule(len(arriving) + offset, sources, periods, stretches, transition, holds)
 
 

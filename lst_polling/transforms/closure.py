@@ -7,7 +7,7 @@ like lambda^k, and shows in the change of the extrapolated value, which is the e
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,3 +47,11 @@ def plan(perron: float, tolerance: float, latency: int) -> Closure:
     first = 2 + math.ceil(latency / stride)
     last = first + len(powers) + math.ceil(3 * (folds + 20) / decay)
     return Closure(stride, powers / (1 - powers), tolerance, first, last, stride * (first + len(powers) + 2))
+
+
+def remainder_weights(gains: NDArray[Any]) -> NDArray[Any]:
+    """The weights of the latest changes of the logarithm, newest first, whose sum is the extrapolated remainder."""
+    polynomial = 1 + 0 * gains[:1]
+    for gain in gains:
+        polynomial = np.append(polynomial * (1 + gain), 0) - np.append(0, polynomial * gain)
+    return -np.cumsum(polynomial[:0:-1])[::-1]

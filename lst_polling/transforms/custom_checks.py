@@ -5,10 +5,10 @@ import numpy as np
 from lst_polling.errors import ModelError
 from lst_polling.model.disciplines import DISCIPLINES
 from lst_polling.model.schema import quoted
-from lst_polling.transforms.array_driver import ArrayDriver
 from lst_polling.transforms.engine import Engine
 from lst_polling.transforms.request import Request
 from lst_polling.transforms.schedule import Service
+from lst_polling.transforms.walk import Visit, Walk
 
 
 @np.errstate(all="ignore")
@@ -17,7 +17,7 @@ def _fault(engine: Engine, period: Service) -> str:
     clock = engine.unit * np.array([0, 1e-30, 1e-7, 0.1, 1, 10, 1 + 3j])
     none = np.zeros(1, dtype=np.int64)
     request = Request(0 * clock[None], np.full(engine.schedule.slots, -1), none, none, clock)
-    visit = ArrayDriver(engine.schedule).visit(request, period)
+    visit = Visit(Walk.of(engine.schedule, request), period, clock)
     root = visit.exhaustive()
     try:
         eta, fixed = (np.asarray(period.discipline.exponent(u.copy(), visit), dtype=complex) for u in (3 * root, root))

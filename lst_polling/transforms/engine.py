@@ -137,7 +137,7 @@ class Engine:
         # Doubles on the array driver stay together: its root finder treats all nodes alike, and users' callables
         # need not survive pickling.
         workers = effective_n_jobs(n_jobs) if threads or precise else 1
-        size = 4 if precise else -(-min(nodes, 1 << 16) // (4 * workers * _GRAIN)) * _GRAIN if threads else 1 << 14
+        size = 16 if precise else -(-min(nodes, 1 << 16) // (4 * workers * _GRAIN)) * _GRAIN if threads else 1 << 14
         tasks = [request.nodes(slice(first, first + size)) for first in range(0, nodes, size)]
         if workers > 1 and precise:
             sent = Parallel(n_jobs)(delayed(_portably)(run, Portable(task)) for task in tasks)

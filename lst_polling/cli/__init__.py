@@ -1,5 +1,6 @@
 """The command line."""
 
+import gc
 import io
 import sys
 
@@ -25,4 +26,9 @@ def main() -> None:
     """Run the command that the arguments name, and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a queue's name may not fit the terminal's encoding
-    app(prog_name="lst-polling")
+    # Loading Numba makes many objects and little garbage; searching them, now and again at exit, slows every command.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="lst-polling")
+    finally:
+        gc.freeze()

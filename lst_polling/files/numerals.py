@@ -50,7 +50,7 @@ def _decimal_mark(cells: Sequence[str], lines: Sequence[int], usual: str) -> str
     settled = other not in present or any(other in cell and not _EITHER.fullmatch(cell) for cell in cells)
     if len(fitting) == 1 and settled:
         return mark
-    k = next(k for k, cell in enumerate(cells) if _EITHER.fullmatch(cell) and (other in cell or len(fitting) == 2))
+    k = next(k for k, cell in enumerate(cells) if other in cell or (len(fitting) == 2 and mark in cell))
     raise ModelError(
         f"line {lines[k]}: {quoted(cells[k])} may be {re.sub('[.,]', '', cells[k])} or {cells[k].replace(',', '.')}; "
         'say which mark starts the decimals, with decimal = "." or decimal = ","'

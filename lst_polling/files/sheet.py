@@ -29,6 +29,10 @@ class Row(NamedTuple):
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
 
+    def is_numbering(self) -> bool:
+        """The header that pandas gives to columns without names."""
+        return len(self.cells) > 1 and self.cells == ["", *map(str, range(len(self.cells) - 1))]
+
     def is_remark(self) -> bool:
         return self.cells[0].startswith("#") and not _LIKE_DATA.fullmatch(self.cells[0])
 
@@ -92,11 +96,20 @@ def _rows(head: Sequence[str], separator: str) -> list[Row]:
     return rows
 
 
+def _may_name_by_number(rows: list[Row], k: int, name: str) -> bool:
+    """A column may be called 2024, but a position in quotes must not turn a row of data into the header."""
+    if any(is_numeral(cell) for row in rows[:k] for cell in row.cells):
+        return False
+    return rows[k].is_numbering() or name not in map(str, range(1, len(rows[k].cells) + 1))
+
+
 def _by_name(rows: list[Row], separator: str, name: str) -> Layout | None:
     found, wanted = None, folded(name)
     for k, row in enumerate(rows):
         if found and is_numeral(row.cell(found.column)):
             break
+        if is_numeral(wanted) and not _may_name_by_number(rows, k, wanted):
+            continue
         # NumPy writes its header as a comment.
         cells = [row.cells[0].lstrip("# "), *row.cells[1:]] if row.cells[0] != name.strip() else row.cells
         cells = cells[1:] if separator == SPACES and not cells[0] else cells
@@ -121,8 +134,7 @@ def _is_spoilt(cell: str, below_text: bool) -> bool:
 
 def _by_position(rows: list[Row], separator: str, column: int) -> Layout | None:
     def is_data(row: Row) -> bool:
-        numbered = len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]  # by pandas
-        return is_numeral(row.cell(column)) and not row.is_remark() and not numbered
+        return is_numeral(row.cell(column)) and not row.is_remark() and not row.is_numbering()
 
     if (start := next((k for k, row in enumerate(rows) if is_data(row)), None)) is None:
         return None
@@ -157,7 +169,7 @@ def _check_unambiguous(tables: dict[str, list[Row]], layout: Layout, decimal: st
         if not all(len(row.cells) > 1 for row in split) or not all(is_numeral(row.cells[0]) for row in whole):
             continue
         above = [row for row in tables[separator] if row.line == layout.skipped]
-        named = layout.has_names() and (len(above[0].cells) > 1) == (layout.separator == separator)
+        named = layout.has_names() and any(len(row.cells) > 1 for row in above) == (layout.separator == separator)
         if split and layout.column == 0 and not decimal and not named:
             if layout.has_names() and layout.separator == NONE:
                 raise _not_found(tables, None)
@@ -165,6 +177,15 @@ def _check_unambiguous(tables: dict[str, list[Row]], layout: Layout, decimal: st
                 f"line {whole[0].line}: {quoted(whole[0].cells[0])} may be one number or several columns; "
                 'add a header and name the column, or give decimal = "," for one number'
             )
+
+
+def _below_titles_only(layout: Layout, tables: dict[str, list[Row]]) -> Layout:
+    for row in tables[layout.separator]:
+        if row.line < layout.skipped and len(row.cells) == layout.width and all(map(is_numeral, row.cells)):
+            raise ModelError(
+                f"line {row.line} has numbers above the header in line {layout.skipped}; move or remove it"
+            )
+    return layout
 
 
 def _not_found(tables: dict[str, list[Row]], column: str | int | None) -> ModelError:
@@ -182,7 +203,7 @@ def _not_found(tables: dict[str, list[Row]], column: str | int | None) -> ModelE
     if not names:
         return ModelError(
             f"line {rows[start].line} starts the data without a header; "
-            "give column as a position from 1, or one number a row without units"
+            "give column as a position from 1 (not in quotes), or one number a row without units"
         )
     if column is None:
         return ModelError(f"line {rows[start - 1].line}: the column is not clear, so add column; {suggest('', names)}")
@@ -200,7 +221,7 @@ def find_layout(lines: Sequence[str], column: str | int | None, decimal: str | N
     if isinstance(column, str):
         named = [layout for separator, rows in tables.items() if (layout := _by_name(rows, separator, column))]
         if named := [layout for layout in named if layout.separator != SPACES or layout.score() > 0]:
-            return max(named, key=Layout.score)
+            return _below_titles_only(max(named, key=Layout.score), tables)
     position = column if isinstance(column, int) else None
     # A separator that splits no row is the same as none.
     splitting = [s for s, rows in tables.items() if s == NONE or any(len(row.cells) > 1 for row in rows[-20:])]

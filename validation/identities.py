@@ -1,5 +1,8 @@
 """Exact results beside the library. Each function yields pairs: the library's value, and the closed form's."""
 
+# The constructors are typed by what they store, and accept more.
+# mypy: disable-error-code="arg-type"
+
 import math
 from collections.abc import Callable, Iterator
 from typing import Literal
@@ -165,5 +168,7 @@ TABLE: dict[str, Callable[[], Pairs]] = {
         for queues in range(1, 7)
         for pair in (*modulated(queues, "gated", CHAIN, 0.7), *modulated(queues, "exhaustive", CHAIN, 0.7))
     ),
-    "one retrial queue, by Boxma and Resing": lambda: retrial(models.one_retrial_queue(1.0).queues[0]),
+    "one retrial queue, by Boxma and Resing": lambda: retrial(
+        lp.RetrialQueue("a", 0.5, lp.Erlang(2, 1), lp.Exponential(1.5), 0.6, 1.5)
+    ),
 }

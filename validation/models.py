@@ -1,5 +1,8 @@
 """The systems that are compared with their simulation. Each takes a factor on one of its input rates."""
 
+# The constructors are typed by what they store, and accept more.
+# mypy: disable-error-code="arg-type"
+
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -15,7 +15,7 @@ from validation.models import Case, System
 from validation.simulation import Interval, Run, Samples, simulate_customers, simulate_retrials
 
 _BATCHES = 100
-_LEVELS = (0.15, 0.6, 0.95)
+_LEVELS = (0, 0.15, 0.6, 0.95)
 # An event must be this frequent for the batch means to be nearly normal.
 _FREQUENT = 0.005
 
@@ -50,10 +50,12 @@ def simulate(system: System, cycles: int, seed: int = 0) -> Run:
 
 
 def _points(samples: Samples, levels: tuple[float, ...]) -> list[Any]:
-    """Rounded quantiles, so that they also fall on atoms. The simulator cannot tell a tiny workload from none."""
+    """Quantiles, rounded so that they also fall on atoms; level 0 stands for the point 0."""
     points = np.vectorize(lambda x: float(f"{x:.3g}"))(np.quantile(samples.values, levels, axis=0, method="lower"))
+    points[np.array(levels) == 0] = 0
+    # The simulator cannot tell a tiny workload from none.
     tiny = (samples.values > 0) & (samples.values < 1e-12 * samples.values.mean(axis=0))
-    floor = np.where(tiny.any(axis=0), 1e-3 * samples.values.mean(axis=0), 0)
+    floor = np.where(tiny.mean(axis=0) > 1e-5, 1e-3 * samples.values.mean(axis=0), 0)
     return np.unique(np.maximum(points, floor), axis=0).tolist()
 
 

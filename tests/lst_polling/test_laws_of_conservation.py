@@ -122,6 +122,12 @@ def test_fluid_is_piecewise_uniform_with_a_table():
     np.testing.assert_allclose(level.sf([0.25, 0.4]), [1 / 3, 2 / 15], atol=1e-10)
 
 
+def test_fluid_with_exponential_vacations_is_exponential():
+    level = lp.PollingSystem([lp.Queue("a", lp.Fluid(0.2), "exhaustive", lp.Exponential(1))]).workload("a")
+    np.testing.assert_allclose(level.sf([0, 0.1, 2]), np.exp([0, -0.5, -10]), rtol=1e-8)
+    assert not len(level.atoms()[0])
+
+
 @pytest.mark.parametrize(
     ("build", "what", "queue", "reason"),
     [

@@ -146,17 +146,22 @@ def size(
     tol: choice.TolOption = None,
     method: choice.MethodOption = "auto",
     digits: choice.DigitsOption = None,
+    jobs: choice.JobsOption = -1,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Find the value of one parameter at which a quantity meets a target.
 
     \b
     The largest arrival rate with P(W > 50) <= 1e-9:
-      lst-polling size two_queues voice.input.rate sf --x 50 --at-most 1e-9 --of waiting_time --queue voice
+      lst-polling size two_queues voice.input.rate sf --x 50 --at-most 1e-9 \\
+          --of waiting_time --queue voice
 
     The exit status is 2 if no value meets the target.
     """
+    from joblib import parallel_config
+
     from lst_polling import examples, studies
+    from lst_polling.distributions.results import checked
     from lst_polling.studies.study import starting_point
 
     if (at_most is None) == (at_least is None):
@@ -168,9 +173,9 @@ def size(
     which = {"queues": queues} if len(queues) > 1 else {"queue": queues[0] if queues else None}
     options = {"of": of, "at": at, "part": part, "visit": visit, "tol": tol, "method": method, "digits": digits}
     measure = {"quantity": quantity, "x": _numbers("--x", x), **which, **options}
-    found = studies.size(
-        model, parameter, measure, at_most=at_most, at_least=at_least, between=_numbers("--between", between), side=side
-    )
+    ends = _numbers("--between", between)
+    with parallel_config(n_jobs=checked({"n_jobs": jobs}).n_jobs):
+        found = studies.size(model, parameter, measure, at_most=at_most, at_least=at_least, between=ends, side=side)
     status = "ok" if found.measure.converged else "inaccurate"
     row = parameter, found.side, found.value, found.error, found.measure.value, found.limit, status
     print_rows(("parameter", "side", "value", "error", "achieved", "limit", "status"), [row], form)

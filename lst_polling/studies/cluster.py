@@ -1,8 +1,9 @@
 """joblib's Dask backend, mended where a long study would otherwise hang."""
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import dask
@@ -42,6 +43,13 @@ class _Backend(DaskDistributedBackend):
         def apply_async(self, func: Any, callback: Any = None) -> Future[Any]:
             return _watched(super().apply_async(func, callback), callback)
 
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        """joblib only forgets its tasks, which would go on running, or killing workers."""
+        futures = list(self.waiting_futures.futures)
+        super().abort_everything(ensure_ready)
+        for future in futures:
+            future.release()
+
     def retrieve_result_callback(self, out: Any) -> Any:
         if isinstance(out, KilledWorker):
             raise BrokenExecutor(str(out))
@@ -53,6 +61,17 @@ class _Backend(DaskDistributedBackend):
             return super().retrieve_result_callback(out)
         except Exception as error:  # the cases catch their own errors, so the worker cannot run the library
             raise PollingError(f"a worker failed ({error!r}); install this release of lst-polling on each") from error
+
+
+def _close(client: Client) -> None:
+    """Without a scheduler, Dask would wait for one to say goodbye to, and log a traceback."""
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with suppress(OSError):
+            client.close(timeout=1)
+    finally:
+        logging.disable(before)
 
 
 @contextmanager
@@ -67,5 +86,8 @@ def connected(address: str) -> Iterator[None]:
     backend = _Backend(client=client, wait_for_workers_timeout=WORKER_SECONDS)
     # Samples travel inside tasks on purpose: scattered data would be lost with the worker that holds it.
     quiet = {"distributed.admin.large-graph-warning-threshold": "10GB"}
-    with client, dask.config.set(quiet), parallel_config(backend=backend):
-        yield
+    try:
+        with dask.config.set(quiet), parallel_config(backend=backend):
+            yield
+    finally:
+        _close(client)

@@ -68,7 +68,6 @@ def _sojourn(system: Any, names: list[str]) -> Moment:
 
 def _at_points(distribution: Any, question: Question) -> list[Cell]:
     points, options = np.array(question.points), accuracy(question.measure)
-    options["n_jobs"] = 1  # the cores are busy with other cases
     if question.quantity == "lst":
         found: Any = transform_estimate(distribution._quantity, points.reshape(len(points), -1), options)
     else:

@@ -3,27 +3,21 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from inversion import Estimate
 from lst_polling.distributions.results import warn
-from lst_polling.errors import ModelError, PollingError, UnstableSystemError
+from lst_polling.errors import ModelError
 from lst_polling.front import System
 from lst_polling.model.laws import Deterministic
 from lst_polling.model.schema import keyword, quoted
-from lst_polling.studies.evaluation import evaluate
 from lst_polling.studies.measures import Measure, Question
 from lst_polling.studies.parameters import Variants, locate
-from lst_polling.studies.store import Cell
+from lst_polling.studies.search import NO_VALUE, Probe, Search
 from lst_polling.studies.study import File, as_measure, starting_point
 from lst_polling.studies.sweep import is_number
 
-_PRECISION = 1e-9  # relative, of the parameter
-_HEAVIEST = 0.9999  # a higher load counts as unstable, since the time of one evaluation grows like 1 / (1 - load)
 _FACTORS = (1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6)
-_GOLDEN = (3 - math.sqrt(5)) / 2
-_HUGE = 1e4  # beyond any difference of logarithms of doubles
 
 
 class UnreachableTargetError(ModelError):
@@ -59,106 +53,6 @@ class Sizing:
     system: Any
 
 
-class _Probe(NamedTuple):
-    at: float
-    cell: Cell
-    excess: float
-    """Positive if it misses the target, and as smooth in `at` as may be; `_HUGE` if there is no value."""
-    certain: bool
-
-
-class _Search:
-    """The values that meet the target are taken to form one interval."""
-
-    def __init__(self, variants: Variants, question: Question, target: float, sign: int, whole: bool) -> None:
-        self.variants, self.question, self.target, self.sign, self.whole = variants, question, target, sign, whole
-        self.seen: dict[float, _Probe] = {}
-
-    def system(self, at: float) -> Any:
-        system = self.variants.system([at])
-        if (load := system._observables.flows.load()) > _HEAVIEST and self.question.quantity != "load":
-            raise UnstableSystemError(f"the load is {load:.6g}")
-        return system
-
-    def probe(self, at: float) -> _Probe:
-        if (at := round(at) if self.whole else float(at)) not in self.seen:
-            (cell,) = evaluate(partial(self.system, at), [self.question])
-            if cell.status == "failed":
-                raise PollingError(f"the measure failed at the value {at:.12g}: {cell.message}")
-            gap = self.sign * (cell.value - self.target)
-            certain = not abs(gap) < cell.error
-            # A value that missed its tolerance counts only if its error leaves no doubt, or little.
-            if math.isnan(gap) or not (certain or cell.status == "ok" or cell.error < 0.01 * abs(self.target)):
-                excess = _HUGE
-            else:
-                positive = self.target > 0 and cell.value > 0
-                size = abs(math.log(cell.value) - math.log(self.target)) if positive else math.log1p(abs(gap))
-                excess = math.copysign(min(max(size, 1e-300), _HUGE / 2), gap or -1)
-            self.seen[at] = _Probe(at, cell, excess, certain)
-        return self.seen[at]
-
-    def _apart(self, a: float, b: float, share: float = _PRECISION) -> bool:
-        return abs(a - b) > (1 if self.whole else share * max(abs(a), abs(b)))
-
-    def _neighbours(self, at: float) -> tuple[float, float]:
-        below, above = [v for v in self.seen if v < at], [v for v in self.seen if v > at]
-        return max(below, default=at), min(above, default=at)
-
-    def best(self) -> _Probe:
-        return min(self.seen.values(), key=lambda probe: probe.excess)
-
-    def find_one(self, candidates: list[float]) -> _Probe | None:
-        """A value that meets the target: a candidate, or else one near the best of them, by golden sections."""
-        for at in candidates:
-            if (probe := self.probe(at)).excess < 0:
-                return probe
-        for _ in range(40):
-            if (best := self.best()).excess < 0 or best.excess == _HUGE:
-                break
-            far = max(self._neighbours(best.at), key=lambda at: abs(at - best.at))
-            if not self._apart(far, best.at, 1e-6):
-                break
-            step = _GOLDEN * (far - best.at)
-            self.probe(best.at + (math.copysign(max(abs(step), 1), step) if self.whole else step))
-        return self.best() if self.best().excess < 0 else None
-
-    def edge(self, inner: _Probe, outward: list[float]) -> tuple[_Probe, _Probe | None]:
-        """The last value in one direction that meets the target, and its neighbour that does not."""
-        from scipy.optimize import brentq
-
-        for at in outward:
-            if (outer := self.probe(at)).excess > 0:
-                break
-            inner = outer
-        else:
-            return inner, None
-        ends = [inner, outer]
-
-        def narrowed(at: float) -> float:
-            probe = self.probe(at)
-            if min(ends[0].at, ends[1].at) < probe.at < max(ends[0].at, ends[1].at):
-                ends[probe.excess > 0] = probe
-            return probe.excess
-
-        floor = 1e-3 * _PRECISION * abs(inner.at - outer.at)  # for a boundary at 0
-        while self._apart(ends[0].at, ends[1].at) and abs(ends[0].at - ends[1].at) > floor:
-            if not self.whole and ends[1].excess < _HUGE / 2 and ends[0].excess < -1e-300:
-                brentq(narrowed, ends[0].at, ends[1].at, xtol=floor, rtol=_PRECISION / 2, disp=False)
-            narrowed((ends[0].at + ends[1].at) / 2)
-        return ends[0], ends[1]
-
-    def doubt(self, inner: _Probe, outer: _Probe) -> float:
-        """How far from the boundary the measure is clear of the target by more than its error, on both sides."""
-        width = abs(outer.at - inner.at)
-        if inner.certain and outer.certain:
-            return 0.0 if self.whole else width
-        step = max(width, _PRECISION * abs(inner.at) / 16)
-        for distance in (step * 2**k for k in range(40)):
-            if self.probe(inner.at - distance).certain and self.probe(inner.at + distance).certain:
-                return distance
-        return math.inf
-
-
 def _candidates(start: float, between: Any, whole: bool) -> list[float]:
     """Values to try, those nearest the model's own first."""
     scale = start if 0 < start < math.inf else 1.0
@@ -174,10 +68,10 @@ def _candidates(start: float, between: Any, whole: bool) -> list[float]:
     return list(dict.fromkeys(round(value) if whole else float(value) for value in values))
 
 
-def _unreachable(search: _Search, goal: str, parameter: str) -> ModelError:
+def _unreachable(search: Search, goal: str, parameter: str) -> ModelError:
     best, tried = search.best(), f"from {min(search.seen):g} to {max(search.seen):g}"
     start = f"no value of {quoted(parameter)} {tried} gives {goal}"
-    if best.excess < _HUGE:
+    if best.excess < NO_VALUE:
         return UnreachableTargetError(
             f"{start}; the nearest is {best.cell.value:.6g}, at {best.at:.6g}; relax the target, or size another key"
         )
@@ -249,7 +143,7 @@ def size(
     if not is_number(start := start.value if isinstance(start, Deterministic) else start):
         raise ModelError(f"parameter {quoted(parameter)} is {start!r:.80}; name one number within it")
 
-    search = _Search(variants, question, float(target), 1 if at_least is None else -1, isinstance(start, int))
+    search = Search(variants, question, float(target), 1 if at_least is None else -1, isinstance(start, int))
     point = "" if question.points == [None] else f" at x = {question.points[0]}"
     goal = f"{question.label}{point} at {'most' if at_least is None else 'least'} {target:g}"
     candidates = _candidates(start, between, search.whole)
@@ -273,7 +167,7 @@ def size(
     return found
 
 
-def _answer(search: _Search, side: str, inner: _Probe, outer: _Probe | None) -> Sizing:
+def _answer(search: Search, side: str, inner: Probe, outer: Probe | None) -> Sizing:
     cell, error, limit = inner.cell, 0.0, "range"
     if outer is not None:
         limit = {"unstable": "stability", "invalid": "range"}.get(outer.cell.status, "target")

@@ -69,6 +69,8 @@ def _refusal(path: Path, why: str) -> ResultFileError:
 def _connected(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
     if os.path.exists(path) and not os.path.isfile(path):
         raise _refusal(path, "it is a folder or a device; give the name of a file")
+    if os.path.exists(path) and os.path.getsize(path) == 1:  # SQLite would take it for an empty file
+        raise _refusal(path, _FOREIGN)
     if not os.path.isdir(path.parent):
         raise _refusal(path, "its folder does not exist; create it, or check the name")
     try:

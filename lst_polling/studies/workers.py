@@ -18,7 +18,7 @@ from lst_polling.studies.parameters import Variants
 from lst_polling.studies.store import Cell
 from lst_polling.studies.sweep import positions
 
-BATCH_SECONDS = 0.1
+BATCH_SECONDS = 0.2
 """What a batch should take: long beside a commit and a round trip, and little to lose in a crash."""
 
 
@@ -44,11 +44,14 @@ class Plan:
 
     def run(self, number: int, cases: Sequence[int]) -> Report:
         """Stop early if the cases turn out slow, so that finished ones do not wait long for their commit."""
+        from joblib import parallel_config
+
         start, done = time.perf_counter(), []
-        for case in cases:
-            done.append((case, self.cells(case)))
-            if time.perf_counter() - start > 4 * BATCH_SECONDS:
-                break
+        with parallel_config(backend="sequential", n_jobs=1):  # the other cores are busy with other cases
+            for case in cases:
+                done.append((case, self.cells(case)))
+                if time.perf_counter() - start > 2.5 * BATCH_SECONDS:
+                    break
         return Report(number, done, time.perf_counter() - start)
 
     def packed(self) -> tuple[str, bytes]:

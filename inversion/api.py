@@ -2,33 +2,41 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion.arithmetic import Numbers, apply, epsilon, magnitude
-from inversion.callables import Transform
+from inversion.callables import Transform, measuring_noise
 from inversion.estimate import Estimate
 from inversion.euler import euler
 from inversion.methods import METHODS
 from inversion.multivariate import Axis, multivariate
 from inversion.options import Options
 from inversion.origin import initial_value
-from inversion.oscillation import find_real_singularity, find_ripples
+from inversion.oscillation import Search, is_singular_inside
 from inversion.problem import Floats, Outcome, Problem, Sampler, Status, reason
 
 _PROBE = np.array([3.1 + 0.7j, 5.3 + 4.1j, 7.7 + 23.9j, 9.1 + 151.3j])
+_FAR_PROBE = 4.3 + 1.7j * 1e4 ** np.arange(1, 4)
 _MAX_COEFFICIENT = 2_000_000
 
 
 def _finite(name: str, value: Any) -> Floats:
     try:
-        if np.isfinite(array := np.asarray(value, dtype=float)).all():
+        if not np.iscomplexobj(value) and np.isfinite(array := np.asarray(value, dtype=float)).all():
             return array
     except (TypeError, ValueError):
         pass
     raise ValueError(f"{name} is {value!r}; it must be real and finite")
+
+
+def _number(name: str, value: Any) -> float:
+    if (array := _finite(name, value)).ndim:
+        raise ValueError(f"{name} is {value!r}; it must be one number")
+    return float(array)
 
 
 def _solve(
@@ -73,9 +81,18 @@ def _zero(outcome: Outcome, where: Any, context: Any) -> None:
     outcome.status[where] = Status.CONVERGED
 
 
-def _middle(t: Floats) -> float:
-    usable = t[(t > 0) & (t < np.inf)]
-    return float(np.median(usable)) if usable.size else 1.0
+def _distrust(outcome: Outcome, singular: Any) -> Outcome:
+    """Where the nodes do not see the whole function, nothing is known about the error."""
+    outcome.status[singular] = Status.ALIASED
+    outcome.error[np.isin(outcome.status, [Status.UNRESOLVED, Status.ALIASED])] = np.inf
+    return outcome
+
+
+def _probe(t: Floats) -> Numbers:
+    """Nodes on all the scales of the points, as an imaginary part may show on only one of them."""
+    usable = t[(t > 1e-280) & (t < 1e280)]
+    least, middle, most = np.quantile(usable, [0, 0.5, 1]) if usable.size else np.ones(3)
+    return np.concatenate([_PROBE / middle, _PROBE / least, _PROBE / most, _FAR_PROBE / most])
 
 
 @np.errstate(all="ignore")
@@ -114,10 +131,10 @@ def invert(
     >>> result.value, result.converged
     (array([0.36787944, 0.13533528]), array([ True,  True]))
     """
-    options, shift = Options.checked(tol, method, digits, n_jobs), float(_finite("abscissa", abscissa))
+    options, shift = Options.checked(tol, method, digits, n_jobs), _number("abscissa", abscissa)
     given = options.points(t)
     points, plain = given.ravel(), given.ravel().astype(float)
-    transform = Transform(F, shift + _PROBE[None] / _middle(plain), options.context, n_jobs)
+    transform = Transform(F, shift + _probe(plain)[None], options.context, n_jobs)
     inside = (plain > 1e-280) & (plain < 1e280)
 
     def solver(problem: Problem, outcome: Outcome) -> None:
@@ -125,11 +142,10 @@ def invert(
         if (plain == 0).any():
             outcome.put(plain == 0, initial_value(problem))
         if inside.any():
-            span = plain[inside].min(), plain[inside].max()
-            found = METHODS[options.method](problem._replace(bandwidth=find_ripples(problem, *span)), points[inside])
-            found.status[plain[inside] * find_real_singularity(problem, *span) > 4] = Status.ALIASED
-            found.error[np.isin(found.status, [Status.UNRESOLVED, Status.ALIASED])] = np.inf  # unseen, so unknown
-            outcome.put(inside, found)
+            search = Search(problem, plain[inside].min(), plain[inside].max())
+            problem = measuring_noise(problem)._replace(bandwidth=search.bandwidth)
+            found = METHODS[options.method](problem, points[inside])
+            outcome.put(inside, _distrust(found, plain[inside] > search.horizon()))
 
     growth = (np.where(inside, points, 0) * shift).reshape(given.shape)
     return _solve(transform, lambda s: s + shift, options, growth, solver)
@@ -165,25 +181,28 @@ def invert_joint(
     given, shift = options.points(points), np.broadcast_to(shift, dimension)[:, None]
     columns = given.reshape(-1, dimension).T
     plain = columns.astype(float)
-    probe = np.array([np.roll(_PROBE, k) / _middle(row) for k, row in enumerate(plain)])
+    probe = np.array([np.roll(_probe(row), k) for k, row in enumerate(plain)])
     transform = Transform(F, shift + probe, options.context, n_jobs)
     inside = ((plain > 1e-100) & (plain < 1e100)).all(axis=0)
 
-    def along(problem: Problem, axis: int) -> Axis:
-        """An axis, searched for oscillations with the other arguments held fixed."""
+    def along(problem: Problem, axis: int) -> Search:
+        """The singularities in one argument, with the others held fixed right of their lines."""
+        fixed = 5.3 / np.median(plain[:, inside], axis=1)
 
         def sampler(s: Numbers) -> tuple[Numbers, Floats]:
-            return problem.sampler(np.array([s if k == axis else 0 * s + probe[k, 0].real for k in range(dimension)]))
+            return problem.sampler(np.array([s if k == axis else 0 * s + fixed[k] for k in range(dimension)]))
 
-        t = plain[axis, inside]
-        return Axis(columns[axis, inside], bandwidth=find_ripples(problem._replace(sampler=sampler), t.min(), t.max()))
+        return Search(problem._replace(sampler=sampler), plain[axis, inside].min(), plain[axis, inside].max())
 
     def solver(problem: Problem, outcome: Outcome) -> None:
         _zero(outcome, (plain < 0).any(axis=0) & ~np.isnan(plain).any(axis=0), options.context)
         if inside.any():
-            axes = [along(problem, axis) for axis in range(dimension)]
+            searches = [along(problem, axis) for axis in range(dimension)]
+            axes = [Axis(t[inside], bandwidth=search.bandwidth) for t, search in zip(columns, searches, strict=True)]
             budget = problem.budget * (256 if options.context else 8)
-            outcome.put(inside, multivariate(problem._replace(budget=budget), axes, False, options.method))
+            found = multivariate(problem._replace(budget=budget), axes, False, options.method)
+            beyond = [search.horizon() for search in searches] < plain[:, inside].T
+            outcome.put(inside, _distrust(found, beyond.any(axis=1)))
 
     growth = (np.where(inside, columns, 0) * shift).sum(axis=0).reshape(given.shape[:-1])
     return _solve(transform, lambda s: s + shift, options, growth, solver)
@@ -210,7 +229,7 @@ def invert_generating(
     array([0.36787944, 0.06131324])
     """
     options = Options.checked(tol, "euler", digits, n_jobs)
-    if not float(_finite("radius", radius)) > 0:
+    if not (radius := _number("radius", radius)) > 0:
         raise ValueError(f"radius is {radius!r}; it must be positive")
     given, context = options.points(k, "the indices"), options.context
     plain = given.ravel().astype(float)
@@ -223,9 +242,10 @@ def invert_generating(
     def solver(problem: Problem, outcome: Outcome) -> None:
         _zero(outcome, plain < 0, context)
         if (plain >= 0).any():
-            outcome.put(plain >= 0, euler(problem, given.ravel()[plain >= 0], sequence=True))
+            found = euler(measuring_noise(problem), given.ravel()[plain >= 0], sequence=True)
+            outcome.put(plain >= 0, _distrust(found, is_singular_inside(problem, plain.max())))
 
-    growth = np.where(plain < 0, 0, given.ravel()).reshape(given.shape) * -(context.log if context else math.log)(
-        radius
-    )
-    return _solve(transform, lambda s: radius * apply("exp", -s, context), options, np.asarray(growth), solver)
+    rate = -(context.log if context else math.log)(radius)
+    growth = (np.where(plain < 0, 0, given.ravel()) * rate).reshape(given.shape)
+    result = _solve(transform, lambda s: radius * apply("exp", -s, context), options, growth, solver)
+    return replace(result, reason=result.reason.replace("right of the line; set abscissa", "inside; lower radius"))

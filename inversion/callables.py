@@ -1,5 +1,6 @@
 """Users' transforms, in whatever form they come, as samplers of real functions."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,7 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inversion.arithmetic import Numbers, Portable, apply, epsilon, magnitude, numbers
-from inversion.problem import Floats, Sampler
+from inversion.problem import Floats, Problem, Sampler
+
+_STENCIL, _ORDER = 16, 10
+"""Noise is measured by differences of this order among so many close nodes."""
 
 
 class _Array(NamedTuple):
@@ -28,6 +32,13 @@ def _one_by_one(function: Callable[..., Any], nodes: Numbers) -> Numbers:
             results.append(numbers(function(*node), context)[()])
         except (OverflowError, ZeroDivisionError):
             results.append(None)
+        except TypeError as error:
+            error.add_note(
+                "With digits, the transform gets an mpmath number s and must use s.context.exp and the like."
+                if context
+                else "The transform gets complex numbers, one for each variable; use numpy or cmath on them, not math."
+            )
+            raise
     undefined = next((result for result in results if result is not None), numbers(0, context)[()]) * np.nan
     return np.array([undefined if result is None else result for result in results])
 
@@ -37,7 +48,8 @@ def _evaluate(function: Callable[..., Any], axis: int | None, nodes: Numbers) ->
     with np.errstate(all="ignore"):
         if axis is None:
             return _one_by_one(function, nodes)
-        return np.moveaxis(np.asarray(_stacked(function(*nodes), nodes.shape[1]), dtype=complex), axis, 0)
+        # Copies both ways, as a callable may write to its argument, or return the same buffer each time.
+        return np.moveaxis(np.array(_stacked(function(*nodes.copy()), nodes.shape[1]), dtype=complex), axis, 0)
 
 
 def _evaluate_portably(function: Callable[..., Any], nodes: Portable) -> Portable:
@@ -66,7 +78,9 @@ class Transform:
         """Which axis of the result runs over the nodes; two calls of different length leave no doubt."""
         try:
             with np.errstate(all="ignore"):
-                long, short = (np.shape(_stacked(self.function(*at), at.shape[1])) for at in (nodes, nodes[:, :3]))
+                long, short = (
+                    np.shape(_stacked(self.function(*at.copy()), at.shape[1])) for at in (nodes, nodes[:, :3])
+                )
         except Exception:  # a true fault is raised again when it is called with scalars
             return None
         axes = [k for k, (a, b) in enumerate(zip(long, short, strict=False)) if (a, b) == (nodes.shape[1], 3)]
@@ -115,3 +129,22 @@ class Transform:
     def samplers(self, move: Callable[[Numbers], Numbers]) -> list[Sampler]:
         """One for each real part and then for each imaginary part; `move` maps their nodes to the callable's."""
         return [partial(self._sample, part, move) for part in range(int(np.prod(self.shape)) * (1 + self.is_complex))]
+
+
+def _with_noise(problem: Problem, nodes: Numbers) -> tuple[Numbers, Floats]:
+    values, errors = problem.sampler(nodes)
+    plain, eps = nodes.astype(complex), epsilon(problem.context)
+    octaves = np.frexp(abs(plain))[1] * 4096 + np.frexp(plain.real)[1]
+    _, chosen, group = np.unique(octaves, return_index=True, return_inverse=True)
+    # The step is a power of two, so the close nodes are evenly spaced, and only the callable's errors remain.
+    steps = np.ldexp(1.0, np.frexp(eps**0.2 * plain[chosen].real)[1] - 1)
+    close = nodes[chosen, None] + numbers(np.outer(steps, np.arange(_STENCIL)), problem.context)
+    differences = np.diff(problem.sampler(close.ravel())[0].reshape(close.shape), _ORDER)
+    noise = np.nan_to_num(magnitude(differences).max(axis=1)) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    size = magnitude(values)
+    return values, np.fmax(errors, noise[group] * np.fmin(1, size / size[chosen][group]))
+
+
+def measuring_noise(problem: Problem) -> Problem:
+    """With the errors of the transform's values measured, once an octave: a formula that cancels loses digits."""
+    return problem._replace(sampler=partial(_with_noise, problem))

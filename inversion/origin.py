@@ -19,7 +19,7 @@ def initial_value(problem: Problem, scale: float = 1.0) -> Outcome:
     with np.errstate(all="ignore"):
         # Differences drop an atom at 0; its share of the rounding stays.
         table = apply("real", s[1:] * (values[:-1] - values[1:]), context) / (_RATIO - 1)
-        plain = magnitude(table)
+        plain, steps = magnitude(table), magnitude(np.diff(table))
         noise = magnitude(s[1:]) * (errors[:-1] + 2 * eps * magnitude(values[:-1])) + 2 * eps * np.fmax.accumulate(
             plain
         )
@@ -41,6 +41,10 @@ def initial_value(problem: Problem, scale: float = 1.0) -> Outcome:
             elif doubt[k] + noise[k] < doubt[chosen] + noise[chosen]:
                 chosen = k
         at = slice(chosen, chosen + 1)
+        if chosen > 1 and steps[chosen - 1] > 8 * noise[chosen] and doubt[chosen] > 0.1 * steps[chosen - 1]:
+            # Extrapolation did not help: a fractional power or a logarithm, whose steps add up like a geometric series.
+            ratio = steps[chosen - 1] / steps[chosen - 2]
+            doubt[chosen] = max(doubt[chosen], 2 * steps[chosen - 1] / (1 - ratio)) if ratio < 0.999 else np.inf
         if doubt[chosen] > 0.01 * plain[chosen] > noise[chosen] and plain[chosen] > 1.01 * plain[chosen - 1]:
             doubt[chosen] = np.inf  # the function has no finite limit
         outcome = judge(best[at], doubt[at], noise[at], np.zeros(1), problem.target(magnitude(best[at])))

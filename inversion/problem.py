@@ -37,7 +37,7 @@ _REASONS = {
     Status.UNRESOLVED: "the function oscillates faster than the nodes can resolve; raise tol, or use smaller points",
     Status.ALIASED: "the function grows too fast, or the transform has a singularity right of the line; set abscissa",
     Status.CONTOUR: 'Talbot\'s contour is not valid for this transform; use the method "euler"',
-    Status.UNDEFINED: "the transform is NaN or infinite at some nodes, or the function has no finite value at the point",
+    Status.UNDEFINED: "the transform is NaN or infinite at some nodes, or the function has no finite value there",
 }
 
 
@@ -59,6 +59,8 @@ class Problem(NamedTuple):
     """(first, last) -> the highest angular frequency at which the function is known to ripple between them."""
     corners: Callable[[Numbers], tuple[Numbers, Floats]] | None = None
     """Points -> them, moved onto any jump or kink that they touch; and the side of the limit wanted there, or 0."""
+    smooth: bool = False
+    """The transform is costly and has no narrow peaks along a line, so it is worth trying to interpolate it."""
 
 
 @dataclass
@@ -97,7 +99,7 @@ class Outcome:
 def reason(status: NDArray[np.int64]) -> str:
     """The commonest cause of a miss, in words."""
     missed = np.asarray(status)[np.asarray(status) != Status.CONVERGED]
-    return _REASONS[Status(np.bincount(missed).argmax())] if missed.size else ""
+    return _REASONS[Status(int(np.bincount(missed).argmax()))] if missed.size else ""
 
 
 def judge(value: Numbers, truncation: Floats, rounding: Floats, aliasing: Floats, allowed: Floats) -> Outcome:

@@ -97,7 +97,7 @@ def test_the_optimal_glue_of_two_queues_beats_a_wide_grid_and_its_neighbours():
         (lambda: lp.RetrialSystem([station()]).queue_length("a", part="orbits"), "orbit"),
         (lambda: lp.RetrialSystem([station()]).joint_queue_length(["a", ("a", "orbit")]), "appears twice"),
         (lambda: lp.RetrialSystem([station()]).with_glue([1, 2]), "glue has 2 lengths"),
-        (lambda: lp.RetrialSystem([station(retrial_rate=math.inf)]).optimal_glue(), "make it finite"),
+        (lambda: lp.RetrialSystem([station(retrial_rate=math.inf)]).optimal_glue(), "retrial_rate is inf"),
         (lambda: lp.RetrialSystem([station(service=lp.Lomax(1.5, 1))]).optimal_glue(), "finite variance"),
         (lambda: models.classical(1.0).workload("a", "glue:a"), 'it must be "arbitrary"'),
     ],

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import Numbers, apply, epsilon, magnitude
+from inversion.arithmetic import EPSILON, Numbers, apply, epsilon, magnitude
 from inversion.corners import extrapolated
 from inversion.line import SAFETY, Line, windows
 from inversion.problem import Floats, Outcome, Problem, Status, judge
+from inversion.thinning import Thinning, thinning
 
 
 @dataclass
@@ -19,6 +20,7 @@ class _Window:
     line: Line
     indices: NDArray[np.int64]
     unresolved: bool = False
+    thin: Thinning | None = None
     values: Numbers = ()
     """The transform at the real node 1 / T, and then along the line."""
     errors: Numbers = ()
@@ -27,8 +29,27 @@ class _Window:
 
     def missing(self) -> Numbers:
         if len(self.values):
-            return self.line.nodes(len(self.values) - 1)
-        return np.concatenate([[1 / self.line.period + 0j], self.line.nodes()])
+            return self.line.nodes(np.arange(len(self.values) - 1, self.line.count))
+        return np.concatenate(
+            [[1 / self.line.period + 0j], self.line.nodes(self.thin.positions if self.thin else None)]
+        )
+
+    def receive(self, values: Numbers, errors: Floats) -> bool:
+        """Take the transform at the missing nodes. False if they were too few, and all must be asked for."""
+        if thin := self.thin:
+            self.thin = None
+            if (
+                not abs(thin.check @ values[1:]).max()
+                <= (errors + EPSILON * abs(values))[-len(thin.positions) // 2 :].sum() / 4
+            ):
+                return False
+            spread = np.interp(np.arange(self.line.count), thin.positions, errors[1:])
+            values = np.concatenate(
+                [values[:1], (thin.matrix @ values[1:].view(float).reshape(-1, 2)).view(complex)[:, 0]]
+            )
+            errors = np.concatenate([errors[:1], spread])
+        self.values, self.errors = np.concatenate([self.values, values]), np.concatenate([self.errors, errors])
+        return True
 
     def keep(self, chosen: NDArray[np.bool_]) -> None:
         self.indices, self.history = self.indices[chosen], [sums[chosen] for sums in self.history]
@@ -87,9 +108,10 @@ def _refined(problem: Problem, t: Numbers, pending: list[_Window]) -> Outcome:
         outcome.evaluations += len(values)
         again, first = [], 0
         for window, new in zip(pending, nodes, strict=True):
-            window.values = np.concatenate([window.values, values[first : first + len(new)]])
-            window.errors = np.concatenate([window.errors, errors[first : first + len(new)]])
             first += len(new)
+            if not window.receive(values[first - len(new) : first], errors[first - len(new) : first]):
+                again.append(window)
+                continue
             result = _summed(problem, window, t[window.indices])
             if window.unresolved:
                 result.status[result.status < Status.UNRESOLVED] = Status.UNRESOLVED
@@ -109,7 +131,8 @@ def _on_lines(problem: Problem, t: Numbers, damping: float, stretch: int) -> Out
         plain = Line.covering(first, last, damping, stretch, problem.context, problem.depth)
         line = plain.resolving(problem.bandwidth(first, last)) if problem.bandwidth else plain
         affordable = line.count <= max(problem.budget, plain.count)
-        pending.append(_Window(line if affordable else plain, indices, unresolved=not affordable))
+        thin = thinning(plain.count, 38) if problem.smooth and not problem.context and line == plain else None
+        pending.append(_Window(line if affordable else plain, indices, not affordable, thin))
     return _refined(problem, t, pending)
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inversion.arithmetic import Numbers, apply, numbers, pi
+from inversion.problem import Floats
 
 SPAN = 4
 """Points within this factor of each other share a line."""
@@ -59,6 +60,8 @@ class Line(NamedTuple):
     ) -> "Line":
         """A line for the points from `first` to `last`, with a period of `stretch` times the last."""
         sharpness = damping * (1 + 1 / stretch) + depth
+        if context:  # neighbouring points get the same line, so that a caller can keep its costly values
+            last, first = 2 ** (math.ceil(16 * math.log2(last)) / 16), 2 ** (math.floor(16 * math.log2(first)) / 16)
         # The nearest singularity is the one at 0. The constants are fitted to gamma distributions.
         count = sharpness * (2.3 * stretch * last / (2 * math.pi * first) + 0.6) / _COARSE
         period = context.mpf(stretch * last) if context else stretch * last
@@ -75,8 +78,9 @@ class Line(NamedTuple):
         needed = min(2 * frequency * float(self.period) / (2 * math.pi), 2.0**60)
         return self if self.exact else self._replace(count=max(self.count, 16 * math.ceil(needed / 16)))
 
-    def nodes(self, first: int = 0) -> Numbers:
-        angles = numbers(1j * (2 * np.arange(first, self.count) + 1), self.context) * pi(self.context)
+    def nodes(self, k: Floats | None = None) -> Numbers:
+        """All of them, or those at these positions."""
+        angles = numbers(1j * (2 * (np.arange(self.count) if k is None else k) + 1), self.context) * pi(self.context)
         return (self.damping + angles) / self.period
 
     def tapers(self) -> Numbers:

@@ -6,7 +6,7 @@ others; the entries at those nodes are the core of a Tucker decomposition. Rando
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from inversion.problem import Floats
 Entries = Callable[[NDArray[np.int64]], tuple[Numbers, Floats]]
 """Indices of shape (d, n) -> the entries there, and their errors."""
 
-_TESTS = 256
+_TESTS = 192
 _SPARE_FIBRES = 5
 
 
@@ -27,8 +27,10 @@ class Table(NamedTuple):
     """For each axis, the matrix that gives all its nodes from those of the core; None if it has them all."""
     errors: Floats | None
     """Of the entries, if the core is the whole table."""
-    residual: float = 0.0
-    """Otherwise, the mean error of an entry."""
+    residual: float
+    """The mean error of an entry."""
+    noise: float
+    """The part of that which is the transform's own."""
 
 
 def _grid(entries: Entries, axes: list[NDArray[np.int64]]) -> tuple[Numbers, Floats]:
@@ -43,13 +45,13 @@ def _grid(entries: Entries, axes: list[NDArray[np.int64]]) -> tuple[Numbers, Flo
 
 def whole(entries: Entries, shape: list[int]) -> Table:
     values, errors = _grid(entries, [np.arange(size) for size in shape])
-    return Table(values, [None] * len(shape), errors)
+    return Table(values, [None] * len(shape), errors, errors.mean(), errors.mean())
 
 
 def _skeleton(fibres: Numbers, importance: Floats, threshold: float) -> tuple[NDArray[np.int64], Numbers]:
     """Gaussian elimination with full pivoting: the pivots' rows, and how all rows follow from them."""
     weight = np.sqrt(importance / importance.max()).clip(1e-3)
-    rest, rows, columns = fibres * weight[:, None], [], []
+    rest, rows, columns = fibres * weight[:, None], list[Any](), list[Numbers]()
     while len(rows) < min(rest.shape):
         row, column = np.unravel_index(np.argmax(rest.real**2 + rest.imag**2), rest.shape)
         if abs(rest[row, column]) <= threshold:
@@ -57,6 +59,7 @@ def _skeleton(fibres: Numbers, importance: Floats, threshold: float) -> tuple[ND
         rows.append(row)
         columns.append(rest[:, column] / rest[row, column])
         rest -= np.outer(columns[-1], rest[row])
+        rest[row] = 0  # exactly, so that no row is a pivot twice
     if not rows:
         return np.zeros(1, dtype=np.int64), np.zeros((len(fibres), 1))
     lower = np.array(columns).T
@@ -93,7 +96,7 @@ def compressed(entries: Entries, importance: list[Floats], allowed: float, budge
     expected, noise = entries(tests)
     if not np.isfinite(expected).all():
         return None
-    threshold, count, table = max(allowed / 2, noise.mean()), 24, None
+    threshold, count, table = max(allowed / 2, noise.mean()), 18, None
     fibres: list[Numbers] = [np.empty((size, 0), dtype=complex) for size in shape]
     while count * sum(shape) < budget:
         for axis, size in enumerate(shape):
@@ -108,7 +111,9 @@ def compressed(entries: Entries, importance: list[Floats], allowed: float, budge
         if max(map(len, rows)) <= count - _SPARE_FIBRES:
             core = _grid(entries, list(rows))[0]
             found = contract(core, [basis[k] for basis, k in zip(bases, tests, strict=True)], grid=False)
-            table = Table(core, list(bases), None, float(magnitude(found - expected).mean() + noise.mean()))
+            table = Table(
+                core, list(bases), None, float(magnitude(found - expected).mean() + noise.mean()), noise.mean()
+            )
             if table.residual <= allowed + 4 * noise.mean():
                 break
             threshold = max(threshold / 8, noise.mean())

@@ -104,7 +104,7 @@ class RetrialSystem(System[RetrialModel]):
         for queue in self.queues:
             if queue.retrial_rate == math.inf:
                 raise ModelError(
-                    f"queue {quoted(queue.name)}: with an infinite retrial_rate no glue is short enough; make it finite"
+                    f"queue {quoted(queue.name)}: less glue is always better if retrial_rate is inf; lower it"
                 )
         if self.mean_sojourn_time() == math.inf:
             raise ModelError("the mean sojourn time is infinite for every glue; give the laws a finite variance")
@@ -121,13 +121,11 @@ class RetrialSystem(System[RetrialModel]):
         options = {"ftol": 1e-15, "gtol": 1e-8}
         found = minimize(cost, np.zeros(len(start)), method="L-BFGS-B", jac="3-point", bounds=bounds, options=options)
         if abs(found.jac).max() > 1e-5:
-            warn(
-                "optimal_glue: the search stopped before the mean sojourn time was flat; treat the lengths as approximate"
-            )
+            warn("optimal_glue: the search stopped before the mean sojourn time was flat; the lengths are rough")
         return start * np.exp(found.x)
 
     def summary(self) -> Summary:
-        """The load, the mean cycle, and each queue's load, mean visit and mean number of customers; it prints as a table.
+        """The load, the mean cycle, and each queue's load, mean visit and mean count; it prints as a table.
 
         With hundreds of queues or a load very near 1, it leaves out the means that would take long.
         """

@@ -124,11 +124,11 @@ class PollingSystem(System[PollingModel]):
         return MarginalDistribution(self._observables.time_to_next_visit(index, visit, what), label)
 
     def cycle_time(self, queue: str | int, visit: int | None = None) -> MarginalDistribution:
-        """The time from the start of a visit to the start of the next to that queue; in a table, `visit` counts from 1."""
+        """The time from the start of a visit to the start of the queue's next; in a table, `visit` counts from 1."""
         return self._time("cycle", queue, visit)
 
     def intervisit_time(self, queue: str | int, visit: int | None = None) -> MarginalDistribution:
-        """The time from the end of a visit to the start of the next to that queue; in a table, `visit` counts from 1."""
+        """The time from the end of a visit to the start of the queue's next; in a table, `visit` counts from 1."""
         return self._time("intervisit", queue, visit)
 
     def queue_length(self, queue: str | int, at: str = "arbitrary") -> CountDistribution:

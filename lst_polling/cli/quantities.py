@@ -13,7 +13,7 @@ from inversion import AccuracyWarning, Estimate
 from lst_polling import limits
 from lst_polling.cli.app import warn
 from lst_polling.cli.points import check_count
-from lst_polling.distributions.moments import Moment
+from lst_polling.distributions.results import plain
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
@@ -113,14 +113,8 @@ def watched(compute: Callable[[], Any]) -> tuple[Any, bool]:
 
 def moment_row(distribution: Any, quantity: str, order: int = 1) -> list[Any]:
     """The value, the error and the verdict of "mean", "var", "std" or "moment"."""
-    found: Moment = distribution._moment(order) if quantity == "moment" else distribution._mean
-    if quantity in ("var", "std") and found.value < math.inf:
-        found = distribution._moment(2, found.value)
-    value, met = watched(lambda: float(found.reported(f"the {quantity} of the {distribution.label}")))
-    if quantity != "std":
-        return [value, found.error, met]
-    spread = math.sqrt(max(value, 0.0))
-    return [spread, found.error / (2 * spread) if spread else math.sqrt(found.error), met]
+    found = distribution.estimate(quantity, order)
+    return [float(plain(f"{quantity} of the {distribution.label}", found)), float(found.error), bool(found.converged)]
 
 
 def _moments(distribution: Any, orders: Sequence[Decimal]) -> Results:
@@ -133,11 +127,10 @@ def _moments(distribution: Any, orders: Sequence[Decimal]) -> Results:
 def _without_points(distribution: Any, quantity: str) -> Results:
     names = getattr(distribution, "names", ())
     if quantity in ("cov", "corr"):
-        matrix, met = watched(getattr(distribution, quantity))
-        pairs = itertools.product(enumerate(names), repeat=2)
-        return Results(
-            "", ["queue", "with", "value", "converged"], [[a, b, matrix[i, j], met] for (i, a), (j, b) in pairs]
-        )
+        found, pairs = distribution.estimate(quantity), itertools.product(enumerate(names), repeat=2)
+        matrix = plain(f"{quantity} of the {distribution.label}", found)
+        rows = [[a, b, matrix[i, j], found.error[i, j], bool(found.converged[i, j])] for (i, a), (j, b) in pairs]
+        return Results("", ["queue", "with", *RESULT], rows)
     if quantity == "support":
         return Results("", ["low", "high"], [distribution.support()])
     if quantity == "decay_rate":

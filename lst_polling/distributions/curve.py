@@ -1,8 +1,8 @@
 """One inversion of the transform of one coordinate: along a line, or round a circle if there is a lattice."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -55,6 +55,8 @@ class Curve:
     structure: Structure
     transform: Transform
     step: float | None = None
+    _kept: dict[Any, Values] = field(default_factory=dict)
+    """The latest values in mpmath, which take seconds; the search for a quantile asks for them again and again."""
 
     @property
     def quantity(self) -> Quantity:
@@ -78,7 +80,11 @@ class Curve:
         options, moved = ask.options, s + ask.shift.abscissa
         left = options.method == "talbot" and bool((apply("real", s, options.context) < 0).any())
         tolerance = options.tol * math.exp(-ask.depth - 16) if ask.depth else None
-        values = self.transform(moved, Effort(tolerance, options.n_jobs, strict=not left), ask.shift.offset)
+        effort, key = Effort(tolerance, options.n_jobs, strict=not left), (options.context, ask.shift, len(s), s[-1])
+        values = self._kept.get(key) or self.transform(moved, effort, ask.shift.offset)
+        if options.context:
+            self._kept.clear()
+            self._kept[key] = values
         if ask.shift.abscissa:  # near a singularity, the rounding of the node is what counts
             jitter = epsilon(options.context) * -ask.shift.abscissa / magnitude(s) * magnitude(values.value)
             values = values._replace(error=values.error + jitter)
@@ -93,6 +99,7 @@ class Curve:
     def _on_line(self, ask: Ask, y: Numbers) -> Outcome:
         problem, corners = self._problem(ask, partial(self._sampled, ask)), self.structure.corner_step
         problem = problem._replace(
+            smooth=not self.ripples.peaks,
             bandwidth=self.ripples.bandwidth_for(problem.tol, problem.budget),
             corners=partial(lattice.corners, step=corners) if corners and not self.step else None,
         )
@@ -163,6 +170,7 @@ class Curve:
     def invert(self, ask: Ask, y: Numbers) -> Outcome:
         """At finite y >= 0."""
         outcome = Outcome.blank(len(y), ask.options.context)
+        routes: Sequence[tuple[Callable[[Ask, Numbers], Outcome], Any]]
         if not self.step:
             routes = (self._at_start, y == 0), (self._on_line, y > 0)
         elif ask.kind != "pdf" or self.has_ramps:

@@ -60,7 +60,7 @@ def excess(ramp: Ramp, s: Numbers, step: float, offset: Any) -> Numbers:
     ) - 1
 
 
-def weighted(ramps: list[Ramp], factors: list[Numbers]) -> tuple[Numbers, Floats]:
+def weighted(ramps: list[Ramp], factors: list[Numbers]) -> tuple[Numbers, Any]:
     """The sum of the ramps' terms times their factors, and its error."""
     pairs = list(zip(ramps, factors, strict=True))
     return sum(ramp.term * factor for ramp, factor in pairs), sum(

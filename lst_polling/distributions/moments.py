@@ -4,24 +4,21 @@ Heavy-tailed laws are first replaced by polynomials with the same moments, which
 analytic at 0 and leaves those coefficients as they are.
 """
 
+import itertools
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from inversion import Estimate
 from inversion.arithmetic import EPSILON
 from inversion.problem import Floats
-from lst_polling.distributions.results import warn
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.transforms import surrogates
-from lst_polling.transforms.average import Average
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Quantity
-
-_NODES = 64
-_CIRCLE = np.exp(1j * np.pi * np.arange(1, _NODES, 2) / _NODES)
-_FOURIER = _CIRCLE ** -np.arange(_NODES)[:, None] * 2 / _NODES
 
 TOLERANCE = 1e-9
 """Relative; a moment that may be less exact than this comes with a warning."""
@@ -31,13 +28,17 @@ class Moment(NamedTuple):
     value: float
     error: float
 
-    def reported(self, what: str, scale: float = 0.0) -> float:
-        if not self.error <= TOLERANCE * max(abs(self.value), scale):
-            warn(
-                f"{what} has an estimated error of {self.error:.1e}: the transform does not determine it any better "
-                "in double precision; for a custom law or process, give its moments"
-            )
-        return self.value
+    def root(self) -> "Moment":
+        value = math.sqrt(max(self.value, 0.0))
+        return Moment(value, self.error / value / 2 if value else math.sqrt(self.error))
+
+
+def estimate(found: Any, scale: Any = 0.0) -> Estimate:
+    """From moments in an array of shape (..., 2). The tolerance is relative to them, or to `scale` if it is larger."""
+    value, error = np.moveaxis(np.asarray(found, dtype=float), -1, 0)
+    converged = (error <= TOLERANCE * np.fmax(abs(value), scale)) & (error < np.inf)
+    reason = "the transform does not fix it better in double precision; for a custom law or process, give its moments"
+    return Estimate(value, error, converged, "cauchy", 0, "" if converged.all() else reason)
 
 
 def is_influenced(quantity: Quantity, direction: Floats, suspect: Callable[[Bernstein], bool]) -> bool:
@@ -50,7 +51,7 @@ def is_influenced(quantity: Quantity, direction: Floats, suspect: Callable[[Bern
 
 def _needed(quantity: Quantity, order: int) -> int:
     """The order of the laws' moments that enter: an arbitrary epoch favours long periods, which costs one more."""
-    return order + isinstance(quantity, Average)
+    return order + quantity.is_average
 
 
 def is_infinite(quantity: Quantity, direction: Floats, order: int) -> bool:
@@ -60,11 +61,19 @@ def is_infinite(quantity: Quantity, direction: Floats, order: int) -> bool:
     )
 
 
+@cache
+def _circle(nodes: int) -> tuple[Any, Any]:
+    """The upper half of a circle, and the matrix from a real function's values there to its Taylor coefficients."""
+    points = np.exp(1j * np.pi * np.arange(1, nodes, 2) / nodes)
+    return points, points ** -np.arange(nodes)[:, None] * 2 / nodes
+
+
 def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any, radius: float) -> tuple[Moment, bool]:
     """The moment from one circle, and whether the circle was small enough."""
-    values = quantity.evaluate(np.outer(direction, radius * _CIRCLE), Effort(), centre)
+    points, fourier = _circle(32 if order <= 2 else 64)
+    values = quantity.evaluate(np.outer(direction, radius * points), Effort(), centre)
     with np.errstate(all="ignore"):
-        series = (_FOURIER @ values.complement).real
+        series = (fourier @ values.complement).real
         noise = values.error.mean() + EPSILON * abs(values.complement).mean()
         aliasing, scale = abs(series[-4:]).max(), math.factorial(order) / np.float64(-radius) ** order
         moment = Moment(float(-series[order] * scale), float((noise + aliasing) * abs(scale)))
@@ -80,12 +89,12 @@ def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Any
         return Moment(math.nan, math.inf)
     quantity = quantity.on(surrogates.analytic(quantity.schedule, needed))
     # A wide circle loses few digits, but must stay well within the nearest singularity: bisect its radius.
-    best, radius, fits, fails = Moment(math.nan, math.inf), quantity.unit / 4, 0.0, math.inf
+    best, radius, fits, fails = Moment(math.nan, math.inf), quantity.unit / 8, 0.0, math.inf
     for _ in range(40):
         moment, clean = _coefficient(quantity, direction, order, centre, radius)
         best = min(best, moment, key=lambda candidate: candidate.error)
         fits, fails = (radius, fails) if clean else (fits, radius)
-        if best.error <= 2e-13 * abs(best.value) or fails < 1.2 * fits:
+        if best.error <= 1e-12 * abs(best.value) or fails < 3 ** (1 / order) * fits:
             break
         radius = math.sqrt(fits * fails) if 0 < fits * fails < math.inf else radius * (8 if clean else 1 / 8)
     return best
@@ -95,3 +104,28 @@ def moment(quantity: Quantity, direction: Floats, order: int, centre: Any = 0.0)
     if is_infinite(quantity, direction, order):
         return Moment(math.inf, 0.0)
     return finite_moment(quantity, direction, order, centre)
+
+
+def covariances(quantity: Quantity, means: list[Moment], variances: list[Moment], normalised: bool) -> Estimate:
+    """The covariance matrix, or that of the correlations, by cov = (var(X + Y) - var(X - Y)) / 4."""
+    centre, spread = np.array([mean.value for mean in means]), np.sqrt([max(var.value, 0) for var in variances])
+    matrix, scale = np.zeros((len(means), len(means), 2)), np.where(spread < np.inf, spread, centre)
+    matrix[np.diag_indices(len(means))] = variances
+    for i, j in itertools.combinations(np.flatnonzero(spread), 2):
+        if math.inf in (min(spread[i], spread[j]), centre[i], centre[j]):
+            matrix[i, j] = matrix[j, i] = math.inf, 0
+            continue
+        directions, ratio = np.zeros((2, len(means))), math.sqrt(scale[j] / scale[i])  # so that neither drowns
+        directions[:, i], directions[:, j] = ratio, (1 / ratio, -1 / ratio)
+        plus, minus = (finite_moment(quantity, line, 2, np.nan_to_num(centre, posinf=0)) for line in directions)
+        matrix[i, j] = matrix[j, i] = (plus.value - minus.value) / 4, (plus.error + minus.error) / 4
+    if not normalised:
+        return estimate(matrix, np.nan_to_num(np.outer(scale, scale), posinf=0))
+    spread = np.where((spread > 0) & (spread < np.inf), spread, np.nan)
+    matrix /= np.outer(spread, spread)[..., None]
+    doubt = np.diag(matrix[..., 1])
+    matrix[..., 0], matrix[..., 1] = (
+        matrix[..., 0].clip(-1, 1),
+        np.nan_to_num(matrix[..., 1] + np.add.outer(doubt, doubt) / 2),
+    )
+    return estimate(matrix, 1.0)

@@ -191,8 +191,14 @@ class Multivariate(Generic[M]):
             )
         return to_estimate(outcome, shape, options)
 
-    def estimate(self, quantity: str, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate:
-        """The values of "cdf", "sf" or the density at points of shape (..., d), with their errors and no warning."""
+    def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
+        """The values of a method, named as in "sf" or "cov", with their errors and no warning."""
+        means = [marginal._mean for marginal in self._marginals] if quantity in ("mean", "cov", "corr") else []
+        if quantity == "mean":
+            return moments.estimate(means)
+        if means:
+            variances = [marginal._variance for marginal in self._marginals]
+            return moments.covariances(self._quantity, means, variances, normalised=quantity == "corr")
         options, dimension = checked(accuracy, len(self.names)), len(self.names)
         if (given := points(options, x)).shape[-1:] != (dimension,):
             raise ModelError(
@@ -212,7 +218,7 @@ class Multivariate(Generic[M]):
         """The "cdf", "sf" or density at all combinations of the axes' points; far faster than point by point."""
         return plain(f"{quantity} of the {self.label}", self.grid_estimate(quantity, *axes, **accuracy))
 
-    def _plain(self, quantity: str, x: ArrayLike, accuracy: Accuracy) -> Any:
+    def _plain(self, quantity: str, x: ArrayLike | None, accuracy: Accuracy) -> Any:
         return plain(f"{quantity} of the {self.label}", self.estimate(quantity, x, **accuracy))
 
     def cdf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
@@ -224,32 +230,16 @@ class Multivariate(Generic[M]):
         return self._plain("sf", x, accuracy)
 
     def mean(self) -> Floats:
-        return np.array([marginal.mean() for marginal in self._marginals])
+        """The means of the coordinates."""
+        return self._plain("mean", None, {})
 
     def cov(self) -> Floats:
         """The covariance matrix. An entry between two infinite variances is inf."""
-        matrix = np.diag([marginal.var() for marginal in self._marginals])
-        centre = np.nan_to_num([marginal._mean.value for marginal in self._marginals], posinf=0)
-        for i, j in itertools.combinations(range(len(matrix)), 2):
-            if not (matrix[i, i] and matrix[j, j]):
-                continue
-            if math.isinf(min(matrix[i, i], matrix[j, j])) or math.isinf(max(self.mean()[[i, j]])):
-                matrix[i, j] = matrix[j, i] = math.inf
-                continue
-            # Scaled so that neither coordinate drowns the other: cov = (var(X + Y) - var(X - Y)) / 4.
-            a, b = (math.sqrt(matrix[k, k]) if matrix[k, k] < math.inf else centre[k] for k in (i, j))
-            directions = np.zeros((2, len(matrix)))
-            directions[:, i], directions[:, j] = math.sqrt(b / a), np.array([1, -1]) * math.sqrt(a / b)
-            plus, minus = (moments.finite_moment(self._quantity, direction, 2, centre) for direction in directions)
-            found = moments.Moment((plus.value - minus.value) / 4, (plus.error + minus.error) / 4)
-            matrix[i, j] = matrix[j, i] = found.reported(f"a covariance of the {self.label}", a * b)
-        return matrix
+        return self._plain("cov", None, {})
 
     def corr(self) -> Floats:
         """The correlation matrix; NaN where a variance is 0 or infinite."""
-        matrix = self.cov()
-        spread = np.where((np.diag(matrix) > 0) & (np.diag(matrix) < np.inf), np.sqrt(np.diag(matrix)), np.nan)
-        return (matrix / np.outer(spread, spread)).clip(-1, 1)
+        return self._plain("corr", None, {})
 
     def plot(self, quantity: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw the density, or "sf" or "cdf", of two coordinates with their marginals, and return the axes."""

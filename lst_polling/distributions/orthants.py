@@ -111,7 +111,7 @@ class Orthant:
     def _numerator(self, s: Numbers, effort: Effort, offset: float, offsets: dict[int, Any]) -> tuple[Numbers, Floats]:
         total, error = 0 * s[0], np.zeros(s.shape[1])
         for chosen, quantity in self._subsets:
-            part, back = s * chosen[:, None], np.s_[:]
+            part, back = s * chosen[:, None], np.arange(s.shape[1])
             if quantity is not self._subsets[-1][1]:  # a table repeats the nodes of fewer coordinates
                 key = np.exp(1j * np.arange(len(s))) @ part.astype(complex)
                 _, first, back = np.unique(key, return_index=True, return_inverse=True)
@@ -128,9 +128,12 @@ class Orthant:
         for j, row in zip(self.inside, nodes, strict=False):
             s[j] = row / self.steps.get(j, 1) + shift.abscissa[j]
         left = self.options.method == "talbot" and bool((apply("real", nodes, context) < 0).any())
-        numerator = partial(
-            self._numerator, effort=Effort(None, self.options.n_jobs, not left), offset=shift.offset, offsets=offsets
+        # The truncation needs only the digits that survive the inversion, unless a tail's are wanted too.
+        tolerance = (
+            None if self.kind in ("sf", "pdf") else max(self.options.tol * 1e-3 ** len(nodes) * 10, epsilon(context))
         )
+        effort = Effort(tolerance, self.options.n_jobs, strict=not left)
+        numerator = partial(self._numerator, effort=effort, offset=shift.offset, offsets=offsets)
         for j in (j for j, role in enumerate(self.roles) if role == Role.EDGE):
             numerator = partial(self._at_edge, j, numerator)
         total, error = numerator(s)
@@ -160,6 +163,7 @@ class Orthant:
             ripples = self.shapes[j].curves[0].ripples
             axes.append(Axis(t, j in self.steps, ripples.bandwidth_for(options.tol, nodes)))
             ripple += 0 if j in self.steps else ripples.beyond(float(t.min()), float(t.max()), nodes)
+        problem = problem._replace(smooth=not any(axis.bandwidth or axis.sequence for axis in axes))
         if len(axes) > 1:
             outcome = multivariate(problem, axes, grid, options.method)
         elif self.steps:

@@ -35,7 +35,8 @@ class Polygon(NamedTuple):
         if not isinstance(quantity, Average):
             return cls(levels, levels, np.ones(1))
         count, epochs = len(quantity.schedule.periods), quantity.epochs()
-        starts, ends = (levels[[epochs.index(span[k] % count) for span in quantity.spans]] for k in range(2))
+        starts = levels[[epochs.index(span.start % count) for span in quantity.spans]]
+        ends = levels[[epochs.index(span.stop % count) for span in quantity.spans]]
         return cls(starts, np.where(abs(ends - starts) <= PRECISION * ends, starts, ends), quantity.shares())
 
     def probability(self, x: Floats, above: bool) -> Floats:
@@ -62,4 +63,4 @@ class Polygon(NamedTuple):
         order = np.argsort(self.starts[still, 0])
         places, shares = self.starts[still, 0][order], self.shares[still][order]
         new = np.diff(places, prepend=-np.inf) > PRECISION * places
-        return places[new], np.bincount(np.cumsum(new) - 1, shares) if new.any() else shares
+        return places[new], np.add.reduceat(shares, np.flatnonzero(new))

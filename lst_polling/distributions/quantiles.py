@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from inversion.arithmetic import Numbers, epsilon, magnitude
-from inversion.problem import Outcome, Status
+from inversion.problem import Floats, Outcome, Status
 from lst_polling.distributions.lattice import JUST_BELOW
+from lst_polling.distributions.shape import Shape
 from lst_polling.transforms.arithmetic import reals
 
 LogTail = Callable[..., Outcome]
@@ -38,8 +39,13 @@ class _Brackets:
         return side
 
 
-def _bracket(brackets: _Brackets, scale: float, high: float, context: Any) -> None:
+def _bracket(brackets: _Brackets, scale: float, high: float, context: Any, guesses: Floats | None) -> None:
     everyone = np.arange(len(brackets.levels))
+    if guesses is not None and np.all(guesses < high * (1 - 1e-6)):
+        sides = [brackets.tried(everyone, reals(guesses * factor, context)) for factor in (1 + 1e-6, 1 - 1e-6)]
+        if sides[0].all() and not sides[1][guesses > 0].any():
+            return
+        brackets.y[0], brackets.y[1] = 0 * brackets.levels, np.inf + 0 * brackets.levels
     pending, y = everyone[brackets.tried(everyone, brackets.y[0].copy()) == 0], min(scale, high)
     while len(pending) and y < 1e280:
         pending = pending[brackets.tried(pending, reals(np.full(len(pending), y), context)) == 0]
@@ -87,10 +93,10 @@ def _narrow(brackets: _Brackets, context: Any) -> None:
         weights[side, where], last[where] = 1, side
 
 
-def solve(log_tail: LogTail, levels: Numbers, scale: float, high: float, step: float | None, context: Any) -> Outcome:
-    """For each level, the least y >= 0 with log_tail(y) <= level; `high` is the end of the support."""
-    brackets = _Brackets(log_tail, levels, context)
-    _bracket(brackets, scale, high, context)
+def solve(log_tail: LogTail, levels: Numbers, shape: Shape, context: Any, guesses: Floats | None = None) -> Outcome:
+    """For each level, the least y >= 0 with log_tail(y) <= level, where y is measured from the shape's start."""
+    brackets, step = _Brackets(log_tail, levels, context), shape.lattice
+    _bracket(brackets, shape.scale, shape.structure.high - shape.start, context, guesses)
     if step:
         _onto_lattice(brackets, step, context)
     _narrow(brackets, context)

@@ -2,8 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Callable
-from typing import Any, TypedDict
+from collections.abc import Mapping
+from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from inversion.options import Options
 from inversion.problem import Outcome, Status, reason
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
+
+T = TypeVar("T")
 
 
 class Accuracy(TypedDict, total=False):
@@ -41,7 +43,7 @@ def points(options: Options, x: Any) -> Numbers:
         raise ModelError(str(error)) from None
 
 
-def choose(quantity: str, methods: dict[str, Callable[..., Outcome]]) -> Callable[..., Outcome]:
+def choose(quantity: str, methods: Mapping[str, T]) -> T:
     if quantity not in methods:
         raise ModelError(f"the quantity {quoted(quantity)} is unknown here; {suggest(quantity, methods)}")
     return methods[quantity]

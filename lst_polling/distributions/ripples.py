@@ -6,7 +6,7 @@ reveal at which frequencies to look.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,9 +66,9 @@ class Ripples:
 
     def _at(self, x: float) -> tuple[Floats, Floats]:
         """Frequencies, and the sizes of their ripples beside the function's own."""
-        frequencies = [peaks.frequencies for peaks in self.peaks]
+        frequencies: list[Any] = [peaks.frequencies for peaks in self.peaks]
         # It takes x / size jobs or so to reach x, and each damps the ripple by the height of its peak.
-        sizes = [p.heights ** max(x / p.size / 2, 1) * min(1, 10 * p.size / x) for p in self.peaks]
+        sizes: list[Any] = [p.heights ** max(x / p.size / 2, 1) * min(1, 10 * p.size / x) for p in self.peaks]
         size = min((peaks.size for peaks in self.peaks), default=1.0)
         if self.step:
             frequencies, sizes = [*frequencies, [8 * np.pi / self.step]], [*sizes, [min(1, self.step / size)]]

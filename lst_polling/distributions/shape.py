@@ -194,9 +194,8 @@ class Shape:
         if self.curves[0].step:
             ask = Ask("pmf", lambda size: np.full_like(size, options.tol), options)
             found = escalate(self.curves[0], self.profile, ask, reals(y, options.context), 100 * options.tol, False)
-            masses = found.rescaled(0, options.context)
-            rejudge(masses, options.tol)
-            return self.start + y, masses
+            rejudge(outcome := found.rescaled(0, options.context), options.tol)
+            return self.start + y, outcome
         places = (
             (self.start + y)[self.start + y >= self.structure.low * (1 - PRECISION)]
             if self.lattice

@@ -70,7 +70,5 @@ def transform_estimate(quantity: Quantity, u: Any, accuracy: Accuracy) -> Transf
     reason = "" if converged.all() else "the rounding errors exceed the tolerance; raise tol, or set digits"
     if (error == np.inf).any():
         reason = "the expectation does not exist there, or a custom law does not state its decay; keep Re u >= 0"
-    value, error, converged, cycles = (
-        a.reshape(shape)[()] for a in (value, error, converged, values.cycles.astype(int))
-    )
-    return TransformEstimate(value, error, converged, "product", int(np.max(cycles)), reason, cycles)
+    found, doubt, met, cycles = (a.reshape(shape)[()] for a in (value, error, converged, values.cycles.astype(int)))
+    return TransformEstimate(found, doubt, met, "product", int(np.max(cycles)), reason, cycles)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from numbers import Integral
+from numbers import Real
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
@@ -15,6 +15,7 @@ from inversion.options import Options
 from inversion.problem import Outcome, Status
 from lst_polling import limits
 from lst_polling.distributions import drawing, moments, quantiles
+from lst_polling.distributions.moments import Moment
 from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, rejudge, settle, to_estimate
 from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.shape import Shape
@@ -117,12 +118,14 @@ class Univariate:
             settle(outcome, inside, low, options)
         elif inside.any():
             levels = apply("log", q[inside], options.context) if upper else apply("log1p", -q[inside], options.context)
-            start, lattice = self._shape.start, self._shape.lattice
+            start, guesses = self._shape.start, None
+            if options.context:  # doubles find the place far sooner
+                guesses = self._quantile(at[inside], checked({}), upper).value - start
 
             def log_tail(y: Numbers, precise: bool = False) -> Outcome:
                 return self._logsf(y + start, options, precise)
 
-            found = quantiles.solve(log_tail, levels, self._shape.scale, high - start, lattice, options.context)
+            found = quantiles.solve(log_tail, levels, self._shape, options.context, guesses)
             found.value = np.maximum(found.value + start, low + 0 * levels)
             outcome.put(inside, found)
         return outcome
@@ -137,14 +140,20 @@ class Univariate:
             "isf": partial(self._quantile, upper=True),
         }
 
-    def estimate(self, quantity: str, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate:
-        """The values of "cdf", "sf", "logsf", "ppf", "isf" or the density, with their errors and no warning."""
-        method, options = choose(quantity, self._methods()), checked(accuracy)
+    def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
+        """The values of a method, named as in "sf", "ppf" or "mean", with their errors and no warning.
+
+        For "moment", `x` holds the orders. Moments are computed in double precision, whatever the options.
+        """
+        methods = self._methods() | dict.fromkeys(("mean", "var", "std", "moment"))
+        method, options = choose(quantity, methods), checked(accuracy)
+        if method is None:
+            return self._moments(quantity, x)
         given = points(options, x)
         with np.errstate(all="ignore"):
             return to_estimate(method(given.ravel(), options), given.shape, options)
 
-    def _plain(self, quantity: str, x: ArrayLike, accuracy: Accuracy) -> Any:
+    def _plain(self, quantity: str, x: ArrayLike | None, accuracy: Accuracy) -> Any:
         return plain(f"{quantity} of the {self.label}", self.estimate(quantity, x, **accuracy))
 
     def cdf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
@@ -181,38 +190,52 @@ class Univariate:
             )
         return self._shape.profile.decay_rate
 
-    def _moment(self, order: int, centre: float = 0.0) -> moments.Moment:
-        low, high = self.support()
-        if low == high or order == 0:
-            return moments.Moment((low - centre) ** order, 0.0)
+    def _moment(self, order: int, centre: float = 0.0) -> Moment:
+        structure = self._shape.structure
+        if order == 0 or (structure.high < math.inf and structure.low == structure.high):
+            return Moment((structure.low - centre) ** order, 0.0)
         return moments.moment(self._quantity, _ALONE, order, centre)
 
     @cached_property
-    def _mean(self) -> moments.Moment:
+    def _mean(self) -> Moment:
         return self._moment(1)
+
+    @cached_property
+    def _variance(self) -> Moment:
+        return self._moment(2, self._mean.value) if self._mean.value < math.inf else self._mean
+
+    def _moments(self, quantity: str, orders: Any) -> Estimate:
+        if quantity != "moment":
+            return moments.estimate(
+                self._mean if quantity == "mean" else self._variance if quantity == "var" else self._variance.root()
+            )
+        for order in (given := np.asarray(orders, dtype=object)).flat:
+            if isinstance(order, bool) or not (
+                isinstance(order, Real) and float(order) >= 0 and float(order).is_integer()
+            ):
+                raise ModelError(f"the order of a moment is {order!r}; it must be a whole number from 0")
+            limits.check("the order of a moment", float(order), limits.MOMENT_ORDER, "ask for quantiles instead")
+        return moments.estimate(np.reshape([self._moment(int(order)) for order in given.flat], (*given.shape, 2)))
 
     def mean(self) -> float:
         """E X; inf if it is infinite."""
-        return self._mean.reported(f"the mean of the {self.label}")
+        return float(self._plain("mean", None, {}))
 
     def var(self) -> float:
         """The variance; inf if it is infinite."""
-        spread = self._moment(2, self._mean.value) if self._mean.value < math.inf else self._mean
-        return spread.reported(f"the variance of the {self.label}")
+        return float(self._plain("var", None, {}))
 
     def std(self) -> float:
-        return math.sqrt(max(self.var(), 0.0))
+        """The standard deviation; inf if it is infinite."""
+        return float(self._plain("std", None, {}))
 
     def moment(self, order: int) -> float:
         """E X^order; inf if it is infinite."""
-        if isinstance(order, bool) or not (isinstance(order, Integral | float) and order >= 0 and order % 1 == 0):
-            raise ModelError(f"the order of a moment is {order!r}; it must be a whole number from 0")
-        limits.check("the order of a moment", order, limits.MOMENT_ORDER, "ask for quantiles instead")
-        return self._moment(int(order)).reported(f"moment {order} of the {self.label}")
+        return self._plain("moment", order, {})
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Independent samples, by inverting the distribution function; `random_state` is a seed or a generator."""
-        if size is not None and not all(isinstance(n, Integral) and n >= 0 for n in np.atleast_1d(size).tolist()):
+        if size is not None and not all(isinstance(n, int) and n >= 0 for n in np.atleast_1d(size).tolist()):
             raise ModelError(f"size is {size!r}; it must be a whole number from 0, or a tuple of them")
         limits.check(
             "the number of samples", math.prod(np.atleast_1d(size or 1).tolist()), limits.POINTS, "draw in parts"

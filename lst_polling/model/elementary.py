@@ -21,7 +21,9 @@ def context_of(z: Numbers) -> Any:
 
 def _apply(name: str, double: Callable[[Numbers], Numbers], z: Numbers) -> Numbers:
     context = context_of(z)
-    return double(z) if context is None else np.frompyfunc(getattr(context, name), 1, 1)(z)
+    if context is not None:
+        return np.frompyfunc(getattr(context, name), 1, 1)(z)
+    return double(np.asarray(z, dtype=complex) if np.asarray(z).dtype == object else z)  # `where` may leave plain zeros
 
 
 def _log1p(z: Numbers) -> Numbers:

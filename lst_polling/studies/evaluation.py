@@ -9,61 +9,33 @@ from typing import Any
 
 import numpy as np
 
+from inversion import Estimate
 from inversion.arithmetic import EPSILON
-from lst_polling.distributions.moments import TOLERANCE, Moment, finite_moment
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError, UnstableSystemError
 from lst_polling.studies.measures import MOMENTS, Question, accuracy
 from lst_polling.studies.store import Cell
 
-_ROUGH_MOMENT = "the transform does not determine it any better; for a custom law or process, give its moments"
 
-
-def _judged(moment: Moment, scale: float = 0.0) -> Cell:
-    value, error = map(float, moment)
-    if error <= TOLERANCE * max(abs(value), scale):
-        return Cell(value, error, "ok")
-    return Cell(value, error, "inaccurate", _ROUGH_MOMENT)
-
-
-def _variance(marginal: Any) -> Moment:
-    return marginal._moment(2, marginal._mean.value) if marginal._mean.value < math.inf else marginal._mean
-
-
-def _moment(marginal: Any, quantity: str, order: float | None) -> Moment:
-    if quantity in ("mean", "moment"):
-        return marginal._moment(1 if order is None else int(order))
-    value, error = _variance(marginal)
-    if quantity == "var":
-        return Moment(value, error)
-    root = math.sqrt(max(value, 0.0))
-    return Moment(root, error / (2 * root) if root else math.sqrt(error))
+def _cell(found: Estimate, index: Any = (), scale: float = 1.0) -> Cell:
+    value, error, converged = (np.asarray(array)[index] for array in (found.value, found.error, found.converged))
+    return Cell(
+        float(value) * scale, float(error) * scale, *(("ok", "") if converged else ("inaccurate", found.reason))
+    )
 
 
 def _dependence(joint: Any, quantity: str) -> Cell:
-    """As `cov` and `corr` of a joint distribution, with the error."""
-    marginals = [joint.marginal(0), joint.marginal(1)]
-    means, spreads = [m._mean.value for m in marginals], [_variance(m) for m in marginals]
-    low, high = sorted(spread.value for spread in spreads)
-    if quantity == "corr" and (low == 0 or high == math.inf):
+    cell = _cell(joint.estimate(quantity), (0, 1))
+    if quantity == "corr" and math.isnan(cell.value):
         return Cell(math.nan, math.nan, "invalid", "a variance is 0 or infinite, so there is no correlation")
-    if low == 0 or math.inf in (low, *means):
-        return Cell(math.inf if low else 0.0, 0.0, "ok")
-    a, b = (math.sqrt(s.value) if s.value < math.inf else mean for s, mean in zip(spreads, means, strict=True))
-    directions = np.array([[1, 1], [1, -1]]) * np.sqrt([b / a, a / b])
-    plus, minus = (finite_moment(joint._quantity, direction, 2, np.array(means)) for direction in directions)
-    value, error = (plus.value - minus.value) / 4, (plus.error + minus.error) / 4
-    if quantity == "cov":
-        return _judged(Moment(value, error), a * b)
-    error += abs(value) * sum(spread.error / spread.value for spread in spreads) / 2
-    return _judged(Moment(np.clip(value / (a * b), -1, 1), error / (a * b)), 1.0)
+    return cell
 
 
-def _sojourn(system: Any, names: list[str]) -> Moment:
+def _sojourn(system: Any, names: list[str]) -> Cell:
     """By Little's law."""
     count = system.queue_length(names[0]) if names else system.total_queue_length()
     rate = sum(queue.arrival_rate for queue in system.queues if not names or queue.name in names)
-    return Moment(count._mean.value / rate, count._mean.error / rate)
+    return _cell(count.estimate("mean"), scale=1 / rate)
 
 
 def _at_points(distribution: Any, question: Question) -> list[Cell]:
@@ -86,10 +58,12 @@ def answer(system: Any, question: Question) -> list[Cell]:
         load = system._observables.flows.load()
         return [Cell(load, 4 * EPSILON * len(system.queues) * load, "ok")]
     if question.of == "sojourn_time":
-        return [_judged(_sojourn(system, [name for name, _ in question.stations]))]
+        return [_sojourn(system, [name for name, _ in question.stations])]
     distribution = question.distribution(system)
     if question.quantity in MOMENTS:
-        return [_judged(_moment(distribution, question.quantity, order)) for order in question.points]
+        return [
+            _cell(distribution.estimate(question.quantity, 1 if order is None else order)) for order in question.points
+        ]
     if question.quantity in ("cov", "corr"):
         return [_dependence(distribution, question.quantity)]
     if question.quantity == "decay_rate":

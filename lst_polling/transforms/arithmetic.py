@@ -14,7 +14,9 @@ __all__ = ["chain", "epsilon", "magnitude", "numbers", "reals", "roots_of_unity"
 
 
 def reals(values: Any, context: Any) -> Numbers:
-    return np.frompyfunc(context.mpf, 1, 1)(np.asarray(values)) if context else np.asarray(values, dtype=float)
+    if context is None:
+        return np.asarray(values, dtype=float)
+    return np.asarray(np.frompyfunc(context.mpf, 1, 1)(np.asarray(values)), dtype=object)
 
 
 def roots_of_unity(count: int, context: Any) -> Numbers:

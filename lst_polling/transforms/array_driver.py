@@ -53,7 +53,9 @@ class ArrayDriver:
             for cycle in range((stride - 1) * closure.stride, stride * closure.stride):
                 if stop[0]:
                     return log, truncation, rounding, cycles, exponent
-                q, delay = self._cycle(walk, start, [request.clock] * timed * (cycle == 0), q, transition)
+                q, delay = self._cycle(
+                    walk, start, [request.clock] * (timed - cycle * len(self.schedule.periods)), q, transition
+                )
                 mean = stationary @ q
                 factor = 1 - mean
                 nothing = abs(rounded(factor)) < least
@@ -107,7 +109,7 @@ class ArrayDriver:
                 break
         return centre._replace(log=best, truncation=error, rounding=np.zeros_like(error))
 
-    def advance(self, u: NDArray[np.complex128], cycles: int) -> NDArray[np.complex128]:
+    def advance(self, u: Numbers, cycles: int) -> NDArray[np.complex128]:
         with np.errstate(all="ignore"):
             walk = Walk(self.schedule, list(u), strict=True)
             for period in self.schedule.periods[::-1] * cycles:

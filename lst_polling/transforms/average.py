@@ -1,12 +1,13 @@
-"""Transforms at an arbitrary epoch, by the Kella-Whitt martingale (Theorem 3), and of waiting times.
+"""Transforms at an arbitrary epoch, by the Kella-Whitt martingale (Theorem 3).
 
 Over a span of the cycle with Laplace exponent a, the expected area under exp(-s.X) is
 (transform before - transform after) / a. Neighbouring periods with the same exponent telescope into one span.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -38,17 +39,11 @@ class _Area(NamedTuple):
     error: Floats
 
 
-def _difference(powers: Powers, before: int, after: int) -> _Area:
-    by_complement = powers.complement[after] - powers.complement[before]
-    value = np.where(
-        powers.small[before] & powers.small[after], by_complement, powers.value[before] - powers.value[after]
-    )
-    return _Area(value, powers.error[before] + powers.error[after])
-
-
 @dataclass(frozen=True, eq=False)
 class Average(Quantity):
     """The content at an arbitrary epoch."""
+
+    is_average: ClassVar[bool] = True
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -84,6 +79,10 @@ class Average(Quantity):
         return int(self.rows[self.schedule.holds["work" if self.kind == "work" else "count", queue][0]])
 
     def epochs(self) -> list[int]:
+        return self._epochs
+
+    @cached_property
+    def _epochs(self) -> list[int]:
         return sorted({position % len(self.schedule.periods) for span in self.spans for position in span[:2]})
 
     def instant(self, position: int) -> Instant:
@@ -162,16 +161,16 @@ class Average(Quantity):
             powers = self.powers(products, s[:, nodes], centre, np.broadcast_to(offset, len(phi))[nodes])
             return powers.value.reshape(len(times), -1), powers.error.reshape(len(times), -1)
 
-        return _Area(*integrate(integrand, glue.duration, context_of(s)))
+        return _Area(*integrate(integrand, glue.duration, context_of(s), roughly=bool(np.ndim(offset))))
 
     def _area(self, span: Span, s: Numbers, products: Products, powers: Powers, effort: Effort, centre: Any) -> Any:
         """The area over a span, its exponent, and phi."""
-        before, after = (self.epochs().index(position % len(self.schedule.periods)) for position in span[:2])
+        before, after = (bisect_left(self._epochs, position % len(self.schedule.periods)) for position in span[:2])
         u, phi, context = self.arguments(s), products.exponent[after], context_of(s)
         if isinstance(span.period, Move) and self.rows[span.period.slot] != self._row(span.queue):
             return self._glued(span, s, phi, effort, centre, powers.offset), phi, phi
         exponent, spread = self._exponent(span, u, phi)
-        difference, size = _difference(powers, before, after), magnitude(exponent)
+        difference, size = _Area(*powers.difference(before, after)), magnitude(exponent)
         value = difference.value / np.where(size == 0, 1, exponent)
         error = np.where(size == 0, np.inf, (difference.error + epsilon(context) * spread * magnitude(value)) / size)
 
@@ -206,63 +205,21 @@ class Average(Quantity):
         context, probing = context_of(s), offset is None
         products = self.engine.products(self.request(self.arguments(s), effort, self.epochs()), effort)
         powers = self.powers(products, s, centre, offset)
-        cycle = self.engine.mean_cycle(context) if context else 1 / self.engine.unit
-        value, error, ramps = 0 * s[0], np.zeros(s.shape[1]), []
+        cycle, value, error, ramps = self.engine.cycle(context), 0 * s[0], np.zeros(s.shape[1]), []
         exists = (products.truncation < 1e-6).all(axis=0)
         for span in self.spans:
             area, exponent, phi = self._area(span, s, products, powers, effort, centre)
-            value, error = value + area.value / cycle, error + area.error / float(cycle)
-            if isinstance(span.period, Service) and self.kind != "count":
-                ramp = area.value / cycle, area.error / float(cycle), self._pole(span, s, phi, exponent)
-                ramps.append(Ramp(self._row(span.queue), *ramp))
+            area = _Area(area.value / cycle, area.error / float(cycle))
+            value, error = value + area.value, error + area.error
+            if isinstance(span.period, Service) and self.kind == "work":
+                pole = np.where(real(phi) > SATURATED, 0 * phi, phi / span.period.speed)
+                ramps.append(Ramp(self._row(span.queue), *area, pole))
             if probing:
                 exists &= (real(area.value) >= -area.error) & np.logical_not(self._beyond_pole(span, s, exponent))
-        unit = powers.value[0] + powers.complement[0] if np.any(powers.offset) and context else np.exp(-powers.offset)
-        origin = (s == 0).all(axis=0)
-        value, error = np.where(origin, unit + 0 * s[0], value), error + epsilon(context) * magnitude(value)
-        return Values(
-            value,
-            unit - value,
-            np.where(origin, 0, error),
-            powers.offset,
-            products.cycles.max(axis=0),
-            tuple(ramps),
-            exists,
-        )
-
-    def _pole(self, span: Span, s: Numbers, phi: Numbers, exponent: Numbers) -> Numbers:
-        assert isinstance(span.period, Service)
-        return np.where(real(phi) > SATURATED, 0 * phi, phi / span.period.speed)
+        return powers.averaged(s, value, error, products.cycles.max(axis=0), tuple(ramps), exists)
 
     def shares(self) -> Floats:
         """The fraction of time that each span takes."""
         zero = numbers(np.zeros((self.dimension, 1)), None)
         times = [self._timed(span, zero, zero[0], Effort(), 0.0, 0.0).value[0].real for span in self.spans]
         return np.array(times) / sum(times)
-
-
-@dataclass(frozen=True, eq=False)
-class Wait(Average):
-    """The first-come-first-served wait at a queue with Poisson arrivals at `rate`.
-
-    A customer who enters service leaves behind those who arrived during the wait. So the transform at s is the
-    generating function of that number at z = 1 - s / rate: the sum over the visits of
-    (before - after) / (mean cycle (f(s) - s)), with f the exponent of the queue's own service demand.
-    """
-
-    rate: float
-
-    @cached_property
-    def spans(self) -> list[Span]:
-        return [span for span in Average(self.engine, self.rows, 1, "count").spans if span.period]
-
-    def arguments(self, s: Numbers) -> Numbers:
-        return s / self.rate
-
-    def _exponent(self, span: Span, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
-        assert isinstance(span.period, Service)
-        demand = self._service(span.queue, phi / span.period.speed)[0] * self.rate
-        return demand - phi, magnitude(demand) + magnitude(phi)
-
-    def _pole(self, span: Span, s: Numbers, phi: Numbers, exponent: Numbers) -> Numbers:
-        return exponent + phi

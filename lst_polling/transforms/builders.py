@@ -138,7 +138,7 @@ def retrial_schedule(model: RetrialModel) -> Schedule:
     """The schedule of a retrial system: glue, gated visit and switch-over for each queue."""
     sources: list[Source] = []
     periods: list[Period] = []
-    stretches, holds = [], {}
+    stretches, holds = [], dict[tuple[str, int], tuple[int, ...]]()
     for index, queue in enumerate(model.queue):
         orbit, waiting, work = range(3 * index, 3 * index + 3)
         holds |= {("orbit", index): (orbit,), ("queue", index): (waiting,), ("count", index): (waiting, orbit)}

@@ -51,14 +51,15 @@ class Engine:
     """Evaluates the infinite products of one schedule."""
 
     def __init__(self, schedule: Schedule, mean_cycle: Callable[[Any], Any], compiled: bool = True) -> None:
-        self.schedule, self.mean_cycle, self.compiled = schedule, mean_cycle, compiled
+        """`mean_cycle` takes an mpmath context, or None for doubles."""
+        self.schedule, self.cycle, self.compiled = schedule, mean_cycle, compiled
         self.unit = 1 / float(mean_cycle(None))
         """A rate on the model's own scale."""
         self._closures: dict[float, Closure] = {}
 
     def variant(self, schedule: Schedule) -> "Engine":
         """An engine for a surrogate of this schedule."""
-        return self if schedule is self.schedule else Engine(schedule, self.mean_cycle, self.compiled)
+        return self if schedule is self.schedule else Engine(schedule, self.cycle, self.compiled)
 
     @cached_property
     def driver(self) -> Driver:
@@ -79,12 +80,12 @@ class Engine:
     def perron(self) -> float:
         """The Perron root of the mean matrix, by power iteration on arguments so small that a cycle is linear."""
         u, size, root = np.ones((self.schedule.slots, 1), dtype=complex), 1e-30 * self.unit, 0.0
-        for _ in range(50 + self.schedule.latency):
-            u = self.driver.advance(u * size, 8) / size
+        for _ in range(32 + self.schedule.latency):
+            u = self.driver.advance(u * size, 12) / size
             if not (growth := float(u.real.max())) > 0:
                 return 0.0
-            u, previous, root = u / growth, root, growth**0.125
-            if abs(root - previous) < 1e-9 * (1 - root):
+            u, previous, root = u / growth, root, growth ** (1 / 12)
+            if abs(root - previous) < 1e-7 * (1 - root):
                 break
         return root
 

@@ -14,13 +14,14 @@ from lst_polling.model.inputs import CompoundPoisson, Process
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.transforms import surrogates
-from lst_polling.transforms.average import Average, Wait
+from lst_polling.transforms.average import Average
 from lst_polling.transforms.builders import polling_schedule, retrial_schedule
 from lst_polling.transforms.custom_checks import check_disciplines
 from lst_polling.transforms.engine import Engine
 from lst_polling.transforms.quantity import Instant, Quantity
 from lst_polling.transforms.schedule import Schedule, Stretch
 from lst_polling.transforms.stability import Flows, Stability
+from lst_polling.transforms.waits import Wait, Window
 
 Coordinate = Iterable[tuple[str, int]]
 """The keys of `Schedule.holds` that are summed."""
@@ -152,17 +153,27 @@ class PollingObservables(Observables):
         if not (why or all(map(_is_plain, inputs))):
             why = "its arrivals must be a Poisson stream of its own that always flows; remove during and shared input"
         self._refuse("the waiting time", queue, why)
-        rate = sum(process.rate for process in inputs if isinstance(process, CompoundPoisson))
-        return Wait(self._counting, _rows(self._counting.schedule, [[("count", queue)]]), 1, "time", rate)
+        station, schedule = self.model.queue[queue], self.engine.schedule
+        if self.model.globally_gated:  # they gather from the gate before the last, and only the first visit serves
+            stop = _stretch(schedule, "visit", queue, 0).stop
+            before, after = [Window(stop - 1, stop - 1 + len(schedule.periods))], [Window(stop, stop)]
+        else:
+            what = "cycle" if isinstance(station.discipline, Gated) else "intervisit"
+            before, after = [self._window(queue, visit, what) for visit in range(self.model.order.count(queue))], []
+        gated, rows = isinstance(station.discipline, Gated), _rows(schedule, [])
+        return Wait(self.engine, rows, 1, "time", queue, station.speed, tuple(before), tuple(after), gated)
+
+    def _window(self, queue: int, visit: int, what: str) -> Window:
+        schedule = self.engine.schedule
+        this = _stretch(schedule, "visit", queue, visit)
+        following = _stretch(schedule, "visit", queue, (visit + 1) % self.model.order.count(queue))
+        between = (following.start - this.stop) % len(schedule.periods)
+        return Window(following.start, between + (what == "cycle") * (this.stop - this.start))
 
     def time_to_next_visit(self, queue: int, visit: int | None, what: str) -> Quantity:
         """From the start (for a "cycle") or the end (for an "intervisit") of a visit to the start of the next."""
-        number = which_visit(self.model, queue, visit, f"{what}_time", "visit={}")
-        schedule = self.engine.schedule
-        this = _stretch(schedule, "visit", queue, number)
-        following = _stretch(schedule, "visit", queue, (number + 1) % self.model.order.count(queue))
-        timed = (following.start - this.stop) % len(schedule.periods) + (what == "cycle") * (this.stop - this.start)
-        return Instant(self.engine, _rows(schedule, []), 1, "time", following.start, timed)
+        window = self._window(queue, which_visit(self.model, queue, visit, f"{what}_time", "visit={}"), what)
+        return Instant(self.engine, _rows(self.engine.schedule, []), 1, "time", *window)
 
     def stability(self) -> Stability:
         size = len(self.model.queue)

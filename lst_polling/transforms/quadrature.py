@@ -17,7 +17,9 @@ def gauss(count: int) -> tuple[Floats, Floats]:
     return (1 + points) / 2, weights / 2
 
 
-def integrate(f: Callable[[Numbers], tuple[Numbers, Floats]], length: float, context: Any) -> tuple[Numbers, Floats]:
+def integrate(
+    f: Callable[[Numbers], tuple[Numbers, Floats]], length: float, context: Any, roughly: bool
+) -> tuple[Numbers, Floats]:
     """The integral from 0 to `length`, and its error, by the tanh-sinh rule, which copes with layers at both ends.
 
     `f` maps times to values and errors, each of shape (times, n).
@@ -25,7 +27,7 @@ def integrate(f: Callable[[Numbers], tuple[Numbers, Floats]], length: float, con
     reach = math.asinh((3 - math.log(epsilon(context))) / 3)
     total: Any = 0
     noise: Any = 0
-    for level in range(2, 10):
+    for level in range(2, 4 if roughly else 10):
         step = 2.0**-level
         k = np.arange(-int(reach / step), int(reach / step) + 1)
         growth = exp(reals((k if level == 2 else k[k % 2 == 1]) * step, context))

@@ -1,14 +1,14 @@
 """Random vectors of a system, known by their transforms: the common part, and those at an instant."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from inversion.problem import Floats
 from lst_polling.model.elementary import Numbers, context_of, exp, expm1, real
-from lst_polling.transforms.arithmetic import epsilon, magnitude
+from lst_polling.transforms.arithmetic import epsilon, magnitude, reals
 from lst_polling.transforms.engine import Effort, Engine
 from lst_polling.transforms.request import Products, Request
 from lst_polling.transforms.schedule import Schedule
@@ -46,11 +46,28 @@ class Powers(NamedTuple):
     offset: Any
     small: NDArray[np.bool_]
     """Where the complement has more digits than the value."""
+    unit: Any
+    """What 1 is on this scale."""
+
+    def difference(self, before: int, after: int) -> tuple[Numbers, Floats]:
+        """Between two epochs, and its error."""
+        by_complement = self.complement[after] - self.complement[before]
+        value = np.where(self.small[before] & self.small[after], by_complement, self.value[before] - self.value[after])
+        return value, self.error[before] + self.error[after]
+
+    def averaged(self, s: Numbers, value: Numbers, error: Floats, *more: Any) -> Values:
+        """The values of a transform that is a quotient of differences, and so 0 / 0 at the origin."""
+        origin = (s == 0).all(axis=0)
+        value, error = np.where(origin, 0 * s[0] + self.unit, value), error + epsilon(context_of(s)) * magnitude(value)
+        return Values(value, -value + self.unit, np.where(origin, 0, error), self.offset, *more)
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
     """A vector X whose coordinates are sums of slots. `evaluate` gives E exp(-s.X)."""
+
+    is_average: ClassVar[bool] = False
+    """Whether it is an average over time, which favours long periods."""
 
     engine: Engine
     rows: NDArray[np.int64]
@@ -97,20 +114,20 @@ class Quantity:
             log = log + np.broadcast_to(centre, len(s)) @ s
         if offset is None:
             offset = np.maximum(real(log).astype(float).max(axis=0), 0)
-        unit = exp(0 * log.flat[0].real - offset) if context and np.any(offset) else np.exp(-offset)
+        unit = exp(-reals(offset, context))
         small, value = np.asarray(abs(log) < 0.5), exp(log - offset)
-        complement = np.where(small, -expm1(np.where(small, log, 0)) * unit, unit - value)
+        complement = np.where(small, -expm1(log * small) * unit, unit - value)
         size, eps = magnitude(value), epsilon(context)
         relative = (
             products.truncation + eps * (products.rounding + np.abs(offset) / 2) + self.engine.noise * products.cycles
         )
         error = np.where(size == 0, 0, size * relative) + eps * np.where(small, magnitude(complement), size)
-        return Powers(value, complement, error, offset, small)
+        return Powers(value, complement, error, offset, small, unit)
 
 
 @dataclass(frozen=True, eq=False)
 class Instant(Quantity):
-    """The content at the start of period `start` (Corollary 1); or, if `timed`, the length of that many periods before."""
+    """The content at the start of period `start` (Corollary 1); or the length of the `timed` periods before it."""
 
     start: int
     timed: int = 0
@@ -127,6 +144,6 @@ class Instant(Quantity):
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
         products = self.products(s, effort)
-        value, complement, error, offset, _ = self.powers(products, s, centre, offset)
+        value, complement, error, offset, *_ = self.powers(products, s, centre, offset)
         error = error + epsilon(context_of(s)) * magnitude(complement) / 2
         return Values(value[0], complement[0], error[0], offset, products.cycles[0], (), products.truncation[0] < 1e-6)

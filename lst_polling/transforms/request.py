@@ -52,7 +52,7 @@ class Driver(Protocol):
     def derivatives(self, request: Request, closure: Closure, stop: NDArray[np.bool_], unit: float) -> Products:
         """As `products`, for the derivative of `log` with respect to clock / unit."""
 
-    def advance(self, u: NDArray[np.complex128], cycles: int) -> NDArray[np.complex128]:
+    def advance(self, u: Numbers, cycles: int) -> NDArray[np.complex128]:
         """The branching mechanism kappa, applied `cycles` times to arguments of shape (slots, nodes)."""
 
 

@@ -139,6 +139,12 @@ class Schedule:
         yield from (law for period in self.periods if isinstance(period, Switchover) for law in period.laws)
 
     @cached_property
+    def awkward(self) -> list[Bernstein]:
+        """The laws and processes that are binned, or not known to have a light tail."""
+        curves = {id(curve): curve for curve in self.curves()}.values()
+        return [curve for curve in curves if not curve.decay_rate() > 0 or (isinstance(curve, Law) and curve.coarser())]
+
+    @cached_property
     def latency(self) -> int:
         """For how many cycles an argument can pass from slot to slot and never meet a switch-over."""
         timed = {period.extras for period in self.periods if isinstance(period, Switchover) and takes_time(period)}

@@ -1,5 +1,6 @@
 """Mean flows: the load, the mean cycle, and the matrices that decide stability."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -89,8 +90,10 @@ class Flows:
         causes = np.array([self.always, *(self.varying["visit", queue] for queue in special)]) / self.speeds
         return special, causes, np.vstack([causes.sum(axis=1), causes[:, special].T])
 
+    @np.errstate(all="ignore")
     def load(self) -> float:
-        matrix = self._balance()[2]
+        if not np.isfinite(matrix := self._balance()[2]).all():
+            return math.inf
         return float(abs(np.linalg.eigvals(matrix)).max() if len(matrix) > 1 else matrix[0, 0])
 
     def require_stable(self) -> None:

@@ -14,10 +14,11 @@ from lst_polling.model.inputs import Fluid, Subordinator
 from lst_polling.model.laws import Law
 from lst_polling.model.laws.lattice import lattice_step
 from lst_polling.transforms import surrogates
-from lst_polling.transforms.average import Average, Wait
+from lst_polling.transforms.average import Average
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Instant, Quantity
 from lst_polling.transforms.schedule import IDENTITY, Schedule, Service, Switchover, is_discrete, takes_time
+from lst_polling.transforms.waits import Wait
 
 
 class Jump(NamedTuple):
@@ -78,23 +79,22 @@ class Structure:
     def _instants(self) -> list[Instant]:
         quantity = self.quantity
         if isinstance(quantity, Wait):  # the least wait is from a global gate to the visit
-            gated = len(quantity.schedule.holds["work", 0]) > 1
-            start, nobody = quantity.spans[0].start, np.full_like(quantity.rows, -1)
-            return [Instant(quantity.engine, nobody, 1, "time", start, timed=start)] if gated and start else []
+            start = quantity.before[0].start
+            return [Instant(quantity.engine, quantity.rows, 1, "time", start, timed=start)] if quantity.after else []
         if isinstance(quantity, Average):
             return [quantity.instant(position) for position in quantity.epochs()]
         assert isinstance(quantity, Instant)
         return [quantity]
 
     def _least(self, constant_only: bool) -> float:
-        if not (self.drift or self.quantity.kind == "time"):
+        if not (self.quantity.kind == "time" or self.drift) or not self._instants():
             return 0.0
         schedule = surrogates.least(self.quantity.schedule, constant_only)
-        return min((_level(instant, schedule) for instant in self._instants()), default=0.0)
+        return min(_level(instant, schedule) for instant in self._instants())
 
     @cached_property
     def shift(self) -> float:
-        """The part of the lower bound that constant periods cause; only that can be taken out without loss of digits."""
+        """The part of the lower bound that constant periods cause; only that can be taken out with no lost digits."""
         return self._least(constant_only=True)
 
     @cached_property
@@ -108,8 +108,12 @@ class Structure:
     @cached_property
     def high(self) -> float:
         quantity = self.quantity
+        if quantity.kind == "count" or quantity.schedule.latency:  # it may never receive anything
+            values = quantity.evaluate(np.array([[quantity.unit + 0j]]), Effort())
+            if abs(values.complement[0]) <= values.error[0]:
+                return 0.0
         if quantity.kind == "count" or isinstance(quantity, Wait):
-            return math.inf if quantity.evaluate(np.array([[quantity.unit + 0j]]), Effort()).complement[0] else 0.0
+            return math.inf
         if any(not isinstance(curve, Fluid) for curve, _ in self.jumps):
             if not isinstance(quantity, Instant):
                 return math.inf
@@ -152,9 +156,9 @@ class Structure:
     @cached_property
     def keeps_lattice(self) -> bool:
         """Whether it is a sum of whole jumps."""
-        return not self.drift and all(
-            _keeps_lattice(visit.discipline) and not visit.variance for visit in self.services
-        )
+        emptied = isinstance(self.quantity, Instant) and self.quantity.kind == "work"  # nothing Brownian is left then
+        whole = (_keeps_lattice(visit.discipline) and (emptied or not visit.variance) for visit in self.services)
+        return not self.drift and all(whole)
 
     def _step(self, jumps: list[Jump]) -> float | None:
         """Of the lattice that holds the atoms and the ends of these laws."""

@@ -71,25 +71,23 @@ def linear(schedule: Schedule) -> Schedule:
     return substituted(schedule, lambda curve: Taylor((curve.moment(1),)))
 
 
-def _is_rough(curve: Bernstein) -> bool:
-    return not curve.decay_rate() > 0 or (isinstance(curve, Law) and curve.coarser() is not None)
-
-
 def analytic(schedule: Schedule, order: int) -> Schedule:
     """Analytic at 0, with the same derivatives there up to `order`, as far as those are finite."""
 
+    awkward = set(map(id, schedule.awkward))
+
     def smooth(curve: Bernstein) -> Bernstein:
-        if not _is_rough(curve):
+        if id(curve) not in awkward:
             return curve
         moments = (curve.moment(k) for k in range(1, order + 1))
         return Taylor(tuple(moment if moment < math.inf else 0.0 for moment in moments))
 
-    return substituted(schedule, smooth)
+    return substituted(schedule, smooth) if awkward else schedule
 
 
 def poisoned(schedule: Schedule, suspect: Callable[[Bernstein], bool]) -> Schedule:
-    """Undefined at small negative arguments just where a `suspect` law or process has an influence."""
-    if not any(map(suspect, schedule.curves())):
+    """Undefined at small negative arguments just where an awkward and `suspect` law or process has an influence."""
+    if not any(map(suspect, schedule.awkward)):
         return schedule
     return substituted(schedule, lambda curve: _poison(curve) if suspect(curve) else Taylor((curve.moment(1),)))
 
@@ -109,6 +107,8 @@ def tame(schedule: Schedule) -> Schedule:
 
 def coarser(schedule: Schedule) -> Schedule:
     """Binned laws with wider bins."""
+    if not schedule.awkward:
+        return schedule
     return substituted(schedule, lambda curve: (curve.coarser() if isinstance(curve, Law) else None) or curve)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lst_polling.model.elementary import Numbers
 from lst_polling.transforms.closure import Closure
 from lst_polling.transforms.kernel.compiler import addresses, kernel
 from lst_polling.transforms.kernel.tables import tabulate
@@ -70,7 +71,7 @@ class CompiledDriver:
         doubled.u[:, 1::2], doubled.clock[1::2] = 0, unit
         return Products(*(array[:, 1::2] for array in self._run(doubled, closure, stop, dual=True)[0]))
 
-    def advance(self, u: NDArray[np.complex128], cycles: int) -> NDArray[np.complex128]:
+    def advance(self, u: Numbers, cycles: int) -> NDArray[np.complex128]:
         closure, none = Closure(cycles, np.zeros(0), 0.0, 1, 1, cycles), np.zeros(1, dtype=np.int64)
         request = Request(u, np.arange(self.slots), none, none, np.zeros(u.shape[1], dtype=complex))
         blocks = (request.nodes(slice(first, first + WIDTH)) for first in range(0, u.shape[1], WIDTH))

@@ -104,13 +104,21 @@ def interleave(a: Any, b: Any) -> Any:
     """The even lanes of a and the odd lanes of b."""
 
 
+def _plainly(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda _, *operands: function(*operands)
+
+
+def _of_complex(function: Callable[[Complex], Complex]) -> Callable[..., Any]:
+    return lambda _, z: function(_complex(z))
+
+
 for _name in ("add", "sub", "mul", "truediv"):
     for _function in getattr(operator, _name), getattr(operator, f"i{_name}"):
-        _define(_function, 2, _widest, lambda _, a, b, apply=getattr(operator, _name): apply(a, b))
+        _define(_function, 2, _widest, _plainly(getattr(operator, _name)))
 for _name, _relation in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     _define(getattr(operator, _name), 2, mask, lambda _, a, b, relation=_relation: a.compare(relation, b))
 for _name in ("exp", "expm1", "log", "log1p", "sqrt"):
-    _define(getattr(elementary, _name), 1, pack, lambda _, z, apply=getattr(vectors, _name): apply(_complex(z)))
+    _define(getattr(elementary, _name), 1, pack, _of_complex(getattr(vectors, _name)))
 _define(operator.neg, 1, _widest, lambda _, z: -z)
 _define(abs, 1, lanes, lambda _, z: abs(z))
 _define(operator.and_, 2, mask, ir.IRBuilder.and_)

@@ -89,7 +89,7 @@ def product(
     for cycle in range(closure.last * closure.stride):
         delay = zero
         for k in range(count):
-            position = position - 1 if position else count - 1
+            position = (position if position else count) - 1
             period = tables.periods[position]
             if period.kind != SWITCHOVER:
                 focus(work, slot, period.slot)
@@ -99,11 +99,10 @@ def product(
                 phi = rest + load(work.inside, len(work.inside) // 2 + slot)
             else:
                 phi = listed(tables, work, period.own, period.own_end, rest)
-            if cycle == 0:
-                if k == 0:
-                    store(out, 1, phi)
-                if k < timed:
-                    rest, phi = rest + clock, phi + clock
+            if cycle == k == 0:
+                store(out, 1, phi)
+            if cycle * count + k < timed:
+                rest, phi = rest + clock, phi + clock
             if period.duration > 0:
                 delay -= period.duration * phi
             if period.kind == SWITCHOVER:

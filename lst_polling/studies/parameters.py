@@ -131,7 +131,7 @@ class Variants:
         self.model, self._folder = model, folder
         self.samples: dict[tuple[Any, ...], laws.Empirical] = {}
         """The sample files that swept values name. They travel with this object, so workers need no files."""
-        self._scaled: tuple[Any, Any] = None, None
+        self._scaled: tuple[Any, Any, Any] = None, None, None
         paths, faults, places = [], {}, dict[tuple[Any, ...], str]()
         for number, key in enumerate(keys):
             try:
@@ -147,7 +147,8 @@ class Variants:
         for key, fault in faults.items():  # a key may reach into what another key puts there
             if not self._is_nested(key, places):
                 raise ModelError(f"{what} {quoted(key)}: {fault}")
-        self._paths = sorted(paths, key=lambda path: len(path[0]))
+        # A whole goes in before its parts. Positions count last, since a key may leave them out.
+        self._paths = sorted(paths, key=lambda path: (sum(not step.isdecimal() for step in path[0]), len(path[0])))
 
     def _is_nested(self, key: str, places: Mapping[tuple[Any, ...], str]) -> bool:
         while key := key.rpartition(".")[0]:
@@ -181,9 +182,10 @@ class Variants:
             source = before | source
             fields.pop("samples", None)
         law = self._read(source)
-        if self._scaled[0] != (key := (id(law), fields)):  # neighbouring cases mostly share it
-            self._scaled = key, laws.Empirical.parse({"samples": law.samples, **fields})
-        return self._scaled[1]
+        last = self._scaled  # neighbouring cases mostly share it; read once, since threads may too
+        if last[0] is not law or last[1] != fields:
+            last = self._scaled = law, fields, laws.Empirical.parse({"samples": law.samples, **fields})
+        return last[2]
 
     def _closed(self, node: Any) -> Any:
         """What the model's parser cannot put together again: users' own classes, and samples from files."""

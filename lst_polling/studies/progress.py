@@ -37,7 +37,7 @@ def reporting(done: int, total: int, wanted: bool | None) -> Iterator[Callable[[
             print(f"resuming after {done:,} of {total:,} cases" if done else f"{total:,} cases to run", file=sys.stderr)
         yield _lines(done, total) if wanted else lambda count: None
         return
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), "cases", progress.TimeRemainingColumn(), "left"
-    with progress.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+    columns = progress.BarColumn(None), progress.MofNCompleteColumn(), "cases", progress.TimeRemainingColumn(), "left"
+    with progress.Progress(*columns, console=console, transient=True, expand=True, refresh_per_second=4) as bar:
         task = bar.add_task("", total=total, completed=done)
         yield lambda count: bar.advance(task, count)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from itertools import islice, takewhile
+from multiprocessing import resource_tracker
 from typing import Any
 
 from lst_polling.errors import PollingError
@@ -25,6 +26,10 @@ def _deaf_children() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    from joblib.externals.loky.backend import resource_tracker as loky_tracker
+
+    for tracker in resource_tracker, loky_tracker:  # starting one of these later would unblock it
+        tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

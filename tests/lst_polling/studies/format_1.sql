@@ -1,0 +1,25 @@
+-- A result file of format 1. Never regenerate it: it stands for the files that users hold.
+PRAGMA application_id = 1280529488;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE about (key TEXT PRIMARY KEY, value);
+INSERT INTO "about" VALUES('model','009b7778718f1ec70a6699d1e4e546d7754282035537376eee7e9d4cf74b6097');
+INSERT INTO "about" VALUES('sweep','f06ea4e0b65508035c566d3dd795199f1c6caf99bc42f55d4436754192cb7041');
+INSERT INTO "about" VALUES('measures','f35f69f728484ee48cd6f2e93755ef9b627a82b23c0e5f767b00ff297c64543c');
+INSERT INTO "about" VALUES('precise',0);
+INSERT INTO "about" VALUES('release','0.1.0');
+CREATE TABLE level (parameter INTEGER, number INTEGER, value, PRIMARY KEY (parameter, number));
+INSERT INTO "level" VALUES(0,0,0.5);
+INSERT INTO "level" VALUES(0,1,2);
+INSERT INTO "level" VALUES(0,2,0.75);
+CREATE TABLE parameter (number INTEGER PRIMARY KEY, key TEXT NOT NULL);
+INSERT INTO "parameter" VALUES(0,'only.input.rate');
+CREATE TABLE point (number INTEGER PRIMARY KEY, measure TEXT, "of" TEXT, queue TEXT, at TEXT, quantity TEXT, x);
+INSERT INTO "point" VALUES(0,'mean of waiting_time(only)','waiting_time','only','','mean',NULL);
+INSERT INTO "point" VALUES(1,'sf of waiting_time(only)','waiting_time','only','','sf',10.0);
+CREATE TABLE result (case_number INTEGER, point INTEGER, value REAL, error REAL, status TEXT NOT NULL, message TEXT NOT NULL, precise TEXT, PRIMARY KEY (case_number, point)) WITHOUT ROWID;
+INSERT INTO "result" VALUES(0,0,2.0,2.85599835365195e-14,'ok','',NULL);
+INSERT INTO "result" VALUES(0,1,5.78884594482474874876e-03,4.43818887049115465281e-13,'ok','',NULL);
+INSERT INTO "result" VALUES(1,0,NULL,NULL,'unstable','the system is unstable: its load is 2, and it must be below 1; lower an input rate or a job size, or raise a speed',NULL);
+INSERT INTO "result" VALUES(1,1,NULL,NULL,'unstable','the system is unstable: its load is 2, and it must be below 1; lower an input rate or a job size, or raise a speed',NULL);
+COMMIT;

@@ -1,8 +1,5 @@
 """Exact results beside the library. Each function yields pairs: the library's value, and the closed form's."""
 
-# The constructors are typed by what they store, and accept more.
-# mypy: disable-error-code="arg-type"
-
 import math
 from collections.abc import Callable, Iterator
 from typing import Literal
@@ -11,6 +8,7 @@ import numpy as np
 
 import lst_polling as lp
 from lst_polling import branching
+from lst_polling.model.disciplines import DisciplineLike
 from validation import closed_forms, models
 
 TOLERANCE = 1e-9
@@ -140,9 +138,11 @@ def retrial(queue: lp.RetrialQueue) -> Pairs:
     yield system.mean_sojourn_time(), exact["R"] / queue.arrival_rate
 
 
-def fluid_system(disciplines: list[object]) -> lp.PollingSystem:
+def fluid_system(disciplines: list[DisciplineLike]) -> lp.PollingSystem:
     parts = zip("abc", (0.3, 0.2, 0.25), disciplines, (0.5, 0, 1.25), (1, 2, 0.8), strict=True)
-    return lp.PollingSystem([lp.Queue(name, lp.Fluid(rate), *rest) for name, rate, *rest in parts])
+    return lp.PollingSystem(
+        [lp.Queue(name, lp.Fluid(rate), rule, walk, speed) for name, rate, rule, walk, speed in parts]
+    )
 
 
 def _over(check: Callable[[lp.PollingSystem], Pairs], systems: list[lp.PollingSystem]) -> Pairs:
@@ -152,7 +152,7 @@ def _over(check: Callable[[lp.PollingSystem], Pairs], systems: list[lp.PollingSy
 CHAIN = [[0.7, 0.3, 0], [0, 0.6, 0.4], [0.5, 0, 0.5]]
 _WITH_WAITS = models.classical, models.lattice, models.heavy_tails
 _WITHOUT = models.subordinators, models.brownian_server, models.shared_arrivals, models.global_gate
-_FLUIDS: list[list[object]] = [["gated", "exhaustive", lp.PExhaustive(0.4)], ["globally_gated"] * 3]
+_FLUIDS: list[list[DisciplineLike]] = [["gated", "exhaustive", lp.PExhaustive(0.4)], ["globally_gated"] * 3]
 
 TABLE: dict[str, Callable[[], Pairs]] = {
     "M/G/1 with vacations: moments, and M/M/1 tails down to 1e-65": vacations,

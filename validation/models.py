@@ -1,14 +1,14 @@
 """The systems that are compared with their simulation. Each takes a factor on one of its input rates."""
 
-# The constructors are typed by what they store, and accept more.
-# mypy: disable-error-code="arg-type"
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 import lst_polling as lp
+from lst_polling.model.disciplines import DisciplineLike
+from lst_polling.model.inputs import ProcessLike
+from lst_polling.model.laws import LawLike
 
 System = lp.PollingSystem | lp.RetrialSystem
 
@@ -169,7 +169,13 @@ def heavy_tails(factor: float) -> System:
     )
 
 
-def _two_queues(factor: float, jobs: object, flow: object, discipline: object, walks: list[object]) -> System:
+def _two_queues(
+    factor: float,
+    jobs: LawLike,
+    flow: ProcessLike | list[ProcessLike],
+    discipline: DisciplineLike,
+    walks: list[LawLike],
+) -> System:
     return lp.PollingSystem(
         [
             lp.Queue("a", lp.CompoundPoisson(0.4 * factor, jobs), "exhaustive", walks[0]),
@@ -182,13 +188,13 @@ def scipy_laws(factor: float) -> System:
     from scipy import stats
 
     flow = lp.CompoundPoisson(0.4, stats.weibull_min(2, scale=1))
-    walks = [stats.uniform(0.2, 0.6), stats.binom(2, 0.25)]
+    walks: list[LawLike] = [stats.uniform(0.2, 0.6), stats.binom(2, 0.25)]
     return _two_queues(factor, stats.gamma(2.5, scale=0.3), flow, "gated", walks)
 
 
 def _scipy_twin(factor: float) -> System:
     flow = lp.CompoundPoisson(0.4, lp.Weibull(2, np.sqrt(np.pi) / 2))
-    walks: list[object] = [lp.Uniform(0.2, 0.8), lp.Discrete((9 / 16, 6 / 16, 1 / 16), (0, 1, 2))]
+    walks: list[LawLike] = [lp.Uniform(0.2, 0.8), lp.Discrete((9 / 16, 6 / 16, 1 / 16), (0, 1, 2))]
     return _two_queues(factor, lp.Gamma(2.5, 0.75), flow, "gated", walks)
 
 
@@ -200,7 +206,8 @@ def custom_parts(factor: float) -> System:
 
 
 def _custom_twin(factor: float) -> System:
-    flow, twice = [lp.Fluid(0.05), lp.GammaProcess(0.25, 0.125)], lp.Sequence([lp.Gated(), lp.Gated()])
+    flow: list[ProcessLike] = [lp.Fluid(0.05), lp.GammaProcess(0.25, 0.125)]
+    twice = lp.Sequence([lp.Gated(), lp.Gated()])
     return _two_queues(factor, lp.Erlang(2, 0.7), flow, twice, [lp.Exponential(0.5), 0.4])
 
 

@@ -19,7 +19,7 @@ from lst_polling.model.inputs import Subordinator
 from lst_polling.model.laws import Law
 from lst_polling.model.laws.callables.curve import Curve
 from lst_polling.model.laws.callables.function import UserFunction
-from lst_polling.model.schema import NonNegative, number
+from lst_polling.model.schema import Converted, NonNegative, VectorLike, number
 
 
 def _function(*arguments: str) -> PlainValidator:
@@ -140,7 +140,7 @@ class CustomLaw(_Custom, Law):
 
     transform: Transform | None = None
     mean: NonNegative | None = None
-    moments: tuple[Extended, ...] = Field(default=(), kw_only=True)
+    moments: Converted[tuple[Extended, ...], VectorLike] = Field(default=(), kw_only=True)  # type: ignore[arg-type]
     decay: Extended | None = Field(default=None, kw_only=True)
     complement: Transform | None = Field(default=None, kw_only=True)
     sampler: Annotated[Callable[[Any, int], Any], _function("rng", "size")] | None = Field(default=None, kw_only=True)
@@ -205,7 +205,7 @@ class CustomProcess(_Custom, Subordinator):
 
     exponent: Transform
     mean: NonNegative | None = None
-    cumulants: tuple[Extended, ...] = Field(default=(), kw_only=True)
+    cumulants: Converted[tuple[Extended, ...], VectorLike] = Field(default=(), kw_only=True)  # type: ignore[arg-type]
     decay: Extended | None = Field(default=None, kw_only=True)
     drift_rate: NonNegative | None = Field(default=None, kw_only=True)
 

@@ -1,13 +1,13 @@
 """Branching service disciplines, each known by the exponent eta of what replaces a unit of work."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Protocol, Self
 
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from lst_polling import limits
 from lst_polling.model.elementary import Numbers
-from lst_polling.model.schema import Probability, Schema, Weights, keyword, same_length, select
+from lst_polling.model.schema import Converted, Probability, Schema, Weights, keyword, same_length, select
 
 
 class Visit(Protocol):
@@ -94,6 +94,7 @@ def as_discipline(value: object, info: ValidationInfo) -> Discipline:
 
 
 AnyDiscipline = Annotated[Discipline, PlainValidator(as_discipline)]
+DisciplineLike = Discipline | str | Mapping[str, Any]
 
 
 class _Composite(Discipline):
@@ -127,7 +128,7 @@ class Mixture(_Composite):
 
     key: ClassVar[str] = "mixture"
     weights: Weights
-    parts: tuple[AnyDiscipline, ...]
+    parts: Converted[tuple[AnyDiscipline, ...], Iterable[DisciplineLike]]
 
     def members(self) -> list[Discipline]:
         same_length(weights=self.weights, parts=self.parts)
@@ -143,7 +144,7 @@ class Sequence(_Composite):
     """Apply `steps` one after another within a visit, each to the work that the one before left."""
 
     key: ClassVar[str] = "sequence"
-    steps: tuple[AnyDiscipline, ...]
+    steps: Converted[tuple[AnyDiscipline, ...], Iterable[DisciplineLike]]
 
     def members(self) -> list[Discipline]:
         return list(self.steps)

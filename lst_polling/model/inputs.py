@@ -1,15 +1,16 @@
 """Input processes: non-decreasing Lévy processes, each known by its Laplace exponent."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
 
 from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.model.elementary import Numbers, expm1, log1p, sqrt
-from lst_polling.model.laws import AnyLaw, Law, as_law
+from lst_polling.model.laws import AnyLaw, Law, LawLike, as_law
 from lst_polling.model.schema import (
+    Converted,
     NonNegative,
     Positive,
     Probability,
@@ -34,11 +35,15 @@ def _shares(split: dict[str, float]) -> dict[str, float]:
     return split
 
 
+_Periods = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+_Shares = Annotated[dict[str, Probability], AfterValidator(_shares)]
+
+
 class Process(Schema):
     """An input. It flows always or only `during` the named periods; a shared one is `split` over queues."""
 
-    during: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = Field(default=None, kw_only=True)
-    split: Annotated[dict[str, Probability], AfterValidator(_shares)] | None = Field(default=None, kw_only=True)
+    during: Converted[_Periods | None, Sequence[str] | None] = Field(default=None, kw_only=True)  # type: ignore[arg-type]
+    split: Converted[_Shares | None, Mapping[str, float] | None] = Field(default=None, kw_only=True)  # type: ignore[arg-type]
 
 
 def _jobs(value: object, info: ValidationInfo) -> Law | dict[str, Law]:
@@ -60,7 +65,7 @@ class CompoundPoisson(Process):
 
     key: ClassVar[str] = "compound_poisson"
     rate: NonNegative
-    jobs: Annotated[Law | dict[str, Law], PlainValidator(_jobs)]
+    jobs: Converted[Annotated[Law | dict[str, Law], PlainValidator(_jobs)], LawLike]
 
 
 class Subordinator(Process, Bernstein):
@@ -170,4 +175,5 @@ def as_process(value: object, info: ValidationInfo) -> Process:
     raise ValueError(f"is {value!r:.60}; it must be an input process, such as compound Poisson or fluid")
 
 
+ProcessLike = Process | Mapping[str, Any]
 Inputs = Annotated[tuple[Annotated[Process, PlainValidator(as_process)], ...], BeforeValidator(as_list)]

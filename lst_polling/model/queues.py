@@ -1,16 +1,17 @@
 """Queues, and the environment that modulates their switch-overs."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
 from lst_polling import limits
 from lst_polling.markov import stationary_distribution
-from lst_polling.model.disciplines import AnyDiscipline, Gated, GloballyGated
-from lst_polling.model.inputs import CompoundPoisson, Inputs
-from lst_polling.model.laws import AnyLaw, Law, as_law
-from lst_polling.model.schema import NonNegative, Positive, Probability, Schema, number
+from lst_polling.model.disciplines import AnyDiscipline, DisciplineLike, Gated, GloballyGated
+from lst_polling.model.inputs import CompoundPoisson, Inputs, ProcessLike
+from lst_polling.model.laws import AnyLaw, Law, LawLike, as_law
+from lst_polling.model.schema import Converted, MatrixLike, NonNegative, Positive, Probability, Schema, number
 
 
 def _name(name: str) -> str:
@@ -26,6 +27,7 @@ def _switchover(value: object, info: ValidationInfo) -> Law | tuple[Law, ...]:
 
 
 Name = Annotated[str, AfterValidator(_name)]
+_Switchovers = Annotated[Law | tuple[Law, ...], PlainValidator(_switchover)]
 
 
 class Queue(Schema):
@@ -51,9 +53,9 @@ class Queue(Schema):
     """
 
     name: Name
-    input: Inputs = ()
-    discipline: AnyDiscipline  # type: ignore[misc]
-    switchover: Annotated[Law | tuple[Law, ...], PlainValidator(_switchover)]  # type: ignore[misc]
+    input: Converted[Inputs, ProcessLike | Sequence[ProcessLike]] = ()  # type: ignore[assignment]
+    discipline: Converted[AnyDiscipline, DisciplineLike]  # type: ignore[misc]
+    switchover: Converted[_Switchovers, LawLike | Sequence[LawLike]]  # type: ignore[misc]
     speed: Positive = 1.0
     speed_variance: NonNegative = 0.0
 
@@ -89,8 +91,8 @@ class RetrialQueue(Schema):
 
     name: Name
     arrival_rate: Positive
-    service: AnyLaw
-    switchover: AnyLaw
+    service: Converted[AnyLaw, LawLike]
+    switchover: Converted[AnyLaw, LawLike]
     glue: Annotated[float, number(lambda x: x > 0, _NOBODY_SERVED)]
     retrial_rate: Annotated[float, PlainValidator(_retrial_rate)]
 
@@ -99,7 +101,7 @@ class Environment(Schema):
     """A Markov chain that picks the law of each switch-over and takes one step after it."""
 
     key: ClassVar[str] = "environment"
-    transition: tuple[tuple[Probability, ...], ...]
+    transition: Converted[tuple[tuple[Probability, ...], ...], MatrixLike]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

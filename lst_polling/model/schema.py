@@ -3,9 +3,9 @@
 import difflib
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Rational, Real
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Protocol, TypeVar, dataclass_transform
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -13,8 +13,30 @@ from lst_polling.errors import ModelError
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
+
+    Stored = TypeVar("Stored")
+    Given = TypeVar("Given")
+
+    class Converted(Generic[Stored, Given]):
+        """A field whose constructor accepts more than it stores. Type checkers read both types from a descriptor."""
+
+        def __get__(self, instance: object, owner: object) -> Stored: ...
+        def __set__(self, instance: object, value: Given) -> None: ...
+
 else:
     ModelMetaclass = type(BaseModel)
+
+    class Converted:
+        def __class_getitem__(cls, types: tuple[Any, Any]) -> Any:
+            return types[0]
+
+
+class Array(Protocol):
+    def __array__(self) -> Any: ...
+
+
+VectorLike = Sequence[float] | Array
+MatrixLike = Sequence[VectorLike] | Array
 
 
 def quoted(text: object) -> str:
@@ -71,7 +93,7 @@ def same_length(**lists: tuple[Any, ...]) -> None:
 Positive = Annotated[float, number(lambda x: x > 0, "positive")]
 NonNegative = Annotated[float, number(lambda x: x >= 0, "zero or positive")]
 Probability = Annotated[float, number(lambda x: 0 <= x <= 1, "between 0 and 1")]
-Weights = Annotated[tuple[Probability, ...], AfterValidator(_weights)]
+Weights = Converted[Annotated[tuple[Probability, ...], AfterValidator(_weights)], VectorLike]
 
 _COMPLAINTS = {
     "missing": "is missing; add it",

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated
+from typing import Annotated, Any, Protocol
 
 from pydantic import PlainValidator, ValidationInfo
 
@@ -53,4 +53,9 @@ def as_law(value: object, info: ValidationInfo) -> Law:
     raise ValueError(f'is {value!r:.60}; it must be a law, such as {{ law = "exponential", mean = 1.0 }}')
 
 
+class _SciPyLaw(Protocol):
+    def ppf(self, q: Any, /) -> Any: ...
+
+
 AnyLaw = Annotated[Law, PlainValidator(as_law)]
+LawLike = Law | float | Mapping[str, Any] | _SciPyLaw

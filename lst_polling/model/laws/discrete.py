@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from lst_polling.model.laws.finite import EXACT_VALUES, Finite, Masses, merged
-from lst_polling.model.schema import NonNegative, Weights, same_length
+from lst_polling.model.schema import Converted, NonNegative, VectorLike, Weights, same_length
 
 
 class Discrete(Finite):
@@ -19,7 +19,7 @@ class Discrete(Finite):
 
     key: ClassVar[str] = "discrete"
     weights: Weights
-    values: tuple[NonNegative, ...]
+    values: Converted[tuple[NonNegative, ...], VectorLike]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from lst_polling.model.bernstein import Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.laws.law import Law
-from lst_polling.model.schema import Positive, Weights, same_length
+from lst_polling.model.schema import Converted, Positive, VectorLike, Weights, same_length
 
 
 def exponential_mixture(s: Numbers, p: Any, start: int) -> tuple[Numbers, Numbers]:
@@ -32,7 +32,7 @@ class Hyperexponential(Law):
 
     key: ClassVar[str] = "hyperexponential"
     weights: Weights
-    means: tuple[Positive, ...]
+    means: Converted[tuple[Positive, ...], VectorLike]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

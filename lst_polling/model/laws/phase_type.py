@@ -16,7 +16,7 @@ from pydantic import model_validator
 from lst_polling.model.bernstein import Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.laws.law import Law
-from lst_polling.model.schema import Weights, number
+from lst_polling.model.schema import Converted, MatrixLike, Weights, number
 
 PHASES = 100
 COMMUNICATING_PHASES = 30
@@ -83,7 +83,7 @@ class PhaseType(Law):
 
     key: ClassVar[str] = "phase_type"
     initial: Weights
-    generator: tuple[tuple[Annotated[float, number(math.isfinite, "finite")], ...], ...]
+    generator: Converted[tuple[tuple[Annotated[float, number(math.isfinite, "finite")], ...], ...], MatrixLike]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

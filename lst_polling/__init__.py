@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from lst_polling import branching as branching
     from lst_polling import examples as examples
     from lst_polling import limits as limits
+    from lst_polling import plots as plots
     from lst_polling import studies as studies
     from lst_polling.errors import ModelError, PollingError, UnstableSystemError
     from lst_polling.files.empirical import Empirical

@@ -7,6 +7,7 @@ import sys
 from lst_polling.cli.app import app
 from lst_polling.cli.describe import describe
 from lst_polling.cli.evaluate import evaluate
+from lst_polling.cli.plot import plot
 from lst_polling.cli.study import export, size, study
 from lst_polling.cli.tour import demo, examples
 
@@ -17,6 +18,7 @@ app.command()(demo)
 app.command()(examples)
 app.command()(describe)
 app.command("eval")(evaluate)
+app.command()(plot)
 app.command()(study)
 app.command()(export)
 app.command()(size)

@@ -1,0 +1,194 @@
+"""The density, distribution function and tail of one distribution."""
+
+import math
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from inversion.problem import Floats
+from lst_polling.distributions.drawing import canvas, ranges
+from lst_polling.distributions.drawing.lettering import literal, typeset, unescaped
+from lst_polling.distributions.drawing.masses import Masses, Series, ceiling, masses
+from lst_polling.distributions.drawing.ranges import Span
+from lst_polling.distributions.drawing.subjects import Marginal, take_accuracy
+from lst_polling.distributions.results import Accuracy, checked, points
+from lst_polling.errors import ModelError
+from lst_polling.model.schema import quoted, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEANINGS = {"cdf": "P(X ≤ x)", "sf": "P(X > x)", "logsf": "log P(X > x)"}
+_LEVEL, _HEAVY_LEVEL = 1e-12, 1e-8  # double precision follows a heavy tail that far
+_POINTS, _PRECISE_POINTS = 200, 25
+
+
+def _given_points(x: ArrayLike) -> Floats:
+    given = np.unique(points(checked({}), x))
+    if len(given) < 2 or not np.isfinite(given).all():
+        raise ModelError(f"x is {x!r:.60}; it must be two or more different finite numbers")
+    return given
+
+
+def _atom_scale(ax: "Axes") -> Any:
+    """The second scale, which all densities on these axes share."""
+    name = f"atoms of {id(ax)}"
+    for other in ax.figure.axes:
+        if other.get_label() == name:
+            return other
+    twin = ax.twinx()
+    twin.set(label=name, ylabel="probability of an atom (stem)")
+    twin.grid(False)
+    ax.figure.sca(ax)  # pyplot's next command is meant for the axes that are returned
+    return twin
+
+
+def _reach(ax: "Axes", top: float, shared: bool) -> None:
+    ax.set_ylim(0, max(top, ax.get_ylim()[1]) if shared else top)
+
+
+def _draw_masses(ax: "Axes", found: Masses, style: dict[str, Any]) -> None:
+    scale, shared = ax, ax.has_data()
+    if curve := found.curve:
+        (line,) = ax.plot(curve.x, curve.y, **{"drawstyle": found.drawstyle, **style})
+        step = "mid" if line.get_drawstyle() == "steps-mid" else None
+        ax.fill_between(curve.x, curve.y, color=line.get_color(), alpha=0.12, linewidth=0, step=step)  # type: ignore[arg-type]
+        _reach(ax, ceiling(curve), shared)
+        canvas.mark_missed(ax, curve.x[curve.missed], np.fmin(curve.y[curve.missed], ax.get_ylim()[1]))
+        style = {"color": line.get_color()}
+    if atoms := found.atoms:
+        if curve or ax.get_ylabel().startswith("density"):
+            scale = _atom_scale(ax)
+            if not curve:  # its colour and its entry in the legend come from the first axes
+                style = {"color": ax.plot([], [], **style)[0].get_color()}
+            shared = scale.has_data()
+        size = 5 if len(atoms.x) < 40 else 3
+        (heads,) = scale.plot(atoms.x, atoms.y, **{"marker": "o", "markersize": size, **style})
+        heads.set_linestyle("none")
+        scale.vlines(atoms.x, 0, atoms.y, color=heads.get_color(), linewidth=size / 3)
+        # Beside a density the stems stay lower, so that the highest does not look like a point of the curve.
+        _reach(scale, (1.08 if scale is ax else 1.6) * atoms.y.max() or 1.0, shared)
+        if len(atoms.x) == 1 and not shared:
+            place = atoms.x[0], atoms.y[0]
+            scale.annotate(f"{place[1]:.3g}", place, (5, 0), textcoords="offset points", va="center", size="small")
+        canvas.mark_missed(scale, atoms.x[atoms.missed], atoms.y[atoms.missed])
+    if scale is ax or curve:
+        differs = ax.get_ylabel().startswith("density") and ax.get_ylabel() != found.meaning
+        ax.set_ylabel("density" if differs else found.meaning)
+
+
+def _draw_tail(ax: "Axes", tail: Series, level: float | None, style: dict[str, Any]) -> None:
+    """From its logarithm, which is also known where the tail is below all doubles."""
+    shared, y = ax.has_data() and ax.get_yscale() == "log", np.exp(tail.y)
+    least = y[(y > 0) & ~tail.missed].min(initial=1.0)
+    bottom = level or max(least / 2, 1e-300)
+    bottom = min(bottom, ax.get_ylim()[0] if shared else 0.1)
+    ax.set_ylim(bottom, bottom**-0.02)
+    ax.set_yscale("log")
+    ax.plot(tail.x, np.where(tail.missed, np.nan, y), **style)  # no line vouches for a value that missed
+    canvas.mark_missed(ax, tail.x[tail.missed], np.fmax(y[tail.missed], bottom))
+
+
+def _tail_points(distribution: Marginal, span: Span, level: float, logx: bool, heavy: bool) -> Floats:
+    x = ranges.abscissae(distribution, span, _POINTS, logx)
+    if heavy and level < _HEAVY_LEVEL:  # further out it takes mpmath, and a heavy tail is smooth there
+        far = x > ranges.tail_span(distribution, _HEAVY_LEVEL, logx).high
+        return x[~far | (np.arange(len(x))[::-1] % (far.sum() // _PRECISE_POINTS + 1) == 0)]
+    return x
+
+
+def _tail(
+    distribution: Marginal, x: Floats | None, span: Span | None, level: Any, logx: bool | None, accuracy: Accuracy
+) -> tuple[Series, float | None, bool]:
+    """The logarithm of the tail, the bottom of its scale if one is set, and whether x is logarithmic."""
+    if level is not None and not (isinstance(level, Real) and 1e-300 <= float(level) < 1):
+        raise ModelError(f'down_to is {level!r:.60}; it must be from 1e-300 to below 1; further out, draw "logsf"')
+    heavy = ranges.is_heavy(distribution)
+    if logx is None:
+        logx = heavy and (span is None or span.low > 0)
+    if logx and span and span.low <= 0:
+        raise ModelError(f"x starts at {span.low:g}; on a logarithmic axis it must be positive")
+    depth = float(level or (_HEAVY_LEVEL if heavy else _LEVEL))
+    if span is None:
+        span = ranges.tail_span(distribution, depth, logx)
+        level = depth if distribution.support()[1] == math.inf else level
+    x = _tail_points(distribution, span, depth, logx, heavy) if x is None else x
+    return Series(x, distribution.estimate("logsf", x, **accuracy)), level, logx
+
+
+def _name_x(ax: "Axes", distribution: Marginal, left_out: float) -> None:
+    """Several distributions on the same axes are named by the legend."""
+    name = literal(unescaped(distribution.label), 70)
+    name += f"\n{canvas.percent(left_out)} of the mass lies further right" * (left_out > 0.01)
+    typeset(ax.set_xlabel("x" if ax.get_xlabel() not in ("", name) else name))
+    if distribution._density == "pmf" and ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", integer=True)
+
+
+def univariate(
+    distribution: Marginal,
+    quantity: str,
+    ax: "Axes | None" = None,
+    *,
+    x: ArrayLike | None = None,
+    xlim: tuple[float, float] | None = None,
+    down_to: float | None = None,
+    logx: bool | None = None,
+    label: str | None = None,
+    **style: Any,
+) -> "Axes":
+    """See `lst_polling.plots.density` and `tail`."""
+    canvas.check_axes(ax)
+    if quantity not in (offered := (distribution._density, *_MEANINGS)):
+        near = distribution._density if quantity in ("pdf", "pmf") else quantity
+        raise ModelError(
+            f"there is no picture {quoted(quantity)} of the {distribution.label}; {suggest(near, offered)}"
+        )
+    if quantity not in ("sf", "logsf") and (down_to is not None or logx):
+        raise ModelError(f'down_to and logx apply to a tail, not to {quoted(quantity)}; remove them, or draw "sf"')
+    if x is not None and xlim is not None:
+        raise ModelError("both x and xlim are given; remove one")
+    accuracy, given = take_accuracy(style), None if x is None else _given_points(x)
+    span = None if xlim is None else ranges.given_span(xlim, "xlim")
+    span = span if given is None else Span(given[0], given[-1])
+    style["label"] = literal(unescaped(distribution.label) if label is None else label)
+    if quantity in _MEANINGS and ranges.is_discrete(distribution):
+        style.setdefault("drawstyle", "steps-post")
+
+    left_out = 0.0
+    if quantity in ("sf", "logsf"):
+        curve, level, logx = _tail(distribution, given, span, down_to, logx, accuracy)
+        drawn, ax = [curve], canvas.axes(ax)
+        if logx:
+            ax.set_xscale("log")
+        if quantity == "sf":
+            _draw_tail(ax, curve, level, style)
+        else:
+            ax.plot(curve.x, np.where(curve.missed, np.nan, curve.y), **style)
+            canvas.mark_missed(ax, curve.x[curve.missed], curve.y[curve.missed])
+    elif quantity == "cdf":
+        shown = span or ranges.body(distribution)
+        shown = span or Span(shown.low - shown.width / 50, shown.high + shown.width / 50)  # to show jumps at the ends
+        given = ranges.abscissae(distribution, shown, _POINTS) if given is None else given
+        curve = Series(given, distribution.estimate("cdf", given, **accuracy))
+        drawn, ax = [curve], canvas.axes(ax)
+        ax.plot(curve.x, curve.y, **style)
+        ax.set_ylim(-0.02, 1.02)
+        canvas.mark_missed(ax, curve.x[curve.missed], curve.y[curve.missed])
+    else:
+        shown = span or ranges.body(distribution)
+        found, left_out = masses(distribution, shown, accuracy, given), ranges.tail_at(distribution, shown.high)
+        drawn, ax = found.parts, canvas.axes(ax)
+        _draw_masses(ax, found, style)
+        ax.update_datalim([(shown.low, 0), (shown.high, 0)], updatey=False)
+    if quantity in _MEANINGS:
+        ax.set_ylabel(_MEANINGS[quantity])
+        ax.grid(True, alpha=0.3)
+    if xlim is not None:
+        ax.set_xlim(xlim)
+    _name_x(ax, distribution, left_out)
+    canvas.legend(ax)
+    canvas.report_missed(distribution.label, *(series.found for series in drawn))
+    return ax

@@ -1,0 +1,138 @@
+"""Where a distribution is worth looking at, and at which points."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inversion.problem import Floats
+from lst_polling.distributions.drawing.subjects import TOLERANCE, Marginal
+from lst_polling.distributions.lattice import JUST_BELOW
+from lst_polling.errors import ModelError
+
+DISTINCT_STEPS = 200
+"""More steps of a lattice than these merge in the eye."""
+
+
+class Span(NamedTuple):
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+
+def given_span(ends: Any, name: str) -> Span:
+    try:
+        span = Span(*map(float, ends))
+    except (TypeError, ValueError):
+        span = Span(math.nan, math.nan)
+    if not (0 < span.width < math.inf and span.high > 0):
+        raise ModelError(f"{name} is {ends!r:.60}; it must be two finite numbers, the second positive and the greater")
+    return span
+
+
+def tail_at(distribution: Marginal, x: float) -> float:
+    return 1 - float(distribution.estimate("cdf", x, tol=TOLERANCE / 10).value)
+
+
+def _quantiles(distribution: Marginal, tails: Any) -> Floats:
+    """Of the values above the least one, which may itself have nearly all the mass."""
+    above = float(distribution.estimate("sf", distribution.support()[0], tol=TOLERANCE).value)
+    return np.asarray(distribution.estimate("isf", above * np.array(tails), tol=TOLERANCE).value)
+
+
+def body(distribution: Marginal, beyond: float = 0.003) -> Span:
+    """All but the share `beyond` of the mass; less where a long tail would squeeze the rest against the axis."""
+    (low, high), step = distribution.support(), distribution._shape.lattice or 0.0
+    if low == high:
+        return Span(0.0, 2 * high or 1.0)
+    first, lower, upper, last = _quantiles(distribution, [0.999, 0.75, 0.25, beyond])
+    end = min(last, upper + 2 * -math.log10(beyond) * max(upper - lower, step))
+    margin = max((end - first) / 10, step) or (end - low) / 10
+    concentrated = first - low > (end - low) / 3 and tail_at(distribution, low) > 0.999
+    start = max(first - margin, low) if concentrated else 0.0 if low < end / 3 else low
+    span = Span(
+        start, high if high < end + (end - start) / 2 else min(max(end + margin * concentrated, start + 3 * step), high)
+    )
+    return span if 0 < span.width < math.inf else Span(low, low + 10 * distribution._shape.scale)
+
+
+def is_heavy(distribution: Marginal) -> bool:
+    """Whether the tail needs a logarithmic x: it goes on far longer than an exponential one."""
+    (low, high), profile = distribution.support(), distribution._shape.profile
+    if high < math.inf or (profile.is_known and profile.decay_rate > 0):
+        return False
+    near, middle, far = _quantiles(distribution, [1e-2, 1e-4, 1e-6])
+    return bool(far - middle > 2 * max(middle - near, distribution._shape.lattice or 0) and far > 10 * low)
+
+
+def _extrapolated(distribution: Marginal, level: float) -> float:
+    """A quantile beyond the reach of doubles, from log x = a + b (-log sf)^c.
+
+    That is exact in the limit for Pareto (c = 1), lognormal (c = 1/2) and Weibull tails (c -> 0).
+    """
+    depths = 9.0 * 1.5 ** np.arange(3)
+    with np.errstate(all="ignore"):
+        logs = np.log(distribution.estimate("isf", np.exp(-depths), tol=TOLERANCE).value)
+        first, second = np.diff(logs)
+        growth = np.clip(second / first, 1.001, 1.5)
+        steps = math.log(-math.log(level) / depths[-1], 1.5)
+        return float(np.exp(logs[-1] + second * growth * (growth**steps - 1) / (growth - 1)))
+
+
+def tail_span(distribution: Marginal, level: float, logarithmic: bool) -> Span:
+    """Up to where the tail has fallen to `level`."""
+    (low, high), bulk = distribution.support(), body(distribution)
+    end = high
+    if high == math.inf:
+        found = distribution.estimate("isf", level, tol=TOLERANCE)
+        end = float(found.value)
+        if not found.error < 0.05 * end and level < 1e-9 and (guess := _extrapolated(distribution, level)) > 0:
+            end = min(guess, 1e50 * bulk.high)
+    if not low < end < math.inf:
+        end = bulk.high
+    start = bulk.low
+    if logarithmic and not start:
+        start = min(1.0 if distribution._density == "pmf" else bulk.high / 100, end / 10)
+    return Span(start if start < end else low, end)
+
+
+def lattice_points(distribution: Marginal, span: Span, most: int) -> Floats:
+    """Those of the lattice that cover the span; of a fine one, every so many."""
+    start, step = distribution._shape.start, distribution._shape.lattice
+    assert step
+    first, last = max(math.floor((span.low - start) / step + 1e-9), 0), math.ceil((span.high - start) / step - 1e-9)
+    stride = max(math.ceil((last - first) / most), 1)
+    return start + step * (first + stride * np.arange(max(math.ceil((last - first) / stride), 1) + 1.0))
+
+
+def is_coarse(distribution: Marginal, span: Span) -> bool:
+    """Whether it has a lattice whose steps can be told apart."""
+    return bool(step := distribution._shape.lattice) and span.width <= DISTINCT_STEPS * (step or 0)
+
+
+def is_discrete(distribution: Marginal) -> bool:
+    """Whether all its mass is on its lattice."""
+    shape = distribution._shape
+    return bool(shape.structure.step) and not shape.polygon and not shape.curves[0].has_ramps
+
+
+def abscissae(distribution: Marginal, span: Span, count: int, logarithmic: bool = False) -> Floats:
+    """Evenly spaced points, and both sides of each jump or kink, so that lines through them are upright there."""
+    shape = distribution._shape
+    x = (np.geomspace if logarithmic else np.linspace)(span.low, span.high, count)
+    if is_discrete(distribution) and is_coarse(distribution, span):
+        x = lattice_points(distribution, span, DISTINCT_STEPS + 2)
+        return np.unique([span.low, *x[(x > span.low) & (x < span.high)], span.high])
+    corners = np.array([end for end in distribution.support() if end < math.inf])
+    if shape.polygon:
+        corners = np.append(shape.polygon.starts, shape.polygon.ends)
+    elif is_coarse(distribution, span):
+        corners = np.append(corners, lattice_points(distribution, span, DISTINCT_STEPS + 2))
+    elif is_discrete(distribution) and shape.lattice:
+        return np.unique(shape.start + shape.lattice * np.ceil((x - shape.start) / shape.lattice))
+    before = np.minimum(shape.start + (corners - shape.start) * JUST_BELOW, corners * (1 - 2e-13))
+    x = np.unique([*x, *corners, *before])
+    return x[(x >= span.low) & (x <= span.high * (1 + 1e-12))]

@@ -1,0 +1,42 @@
+"""What a picture needs of a distribution. The distributions import this package, so it cannot name their classes."""
+
+from typing import Any, ClassVar, Protocol, Unpack
+
+from numpy.typing import ArrayLike
+
+from inversion import Estimate
+from lst_polling.distributions.results import Accuracy
+from lst_polling.distributions.shape import Shape
+from lst_polling.transforms.quantity import Quantity
+
+TOLERANCE = 1e-4
+"""Less than a pixel for a probability or density, and one percent of a small tail."""
+
+
+class Marginal(Protocol):
+    label: str
+    _density: ClassVar[str]
+    _shape: Shape
+
+    def estimate(self, quantity: str, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate: ...
+    def support(self) -> tuple[float, float]: ...
+
+
+class Joint(Protocol):
+    label: str
+    names: tuple[str, ...]
+    _density: ClassVar[str]
+    _quantity: Quantity
+
+    def marginal(self, coordinate: int) -> Any: ...
+    def grid_estimate(self, quantity: str, *axes: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate: ...
+
+
+def take_accuracy(options: dict[str, Any], tol: float = TOLERANCE) -> Accuracy:
+    """Remove the options of the evaluation, and leave those that are Matplotlib's."""
+    return {
+        "tol": tol if (given := options.pop("tol", None)) is None else given,
+        "method": options.pop("method", "auto"),
+        "digits": options.pop("digits", None),
+        "n_jobs": options.pop("n_jobs", None),
+    }

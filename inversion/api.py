@@ -145,7 +145,8 @@ def invert(
             search = Search(problem, plain[inside].min(), plain[inside].max())
             problem = measuring_noise(problem)._replace(bandwidth=search.bandwidth)
             found = METHODS[options.method](problem, points[inside])
-            outcome.put(inside, _distrust(found, plain[inside] > search.horizon()))
+            horizon, missed = search.horizon(), found.status != Status.CONVERGED
+            outcome.put(inside, _distrust(found, (plain[inside] > horizon) | (missed & (horizon < np.inf))))
 
     growth = (np.where(inside, points, 0) * shift).reshape(given.shape)
     return _solve(transform, lambda s: s + shift, options, growth, solver)
@@ -173,8 +174,9 @@ def invert_joint(
     >>> float(invert_joint(lambda s, t: 1 / ((s + 1) * (t + 2)), [1, 1]).value.round(7))
     0.0497871
     """
-    if not np.shape(points) or not (dimension := np.shape(points)[-1]):
-        raise ValueError(f"the points have shape {np.shape(points)}; it must be (..., d), with d coordinates each")
+    shape = Options.checked(tol, method, digits, n_jobs).points(points).shape
+    if not shape or not (dimension := shape[-1]):
+        raise ValueError(f"the points have shape {shape}; it must be (..., d), with d coordinates each")
     options, shift = Options.checked(tol, method, digits, n_jobs, dimension), _finite("abscissa", abscissa)
     if shift.shape not in ((), (dimension,)):
         raise ValueError(f"abscissa has shape {shift.shape}; give one number, or one for each of {dimension} variables")

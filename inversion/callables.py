@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, Portable, apply, epsilon, magnitude, numbers
+from inversion.arithmetic import Numbers, Portable, apply, epsilon, magnitude, numbers, pi
 from inversion.problem import Floats, Problem, Sampler
 
-_STENCIL, _ORDER = 16, 10
-"""Noise is measured by differences of this order among so many close nodes."""
+_CIRCLE, _ORDERS = 32, 6
+"""On a small circle of so many nodes, so many Fourier terms of negative order measure noise, as they should be 0."""
 
 
 class _Array(NamedTuple):
@@ -133,14 +133,16 @@ class Transform:
 
 def _with_noise(problem: Problem, nodes: Numbers) -> tuple[Numbers, Floats]:
     values, errors = problem.sampler(nodes)
-    plain, eps = nodes.astype(complex), epsilon(problem.context)
+    plain, context = nodes.astype(complex), problem.context
     octaves = np.frexp(abs(plain))[1] * 4096 + np.frexp(plain.real)[1]
     _, chosen, group = np.unique(octaves, return_index=True, return_inverse=True)
-    # The step is a power of two, so the close nodes are evenly spaced, and only the callable's errors remain.
-    steps = np.ldexp(1.0, np.frexp(eps**0.2 * plain[chosen].real)[1] - 1)
-    close = nodes[chosen, None] + numbers(np.outer(steps, np.arange(_STENCIL)), problem.context)
-    differences = np.diff(problem.sampler(close.ravel())[0].reshape(close.shape), _ORDER)
-    noise = np.nan_to_num(magnitude(differences).max(axis=1)) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    turns = apply("exp", numbers(2j * np.arange(_CIRCLE) / _CIRCLE, context) * pi(context), context)
+    # As wide as may be, to cross several steps of a rounded term; the Taylor terms that fold back are below eps^2.
+    radii = epsilon(context) ** (2 / (_CIRCLE - _ORDERS)) * plain[chosen].real
+    circles = nodes[chosen, None] + np.outer(radii, turns)
+    around = problem.sampler(circles.ravel())[0].reshape(circles.shape)
+    terms = (around - values[chosen, None]) @ turns[np.outer(range(_CIRCLE), range(1, _ORDERS + 1)) % _CIRCLE]
+    noise = np.nan_to_num(magnitude(terms).max(axis=1)) / math.sqrt(_CIRCLE)
     size = magnitude(values)
     return values, np.fmax(errors, noise[group] * np.fmin(1, size / size[chosen][group]))
 

@@ -17,7 +17,7 @@ METHODS: dict[str, Callable[[Problem, Numbers], Outcome]] = {"euler": euler, "ta
 
 def resolve(method: str) -> str:
     """The name in `METHODS` that a user's choice stands for."""
-    if method != "auto" and method not in METHODS:
+    if method not in ("auto", *METHODS):
         choices = ", ".join(f'"{name}"' for name in ("auto", *METHODS))
         raise ValueError(f"method is {method!r}; it must be one of {choices}")
     return "euler" if method == "auto" else method

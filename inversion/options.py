@@ -42,7 +42,9 @@ class Options(NamedTuple):
             given = np.asarray(values)
             if given.size > MAX_POINTS:
                 raise OverflowError
-            if given.dtype.kind in "cmM" or (given.dtype.kind in "US" and not self.context) or values is None:
+            if given.dtype.kind in "cmM" or (given.dtype.kind in "US" and not self.context):
+                raise TypeError
+            if given.dtype == object and any(value is None for value in given.flat):  # NumPy would make it NaN
                 raise TypeError
             if self.context:
                 return np.asarray(np.frompyfunc(self.context.mpf, 1, 1)(given), dtype=object)

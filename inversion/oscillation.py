@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from inversion.arithmetic import numbers
 from inversion.problem import Floats, Problem
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.complexfloating]
 
 _POINTS = 24
 _ANGLES = np.pi * (np.arange(_POINTS) + 0.5) / _POINTS
@@ -93,7 +93,7 @@ class Search:
         if (rough := panels.roughness > threshold).any():  # what is as rough in a small part of the panel is noise
             threshold[rough] += 8 * self._beside_line(low[rough], width[rough], 1 / 16).roughness.clip(0)
         while (rough := panels.roughness > threshold[octave]).any():
-            followed = []
+            followed: list[int] = []
             for k in np.unique(octave[rough]):
                 members = np.flatnonzero(rough & (octave == k))
                 members = members[np.argsort(-panels.roughness[members])[:_FOLLOWED]]
@@ -130,7 +130,7 @@ class Search:
         peaks = self.peak[self.reach > 0]
         beside = np.outer(peaks.real, [0.7, 1, 1.5]) + 1j * peaks.imag[:, None]
         # Some discs in any case: a callable that drops the imaginary part is smooth, but analytic nowhere.
-        always = self.octaves[: 1 - _OCTAVES] * 4 / 3
+        always = self.octaves[: 3 - _OCTAVES] * 4 / 3
         return np.unique(np.concatenate([always, wedge[np.isin(octave, near)], beside.ravel()]))
 
     def horizon(self) -> float:

@@ -1,0 +1,87 @@
+"""Arbitrary precision, and workers."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import mpmath
+import numpy as np
+import pytest
+
+from inversion import invert, invert_generating, invert_joint
+
+EXACT = mpmath.mp.clone()
+EXACT.dps = 120
+
+
+def assert_digits(result, truth, digits):
+    assert result.converged and abs(EXACT.mpmathify(result.value) - truth) <= result.error <= 10.0**-digits
+
+
+def decay(s):
+    return 1 / (s + 1)
+
+
+@pytest.mark.parametrize("method", ["euler", "talbot"])
+def test_fifty_digits(method):
+    result = invert(lambda s: s.context.exp(-s.context.sqrt(s)) / s, 1, method, digits=50)
+    assert_digits(result, EXACT.erfc(0.5), 50)
+
+
+def test_points_as_text_keep_their_digits():
+    assert_digits(invert(decay, "0.1", digits=30), EXACT.exp(EXACT.mpf("-0.1")), 30)
+
+
+def test_edges_and_complex_values():
+    result = invert(lambda s: 1 / (s + 1 - 1j), [-1, 0, 1], digits=25)
+    assert result.converged.all()
+    assert max(map(abs, [EXACT.mpf(0), EXACT.mpf(1), EXACT.exp(1j - 1)] - result.value)) < 1e-25
+
+
+def test_generating():
+    assert_digits(invert_generating(lambda z: z.context.exp(z), 7, digits=50), 1 / EXACT.factorial(7), 50)
+
+
+def test_joint():
+    assert_digits(invert_joint(lambda s, t: 1 / ((s + 1) * (t + 2)), [1, 1], digits=16), EXACT.exp(-3), 16)
+
+
+def test_the_global_precision_is_neither_read_nor_set():
+    seen = set()
+    with mpmath.workdps(5):
+        result = invert(lambda s: (seen.add(mpmath.mp.dps), decay(s))[1], 1, digits=50)
+        assert seen == {mpmath.mp.dps} == {5}
+    assert_digits(result, EXACT.exp(-1), 50)
+
+
+def test_threads_with_different_digits():
+    with ThreadPoolExecutor(3) as pool:
+        results = {digits: pool.submit(invert, decay, 1, digits=digits) for digits in (50, 18, 30)}
+    for digits, result in results.items():
+        assert_digits(result.result(), EXACT.exp(-1), digits)
+
+
+@pytest.mark.parametrize("transform", [lambda s: 1 / (complex(s) + 1), lambda s: 1 / (mpmath.mpc(s) + 1)])
+def test_a_callable_that_works_in_double_precision_is_flagged(transform):
+    result = invert(transform, 1, digits=50)
+    assert not result.converged and "rounding" in result.reason
+    assert abs(EXACT.mpf(result.value) - EXACT.exp(-1)) <= result.error
+
+
+def test_a_numpy_callable_is_told_what_to_use():
+    with pytest.raises(TypeError, match=r"s\.context"):
+        invert(lambda s: np.exp(-s) / s, 2, digits=20)
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_workers_change_nothing(backend):
+    def results(n_jobs):
+        return [
+            invert(lambda s: [1 / (s + 1), 1 / (s + 2j)], [1, 2], n_jobs=n_jobs),
+            invert(lambda s: 1 / (s + 1), [1], digits=50, n_jobs=n_jobs),
+            invert_joint(lambda s, t: 1 / (s * (t + 1)), [[1, 2]], n_jobs=n_jobs),
+            invert_generating(lambda z: 1 / (2 - z), [1, 2], n_jobs=n_jobs),
+        ]
+
+    with joblib.parallel_config(backend=backend):
+        for serial, parallel in zip(results(1), results(2), strict=True):
+            assert parallel.converged.all() and np.array_equal(serial.value, parallel.value)

@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -14,7 +15,6 @@ from lst_polling import limits
 from lst_polling.cli.app import warn
 from lst_polling.cli.points import check_count
 from lst_polling.distributions.results import plain
-from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
 
@@ -63,12 +63,8 @@ def _label(number: Decimal) -> Any:
 
 
 def _estimate(distribution: Any, quantity: str, points: Any, accuracy: dict[str, Any]) -> Estimate:
-    if quantity != "lst":
-        return distribution.estimate(quantity, points, **accuracy)
-    s = np.array(points).reshape(len(points), -1)
-    found = transform_estimate(distribution._quantity, s, accuracy)  # type: ignore[arg-type]
-    value = [z.real for z in found.value]
-    return Estimate(value, found.error, found.converged, found.method, found.evaluations, found.reason)
+    found = distribution.estimate(quantity, points, **accuracy)
+    return replace(found, value=[z.real for z in found.value]) if quantity == "lst" else found
 
 
 def _at_points(distribution: Any, quantity: str, lists: Lists, grid: bool, accuracy: dict[str, Any]) -> Results:

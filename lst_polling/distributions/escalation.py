@@ -12,6 +12,7 @@ from inversion.problem import Outcome, Status
 from lst_polling.distributions.curve import Ask, Curve
 from lst_polling.distributions.shifts import Profile, Shift
 from lst_polling.transforms.arithmetic import reals
+from lst_polling.transforms.engine import is_compilable
 
 _PRECISE_SECONDS = 40.0
 """How long a call may take, in the engine's model of the cost, when it raises the precision by itself."""
@@ -43,6 +44,9 @@ def _shifted(curve: Curve, ask: Ask, shift: Shift, y: Numbers, where: Any, resul
     if ask.kind == "sf":  # by Chernoff's bound it lies between 0 and 1
         found.value[found.error > 1], found.error[found.error > 1] = 0 * exponent[0] + 0.5, 0.5
     better = np.log(found.error) + exponent.astype(float) < np.log(old.error[where])
+    # Had the contour crossed a singularity, the two would differ, and the plain value would be the right one.
+    plain = Scaled(found, exponent).rescaled(0, ask.options.context)
+    better &= ~(magnitude(plain.value - old.value[where]) > 10 * (plain.error + old.error[where]))
     result.exponent[where[better]] = exponent[better]
     old.put(where[better], Outcome(found.value[better], found.error[better], found.status[better], found.evaluations))
 
@@ -95,6 +99,6 @@ def escalate(curve: Curve, profile: Profile, ask: Ask, y: Numbers, rtol: float, 
         outcome.status[stuck] = np.maximum(outcome.status[stuck], Status.ROUNDING)
         outcome.improve(stuck, curve.invert(ask, y[stuck]))
         heavy = ask.kind == "sf" and ask.options.method == "euler" and not curve.step
-        if precise and heavy and curve.quantity.engine.is_precise:
+        if precise and heavy and is_compilable(curve.quantity.schedule):
             _precisely(curve, ask, y, outcome, stuck[(outcome.status[stuck] == Status.ROUNDING) & (plain[stuck] > 0)])
     return result

@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution
 from lst_polling.distributions.multivariate import Multivariate
-from lst_polling.distributions.results import Accuracy, plain
-from lst_polling.distributions.transform import transform_estimate
+from lst_polling.distributions.results import Accuracy
 
 
 class JointDistribution(Multivariate[MarginalDistribution]):
@@ -21,7 +20,7 @@ class JointDistribution(Multivariate[MarginalDistribution]):
 
     def lst(self, u: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
         """E exp(-u.X), for u of shape (..., d)."""
-        return plain(f"lst of the {self.label}", transform_estimate(self._quantity, u, accuracy))
+        return self._plain("lst", u, accuracy)
 
 
 class JointCountDistribution(Multivariate[CountDistribution]):

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from lst_polling import limits
 from lst_polling.distributions.results import Accuracy, checked, plain, points, to_estimate, warn
-from lst_polling.distributions.transform import transform_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
 
@@ -23,7 +22,7 @@ class MarginalDistribution(Univariate):
 
     def lst(self, s: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
         """E exp(-s X)."""
-        return plain(f"lst of the {self.label}", transform_estimate(self._quantity, np.asarray(s)[..., None], accuracy))
+        return self._plain("lst", s, accuracy)
 
     def atoms(self, up_to: float | None = None, **accuracy: Unpack[Accuracy]) -> tuple[NDArray[np.float64], Any]:
         """The points of positive probability up to `up_to`, and their probabilities.

@@ -18,6 +18,7 @@ from lst_polling.distributions import drawing, moments
 from lst_polling.distributions.orthants import Orthant, Role
 from lst_polling.distributions.paths import PRECISION, Polygon, exactly
 from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, settle, to_estimate
+from lst_polling.distributions.transform import transform_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
@@ -193,6 +194,8 @@ class Multivariate(Generic[M]):
 
     def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
         """The values of a method, named as in "sf" or "cov", with their errors and no warning."""
+        if quantity == "lst":
+            return transform_estimate(self._quantity, x, accuracy)
         means = [marginal._mean for marginal in self._marginals] if quantity in ("mean", "cov", "corr") else []
         if quantity == "mean":
             return moments.estimate(means)

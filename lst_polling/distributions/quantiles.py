@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from inversion.arithmetic import Numbers, epsilon, magnitude
+from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status
 from lst_polling.distributions.lattice import JUST_BELOW
 from lst_polling.distributions.shape import Shape
@@ -93,8 +94,9 @@ def _narrow(brackets: _Brackets, context: Any) -> None:
         weights[side, where], last[where] = 1, side
 
 
-def solve(log_tail: LogTail, levels: Numbers, shape: Shape, context: Any, guesses: Floats | None = None) -> Outcome:
+def solve(log_tail: LogTail, levels: Numbers, shape: Shape, options: Options, guesses: Floats | None = None) -> Outcome:
     """For each level, the least y >= 0 with log_tail(y) <= level, where y is measured from the shape's start."""
+    context = options.context
     brackets, step = _Brackets(log_tail, levels, context), shape.lattice
     _bracket(brackets, shape.scale, shape.structure.high - shape.start, context, guesses)
     if step:
@@ -109,7 +111,10 @@ def solve(log_tail: LogTail, levels: Numbers, shape: Shape, context: Any, guesse
     outcome = Outcome(y, np.where(clear, 0, step or 0.0), np.where(closed & clear, Status.CONVERGED, status))
     if len(where := np.flatnonzero(~closed & (y > 0) & (y < np.inf))):
         outcome.put(
-            where, _last_step(log_tail, levels[where], Outcome(gap[where], doubt[where], status[where]), y[where])
+            where,
+            _last_step(
+                log_tail, levels[where], Outcome(gap[where], doubt[where], status[where]), y[where], 100 * options.tol
+            ),
         )
     lost = (y == np.inf) | (~closed & (y == 0) & (status != Status.CONVERGED))
     outcome.error[lost], outcome.status[lost] = np.inf, Status.UNDEFINED
@@ -117,18 +122,26 @@ def solve(log_tail: LogTail, levels: Numbers, shape: Shape, context: Any, guesse
     return outcome
 
 
-def _last_step(log_tail: LogTail, levels: Numbers, gap: Outcome, y: Numbers) -> Outcome:
-    """The error in y that the tail's amounts to; where rounding was in the way, after one precise Newton step."""
+def _last_step(log_tail: LogTail, levels: Numbers, gap: Outcome, y: Numbers, rtol: float) -> Outcome:
+    """The error in y that the tail's amounts to; where rounding was in the way, after one step with more digits."""
     width = np.clip(1e3 * gap.error, 1e-4, 0.01)
     nearby = log_tail(y * (1 - width))
     rise = magnitude(nearby.value - levels - gap.value)
     slope, known = rise / width, np.maximum(rise - nearby.error - gap.error, 0) / width  # with respect to log y
     doubt = magnitude(gap.value) + gap.error
     if len(noisy := np.flatnonzero((gap.status == Status.ROUNDING) & (known > slope / 2))):
-        precise = log_tail(y[noisy], precise=True)
-        miss = precise.value - levels[noisy]
-        y[noisy] = y[noisy] * (1 + miss / slope[noisy])
-        doubt[noisy] = precise.error + magnitude(miss) * (2 * width + 1 - known / slope)[noisy]
-        gap.status[noisy] = np.where(doubt[noisy] < gap.error[noisy] / 10, precise.status, Status.ROUNDING)
+        # Three precise values share their nodes. In logarithms a heavy tail is nearly straight.
+        spacing = (2 * doubt / known)[noisy].clip(1e-6, 0.1)
+        precise = log_tail(
+            np.outer([-1, 0, 1], spacing).ravel() * np.tile(y[noisy], 3) + np.tile(y[noisy], 3), precise=True
+        )
+        below, here, above = precise.value.reshape(3, -1) - levels[noisy]
+        straight = 2 * here / (below - above)
+        bend = straight**2 * (below - 2 * here + above) / (below - above)
+        y[noisy] = y[noisy] * (1 + spacing * (straight + bend))
+        unsure = magnitude(bend * (below - above)) * spacing * 4
+        doubt[noisy] = 2 * precise.error.reshape(3, -1).max(axis=0) + unsure
+        status = precise.status.reshape(3, -1).max(axis=0)
+        gap.status[noisy] = np.where(unsure <= rtol / 2, status, Status.ROUNDING)
     error = np.minimum(np.nan_to_num(doubt / known, nan=1), 1) * magnitude(y)
     return Outcome(y, error, gap.status, nearby.evaluations)

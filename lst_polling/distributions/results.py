@@ -63,7 +63,7 @@ def rejudge(outcome: Outcome, allowed: Any, cause: Status = Status.ROUNDING) -> 
 
 def to_estimate(outcome: Outcome, shape: tuple[int, ...], options: Options) -> Estimate:
     value, error, status = (array.reshape(shape)[()] for array in (outcome.value, outcome.error, outcome.status))
-    why = reason(outcome.status).replace("; set abscissa", "; raise tol")
+    why = reason(np.where(outcome.status == Status.ALIASED, Status.ROUNDING, outcome.status))  # no distribution grows
     return Estimate(value, error, status == Status.CONVERGED.value, options.method, outcome.evaluations, why)
 
 

@@ -80,9 +80,8 @@ class Shape:
             """The paths with discrete jumps only, which are on the lattice between visits."""
             s = np.append(s, 0 * s[0])
             found = marked.evaluate(np.array([s, 1 + 0 * s]), effort, 0.0, offset)
-            ramps = tuple(r._replace(term=r.term[:-1], error=r.error[:-1], pole=r.pole[:-1]) for r in found.ramps)
             (*_, mass), value, error = found.value, found.value[:-1], found.error[:-1] + found.error[-1]
-            return Values(value, -value + mass, error, offset, found.cycles[:-1], ramps)
+            return Values(value, -value + mass, error, offset, found.cycles[:-1])
 
         def remainder(s: Numbers, effort: Effort, offset: float) -> Values:
             whole, part = self._whole(s, effort, offset), discrete(s, effort, offset)
@@ -196,11 +195,8 @@ class Shape:
             found = escalate(self.curves[0], self.profile, ask, reals(y, options.context), 100 * options.tol, False)
             rejudge(outcome := found.rescaled(0, options.context), options.tol)
             return self.start + y, outcome
-        places = (
-            (self.start + y)[self.start + y >= self.structure.low * (1 - PRECISION)]
-            if self.lattice
-            else y + self.structure.low
-        )
+        low = self.structure.low
+        places = np.append(low, (self.start + y)[self.start + y > low * (1 + PRECISION)])
         after = self.tail(reals(places, options.context), options, relative=False).outcome
         before = Outcome(1 + 0 * after.value, 0 * after.error, 0 * after.status)
         if len(places) > 1:

@@ -57,7 +57,7 @@ def transform_estimate(quantity: Quantity, u: Any, accuracy: Accuracy) -> Transf
     # Truncation is cheap to tighten, and a quotient at an arbitrary epoch magnifies it.
     effort = Effort(max(tol / 100, epsilon(context)) if accuracy.get("tol") else None, options.n_jobs)
     values = quantity.evaluate(s, effort)
-    value, error = values.value, values.error
+    value, error = values.value, values.error + epsilon(context) * magnitude(values.value) * (s != 0).any(axis=0)
     if (coarse := quantity.on(surrogates.coarser(quantity.schedule))) is not quantity:
         error = error + magnitude(coarse.evaluate(s, effort).value - value)
     edge = apply("real", s, context).astype(float)

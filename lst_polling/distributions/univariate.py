@@ -19,6 +19,7 @@ from lst_polling.distributions.moments import Moment
 from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, rejudge, settle, to_estimate
 from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.shape import Shape
+from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError
 from lst_polling.transforms.quantity import Quantity
 
@@ -125,7 +126,7 @@ class Univariate:
             def log_tail(y: Numbers, precise: bool = False) -> Outcome:
                 return self._logsf(y + start, options, precise)
 
-            found = quantiles.solve(log_tail, levels, self._shape, options.context, guesses)
+            found = quantiles.solve(log_tail, levels, self._shape, options, guesses)
             found.value = np.maximum(found.value + start, low + 0 * levels)
             outcome.put(inside, found)
         return outcome
@@ -145,6 +146,8 @@ class Univariate:
 
         For "moment", `x` holds the orders. Moments are computed in double precision, whatever the options.
         """
+        if quantity == "lst":
+            return transform_estimate(self._quantity, np.asarray(x)[..., None], accuracy)
         methods = self._methods() | dict.fromkeys(("mean", "var", "std", "moment"))
         method, options = choose(quantity, methods), checked(accuracy)
         if method is None:

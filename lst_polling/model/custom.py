@@ -92,10 +92,6 @@ class _Custom(Bernstein):
     def evaluator(self, context: Any = None) -> Evaluator:
         return self._curve if context is None else self._curve.evaluator(context)
 
-    def is_precise(self) -> bool:
-        """Whether the callable follows the precision of mpmath numbers, so that `evaluator` takes a context."""
-        return self._curve.is_precise
-
     def noise(self) -> float:
         """The absolute error to expect of the values, beyond their relative rounding."""
         return self._curve.noise

@@ -11,7 +11,6 @@ import numpy as np
 
 from inversion import Estimate
 from inversion.arithmetic import EPSILON
-from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError, UnstableSystemError
 from lst_polling.studies.measures import MOMENTS, Question, accuracy
 from lst_polling.studies.store import Cell
@@ -39,11 +38,7 @@ def _sojourn(system: Any, names: list[str]) -> Cell:
 
 
 def _at_points(distribution: Any, question: Question) -> list[Cell]:
-    points, options = np.array(question.points), accuracy(question.measure)
-    if question.quantity == "lst":
-        found: Any = transform_estimate(distribution._quantity, points.reshape(len(points), -1), options)
-    else:
-        found = distribution.estimate(question.quantity, points, **options)
+    found = distribution.estimate(question.quantity, np.array(question.points), **accuracy(question.measure))
     cells = []
     for value, error, converged in zip(found.value, found.error, found.converged, strict=True):
         status, message = ("ok", "") if converged else ("inaccurate", found.reason)

@@ -20,7 +20,7 @@ from lst_polling.transforms.quadrature import gauss, integrate
 from lst_polling.transforms.quantity import Instant, Powers, Quantity, Ramp, Values
 from lst_polling.transforms.request import Products
 from lst_polling.transforms.schedule import INFINITY, SATURATED, Move, Service
-from lst_polling.transforms.walk import Visit, Walk
+from lst_polling.transforms.walk import Visit, Walk, guarded
 
 # Dividing by an exponent below this, in units of the mean cycle and of the numerator's parts, costs too many digits.
 _NEARLY_ZERO = 0.01
@@ -44,6 +44,9 @@ class Average(Quantity):
     """The content at an arbitrary epoch."""
 
     is_average: ClassVar[bool] = True
+
+    with_visits: bool = True
+    """If not, it is the part of the transform from the times when no observed queue is served."""
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -96,7 +99,9 @@ class Average(Quantity):
         if not laws:
             return 0 * s, 0.0
         total = sum((context.mpf if context else float)(rate) for rate, _ in laws)
-        complement = sum((rate / total * law.evaluator(context)(s)[0] for rate, law in laws), 0 * s)
+        complement = sum(
+            (rate / total * guarded(law, law.evaluator(context), s, strict=True)[0] for rate, law in laws), 0 * s
+        )
         return complement, sum(rate / total * law.moment(1, context.mpf if context else float) for rate, law in laws)
 
     def _exponent(self, span: Span, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
@@ -207,7 +212,7 @@ class Average(Quantity):
         powers = self.powers(products, s, centre, offset)
         cycle, value, error, ramps = self.engine.cycle(context), 0 * s[0], np.zeros(s.shape[1]), []
         exists = (products.truncation < 1e-6).all(axis=0)
-        for span in self.spans:
+        for span in self.spans if self.with_visits else [span for span in self.spans if not span.period]:
             area, exponent, phi = self._area(span, s, products, powers, effort, centre)
             area = _Area(area.value / cycle, area.error / float(cycle))
             value, error = value + area.value, error + area.error

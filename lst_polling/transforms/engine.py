@@ -13,6 +13,7 @@ from lst_polling import limits
 from lst_polling.errors import ModelError
 from lst_polling.model.disciplines import DISCIPLINES
 from lst_polling.model.elementary import context_of
+from lst_polling.model.laws import Law
 from lst_polling.transforms.arithmetic import epsilon
 from lst_polling.transforms.array_driver import ArrayDriver
 from lst_polling.transforms.closure import Closure, plan
@@ -57,9 +58,19 @@ class Engine:
         """A rate on the model's own scale."""
         self._closures: dict[float, Closure] = {}
 
+    @cached_property
+    def scales(self) -> dict[str, float]:
+        """Guesses at a typical amount of work, length of time and number of customers, right to some decades."""
+        speed = max(period.speed for period in self.schedule.periods if isinstance(period, Service))
+        laws = {id(part.curve): part.curve for source in self.schedule.sources for part in source.parts}.values()
+        work = speed / self.unit + max((law.moment(1) for law in laws if isinstance(law, Law)), default=0.0)
+        return {"work": work, "time": work / speed, "count": 1 / (1 - min(self.perron, 1 - 1e-13))}
+
     def variant(self, schedule: Schedule) -> "Engine":
         """An engine for a surrogate of this schedule."""
-        return self if schedule is self.schedule else Engine(schedule, self.cycle, self.compiled)
+        engine = Engine(schedule, self.cycle, self.compiled)
+        engine.scales = self.scales  # its own laws are stand-ins
+        return engine
 
     @cached_property
     def driver(self) -> Driver:
@@ -104,11 +115,6 @@ class Engine:
         """After how many a product is given up."""
         closure = self.closure(epsilon(context))
         return closure.last * closure.stride
-
-    @cached_property
-    def is_precise(self) -> bool:
-        """Whether every law and process can work in mpmath."""
-        return all(curve.is_precise() for curve in self.schedule.curves() if hasattr(curve, "is_precise"))
 
     def seconds(self, context: Any, tolerance: float | None) -> float:
         """Roughly what one product takes for one node. It is a model of the cost, so it is the same in every run."""

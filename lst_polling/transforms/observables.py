@@ -1,6 +1,7 @@
 """The quantities that can be asked of a model, and the conditions under which their formulas hold."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -93,7 +94,9 @@ class PollingObservables(Observables):
         """Two coordinates: the work in these queues, and the number of jumps in it that are not discrete."""
         engine = self._engine(polling_schedule(self.model, queues, atomic=True))
         coordinates = [[(kind, queue) for queue in queues] for kind in ("work", "count")]
-        return self.content(engine, "work", coordinates, parse_epoch(self.model, at))
+        quantity = self.content(engine, "work", coordinates, parse_epoch(self.model, at))
+        # Falling work has no atoms. Nor does the martingale hold then, since the visit forgets the jumps.
+        return replace(quantity, with_visits=False) if isinstance(quantity, Average) else quantity
 
     @cached_property
     def _inputs(self) -> list[list[Process]]:

@@ -83,7 +83,7 @@ class Quantity:
     @property
     def unit(self) -> float:
         """A guess at the scale of its arguments."""
-        return 1.0 if self.kind == "count" else self.engine.unit
+        return 1 / self.engine.scales[self.kind]
 
     def on(self, schedule: Schedule) -> Self:
         """The same quantity in a surrogate of its schedule."""

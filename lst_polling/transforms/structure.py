@@ -73,7 +73,12 @@ class Structure:
             scales = {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
         sources = (schedule.sources[k] for k in sorted({k for slot in scales for k in schedule.readers[slot]}))
         parts = (part for source in sources for part in source.parts if part.curve is not IDENTITY)
-        jumps = (Jump(curve, sum(scales.get(slot, 0) * weight for slot, weight in reads)) for curve, reads in parts)
+        jumps = []
+        for curve, reads in parts:  # a job that is split arrives whole, and leaves share by share
+            shares = [scales[slot] * weight for slot, weight in reads if slot in scales]
+            jumps += [
+                Jump(curve, share) for share in shares + [sum(shares)] * (len(shares) > 1 and isinstance(curve, Law))
+            ]
         return [jump for jump in jumps if jump.scale > 0 and jump.curve.moment(1) > 0]
 
     def _instants(self) -> list[Instant]:
@@ -209,7 +214,10 @@ class Structure:
                 return False
         elif self._is_smoothed:
             return False
-        return any(is_discrete(curve) for curve, _ in self.jumps + self._times)
+        # Fluid turns the length of any period into work.
+        return any(
+            map(is_discrete, quantity.schedule.curves() if self.drift else (c for c, _ in self.jumps + self._times))
+        )
 
     @property
     def hides_atoms(self) -> bool:

@@ -19,6 +19,7 @@ from lst_polling.transforms.arithmetic import epsilon, magnitude
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Quantity, Ramp, Values
 from lst_polling.transforms.request import Products
+from lst_polling.transforms.walk import guarded
 
 
 class Window(NamedTuple):
@@ -42,9 +43,10 @@ class Wait(Quantity):
     def epochs(self) -> list[int]:
         return [window.start for window in self.before + self.after]
 
-    def _demand(self, s: Numbers) -> Numbers:
-        sources, context = (self.schedule.sources[k] for k in self.schedule.homes(self.queue)), context_of(s)
-        return sum(source.parts[0].curve.evaluator(context)(s / self.speed)[0] * source.rate for source in sources)
+    def _demand(self, s: Numbers, effort: Effort) -> Numbers:
+        sources, context = [self.schedule.sources[k] for k in self.schedule.homes(self.queue)], context_of(s)
+        laws = ((source.rate, source.parts[0].curve) for source in sources)
+        return sum(guarded(law, law.evaluator(context), s / self.speed, effort.strict)[0] * rate for rate, law in laws)
 
     def _products(self, s: Numbers, demand: Numbers, effort: Effort) -> Products:
         """By epoch and node: those before the visits, and then those after."""
@@ -58,7 +60,7 @@ class Wait(Quantity):
 
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
-        context, visits, demand = context_of(s), len(self.before), self._demand(s[0])
+        context, visits, demand = context_of(s), len(self.before), self._demand(s[0], effort)
         products = self._products(s[0], demand, effort)
         powers = self.powers(products, s, centre, offset)
         differences = [powers.difference(visit, visits + visit) for visit in range(visits)]

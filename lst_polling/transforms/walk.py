@@ -32,6 +32,19 @@ def rounded(z: Numbers) -> Numbers:
     return np.asarray(z, dtype=complex)
 
 
+def guarded(curve: Bernstein, evaluate: Evaluator, s: Numbers, strict: bool) -> tuple[Numbers, Numbers]:
+    """A law or process and its derivative, also at an infinite argument; NaN where it does not exist."""
+    near = rounded(s)
+    infinite = near.real > SATURATED
+    undefined = np.isnan(near) | (strict & (near.real + 1e-13 * abs(near.imag) < -curve.decay_rate()))
+    if not (infinite | undefined).any():
+        return evaluate(s)
+    zero = numbers(np.zeros(near.shape), context_of(s))
+    value, slope = evaluate(np.where(infinite | undefined, zero, s))
+    value = np.where(infinite, zero + min(curve.at_infinity(), INFINITY), value)
+    return np.where(undefined, zero + np.nan, value), np.where(infinite, zero, slope)
+
+
 class Walk:
     """The argument of each slot and the terms of phi, at some time before the epoch."""
 
@@ -58,17 +71,9 @@ class Walk:
         return reduce(np.add, [term for term in terms if term is not self.zero] or [self.zero])
 
     def curve(self, curve: Bernstein, s: Numbers) -> tuple[Numbers, Numbers]:
-        """A law or process and its derivative, also at an infinite argument; NaN where it does not exist."""
         if id(curve) not in self.evaluators:
             self.evaluators[id(curve)] = curve.evaluator(self.context)
-        near = rounded(s)
-        infinite = near.real > SATURATED
-        undefined = np.isnan(near) | (self.strict & (near.real + 1e-13 * abs(near.imag) < -curve.decay_rate()))
-        if not (infinite | undefined).any():
-            return self.evaluators[id(curve)](s)
-        value, slope = self.evaluators[id(curve)](np.where(infinite | undefined, self.zero, s))
-        value = np.where(infinite, self.zero + min(curve.at_infinity(), INFINITY), value)
-        return np.where(undefined, self.zero + np.nan, value), np.where(infinite, self.zero, slope)
+        return guarded(curve, self.evaluators[id(curve)], s, self.strict)
 
     def term(self, index: int, slot: int = -1) -> tuple[Numbers, Numbers]:
         """A source's term of phi, and its derivative with respect to the argument of `slot`, if one is given."""

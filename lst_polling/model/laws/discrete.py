@@ -31,3 +31,14 @@ class Discrete(Finite):
         values, weights = np.array(sorted(pair for pair in zip(self.values, self.weights, strict=True) if pair[1])).T
         # Adding the weights of equal values rounds them, so only binning, which needs it, does that.
         return Masses(*merged(values, weights)) if len(values) > EXACT_VALUES else Masses(values, weights)
+
+    def coarser(self) -> "Discrete | None":
+        return rebinned(self)
+
+
+def rebinned(law: Finite) -> Discrete | None:
+    """A binned law with wider bins; None if it is not binned."""
+    if not law._masses.is_binned:
+        return None
+    values, weights = law._masses.coarse_rule
+    return Discrete(weights=tuple(weights / weights.sum()), values=tuple(values * law._scale))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainValidator, model_validator
 
+from lst_polling.model.laws.discrete import Discrete, rebinned
 from lst_polling.model.laws.finite import Finite, Masses
 from lst_polling.model.schema import Positive
 
@@ -101,3 +102,6 @@ class Empirical(Finite):
                 yield name, _Summary(self.samples)
             elif field.is_required() or getattr(self, name) != field.default:
                 yield name, getattr(self, name)
+
+    def coarser(self) -> Discrete | None:
+        return rebinned(self)

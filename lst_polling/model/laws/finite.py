@@ -203,11 +203,3 @@ class Finite(Law):
 
     def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
         return rng.choice(self._masses.values, size, p=self._masses.probabilities) * self._scale
-
-    def coarser(self) -> Law | None:
-        from lst_polling.model.laws.discrete import Discrete  # which derives from this class
-
-        if not self._masses.is_binned:
-            return None
-        values, weights = self._masses.coarse_rule
-        return Discrete(weights=tuple(weights / weights.sum()), values=tuple(values * self._scale))

@@ -127,7 +127,7 @@ def test_high_precision(function, twin):
 )
 def test_double_precision_never_passes_for_more(function):
     custom = CustomLaw(function)
-    assert not custom.is_precise()
+    assert not custom._curve.is_precise
     with pytest.raises(ModelError, match="leave out digits"):
         custom.evaluator(mpmath.MPContext())
 

@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import pytest
+
+import lst_polling as lp
+
+MODELS = Path(__file__).parent / "models"
+
+
+@pytest.fixture(scope="session")
+def model():
+    """Loads a model of tests/models by name."""
+    return lambda name: lp.load(MODELS / f"{name}.toml")
+
+
+@pytest.fixture(scope="session")
+def ring():
+    """Builds a system from (input, discipline, switchover, ...) tuples; the queues are called a, b, c, ..."""
+    return lambda *queues, **more: lp.PollingSystem(
+        [lp.Queue(chr(ord("a") + k), *queue) for k, queue in enumerate(queues)], **more
+    )
+
+
+@pytest.fixture(scope="session")
+def on_arrays():
+    """Gives the same polling system on the array driver."""
+
+    def convert(system):
+        twin = lp.PollingSystem(
+            system.queues, route=system.route, shared_input=system.shared_input, environment=system.environment
+        )
+        twin._observables = type(twin._observables)(twin._model, compiled=False)
+        return twin
+
+    return convert

@@ -1,0 +1,52 @@
+"""Users' callables in whole systems, against the built-in parts that they imitate."""
+
+import numpy as np
+import pytest
+
+import lst_polling as lp
+from lst_polling import CompoundPoisson, Exponential
+
+
+def pair(ring, law, process, discipline, **flow):
+    return ring((CompoundPoisson(0.3, law), discipline, law), ([process, lp.Fluid(0.1, **flow)], "exhaustive", 0.5))
+
+
+@pytest.mark.parametrize("flow", [{}, {"during": "visit:b"}])
+def test_callables_give_what_their_twins_give(ring, flow):
+    law = lp.CustomLaw(lambda s: 1 / (1 + s / 2) ** 2, decay=2)
+    process = lp.CustomProcess(lambda s: 0.2 * np.log(1 + s), decay=1, **flow and {"during": "switchover:b"})
+    discipline = lp.CustomDiscipline(lambda u, visit: (visit.gated(u) + visit.exhaustive()) / 2)
+    twin = lp.GammaProcess(0.2, 0.2, **flow and {"during": "switchover:b"})
+    custom = pair(ring, law, process, discipline, **flow)
+    built_in = pair(ring, lp.Erlang(2, 1), twin, lp.Mixture([0.5, 0.5], ["gated", "exhaustive"]), **flow)
+    for queue in "ab":
+        mine, theirs = custom.workload(queue), built_in.workload(queue)
+        np.testing.assert_allclose(mine.sf([0.7, 3, 80], tol=1e-9), theirs.sf([0.7, 3, 80]), rtol=1e-7)
+        assert mine.var() == pytest.approx(theirs.var(), rel=1e-8)
+    assert custom.stability().spectral_radius == pytest.approx(built_in.stability().spectral_radius)
+
+
+def test_without_a_decay_rate_far_tails_say_so(ring):
+    work = ring((CompoundPoisson(0.5, lp.CustomLaw(lambda s: 1 / (1 + s))), "gated", 1)).workload(0)
+    with pytest.raises(lp.ModelError, match="give it decay"):
+        work.decay_rate()
+    with pytest.warns(lp.AccuracyWarning):
+        work.sf(200)
+    assert work.mean() == pytest.approx(ring((CompoundPoisson(0.5, Exponential(1)), "gated", 1)).workload(0).mean())
+
+
+@pytest.mark.parametrize(
+    ("eta", "words"),
+    [
+        (lambda u, visit: u, "never serves"),
+        (lambda u, visit: visit.gated(u) + 1, "0 there|must be 0|is 0"),
+        (lambda u, visit: -visit.gated(u), "negative|sign"),
+        (lambda u, visit: visit.gated(u)[:2], "shape"),
+        (lambda u, visit: visit.gated(u) / 2, "conserves work"),
+        (lambda u, visit: (visit.gated(u) + 1) - 1, "small arguments"),
+        (lambda u, visit: visit.nothing, "AttributeError"),
+    ],
+)
+def test_a_callable_that_is_no_discipline_is_refused(ring, eta, words):
+    with pytest.raises(lp.ModelError, match=words):
+        ring((CompoundPoisson(0.5, Exponential(1)), lp.CustomDiscipline(eta), 1))

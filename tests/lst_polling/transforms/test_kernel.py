@@ -1,0 +1,58 @@
+"""The compiled code against NumPy."""
+
+import ctypes
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+from lst_polling.model import elementary
+from lst_polling.transforms.kernel import compiler
+from lst_polling.transforms.kernel.packs import load, store
+from lst_polling.transforms.kernel.vectors import WIDTH
+from lst_polling.transforms.surrogates import FORMULAS, Taylor
+from validation.law_examples import EXAMPLES
+
+
+def packed(z):
+    return np.concatenate([z.real, z.imag, np.zeros(2 * WIDTH)])
+
+
+def unpacked(memory, row):
+    real, imag = memory.reshape(-1, 2, WIDTH)[row]
+    return real + 1j * imag
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p", "sqrt"])
+def test_elementary_functions_keep_their_relative_accuracy(name):
+    function, rng = getattr(elementary, name), np.random.default_rng(1)
+    compiled = numba.njit(lambda memory: store(memory, 1, function(load(memory, 0))))
+    for scale in 10.0 ** np.linspace(-100, 2.3 if "exp" in name else 100, 300):
+        z = scale * (rng.normal(size=WIDTH) + 1j * rng.normal(size=WIDTH) * (np.arange(WIDTH) > 2)).clip(-3, 3)
+        compiled(memory := packed(z))
+        expected = function(z)
+        floor = 1 if name == "log" or (name == "expm1" and scale > 1) else 0
+        assert (abs(unpacked(memory, 1) - expected) <= 1e-15 * np.maximum(abs(expected), floor)).all()
+
+
+@pytest.mark.parametrize("curve", [*EXAMPLES, Taylor((1.0, 3.0, 11.0))], ids=lambda curve: repr(curve)[:50])
+def test_each_formula_gives_the_same_when_compiled(curve):
+    number, rng = FORMULAS[curve.formula], np.random.default_rng(2)
+    prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+    compiled, parameters = prototype(int(compiler.addresses([number])[number])), np.array(curve.parameters(), float)
+    for scale in 1e-20, 1e-3, 1, 30:
+        s = scale / (curve.moment(1) or 1) * (rng.random(WIDTH) + 1j * rng.normal(size=WIDTH)) * (np.arange(WIDTH) > 0)
+        memory = packed(s)
+        compiled(memory.ctypes.data, parameters.ctypes.data, len(parameters))
+        value, slope = curve.evaluator()(s)
+        np.testing.assert_allclose(unpacked(memory, 0), value, rtol=5e-14)
+        np.testing.assert_allclose(unpacked(memory, 1), slope, rtol=1e-12, atol=1e-13 * curve.moment(1))
+
+
+def test_a_later_process_compiles_nothing(model):
+    model("two_queues").lst([1, 1])
+    code = "import lst_polling as lp; print(lp.PollingSystem([lp.Queue('a', lp.Fluid(0.5), 'gated', 1)]).lst([0]))"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert (done.stdout.strip(), done.stderr) == ("(1+0j)", "")

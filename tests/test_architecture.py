@@ -1,0 +1,46 @@
+"""Imports run down the layers and never up, and there is no cycle."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    *["__main__", "cli", "plots", "studies", "examples", "files", "system", "retrial", "front", "summary"],
+    *["distributions", "transforms", "branching", "bounds", "model", "layout", "markov", "limits", "errors"],
+]
+
+
+def name_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {name_of(path): path for package in ("inversion", "lst_polling") for path in (ROOT / package).rglob("*.py")}
+
+
+def imports(name):
+    found = set()
+    for node in ast.walk(ast.parse(MODULES[name].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            found |= {
+                whole if (whole := f"{node.module}.{alias.name}") in MODULES else node.module for alias in node.names
+            }
+        elif isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+    return (found & MODULES.keys()) - {"lst_polling"}  # the top package loads its names lazily
+
+
+def test_inversion_stands_by_itself():
+    assert not any(
+        "lst_polling" in MODULES[name].read_text(encoding="utf-8") for name in MODULES if name.startswith("inversion")
+    )
+
+
+def test_imports_run_down_the_layers():
+    layer = {name: LAYERS.index(name.split(".")[1]) for name in MODULES if name.startswith("lst_polling.")}
+    assert [(name, other) for name in layer for other in imports(name) if layer.get(other, 99) < layer[name]] == []
+
+
+def test_there_is_no_import_cycle():
+    order = list(graphlib.TopologicalSorter({name: imports(name) for name in MODULES}).static_order())
+    assert len(order) == len(MODULES)

@@ -48,7 +48,7 @@ def density(
     label
         Its name in the legend, which appears once the axes hold several curves.
     **options
-        `tol` (1e-4 here), `method`, `digits` and `n_jobs`. Any other goes to Matplotlib's `plot`.
+        `tol` (1e-4 here, and 1e-8 for a count), `method`, `digits` and `n_jobs`. Any other goes to Matplotlib's `plot`.
 
     Examples
     --------
@@ -120,7 +120,7 @@ def joint(
     levels
         The heights of the contours.
     **options
-        `tol` (1e-3 here), `method`, `digits` and `n_jobs`. Any other, such as `cmap`, goes to Matplotlib.
+        `tol` (1e-3 here, and 1e-6 for cells), `method`, `digits` and `n_jobs`. Any other goes to Matplotlib.
 
     Examples
     --------

@@ -140,7 +140,7 @@ def plot(
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="For a study: keep this value of a key.")
     ] = None,
     tol: Annotated[
-        float | None, typer.Option(metavar="T", help="The error allowed: 1e-4 by default, 1e-3 for two queues.")
+        float | None, typer.Option(metavar="T", help="The error allowed; by default what suits a picture.")
     ] = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help="auto, euler or talbot.")] = None,
     digits: choice.DigitsOption = None,

@@ -58,6 +58,10 @@ def mark_missed(ax: "Axes", x: Any, y: Any, size: float = 5) -> None:
         )
 
 
+def explain_blank(ax: "Axes", why: str) -> None:
+    ax.text(0.5, 0.5, why, transform=ax.transAxes, ha="center", va="center", color="0.4")
+
+
 def report_missed(what: str, *estimates: Estimate) -> None:
     """One warning for a picture, which says why."""
     missed = [(found, int(np.sum(~np.asarray(found.converged)))) for found in estimates]

@@ -10,8 +10,9 @@ from lst_polling.distributions.drawing import canvas, ranges
 from lst_polling.distributions.drawing.lettering import literal, typeset, unescaped
 from lst_polling.distributions.drawing.masses import Masses, ceiling, masses
 from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import TOLERANCE, Joint, take_accuracy
+from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Joint, take_accuracy
 from lst_polling.distributions.drawing.surfaces import Surface, marginals, surface
+from lst_polling.distributions.results import Accuracy
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (6.8, 6.0)
-_TOLERANCE = 1e-3
+_TOLERANCE, _CELL_TOLERANCE = 1e-3, 1e-6
 
 
 def _levels(found: Surface, quantity: str) -> Floats:
@@ -51,6 +52,7 @@ def _draw_surface(ax: "Axes", found: Surface, quantity: str, levels: Any, style:
     heights = np.asarray(found.found.value, dtype=float).T
     levels = _levels(found, quantity) if levels is None else np.asarray(levels, dtype=float)
     if not len(levels):
+        canvas.explain_blank(ax, "no mass here, off the axes")
         return
     palette = colormaps.get_cmap(
         style.pop("cmap", None) or ListedColormap(colormaps["Blues"](np.linspace(0.1, 1, 256)))
@@ -68,7 +70,7 @@ def _draw_surface(ax: "Axes", found: Surface, quantity: str, levels: Any, style:
         ax.set_position((left, bottom + 0.1 * height, 0.72 * width, 0.74 * height))
         ax.set_in_layout(True)
         place = {"cax": ax.inset_axes((1.24, 0, 0.035, 1))}
-    ax.figure.colorbar(drawn, ticks=levels, format="{x:.3g}", label=found.meaning, **place).minorticks_off()
+    ax.figure.colorbar(drawn, ticks=levels, format="{x:g}", label=found.meaning, **place).minorticks_off()
 
 
 def _draw_marginal(side: "Axes", found: Masses, upright: bool) -> None:
@@ -119,13 +121,16 @@ def bivariate(
         raise ModelError(f"there is no picture {quoted(quantity)} of the {joint.label}; {suggest(near, offered)}")
     if levels is not None and not (np.ndim(levels) == 1 and len(levels) > 1 and np.all(np.diff(levels) > 0)):
         raise ModelError(f"levels is {levels!r:.60}; it must be two or more heights, in rising order")
-    accuracy, pair = take_accuracy(style, _TOLERANCE), marginals(joint)
+    pair = marginals(joint)
+    discrete = quantity == joint._density and all(map(ranges.is_discrete, pair))
+    accuracy = take_accuracy(style, _CELL_TOLERANCE if discrete else _TOLERANCE)
     spans = [
         ranges.body(marginal, 0.005) if ends is None else ranges.given_span(ends, name)
         for marginal, ends, name in zip(pair, (xlim, ylim), ("xlim", "ylim"), strict=True)
     ]
     found = surface(joint, quantity, spans, accuracy)
-    beside = [masses(marginal, span, take_accuracy({})) for marginal, span in zip(pair, spans, strict=True)]
+    fine: Accuracy = {"tol": PMF_TOLERANCE if joint._density == "pmf" else TOLERANCE, "n_jobs": accuracy["n_jobs"]}
+    beside = [masses(marginal, span, fine) for marginal, span in zip(pair, spans, strict=True)]
     note = _left_out(joint, spans, not found.cells) if quantity == joint._density else ""
 
     ax = canvas.axes(ax, SIZE)
@@ -142,7 +147,7 @@ def bivariate(
     if joint._density == "pmf":
         ax.locator_params(integer=True)
     typeset(
-        top.set_title(literal(unescaped(joint.label), 56), fontsize="medium"),
+        top.set_title(literal(unescaped(joint.label), 64), fontsize="medium"),
         ax.set_xlabel(literal(joint.names[0], 50)),
         ax.set_ylabel(literal(joint.names[1], 40)),
     )

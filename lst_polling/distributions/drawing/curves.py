@@ -1,19 +1,17 @@
 """The density, distribution function and tail of one distribution."""
 
-import math
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion.problem import Floats
-from lst_polling.distributions.drawing import canvas, ranges
+from lst_polling.distributions.drawing import canvas, ranges, tails
 from lst_polling.distributions.drawing.lettering import literal, typeset, unescaped
 from lst_polling.distributions.drawing.masses import Masses, Series, ceiling, masses
 from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import Marginal, take_accuracy
-from lst_polling.distributions.results import Accuracy, checked, points
+from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Marginal, take_accuracy
+from lst_polling.distributions.results import checked, points
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
 
@@ -21,8 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MEANINGS = {"cdf": "P(X ≤ x)", "sf": "P(X > x)", "logsf": "log P(X > x)"}
-_LEVEL, _HEAVY_LEVEL = 1e-12, 1e-8  # double precision follows a heavy tail that far
-_POINTS, _PRECISE_POINTS = 200, 25
+_POINTS = 200
 
 
 def _given_points(x: ArrayLike) -> Floats:
@@ -69,7 +66,7 @@ def _draw_masses(ax: "Axes", found: Masses, style: dict[str, Any]) -> None:
         heads.set_linestyle("none")
         scale.vlines(atoms.x, 0, atoms.y, color=heads.get_color(), linewidth=size / 3)
         # Beside a density the stems stay lower, so that the highest does not look like a point of the curve.
-        _reach(scale, (1.08 if scale is ax else 1.6) * atoms.y.max() or 1.0, shared)
+        _reach(scale, min((1.08 if scale is ax else 1.6) * atoms.y.max(), 1.08) or 1.0, shared)
         if len(atoms.x) == 1 and not shared:
             place = atoms.x[0], atoms.y[0]
             scale.annotate(f"{place[1]:.3g}", place, (5, 0), textcoords="offset points", va="center", size="small")
@@ -82,40 +79,16 @@ def _draw_masses(ax: "Axes", found: Masses, style: dict[str, Any]) -> None:
 def _draw_tail(ax: "Axes", tail: Series, level: float | None, style: dict[str, Any]) -> None:
     """From its logarithm, which is also known where the tail is below all doubles."""
     shared, y = ax.has_data() and ax.get_yscale() == "log", np.exp(tail.y)
-    least = y[(y > 0) & ~tail.missed].min(initial=1.0)
+    # The last value before the end of a bounded support is as small as its point is close to that end.
+    least = y[(y > 0) & (np.append(y[1:], 1) > 0) & ~tail.missed].min(initial=1.0)
     bottom = level or max(least / 2, 1e-300)
     bottom = min(bottom, ax.get_ylim()[0] if shared else 0.1)
-    ax.set_ylim(bottom, bottom**-0.02)
+    ax.set_ylim(bottom, min(bottom**-0.02, 5))
     ax.set_yscale("log")
     ax.plot(tail.x, np.where(tail.missed, np.nan, y), **style)  # no line vouches for a value that missed
     canvas.mark_missed(ax, tail.x[tail.missed], np.fmax(y[tail.missed], bottom))
-
-
-def _tail_points(distribution: Marginal, span: Span, level: float, logx: bool, heavy: bool) -> Floats:
-    x = ranges.abscissae(distribution, span, _POINTS, logx)
-    if heavy and level < _HEAVY_LEVEL:  # further out it takes mpmath, and a heavy tail is smooth there
-        far = x > ranges.tail_span(distribution, _HEAVY_LEVEL, logx).high
-        return x[~far | (np.arange(len(x))[::-1] % (far.sum() // _PRECISE_POINTS + 1) == 0)]
-    return x
-
-
-def _tail(
-    distribution: Marginal, x: Floats | None, span: Span | None, level: Any, logx: bool | None, accuracy: Accuracy
-) -> tuple[Series, float | None, bool]:
-    """The logarithm of the tail, the bottom of its scale if one is set, and whether x is logarithmic."""
-    if level is not None and not (isinstance(level, Real) and 1e-300 <= float(level) < 1):
-        raise ModelError(f'down_to is {level!r:.60}; it must be from 1e-300 to below 1; further out, draw "logsf"')
-    heavy = ranges.is_heavy(distribution)
-    if logx is None:
-        logx = heavy and (span is None or span.low > 0)
-    if logx and span and span.low <= 0:
-        raise ModelError(f"x starts at {span.low:g}; on a logarithmic axis it must be positive")
-    depth = float(level or (_HEAVY_LEVEL if heavy else _LEVEL))
-    if span is None:
-        span = ranges.tail_span(distribution, depth, logx)
-        level = depth if distribution.support()[1] == math.inf else level
-    x = _tail_points(distribution, span, depth, logx, heavy) if x is None else x
-    return Series(x, distribution.estimate("logsf", x, **accuracy)), level, logx
+    if not (shared or y.any() or tail.missed.any()):
+        canvas.explain_blank(ax, "P(X > x) is 0 here" if np.isinf(tail.y).all() else 'below 1e-300; draw "logsf"')
 
 
 def _name_x(ax: "Axes", distribution: Marginal, left_out: float) -> None:
@@ -150,7 +123,8 @@ def univariate(
         raise ModelError(f'down_to and logx apply to a tail, not to {quoted(quantity)}; remove them, or draw "sf"')
     if x is not None and xlim is not None:
         raise ModelError("both x and xlim are given; remove one")
-    accuracy, given = take_accuracy(style), None if x is None else _given_points(x)
+    accuracy = take_accuracy(style, PMF_TOLERANCE if quantity == "pmf" else TOLERANCE)
+    given = None if x is None else _given_points(x)
     span = None if xlim is None else ranges.given_span(xlim, "xlim")
     span = span if given is None else Span(given[0], given[-1])
     style["label"] = literal(unescaped(distribution.label) if label is None else label)
@@ -159,7 +133,7 @@ def univariate(
 
     left_out = 0.0
     if quantity in ("sf", "logsf"):
-        curve, level, logx = _tail(distribution, given, span, down_to, logx, accuracy)
+        curve, level, logx = tails.tail(distribution, given, span, down_to, logx, accuracy)
         drawn, ax = [curve], canvas.axes(ax)
         if logx:
             ax.set_xscale("log")
@@ -183,6 +157,7 @@ def univariate(
         drawn, ax = found.parts, canvas.axes(ax)
         _draw_masses(ax, found, style)
         ax.update_datalim([(shown.low, 0), (shown.high, 0)], updatey=False)
+        ax.autoscale_view(scaley=False)
     if quantity in _MEANINGS:
         ax.set_ylabel(_MEANINGS[quantity])
         ax.grid(True, alpha=0.3)

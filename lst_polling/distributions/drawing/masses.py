@@ -31,6 +31,11 @@ class Series(NamedTuple):
         found = self.found
         return Series(self.x[kept], Estimate(value, error, converged, found.method, found.evaluations, found.reason))
 
+    def without_missed_corners(self) -> "Series":
+        """The two sides of a corner are there only to sharpen it, and inversion is at its hardest there."""
+        close = np.diff(self.x) < 1e-11 * self.x[1:]
+        return self.only(~(self.missed & (np.append(close, False) | np.append(False, close))))
+
 
 class Masses(NamedTuple):
     curve: Series | None
@@ -90,7 +95,7 @@ def masses(distribution: Marginal, span: Span, accuracy: Accuracy, x: Floats | N
         # The density can be infinite at the least value, so it is only approached.
         x = np.where((x >= low) & (x < low + 1e-9 * span.width), low + span.width / (4 * _POINTS), x)
         x.sort()
-    curve = Series(x, distribution.estimate("pdf", x, **accuracy))
+    curve = Series(x, distribution.estimate("pdf", x, **accuracy)).without_missed_corners()
     if atoms and not (curve.y > curve.found.error).any() and not curve.missed.any():
         return Masses(None, atoms, "P(X = x)")
     return Masses(curve, atoms, "density")

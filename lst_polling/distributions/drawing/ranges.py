@@ -60,10 +60,10 @@ def body(distribution: Marginal, beyond: float = 0.003) -> Span:
 
 
 def is_heavy(distribution: Marginal) -> bool:
-    """Whether the tail needs a logarithmic x: it goes on far longer than an exponential one."""
+    """Whether the tail is heavier than any exponential; for a custom law that does not say, whether it looks so."""
     (low, high), profile = distribution.support(), distribution._shape.profile
-    if high < math.inf or (profile.is_known and profile.decay_rate > 0):
-        return False
+    if high < math.inf or profile.is_known:
+        return high == math.inf and profile.decay_rate == 0
     near, middle, far = _quantiles(distribution, [1e-2, 1e-4, 1e-6])
     return bool(far - middle > 2 * max(middle - near, distribution._shape.lattice or 0) and far > 10 * low)
 
@@ -134,5 +134,7 @@ def abscissae(distribution: Marginal, span: Span, count: int, logarithmic: bool 
     elif is_discrete(distribution) and shape.lattice:
         return np.unique(shape.start + shape.lattice * np.ceil((x - shape.start) / shape.lattice))
     before = np.minimum(shape.start + (corners - shape.start) * JUST_BELOW, corners * (1 - 2e-13))
-    x = np.unique([*x, *corners, *before])
+    # A point that just misses a corner adds nothing, and is hard to invert.
+    apart = abs(x[1:-1, None] - corners).min(axis=1) > np.diff(x)[1:] / 3
+    x = np.unique([x[0], *x[1:-1][apart], x[-1], *corners, *before])
     return x[(x >= span.low) & (x <= span.high * (1 + 1e-12))]

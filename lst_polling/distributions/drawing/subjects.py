@@ -11,6 +11,8 @@ from lst_polling.transforms.quantity import Quantity
 
 TOLERANCE = 1e-4
 """Less than a pixel for a probability or density, and one percent of a small tail."""
+PMF_TOLERANCE = 1e-8
+"""The probabilities of a count are all small if it has many values."""
 
 
 class Marginal(Protocol):

@@ -18,6 +18,7 @@ _POINTS, _ROUGH_POINTS, _CELLS = 80, 16, 60
 _BLUR = 1 / 70
 """The standard deviation of the blur, as a share of the span."""
 _HARMONICS = 200
+_MEANINGS = {"pdf": "density", "pmf": "probability", "cdf": "P(X ≤ x, Y ≤ y)", "sf": "P(X > x, Y > y)"}
 
 
 class Surface(NamedTuple):
@@ -43,14 +44,14 @@ def _is_singular(joint: Joint) -> bool:
     return split or rigid or all(shape.structure.drift for shape in shapes)
 
 
-def _blur(span: Span) -> tuple[Floats, float, np.ndarray, np.ndarray]:
+def _blur(span: Span, least: float) -> tuple[Floats, float, np.ndarray, np.ndarray]:
     """Points, the blur's standard deviation, nodes, and the matrix from a transform there to the blurred density.
 
     It is the trapezoidal rule for the Bromwich integral. A normal blur multiplies the transform by
     exp((sigma s)^2 / 2), which ends the sum at the frequency 5 / sigma however rough the distribution is.
     """
     period = 2 * span.high
-    sigma = max(_BLUR * span.width, 5 * period / (2 * math.pi * _HARMONICS))
+    sigma = max(_BLUR * span.width, least, 5 * period / (2 * math.pi * _HARMONICS))
     count = math.ceil(5 * period / (2 * math.pi * sigma))
     s = (9 + 2j * math.pi * np.arange(-count, count + 1)) / period  # the next period weighs exp(-9)
     x = np.linspace(max(span.low, 0), span.high, 160)
@@ -60,7 +61,8 @@ def _blur(span: Span) -> tuple[Floats, float, np.ndarray, np.ndarray]:
 
 
 def _blurred(joint: Joint, spans: list[Span], accuracy: Accuracy) -> Surface:
-    (x, sigma_x, s, along_x), (y, sigma_y, t, along_y) = map(_blur, spans)
+    least = 0.7 * (joint._density == "pmf")  # enough to merge neighbouring counts
+    (x, sigma_x, s, along_x), (y, sigma_y, t, along_y) = (_blur(span, least) for span in spans)
     # The transform at conjugate nodes is the conjugate, so half of one axis is enough.
     half = len(t) // 2
     t, along_y = t[half:], along_y[:, half:] * np.where(np.arange(half + 1), 2, 1)
@@ -73,7 +75,7 @@ def _blurred(joint: Joint, spans: list[Span], accuracy: Accuracy) -> Surface:
     noise = np.sqrt(abs(along_x) ** 2 @ doubt**2 @ abs(along_y.T) ** 2)
     met = noise <= max(value.max(), 1 / (spans[0].width * spans[1].width)) / 100
     reason = found.reason or "the transform is not accurate enough"
-    meaning = f"density after a normal blur of {sigma_x:.2g} by {sigma_y:.2g}"
+    meaning = f"{_MEANINGS[joint._density]} after a normal blur of {sigma_x:.3g} by {sigma_y:.3g}"
     return Surface(x, y, Estimate(value, noise, met, found.method, found.evaluations, reason), meaning)
 
 
@@ -102,10 +104,11 @@ def _axis(marginal: Marginal, span: Span, quantity: str, rough: bool) -> Floats:
 
 def surface(joint: Joint, quantity: str, spans: list[Span], accuracy: Accuracy) -> Surface:
     pairs = list(zip(marginals(joint), spans, strict=True))
-    discrete = all(ranges.is_discrete(m) and span.width <= _CELLS * (m._shape.lattice or 0) for m, span in pairs)
-    rough = joint._density == "pdf" and _is_singular(joint)
-    if quantity == "pdf" and rough:
-        return (_atoms if discrete else _blurred)(joint, spans, accuracy)
+    cells = all(span.width <= _CELLS * (marginal._shape.structure.step or 0) for marginal, span in pairs)
+    rough = _is_singular(joint)
+    if quantity == "pdf" and cells and all(map(ranges.is_discrete, marginals(joint))):
+        return _atoms(joint, spans, accuracy)
+    if (quantity == "pdf" and rough) or (quantity == "pmf" and not cells):
+        return _blurred(joint, spans, accuracy)
     x, y = (_axis(marginal, span, quantity, rough) for marginal, span in pairs)
-    meaning = {"pdf": "density", "pmf": "probability", "cdf": "P(X ≤ x, Y ≤ y)", "sf": "P(X > x, Y > y)"}[quantity]
-    return Surface(x, y, joint.grid_estimate(quantity, x, y, **accuracy), meaning, discrete or quantity == "pmf")
+    return Surface(x, y, joint.grid_estimate(quantity, x, y, **accuracy), _MEANINGS[quantity], cells)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SIZE = (8.0, 4.6)
 _CURVES, _NAMED_CURVES, _ROWS = 1_000, 10, 1_000_000
-_MARKERS = {"unstable": "^", "infinite": "d", "failed": "X", "invalid": "s", "zero": "v"}
+_MARKERS = {"unstable": "^", "infinite": "d", "failed": "X", "invalid": "s", "zero": "v", "undefined": "P"}
 """For what has no place on the scale."""
 
 Row = dict[str, Any]
@@ -87,7 +87,7 @@ def _trouble(row: Row, logy: bool) -> str | None:
     if row["status"] not in ("ok", "inaccurate"):
         return row["status"]
     if not math.isfinite(row["value"]):
-        return "failed" if math.isnan(row["value"]) else "infinite"
+        return "undefined" if math.isnan(row["value"]) else "infinite"
     return "zero" if logy and row["value"] <= 0 else None
 
 
@@ -147,8 +147,9 @@ def study(
     spacing, troubles = min(0.03, 0.15 / max(len(troubled), 1)), set[str]()
     for k, (chosen, curve) in enumerate(curves.items()):
         curve.sort(key=lambda row: place[row[across]])
-        name = ", ".join(f"{key} = {_word(value)}" for key, value in zip(others, chosen, strict=True))
-        own: dict[str, Any] = {"label": literal(name or measure, 34) if k in named else None}
+        settings = [literal(f"{key} = {_word(value)}", 40) for key, value in zip(others, chosen, strict=True)]
+        name = (", " if sum(map(len, settings)) < 40 else ",\n").join(settings) or literal(measure, 40)
+        own: dict[str, Any] = {"label": name if k in named else None}
         if len(curves) > _NAMED_CURVES:
             own["color"] = colormaps["viridis"](0.9 * k / len(curves))
         if not numeric:
@@ -174,5 +175,6 @@ def study(
     )
     ax.grid(True, alpha=0.3)
     title = f"{len(named)} of {len(curves):,} curves" if len(curves) > _NAMED_CURVES else None
-    canvas.legend(ax, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, title=title)
+    outside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+    canvas.legend(ax, title=title, **(outside if ax.figure.get_layout_engine() else {}))
     return ax

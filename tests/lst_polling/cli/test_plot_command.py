@@ -1,0 +1,82 @@
+import shlex
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import lst_polling as lp
+from lst_polling.cli import app
+
+
+def run(line):
+    return CliRunner().invoke(app, ["plot", *shlex.split(line)], catch_exceptions=False)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    measures = [lp.studies.Measure("mean", queue="data"), lp.studies.Measure("sf", [1, 5], queue="voice")]
+    lp.studies.Study(lp.examples.path("two_queues"), {"voice.input.rate": [0.5, 1, 2]}, measures).run("results.db")
+    return tmp_path
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.PNG", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")])
+def test_the_ending_sets_the_format(name, start, folder):
+    assert run(f"two_queues --queue voice --out {name}").exit_code == 0
+    assert (folder / name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("line", "present", "absent"),
+    [
+        ("two_queues SF --each --of waiting_time", ['wait at "voice"', 'wait at "data"'], "density"),
+        ("two_queues --queue data --down-to 1e-30 --at polling:data", ["start of a visit", "10^{-28}"], "density"),
+        ("two_queues --queue voice,data --ylim 0,4", ["at the origin", "further up"], "further right"),
+        ("optical_buffer --queue port:queue,port:orbit", ["port:orbit", "probability"], "density"),
+        ("results.db", ["mean of workload(data)", "x = 5", "unstable"], "failed"),
+        ("results.db --measure 2 --where x=5", ["sf of workload(voice)", "x = 5"], "x = 1"),
+    ],
+)
+def test_the_options_choose_the_picture(line, present, absent, folder):
+    assert run(f"{line} --out a.svg").exit_code == 0
+    text = (folder / "a.svg").read_text(encoding="utf-8")
+    assert [words for words in [*present, absent] if words in text] == present
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("two_queues --queue voice --out a.jpg", ".png, .svg or .pdf"),
+        ("two_queues --queue voice --out nowhere/a.png", "folder does not exist"),
+        ("two_queues --out a.png", "--queue is missing"),
+        ("two_queues mean --queue voice --out a.png", "no picture"),
+        ("two_queues --queue voice --xlim 3 --out a.png", "two numbers"),
+        ("two_queues --queue voice --against x --out a.png", "--against does not apply"),
+        ("two_queues --queue voice,data --down-to 1e-9 --out a.png", "--each"),
+        ("results.db --queue voice --out a.png", "--queue does not apply"),
+        ("results.db --against voice.rate --out a.png", "voice.input.rate"),
+        ("results.db --where voice.input.rate=7 --out a.png", "never takes it"),
+        ("results.db --measure 9 --out a.png", "no measure"),
+    ],
+)
+def test_bad_input_gets_one_message_and_no_file(line, words, folder):
+    result = run(line)
+    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
+    assert words in result.stderr
+    assert not list(folder.glob("a.*"))
+
+
+def test_a_picture_with_values_that_missed_is_still_written(folder):
+    lp.save(
+        lp.PollingSystem([lp.Queue(name, lp.CompoundPoisson(0.35, 1.0), "gated", lp.Exponential(1)) for name in "ab"]),
+        "m.toml",
+    )
+    assert run("m.toml sf --queue a --of waiting_time --method talbot --out a.svg").exit_code == 3
+    assert "missed the tolerance" in (folder / "a.svg").read_text(encoding="utf-8")
+
+
+def test_without_matplotlib_it_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    result = run("two_queues --queue voice --out a.png")
+    assert result.exit_code == 2
+    assert "lst-polling[plot]" in result.stderr

@@ -82,11 +82,27 @@ def _extrapolated(distribution: Marginal, level: float) -> float:
         return float(np.exp(logs[-1] + second * growth * (growth**steps - 1) / (growth - 1)))
 
 
+def _by_secants(distribution: Marginal, level: float, start: float) -> float:
+    """A rough quantile of a light tail. On a fine lattice the exact one takes seconds to find."""
+    x, slope = start, distribution._shape.profile.decay_rate
+    gap = float(distribution.estimate("logsf", x, tol=TOLERANCE).value) - math.log(level)
+    for _ in range(8):
+        if not (abs(gap) > 0.5 and slope > 0):
+            break
+        move = gap / slope
+        after = float(distribution.estimate("logsf", x + move, tol=TOLERANCE).value) - math.log(level)
+        x, gap, slope = x + move, after, (gap - after) / move
+    return x + (gap + 0.1) / slope if abs(gap) <= 0.5 and slope > 0 else math.nan
+
+
 def tail_span(distribution: Marginal, level: float, logarithmic: bool) -> Span:
     """Up to where the tail has fallen to `level`."""
     (low, high), bulk = distribution.support(), body(distribution)
-    end = high
-    if high == math.inf:
+    shape, end = distribution._shape, high
+    fine = shape.lattice and not is_coarse(distribution, bulk)
+    if high == math.inf and fine and level < 1e-4 and shape.profile.is_known and 0 < shape.profile.decay_rate < high:
+        end = _by_secants(distribution, level, bulk.high)
+    if not end < math.inf:
         found = distribution.estimate("isf", level, tol=TOLERANCE)
         end = float(found.value)
         if not found.error < 0.05 * end and level < 1e-9 and (guess := _extrapolated(distribution, level)) > 0:
@@ -129,9 +145,10 @@ def abscissae(distribution: Marginal, span: Span, count: int, logarithmic: bool 
     corners = np.array([end for end in distribution.support() if end < math.inf])
     if shape.polygon:
         corners = np.append(shape.polygon.starts, shape.polygon.ends)
-    elif is_coarse(distribution, span):
-        corners = np.append(corners, lattice_points(distribution, span, DISTINCT_STEPS + 2))
-    elif is_discrete(distribution) and shape.lattice:
+    elif (step := shape.lattice or shape.structure.corner_step) and span.width <= DISTINCT_STEPS * step:
+        first = max(math.floor((span.low - shape.start) / step), 0)
+        corners = np.append(corners, shape.start + step * (first + np.arange(span.width / step + 2)))
+    elif shape.lattice and shape.structure.step:  # points of the lattice share one inversion
         return np.unique(shape.start + shape.lattice * np.ceil((x - shape.start) / shape.lattice))
     before = np.minimum(shape.start + (corners - shape.start) * JUST_BELOW, corners * (1 - 2e-13))
     # A point that just misses a corner adds nothing, and is hard to invert.

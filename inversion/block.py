@@ -36,13 +36,14 @@ class _Rule(NamedTuple):
     """For the upper half of the nodes: the difference from a shorter sum."""
     ghost: Numbers
     """Gives the function near the end of the period, damped as it is folded back."""
-    check: Floats | None
+    check: Numbers | None
     """If the nodes are a thinning of the line's: gives what interpolation misses."""
 
     @classmethod
     def on(cls, line: Line, t: Numbers, halved: bool, folds: int) -> "_Rule":
         (fine, band), weights = line.tapers(), line.weights(np.concatenate([t, [-1 if line.exact else -t.min()]]))
-        nodes, both, band, check = line.nodes(), weights * fine, weights[:-1] * band, None
+        nodes, both, band = line.nodes(), weights * fine, weights[:-1] * band
+        check: Numbers = None
         if folds and not line.exact and (thin := thinning(line.count, folds)):
             nodes, both, band, check = line.nodes(thin.positions), both @ thin.matrix, band @ thin.matrix, thin.check
         sizes = magnitude(nodes)

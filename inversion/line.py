@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inversion.arithmetic import Numbers, apply, numbers, pi
-from inversion.problem import Floats
 
 SPAN = 4
 """Points within this factor of each other share a line."""
@@ -78,7 +77,7 @@ class Line(NamedTuple):
         needed = min(2 * frequency * float(self.period) / (2 * math.pi), 2.0**60)
         return self if self.exact else self._replace(count=max(self.count, 16 * math.ceil(needed / 16)))
 
-    def nodes(self, k: Floats | None = None) -> Numbers:
+    def nodes(self, k: NDArray[Any] | None = None) -> Numbers:
         """All of them, or those at these positions."""
         angles = numbers(1j * (2 * (np.arange(self.count) if k is None else k) + 1), self.context) * pi(self.context)
         return (self.damping + angles) / self.period
@@ -118,10 +117,16 @@ class Line(NamedTuple):
         )
 
     def _sums(self, t: Numbers, blocks: Numbers, height: int) -> Numbers:
-        half = self._turns(t, 1)
+        # In batches so small that BLAS starts no threads, which cost many times the work on a busy machine.
+        batch = len(t) if self.context else min(len(t), max(8, 30_000 // blocks.size))
+        half = self._turns(np.resize(t, -(-len(t) // batch) * batch), 1)
         inner = _powers(half, half * half, blocks.shape[1])
         outer = _powers(1, inner[-1] * half, height)
-        return ((blocks @ inner).reshape(-1, height, len(t)) * outer).sum(axis=1)
+        partial = blocks @ inner.reshape(len(inner), -1, batch).swapaxes(0, 1)
+        partial = (
+            partial.reshape(len(partial), -1, height, batch) * outer.reshape(height, -1, batch).swapaxes(0, 1)[:, None]
+        )
+        return partial.sum(axis=2).swapaxes(0, 1).reshape(-1, len(half))[:, : len(t)]
 
 
 def _powers(first: Any, ratio: Numbers, count: int) -> Numbers:

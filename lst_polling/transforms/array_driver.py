@@ -109,10 +109,10 @@ class ArrayDriver:
                 break
         return centre._replace(log=best, truncation=error, rounding=np.zeros_like(error))
 
-    def advance(self, u: Numbers, cycles: int) -> NDArray[np.complex128]:
+    def advance(self, u: NDArray[np.float64], cycles: int) -> NDArray[np.float64]:
         with np.errstate(all="ignore"):
-            walk = Walk(self.schedule, list(u), strict=True)
+            walk = Walk(self.schedule, list(u + 0j), strict=True)
             for period in self.schedule.periods[::-1] * cycles:
                 if not isinstance(period, Switchover):
                     walk.step(period, walk.zero)
-        return np.array(walk.u)
+        return np.array(walk.u).real

@@ -81,7 +81,9 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
     arriving = {("work", index): index for index in range(len(model.queue))}
     arriving |= {("count", index): len(arriving) + k for k, index in enumerate(counted)}
     offset = len(arriving) if model.globally_gated else 0
-    holds = {key: (slot + offset, slot) if offset else (slot,) for key, slot in arriving.items()}
+    holds: dict[tuple[str, int], tuple[int, ...]] = {
+        key: (slot + offset, slot) if offset else (slot,) for key, slot in arriving.items()
+    }
 
     sources: list[Source] = []
     shared: list[int] = []
@@ -115,7 +117,7 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
 
     chain = model.environment.transition if model.environment else ((1.0,),)
     states = np.flatnonzero(stationary_distribution(chain)).tolist() if model.environment else [0]  # the recurrent ones
-    stretches = []
+    stretches: list[Stretch] = []
     for index in model.order:
         station, flowing, start = model.queue[index], extras("visit", index), len(periods) if stretches else 0
         discipline = _GATED if offset else station.discipline

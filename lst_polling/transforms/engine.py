@@ -90,10 +90,10 @@ class Engine:
     @cached_property
     def perron(self) -> float:
         """The Perron root of the mean matrix, by power iteration on arguments so small that a cycle is linear."""
-        u, size, root = np.ones((self.schedule.slots, 1), dtype=complex), 1e-30 * self.unit, 0.0
+        u, size, root = np.ones((self.schedule.slots, 1)), 1e-30 * self.unit, 0.0
         for _ in range(32 + self.schedule.latency):
             u = self.driver.advance(u * size, 12) / size
-            if not (growth := float(u.real.max())) > 0:
+            if not (growth := float(u.max())) > 0:
                 return 0.0
             u, previous, root = u / growth, root, growth ** (1 / 12)
             if abs(root - previous) < 1e-7 * (1 - root):
@@ -159,8 +159,8 @@ class Engine:
 
     def mean_matrix(self, slots: list[int]) -> NDArray[np.float64]:
         """The derivative of the branching mechanism at 0, for these slots."""
-        size = 1e-30 * self.unit
-        return (self.driver.advance(size * np.eye(self.schedule.slots, dtype=complex)[:, slots], 1)[slots] / size).real
+        size, u = 1e-30 * self.unit, np.equal.outer(np.arange(self.schedule.slots), slots)
+        return self.driver.advance(size * u, 1)[slots] / size
 
 
 def _interruptibly(job: Callable[[], list[Products]]) -> list[Products]:

@@ -52,8 +52,8 @@ class Driver(Protocol):
     def derivatives(self, request: Request, closure: Closure, stop: NDArray[np.bool_], unit: float) -> Products:
         """As `products`, for the derivative of `log` with respect to clock / unit."""
 
-    def advance(self, u: Numbers, cycles: int) -> NDArray[np.complex128]:
-        """The branching mechanism kappa, applied `cycles` times to arguments of shape (slots, nodes)."""
+    def advance(self, u: NDArray[np.float64], cycles: int) -> NDArray[np.float64]:
+        """The branching mechanism kappa, applied `cycles` times to real arguments of shape (slots, nodes)."""
 
 
 def rounding_growth(periods: int, cycles: int) -> float:

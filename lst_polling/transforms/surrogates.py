@@ -38,7 +38,8 @@ class Taylor(Bernstein):
         return self.rate
 
 
-_BUILT_IN = [cls.formula for cls in (*LAWS, *PROCESSES, Taylor) if issubclass(cls, Bernstein)]
+_CLASSES: list[type] = [*LAWS, *PROCESSES, Taylor]
+_BUILT_IN = [cls.formula for cls in _CLASSES if issubclass(cls, Bernstein)]
 FORMULAS = {formula: number for number, formula in enumerate(dict.fromkeys(_BUILT_IN))}
 """The formulas that the kernel can run."""
 

@@ -1,13 +1,14 @@
 """Compiles the kernel and the formulas once, and loads them from Numba's cache ever after."""
 
 import hashlib
+import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -56,52 +57,78 @@ def _cached(compile_with: Callable[[bool], Any]) -> Any:
         return compile_with(False)
 
 
-@cache
-def _formula(number: int) -> Any:
-    formula = list(FORMULAS)[number]
+def formula_entry(formula: Any) -> Any:
+    """A formula in the form in which the kernel calls it."""
 
-    def compiled(packs: Any, parameters: Any, count: int) -> None:
+    def entry(packs: Any, parameters: Any, count: int) -> None:
         value, slope = formula(load(packs, 0), numba.carray(parameters, count))
         store(packs, 0, value)
         store(packs, 1, slope)
 
-    _prepare(compiled, formula.__qualname__, _helpers(formula), ["vectors", "packs"])
-    return _cached(lambda keep: numba.cfunc(FORMULA, cache=keep, error_model="numpy")(compiled))
+    _prepare(entry, formula.__qualname__, _helpers(formula), ["vectors", "packs"])
+    return entry
 
 
-class _Announcer(Listener):
-    """Says so when something has to be compiled, since that takes seconds."""
+@cache
+def _formula(number: int) -> Any:
+    entry = formula_entry(list(FORMULAS)[number])
+    return _cached(lambda keep: numba.cfunc(FORMULA, cache=keep, error_model="numpy")(entry))
 
-    compiled = False
+
+class _OnCompiling(Listener):
+    """Says so when something has to be compiled, since that takes seconds, and then runs `action` once."""
+
+    announced = False
+
+    def __init__(self, action: Callable[[], Any] = lambda: None) -> None:
+        self.action, self.happened, self.result = action, False, cast(Any, None)
 
     def on_start(self, event: Event) -> None:
-        if not _Announcer.compiled:
-            _Announcer.compiled = True
+        if not _OnCompiling.announced:
+            _OnCompiling.announced = True
             print("lst-polling: compiling the kernel; this happens once and takes some seconds.", file=sys.stderr)
+        if not self.happened:
+            self.happened, self.result = True, self.action()
 
     def on_end(self, event: Event) -> None:
         pass
 
 
-@cache
-def _kernel(types: tuple[Any, ...]) -> Any:
-    def kernel(*arguments: Any) -> None:
+def _compile_formulas_elsewhere() -> "subprocess.Popen[bytes] | None":
+    """Fill the cache with all formulas on another core, so that no later model waits for its own."""
+    code = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as m; m.addresses(list(m.FORMULAS.values()))"
+    try:
+        quiet = subprocess.DEVNULL
+        return (
+            None
+            if getattr(sys, "frozen", False)
+            else subprocess.Popen([sys.executable, "-c", code], stdin=quiet, stdout=quiet, stderr=quiet)
+        )
+    except OSError:  # they are then compiled when they are first needed
+        return None
+
+
+def kernel_dispatcher(types: tuple[Any, ...], cache: bool) -> Any:
+    def entry(*arguments: Any) -> None:
         products(*arguments)
 
     modules = ["vectors", "packs", "tables", "terms", "visits", "product", "../closure"]
-    _prepare(kernel, "kernel", _helpers(rounding_growth) | _helpers(root_guess), modules)
-
-    def compile_with(keep: bool) -> Any:
-        dispatcher = numba.njit(cache=keep, nogil=True, _nrt=False, no_cfunc_wrapper=True)(kernel)
-        return dispatcher.compile((numba.types.StarArgTuple(types),))
-
-    with install_listener("numba:run_pass", _Announcer()):
-        entry = _cached(compile_with)
-        if _Announcer.compiled:  # do all of it now, so that no later model waits
-            addresses(list(FORMULAS.values()))
-    return entry
+    _prepare(entry, "kernel", _helpers(rounding_growth) | _helpers(root_guess), modules)
+    dispatcher = numba.njit(cache=cache, nogil=True, _nrt=False, no_cfunc_wrapper=True)(entry)
+    dispatcher.compile((numba.types.StarArgTuple(types),))
+    return dispatcher
 
 
+@cache
+def _kernel(types: tuple[Any, ...]) -> Any:
+    with install_listener("numba:run_pass", listener := _OnCompiling(_compile_formulas_elsewhere)):
+        dispatcher = _cached(partial(kernel_dispatcher, types))
+    if listener.result:
+        listener.result.wait()
+    return dispatcher
+
+
+argument_types: list[tuple[Any, ...]] = []
 _entry: list[Any] = []
 
 
@@ -109,13 +136,14 @@ def kernel(*arguments: Any) -> None:
     """Run `products`. The arguments have the same types in every call, so only the first call looks at them."""
     if not _entry:
         with _lock:
-            _entry.append(_kernel(tuple(map(numba.typeof, arguments))))
+            argument_types[:] = [tuple(map(numba.typeof, arguments))]
+            _entry.extend(found.entry_point for found in _kernel(argument_types[0]).overloads.values())
     _entry[0](arguments)
 
 
 def addresses(needed: list[int]) -> NDArray[np.int64]:
     """Where the compiled formulas are in this process; at least the `needed` ones are there."""
     if not _addresses[needed].all():
-        with _lock, install_listener("numba:run_pass", _Announcer()):
+        with _lock, install_listener("numba:run_pass", _OnCompiling()):
             _addresses[needed] = [_formula(number).address for number in needed]
     return _addresses

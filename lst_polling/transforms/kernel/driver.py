@@ -1,11 +1,14 @@
 """The compiled driver: lays out memory for the kernel and reads its results."""
 
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lst_polling.model.elementary import Numbers
+from inversion.problem import Floats
 from lst_polling.transforms.closure import Closure
 from lst_polling.transforms.kernel.compiler import addresses, kernel
 from lst_polling.transforms.kernel.tables import tabulate
@@ -15,6 +18,8 @@ from lst_polling.transforms.request import Products, Request
 from lst_polling.transforms.schedule import Schedule
 
 _NEVER = np.zeros(1, dtype=bool)
+_LEVELS = 40
+"""More than any closure in double precision has."""
 
 
 def _aligned(rows: int) -> NDArray[np.float64]:
@@ -44,36 +49,54 @@ class CompiledDriver:
         self.slots, self.tables = schedule.slots, tabulate(schedule)
         self.formulas = sorted(set(self.tables.curves["formula"].tolist()))
         self.stages = 2 + int(self.tables.periods["stages"].max())
+        self._idle: list[list[NDArray[np.float64]]] = []
 
     def seconds(self, context: Any) -> float:
         return 3e-9 * len(self.tables.periods) + 3e-10 * len(self.tables.numbers)
 
-    def _run(self, request: Request, closure: Closure, stop: NDArray[np.bool_], dual: bool) -> tuple[Products, Work]:
-        depth, states = (self.slots - 1).bit_length(), len(self.tables.chain) - 1
-        sizes = self.slots, len(self.tables.sources), 2 << depth, depth + 1, 2 * states, len(closure.gains) + 1
-        memory, areas = _aligned(sum(sizes) + self.stages + 2), []
-        for size in *sizes, self.stages, 2:
-            areas.append(memory[:size])
-            memory = memory[size:]
-        work = Work._make([*areas, addresses(self.formulas), request.strict, dual])
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_idle": []}
+
+    @contextmanager
+    def _work(self, strict: bool, dual: bool, keeps_arguments: bool) -> Iterator[Work]:
+        """Memory for one thread. It is used again, since fresh pages cost a large model as much as its product."""
+        try:
+            areas = self._idle.pop()
+        except IndexError:
+            depth, states = (self.slots - 1).bit_length(), len(self.tables.chain) - 1
+            sizes = self.slots, len(self.tables.sources), 2 << depth, depth + 1, 2 * states, _LEVELS, self.stages, 2
+            memory, ends = _aligned(sum(sizes)), list(itertools.accumulate(sizes))
+            areas = [memory[end - size : end] for size, end in zip(sizes, ends, strict=True)]
+        yield Work._make([*areas, addresses(self.formulas), strict, dual, keeps_arguments])
+        self._idle.append(areas)
+
+    def products(self, request: Request, closure: Closure, stop: NDArray[np.bool_], dual: bool = False) -> Products:
+        assert len(closure.gains) < _LEVELS
         nodes = _to_packs(request.u, request.clock)
         out = np.zeros((len(request.starts), len(nodes), 4, 2 * WIDTH))
-        kernel(self.tables, work, closure, nodes, request.rows, request.starts, request.timed, stop, out)
+        with self._work(request.strict, dual, keeps_arguments=False) as work:
+            kernel(self.tables, work, closure, nodes, request.rows, request.starts, request.timed, stop, out)
         results = _from_packs(out.transpose(2, 0, 1, 3)).reshape(4, len(out), -1)
         log, exponent, errors, cycles = results[..., : len(request.clock)]
-        return Products(log, errors.real, errors.imag, cycles.real, exponent), work
-
-    def products(self, request: Request, closure: Closure, stop: NDArray[np.bool_]) -> Products:
-        return self._run(request, closure, stop, dual=False)[0]
+        return Products(log, errors.real, errors.imag, cycles.real, exponent)
 
     def derivatives(self, request: Request, closure: Closure, stop: NDArray[np.bool_], unit: float) -> Products:
         doubled = request.nodes(np.arange(len(request.clock)).repeat(2))
         doubled.u[:, 1::2], doubled.clock[1::2] = 0, unit
-        return Products(*(array[:, 1::2] for array in self._run(doubled, closure, stop, dual=True)[0]))
+        return Products(*(array[:, 1::2] for array in self.products(doubled, closure, stop, dual=True)))
 
-    def advance(self, u: Numbers, cycles: int) -> NDArray[np.complex128]:
-        closure, none = Closure(cycles, np.zeros(0), 0.0, 1, 1, cycles), np.zeros(1, dtype=np.int64)
-        request = Request(u, np.arange(self.slots), none, none, np.zeros(u.shape[1], dtype=complex))
-        blocks = (request.nodes(slice(first, first + WIDTH)) for first in range(0, u.shape[1], WIDTH))
-        mapped = [_from_packs(self._run(block, closure, _NEVER, dual=False)[1].u) for block in blocks]
-        return np.hstack(mapped)[:, : u.shape[1]]
+    def advance(self, u: Floats, cycles: int) -> Floats:
+        closure, rows, first = (
+            Closure(cycles, np.zeros(0), 0.0, 1, 1, cycles),
+            np.arange(self.slots),
+            np.zeros(1, np.int64),
+        )
+        mapped, out = [], np.zeros((1, 1, 4, 2 * WIDTH))
+        with self._work(strict=True, dual=False, keeps_arguments=True) as work:
+            for start in range(0, u.shape[1], WIDTH):
+                block = u[:, start : start + WIDTH]
+                nodes = np.zeros((1, self.slots + 1, 2 * WIDTH))
+                nodes[0, :-1, : block.shape[1]] = block
+                kernel(self.tables, work, closure, nodes, rows, first, first, _NEVER, out)
+                mapped.append(work.u[:, : block.shape[1]].copy())
+        return np.hstack(mapped)

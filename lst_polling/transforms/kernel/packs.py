@@ -71,7 +71,10 @@ def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any]) ->
         operands = [_wrap(context, builder, *operand) for operand in zip(signature.args, values, strict=True)]
         return _unwrap(builder, emit(builder, *operands))
 
-    patterns = {1: [(Vector,)], 2: [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]}
+    patterns: dict[int, list[Any]] = {
+        1: [(Vector,)],
+        2: [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)],
+    }
     for pattern in patterns.get(arity, [(Vector, types.Any, types.Any)]):
         lower_builtin(function, *pattern)(lower)
 

@@ -95,10 +95,9 @@ def product(
                 focus(work, slot, period.slot)
                 slot = period.slot
             rest = listed(tables, work, period.others, period.others_end, load(work.outside, 0))
-            if period.kind == SWITCHOVER:
-                phi = rest + load(work.inside, len(work.inside) // 2 + slot)
-            else:
-                phi = listed(tables, work, period.own, period.own_end, rest)
+            phi = listed(tables, work, period.own_extras, period.own_end, rest)
+            if period.kind == SWITCHOVER or period.duration == 0:  # in a glue period the orbit takes no input
+                phi += load(work.inside, len(work.inside) // 2 + slot)
             if cycle == k == 0:
                 store(out, 1, phi)
             if cycle * count + k < timed:

@@ -26,7 +26,7 @@ READ = _record("slot", "weight")
 PART = _record("curve reads reads_end", "")
 SOURCE = _record("parts parts_end home", "rate")
 PERIOD = _record(
-    "kind others others_end laws laws_end slot own own_end readers readers_end alone target stages weights",
+    "kind others others_end laws laws_end slot own own_extras own_end readers readers_end alone target stages weights",
     "duration keep leave speed variance load size",
 )
 
@@ -99,10 +99,11 @@ class _Packer:
     def period(self, period: Period) -> tuple[Any, ...]:
         if isinstance(period, Switchover):
             laws = self.listing(map(self.curve, period.laws))
-            return SWITCHOVER, *self.listing(period.extras), *laws, *(0,) * 9, period.duration, *(0.0,) * 6
+            return SWITCHOVER, *self.listing(period.extras), *laws, *(0,) * 10, period.duration, *(0.0,) * 6
         (own, others), readers = self.schedule.partition(period), self.schedule.readers[period.slot]
-        alone = len(own) == len(readers) == 1 and self.schedule.sources[own[0]].home >= 0
-        lists = *self.listing(others), 0, 0, period.slot, *self.listing(own), *self.listing(readers), alone
+        (first, end), homes = self.listing(own), sum(self.schedule.sources[k].home >= 0 for k in own)
+        alone = homes == len(readers)  # nothing else reads its argument
+        lists = *self.listing(others), 0, 0, period.slot, first, first + homes, end, *self.listing(readers), alone
         if isinstance(period, Move):
             chances = math.exp(-period.exposure()), -math.expm1(-period.exposure())
             return MOVE, *lists, period.target, 0, 0, period.duration, *chances, *(0.0,) * 4

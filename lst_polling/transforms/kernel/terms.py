@@ -24,6 +24,7 @@ class Work(NamedTuple):
 
     u: NDArray[np.float64]
     terms: NDArray[np.float64]
+    """Of the sources without a home."""
     inside: NDArray[np.float64]
     """A binary tree over the slots: the sum of the home terms below each node."""
     outside: NDArray[np.float64]
@@ -36,6 +37,8 @@ class Work(NamedTuple):
     """Of the compiled formulas."""
     strict: bool
     dual: bool
+    keeps_arguments: bool
+    """Whether `u` is wanted afterwards. If not, one that is never read is not stored, to spare the cache."""
 
 
 @inner
@@ -75,15 +78,16 @@ def curve(tables: Tables, work: Work, index: int, z: Numbers) -> tuple[Numbers, 
 
 
 @inner
-def term(tables: Tables, work: Work, index: int, slot: int) -> tuple[Numbers, Numbers]:
-    """A source's term of phi, and its derivative with respect to the argument of `slot`."""
+def term(tables: Tables, work: Work, index: int, slot: int, u: Numbers) -> tuple[Numbers, Numbers]:
+    """A source's term of phi when the argument of `slot` is `u`, and its derivative with respect to that."""
     source = tables.sources[index]
     total = derivative = constant(0.0)
     for k in range(source.parts, source.parts_end):
         part, s, weight = tables.parts[k], constant(0.0), 0.0
         for j in range(part.reads, part.reads_end):
-            s += tables.reads[j].weight * load(work.u, tables.reads[j].slot)
-            weight += tables.reads[j].weight * (tables.reads[j].slot == slot)
+            read = tables.reads[j]
+            s += read.weight * (u if read.slot == slot else load(work.u, read.slot))
+            weight += read.weight * (read.slot == slot)
         value, slope = curve(tables, work, part.curve, s)
         if k == source.parts:
             total, derivative = value, weight * slope
@@ -125,11 +129,11 @@ def begin(tables: Tables, work: Work) -> None:
     for node in range(leaves, 2 * leaves):
         store(work.inside, node, constant(0.0))
     for index in range(len(tables.sources)):
-        value = term(tables, work, index, -1)[0]
-        store(work.terms, index, value)
-        home = tables.sources[index].home
+        value, home = term(tables, work, index, -1, constant(0.0))[0], tables.sources[index].home
         if home >= 0:
             store(work.inside, leaves + home, load(work.inside, leaves + home) + value)
+        else:
+            store(work.terms, index, value)
     for node in range(leaves - 1, 1, -1):
         store(work.inside, node, load(work.inside, 2 * node) + load(work.inside, 2 * node + 1))
     store(work.outside, len(work.outside) - 1, constant(0.0))

@@ -17,10 +17,9 @@ _SETTLED = 3e-9**2
 @inner
 def own_terms(tables: Tables, work: Work, period: Any, u: Numbers) -> tuple[Numbers, Numbers]:
     """The visited queue's part of phi when its argument is `u`, and the derivative."""
-    store(work.u, period.slot, u)
     total = derivative = constant(0.0)
     for k in range(period.own, period.own_end):
-        value, slope = term(tables, work, tables.indices[k], period.slot)
+        value, slope = term(tables, work, tables.indices[k], period.slot, u)
         total, derivative = total + value, derivative + slope
     return total, derivative
 
@@ -95,26 +94,25 @@ def replace(tables: Tables, work: Work, period: Any, rest: Numbers, phi: Numbers
         if period.keep > 0:
             u += period.keep * load(work.u, period.slot)
     else:
-        u = load(work.u, period.slot)
-        if period.kind == COMPOSITE:
-            store(work.stages, 0, u)
+        u = own = constant(0.0)
         if period.kind == EXHAUSTIVE or tables.numbers[period.weights] != 0:
             u, own = busy_period_root(tables, work, period, rest)
-            if period.kind == EXHAUSTIVE and period.alone:
-                store(work.u, period.slot, u)
-                store(work.terms, tables.indices[period.own], own)
-                store(work.inside, leaf, own)
-                return
         if period.kind == COMPOSITE:
+            store(work.stages, 0, load(work.u, period.slot))
             store(work.stages, 1, u)
             u = composite(tables, work, period, rest)
+        elif period.alone and not work.keeps_arguments:
+            store(work.inside, leaf, own)
+            return
     if anywhere(real(u) > SATURATED):
         u = where(real(u) > SATURATED, INFINITY, u)
-    store(work.u, period.slot, u)
+    if period.kind != GATED or not period.alone or work.keeps_arguments:
+        store(work.u, period.slot, u)
     home = constant(0.0)
     for k in range(period.readers, period.readers_end):
-        value = term(tables, work, tables.indices[k], -1)[0]
-        store(work.terms, tables.indices[k], value)
+        value = term(tables, work, tables.indices[k], period.slot, u)[0]
         if tables.sources[tables.indices[k]].home >= 0:
             home += value
+        else:
+            store(work.terms, tables.indices[k], value)
     store(work.inside, leaf, home)

@@ -1,0 +1,10 @@
+import sys
+
+from validation.bench import kernel, scaling, works
+
+PARTS = {"works": works.report, "scaling": scaling.report, "kernel": kernel.report}
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+for name in sys.argv[1:] or PARTS:
+    PARTS[name]()

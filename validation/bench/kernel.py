@@ -1,0 +1,79 @@
+"""The kernel's cost for each law, process and discipline, and whether its code is vectorised."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+import lst_polling as lp
+from lst_polling.transforms.engine import Effort
+from lst_polling.transforms.kernel import compiler
+from lst_polling.transforms.kernel.packs import FORMULA
+from lst_polling.transforms.surrogates import FORMULAS
+from validation.bench.timing import best, table
+
+_QUEUES = 20
+_LAWS = {
+    "exponential": lp.Exponential(1),
+    "Erlang, 4 phases": lp.Erlang(4, 1),
+    "gamma": lp.Gamma(2.5, 1),
+    "deterministic": lp.Deterministic(1),
+    "hyperexponential, 2 phases": lp.Hyperexponential([0.8, 0.2], [0.5, 3]),
+    "discrete, 3 values": lp.Discrete([0.25, 0.5, 0.25], [0.5, 1, 1.5]),
+    "empirical, 300 lattice steps": lp.Empirical(np.arange(1, 301), scale=1 / 150.5),
+    "uniform": lp.Uniform(0.5, 1.5),
+    "phase-type, 3 phases": lp.PhaseType([1, 0, 0], [[-3, 3, 0], [0, -4, 3], [1, 0, -3]]),
+    "Lomax": lp.Lomax(2.5, 1),
+    "Pareto": lp.Pareto(2.5, 1),
+    "Weibull, shape 0.7": lp.Weibull(0.7, 1),
+    "Weibull, shape 2": lp.Weibull(2, 1),
+    "lognormal": lp.Lognormal(1, 1),
+}
+_SHARE = 0.8 / _QUEUES
+_INPUTS: dict[str, Any] = {name: lp.CompoundPoisson(_SHARE / law.moment(1), law) for name, law in _LAWS.items()} | {
+    "fluid": lp.Fluid(_SHARE),
+    "gamma process": lp.GammaProcess(_SHARE, _SHARE),
+    "inverse Gaussian process": lp.InverseGaussianProcess(_SHARE, _SHARE),
+    "tempered stable process": lp.TemperedStableProcess(_SHARE, _SHARE, 0.7),
+}
+_DISCIPLINES: dict[str, Any] = {
+    "Gated": "gated",
+    "Exhaustive": "exhaustive",
+    "p-exhaustive": lp.PExhaustive(0.3),
+    "Mixture": lp.Mixture([0.5, 0.5], ["gated", "exhaustive"]),
+    "Sequence": lp.Sequence(["gated", "gated"]),
+    "Globally gated": "globally_gated",
+}
+
+
+def _nanoseconds(process: Any, discipline: Any) -> str:
+    """For one node in one visit and the exponential switch-over after it."""
+    system = lp.PollingSystem(lp.Queue(f"q{k}", process, discipline, lp.Exponential(0.05)) for k in range(_QUEUES))
+    quantity: Any = system.workload(0, "polling:q0")._quantity
+    s = 0.5 + 0.01j * np.arange(1024)[None]
+    seconds, products = best(lambda: quantity.products(s, Effort(n_jobs=1)), seconds=0.25)
+    return f"{seconds / products.cycles.sum() / _QUEUES * 1e9:.1f}"
+
+
+def _arithmetic(assembly: str) -> list[str]:
+    """How many floating-point operations take whole vectors, and how many one number."""
+    found = re.findall(r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\b", assembly, flags=re.M)
+    return [str(found.count("p")), str(found.count("s"))]
+
+
+def _instructions() -> Iterator[list[str]]:
+    """x86-64 only. Cached code keeps no assembly, so this compiles again."""
+    (types,) = compiler.argument_types
+    dispatcher = compiler.kernel_dispatcher(types, cache=False)
+    yield ["kernel", *_arithmetic(dispatcher.inspect_asm(dispatcher.signatures[0]))]
+    entries = [numba.cfunc(FORMULA, error_model="numpy")(compiler.formula_entry(f)) for f in FORMULAS]
+    yield ["formulas", *_arithmetic("\n".join(entry._library.get_asm_str() for entry in entries))]
+
+
+def report() -> None:
+    _nanoseconds(_INPUTS["fluid"], "gated")  # load the kernel first
+    rows = ([name, *(_nanoseconds(process, d) for d in _DISCIPLINES.values())] for name, process in _INPUTS.items())
+    table(["Jobs or input", *_DISCIPLINES], rows)
+    table(["Code", "Vector operations", "Scalar operations"], _instructions())

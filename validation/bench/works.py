@@ -1,0 +1,117 @@
+"""Five works, by the library and by the alternatives, with the accuracy that each reached."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import lst_polling as lp
+from validation.bench.baseline import Euler, Ring
+from validation.bench.timing import best, duration, table
+from validation.simulation import simulate_workload
+
+_AXIS = np.linspace(0.4, 20, 50)
+_PRECISE = Euler(damping=32, stretch=4, plain=14, averaged=22)
+
+
+@dataclass(frozen=True)
+class Work:
+    name: str
+    ring: Ring
+    points: Any
+    every: int
+    """The alternatives that go point by point do one in this many, and their times are scaled."""
+
+    @property
+    def is_joint(self) -> bool:
+        return self.points.ndim > 1
+
+    def library(self, system: lp.PollingSystem) -> Any:
+        if self.is_joint:
+            return system.joint_workload(["q0", "q1"]).grid("cdf", _AXIS, _AXIS).ravel()
+        return system.workload("q0").cdf(self.points)
+
+    def euler(self, rule: Euler, ring: Ring, points: Any) -> Any:
+        return (rule.joint_cdf if self.is_joint else rule.marginal_cdf)(ring, points)
+
+    def numpy(self, points: Any) -> Any:
+        return self.euler(Euler(), self.ring, points)
+
+    def nilt(self, points: Any) -> Any:
+        import nilt
+
+        return nilt.invert(lambda s: self.ring.lst(s) / s, points, method="Talbot")
+
+    def mpmath(self, points: Any) -> Any:
+        import mpmath
+
+        def transform(s: Any) -> Any:
+            return mpmath.mpc(complex(self.ring.lst(complex(s)))) / s
+
+        return np.array([float(mpmath.invertlaplace(transform, x, method="talbot", degree=24)) for x in points])
+
+    def simulator(self, points: Any) -> Any:
+        """Ten million visits, which serve all points."""
+        run = simulate_workload(self.ring.system()._model, 10**7 // self.ring.size)
+        samples = run.workload(["q0", "q1"] if self.is_joint else "q0")
+        return np.array([samples.cdf(x).value for x in points])
+
+
+WORKS = [
+    Work("point: 1 probability, 10 queues", Ring(10, 0.8), np.array([5.0]), 1),
+    Work("curve: 1,000 points", Ring(10, 0.8), np.linspace(0.5, 50, 1000), 5),
+    Work("heavy: 1,000 points, load 0.99", Ring(10, 0.99), np.linspace(5, 500, 1000), 10),
+    Work("large: 100 points, 1,000 queues", Ring(1000, 0.8), np.linspace(0.5, 10, 100), 1),
+    Work("surface: 50 x 50 joint grid", Ring(10, 0.8), np.array([(x, y) for x in _AXIS for y in _AXIS]), 500),
+]
+
+
+def _row(work: Work) -> list[str]:
+    chosen = np.arange(0, len(work.points), work.every)
+    checked = chosen[:: -(-len(chosen) // (2 if work.is_joint else 10))]
+    truth = work.euler(_PRECISE, replace(work.ring, newton_steps=6, cut=1e-17), work.points[checked])
+
+    def cell(seconds: float, values: Any, indices: Any) -> str:
+        error = abs(values[np.isin(indices, checked)] - truth[np.isin(checked, indices)]).max()
+        return f"{duration(seconds)}, {error:.0e}"
+
+    ours, values = best(work.library, work.ring.system, seconds=4)
+    cells, times = [cell(ours, values, np.arange(len(values)))], []
+    rivals: list[tuple[Callable[[Any], Any], Any]] = [
+        (work.numpy, chosen),
+        (work.nilt, chosen),
+        (work.mpmath, checked[:1]),
+    ]
+    for rival, indices in rivals[: 1 if work.is_joint else 3]:
+        seconds, values = best(rival, work.points[indices].copy)
+        times.append(seconds * len(work.points) / len(indices))
+        cells.append(cell(times[-1], values, indices))
+    cells += ["-"] * (4 - len(cells)) + [cell(*best(work.simulator, work.points[checked].copy), checked)]
+    return [work.name, *cells, f"{times[0] / ours:,.0f}"]
+
+
+def _mean_waits() -> Iterator[list[str]]:
+    from line_solver.api.polling import polling_qsys_gated
+
+    share = 0.5 + np.arange(50) / 49
+    rates, sizes, walks = 0.8 / 50 * share / share[::-1], share[::-1], 0.02 * share
+
+    def system() -> lp.PollingSystem:
+        parts = enumerate(zip(rates, sizes, walks, strict=True))
+        return lp.PollingSystem(
+            lp.Queue(f"q{k}", lp.CompoundPoisson(rate, lp.Exponential(size)), "gated", lp.Exponential(walk))
+            for k, (rate, size, walk) in parts
+        )
+
+    processes = [[(np.array([[-x]]), np.array([[x]])) for x in speeds] for speeds in (rates, 1 / sizes, 1 / walks)]
+    ours, waits = best(lambda built: [built.waiting_time(k).mean() for k in range(50)], system)
+    theirs, expected = best(lambda: polling_qsys_gated(*processes), seconds=10)
+    yield [duration(ours), duration(theirs), f"{theirs / ours:.0f}", f"{abs(np.array(waits) / expected - 1).max():.0e}"]
+
+
+def report() -> None:
+    WORKS[0].library(WORKS[0].ring.system())  # load the kernel and the simulator before any clock runs
+    simulate_workload(WORKS[0].ring.system()._model, 1000)
+    table(["Work", "lst-polling", "NumPy script", "NILT", "mpmath", "Simulator", "Ratio to NumPy"], map(_row, WORKS))
+    table(["Mean waits at 50 queues: lst-polling", "LINE", "Ratio", "Relative difference"], _mean_waits())

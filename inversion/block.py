@@ -46,7 +46,7 @@ class _Rule(NamedTuple):
         check: Numbers = None
         if folds and not line.exact and (thin := thinning(line.count, folds)):
             nodes, both, band, check = line.nodes(thin.positions), both @ thin.matrix, band @ thin.matrix, thin.check
-        sizes = magnitude(nodes)
+        sizes = np.exp2(np.round(np.log2(magnitude(nodes))))  # powers of 2, so that scaling is exact in any precision
         both, band, check = both / sizes, band / sizes, None if check is None else check / sizes * np.median(sizes)
         if not halved:
             nodes, sizes, both = mirrored(nodes, line.context), np.tile(sizes, 2), mirrored(both, line.context) / 2

@@ -4,7 +4,7 @@ With period T and nodes s_k = (A + 2 pi i (k + 1/2)) / T,
 
     f(t) = (2 / T) Re sum_k w_k F(s_k) exp(s_k t) + exp(-A) f(t + T) - ...
 
-Abate and Whitt (1995) take T = 2t and binomial weights w_k, which is Euler summation. A smooth taper
+Abate-Whitt Euler summation takes T = 2t and binomial weights w_k. A smooth taper
 does for a whole range of t what those weights do for one, so many points share the nodes. No node is real,
 which keeps clear of the removable singularities that transforms tend to have on the real axis.
 """

@@ -80,6 +80,9 @@ class Outcome:
         self.value[where], self.error[where], self.status[where] = other.value, other.error, other.status
         self.evaluations += other.evaluations
 
+    def part(self, where: Any) -> "Outcome":
+        return Outcome(self.value[where], self.error[where], self.status[where])
+
     def times(self, factor: Any) -> "Outcome":
         error = np.where(self.error < np.inf, self.error * magnitude(factor), np.inf)
         return Outcome(self.value * factor, error, self.status, self.evaluations)

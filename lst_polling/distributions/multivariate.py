@@ -15,7 +15,7 @@ from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status
 from lst_polling import limits
 from lst_polling.distributions import drawing, moments
-from lst_polling.distributions.orthants import Orthant, Role
+from lst_polling.distributions.orthants import Orthant, Role, table_budget
 from lst_polling.distributions.paths import PRECISION, Polygon, exactly
 from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, settle, to_estimate
 from lst_polling.distributions.transform import transform_estimate
@@ -99,7 +99,8 @@ class Multivariate(Generic[M]):
         (low, high), shape = self._marginals[j].support(), self._shapes[j]
         roles, step = np.full(len(x), Role.LINE), shape.structure.step
         if step:
-            roles[(x <= _LATTICE_STEPS * step) | (self._quantity.kind == "count")] = Role.LATTICE
+            steps = min(_LATTICE_STEPS, math.sqrt(table_budget(self._quantity, None)) / 10)
+            roles[(x <= steps * step) | (self._quantity.kind == "count")] = Role.LATTICE
         if kind == "pmf":
             roles[x != np.floor(x)] = Role.IMPOSSIBLE
         elif (edge := (roles == Role.LINE) & (x <= low + PRECISION * low + 1e-30 / self._quantity.unit)).any():

@@ -18,7 +18,7 @@ from inversion.options import Options
 from inversion.problem import Floats, Outcome, Problem, Status, Target, judge
 from lst_polling.distributions import lattice
 from lst_polling.distributions.curve import node_budget
-from lst_polling.distributions.results import rejudge
+from lst_polling.distributions.results import rejudge, settle
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.shifts import Shift, joint_shifts
 from lst_polling.model.elementary import expm1
@@ -27,8 +27,13 @@ from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Quantity, Values
 from lst_polling.transforms.schedule import INFINITY
 
-_ENTRIES = 1 << 22
 _AXIS_NODES = 4096
+_TABLE_SECONDS = 15.0
+
+
+def table_budget(quantity: Quantity, context: Any) -> int:
+    """The most entries of one table, in the engine's model of the cost."""
+    return int(min(max(_TABLE_SECONDS / quantity.seconds(context), 1 << 17), 1 << 22))
 
 
 class Role(IntEnum):
@@ -104,8 +109,8 @@ class Orthant:
         ramps = [ramp for ramp in values.ramps if ramp.row in self.steps and s[ramp.row].any()]
         factor = lattice.density if self.kind == "pdf" else lattice.excess
         extra, error = lattice.weighted(ramps, [factor(r, s[r.row], self.steps[r.row], offsets[r.row]) for r in ramps])
-        if self.kind == "pdf" and self.steps:  # no period drains two queues, so two lattices leave no density
-            return (extra + 0 * s[0]) * (len(self.steps) == 1), error + np.zeros(s.shape[1])
+        if self.kind == "pdf" and self.steps:  # between the atoms there are only the ramps
+            return extra + 0 * s[0], error + np.zeros(s.shape[1])
         return (values.complement - extra if self.kind == "sf" else values.value + extra), values.error + error
 
     def _numerator(self, s: Numbers, effort: Effort, offset: float, offsets: dict[int, Any]) -> tuple[Numbers, Floats]:
@@ -154,7 +159,9 @@ class Orthant:
     def _inverted(self, y: list[Numbers], grid: bool, target: Target, shift: Shift, offsets: dict[int, Any]) -> Outcome:
         """At points that are all the same distance past the lattice; along its axes `y` counts steps."""
         options, budget = self.options, node_budget(self.quantity, self.options.context)
-        nodes, budget = (min(budget, _AXIS_NODES), min(budget * 64, _ENTRIES)) if len(y) > 1 else (budget, budget)
+        nodes, budget = (
+            (min(budget, _AXIS_NODES), table_budget(self.quantity, options.context)) if len(y) > 1 else (budget, budget)
+        )
         problem = Problem(
             partial(self._transform, shift=shift, offsets=offsets), target, options.tol, options.context, budget
         )
@@ -178,13 +185,7 @@ class Orthant:
     def _at(self, y: list[Numbers], grid: bool, target: Target, shift: Shift) -> Outcome:
         """exp(-abscissa.y - offset) times the function."""
         context, steps = self.options.context, self.steps
-        if not steps:
-            return self._inverted(y, grid, target, shift, {})
-        outcome, whole, past = (
-            Outcome.blank([len(t) for t in (y if grid else y[:1])], context),
-            list(y),
-            [0 * t for t in y],
-        )
+        whole, past = list(y), [0 * t for t in y]
         for position, j in enumerate(self.inside):
             if j in steps:
                 k, past[position] = lattice.locate(y[position], steps[j])
@@ -193,16 +194,34 @@ class Orthant:
         labels = [
             np.round(t.astype(float) / steps.get(j, 1), 12) * ramped for j, t in zip(self.inside, past, strict=True)
         ]
-        for combination in (
-            itertools.product(*map(np.unique, labels)) if grid else np.unique(np.array(labels).T, axis=0)
-        ):
-            masks = [label == value for label, value in zip(labels, combination, strict=True)]
-            masks = masks if grid else [np.all(masks, axis=0)] * len(masks)
-            offsets = {j: t[mask][0] for j, t, mask in zip(self.inside, past, masks, strict=True)}
-            points = [t[mask] for t, mask in zip(whole, masks, strict=True)]
-            outcome.put(np.ix_(*masks) if grid else masks[0], self._inverted(points, grid, target, shift, offsets))
-        # Only scattered points are shifted, and they were damped by their lattice points.
-        return outcome if grid else outcome.times(apply("exp", -shift.abscissa[self.inside] @ np.array(past), context))
+        if grid:
+            return self._on_grid(whole, past, labels, target, shift)
+        outcome = Outcome.blank(len(y[0]), context)
+        for combination in np.unique(np.array(labels).T, axis=0):
+            same = (combination == np.array(labels).T).all(axis=1)
+            offsets = {j: t[same][0] for j, t in zip(self.inside, past, strict=True)}
+            outcome.put(same, self._inverted([t[same] for t in whole], False, target, shift, offsets))
+        # A sequence was damped by its lattice points, and not by y.
+        return outcome.times(apply("exp", -shift.abscissa[self.inside] @ np.array(past), context))
+
+    def _on_grid(
+        self, y: list[Numbers], past: list[Numbers], labels: list[Floats], target: Target, shift: Shift
+    ) -> Outcome:
+        """No period drains two queues, so the distances past the lattice on each axis add their effects."""
+        none = dict.fromkeys(self.inside, 0.0)
+        base = self._inverted(y, True, target, shift, none)
+        outcome = Outcome(base.value.copy(), base.error.copy(), base.status.copy(), base.evaluations)
+        for position, j in enumerate(self.inside):
+            for label in np.unique(labels[position][labels[position] > 0]):
+                same = labels[position] == label
+                points, where = (
+                    [*y[:position], y[position][same], *y[position + 1 :]],
+                    (*[slice(None)] * position, same),
+                )
+                moved = self._inverted(points, True, target, shift, none | {j: past[position][same][0]})
+                outcome.put(where, outcome.part(where).plus(moved).plus(base.part(where).times(-1)))
+        rejudge(outcome, np.where(outcome.status == Status.CONVERGED, target(magnitude(outcome.value)), 0))
+        return outcome
 
     def evaluate(self, x: list[Numbers], grid: bool) -> Outcome:
         """`x` has the points of each inside coordinate."""
@@ -214,6 +233,11 @@ class Orthant:
         def target(size: Floats) -> Floats:
             return tol * np.maximum(size, floor)
 
+        if self.kind == "pdf" and len(self.steps) > 1:  # no period drains two queues
+            settle(
+                outcome := Outcome.blank([len(t) for t in (x if grid else x[:1])], options.context), ..., 0.0, options
+            )
+            return outcome
         if not self.inside:
             value, error = self._transform(numbers([0], options.context), unshifted, {})
             return judge(apply("real", value, options.context), 0 * error, error, 0 * error, target(magnitude(value)))

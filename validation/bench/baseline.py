@@ -79,7 +79,7 @@ class Ring:
 
 @dataclass(frozen=True)
 class Euler:
-    """The rule of Abate and Whitt: by default 39 nodes and an aliasing error of 1e-8."""
+    """Abate-Whitt Euler summation: by default 39 nodes and an aliasing error of 1e-8."""
 
     damping: float = 18.4
     stretch: int = 1

@@ -69,7 +69,7 @@ class Line(NamedTuple):
     @classmethod
     def circle(cls, last: float, damping: float, stretch: int, context: Any) -> "Line":
         """For the terms of a sequence up to `last`; the transform is its generating function at exp(-s)."""
-        count = 8 * math.ceil(stretch * (last + 1) / 16)
+        count = 8 * math.ceil(stretch * 2 ** (math.ceil(4 * math.log2(last + 1)) / 4) / 16)  # rounded, as in `covering`
         return cls(context.mpf(2 * count) if context else 2.0 * count, damping, 0.0, count, context, exact=True)
 
     def resolving(self, frequency: float) -> "Line":

@@ -56,7 +56,7 @@ class Curve:
     transform: Transform
     step: float | None = None
     _kept: dict[Any, Values] = field(default_factory=dict)
-    """The latest values in mpmath, which take seconds; the search for a quantile asks for them again and again."""
+    """The latest values in mpmath or on a lattice, which are costly; the search for a quantile asks for them again."""
 
     @property
     def quantity(self) -> Quantity:
@@ -82,9 +82,10 @@ class Curve:
         tolerance = options.tol * math.exp(-ask.depth - 16) if ask.depth else None
         effort, key = Effort(tolerance, options.n_jobs, strict=not left), (options.context, ask.shift, len(s), s[-1])
         values = self._kept.get(key) or self.transform(moved, effort, ask.shift.offset)
-        if options.context:
-            self._kept.clear()
+        if (options.context or self.step) and len(s) <= 1 << 17:
             self._kept[key] = values
+            for old in list(self._kept)[:-3]:
+                self._kept.pop(old, None)
         if ask.shift.abscissa:  # near a singularity, the rounding of the node is what counts
             jitter = epsilon(options.context) * -ask.shift.abscissa / magnitude(s) * magnitude(values.value)
             values = values._replace(error=values.error + jitter)

@@ -100,7 +100,7 @@ class Multivariate(Generic[M]):
         roles, step = np.full(len(x), Role.LINE), shape.structure.step
         if step:
             steps = min(_LATTICE_STEPS, math.sqrt(table_budget(self._quantity, None)) / 10)
-            roles[(x <= steps * step) | (self._quantity.kind == "count")] = Role.LATTICE
+            roles[(x <= steps * step) | (self._quantity.kind == "count" or kind == "pdf")] = Role.LATTICE
         if kind == "pmf":
             roles[x != np.floor(x)] = Role.IMPOSSIBLE
         elif (edge := (roles == Role.LINE) & (x <= low + PRECISION * low + 1e-30 / self._quantity.unit)).any():

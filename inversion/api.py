@@ -202,7 +202,7 @@ def invert_joint(
             searches = [along(problem, axis) for axis in range(dimension)]
             axes = [Axis(t[inside], bandwidth=search.bandwidth) for t, search in zip(columns, searches, strict=True)]
             budget = problem.budget * (256 if options.context else 8)
-            found = multivariate(problem._replace(budget=budget), axes, False, options.method)
+            found = multivariate(measuring_noise(problem)._replace(budget=budget), axes, False, options.method)
             beyond = [search.horizon() for search in searches] < plain[:, inside].T
             outcome.put(inside, _distrust(found, beyond.any(axis=1)))
 

@@ -131,20 +131,27 @@ class Transform:
         return [partial(self._sample, part, move) for part in range(int(np.prod(self.shape)) * (1 + self.is_complex))]
 
 
-def _with_noise(problem: Problem, nodes: Numbers) -> tuple[Numbers, Floats]:
-    values, errors = problem.sampler(nodes)
-    plain, context = nodes.astype(complex), problem.context
+def _noise(problem: Problem, nodes: Numbers, values: Numbers, axis: int) -> Floats:
+    """Of the values at nodes of shape (d, n), as it shows when one argument varies."""
+    plain, context, size = nodes[axis].astype(complex), problem.context, magnitude(values)
     octaves = np.frexp(abs(plain))[1] * 4096 + np.frexp(plain.real)[1]
     _, chosen, group = np.unique(octaves, return_index=True, return_inverse=True)
     turns = apply("exp", numbers(2j * np.arange(_CIRCLE) / _CIRCLE, context) * pi(context), context)
     # As wide as may be, to cross several steps of a rounded term; the Taylor terms that fold back are below eps^2.
     radii = epsilon(context) ** (2 / (_CIRCLE - _ORDERS)) * plain[chosen].real
-    circles = nodes[chosen, None] + np.outer(radii, turns)
-    around = problem.sampler(circles.ravel())[0].reshape(circles.shape)
+    circles = nodes[:, chosen].repeat(_CIRCLE, axis=1)
+    circles[axis] += np.outer(radii, turns).ravel()
+    around = problem.sampler(circles)[0].reshape(-1, _CIRCLE)
     terms = (around - values[chosen, None]) @ turns[np.outer(range(_CIRCLE), range(1, _ORDERS + 1)) % _CIRCLE]
     noise = np.nan_to_num(magnitude(terms).max(axis=1)) / math.sqrt(_CIRCLE)
-    size = magnitude(values)
-    return values, np.fmax(errors, noise[group] * np.fmin(1, size / size[chosen][group]))
+    return noise[group] * np.fmin(1, size / size[chosen][group])
+
+
+def _with_noise(problem: Problem, nodes: Numbers) -> tuple[Numbers, Floats]:
+    values, errors = problem.sampler(nodes := np.atleast_2d(nodes))
+    for axis in range(len(nodes)):
+        errors = np.fmax(errors, _noise(problem, nodes, values, axis))
+    return values, errors
 
 
 def measuring_noise(problem: Problem) -> Problem:

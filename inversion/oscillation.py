@@ -4,6 +4,7 @@ The first kind is a fast oscillation of the function, the second a growing one. 
 converge, to a wrong value. Where there is none, the transform is smooth on the scale of |s|.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,6 @@ _OCTAVES = 36
 """How far the search along the line goes beyond the nodes of the smallest point."""
 _GROWTH_OCTAVES = 24
 """The same, right of the line."""
-_FOLLOWED = 6
-"""The most panels of one octave that are bisected."""
 _RADIUS = 0.6
 """Of a disc, as a share of its distance from the imaginary axis."""
 _GROWTH = 4
@@ -46,18 +45,58 @@ class _Panels(NamedTuple):
     """The node where it is largest."""
 
     @classmethod
-    def inspect(cls, problem: Problem, start: Complexes, length: Complexes) -> "_Panels":
+    def inspect(cls, problem: Problem, start: Complexes, length: Complexes, modulus: bool = False) -> "_Panels":
         s = start[:, None] + np.outer(length, (1 + np.cos(_ANGLES)) / 2)
         values, errors = _sampled(problem, s)
         scaled, far = s * values, abs(start + length)
         size = abs(scaled).max(axis=1)
         noise = far * (errors + 1e-15 * size / abs(length))  # near a singularity, the nodes' own rounding counts
-        roughness = abs(scaled @ _LAST_COEFFICIENTS).max(axis=1) - 4 * noise
+        seen = abs(scaled) * (abs(scaled) / (2 * size[:, None] + 1e-300)) if modulus else scaled
+        roughness = abs(seen @ _LAST_COEFFICIENTS).max(axis=1) - 4 * noise
         return cls(size, roughness, s[np.arange(len(s)), abs(scaled).argmax(axis=1)])
 
     def threshold(self) -> Floats:
         """For panels in rising order: the roughness that counts."""
         return 1e-12 * np.maximum.accumulate(self.size) + 1e-290
+
+
+class _Findings(NamedTuple):
+    """For each octave along the line."""
+
+    reach: Floats
+    """How far out it is rough; 0 if it is smooth, or crowded."""
+    width: Floats
+    """Of the narrowest rough panel."""
+    peak: Complexes
+    size: Floats
+    crowded: NDArray[np.bool_]
+    """It is rough all over: noise, or the endless beats of several delays."""
+
+
+def _bisect(inspect: Callable[..., _Panels], octaves: Floats, origin: float, crowd: int) -> _Findings:
+    """Halve the rough panels until they are smooth, or an octave has more than a `crowd` of them."""
+    low, width, octave = octaves, octaves, np.arange(len(octaves))
+    panels, (reach, narrowest, height) = inspect(low, width, 1), np.zeros((3, len(low)))
+    threshold = panels.threshold()
+    found = _Findings(reach, narrowest, 0j * low, panels.size, np.zeros(len(low), dtype=bool))
+    if (rough := panels.roughness > threshold).any():  # what is as rough in two small parts of the panel is noise
+        parts = (inspect(start[rough], width[rough], 1 / 16).roughness for start in (low, low + width / 2))
+        threshold[rough] += 8 * np.minimum(*parts).clip(0)
+        found.crowded[rough] = (panels.roughness <= threshold)[rough]
+    while (rough := panels.roughness > threshold[octave]).any():
+        found.crowded[np.bincount(octave[rough], minlength=len(reach)) > crowd] = True
+        np.maximum.at(reach, octave[rough], (low + width)[rough])
+        np.maximum.at(height, octave[rough], panels.size[rough])
+        highest = rough & (panels.size == height[octave])
+        found.peak[octave[highest]] = panels.peak[highest]
+        narrowest[octave[rough]] = np.where(width > np.maximum(1e-9 * low, origin / 4), width, 0)[rough]
+        if not (rough := rough & ~found.crowded[octave] & (narrowest[octave] > 0)).any():
+            break
+        octave, low, width = np.tile(octave[rough], 2), low[rough], width[rough] / 2
+        low, width = np.concatenate([low, low + width]), np.tile(width, 2)
+        panels = inspect(low, width, 1)
+    reach[found.crowded] = 0
+    return found
 
 
 def _polar_part(values: Complexes, orders: int, floor: Floats | float) -> tuple[NDArray[np.bool_], Complexes]:
@@ -78,56 +117,40 @@ class Search:
     def __init__(self, problem: Problem, first: float, last: float) -> None:
         self.problem, self.origin = problem, (_GROWTH + 1) / last
         self.octaves = np.ldexp(4.1 / last, np.arange(_OCTAVES + int(np.log2(last) - np.log2(first))))
-        self.reach, self.width, self.peak = self._along_line()
+        self.beside = _bisect(self._beside_line, self.octaves, self.origin, crowd=128)
+        self.delayed = _bisect(self._on_line, self.octaves, self.origin, crowd=8)
+        # Among several delays bisection cannot isolate a singularity, but a strong one still makes a peak.
+        size, peaks = self.delayed.size, np.zeros(len(self.octaves), dtype=bool)
+        peaks[2:-2] = (size[2:-2] > 2 * np.maximum.accumulate(size)[:-4]) & (size[2:-2] > 1.5 * size[4:])
+        peaks &= self.delayed.crowded
+        self.delayed.reach[peaks], self.delayed.width[peaks] = 2 * self.octaves[peaks], 0
 
-    def _beside_line(self, low: Floats, width: Floats, share: float = 1.0) -> _Panels:
-        # A panel keeps its distance in proportion to its width, and so delays die out before they can wind round it.
+    def _beside_line(self, low: Floats, width: Floats, share: float) -> _Panels:
+        """A panel keeps its distance in proportion to its width, so delays die out before they wind round it."""
         return _Panels.inspect(self.problem, self.origin + width / 8 + 1j * low, 1j * share * width)
 
-    def _along_line(self) -> tuple[Floats, Floats, Complexes]:
-        """By bisection, for each octave: how far out it is rough, the narrowest rough panel, and the highest peak."""
-        low, width, octave = self.octaves, self.octaves, np.arange(len(self.octaves))
-        reach, narrowest, height = np.zeros((3, len(low)))
-        panels, peak = self._beside_line(low, width), np.zeros(len(low), dtype=complex)
-        threshold = panels.threshold()
-        if (rough := panels.roughness > threshold).any():  # what is as rough in a small part of the panel is noise
-            threshold[rough] += 8 * self._beside_line(low[rough], width[rough], 1 / 16).roughness.clip(0)
-        while (rough := panels.roughness > threshold[octave]).any():
-            followed: list[int] = []
-            for k in np.unique(octave[rough]):
-                members = np.flatnonzero(rough & (octave == k))
-                members = members[np.argsort(-panels.roughness[members])[:_FOLLOWED]]
-                reach[k], narrowest[k] = max(reach[k], (low + width)[members].max()), width[members[0]]
-                if panels.size[members[0]] > height[k]:
-                    height[k], peak[k] = panels.size[members[0]], panels.peak[members[0]]
-                if narrowest[k] > 1e-9 * reach[k]:
-                    followed.extend(members)
-                else:
-                    narrowest[k] = 0
-            if not followed:
-                break
-            octave, low, width = np.tile(octave[followed], 2), low[followed], width[followed] / 2
-            low, width = np.concatenate([low, low + width]), np.tile(width, 2)
-            panels = self._beside_line(low, width)
-        return reach, narrowest, peak
+    def _on_line(self, low: Floats, width: Floats, share: float) -> _Panels:
+        """An oscillation that is itself delayed shows only here, in the modulus."""
+        return _Panels.inspect(self.problem, self.origin + 1j * low, 1j * share * width, modulus=True)
 
     def bandwidth(self, start: float, stop: float) -> float:
         """The highest angular frequency at which the function ripples between two points."""
+        reach, width = np.hstack([(found.reach, found.width) for found in (self.beside, self.delayed)])
         # A singularity lies left of the line by a good part of the narrowest panel that it spoils.
-        alive = (self.width / 8 - self.origin) * start < 10 - np.log(self.problem.tol)
-        return float(self.reach[alive].max(initial=0))
+        alive = (width / 8 - self.origin) * start < 10 - np.log(self.problem.tol)
+        return float(reach[alive].max(initial=0))
 
     def _suspects(self) -> Complexes:
         """The centres of discs that cover the rough parts of the right half plane."""
         low = self.octaves[: _GROWTH_OCTAVES - _OCTAVES]
-        rough = self.reach[: len(low)] > 0
+        rough = ((self.beside.reach > 0) | self.beside.crowded)[: len(low)]
         for angle in 0, np.pi / 6, np.pi / 3:
             panels = _Panels.inspect(self.problem, *[low * np.exp(1j * angle)] * 2)
             rough |= panels.roughness > panels.threshold()
         wedge = np.outer(low * 4 / 3, 1 + 0.75j * np.arange(12)).ravel()
         octave = np.floor(np.log2(abs(wedge) / low[0])).astype(int)
         near = np.convolve(rough, np.ones(3))[1:].nonzero()[0]
-        peaks = self.peak[self.reach > 0]
+        peaks = self.beside.peak[self.beside.reach > 0]
         beside = np.outer(peaks.real, [0.7, 1, 1.5]) + 1j * peaks.imag[:, None]
         # Some discs in any case: a callable that drops the imaginary part is smooth, but analytic nowhere.
         always = self.octaves[: 3 - _OCTAVES] * 4 / 3

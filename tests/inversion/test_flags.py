@@ -140,3 +140,21 @@ def test_a_delay_is_right_or_flagged(delay, t, method):
     result = invert(lambda s: np.exp(-delay * s) / (s + 1) ** 2, t, method)
     true_error = abs(result.value - max(t - delay, 0) * math.exp(delay - t))
     assert not true_error > (1e-10 if result.converged else result.error)
+
+
+@seeded
+@given(st.floats(1, 5), st.floats(0, 5), st.floats(-8, 0), st.floats(0.01, 0.8), st.booleans())
+def test_a_ripple_beside_or_behind_a_delay_is_right_or_flagged(decades, decay, strength, delay, behind):
+    frequency, amplitude, start = 10**decades, 10**strength, delay * behind
+
+    def transform(s):
+        ripple = amplitude * frequency / ((s + decay) ** 2 + frequency**2)
+        return np.exp(-delay * s) / (s + 1) + np.exp(-start * s) * ripple
+
+    result, age = invert(transform, 1), 1 - start
+    truth = math.exp(delay - 1) + amplitude * math.exp(-decay * age) * math.sin(frequency * age)
+    assert not result.converged or abs(result.value - truth) < 1e-9
+
+
+def test_a_strong_oscillation_among_several_delays():
+    assert_flagged(invert(lambda s: (np.exp(-s / 4) - np.exp(-2 * s)) * 1e6 / (s * s + 1e12), T), "oscillates")

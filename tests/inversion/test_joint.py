@@ -76,6 +76,11 @@ def test_nan_and_fast_oscillation_are_flagged():
     assert not invert_joint(lambda s, t: (1 / t + 1e7 / (t * t + 1e14)) / s, [1, 1]).converged
 
 
+def test_a_formula_that_cancels():
+    result = invert_joint(lambda s, t: (s - 1 + np.exp(-s)) / s**2 / t, [[1e5, 1], [1e7, 1], [1e8, 1]])
+    assert np.all(abs(result.value) <= result.error)
+
+
 @settings(derandomize=True, deadline=None, max_examples=15, database=None)
 @given(st.floats(0.5, 6), st.floats(0.5, 6), st.floats(0.1, 10), st.floats(0.1, 10), st.floats(-6, 6))
 def test_independent_gamma_variables_in_any_units(a, b, x, y, exponent):

@@ -64,4 +64,4 @@ def test_each_target_can_fail_the_command(given, failure, monkeypatch, capsys):
 def test_the_table():
     good = scores(0.5 + 2**-40, 2**-37, True)
     assert Summary.of(good).failures(2000) == []
-    assert "| family | euler | 2000 | 100.0% | 100.0% | 0.0091 | 8 |" in table(good).splitlines()
+    assert "| family | euler | 2000 | 100.0% | 100.00% | 0.0091 | 8 |" in table(good).splitlines()

@@ -116,7 +116,7 @@ class Summary(NamedTuple):
         return [failure for failure, met in targets.items() if not met]
 
     def cells(self) -> str:
-        return f"{self.values} | {self.converged:.1%} | {self.within:.1%} | {self.worst:.2g} | {self.caution:.3g}"
+        return f"{self.values} | {self.converged:.1%} | {self.within:.2%} | {self.worst:.2g} | {self.caution:.3g}"
 
 
 def table(scores: Sequence[Score]) -> str:

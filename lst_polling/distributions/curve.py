@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -37,11 +38,22 @@ def node_budget(quantity: Quantity, context: Any) -> int:
     return 1 << min(max(int(math.log2(_SECONDS / quantity.seconds(context))), 11), 17)
 
 
+class Care(IntEnum):
+    """How long an inversion may go on."""
+
+    HASTY = 0
+    """A few thousand nodes: enough to find the neighbourhood of a quantile."""
+    USUAL = 1
+    UTMOST = 2
+    """It may turn to mpmath, which takes seconds."""
+
+
 class Ask(NamedTuple):
     kind: str
     """"sf", "pdf" or, on a lattice, "pmf"."""
     target: Target
     options: Options
+    care: Care = Care.USUAL
     shift: Shift = Shift(0.0)
     """The result is divided by exp(abscissa y + offset)."""
     patient: bool = True
@@ -72,7 +84,7 @@ class Curve:
 
     def _problem(self, ask: Ask, sampler: Sampler) -> Problem:
         options, falling = ask.options, ask.kind == "sf" and not ask.shift.abscissa
-        budget = node_budget(self.quantity, options.context)
+        budget = node_budget(self.quantity, options.context) if ask.care > Care.HASTY else 1 << 11
         return Problem(sampler, ask.target, options.tol, options.context, budget, ask.patient, falling, ask.depth)
 
     def _values(self, ask: Ask, s: Numbers) -> tuple[Numbers, Values]:

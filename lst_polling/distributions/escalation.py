@@ -9,7 +9,7 @@ import numpy as np
 from inversion.arithmetic import Numbers, apply, epsilon, magnitude, new_context
 from inversion.line import windows
 from inversion.problem import Outcome, Status
-from lst_polling.distributions.curve import Ask, Curve
+from lst_polling.distributions.curve import Ask, Care, Curve
 from lst_polling.distributions.shifts import Profile, Shift
 from lst_polling.transforms.arithmetic import reals
 from lst_polling.transforms.engine import is_compilable
@@ -71,11 +71,8 @@ def _precisely(curve: Curve, ask: Ask, y: Numbers, outcome: Outcome, where: Any)
         outcome.improve(where, found)
 
 
-def escalate(curve: Curve, profile: Profile, ask: Ask, y: Numbers, rtol: float, precise: bool) -> Scaled:
-    """Values that meet the target if they can, and that have a relative error below `rtol` where a shift gives it.
-
-    Only with `precise` may it turn to mpmath, which takes seconds.
-    """
+def escalate(curve: Curve, profile: Profile, ask: Ask, y: Numbers, rtol: float) -> Scaled:
+    """Values that meet the target if they can, and that have a relative error below `rtol` where a shift gives it."""
     context, plain, everyone = ask.options.context, y.astype(float), np.arange(len(y))
     outcome, relative = Outcome.blank(len(y), context), ask._replace(target=lambda size: rtol * size)
     result = Scaled(outcome, reals(np.zeros(len(y)), context))
@@ -99,6 +96,6 @@ def escalate(curve: Curve, profile: Profile, ask: Ask, y: Numbers, rtol: float, 
         outcome.status[stuck] = np.maximum(outcome.status[stuck], Status.ROUNDING)
         outcome.improve(stuck, curve.invert(ask, y[stuck]))
         heavy = ask.kind == "sf" and ask.options.method == "euler" and not curve.step
-        if precise and heavy and is_compilable(curve.quantity.schedule):
+        if ask.care == Care.UTMOST and heavy and is_compilable(curve.quantity.schedule):
             _precisely(curve, ask, y, outcome, stuck[(outcome.status[stuck] == Status.ROUNDING) & (plain[stuck] > 0)])
     return result

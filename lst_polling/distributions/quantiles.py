@@ -1,19 +1,21 @@
 """Quantiles, by bracketing and a safeguarded secant method on the logarithm of the tail."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from inversion.arithmetic import Numbers, epsilon, magnitude
 from inversion.options import Options
-from inversion.problem import Floats, Outcome, Status
+from inversion.problem import Outcome, Status
+from lst_polling.distributions.curve import Care
 from lst_polling.distributions.lattice import JUST_BELOW
 from lst_polling.distributions.shape import Shape
 from lst_polling.transforms.arithmetic import reals
 
 LogTail = Callable[..., Outcome]
-"""(y, precise=False) -> log P(Y > y); with `precise` it may take seconds."""
+"""(y, care) -> log P(Y > y)."""
 
 _WIDEN = 4.0
 
@@ -21,10 +23,12 @@ _WIDEN = 4.0
 class _Brackets:
     """For each level: y with a tail above it (row 0) and y with a tail at or below it (row 1)."""
 
-    def __init__(self, log_tail: LogTail, levels: Numbers, context: Any) -> None:
+    def __init__(self, log_tail: Callable[[Numbers], Outcome], levels: Numbers, context: Any) -> None:
         self.log_tail, self.levels, self.evaluations = log_tail, levels, 0
         self.y = reals(np.array([np.zeros(len(levels)), np.full(len(levels), np.inf)]), context)
         self.gap = self.y.copy()
+        self.certain = self.y.astype(float)
+        """The narrowest bracket whose ends are clearly on their sides."""
         self.error, self.status = np.zeros(self.y.shape), np.zeros(self.y.shape, dtype=np.int64)
 
     def tried(self, where: Any, y: Numbers) -> Any:
@@ -37,19 +41,24 @@ class _Brackets:
         side = (~np.asarray(gap > np.where(status == Status.CONVERGED, error, 0), dtype=bool)).astype(int)
         self.y[side, where], self.gap[side, where] = y, gap
         self.error[side, where], self.status[side, where] = error, status
+        self.certain[side, where] = np.where(magnitude(gap) > error, y.astype(float), self.certain[side, where])
         return side
 
 
-def _bracket(brackets: _Brackets, scale: float, high: float, context: Any, guesses: Floats | None) -> None:
-    everyone = np.arange(len(brackets.levels))
-    if guesses is not None and np.all(guesses < high * (1 - 1e-6)):
-        sides = [brackets.tried(everyone, reals(guesses * factor, context)) for factor in (1 + 1e-6, 1 - 1e-6)]
-        if sides[0].all() and not sides[1][guesses > 0].any():
-            return
-        brackets.y[0], brackets.y[1] = 0 * brackets.levels, np.inf + 0 * brackets.levels
-    pending, y = everyone[brackets.tried(everyone, brackets.y[0].copy()) == 0], min(scale, high)
-    while len(pending) and y < 1e280:
-        pending = pending[brackets.tried(pending, reals(np.full(len(pending), y), context)) == 0]
+def _bracket(brackets: _Brackets, scale: float, high: float, context: Any, guess: Outcome | None) -> None:
+    unknown = everyone = np.arange(len(brackets.levels))
+    if guess and len(near := everyone[(guess.value > 0) & (guess.error < guess.value / 5)]):
+        width = 3 * guess.error[near] + 1e-6 * guess.value[near]
+        below = brackets.tried(near, reals(guess.value[near] - width, context)) == 0
+        if below.any():
+            brackets.tried(near[below], reals(np.minimum(guess.value[near] + width, high)[below], context))
+        unknown = np.setdiff1d(everyone, near[below])
+    if len(unknown):
+        brackets.tried(unknown, brackets.y[0, unknown])
+    y = min(scale, high)
+    while (brackets.y[1] == np.inf).any() and y < 1e280:
+        if len(pending := everyone[(brackets.y[1] == np.inf) & (brackets.y[0] < y)]):
+            brackets.tried(pending, reals(np.full(len(pending), y), context))
         y = min(y * max(_WIDEN, (y / scale) ** 0.25), high) if y < high else np.inf
 
 
@@ -65,12 +74,13 @@ def _onto_lattice(brackets: _Brackets, step: float, context: Any) -> None:
         k = np.round(low[where] + share * (high - low)[where])
         k = k.clip(np.floor(low[where] + 1e-9) + 1, np.ceil(high[where] - 1e-9) - 1)
         brackets.tried(where, reals(k, context) * step)
-    where = np.flatnonzero((brackets.y[1] > 0) & (brackets.y[1] < 2.0**52 * step))
-    if len(where):
-        end = reals(np.ceil(brackets.y[1, where].astype(float) / step - 1e-9), context) * step
-        brackets.tried(where, end)
-        jumps = brackets.tried(where, end * JUST_BELOW) == 0
-        brackets.y[0, where[jumps]] = end[jumps]
+    low, high = brackets.y.astype(float) / step
+    if len(where := np.flatnonzero((np.floor(high + 1e-9) > low + 1e-9) & (high < 2.0**52))):
+        end = reals(np.floor(high[where] + 1e-9), context) * step
+        inside = brackets.tried(where, end) == 1
+        if len(where := where[inside]):
+            jumps = brackets.tried(where, end[inside] * JUST_BELOW) == 0
+            brackets.y[0, where[jumps]] = end[inside][jumps]
 
 
 def _narrow(brackets: _Brackets, context: Any) -> None:
@@ -78,7 +88,10 @@ def _narrow(brackets: _Brackets, context: Any) -> None:
     for _ in range(300):
         open_ = (brackets.y[1] - brackets.y[0] > 4 * epsilon(context) * brackets.y[1]) & (brackets.y[1] < np.inf)
         trusted = brackets.error < 0.1
-        hit = (trusted & (magnitude(brackets.gap) <= np.maximum(2 * brackets.error, 4 * epsilon(context)))).any(axis=0)
+        hit = (
+            (trusted | (brackets.status == Status.ROUGH))
+            & (magnitude(brackets.gap) <= np.maximum(2 * brackets.error, 4 * epsilon(context)))
+        ).any(axis=0)
         if not len(where := np.flatnonzero(open_ & ~hit & (brackets.y[1] > 1e-280))):
             return
         (low, high), (above, below) = brackets.y[:, where], brackets.gap[:, where] * weights[:, where]
@@ -94,11 +107,13 @@ def _narrow(brackets: _Brackets, context: Any) -> None:
         weights[side, where], last[where] = 1, side
 
 
-def solve(log_tail: LogTail, levels: Numbers, shape: Shape, options: Options, guesses: Floats | None = None) -> Outcome:
+def solve(
+    log_tail: LogTail, levels: Numbers, shape: Shape, options: Options, care: Care, guess: Outcome | None
+) -> Outcome:
     """For each level, the least y >= 0 with log_tail(y) <= level, where y is measured from the shape's start."""
-    context = options.context
-    brackets, step = _Brackets(log_tail, levels, context), shape.lattice
-    _bracket(brackets, shape.scale, shape.structure.high - shape.start, context, guesses)
+    context, step = options.context, shape.lattice if care > Care.HASTY else None
+    brackets = _Brackets(partial(log_tail, care=min(care, Care.USUAL)), levels, context)
+    _bracket(brackets, shape.scale, shape.structure.high - shape.start, context, guess)
     if step:
         _onto_lattice(brackets, step, context)
     _narrow(brackets, context)
@@ -110,31 +125,26 @@ def solve(log_tail: LogTail, levels: Numbers, shape: Shape, options: Options, gu
     clear = (magnitude(brackets.gap) > brackets.error).all(axis=0) | (status == Status.CONVERGED)
     outcome = Outcome(y, np.where(clear, 0, step or 0.0), np.where(closed & clear, Status.CONVERGED, status))
     if len(where := np.flatnonzero(~closed & (y > 0) & (y < np.inf))):
-        outcome.put(
-            where,
-            _last_step(
-                log_tail, levels[where], Outcome(gap[where], doubt[where], status[where]), y[where], 100 * options.tol
-            ),
-        )
+        gaps = Outcome(gap[where], doubt[where], status[where])
+        outcome.put(where, _last_step(log_tail, levels[where], gaps, y[where], 100 * options.tol, care))
+    outcome.error = np.fmin(outcome.error, magnitude(brackets.certain - y).max(axis=0))
     lost = (y == np.inf) | (~closed & (y == 0) & (status != Status.CONVERGED))
     outcome.error[lost], outcome.status[lost] = np.inf, Status.UNDEFINED
     outcome.evaluations += brackets.evaluations
     return outcome
 
 
-def _last_step(log_tail: LogTail, levels: Numbers, gap: Outcome, y: Numbers, rtol: float) -> Outcome:
+def _last_step(log_tail: LogTail, levels: Numbers, gap: Outcome, y: Numbers, rtol: float, care: Care) -> Outcome:
     """The error in y that the tail's amounts to; where rounding was in the way, after one step with more digits."""
-    width = np.clip(1e3 * gap.error, 1e-4, 0.01)
-    nearby = log_tail(y * (1 - width))
+    width = np.clip(1e3 * gap.error, 1e-4, 0.03)
+    nearby = log_tail(y * (1 - width), care=min(care, Care.USUAL))
     rise = magnitude(nearby.value - levels - gap.value)
     slope, known = rise / width, np.maximum(rise - nearby.error - gap.error, 0) / width  # with respect to log y
     doubt = magnitude(gap.value) + gap.error
-    if len(noisy := np.flatnonzero((gap.status == Status.ROUNDING) & (known > slope / 2))):
+    if len(noisy := np.flatnonzero((gap.status == Status.ROUNDING) & (known > slope / 2) & (care == Care.UTMOST))):
         # Three precise values share their nodes. In logarithms a heavy tail is nearly straight.
         spacing = (2 * doubt / known)[noisy].clip(1e-6, 0.1)
-        precise = log_tail(
-            np.outer([-1, 0, 1], spacing).ravel() * np.tile(y[noisy], 3) + np.tile(y[noisy], 3), precise=True
-        )
+        precise = log_tail((y[noisy] * (1 + np.outer([-1, 0, 1], spacing))).ravel(), care=care)
         below, here, above = precise.value.reshape(3, -1) - levels[noisy]
         straight = 2 * here / (below - above)
         bend = straight**2 * (below - 2 * here + above) / (below - above)

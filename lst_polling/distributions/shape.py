@@ -10,7 +10,7 @@ import numpy as np
 from inversion.arithmetic import EPSILON, Numbers, apply, magnitude, numbers
 from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status, judge
-from lst_polling.distributions.curve import Ask, Curve
+from lst_polling.distributions.curve import Ask, Care, Curve
 from lst_polling.distributions.escalation import Scaled, escalate
 from lst_polling.distributions.lattice import JUST_BELOW, lagrange
 from lst_polling.distributions.paths import PRECISION, Polygon, exactly
@@ -90,6 +90,11 @@ class Shape:
 
         return [Curve(structure, discrete, structure.atomic_step), Curve(structure, remainder)]
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether some values can take very many nodes."""
+        return not self.structure.step and bool(self.structure.corner_step or self.curves[-1].ripples.peaks)
+
     @cached_property
     def _coarser(self) -> "Shape | None":
         quantity = self.quantity.on(surrogates.coarser(self.quantity.schedule))
@@ -105,16 +110,14 @@ class Shape:
             tail, error = 1 + 0 * tail, 0 * atom if stalled else error
         return judge(tail, 0 * error, error, 0 * error, np.full(1, options.tol))
 
-    def _summed(self, ask: Ask, x: Numbers, rtol: float | None, precise: bool) -> Scaled:
+    def _summed(self, ask: Ask, x: Numbers, rtol: float | None) -> Scaled:
         """The sum over the curves; without `rtol`, by plain inversion alone."""
         context, share, unit = ask.options.context, 1 / len(self.curves), self.quantity.unit
         y = np.where(x - self.start > np.maximum(PRECISION * x, 1 / (_RANGE * unit)), x - self.start, 0 * x)
         y, beyond = np.minimum(y, 0 * x + _RANGE / unit), y * unit > _RANGE
         each = ask if share == 1 else ask._replace(target=lambda size: share * ask.target(size))
         total, *others = (
-            escalate(curve, self.profile, each, y, share * rtol, precise)
-            if rtol
-            else Scaled(curve.invert(each, y), 0 * y)
+            escalate(curve, self.profile, each, y, share * rtol) if rtol else Scaled(curve.invert(each, y), 0 * y)
             for curve in self.curves
         )
         for part in others:
@@ -132,23 +135,25 @@ class Shape:
             rejudge(result.outcome, allowed, Status.ROUGH)
         return result
 
-    def tail(self, x: Numbers, options: Options, relative: bool, precise: bool = True) -> Scaled:
+    def tail(self, x: Numbers, options: Options, relative: bool, care: Care = Care.UTMOST) -> Scaled:
         """P(X > x): to an absolute tolerance or, if `relative`, with the digits of small values."""
         context, tol = options.context, options.tol
         if self.polygon:
             return Scaled(exactly(self.polygon.probability(x.astype(float)[:, None], above=True), options), 0 * x)
-        ask = Ask("sf", lambda size: tol * np.minimum(1, 100 * size) if relative else np.full_like(size, tol), options)
+        ask = Ask(
+            "sf", lambda size: tol * np.minimum(1, 100 * size) if relative else np.full_like(size, tol), options, care
+        )
         result = Scaled(Outcome.blank(len(x), context), 0 * x)
         if (zero := (x == 0) & (self.start == 0)).any():
             result.outcome.put(zero, self._above_zero(options))
         if not zero.all():
-            found = self._summed(ask, x[~zero], 100 * tol if relative else None, precise)
+            found = self._summed(ask, x[~zero], 100 * tol if relative else None)
             result.outcome.put(~zero, found.outcome)
             result.exponent[~zero] = found.exponent
         allowed = tol * np.exp(-result.exponent.astype(float))
         if relative:
             allowed = np.minimum(allowed, 100 * tol * magnitude(result.outcome.value))
-        return self._judged(result, allowed, lambda coarse: coarse.tail(x, options, relative, precise), context)
+        return self._judged(result, allowed, lambda coarse: coarse.tail(x, options, relative, care), context)
 
     def density(self, kind: str, x: Numbers, options: Options) -> Outcome:
         """The "pdf" or "pmf". A small one gets its digits by a shift, if it can, though the tolerance is absolute."""
@@ -157,7 +162,7 @@ class Shape:
         floor, tol = (1 / self.scale, 10 * options.tol) if kind == "pdf" else (1.0, options.tol)
         ask = Ask(kind, lambda size: tol * np.maximum(size, floor), options)
         rtol = 1e4 * tol if kind == "pdf" else 100 * tol
-        outcome = self._summed(ask, x, min(rtol, 1), precise=False).rescaled(0, options.context)
+        outcome = self._summed(ask, x, min(rtol, 1)).rescaled(0, options.context)
         rejudge(outcome, ask.target(magnitude(outcome.value)))
         spacing = 1e-3 * self.scale
         if len(close := np.flatnonzero((outcome.status == Status.ROUNDING) & (x - self.start < spacing))):
@@ -173,7 +178,7 @@ class Shape:
     def _interpolated(self, ask: Ask, where: Floats, spacing: float) -> Outcome:
         """Close to the start, where rounding errors grow like 1 / y: from the limit there and four more points."""
         grid = np.arange(5.0)
-        known = self._summed(ask, reals(self.start + spacing * grid, ask.options.context), None, False).outcome
+        known = self._summed(ask, reals(self.start + spacing * grid, ask.options.context), None).outcome
         fine, coarse = lagrange(grid, where) @ known.value, lagrange(grid[:4], where) @ known.value[:4]
         noise = abs(lagrange(grid, where)) @ known.error
         return judge(fine, 4 * magnitude(fine - coarse), noise, 0 * noise, ask.target(magnitude(fine)))
@@ -192,7 +197,7 @@ class Shape:
         y = self.lattice * np.arange(self.lattice_points(up_to)) if self.lattice else np.zeros(1)
         if self.curves[0].step:
             ask = Ask("pmf", lambda size: np.full_like(size, options.tol), options)
-            found = escalate(self.curves[0], self.profile, ask, reals(y, options.context), 100 * options.tol, False)
+            found = escalate(self.curves[0], self.profile, ask, reals(y, options.context), 100 * options.tol)
             rejudge(outcome := found.rescaled(0, options.context), options.tol)
             return self.start + y, outcome
         low = self.structure.low

@@ -15,6 +15,7 @@ from inversion.options import Options
 from inversion.problem import Outcome, Status
 from lst_polling import limits
 from lst_polling.distributions import drawing, moments, quantiles
+from lst_polling.distributions.curve import Care
 from lst_polling.distributions.moments import Moment
 from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, rejudge, settle, to_estimate
 from lst_polling.distributions.sampling import sample
@@ -86,10 +87,10 @@ class Univariate:
             outcome.put(inside, found)
         return outcome
 
-    def _logsf(self, x: Numbers, options: Options, precise: bool = True) -> Outcome:
+    def _logsf(self, x: Numbers, options: Options, care: Care = Care.UTMOST) -> Outcome:
         outcome, inside = self._inside(x, options, 0.0, -np.inf)
         if inside.any():
-            scaled = self._shape.tail(x[inside], options, relative=True, precise=precise)
+            scaled = self._shape.tail(x[inside], options, relative=True, care=care)
             found = _clipped(scaled.outcome, np.inf, options)
             with np.errstate(all="ignore"):
                 share = np.where(found.error == 0, 0, found.error / magnitude(found.value))
@@ -112,22 +113,26 @@ class Univariate:
             outcome.put(inside, _clipped(self._shape.density(self._density, x[inside], options), np.inf, options))
         return outcome
 
+    def _solved(self, q: Numbers, options: Options, upper: bool, care: Care) -> Outcome:
+        """Quantiles as distances from the start. Where values are costly, cheap ones find the neighbourhood."""
+        shape, context, guess = self._shape, options.context, None
+        if context:
+            guess = self._solved(q.astype(float), checked({}), upper, Care.USUAL)
+        elif care > Care.HASTY and shape.is_rough:
+            guess = self._solved(q, options._replace(tol=max(options.tol, 1e-6)), upper, Care.HASTY)
+        levels = apply("log", q, context) if upper else apply("log1p", -q, context)
+        return quantiles.solve(
+            lambda y, care: self._logsf(y + shape.start, options, care), levels, shape, options, care, guess
+        )
+
     def _quantile(self, q: Numbers, options: Options, upper: bool) -> Outcome:
         outcome, (low, high), at = Outcome.blank(len(q), options.context), self.support(), q.astype(float)
         settle(outcome, slice(None), np.where(at == upper, low, np.where(at == (not upper), high, np.nan)), options)
         if (inside := (q > 0) & (q < 1)).any() and low == high:
             settle(outcome, inside, low, options)
         elif inside.any():
-            levels = apply("log", q[inside], options.context) if upper else apply("log1p", -q[inside], options.context)
-            start, guesses = self._shape.start, None
-            if options.context:  # doubles find the place far sooner
-                guesses = self._quantile(at[inside], checked({}), upper).value - start
-
-            def log_tail(y: Numbers, precise: bool = False) -> Outcome:
-                return self._logsf(y + start, options, precise)
-
-            found = quantiles.solve(log_tail, levels, self._shape, options, guesses)
-            found.value = np.maximum(found.value + start, low + 0 * levels)
+            found = self._solved(q[inside], options, upper, Care.UTMOST)
+            found.value = np.maximum(found.value + self._shape.start, low + 0 * q[inside])
             outcome.put(inside, found)
         return outcome
 

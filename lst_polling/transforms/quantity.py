@@ -118,10 +118,9 @@ class Quantity:
         small, value = np.asarray(abs(log) < 0.5), exp(log - offset)
         complement = np.where(small, -expm1(log * small) * unit, unit - value)
         size, eps = magnitude(value), epsilon(context)
-        relative = (
-            products.truncation + eps * (products.rounding + np.abs(offset) / 2) + self.engine.noise * products.cycles
-        )
-        error = np.where(size == 0, 0, size * relative) + eps * np.where(small, magnitude(complement), size)
+        relative = products.truncation + eps * products.rounding + self.engine.noise * products.cycles
+        written = eps * (1 + np.abs(offset) / 2) * np.where(small, magnitude(complement), size)
+        error = np.where(size == 0, 0, size * relative) + written
         return Powers(value, complement, error, offset, small, unit)
 
 

@@ -175,7 +175,7 @@ def test_the_pole_of_the_queue_itself_is_not_missed(ring, load, vacation):
     system = ring((CompoundPoisson(load, Exponential(1)), "exhaustive", Exponential(vacation)))
     for distribution, wait in (system.waiting_time(0), True), (system.workload(0), False):
         exact = MM1Vacations(load, 1, vacation, wait)
-        np.testing.assert_allclose(distribution.sf([30, 200]), exact.sf(np.array([30, 200])), rtol=1e-8)
+        np.testing.assert_allclose(distribution.sf([30, 200]), [exact.sf(30), exact.sf(200)], rtol=1e-8)
         assert distribution.mean() == pytest.approx(exact.mean(), rel=1e-9)
     assert ring((CompoundPoisson(load, lp.Lomax(1.5, 1)), "exhaustive", vacation)).waiting_time(0).mean() == np.inf
 

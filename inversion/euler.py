@@ -79,7 +79,8 @@ def _summed(problem: Problem, window: _Window, t: Numbers) -> Outcome:
     truncation = growth * leak[2:]
     jitter = magnitude(fine) * (window.errors[1:] + eps * (1 + np.sqrt(k) / 2) * magnitude(values))
     top = jitter.max() + 1e-300
-    noise = 2 * top * np.linalg.norm(jitter / top)
+    jitter /= top
+    noise = 2 * top * math.sqrt(jitter @ jitter)
     phase = eps * 2 * np.pi / float(line.period) * magnitude(t) * magnitude(slope[2:])
     rounding = growth * (noise + phase) + 2 * eps * magnitude(value)
 
@@ -149,7 +150,7 @@ def euler(problem: Problem, t: Numbers, sequence: bool = False) -> Outcome:
     outcome = attempt(problem, t, damping, 2 if problem.depth else 3 if problem.context else 4)
     # More damping subdues a growing function. A longer period amplifies rounding errors less.
     retries = (Status.ALIASED, 30, 6), (Status.ROUNDING, -4 if problem.falling else 10, 12)
-    for cause, extra, stretch in retries if problem.patient else ():
+    for cause, extra, stretch in retries if problem.patient and outcome.status.any() else ():
         if len(again := np.flatnonzero(outcome.status == cause)):
             outcome.improve(again, attempt(problem, t[again], damping + extra, stretch))
     return outcome

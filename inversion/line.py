@@ -119,7 +119,7 @@ class Line(NamedTuple):
     def _sums(self, t: Numbers, blocks: Numbers, height: int) -> Numbers:
         # In batches so small that BLAS starts no threads, which cost many times the work on a busy machine.
         batch = len(t) if self.context else min(len(t), max(8, 30_000 // blocks.size))
-        half = self._turns(np.resize(t, -(-len(t) // batch) * batch), 1)
+        half = self._turns(np.concatenate([t, t[: -len(t) % batch]]), 1)
         inner = _powers(half, half * half, blocks.shape[1])
         outer = _powers(1, inner[-1] * half, height)
         partial = blocks @ inner.reshape(len(inner), -1, batch).swapaxes(0, 1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +18,8 @@ Target = Callable[[Floats], Floats]
 """Magnitudes of values -> the errors that they may have."""
 
 
-class Status(IntEnum):
-    """Why a value is as inexact as it is."""
+class Status:
+    """Why a value is as inexact as it is. These are plain integers, as NumPy is slow to convert those of an enum."""
 
     CONVERGED = 0
     ROUNDING = 1
@@ -74,7 +73,7 @@ class Outcome:
     def blank(cls, shape: Any, context: Any) -> "Outcome":
         """Nothing known yet."""
         value = np.full(shape, context.nan, dtype=object) if context else np.full(shape, np.nan)
-        return cls(value, np.full(shape, np.inf), np.full(shape, Status.UNDEFINED.value))
+        return cls(value, np.full(shape, np.inf), np.full(shape, Status.UNDEFINED))
 
     def put(self, where: Any, other: "Outcome") -> None:
         self.value[where], self.error[where], self.status[where] = other.value, other.error, other.status
@@ -102,15 +101,15 @@ class Outcome:
 def reason(status: NDArray[np.int64]) -> str:
     """The commonest cause of a miss, in words."""
     missed = np.asarray(status)[np.asarray(status) != Status.CONVERGED]
-    return _REASONS[Status(int(np.bincount(missed).argmax()))] if missed.size else ""
+    return _REASONS[int(np.bincount(missed).argmax())] if missed.size else ""
 
 
 def judge(value: Numbers, truncation: Floats, rounding: Floats, aliasing: Floats, allowed: Floats) -> Outcome:
     """The sum of three errors, and the one to blame if it is more than `allowed`."""
     error = truncation + rounding + aliasing
     # Noise leaks into the estimate of the truncation too, so that must stand well above it to take the blame.
-    status = np.where(aliasing > rounding, Status.ALIASED.value, Status.ROUNDING.value)
-    status = np.where(truncation > 8 * rounding + aliasing, Status.ROUGH.value, status)
-    status = np.where(error <= allowed, Status.CONVERGED.value, status)
+    status = np.where(aliasing > rounding, Status.ALIASED, Status.ROUNDING)
+    status = np.where(truncation > 8 * rounding + aliasing, Status.ROUGH, status)
+    status = np.where(error <= allowed, Status.CONVERGED, status)
     defined = error < np.inf
-    return Outcome(value, np.where(defined, error, np.inf), np.where(defined, status, Status.UNDEFINED.value))
+    return Outcome(value, np.where(defined, error, np.inf), np.where(defined, status, Status.UNDEFINED))

@@ -182,14 +182,17 @@ class Curve:
 
     def invert(self, ask: Ask, y: Numbers) -> Outcome:
         """At finite y >= 0."""
+        if not self.step and y.all():
+            return self._on_line(ask, y)
         outcome = Outcome.blank(len(y), ask.options.context)
-        routes: Sequence[tuple[Callable[[Ask, Numbers], Outcome], Any]]
-        if not self.step:
-            routes = (self._at_start, y == 0), (self._on_line, y > 0)
-        elif ask.kind != "pdf" or self.has_ramps:
+        routes: Sequence[tuple[Callable[[Ask, Numbers], Outcome], Any]] = (
+            (self._at_start, y == 0),
+            (self._on_line, y > 0),
+        )
+        if self.step:
             reach = min(4 * node_budget(self.quantity, ask.options.context), _LATTICE_STEPS) * self.step
             routes = (self._on_lattice, y <= reach), (self._far_on_lattice, y > reach)
-        else:
+        if self.step and ask.kind == "pdf" and not self.has_ramps:
             settle(outcome, ..., 0.0, ask.options)
             return outcome
         for route, where in routes:

@@ -93,8 +93,8 @@ def escalate(curve: Curve, profile: Profile, ask: Ask, y: Numbers, rtol: float) 
     )
 
     if len(stuck := everyone[result.improvable() & ~(outcome.error <= ask.target(magnitude(outcome.value)))]):
-        outcome.status[stuck] = np.maximum(outcome.status[stuck], Status.ROUNDING)
-        outcome.improve(stuck, curve.invert(ask, y[stuck]))
+        outcome.improve(stuck, patient := curve.invert(ask, y[stuck]))
+        outcome.status[stuck] = patient.status
         heavy = ask.kind == "sf" and ask.options.method == "euler" and not curve.step
         if ask.care == Care.UTMOST and heavy and is_compilable(curve.quantity.schedule):
             _precisely(curve, ask, y, outcome, stuck[(outcome.status[stuck] == Status.ROUNDING) & (plain[stuck] > 0)])

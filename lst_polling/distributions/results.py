@@ -55,16 +55,16 @@ def settle(outcome: Outcome, where: Any, value: Any, options: Options) -> None:
     outcome.error[where], outcome.status[where] = 0.0, Status.CONVERGED
 
 
-def rejudge(outcome: Outcome, allowed: Any, cause: Status = Status.ROUNDING) -> None:
+def rejudge(outcome: Outcome, allowed: Any, cause: int = Status.ROUNDING) -> None:
     """Bring the status up to date after the error or its target has changed."""
-    missed = np.where(outcome.status == Status.CONVERGED, cause.value, outcome.status)
-    outcome.status = np.where((outcome.error <= allowed) & (outcome.error < np.inf), Status.CONVERGED.value, missed)
+    missed = np.where(outcome.status == Status.CONVERGED, cause, outcome.status)
+    outcome.status = np.where((outcome.error <= allowed) & (outcome.error < np.inf), Status.CONVERGED, missed)
 
 
 def to_estimate(outcome: Outcome, shape: tuple[int, ...], options: Options) -> Estimate:
     value, error, status = (array.reshape(shape)[()] for array in (outcome.value, outcome.error, outcome.status))
     why = reason(np.where(outcome.status == Status.ALIASED, Status.ROUNDING, outcome.status))  # no distribution grows
-    return Estimate(value, error, status == Status.CONVERGED.value, options.method, outcome.evaluations, why)
+    return Estimate(value, error, status == Status.CONVERGED, options.method, outcome.evaluations, why)
 
 
 def warn(message: str) -> None:

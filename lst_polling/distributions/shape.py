@@ -143,13 +143,16 @@ class Shape:
         ask = Ask(
             "sf", lambda size: tol * np.minimum(1, 100 * size) if relative else np.full_like(size, tol), options, care
         )
-        result = Scaled(Outcome.blank(len(x), context), 0 * x)
-        if (zero := (x == 0) & (self.start == 0)).any():
+        rtol = 100 * tol if relative else None
+        if self.start or not (zero := x == 0).any():
+            result = self._summed(ask, x, rtol)
+        else:
+            result = Scaled(Outcome.blank(len(x), context), 0 * x)
             result.outcome.put(zero, self._above_zero(options))
-        if not zero.all():
-            found = self._summed(ask, x[~zero], 100 * tol if relative else None)
-            result.outcome.put(~zero, found.outcome)
-            result.exponent[~zero] = found.exponent
+            if not zero.all():
+                found = self._summed(ask, x[~zero], rtol)
+                result.outcome.put(~zero, found.outcome)
+                result.exponent[~zero] = found.exponent
         allowed = tol * np.exp(-result.exponent.astype(float))
         if relative:
             allowed = np.minimum(allowed, 100 * tol * magnitude(result.outcome.value))

@@ -17,6 +17,7 @@ from lst_polling import limits
 from lst_polling.distributions import drawing, moments, quantiles
 from lst_polling.distributions.curve import Care
 from lst_polling.distributions.moments import Moment
+from lst_polling.distributions.paths import PRECISION
 from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, rejudge, settle, to_estimate
 from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.shape import Shape
@@ -61,56 +62,59 @@ class Univariate:
     def __repr__(self) -> str:
         return f"<distribution of the {self.label}>"
 
-    def _inside(self, x: Numbers, options: Options, below: float, above: float) -> tuple[Outcome, Any]:
-        """An outcome with the values outside the support, and which points are left."""
-        outcome, (low, high), at = Outcome.blank(len(x), options.context), self.support(), x.astype(float)
-        settle(outcome, at < low * (1 - 1e-13), below, options)
-        settle(outcome, at >= high * (1 - 1e-13), above, options)
-        settle(outcome, np.isnan(at), np.nan, options)
-        return outcome, outcome.status == Status.UNDEFINED
+    def _within(
+        self, x: Numbers, options: Options, below: float, above: float, compute: Callable[[Numbers], Outcome]
+    ) -> Outcome:
+        """`compute` at the points inside the support, and the given values outside it."""
+        (low, high), at = self.support(), x.astype(float)
+        low, high = low * (1 - PRECISION), high * (1 - PRECISION)
+        if (inside := (at >= low) & (at < high)).all() and len(x):
+            return compute(x)
+        outcome = Outcome.blank(len(x), options.context)
+        settle(outcome, ..., np.where(at < low, below, np.where(at >= high, above, np.nan)), options)
+        if inside.any():
+            outcome.put(inside, compute(x[inside]))
+        return outcome
 
     def _cdf(self, x: Numbers, options: Options) -> Outcome:
-        outcome, inside = self._inside(x, options, 0.0, 1.0)
-        if inside.any():
-            tail = self._shape.tail(x[inside], options, relative=False).outcome
+        def compute(x: Numbers) -> Outcome:
+            tail = self._shape.tail(x, options, relative=False).outcome
             tail.value, tail.error = 1 - tail.value, tail.error + epsilon(options.context) / 2
             rejudge(tail, options.tol)
-            outcome.put(inside, _clipped(tail, 1, options))
-        return outcome
+            return _clipped(tail, 1, options)
+
+        return self._within(x, options, 0.0, 1.0, compute)
 
     def _sf(self, x: Numbers, options: Options) -> Outcome:
-        outcome, inside = self._inside(x, options, 1.0, 0.0)
-        if inside.any():
-            scaled = self._shape.tail(x[inside], options, relative=True)
-            found = _clipped(scaled.rescaled(0, options.context), 1, options)
+        def compute(x: Numbers) -> Outcome:
+            found = self._shape.tail(x, options, relative=True).rescaled(0, options.context)
             found.status[(found.error == 0) & (options.context is None)] = Status.CONVERGED  # below all doubles
-            outcome.put(inside, found)
-        return outcome
+            return _clipped(found, 1, options)
+
+        return self._within(x, options, 1.0, 0.0, compute)
 
     def _logsf(self, x: Numbers, options: Options, care: Care = Care.UTMOST) -> Outcome:
-        outcome, inside = self._inside(x, options, 0.0, -np.inf)
-        if inside.any():
-            scaled = self._shape.tail(x[inside], options, relative=True, care=care)
+        def compute(x: Numbers) -> Outcome:
+            scaled = self._shape.tail(x, options, relative=True, care=care)
             found = _clipped(scaled.outcome, np.inf, options)
-            with np.errstate(all="ignore"):
-                share = np.where(found.error == 0, 0, found.error / magnitude(found.value))
-                value = np.minimum(apply("log", found.value, options.context) + scaled.exponent, 0 * scaled.exponent)
-                logarithm = Outcome(value, -np.log1p(-np.fmin(share, 1)), found.status, found.evaluations)
+            share = np.where(found.error == 0, 0, found.error / magnitude(found.value))
+            value = np.minimum(apply("log", found.value, options.context) + scaled.exponent, 0 * scaled.exponent)
+            logarithm = Outcome(value, -np.log1p(-np.fmin(share, 1)), found.status, found.evaluations)
             # Far out, the logarithm itself cannot hold the digits of the tail.
             floor = 32 * epsilon(options.context) * np.nan_to_num(magnitude(value), posinf=0)
             rejudge(logarithm, np.where(found.status == Status.CONVERGED, np.inf, floor))
-            outcome.put(inside, logarithm)
-        return outcome
+            return logarithm
+
+        return self._within(x, options, 0.0, -np.inf, compute)
 
     def _mass(self, x: Numbers, options: Options) -> Outcome:
-        outcome, inside = self._inside(x, options, 0.0, 0.0)
-        if self._density == "pmf":
-            whole = x.astype(float) == np.floor(x.astype(float))
-            settle(outcome, inside & ~whole, 0.0, options)
-            settle(outcome, (x == 0) & ~inside, 1.0, options)
-            inside &= whole
-        if inside.any():
-            outcome.put(inside, _clipped(self._shape.density(self._density, x[inside], options), np.inf, options))
+        def compute(x: Numbers) -> Outcome:
+            return _clipped(self._shape.density(self._density, x, options), np.inf, options)
+
+        if self._density == "pdf":
+            return self._within(x, options, 0.0, 0.0, compute)
+        outcome = self._within(np.where(x.astype(float) % 1 > 0, 0 * x - 1, x), options, 0.0, 0.0, compute)
+        settle(outcome, (x == 0) & (self.support()[1] == 0), 1.0, options)
         return outcome
 
     def _solved(self, q: Numbers, options: Options, upper: bool, care: Care) -> Outcome:

@@ -20,10 +20,11 @@ def context_of(z: Numbers) -> Any:
 
 
 def _apply(name: str, double: Callable[[Numbers], Numbers], z: Numbers) -> Numbers:
-    context = context_of(z)
-    if context is not None:
+    if np.asarray(z).dtype != object:
+        return double(z)
+    if (context := context_of(z)) is not None:
         return np.frompyfunc(getattr(context, name), 1, 1)(z)
-    return double(np.asarray(z, dtype=complex) if np.asarray(z).dtype == object else z)  # `where` may leave plain zeros
+    return double(np.asarray(z, dtype=complex))  # `where` may leave only plain zeros
 
 
 def _log1p(z: Numbers) -> Numbers:

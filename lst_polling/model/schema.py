@@ -41,6 +41,8 @@ MatrixLike = Sequence[VectorLike] | Array
 
 def quoted(text: object) -> str:
     """Users' text for a message: in quotes, with control characters escaped."""
+    if isinstance(text, str) and text.isidentifier():
+        return f'"{text}"'
     plain = json.dumps(str(text), ensure_ascii=False)
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in plain)
 

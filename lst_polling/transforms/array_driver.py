@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lst_polling.model.elementary import Numbers, context_of, expm1, log1p
+from lst_polling.model.laws import Law
 from lst_polling.transforms.arithmetic import chain, epsilon, magnitude, numbers, reals, roots_of_unity
 from lst_polling.transforms.closure import MEMORY, SAFETY, Closure, remainder_weights
 from lst_polling.transforms.request import Products, Request, rounding_growth
@@ -21,7 +22,8 @@ class ArrayDriver:
         self.schedule = schedule
 
     def seconds(self, context: Any) -> float:
-        return len(self.schedule.periods) * (2e-4 if context else 5e-7)
+        values = sum(min(len(curve.atoms()[0]), 3000) for curve in self.schedule.curves() if isinstance(curve, Law))
+        return (len(self.schedule.periods) + values / 8) * (2e-4 if context else 5e-7)
 
     def _cycle(self, walk: Walk, start: int, clocks: list[Numbers], q: Numbers, transition: Numbers) -> Any:
         """One cycle of factors. Returns their complements q by state, and the exponent of the constant periods."""
@@ -108,11 +110,3 @@ class ArrayDriver:
             if np.all(aliasing <= 10 * (noise / radius + eps)):
                 break
         return centre._replace(log=best, truncation=error, rounding=np.zeros_like(error))
-
-    def advance(self, u: NDArray[np.float64], cycles: int) -> NDArray[np.float64]:
-        with np.errstate(all="ignore"):
-            walk = Walk(self.schedule, list(u + 0j), strict=True)
-            for period in self.schedule.periods[::-1] * cycles:
-                if not isinstance(period, Switchover):
-                    walk.step(period, walk.zero)
-        return np.array(walk.u).real

@@ -50,25 +50,21 @@ class Average(Quantity):
 
     @cached_property
     def spans(self) -> list[Span]:
-        schedule = self.schedule
-        watched = {k for slot in np.flatnonzero(self.rows >= 0).tolist() for k in schedule.readers[slot]}
-        observed = {queue for (_, queue), slots in schedule.holds.items() if self.rows[slots[0]] >= 0}
-        spans: list[Span] = []
+        schedule, rows = self.schedule, self.rows.tolist()
+        watched = {k for slot, row in enumerate(rows) if row >= 0 for k in schedule.readers[slot]}
+        observed = {queue for (_, queue), slots in schedule.holds.items() if rows[slots[0]] >= 0}
+        starts: list[tuple[int, int, Service | Move | None]] = []
         flows: list[set[int] | None] = []
         for kind, queue, start, stop in schedule.stretches:
-            extras = schedule.periods[stop - 1].extras
-            flowing = watched.intersection(extras)
-            if queue in observed and (period := self._acting(kind, queue, start, stop)):
-                spans.append(Span(start, stop, queue, period))
-                flows.append(None)
-            elif flows and flows[-1] == flowing:
-                spans[-1] = spans[-1]._replace(stop=stop)
-            else:
-                spans.append(Span(start, stop))
+            period = self._acting(kind, queue, start, stop) if queue in observed else None
+            flowing = None if period else watched.intersection(schedule.periods[stop - 1].extras)
+            if period or not flows or flows[-1] != flowing:
+                starts.append((start, queue if period else -1, period))
                 flows.append(flowing)
-        if len(spans) > 1 and flows[0] is not None and flows[0] == flows[-1]:
-            spans[0] = spans[0]._replace(start=spans.pop().start)
-        return spans
+        if len(flows) > 1 and flows[0] is not None and flows[0] == flows[-1]:  # one span, round the end of the cycle
+            del starts[0]
+        stops = [start for start, _, _ in starts[1:]] + [starts[0][0] or len(schedule.periods)]
+        return [Span(start, stop, queue, period) for (start, queue, period), stop in zip(starts, stops, strict=True)]
 
     def _acting(self, kind: str, queue: int, start: int, stop: int) -> Service | Move | None:
         """The period of a stretch that does more to the observed slots than add input."""

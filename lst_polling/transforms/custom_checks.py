@@ -5,19 +5,18 @@ import numpy as np
 from lst_polling.errors import ModelError
 from lst_polling.model.disciplines import DISCIPLINES
 from lst_polling.model.schema import quoted
-from lst_polling.transforms.engine import Engine
 from lst_polling.transforms.request import Request
-from lst_polling.transforms.schedule import Service
+from lst_polling.transforms.schedule import Schedule, Service
 from lst_polling.transforms.walk import Visit, Walk
 
 
 @np.errstate(all="ignore")
-def _fault(engine: Engine, period: Service) -> str:
+def _fault(schedule: Schedule, unit: float, period: Service) -> str:
     # The clock stands for the arguments of all other queues.
-    clock = engine.unit * np.array([0, 1e-30, 1e-7, 0.1, 1, 10, 1 + 3j])
+    clock = unit * np.array([0, 1e-30, 1e-7, 0.1, 1, 10, 1 + 3j])
     none = np.zeros(1, dtype=np.int64)
-    request = Request(0 * clock[None], np.full(engine.schedule.slots, -1), none, none, clock)
-    visit = Visit(Walk.of(engine.schedule, request), period, clock)
+    request = Request(0 * clock[None], np.full(schedule.slots, -1), none, none, clock)
+    visit = Visit(Walk.of(schedule, request), period, clock)
     root = visit.exhaustive()
     try:
         eta, fixed = (np.asarray(period.discipline.exponent(u.copy(), visit), dtype=complex) for u in (3 * root, root))
@@ -45,10 +44,10 @@ def _fault(engine: Engine, period: Service) -> str:
     return ""
 
 
-def check_disciplines(engine: Engine, names: list[str]) -> None:
-    for period in engine.schedule.periods:
+def check_disciplines(schedule: Schedule, unit: float, names: list[str]) -> None:
+    for period in schedule.periods:
         custom = isinstance(period, Service) and any(
             type(leaf) not in DISCIPLINES for leaf in period.discipline.leaves()
         )
-        if custom and isinstance(period, Service) and (fault := _fault(engine, period)):
+        if custom and isinstance(period, Service) and (fault := _fault(schedule, unit, period)):
             raise ModelError(f"queue {quoted(names[period.slot])}: discipline {fault}")

@@ -6,7 +6,6 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from inversion.arithmetic import Portable
 from lst_polling import limits
@@ -17,6 +16,8 @@ from lst_polling.model.laws import Law
 from lst_polling.transforms.arithmetic import epsilon
 from lst_polling.transforms.array_driver import ArrayDriver
 from lst_polling.transforms.closure import Closure, plan
+from lst_polling.transforms.kernel.tables import tabulate
+from lst_polling.transforms.means import MeanMap
 from lst_polling.transforms.request import Driver, Products, Request
 from lst_polling.transforms.schedule import Schedule, Service
 from lst_polling.transforms.surrogates import FORMULAS
@@ -56,29 +57,35 @@ class Engine:
         self.schedule, self.cycle, self.compiled = schedule, mean_cycle, compiled
         self.unit = 1 / float(mean_cycle(None))
         """A rate on the model's own scale."""
+        self.tables = tabulate(schedule) if compiled and is_compilable(schedule) else None
+        """For the kernel; None if the array driver must serve."""
+        jobs = (part.curve for source in schedule.sources for part in source.parts if isinstance(part.curve, Law))
+        speed = max(period.speed for period in schedule.periods if isinstance(period, Service))
+        self._sizes = speed, max((law.moment(1) for law in jobs), default=0.0)
+        self.perron = MeanMap(schedule).perron_root()
+        """Of the mean matrix."""
         self._closures: dict[float, Closure] = {}
 
-    @cached_property
-    def scales(self) -> dict[str, float]:
-        """Guesses at a typical amount of work, length of time and number of customers, right to some decades."""
-        speed = max(period.speed for period in self.schedule.periods if isinstance(period, Service))
-        laws = {id(part.curve): part.curve for source in self.schedule.sources for part in source.parts}.values()
-        work = speed / self.unit + max((law.moment(1) for law in laws if isinstance(law, Law)), default=0.0)
-        return {"work": work, "time": work / speed, "count": 1 / (1 - min(self.perron, 1 - 1e-13))}
+    def scale(self, kind: str) -> float:
+        """A guess at a typical amount of "work", length of "time" or "count", right to some decades."""
+        if kind == "count":
+            return 1 / (1 - min(self.perron, 1 - 1e-13))
+        speed, job = self._sizes
+        return speed / self.unit + job if kind == "work" else 1 / self.unit + job / speed
 
     def variant(self, schedule: Schedule) -> "Engine":
         """An engine for a surrogate of this schedule."""
         engine = Engine(schedule, self.cycle, self.compiled)
-        engine.scales = self.scales  # its own laws are stand-ins
+        engine._sizes = self._sizes  # its own laws are stand-ins
         return engine
 
     @cached_property
     def driver(self) -> Driver:
-        if not (self.compiled and is_compilable(self.schedule)):
+        if self.tables is None:
             return ArrayDriver(self.schedule)
-        from lst_polling.transforms.kernel.driver import CompiledDriver
+        from lst_polling.transforms.kernel.driver import CompiledDriver  # Numba takes long to import
 
-        return CompiledDriver(self.schedule)
+        return CompiledDriver(self.schedule.slots, self.tables)
 
     @cached_property
     def noise(self) -> float:
@@ -86,19 +93,6 @@ class Engine:
         if not isinstance(self.driver, ArrayDriver):
             return 0.0
         return sum(curve.noise() for curve in self.schedule.curves() if hasattr(curve, "noise"))
-
-    @cached_property
-    def perron(self) -> float:
-        """The Perron root of the mean matrix, by power iteration on arguments so small that a cycle is linear."""
-        u, size, root = np.ones((self.schedule.slots, 1)), 1e-30 * self.unit, 0.0
-        for _ in range(32 + self.schedule.latency):
-            u = self.driver.advance(u * size, 12) / size
-            if not (growth := float(u.max())) > 0:
-                return 0.0
-            u, previous, root = u / growth, root, growth ** (1 / 12)
-            if abs(root - previous) < 1e-7 * (1 - root):
-                break
-        return root
 
     def closure(self, tolerance: float) -> Closure:
         if tolerance not in self._closures:
@@ -156,11 +150,6 @@ class Engine:
         else:
             results = [run(task) for task in tasks]
         return Products(*(np.hstack(arrays) for arrays in zip(*results, strict=True)))
-
-    def mean_matrix(self, slots: list[int]) -> NDArray[np.float64]:
-        """The derivative of the branching mechanism at 0, for these slots."""
-        size, u = 1e-30 * self.unit, np.equal.outer(np.arange(self.schedule.slots), slots)
-        return self.driver.advance(size * u, 1)[slots] / size
 
 
 def _interruptibly(job: Callable[[], list[Products]]) -> list[Products]:

@@ -14,11 +14,11 @@ from lst_polling.model.epochs import Epoch, parse_epoch, which_visit
 from lst_polling.model.inputs import CompoundPoisson, Process
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.transforms import surrogates
 from lst_polling.transforms.average import Average
 from lst_polling.transforms.builders import polling_schedule, retrial_schedule
 from lst_polling.transforms.custom_checks import check_disciplines
 from lst_polling.transforms.engine import Engine
+from lst_polling.transforms.means import MeanMap
 from lst_polling.transforms.quantity import Instant, Quantity
 from lst_polling.transforms.schedule import Schedule, Stretch
 from lst_polling.transforms.stability import Flows, Stability
@@ -81,9 +81,10 @@ class PollingObservables(Observables):
 
     def __init__(self, model: PollingModel, compiled: bool = True) -> None:
         super().__init__(model, compiled)
-        self.engine = self._engine(polling_schedule(model))
+        schedule = polling_schedule(model)
         if any(type(leaf) not in DISCIPLINES for queue in model.queue for leaf in queue.discipline.leaves()):
-            check_disciplines(self.engine, model.names)
+            check_disciplines(schedule, 1 / self.cycle, model.names)
+        self.engine = self._engine(schedule)
 
     def workload(self, groups: Sequence[Sequence[int]], at: str) -> Quantity:
         """Each coordinate is the total work in a group of queues."""
@@ -182,7 +183,7 @@ class PollingObservables(Observables):
         size = len(self.model.queue)
         limits.check("the number of queues", size, limits.MATRIX_QUEUES, "use summary(), which has no N x N matrices")
         rates = self.flows.rate_matrix()
-        means = self.engine.variant(surrogates.linear(self.engine.schedule)).mean_matrix(list(range(size)))
+        means = MeanMap(self.engine.schedule).matrix(size)
         # A queue that is never visited has no input and no offspring; its slot merely keeps its argument.
         means[np.setdiff1d(np.arange(size), self.model.order)] = 0
         roots = np.linalg.eigvals(rates).real.max(), abs(np.linalg.eigvals(means)).max()

@@ -1,6 +1,7 @@
 """Random vectors of a system, known by their transforms: the common part, and those at an instant."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -80,10 +81,10 @@ class Quantity:
     def schedule(self) -> Schedule:
         return self.engine.schedule
 
-    @property
+    @cached_property
     def unit(self) -> float:
         """A guess at the scale of its arguments."""
-        return 1 / self.engine.scales[self.kind]
+        return 1 / self.engine.scale(self.kind)
 
     def on(self, schedule: Schedule) -> Self:
         """The same quantity in a surrogate of its schedule."""
@@ -110,7 +111,7 @@ class Quantity:
 
     def powers(self, products: Products, s: Numbers, centre: Any, offset: Any) -> Powers:
         log, context = products.log, context_of(s)
-        if np.any(centre):
+        if np.ndim(centre) or centre:
             log = log + np.broadcast_to(centre, len(s)) @ s
         if offset is None:
             offset = np.maximum(real(log).astype(float).max(axis=0), 0)

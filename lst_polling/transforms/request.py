@@ -52,9 +52,6 @@ class Driver(Protocol):
     def derivatives(self, request: Request, closure: Closure, stop: NDArray[np.bool_], unit: float) -> Products:
         """As `products`, for the derivative of `log` with respect to clock / unit."""
 
-    def advance(self, u: NDArray[np.float64], cycles: int) -> NDArray[np.float64]:
-        """The branching mechanism kappa, applied `cycles` times to real arguments of shape (slots, nodes)."""
-
 
 def rounding_growth(periods: int, cycles: int) -> float:
     """Rounding errors add up like a random walk, within a cycle and in the argument from cycle to cycle."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.model.disciplines import Discipline
-from lst_polling.model.elementary import Numbers, conj, real, sqrt, where
+from lst_polling.model.elementary import Numbers, anywhere, conj, imag, real, sqrt, where
 from lst_polling.model.inputs import Fluid
 from lst_polling.model.laws import Law
 
@@ -141,15 +141,16 @@ class Schedule:
     @cached_property
     def awkward(self) -> list[Bernstein]:
         """The laws and processes that are binned, or not known to have a light tail."""
-        curves = {id(curve): curve for curve in self.curves()}.values()
-        return [curve for curve in curves if not curve.decay_rate() > 0 or (isinstance(curve, Law) and curve.coarser())]
+        found = (c for c in self.curves() if not c.decay_rate() > 0 or (isinstance(c, Law) and c.coarser()))
+        return list({id(curve): curve for curve in found}.values())
 
     @cached_property
     def latency(self) -> int:
         """For how many cycles an argument can pass from slot to slot and never meet a switch-over."""
+        if not (served := {period.extras for period in self.periods if isinstance(period, Service)} - {()}):
+            return 0
         timed = {period.extras for period in self.periods if isinstance(period, Switchover) and takes_time(period)}
         always = set.intersection(*map(set, timed)) if timed else set()
-        served = {period.extras for period in self.periods if isinstance(period, Service)}
         hidden = {slot for k in set().union(*served) - always for slot in self.sources[k].slots()}
         return len(hidden)
 
@@ -171,6 +172,9 @@ def root_guess(rest: Numbers, speed: float, variance: float, load: float, size: 
     """The busy-period root if the input had exponential jobs of mean `size`; it picks the branch left of the axis."""
     if variance > 0:
         return drained(rest, speed - load, variance)
+    if not anywhere(abs(real(rest)) + abs(imag(rest)) > 1e-3 * (speed - load) / (size + 1e-300)):
+        first = rest * (1 / (speed - load))  # in most cycles two terms of the series are as good
+        return first - first * first * (load * size / (speed - load))
     linear = speed - load + size * rest
     root = sqrt(linear * linear + 4 * size * load * rest)
     root = where(real(root * conj(linear + 2 * load)) < 0, -root, root)

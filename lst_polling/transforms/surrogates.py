@@ -67,11 +67,6 @@ def substituted(schedule: Schedule, change: Callable[[Bernstein], Bernstein]) ->
     return replace(schedule, sources=sources, periods=periods)
 
 
-def linear(schedule: Schedule) -> Schedule:
-    """Only the means."""
-    return substituted(schedule, lambda curve: Taylor((curve.moment(1),)))
-
-
 def analytic(schedule: Schedule, order: int) -> Schedule:
     """Analytic at 0, with the same derivatives there up to `order`, as far as those are finite."""
 

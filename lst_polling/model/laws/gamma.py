@@ -33,7 +33,7 @@ class Gamma(Law):
         return [number(self.shape), number(self.mean) / self.shape]
 
     def moment(self, order: int, number: Number = float) -> Any:
-        return math.prod(number(self.mean) * (1 + k / self.shape) for k in range(order))
+        return number(self.mean) ** order * math.prod([1 + k / self.shape for k in range(1, order)])
 
     def decay_rate(self) -> float:
         return self.shape / self.mean

@@ -1,1 +1,1 @@
-"""The compiled driver of the infinite product. Importing its modules imports Numba."""
+"""The compiled driver of the infinite product. All its modules but `tables` import Numba."""

@@ -143,7 +143,7 @@ def kernel(*arguments: Any) -> None:
 
 def addresses(needed: list[int]) -> NDArray[np.int64]:
     """Where the compiled formulas are in this process; at least the `needed` ones are there."""
-    if not _addresses[needed].all():
+    if not all(_addresses[number] for number in needed):
         with _lock, install_listener("numba:run_pass", _OnCompiling()):
             _addresses[needed] = [_formula(number).address for number in needed]
     return _addresses

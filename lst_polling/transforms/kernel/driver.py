@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.problem import Floats
 from lst_polling.transforms.closure import Closure
 from lst_polling.transforms.kernel.compiler import addresses, kernel
-from lst_polling.transforms.kernel.tables import tabulate
+from lst_polling.transforms.kernel.tables import Tables
 from lst_polling.transforms.kernel.terms import Work
 from lst_polling.transforms.kernel.vectors import WIDTH
 from lst_polling.transforms.request import Products, Request
-from lst_polling.transforms.schedule import Schedule
 
-_NEVER = np.zeros(1, dtype=bool)
 _LEVELS = 40
 """More than any closure in double precision has."""
 
@@ -45,8 +42,8 @@ def _from_packs(packs: NDArray[np.float64]) -> NDArray[np.complex128]:
 
 
 class CompiledDriver:
-    def __init__(self, schedule: Schedule) -> None:
-        self.slots, self.tables = schedule.slots, tabulate(schedule)
+    def __init__(self, slots: int, tables: Tables) -> None:
+        self.slots, self.tables = slots, tables
         self.formulas = sorted(set(self.tables.curves["formula"].tolist()))
         self.stages = 2 + int(self.tables.periods["stages"].max())
         self._idle: list[list[NDArray[np.float64]]] = []
@@ -58,7 +55,7 @@ class CompiledDriver:
         return self.__dict__ | {"_idle": []}
 
     @contextmanager
-    def _work(self, strict: bool, dual: bool, keeps_arguments: bool) -> Iterator[Work]:
+    def _work(self, strict: bool, dual: bool) -> Iterator[Work]:
         """Memory for one thread. It is used again, since fresh pages cost a large model as much as its product."""
         try:
             areas = self._idle.pop()
@@ -67,14 +64,14 @@ class CompiledDriver:
             sizes = self.slots, len(self.tables.sources), 2 << depth, depth + 1, 2 * states, _LEVELS, self.stages, 2
             memory, ends = _aligned(sum(sizes)), list(itertools.accumulate(sizes))
             areas = [memory[end - size : end] for size, end in zip(sizes, ends, strict=True)]
-        yield Work._make([*areas, addresses(self.formulas), strict, dual, keeps_arguments])
+        yield Work._make([*areas, addresses(self.formulas), strict, dual])
         self._idle.append(areas)
 
     def products(self, request: Request, closure: Closure, stop: NDArray[np.bool_], dual: bool = False) -> Products:
         assert len(closure.gains) < _LEVELS
         nodes = _to_packs(request.u, request.clock)
         out = np.zeros((len(request.starts), len(nodes), 4, 2 * WIDTH))
-        with self._work(request.strict, dual, keeps_arguments=False) as work:
+        with self._work(request.strict, dual) as work:
             kernel(self.tables, work, closure, nodes, request.rows, request.starts, request.timed, stop, out)
         results = _from_packs(out.transpose(2, 0, 1, 3)).reshape(4, len(out), -1)
         log, exponent, errors, cycles = results[..., : len(request.clock)]
@@ -84,19 +81,3 @@ class CompiledDriver:
         doubled = request.nodes(np.arange(len(request.clock)).repeat(2))
         doubled.u[:, 1::2], doubled.clock[1::2] = 0, unit
         return Products(*(array[:, 1::2] for array in self.products(doubled, closure, stop, dual=True)))
-
-    def advance(self, u: Floats, cycles: int) -> Floats:
-        closure, rows, first = (
-            Closure(cycles, np.zeros(0), 0.0, 1, 1, cycles),
-            np.arange(self.slots),
-            np.zeros(1, np.int64),
-        )
-        mapped, out = [], np.zeros((1, 1, 4, 2 * WIDTH))
-        with self._work(strict=True, dual=False, keeps_arguments=True) as work:
-            for start in range(0, u.shape[1], WIDTH):
-                block = u[:, start : start + WIDTH]
-                nodes = np.zeros((1, self.slots + 1, 2 * WIDTH))
-                nodes[0, :-1, : block.shape[1]] = block
-                kernel(self.tables, work, closure, nodes, rows, first, first, _NEVER, out)
-                mapped.append(work.u[:, : block.shape[1]].copy())
-        return np.hstack(mapped)

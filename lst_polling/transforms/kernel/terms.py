@@ -37,8 +37,6 @@ class Work(NamedTuple):
     """Of the compiled formulas."""
     strict: bool
     dual: bool
-    keeps_arguments: bool
-    """Whether `u` is wanted afterwards. If not, one that is never read is not stored, to spare the cache."""
 
 
 @inner

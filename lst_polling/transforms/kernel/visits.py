@@ -101,12 +101,12 @@ def replace(tables: Tables, work: Work, period: Any, rest: Numbers, phi: Numbers
             store(work.stages, 0, load(work.u, period.slot))
             store(work.stages, 1, u)
             u = composite(tables, work, period, rest)
-        elif period.alone and not work.keeps_arguments:
+        elif period.alone:
             store(work.inside, leaf, own)
             return
     if anywhere(real(u) > SATURATED):
         u = where(real(u) > SATURATED, INFINITY, u)
-    if period.kind != GATED or not period.alone or work.keeps_arguments:
+    if period.kind != GATED or not period.alone:  # what is never read is not stored, to spare the cache
         store(work.u, period.slot, u)
     home = constant(0.0)
     for k in range(period.readers, period.readers_end):

@@ -1,0 +1,101 @@
+"""The mean matrix M of a schedule: what a cycle does to small arguments, for which it is linear."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lst_polling.model.disciplines import Exhaustive, Gated
+from lst_polling.transforms.schedule import Move, Schedule, Service, Switchover
+
+_TINY = 1e-40
+_STEPS = 1_000_000
+"""Power iteration gives up after this many periods. A root that is less exact only makes the product longer."""
+
+
+class _Step(NamedTuple):
+    """u[slot] <- keep u[slot] + gain (phi of the homes of all other slots) + the sum of weight u[j]."""
+
+    slot: int
+    keep: float
+    gain: float
+    reads: list[tuple[int, float]]
+
+
+class _LinearVisit(NamedTuple):
+    """A visit in which phi is rest + load u."""
+
+    rest: Any
+    load: float
+    speed: float
+
+    def gated(self, u: Any) -> Any:
+        return (self.rest + self.load * u) / self.speed
+
+    def exhaustive(self) -> Any:
+        return self.rest / (self.speed - self.load)
+
+    def number(self, value: float) -> float:
+        return value
+
+
+class MeanMap:
+    def __init__(self, schedule: Schedule) -> None:
+        self.slopes = [
+            [(slot, source.rate * curve.moment(1) * weight) for curve, reads in source.parts for slot, weight in reads]
+            for source in schedule.sources
+        ]
+        self.homes = [0.0] * schedule.slots
+        for source, slopes in zip(schedule.sources, self.slopes, strict=True):
+            if source.home >= 0:
+                self.homes[source.home] += sum(slope for _, slope in slopes)
+        self.steps = [self._step(period) for period in schedule.periods[::-1] if not isinstance(period, Switchover)]
+
+    def _step(self, period: Service | Move) -> _Step:
+        if isinstance(period, Move):
+            keep = float(np.exp(-period.exposure()))
+            target = self.slopes[period.target] if period.target >= 0 else []
+            return _Step(period.slot, keep, 0.0, [(slot, (1 - keep) * slope) for slot, slope in target])
+        extras: defaultdict[int, float] = defaultdict(float)
+        for index in period.extras:
+            for slot, slope in self.slopes[index]:
+                extras[slot] += slope
+        load, discipline = self.homes[period.slot] + extras.pop(period.slot, 0.0), period.discipline
+        if isinstance(discipline, Gated | Exhaustive):
+            keep, gain = (discipline.exponent(u, _LinearVisit(1 - u, load, period.speed)) for u in (1.0, 0.0))
+        else:  # it may be a user's function, which takes arrays and is linear only near 0
+            u = _TINY * np.array([1, 0j])
+            keep, gain = (np.real(discipline.exponent(u, _LinearVisit(u[::-1], load, period.speed))) / _TINY).tolist()
+        return _Step(period.slot, keep, gain, [(slot, gain * slope) for slot, slope in extras.items()])
+
+    def cycle(self, u: list[Any]) -> list[Any]:
+        """M u, in O(N); the entries may be arrays."""
+        u, homes = list(u), self.homes
+        phi = sum([rate * value for rate, value in zip(homes, u, strict=True)])
+        for slot, keep, gain, reads in self.steps:
+            phi = phi - homes[slot] * u[slot]
+            value = keep * u[slot] + gain * phi
+            for other, weight in reads:
+                value = value + weight * u[other]
+            u[slot], phi = value, phi + homes[slot] * value
+        return u
+
+    def matrix(self, size: int) -> NDArray[np.float64]:
+        """For the first `size` slots."""
+        return np.array(self.cycle(list(np.eye(len(self.homes), size)))[:size]).clip(0)
+
+    def perron_root(self) -> float:
+        """By power iteration, two cycles at a time so that a period of 2 does no harm."""
+        root, stepped = 0.0, {step.slot for step in self.steps}
+        u = [
+            float(slot in stepped) for slot in range(len(self.homes))
+        ]  # a queue that is never visited keeps its argument
+        for _ in range(min(max(_STEPS // len(self.steps), 20), 200)):
+            before, u = sum(u), self.cycle(self.cycle(u))
+            if not (total := sum(u)) > 1e-200 * before:
+                return 0.0
+            previous, root, u = root, (total / before) ** 0.5, [value / total for value in u]
+            if abs(root - previous) < 1e-12 * (1 - root):
+                break
+        return root

@@ -17,7 +17,7 @@ from inversion.options import Options
 from inversion.origin import initial_value
 from inversion.problem import Floats, Outcome, Problem, Sampler, Status, Target
 from lst_polling.distributions import lattice
-from lst_polling.distributions.results import rejudge, settle
+from lst_polling.distributions.results import known, rejudge
 from lst_polling.distributions.ripples import Ripples
 from lst_polling.distributions.shifts import Shift
 from lst_polling.model.elementary import expm1
@@ -142,12 +142,12 @@ class Curve:
 
     def _on_lattice(self, ask: Ask, y: Numbers) -> Outcome:
         assert self.step
-        step, context, known = self.step, ask.options.context, dict[Any, tuple[Numbers, Values]]()
+        step, context, sampled = self.step, ask.options.context, dict[Any, tuple[Numbers, Values]]()
 
         def sampler(nodes: Numbers, offset: Any) -> tuple[Numbers, Floats]:
-            if (key := (len(nodes), nodes[1])) not in known:  # all offsets share the transform's values
-                known[key] = self._values(ask, nodes / step)
-            return self._generating(ask.kind, *known[key], offset)
+            if (key := (len(nodes), nodes[1])) not in sampled:  # all offsets share the transform's values
+                sampled[key] = self._values(ask, nodes / step)
+            return self._generating(ask.kind, *sampled[key], offset)
 
         k, offsets = lattice.locate(y, step)
         labels, outcome, parts = offsets * self.has_ramps, Outcome.blank(len(y), context), []
@@ -162,7 +162,7 @@ class Curve:
             outcome.value = np.sum(matrix.T * [part.value for part in parts], axis=0)
             outcome.error = np.sum(abs(matrix.T) * [part.error for part in parts], axis=0)
             rejudge(outcome, ask.target(magnitude(outcome.value)))
-        outcome.evaluations = sum(count for count, _ in known)
+        outcome.evaluations = sum(count for count, _ in sampled)
         return outcome.times(apply("exp", offsets * -ask.shift.abscissa, context))  # it was damped by k step, not by y
 
     def _far_on_lattice(self, ask: Ask, y: Numbers) -> Outcome:
@@ -184,17 +184,15 @@ class Curve:
         """At finite y >= 0."""
         if not self.step and y.all():
             return self._on_line(ask, y)
-        outcome = Outcome.blank(len(y), ask.options.context)
-        routes: Sequence[tuple[Callable[[Ask, Numbers], Outcome], Any]] = (
-            (self._at_start, y == 0),
-            (self._on_line, y > 0),
-        )
+        if self.step and ask.kind == "pdf" and not self.has_ramps:
+            return known(np.zeros(len(y)), ask.options)
+        routes: Sequence[tuple[Callable[[Ask, Numbers], Outcome], Any]]
         if self.step:
             reach = min(4 * node_budget(self.quantity, ask.options.context), _LATTICE_STEPS) * self.step
             routes = (self._on_lattice, y <= reach), (self._far_on_lattice, y > reach)
-        if self.step and ask.kind == "pdf" and not self.has_ramps:
-            settle(outcome, ..., 0.0, ask.options)
-            return outcome
+        else:
+            routes = (self._at_start, y == 0), (self._on_line, y > 0)
+        outcome = Outcome.blank(len(y), ask.options.context)
         for route, where in routes:
             if where.any():
                 outcome.put(where, route(ask, y[where]))

@@ -80,14 +80,14 @@ def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any,
     return moment if moment.error < math.inf else Moment(math.nan, math.inf), bool(aliasing <= noise < math.inf)
 
 
-def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Any = 0.0) -> Moment:
-    """E (direction.(X - centre))^order, leaving out what infinite moments of the laws add to it."""
+def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Any, stand_in: float = 0.0) -> Moment:
+    """E (direction.(X - centre))^order, with stand-ins for the infinite moments of the laws."""
     needed = _needed(quantity, order)
     if is_influenced(
         quantity, direction, lambda curve: not curve.decay_rate() > 0 and math.isnan(curve.moment(needed))
     ):
         return Moment(math.nan, math.inf)
-    quantity = quantity.on(surrogates.analytic(quantity.schedule, needed))
+    quantity = quantity.on(surrogates.analytic(quantity.schedule, needed, stand_in))
     # A wide circle loses few digits, but must stay well within the nearest singularity: bisect its radius.
     best, radius, fits, fails = Moment(math.nan, math.inf), quantity.unit / 8, 0.0, math.inf
     for _ in range(40):
@@ -106,19 +106,29 @@ def moment(quantity: Quantity, direction: Floats, order: int, centre: Any = 0.0)
     return finite_moment(quantity, direction, order, centre)
 
 
+def _covariance(quantity: Quantity, i: int, j: int, centre: Floats, scale: Floats, stand_in: float) -> Moment:
+    """(var(X + Y) - var(X - Y)) / 4, scaled so that neither coordinate drowns the other."""
+    directions, ratio = np.zeros((2, len(centre))), math.sqrt(scale[j] / scale[i])
+    directions[:, i], directions[:, j] = ratio, (1 / ratio, -1 / ratio)
+    plus, minus = (finite_moment(quantity, direction, 2, centre, stand_in) for direction in directions)
+    return Moment((plus.value - minus.value) / 4, (plus.error + minus.error) / 4)
+
+
 def covariances(quantity: Quantity, means: list[Moment], variances: list[Moment], normalised: bool) -> Estimate:
-    """The covariance matrix, or that of the correlations, by cov = (var(X + Y) - var(X - Y)) / 4."""
+    """The covariance matrix, or that of the correlations."""
     centre, spread = np.array([mean.value for mean in means]), np.sqrt([max(var.value, 0) for var in variances])
     matrix, scale = np.zeros((len(means), len(means), 2)), np.where(spread < np.inf, spread, centre)
     matrix[np.diag_indices(len(means))] = variances
-    for i, j in itertools.combinations(np.flatnonzero(spread), 2):
-        if math.inf in (min(spread[i], spread[j]), centre[i], centre[j]):
-            matrix[i, j] = matrix[j, i] = math.inf, 0
-            continue
-        directions, ratio = np.zeros((2, len(means))), math.sqrt(scale[j] / scale[i])  # so that neither drowns
-        directions[:, i], directions[:, j] = ratio, (1 / ratio, -1 / ratio)
-        plus, minus = (finite_moment(quantity, line, 2, np.nan_to_num(centre, posinf=0)) for line in directions)
-        matrix[i, j] = matrix[j, i] = (plus.value - minus.value) / 4, (plus.error + minus.error) / 4
+    for i, j in itertools.combinations(np.flatnonzero(spread).tolist(), 2):
+        found, pair = Moment(math.inf, 0.0), (quantity, i, j, np.nan_to_num(centre, posinf=0), scale)
+        if max(centre[i], centre[j]) < math.inf:
+            found = _covariance(*pair, stand_in=0)
+        if found.value < math.inf == max(spread[i], spread[j]):  # it is infinite if the stand-ins have a say in it
+            other = _covariance(*pair, stand_in=10)
+            found = (
+                Moment(math.inf, 0.0) if abs(other.value - found.value) > 10 * (other.error + found.error) else found
+            )
+        matrix[i, j] = matrix[j, i] = found
     if not normalised:
         return estimate(matrix, np.nan_to_num(np.outer(scale, scale), posinf=0))
     spread = np.where((spread > 0) & (spread < np.inf), spread, np.nan)

@@ -1,37 +1,27 @@
-"""What joint distributions of workloads and of counts share: edges, degenerate coordinates, and moments."""
+"""What joint distributions of workloads and of counts share."""
 
-import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import Numbers, magnitude
+from inversion.arithmetic import Numbers
 from inversion.options import Options
-from inversion.problem import Floats, Outcome, Status
+from inversion.problem import Floats, Outcome
 from lst_polling import limits
 from lst_polling.distributions import drawing, moments
-from lst_polling.distributions.orthants import Orthant, Role, table_budget
-from lst_polling.distributions.paths import PRECISION, Polygon, exactly
-from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, settle, to_estimate
+from lst_polling.distributions.joint_shape import JointShape
+from lst_polling.distributions.results import Accuracy, checked, choose, clipped, plain, points, to_estimate
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
-from lst_polling.transforms import surrogates
-from lst_polling.transforms.arithmetic import reals
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Instant, Quantity
-from lst_polling.transforms.structure import Structure, with_rows
+from lst_polling.transforms.quantity import Quantity
 
 M = TypeVar("M", bound=Univariate)
-
-# A table on a lattice has no low rank to count on, so it pays only up to this many steps on an axis.
-_LATTICE_STEPS = 200
 
 
 class Multivariate(Generic[M]):
@@ -44,7 +34,7 @@ class Multivariate(Generic[M]):
 
     def __init__(self, quantity: Quantity, marginals: Sequence[M], names: Sequence[str], label: str) -> None:
         self._quantity, self._marginals = quantity, list(marginals)
-        self._shapes = [marginal._shape for marginal in marginals]
+        self._shape = JointShape(quantity, self._marginals)
         self.names = tuple(names)
         """Of the coordinates."""
         self.label = label
@@ -63,134 +53,13 @@ class Multivariate(Generic[M]):
             f"the joint distribution has no coordinate {quoted(coordinate)}; {suggest(coordinate, self.names)}"
         )
 
-    @cached_property
-    def _polygon(self) -> Polygon | None:
-        if not all(shape.polygon for shape in self._shapes):
-            return None
-        levels = [
-            Structure(with_rows(self._quantity, j)).levels(self._quantity.epochs()) for j in range(len(self.names))
-        ]
-        return None if any(level is None for level in levels) else Polygon.through(self._quantity, np.array(levels).T)
-
-    @cached_property
-    def _lines(self) -> dict[int, tuple[int, float, float]]:
-        """Coordinates that follow an earlier one exactly, as j: (i, slope, intercept), for mass on a line."""
-        quantity, lines = self._quantity, dict[int, tuple[int, float, float]]()
-        curves = [
-            {id(curve) if shape.structure.low == 0 else 0 for curve, _ in shape.structure.jumps}
-            for shape in self._shapes
-        ]
-        for i, j in itertools.combinations(range(len(self.names)), 2) if isinstance(quantity, Instant) else ():
-            fluid = all(type(c).__name__ == "Fluid" for k in (i, j) for c, _ in self._shapes[k].structure.jumps)
-            if i in lines or j in lines or not (fluid or curves[i] & curves[j]):
-                continue
-            (low_i, high_i), (low_j, high_j) = self._marginals[i].support(), self._marginals[j].support()
-            if low_i == high_i or low_j == high_j or quantity.kind != "work":
-                continue
-            slope = (self._marginals[j]._mean.value - low_j) / (self._marginals[i]._mean.value - low_i)
-            s, centre = np.zeros((len(self.names), 2), dtype=complex), np.zeros(len(self.names))
-            s[i], s[j, 0], centre[[i, j]] = np.array([1 + 1j, 2 + 3j]), (1 + 2j) / slope, (low_i, low_j)
-            apart, together = quantity.evaluate(s / (self._marginals[i]._mean.value - low_i), Effort(), centre).value
-            if abs(apart - together) < 1e-12:
-                lines[j] = i, slope, low_j - slope * low_i
-        return lines
-
-    def _roles(self, kind: str, j: int, x: Floats) -> Any:
-        (low, high), shape = self._marginals[j].support(), self._shapes[j]
-        roles, step = np.full(len(x), Role.LINE), shape.structure.step
-        if step:
-            steps = min(_LATTICE_STEPS, math.sqrt(table_budget(self._quantity, None)) / 10)
-            roles[(x <= steps * step) | (self._quantity.kind == "count" or kind == "pdf")] = Role.LATTICE
-        if kind == "pmf":
-            roles[x != np.floor(x)] = Role.IMPOSSIBLE
-        elif (edge := (roles == Role.LINE) & (x <= low + PRECISION * low + 1e-30 / self._quantity.unit)).any():
-            if kind == "pdf":
-                roles[edge] = Role.EDGE if low == shape.start else Role.LINE
-            elif self._marginals[j].estimate("sf", low).value < 1 - 1e-15:
-                roles[edge] = Role.LINE if low else Role.ATOM
-            else:
-                roles[edge] = Role.IMPOSSIBLE if kind == "cdf" else Role.ABSENT
-        roles[x < low * (1 - PRECISION)] = Role.ABSENT if kind == "sf" else Role.IMPOSSIBLE
-        above = x >= min(high * (1 - PRECISION), 1e30 / self._quantity.unit)
-        roles[above] = np.where(kind == "cdf" or (kind == "pmf") & (x[above] == 0), Role.ABSENT, Role.IMPOSSIBLE)
-        roles[np.isnan(x)] = Role.UNDEFINED
-        return roles
-
-    def _orthant(self, kind: str, roles: tuple[int, ...], x: list[Numbers], grid: bool, options: Options) -> Outcome:
-        """For points that have the same roles; `x` has all their coordinates."""
-        shape = [len(t) for t in (x if grid else x[:1])]
-        present = [j for j, role in enumerate(roles) if role != Role.ABSENT]
-        if max(roles) >= Role.IMPOSSIBLE or not present:
-            outcome = Outcome.blank(shape, options.context)
-            settle(outcome, ..., np.nan if Role.UNDEFINED in roles else float(not present), options)
-            return outcome
-        if len(present) == 1:
-            inverted, found = present, self._marginals[present[0]]._methods()[kind](x[present[0]], options)
-        else:
-            orthant = Orthant(self._quantity, self._shapes, kind, roles, options)
-            inverted = orthant.inside
-            lifted = [np.maximum(x[j], self._shapes[j].start * (1 + 1e-9) + 0 * x[j]) for j in inverted]
-            found = orthant.evaluate(lifted, grid)
-        spread = [size if j in inverted else 1 for j, size in enumerate(shape)] if grid else [-1]
-        value, error, status = (
-            np.broadcast_to(a.reshape(spread), shape) for a in (found.value, found.error, found.status)
-        )
-        return Outcome(value, error, status, found.evaluations)
-
-    def _scattered(self, kind: str, x: list[Numbers], options: Options) -> Outcome:
-        outcome = Outcome.blank(len(x[0]), options.context)
-        if self._polygon:
-            at = np.array(x, dtype=float).T
-            value = self._polygon.probability(at, above=kind == "sf") * (kind != "pdf")
-            outcome.put(..., exactly(np.where(np.isnan(at).any(axis=1), np.nan, value), options))
-            return outcome
-        for j, (i, slope, intercept) in self._lines.items():
-            x[i] = (np.maximum if kind == "sf" else np.minimum)(x[i], (x[j] - intercept) / slope)
-            x[j] = reals(np.full(len(x[j]), np.inf if kind == "cdf" else -np.inf), options.context)
-        roles = np.array([self._roles(kind, j, t.astype(float)) for j, t in enumerate(x)]).T
-        for pattern in np.unique(roles, axis=0):
-            where = (roles == pattern).all(axis=1)
-            outcome.put(where, self._orthant(kind, tuple(pattern.tolist()), [t[where] for t in x], False, options))
-        return outcome
-
-    def _gridded(self, kind: str, x: list[Numbers], options: Options) -> Outcome:
-        outcome = Outcome.blank([len(t) for t in x], options.context)
-        if self._polygon or self._lines:
-            where = np.unravel_index(np.arange(outcome.error.size), outcome.error.shape)
-            outcome.put(where, self._scattered(kind, [t[k] for t, k in zip(x, where, strict=True)], options))
-            return outcome
-        roles = [self._roles(kind, j, t.astype(float)) for j, t in enumerate(x)]
-        for pattern in itertools.product(*(np.unique(axis).tolist() for axis in roles)):
-            masks = [axis == role for axis, role in zip(roles, pattern, strict=True)]
-            outcome.put(
-                np.ix_(*masks),
-                self._orthant(kind, pattern, [t[m] for t, m in zip(x, masks, strict=True)], True, options),
-            )
-        return outcome
-
-    def _values(self, kind: str, x: list[Numbers], grid: bool, options: Options) -> Outcome:
-        return (self._gridded if grid else self._scattered)(kind, list(x), options)
-
     def _estimate(self, kind: str, x: list[Numbers], grid: bool, shape: tuple[int, ...], options: Options) -> Estimate:
-        choose(kind, dict.fromkeys((self._density, "cdf", "sf"), self._values))
+        choose(kind, dict.fromkeys((self._density, "cdf", "sf")))
         limits.check("the number of points", math.prod(shape), limits.POINTS, "ask in parts")
         if not math.prod(shape):
             return to_estimate(Outcome.blank(0, options.context), shape, options)
         with np.errstate(all="ignore"):
-            outcome = self._values(kind, x, grid, options)
-            if (coarse := self._quantity.on(surrogates.coarser(self._quantity.schedule))) is not self._quantity:
-                marginals = [type(m)(with_rows(coarse, j), m.label) for j, m in enumerate(self._marginals)]
-                binning = magnitude(
-                    type(self)(coarse, marginals, self.names, "")._values(kind, x, grid, options).value - outcome.value
-                )
-                outcome.status[
-                    (outcome.status == Status.CONVERGED) & (binning > np.maximum(outcome.error, options.tol))
-                ] = Status.ROUGH
-                outcome.error += np.nan_to_num(binning)
-            zero = 0 * outcome.value
-            outcome.value = np.where(
-                outcome.value < 0, abs(zero), np.where((outcome.value > 1) & (kind != "pdf"), zero + 1, outcome.value)
-            )
+            outcome = clipped(self._shape.values(kind, x, grid, options), np.inf if kind == "pdf" else 1, options)
         return to_estimate(outcome, shape, options)
 
     def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
@@ -238,7 +107,7 @@ class Multivariate(Generic[M]):
         return self._plain("mean", None, {})
 
     def cov(self) -> Floats:
-        """The covariance matrix. An entry between two infinite variances is inf."""
+        """The covariance matrix. An entry that is infinite, or whose means are, is inf."""
         return self._plain("cov", None, {})
 
     def corr(self) -> Floats:

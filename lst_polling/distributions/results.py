@@ -55,6 +55,18 @@ def settle(outcome: Outcome, where: Any, value: Any, options: Options) -> None:
     outcome.error[where], outcome.status[where] = 0.0, Status.CONVERGED
 
 
+def known(value: Any, options: Options) -> Outcome:
+    settle(outcome := Outcome.blank(np.shape(value), options.context), ..., value, options)
+    return outcome
+
+
+def clipped(outcome: Outcome, high: float, options: Options) -> Outcome:
+    """With noise below 0 and above `high` removed."""
+    zero = options.context.zero if options.context else 0.0
+    outcome.value = np.where(outcome.value <= 0, zero, np.where(outcome.value > high, zero + high, outcome.value))
+    return outcome
+
+
 def rejudge(outcome: Outcome, allowed: Any, cause: int = Status.ROUNDING) -> None:
     """Bring the status up to date after the error or its target has changed."""
     missed = np.where(outcome.status == Status.CONVERGED, cause, outcome.status)

@@ -113,8 +113,9 @@ class Shape:
     def _summed(self, ask: Ask, x: Numbers, rtol: float | None) -> Scaled:
         """The sum over the curves; without `rtol`, by plain inversion alone."""
         context, share, unit = ask.options.context, 1 / len(self.curves), self.quantity.unit
-        y = np.where(x - self.start > np.maximum(PRECISION * x, 1 / (_RANGE * unit)), x - self.start, 0 * x)
-        y, beyond = np.minimum(y, 0 * x + _RANGE / unit), y * unit > _RANGE
+        y = np.where(x - self.start > PRECISION * x, x - self.start, 0 * x)
+        tiny, beyond = (y > 0) & (y * unit < 1 / _RANGE), y * unit > _RANGE
+        y = np.where(beyond, 0 * x + _RANGE / unit, np.where(tiny, 0 * x + 1 / (_RANGE * unit), y))
         each = ask if share == 1 else ask._replace(target=lambda size: share * ask.target(size))
         total, *others = (
             escalate(curve, self.profile, each, y, share * rtol) if rtol else Scaled(curve.invert(each, y), 0 * y)
@@ -125,6 +126,8 @@ class Shape:
             total = Scaled(total.rescaled(common, context).plus(part.rescaled(common, context)), common)
         if beyond.any():  # all that is known is that it falls
             total.outcome.error[beyond] += magnitude(total.outcome.value[beyond])
+        if tiny.any() and ask.kind == "sf":  # or that it lies between the values at 0 and at the least point
+            total.outcome.error[tiny] += magnitude(self._above_zero(ask.options).value - total.outcome.value[tiny])
         return total
 
     def _judged(self, result: Scaled, allowed: Floats, again: Callable[["Shape"], Scaled], context: Any) -> Scaled:

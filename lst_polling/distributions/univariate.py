@@ -18,7 +18,18 @@ from lst_polling.distributions import drawing, moments, quantiles
 from lst_polling.distributions.curve import Care
 from lst_polling.distributions.moments import Moment
 from lst_polling.distributions.paths import PRECISION
-from lst_polling.distributions.results import Accuracy, checked, choose, plain, points, rejudge, settle, to_estimate
+from lst_polling.distributions.results import (
+    Accuracy,
+    checked,
+    choose,
+    clipped,
+    known,
+    plain,
+    points,
+    rejudge,
+    settle,
+    to_estimate,
+)
 from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.transform import transform_estimate
@@ -26,12 +37,6 @@ from lst_polling.errors import ModelError
 from lst_polling.transforms.quantity import Quantity
 
 _ALONE = np.ones(1)
-
-
-def _clipped(outcome: Outcome, high: float, options: Options) -> Outcome:
-    zero = options.context.zero if options.context else 0.0
-    outcome.value = np.where(outcome.value <= 0, zero, np.where(outcome.value > high, zero + high, outcome.value))
-    return outcome
 
 
 class Univariate:
@@ -70,8 +75,7 @@ class Univariate:
         low, high = low * (1 - PRECISION), high * (1 - PRECISION)
         if (inside := (at >= low) & (at < high)).all() and len(x):
             return compute(x)
-        outcome = Outcome.blank(len(x), options.context)
-        settle(outcome, ..., np.where(at < low, below, np.where(at >= high, above, np.nan)), options)
+        outcome = known(np.where(at < low, below, np.where(at >= high, above, np.nan)), options)
         if inside.any():
             outcome.put(inside, compute(x[inside]))
         return outcome
@@ -81,7 +85,7 @@ class Univariate:
             tail = self._shape.tail(x, options, relative=False).outcome
             tail.value, tail.error = 1 - tail.value, tail.error + epsilon(options.context) / 2
             rejudge(tail, options.tol)
-            return _clipped(tail, 1, options)
+            return clipped(tail, 1, options)
 
         return self._within(x, options, 0.0, 1.0, compute)
 
@@ -89,14 +93,14 @@ class Univariate:
         def compute(x: Numbers) -> Outcome:
             found = self._shape.tail(x, options, relative=True).rescaled(0, options.context)
             found.status[(found.error == 0) & (options.context is None)] = Status.CONVERGED  # below all doubles
-            return _clipped(found, 1, options)
+            return clipped(found, 1, options)
 
         return self._within(x, options, 1.0, 0.0, compute)
 
     def _logsf(self, x: Numbers, options: Options, care: Care = Care.UTMOST) -> Outcome:
         def compute(x: Numbers) -> Outcome:
             scaled = self._shape.tail(x, options, relative=True, care=care)
-            found = _clipped(scaled.outcome, np.inf, options)
+            found = clipped(scaled.outcome, np.inf, options)
             share = np.where(found.error == 0, 0, found.error / magnitude(found.value))
             value = np.minimum(apply("log", found.value, options.context) + scaled.exponent, 0 * scaled.exponent)
             logarithm = Outcome(value, -np.log1p(-np.fmin(share, 1)), found.status, found.evaluations)
@@ -109,7 +113,7 @@ class Univariate:
 
     def _mass(self, x: Numbers, options: Options) -> Outcome:
         def compute(x: Numbers) -> Outcome:
-            return _clipped(self._shape.density(self._density, x, options), np.inf, options)
+            return clipped(self._shape.density(self._density, x, options), np.inf, options)
 
         if self._density == "pdf":
             return self._within(x, options, 0.0, 0.0, compute)
@@ -130,8 +134,8 @@ class Univariate:
         )
 
     def _quantile(self, q: Numbers, options: Options, upper: bool) -> Outcome:
-        outcome, (low, high), at = Outcome.blank(len(q), options.context), self.support(), q.astype(float)
-        settle(outcome, slice(None), np.where(at == upper, low, np.where(at == (not upper), high, np.nan)), options)
+        (low, high), at = self.support(), q.astype(float)
+        outcome = known(np.where(at == upper, low, np.where(at == (not upper), high, np.nan)), options)
         if (inside := (q > 0) & (q < 1)).any() and low == high:
             settle(outcome, inside, low, options)
         elif inside.any():

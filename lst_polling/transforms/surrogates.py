@@ -67,16 +67,16 @@ def substituted(schedule: Schedule, change: Callable[[Bernstein], Bernstein]) ->
     return replace(schedule, sources=sources, periods=periods)
 
 
-def analytic(schedule: Schedule, order: int) -> Schedule:
-    """Analytic at 0, with the same derivatives there up to `order`, as far as those are finite."""
+def analytic(schedule: Schedule, order: int, stand_in: float = 0.0) -> Schedule:
+    """Analytic at 0, with the same derivatives there up to `order`; an infinite one is `stand_in` mean^k."""
 
     awkward = set(map(id, schedule.awkward))
 
     def smooth(curve: Bernstein) -> Bernstein:
         if id(curve) not in awkward:
             return curve
-        moments = (curve.moment(k) for k in range(1, order + 1))
-        return Taylor(tuple(moment if moment < math.inf else 0.0 for moment in moments))
+        moments = ((curve.moment(k), stand_in * curve.moment(1) ** k) for k in range(1, order + 1))
+        return Taylor(tuple(moment if moment < math.inf else other for moment, other in moments))
 
     return substituted(schedule, smooth) if awkward else schedule
 

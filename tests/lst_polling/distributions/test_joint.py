@@ -146,3 +146,44 @@ def test_too_many_dimensions_are_refused_but_have_moments(ring):
     with pytest.raises(lp.ModelError, match="limit of 5"):
         joint.cdf(np.ones(6))
     assert joint.cov()[0, 1] == pytest.approx(joint.cov()[1, 2])
+
+
+@pytest.mark.parametrize("point", [[0, 1.5, 0.7], [0, 0, 2], [1, 0, -1]])
+def test_atoms_at_zero_beside_inverted_coordinates(gathered, point):
+    rates = 0.3, 0.2, 0.1
+    tails = [compound_sf(x, 3 * rate) for x, rate in zip(point, rates, strict=True)]
+    assert gathered([jobs(rate) for rate in rates], 3).sf(point) == pytest.approx(np.prod(tails), abs=1e-6)
+
+
+def test_mass_on_a_line_that_does_not_pass_through_the_origin(ring):
+    """Both queues gather fluid in the uniform switch-over, and c also in the constant one before it."""
+    system = ring((Fluid(0.1, during="switchover:b"), "exhaustive", 2), ((), "exhaustive", lp.Uniform(1, 3)))
+    flow = Fluid(0.2, during=["switchover:a", "switchover:b"])
+    system = lp.PollingSystem([lp.Queue("c", flow, "exhaustive", 0), *system.queues])
+    joint = system.joint_workload(["a", "c"], "polling:c")
+    np.testing.assert_allclose(joint.cdf([[0.2, 0.9], [0.25, 0.7], [0.2, 0.8]]), [0.5, 0.25, 0.5], atol=1e-9)
+
+
+def test_a_covariance_is_infinite_only_if_one_heavy_law_drives_both(gathered):
+    heavy = lp.Lomax(1.5, 1)
+    assert gathered([jobs(0.3, heavy), jobs(0.3, heavy)], 1).cov()[0, 1] == pytest.approx(0, abs=1e-12)
+    assert gathered([jobs(0.3, heavy), jobs(0.2)], Exponential(2)).cov()[0, 1] == pytest.approx(0.3 * 0.2 * 4)
+    assert gathered([jobs(0.3), jobs(0.2)], heavy).cov()[0, 1] == np.inf
+
+
+def test_rare_input_of_one_law_is_not_taken_for_a_line(gathered):
+    found = gathered([jobs(1e-13), jobs(1e-13)], 1).estimate("sf", [1, 1])
+    assert abs(found.value - (1e-13 / np.e) ** 2) <= found.error
+
+
+@pytest.mark.parametrize("drift", [0, 0.25])
+def test_mass_that_crowds_against_the_start_is_right_or_flagged(ring, drift):
+    """A gamma law of shape 0.01 has a quarter of its mass below 1e-60."""
+    last = {"during": "switchover:b"}
+    inputs = [lp.GammaProcess(0.1, 1, **last), Fluid(drift, **last)]
+    system = ring((inputs, "exhaustive", 0), (CompoundPoisson(0.3, Exponential(1), **last), "exhaustive", 1))
+    joint, x = system.joint_workload(at="polling:a"), drift + np.array([1e-90, 1e-35, 1e-10])
+    expected = stats.gamma.cdf(x - drift, 0.01, scale=10)
+    alone, both = joint.marginal(0).estimate("cdf", x), joint.grid_estimate("cdf", x, [1])
+    assert (abs(alone.value - expected) <= alone.error).all()
+    assert (abs(both.value[:, 0] - expected * (1 - compound_sf(1, 0.3))) <= both.error[:, 0]).all()

@@ -159,6 +159,19 @@ def lattice(factor: float) -> System:
     )
 
 
+def partly_discrete(factor: float) -> System:
+    """Split jobs leave share by share, on a finer lattice; and only some paths of queue a are on any lattice."""
+    mixed = [lp.CompoundPoisson(0.06, lp.Deterministic(2)), lp.CompoundPoisson(0.8 * factor, lp.Exponential(0.3))]
+    return lp.PollingSystem(
+        [
+            lp.Queue("a", mixed, "exhaustive", lp.Exponential(0.5)),
+            lp.Queue("b", (), "gated", 0.5),
+            lp.Queue("c", (), "exhaustive", lp.Erlang(2, 0.4)),
+        ],
+        shared_input=lp.CompoundPoisson(0.2, lp.Discrete((0.7, 0.3), (1, 2)), split={"b": 0.25, "c": 0.75}),
+    )
+
+
 def heavy_tails(factor: float) -> System:
     """The shapes leave enough finite moments for the intervals to hold."""
     return lp.PollingSystem(
@@ -248,6 +261,7 @@ CASES = [
     Case(environment, "three states, a table, speeds, inverse Gaussian", "ab", "ab"),
     Case(gate_and_environment, "globally gated, two states, `during`", "ab", "a"),
     Case(lattice, "deterministic, discrete and empirical laws", "abc", "abc"),
+    Case(partly_discrete, "split discrete jobs, discrete and continuous jobs at one queue", "a", "a"),
     Case(heavy_tails, "Lomax, Pareto, Weibull, lognormal", "ab", "ab"),
     Case(scipy_laws, "four `scipy.stats` laws; their built-in twins are simulated", "ab", "ab", _scipy_twin),
     Case(custom_parts, "custom laws, process and discipline; their twins are simulated", "a", "a", _custom_twin),

@@ -41,8 +41,8 @@ class MarginalDistribution(Univariate):
         )
         places, outcome = shape.atoms(float(end), options)
         masses = plain(f"atoms of the {self.label}", to_estimate(outcome, places.shape, options))
-        if not shape.polygon and end > low and shape.structure.hides_atoms:
-            warn(f"atoms of the {self.label}: there may be more, which lie on no lattice and are not listed")
+        if not shape.polygon and end > low and (shape.structure.hides_atoms or shape.structure.has_custom_atoms):
+            warn(f"atoms of the {self.label}: there may be more, which lie on no known lattice and are not listed")
         real = np.asarray(masses > outcome.error, dtype=bool)
         return places[real], masses[real]
 

@@ -14,7 +14,16 @@ from inversion.problem import Floats, Outcome
 from lst_polling import limits
 from lst_polling.distributions import drawing, moments
 from lst_polling.distributions.joint_shape import JointShape
-from lst_polling.distributions.results import Accuracy, checked, choose, clipped, plain, points, to_estimate
+from lst_polling.distributions.results import (
+    Accuracy,
+    checked,
+    choose,
+    clipped,
+    expect_points,
+    plain,
+    points,
+    to_estimate,
+)
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
@@ -64,6 +73,8 @@ class Multivariate(Generic[M]):
 
     def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
         """The values of a method, named as in "sf" or "cov", with their errors and no warning."""
+        if x is not None:
+            expect_points(quantity, x)
         if quantity == "lst":
             return transform_estimate(self._quantity, x, accuracy)
         means = [marginal._mean for marginal in self._marginals] if quantity in ("mean", "cov", "corr") else []

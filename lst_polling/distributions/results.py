@@ -49,6 +49,11 @@ def choose(quantity: str, methods: Mapping[str, T]) -> T:
     return methods[quantity]
 
 
+def expect_points(quantity: str, x: Any) -> None:
+    if (x is None) != (quantity in ("mean", "var", "std", "cov", "corr")):
+        raise ModelError(f"{quantity} " + ("needs x; give it" if x is None else "takes no x; leave it out"))
+
+
 def settle(outcome: Outcome, where: Any, value: Any, options: Options) -> None:
     """Enter values that are known exactly."""
     outcome.value[where] = np.frompyfunc(options.context.mpf, 1, 1)(value) if options.context else value

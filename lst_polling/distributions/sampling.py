@@ -8,17 +8,26 @@ from inversion import Estimate
 from inversion.problem import Floats
 from lst_polling.distributions.lattice import JUST_BELOW
 from lst_polling.distributions.results import warn
+from lst_polling.errors import ModelError
 
 TOLERANCE = 1e-6
 """How far the distribution function of the samples may be from the true one."""
 _TABLE_END = 1e-5
 _TABLE_SIZE = 50_000
+_USELESS = 1e-3
 
 
 class Invertible(Protocol):
     def estimate(self, quantity: str, x: Any, *, tol: float | None = ...) -> Estimate: ...
 
     def support(self) -> tuple[float, float]: ...
+
+
+def generator(seed: Any) -> np.random.Generator | np.random.RandomState:
+    try:
+        return seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ModelError(f"random_state is {seed!r:.60}; it must be a whole number from 0, or a generator") from None
 
 
 def _table(distribution: Invertible, end: float, step: float | None) -> tuple[Floats, Floats, float]:
@@ -29,17 +38,19 @@ def _table(distribution: Invertible, end: float, step: float | None) -> tuple[Fl
         places = low + step * np.arange(1, (end - low) / step + 0.5)
         x = np.unique(np.concatenate([x, places, places * JUST_BELOW]))
     found = distribution.estimate("cdf", x, tol=TOLERANCE / 10)
-    values, error, bent = found.value, float(found.error.max()), np.ones(len(x) - 1, dtype=bool)
+    values, errors, bent = found.value, found.error, np.ones(len(x) - 1, dtype=bool)
     while len(cells := np.flatnonzero(bent & (np.diff(x) > 1e-11 * x[1:]) & (np.diff(values) > TOLERANCE))):
         if len(x) > _TABLE_SIZE:
-            return x, values, max(error, float(np.diff(values)[cells].max()))
+            break
         middle = (x[cells] + x[cells + 1]) / 2
         found = distribution.estimate("cdf", middle, tol=TOLERANCE / 10)
         bent[:] = False
         bent[cells] = abs(found.value - (values[cells] + values[cells + 1]) / 2) > TOLERANCE + found.error
         x, values = np.insert(x, cells + 1, middle), np.insert(values, cells + 1, found.value)
-        bent, error = np.insert(bent, cells + 1, bent[cells]), max(error, float(found.error.max()))
-    return x, values, error
+        bent, errors = np.insert(bent, cells + 1, bent[cells]), np.insert(errors, cells + 1, found.error)
+    trusted = errors < _USELESS  # a value that rings beside a jump would move mass far from it
+    trusted[[0, -1]] = True
+    return x[trusted], values[trusted], float(np.diff(values)[cells].max(initial=errors.max()))
 
 
 def sample(distribution: Invertible, tails: Floats, step: float | None) -> Floats:

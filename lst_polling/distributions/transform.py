@@ -67,6 +67,8 @@ def transform_estimate(quantity: Quantity, u: Any, accuracy: Accuracy) -> Transf
         value[left] = np.where(exists, value[left], value[left] * np.nan)
     error = np.where(np.isfinite(magnitude(value) + error), error, np.inf)
     converged = (error <= tol * np.maximum(1, np.nan_to_num(magnitude(value)))) & (error < np.inf)
+    unasked = np.isnan(magnitude(s)).any(axis=0)  # NaN gives NaN, as it does in every other method
+    value[unasked], error[unasked], converged[unasked] = value[unasked] * np.nan, 0.0, True
     reason = "" if converged.all() else "the rounding errors exceed the tolerance; raise tol, or set digits"
     if (error == np.inf).any():
         reason = "the expectation does not exist there, or a custom law does not state its decay; keep Re u >= 0"

@@ -23,6 +23,7 @@ from lst_polling.distributions.results import (
     checked,
     choose,
     clipped,
+    expect_points,
     known,
     plain,
     points,
@@ -30,7 +31,7 @@ from lst_polling.distributions.results import (
     settle,
     to_estimate,
 )
-from lst_polling.distributions.sampling import sample
+from lst_polling.distributions.sampling import generator, sample
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError
@@ -163,6 +164,7 @@ class Univariate:
             return transform_estimate(self._quantity, np.asarray(x)[..., None], accuracy)
         methods = self._methods() | dict.fromkeys(("mean", "var", "std", "moment"))
         method, options = choose(quantity, methods), checked(accuracy)
+        expect_points(quantity, x)
         if method is None:
             return self._moments(quantity, x)
         given = points(options, x)
@@ -193,7 +195,10 @@ class Univariate:
         return self._plain("isf", q, accuracy)
 
     def support(self) -> tuple[float, float]:
-        """The least and the greatest possible value."""
+        """The least and the greatest possible value.
+
+        These are only bounds if a law is custom, or if an environment forbids some changes of state.
+        """
         return self._shape.structure.low, self._shape.structure.high
 
     def decay_rate(self) -> float:
@@ -256,8 +261,7 @@ class Univariate:
         limits.check(
             "the number of samples", math.prod(np.atleast_1d(size or 1).tolist()), limits.POINTS, "draw in parts"
         )
-        rng = random_state if isinstance(random_state, np.random.RandomState) else np.random.default_rng(random_state)
-        return sample(self, np.asarray(1 - rng.random(size)), self._shape.lattice)[()]
+        return sample(self, np.asarray(1 - generator(random_state).random(size)), self._shape.lattice)[()]
 
     def plot(self, quantity: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw the density with its atoms, or "sf" or "cdf", on Matplotlib axes, and return them."""

@@ -92,6 +92,12 @@ class _Custom(Bernstein):
     def evaluator(self, context: Any = None) -> Evaluator:
         return self._curve if context is None else self._curve.evaluator(context)
 
+    def oscillates(self) -> bool:
+        """Whether it keeps swinging far up the imaginary axis, as atoms above zero make it do."""
+        with np.errstate(all="ignore"):
+            values = self._curve(self._curve.scale * (1e-4 + 1j * (1e6 + np.arange(40) ** 2.1)))[0].real
+        return bool(np.ptp(np.diff(values, 2)) > 1e-4 * abs(values).max())
+
     def noise(self) -> float:
         """The absolute error to expect of the values, beyond their relative rounding."""
         return self._curve.noise

@@ -110,6 +110,16 @@ class Schedule:
                 readers[slot].append(index)
         return readers
 
+    @cached_property
+    def _flowing(self) -> set[int]:
+        """The extras of the periods that can take time."""
+        lasting = (period for period in self.periods if not isinstance(period, Switchover) or takes_time(period))
+        return set().union(*{period.extras for period in lasting if not isinstance(period, Move) or period.duration})
+
+    def feeders(self, slot: int) -> list[int]:
+        """The readers of a slot that ever bring it anything."""
+        return [index for index in self.readers[slot] if self.sources[index].home >= 0 or index in self._flowing]
+
     def homes(self, slot: int) -> list[int]:
         return [index for index in self.readers[slot] if self.sources[index].home >= 0]
 

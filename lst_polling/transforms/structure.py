@@ -9,6 +9,7 @@ import numpy as np
 
 from inversion.problem import Floats
 from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.custom import CustomLaw, CustomProcess
 from lst_polling.model.disciplines import Discipline, Exhaustive, Gated, Sequence
 from lst_polling.model.inputs import Fluid, Subordinator
 from lst_polling.model.laws import Law
@@ -71,7 +72,7 @@ class Structure:
         else:
             arriving = {slots[0]: slots[-1] for slots in schedule.holds.values()}
             scales = {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
-        sources = (schedule.sources[k] for k in sorted({k for slot in scales for k in schedule.readers[slot]}))
+        sources = (schedule.sources[k] for k in sorted({k for slot in scales for k in schedule.feeders(slot)}))
         parts = (part for source in sources for part in source.parts if part.curve is not IDENTITY)
         jumps = []
         for curve, reads in parts:  # a job that is split arrives whole, and leaves share by share
@@ -223,6 +224,12 @@ class Structure:
     def hides_atoms(self) -> bool:
         """Whether it can have atoms on no known lattice."""
         return self.has_other_atoms and not (self.corner_step and self.keeps_lattice)
+
+    @property
+    def has_custom_atoms(self) -> bool:
+        """Whether a custom law or process in it has atoms, whose places nobody knows."""
+        curves = self.quantity.schedule.curves() if self.drift else (curve for curve, _ in self.jumps + self._times)
+        return any(isinstance(curve, CustomLaw | CustomProcess) and curve.oscillates() for curve in curves)
 
 
 def with_rows(quantity: Quantity, kept: int) -> Quantity:

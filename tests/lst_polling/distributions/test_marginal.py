@@ -189,3 +189,25 @@ def test_work_may_be_in_other_units_than_time(ring):
     x = np.array([0, 1e-5, 1e-3])
     np.testing.assert_allclose(bits.sf(1e9 * x), seconds.sf(x), rtol=1e-8)
     np.testing.assert_allclose(1e9 * bits.pdf(1e9 * x[:2]), seconds.pdf(x[:2]), rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda work: work.estimate("mean", 1), "mean takes no x"),
+        (lambda work: work.estimate("sf"), "sf needs x"),
+        (lambda work: work.estimate("moment"), "moment needs x"),
+        (lambda work: work.rvs(3, random_state="x"), "random_state is 'x'"),
+        (lambda work: work.rvs(3, random_state=-1), "random_state is -1"),
+    ],
+)
+def test_no_argument_is_ignored_or_guessed(ring, call, message):
+    with pytest.raises(lp.ModelError, match=message):
+        call(ring((lp.CompoundPoisson(0.3, lp.Exponential(1)), "gated", 1)).workload("a"))
+
+
+@pytest.mark.parametrize("digits", [None, 20])
+def test_nan_passes_through_the_transform(ring, digits):
+    work = ring((lp.CompoundPoisson(0.3, lp.Exponential(1)), "gated", 1)).workload("a")
+    found = work.lst([np.nan, 1], digits=digits).astype(complex)
+    assert np.isnan(found[0]) and found[1] == pytest.approx(work.lst(1))

@@ -94,7 +94,7 @@ def test_atoms_on_no_lattice_have_an_honest_error(gathered):
     sums, chances = np.add.outer(k, math.sqrt(2) * k), np.outer(*[stats.poisson.pmf(k, 12)] * 2)
     found = work.estimate("sf", x)
     assert (abs(found.value - [chances[sums > y].sum() for y in x]) <= found.error).all()
-    with pytest.warns(lp.AccuracyWarning, match="no lattice"):
+    with pytest.warns(lp.AccuracyWarning, match="no known lattice"):
         work.atoms(3)
 
 
@@ -176,3 +176,34 @@ def test_atoms_that_fluid_gathers_in_a_lattice_of_times_are_not_passed_over_in_s
     system = ring((Fluid(0.2), "exhaustive", 1), (CompoundPoisson(0.2, 1.5), "exhaustive", 0))
     with pytest.warns(lp.AccuracyWarning, match="there may be more"):
         system.workload("a", "polling:a").atoms(0.9)
+
+
+@pytest.mark.parametrize(
+    "idle", [CompoundPoisson(0.3, Exponential(1), during="switchover:a"), Fluid(0.2, during="switchover:a")]
+)
+def test_input_during_a_period_of_no_length_is_no_input(ring, idle):
+    system = ring((idle, "gated", 0), (Fluid(0.1), "gated", 1))
+    assert system.workload("a").support() == (0, 0)
+    np.testing.assert_allclose(system.total_workload().support(), [1 / 90, 1 / 9])
+
+
+def test_samples_stay_near_atoms_on_no_lattice(gathered):
+    with pytest.warns(lp.AccuracyWarning, match="too rough"):
+        samples = gathered(Fluid(0.3), lp.Discrete((0.5, 0.5), (0.3, 1))).rvs(20000, 1)
+    assert stats.binomtest(int((samples < 0.2).sum()), len(samples)).pvalue > 0.01
+
+
+def test_atoms_of_custom_laws_are_not_left_out_in_silence(ring, gathered):
+    constant, jobs = lp.CustomLaw(lambda s: np.exp(-s)), CompoundPoisson(0.3, Exponential(1))
+    for distribution in (
+        gathered(CompoundPoisson(0.3, constant), 1),
+        gathered(lp.CustomProcess(lambda s: -0.3 * np.expm1(-s)), 1),
+        ring((jobs, "exhaustive", constant)).cycle_time("a"),
+    ):
+        with pytest.warns(lp.AccuracyWarning, match="there may be more"):
+            distribution.atoms(2)
+    for smooth in (
+        CompoundPoisson(0.3, lp.CustomLaw(lambda s: 1 / (1 + s))),
+        lp.CustomProcess(lambda s: np.log1p(s) / 3),
+    ):
+        assert list(gathered(smooth, 1).atoms(2)[0]) in ([0], [])

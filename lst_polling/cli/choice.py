@@ -1,13 +1,14 @@
 """The options that choose a distribution and its accuracy, for every command that needs one."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from lst_polling.errors import ModelError
+from lst_polling.model.offers import OFFERS
 
 ModelArgument = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A model file, or the name of a shipped example.", readable=False)
@@ -18,7 +19,7 @@ OfOption = Annotated[
         "--of",
         metavar="WHAT",
         help="workload (the default), total_workload, waiting_time, cycle_time, intervisit_time or queue_length. "
-        "In a retrial model: queue_length (the default) or total_queue_length.",
+        "In a retrial model: queue_length (the default), total_queue_length, or sojourn_time for its mean.",
     ),
 ]
 QueueOption = Annotated[
@@ -52,20 +53,9 @@ DigitsOption = Annotated[
 ]
 JobsOption = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Workers; -1 means all cores.")]
 
-# For each distribution: the options that apply to it, and the method for several queues.
-_POLLING = {
-    "workload": ("queue at", "joint_workload"),
-    "total_workload": ("at", ""),
-    "waiting_time": ("queue", ""),
-    "cycle_time": ("queue visit", ""),
-    "intervisit_time": ("queue visit", ""),
-    "queue_length": ("queue at", "joint_queue_length"),
-}
-_RETRIAL = {"queue_length": ("queue at part", "joint_queue_length"), "total_queue_length": ("at part", "")}
 
-
-def open_model(model: Path) -> Any:
-    """The system in a file or, if there is no such file, in the shipped example of that name."""
+def model_path(model: Path) -> Path:
+    """The file or, if there is none, the shipped example of that name."""
     from lst_polling import examples
 
     if not os.path.isfile(model) and str(model) in examples.names():
@@ -73,9 +63,14 @@ def open_model(model: Path) -> Any:
     if not os.path.exists(os.path.expanduser(model)):
         shipped = f"the shipped example is called {model.stem}" if model.stem in examples.names() else "check the path"
         raise ModelError(f"{model}: there is no such file; {shipped}")
+    return model
+
+
+def open_model(model: Path) -> Any:
+    path = model_path(model)
     from lst_polling.files.models import load
 
-    return load(model)
+    return load(path)
 
 
 def queue_names(names: Sequence[str], given: Sequence[str]) -> list[str]:
@@ -93,6 +88,19 @@ def _station(names: Sequence[str], entry: str, part: str) -> tuple[str, str]:
     return (name, own) if entry.strip() not in names and name.strip() in names else (entry, part)
 
 
+def offered(system: Any, of: str | None, options: Iterable[str]) -> str:
+    """What --of names. An option that does not apply to it is an error."""
+    from lst_polling.model.schema import keyword, quoted, suggest
+
+    offers = OFFERS[system._model.key]
+    if (what := keyword(of or next(iter(offers))).removeprefix("joint_")) not in offers:
+        raise ModelError(f"--of is {quoted(of)}, which this model does not offer; {suggest(of, offers)}")
+    for name in options:
+        if name not in offers[what]:
+            raise ModelError(f"--{name} does not apply to {what} in this model; remove it")
+    return what
+
+
 def distribution(
     system: Any,
     of: str | None = None,
@@ -101,27 +109,27 @@ def distribution(
     part: str | None = None,
     visit: int | None = None,
 ) -> Any:
-    """The distribution that these options choose. An option that does not apply to it is an error."""
-    from lst_polling.model.schema import keyword, quoted, suggest
+    """The distribution that these options choose."""
+    from lst_polling.model.epochs import which_visit
 
-    offers = _POLLING if hasattr(system, "workload") else _RETRIAL
-    if (what := keyword(of or next(iter(offers))).removeprefix("joint_")) not in offers:
-        raise ModelError(f"--of is {quoted(of)}, which this model does not offer; {suggest(of, offers)}")
-    (accepted, joint), given = offers[what], {"queue": queue or None, "at": at, "part": part, "visit": visit}
+    given = {"queue": queue or None, "at": at, "part": part, "visit": visit}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    for name in options:
-        if name not in accepted.split():
-            raise ModelError(f"--{name} does not apply to {what} in this model; remove it")
+    if (what := offered(system, of, options)) == "sojourn_time":
+        raise ModelError("only the mean of the sojourn time is known; ask eval for it")
+    model = system._model
+    accepted = OFFERS[model.key][what]
     if "queue" not in accepted:
         return getattr(system, what)(**options)
     queues: list[Any] = queue_names(system.names, options.pop("queue", ()))
-    if offers is _RETRIAL:
+    if "part" in accepted:
         queues = [_station(system.names, entry, options.get("part", "all")) for entry in queues]
         options.pop("part", None)
         if len(queues) == 1:
             return system.queue_length(queues[0][0], part=queues[0][1], **options)
     if len(queues) == 1:
+        if "visit" in accepted:  # the system's own message would name the Python argument
+            which_visit(model, model.index(queues[0]), visit, what, "--visit {}")
         return getattr(system, what)(queues[0], **options)
-    if not joint:
+    if "queues" not in accepted:
         raise ModelError(f"{what} has no joint distribution; name one queue")
-    return getattr(system, joint)(queues, **options)
+    return getattr(system, f"joint_{what}")(queues, **options)

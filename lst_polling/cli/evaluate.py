@@ -46,9 +46,15 @@ def evaluate(
     lst-polling eval two_queues sf --queue voice,data --x 1.5,2 --at polling:voice
     """
     lists = number_lists(x or [])
-    distribution = choice.distribution(choice.open_model(model), of, queue, at, part, visit)
+    system = choice.open_model(model)
     from lst_polling.cli import quantities
     from lst_polling.model.schema import keyword
 
+    if keyword(quantity) == "mean" and keyword(of) == "sojourn_time":
+        given = {"at": at, "part": part, "visit": visit, "x": x, "grid": grid or None, "tol": tol, "digits": digits}
+        choice.offered(system, of, [name for name, value in given.items() if value is not None])
+        show(quantities.mean_sojourn(system, choice.queue_names(system.names, queue) if queue else []), form)
+        return
+    distribution = choice.distribution(system, of, queue, at, part, visit)
     accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
     show(quantities.evaluate(distribution, keyword(quantity), lists, grid, accuracy), form)

@@ -109,7 +109,7 @@ def watched(compute: Callable[[], Any]) -> tuple[Any, bool]:
 
 def moment_row(distribution: Any, quantity: str, order: int = 1) -> list[Any]:
     """The value, the error and the verdict of "mean", "var", "std" or "moment"."""
-    found = distribution.estimate(quantity, order)
+    found = distribution.estimate(quantity, order if quantity == "moment" else None)
     return [float(plain(f"{quantity} of the {distribution.label}", found)), float(found.error), bool(found.converged)]
 
 
@@ -142,6 +142,20 @@ def _atoms(distribution: Any, ends: Sequence[Decimal], accuracy: dict[str, Any])
     (places, masses), met = watched(lambda: distribution.atoms(*map(float, ends), **accuracy))
     rows = [[float(x), _shown(mass, accuracy.get("digits")), met] for x, mass in zip(places, masses, strict=True)]
     return Results("", ["x", "value", "converged"], rows)
+
+
+def mean_sojourn(system: Any, queues: Sequence[str]) -> Results:
+    """A row for each of the queues of a retrial system or, if none is named, one for all customers."""
+    from lst_polling.studies.evaluation import sojourn
+
+    names = [system.names[system._model.index(queue)] for queue in queues]
+    cells = [sojourn(system, [name]) for name in names] or [sojourn(system, [])]
+    for message in {cell.message for cell in cells} - {""}:
+        warn(f"the mean sojourn time missed the tolerance: {message}")
+    rows = [[cell.value, cell.error, cell.status == "ok"] for cell in cells]
+    if not names:
+        return Results("The mean sojourn time over all customers", RESULT, rows)
+    return Results("The mean sojourn time", ["queue", *RESULT], [[n, *row] for n, row in zip(names, rows, strict=True)])
 
 
 def evaluate(distribution: Any, quantity: str, lists: Lists, grid: bool, accuracy: dict[str, Any]) -> Results:

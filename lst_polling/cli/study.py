@@ -160,14 +160,13 @@ def size(
     """
     from joblib import parallel_config
 
-    from lst_polling import examples, studies
+    from lst_polling import studies
     from lst_polling.distributions.results import checked
     from lst_polling.studies.study import starting_point
 
     if (at_most is None) == (at_least is None):
         raise ModelError("give the target with either --at-most or --at-least")
-    if not model.exists() and str(model) in examples.names():
-        model = examples.path(str(model))
+    model = choice.model_path(model)
     names = starting_point(model)[0].names if any("," in text for text in queue or ()) else []
     queues = [name for text in queue or () for name in ([text] if text.strip() in names else text.split(","))]
     which = {"queues": queues} if len(queues) > 1 else {"queue": queues[0] if queues else None}

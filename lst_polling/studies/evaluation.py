@@ -30,7 +30,7 @@ def _dependence(joint: Any, quantity: str) -> Cell:
     return cell
 
 
-def _sojourn(system: Any, names: list[str]) -> Cell:
+def sojourn(system: Any, names: list[str]) -> Cell:
     """By Little's law."""
     count = system.queue_length(names[0]) if names else system.total_queue_length()
     rate = sum(queue.arrival_rate for queue in system.queues if not names or queue.name in names)
@@ -53,12 +53,10 @@ def answer(system: Any, question: Question) -> list[Cell]:
         load = system._observables.flows.load()
         return [Cell(load, 4 * EPSILON * len(system.queues) * load, "ok")]
     if question.of == "sojourn_time":
-        return [_sojourn(system, [name for name, _ in question.stations])]
+        return [sojourn(system, [name for name, _ in question.stations])]
     distribution = question.distribution(system)
     if question.quantity in MOMENTS:
-        return [
-            _cell(distribution.estimate(question.quantity, 1 if order is None else order)) for order in question.points
-        ]
+        return [_cell(distribution.estimate(question.quantity, order)) for order in question.points]
     if question.quantity in ("cov", "corr"):
         return [_dependence(distribution, question.quantity)]
     if question.quantity == "decay_rate":

@@ -9,6 +9,7 @@ from lst_polling import limits
 from lst_polling.distributions.results import Accuracy, checked
 from lst_polling.errors import ModelError
 from lst_polling.model.epochs import parse_epoch
+from lst_polling.model.offers import OFFERS
 from lst_polling.model.schema import Schema, keyword, quoted, suggest
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.studies.sweep import is_number, listed
@@ -17,23 +18,6 @@ MOMENTS = ("mean", "var", "std", "moment")
 _AT_POINTS = ("sf", "cdf", "pdf", "pmf", "logsf", "ppf", "isf", "lst", "moment")
 _QUANTITIES = (*_AT_POINTS, "mean", "var", "std", "cov", "corr", "decay_rate", "load")
 _JOINT = ("sf", "cdf", "pdf", "pmf", "lst", "cov", "corr")
-
-# The distributions of each kind of model, the default first, and the options that apply to each.
-_OFFERS = {
-    "polling": {
-        "workload": ("queue", "queues", "at"),
-        "total_workload": ("at",),
-        "waiting_time": ("queue",),
-        "cycle_time": ("queue", "visit"),
-        "intervisit_time": ("queue", "visit"),
-        "queue_length": ("queue", "queues", "at"),
-    },
-    "retrial": {
-        "queue_length": ("queue", "queues", "at", "part"),
-        "total_queue_length": ("at", "part"),
-        "sojourn_time": ("queue",),
-    },
-}
 _OPTIONS = ("queue", "queues", "at", "part", "visit")
 _PARTS = ("all", "queue", "orbit")
 
@@ -146,7 +130,7 @@ class Question:
     """A measure as it applies to one model, with all that can be checked before a case runs."""
 
     def __init__(self, measure: Measure, model: PollingModel | RetrialModel, fixed_route: bool = True) -> None:
-        offers, self.measure, self.quantity = _OFFERS[model.key], measure, measure.quantity
+        offers, self.measure, self.quantity = OFFERS[model.key], measure, measure.quantity
         self.of = "" if self.quantity == "load" else (measure.of or next(iter(offers))).removeprefix("joint_")
         if self.of and self.of not in offers:
             raise ModelError(f"of is {quoted(self.of)}, which this model does not offer; {suggest(self.of, offers)}")

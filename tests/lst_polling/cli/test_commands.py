@@ -154,3 +154,30 @@ def test_help_imports_no_numerical_package():
     )
     assert "describe" in result.stdout
     assert not {"numpy", "pydantic", "numba"} & set(result.stderr.split())
+
+
+def test_eval_gives_the_mean_sojourn_time(tmp_path):
+    rates = {"a": 0.1, "b": 0.4}
+    system = lp.RetrialSystem([lp.RetrialQueue(name, rate, 1, 0.5, 1, 2) for name, rate in rates.items()])
+    lp.save(system, file := tmp_path / "m.toml")
+    each = {row["queue"]: row["value"] for row in rows("eval --of sojourn_time --queue b,a", file, "mean")}
+    assert each == pytest.approx({name: system.mean_sojourn_time(name) for name in rates})
+    (overall,) = rows("eval --of sojourn_time", file, "mean")
+    assert overall["value"] == pytest.approx(0.2 * each["a"] + 0.8 * each["b"])
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("eval optical_buffer sf --of sojourn_time --x 1", "only the mean"),
+        ("eval optical_buffer mean --of sojourn_time --at glue:port", "--at does not apply"),
+        ("eval two_queues mean --of sojourn_time", "does not offer"),
+        ("eval star_table mean --of cycle_time --queue hub", "choose from --visit 1, --visit 2"),
+        ("size two_queues.toml voice.speed mean --queue voice --at-most 3", "the shipped example is called two_queues"),
+    ],
+)
+def test_a_refusal_speaks_in_the_terms_of_the_command_line(line, remedy, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = run(line)
+    assert result.exit_code == 2
+    assert remedy in result.stderr

@@ -101,7 +101,6 @@ _COMPLAINTS = {
     "missing": "is missing; add it",
     "tuple_type": "must be a list",
     "dict_type": "must be a table",
-    "model_type": "must be a table",
     "string_type": "must be text in quotes",
 }
 
@@ -113,6 +112,10 @@ def explain(error: ValidationError, cls: "type[Schema]", data: Mapping[str, Any]
     if isinstance(cause, ModelError):
         return cause
     complaint = str(cause) if cause else _COMPLAINTS.get(first["type"], f"is not valid: {first['msg']}")
+    if first["type"] == "model_type":
+        given, wanted = first["input"], first["ctx"]["class_name"]
+        shown = f"of the class {type(given).__name__}" if isinstance(given, Schema) else f"{given!r:.60}"
+        complaint = f"is {shown}; it must be a table or, in Python, of the class {wanted}"
     where, path = "", ""
     node: Any = data
     if isinstance(name := data.get("name"), str):

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import lst_polling as lp
 from lst_polling import limits
 from lst_polling.errors import ModelError
 from lst_polling.model import laws
@@ -216,3 +217,11 @@ def test_any_real_number_will_do(two):
 def test_case_and_spaces_in_keywords_do_not_matter():
     loose = {"Law ": "Phase Type", " INITIAL": [1], "Generator": [[-2]]}
     assert CompoundPoisson(1, loose).jobs == laws.PhaseType([1], [[-2]])
+
+
+def test_a_part_of_the_wrong_class_is_told_the_right_one():
+    queue = lp.Queue("a", lp.Fluid(0.1), "gated", 1)
+    with pytest.raises(lp.ModelError, match=r"queue 1 is of the class Queue; .* of the class RetrialQueue"):
+        lp.RetrialSystem([queue])
+    with pytest.raises(lp.ModelError, match=r"environment is \[\[1\]\]; .* of the class Environment"):
+        lp.PollingSystem([queue], environment=[[1]])

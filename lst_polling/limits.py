@@ -8,6 +8,7 @@ TABLE_LENGTH = 50_000
 VARYING_PERIODS = 2_000  # periods that are named in some `during`; their rates form a dense matrix
 MATRIX_QUEUES = 3_000  # for results that are N x N
 ENVIRONMENT_STATES = 64
+SPEED_RATIO = 10**12  # all queues share one scale of work, and far beyond this one of them falls off it
 NESTING = 16
 DISCIPLINE_STEPS = 256
 DIMENSION = MAX_DIMENSION

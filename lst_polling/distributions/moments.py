@@ -64,8 +64,9 @@ def is_infinite(quantity: Quantity, direction: Floats, order: int) -> bool:
 @cache
 def _circle(nodes: int) -> tuple[Any, Any]:
     """The upper half of a circle, and the matrix from a real function's values there to its Taylor coefficients."""
-    points = np.exp(1j * np.pi * np.arange(1, nodes, 2) / nodes)
-    return points, points ** -np.arange(nodes)[:, None] * 2 / nodes
+    odd = np.arange(1, nodes, 2)
+    turns = (np.outer(np.arange(nodes), odd) + nodes) % (2 * nodes) - nodes  # powers would add up rounding errors
+    return np.exp(1j * np.pi * odd / nodes), np.exp(-1j * np.pi * turns / nodes) * 2 / nodes
 
 
 def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any, radius: float) -> tuple[Moment, bool]:
@@ -77,7 +78,7 @@ def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any,
         noise = values.error.mean() + EPSILON * abs(values.complement).mean()
         aliasing, scale = abs(series[-4:]).max(), math.factorial(order) / np.float64(-radius) ** order
         moment = Moment(float(-series[order] * scale), float((noise + aliasing) * abs(scale)))
-    return moment if moment.error < math.inf else Moment(math.nan, math.inf), bool(aliasing <= noise < math.inf)
+    return moment if moment.error < math.inf else Moment(math.nan, math.inf), bool(aliasing <= 8 * noise < math.inf)
 
 
 def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Any, stand_in: float = 0.0) -> Moment:

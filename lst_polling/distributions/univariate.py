@@ -209,6 +209,11 @@ class Univariate:
             raise ModelError(
                 "the decay rate depends on a custom law or process that does not state its own; give it decay"
             )
+        if self._shape.profile.is_out_of_reach:
+            raise ModelError(
+                f"the decay rate is above {self._shape.profile.decay_rate:.4g}, where the transform of a Weibull law "
+                "can no longer be evaluated; use a gamma law of the same mean and variance"
+            )
         return self._shape.profile.decay_rate
 
     def _moment(self, order: int, centre: float = 0.0) -> Moment:

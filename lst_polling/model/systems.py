@@ -145,6 +145,8 @@ class PollingModel(Model):
                     f"queues {quoted(self.queue[0].name)} and {quoted(queue.name)}: only one is globally gated; "
                     "use that discipline at all queues or at none"
                 )
+        ratio = max(queue.speed for queue in self.queue) / min(queue.speed for queue in self.queue)
+        limits.check("the ratio of two speeds", ratio, limits.SPEED_RATIO, "measure their work in closer units")
         self._check_inputs()
         self._check_switchovers()
         return self

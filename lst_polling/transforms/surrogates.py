@@ -11,7 +11,7 @@ from typing import Any
 from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.inputs import PROCESSES, Fluid, Subordinator
-from lst_polling.model.laws import LAWS, Deterministic, Law
+from lst_polling.model.laws import LAWS, Deterministic, Law, Weibull
 from lst_polling.transforms.schedule import IDENTITY, Move, Part, Period, Schedule, Service, Source, Switchover
 
 
@@ -99,6 +99,24 @@ def tame(schedule: Schedule) -> Schedule:
         return period._replace(laws=tuple(Taylor((law.moment(1),), law.decay_rate()) for law in period.laws))
 
     return replace(schedule, periods=list(map(time, schedule.periods)))
+
+
+class _Curtailed(Weibull):
+    """Undefined a little before its formula gives up."""
+
+    def decay_rate(self) -> float:
+        return 0.99 * self.reach()
+
+
+def short_of_reach(schedule: Schedule, constant: bool = False) -> Schedule:
+    """Entire laws whose formulas end left of the axis are made to end earlier, or are made `constant`."""
+
+    def change(curve: Bernstein) -> Bernstein:
+        if not (isinstance(curve, Weibull) and curve.shape > 1):
+            return curve
+        return Deterministic(curve.mean) if constant else _Curtailed(curve.shape, curve.mean)
+
+    return substituted(schedule, change)
 
 
 def coarser(schedule: Schedule) -> Schedule:

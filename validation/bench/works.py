@@ -87,7 +87,9 @@ def _row(work: Work) -> list[str]:
         seconds, values = best(rival, work.points[indices].copy)
         times.append(seconds * len(work.points) / len(indices))
         cells.append(cell(times[-1], values, indices))
-    cells += ["-"] * (4 - len(cells)) + [cell(*best(work.simulator, work.points[checked].copy), checked)]
+    cells += ["-"] * (4 - len(cells))
+    fits = work.ring.size <= 100  # the simulator records every queue at every epoch
+    cells.append(cell(*best(work.simulator, work.points[checked].copy), checked) if fits else "-")
     return [work.name, *cells, f"{times[0] / ours:,.0f}"]
 
 

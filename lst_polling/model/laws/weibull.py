@@ -88,5 +88,10 @@ class Weibull(Law):
     def decay_rate(self) -> float:
         return 0.0 if self.shape < 1 else 1 / self.mean if self.shape == 1 else math.inf
 
+    def reach(self) -> float:
+        """How far left of the axis the formula works in doubles, for a shape above 1."""
+        rates = np.geomspace(1e-3, 1e4, 8000) / self.mean
+        return float(rates[np.isfinite(self.evaluator()(-rates + 0j)[0])].max())
+
     def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
         return self.mean / math.gamma(1 + 1 / self.shape) * rng.weibull(self.shape, size)

@@ -211,3 +211,39 @@ def test_nan_passes_through_the_transform(ring, digits):
     work = ring((lp.CompoundPoisson(0.3, lp.Exponential(1)), "gated", 1)).workload("a")
     found = work.lst([np.nan, 1], digits=digits).astype(complex)
     assert np.isnan(found[0]) and found[1] == pytest.approx(work.lst(1))
+
+
+@pytest.mark.parametrize("order", [6, 10, 20])
+def test_high_moments_keep_their_digits(ring, order):
+    counted = ring((CompoundPoisson(0.3, 1), "exhaustive", 1)).workload("a", "polling:a")
+    k = np.arange(80.0)
+    assert counted.moment(order) == pytest.approx(stats.poisson.pmf(k, 0.3) @ k**order, rel=1e-9)
+    away = ring((lp.Fluid(0.5), "exhaustive", lp.Uniform(0, 1))).intervisit_time("a")
+    assert away.moment(order) == pytest.approx(1 / (order + 1), rel=1e-9)
+
+
+@pytest.mark.parametrize("shape", [1.1, 2])
+def test_the_end_of_a_formula_is_no_decay_rate(ring, shape):
+    law = lp.Weibull(shape, 1)
+    system = ring((CompoundPoisson(0.3, law), "exhaustive", law))
+    assert system.workload("a", "polling:a").decay_rate() == np.inf == system.intervisit_time("a").decay_rate()
+    rate, peer = system.workload("a").decay_rate(), stats.weibull_min(shape, scale=1 / math.gamma(1 + 1 / shape))
+    assert 0.3 * (peer.expect(lambda x: np.exp(rate * x), ub=150) - 1) == pytest.approx(rate)  # Lundberg's equation
+    with pytest.raises(lp.ModelError, match="decay rate is above"):
+        ring((CompoundPoisson(1e-30, law), "exhaustive", 1)).workload("a").decay_rate()
+
+
+def test_nan_passes_through_high_precision(work):
+    assert mpmath.isnan(work.cdf(np.nan, digits=16))
+
+
+def test_a_queue_does_not_notice_the_unit_of_work_of_another():
+    def tail(unit):
+        first = lp.Queue("a", CompoundPoisson(0.3, Exponential(unit)), "exhaustive", 1, speed=unit)
+        second = lp.Queue("b", CompoundPoisson(0.2, Exponential(1)), "exhaustive", 0)
+        work = lp.PollingSystem([first, second]).workload("b")
+        return [*work.sf([0, 3]), work.decay_rate()]
+
+    np.testing.assert_allclose([tail(2e-12), tail(1e12)], [tail(1)] * 2, rtol=1e-8)
+    with pytest.raises(lp.ModelError, match="ratio of two speeds"):
+        tail(1e-18)

@@ -89,9 +89,10 @@ class RetrialSystem(System[RetrialModel]):
             return self.total_queue_length().mean() / sum(station.arrival_rate for station in self.queues)
         return self.queue_length(queue).mean() / self.queues[self._model.index(queue)].arrival_rate
 
-    def with_glue(self, glue: Iterable[float]) -> "RetrialSystem":
-        """The same system with other glue periods, one for each queue."""
-        if len(lengths := list(glue)) != len(self.queues):
+    def with_glue(self, glue: float | Iterable[float]) -> "RetrialSystem":
+        """The same system with other glue periods: one for each queue, or one for all."""
+        lengths = list(glue) if isinstance(glue, Iterable) else [glue] * len(self.queues)
+        if len(lengths) != len(self.queues):
             raise ModelError(f"glue has {len(lengths)} lengths; give one for each of the {len(self.queues)} queues")
         return RetrialSystem(
             RetrialQueue(**{**dict(queue), "glue": g}) for queue, g in zip(self.queues, lengths, strict=True)
@@ -106,6 +107,8 @@ class RetrialSystem(System[RetrialModel]):
                 raise ModelError(
                     f"queue {quoted(queue.name)}: less glue is always better if retrial_rate is inf; lower it"
                 )
+        if not any(queue.switchover.moment(1) for queue in self.queues):
+            raise ModelError("the best glue shrinks to 0 if no switch-over takes time; give one a positive length")
         if self.mean_sojourn_time() == math.inf:
             raise ModelError("the mean sojourn time is infinite for every glue; give the laws a finite variance")
         # Start from a balance between the time that glue takes and the chance that it catches a retrial.

@@ -120,6 +120,9 @@ class Structure:
                 return 0.0
         if quantity.kind == "count" or isinstance(quantity, Wait):
             return math.inf
+        shaken = (visit.variance and quantity.schedule.feeders(visit.slot) for visit in self.services)
+        if isinstance(quantity, Average) and any(shaken):  # within a visit, a Brownian part has no bound
+            return math.inf
         if any(not isinstance(curve, Fluid) for curve, _ in self.jumps):
             if not isinstance(quantity, Instant):
                 return math.inf

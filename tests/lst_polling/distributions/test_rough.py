@@ -207,3 +207,14 @@ def test_atoms_of_custom_laws_are_not_left_out_in_silence(ring, gathered):
         lp.CustomProcess(lambda s: np.log1p(s) / 3),
     ):
         assert list(gathered(smooth, 1).atoms(2)[0]) in ([0], [])
+
+
+def test_a_brownian_server_lifts_the_bound_on_fluid():
+    """The work is uniform up to 0.2; in the fifth of the time that it is served, an exponential adds to it."""
+    system = lp.PollingSystem([lp.Queue("a", Fluid(0.2), "exhaustive", 1, speed_variance=1)])
+    x = np.array([0.05, 0.119, 0.2, 1, 30])
+    below = np.minimum(x, 0.2)
+    expected = 1 - below / 0.2 + np.exp(-1.6 * x) * np.expm1(1.6 * below) / 1.6
+    for work in system.workload("a"), system.total_workload():
+        assert work.support() == (0, np.inf) and work.decay_rate() == pytest.approx(1.6)
+        np.testing.assert_allclose(work.sf(x, tol=1e-7), expected, rtol=1e-5)

@@ -105,3 +105,10 @@ def test_the_optimal_glue_of_two_queues_beats_a_wide_grid_and_its_neighbours():
 def test_bad_input_is_refused(action, message):
     with pytest.raises(lp.ModelError, match=message):
         action()
+
+
+def test_glue_has_no_optimum_without_a_switchover():
+    system = lp.RetrialSystem([lp.RetrialQueue("a", 0.3, 1, 0, 1, 1)])
+    with pytest.raises(lp.ModelError, match="no switch-over takes time"):
+        system.optimal_glue()
+    assert system.with_glue(2).queues[0].glue == 2

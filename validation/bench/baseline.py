@@ -22,6 +22,7 @@ class Ring:
     load: float
     newton_steps: int = 3
     cut: float = 1e-13
+    dtype: Any = complex
 
     @cached_property
     def means(self) -> Any:
@@ -47,10 +48,10 @@ class Ring:
 
     def _product(self, arguments: list[Any], period: int) -> Any:
         """The transform at the start of a period; visit k is period 2k."""
-        terms = np.zeros((self.size, *arguments[0].shape), dtype=complex)
+        terms = np.zeros((self.size, *arguments[0].shape), dtype=self.dtype)
         for queue, s in enumerate(arguments):
             terms[queue] = self._term(queue, s)[0]
-        inverse, small = np.ones(terms.shape[1:], dtype=complex), self.cut * (1 - self.load) / self.size
+        inverse, small = np.ones(terms.shape[1:], dtype=self.dtype), self.cut * (1 - self.load) / self.size
         while abs(terms).max() > small:
             phi = terms.sum(axis=0)
             for back in range(1, 2 * self.size + 1):
@@ -71,7 +72,7 @@ class Ring:
 
     def lst(self, *arguments: Any) -> Any:
         """Of the work in the first queues at an arbitrary epoch."""
-        given = list(np.broadcast_arrays(*(np.asarray(s, dtype=complex) for s in arguments)))
+        given = list(np.broadcast_arrays(*(np.asarray(s, dtype=self.dtype) for s in arguments)))
         phi = sum(self._term(queue, s)[0] for queue, s in enumerate(given))
         falls = (self._product(given, 2 * k) - self._product(given, 2 * k + 1) for k in range(len(given)))
         return (1 - self.load) * sum(fall * s / (phi * (phi - s)) for fall, s in zip(falls, given, strict=True))

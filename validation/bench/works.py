@@ -69,8 +69,11 @@ WORKS = [
 
 def _row(work: Work) -> list[str]:
     chosen = np.arange(0, len(work.points), work.every)
-    checked = chosen[:: -(-len(chosen) // (2 if work.is_joint else 10))]
-    truth = work.euler(_PRECISE, replace(work.ring, newton_steps=6, cut=1e-17), work.points[checked])
+    is_long = work.ring.size > 100
+    checked = chosen[:: -(-len(chosen) // (2 if work.is_joint or is_long else 10))]
+    # In doubles, the rounding errors of so long a product would exceed those that it is to measure.
+    precise = replace(work.ring, newton_steps=6, cut=1e-17, dtype=np.clongdouble if is_long else complex)
+    truth = work.euler(_PRECISE, precise, work.points[checked])
 
     def cell(seconds: float, values: Any, indices: Any) -> str:
         error = abs(values[np.isin(indices, checked)] - truth[np.isin(checked, indices)]).max()
@@ -88,8 +91,8 @@ def _row(work: Work) -> list[str]:
         times.append(seconds * len(work.points) / len(indices))
         cells.append(cell(times[-1], values, indices))
     cells += ["-"] * (4 - len(cells))
-    fits = work.ring.size <= 100  # the simulator records every queue at every epoch
-    cells.append(cell(*best(work.simulator, work.points[checked].copy), checked) if fits else "-")
+    # The simulator records every queue at every epoch, which a long ring has no room for.
+    cells.append("-" if is_long else cell(*best(work.simulator, work.points[checked].copy), checked))
     return [work.name, *cells, f"{times[0] / ours:,.0f}"]
 
 

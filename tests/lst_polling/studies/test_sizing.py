@@ -117,10 +117,3 @@ def test_a_measure_that_misses_its_tolerance_warns(vacation):
 def test_bad_questions(vacation, parameter, measure, options, words):
     with pytest.raises(lp.ModelError, match=words):
         size(vacation, parameter, measure, **options)
-
-
-def test_glue_has_no_optimum_without_a_switchover():
-    system = lp.RetrialSystem([lp.RetrialQueue("a", 0.3, 1, 0, 1, 1)])
-    with pytest.raises(lp.ModelError, match="no switch-over takes time"):
-        system.optimal_glue()
-    assert system.with_glue(2).queues[0].glue == 2

@@ -24,6 +24,7 @@ calibrate: $(VENV)/.installed
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install -q nilt-python line-solver
 	$(BIN)/python -m validation.bench
+	$(BIN)/python -m validation.study_scaling
 
 clean:
 	rm -rf $(VENV) build dist

@@ -53,6 +53,7 @@ def _nanoseconds(process: Any, discipline: Any) -> str:
     system = lp.PollingSystem(lp.Queue(f"q{k}", process, discipline, lp.Exponential(0.05)) for k in range(_QUEUES))
     quantity: Any = system.workload(0, "polling:q0")._quantity
     s = 0.5 + 0.01j * np.arange(1024)[None]
+    quantity.products(s, Effort())  # the first call loads the kernel and builds the law's tables
     seconds, products = best(lambda: quantity.products(s, Effort(n_jobs=1)), seconds=0.25)
     return f"{seconds / products.cycles.sum() / _QUEUES * 1e9:.1f}"
 
@@ -73,7 +74,6 @@ def _instructions() -> Iterator[list[str]]:
 
 
 def report() -> None:
-    _nanoseconds(_INPUTS["fluid"], "gated")  # load the kernel first
     rows = ([name, *(_nanoseconds(process, d) for d in _DISCIPLINES.values())] for name, process in _INPUTS.items())
     table(["Jobs or input", *_DISCIPLINES], rows)
     table(["Code", "Vector operations", "Scalar operations"], _instructions())

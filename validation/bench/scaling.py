@@ -15,7 +15,7 @@ Job = Callable[[lp.PollingSystem], Any]
 
 
 def _measured(name: str, build: Callable[[], lp.PollingSystem], job: Job) -> list[str]:
-    seconds = best(job, build, seconds=5)[0]
+    seconds = best(job, build, seconds=3)[0]
     tracemalloc.start()
     job(build())
     peak = tracemalloc.get_traced_memory()[1]
@@ -46,7 +46,8 @@ def _rows() -> Iterator[list[str]]:
     yield _measured(
         "100 tails, a million distinct samples", _measured_jobs, lambda s: s.workload(0).estimate("sf", tail)
     )
-    yield _measured("One tail to 50 digits, 2 queues", Ring(2, 0.7).system, lambda s: s.workload(0).sf(5, digits=50))
+    seconds = best(lambda s: s.workload(0).sf(5, digits=50), Ring(2, 0.7).system)[0]
+    yield ["One tail to 50 digits, 2 queues", duration(seconds), "-"]  # tracing slows mpmath to many minutes
 
 
 def _transform(n_jobs: int, system: lp.PollingSystem) -> Any:

@@ -6,7 +6,7 @@ from lst_polling.errors import ModelError
 QUEUES = 20_000
 TABLE_LENGTH = 50_000
 VARYING_PERIODS = 2_000  # periods that are named in some `during`; their rates form a dense matrix
-MATRIX_QUEUES = 3_000  # for results that are N x N
+MATRIX_QUEUES = 1_500  # for results that are N x N; Ctrl-C has to wait for their eigenvalues
 ENVIRONMENT_STATES = 64
 SPEED_RATIO = 10**12  # all queues share one scale of work, and far beyond this one of them falls off it
 NESTING = 16

@@ -7,6 +7,7 @@ from lst_polling.errors import ModelError
 from lst_polling.model.epochs import parse_epoch
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.transforms.observables import Observables
 
 Model = TypeVar("Model", PollingModel, RetrialModel)
 
@@ -17,6 +18,7 @@ class System(Generic[Model]):
     """Frozen: to change a system, build another."""
 
     _model: Model
+    _observables: Observables
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -47,7 +49,7 @@ class System(Generic[Model]):
         visit = f"visit {epoch.visit + 1}" if self._model.order.count(epoch.queue) > 1 else "a visit"
         return "at " + _MOMENTS[epoch.kind].format(f"{visit} to {self._quoted([epoch.queue])}")
 
-    def _listing(self, load: float) -> str:
+    def __repr__(self) -> str:
         names = ", ".join(map(quoted, self.names[:6])) + (", ..." if len(self.names) > 6 else "")
-        count = len(self.names)
+        count, load = len(self.names), self._observables.flows.load()
         return f"<{type(self).__name__} of {count} queue{'s' * (count > 1)} ({names}) at load {load:.6g}>"

@@ -40,6 +40,8 @@ class RetrialSystem(System[RetrialModel]):
     5.289324
     """
 
+    _observables: RetrialObservables
+
     def __init__(self, queues: Iterable[RetrialQueue]) -> None:
         iterable = isinstance(queues, Iterable) and not isinstance(queues, RetrialQueue | str | dict)
         self._model = RetrialModel.parse({"queue": list(queues) if iterable else queues})
@@ -48,9 +50,6 @@ class RetrialSystem(System[RetrialModel]):
     @property
     def queues(self) -> tuple[RetrialQueue, ...]:
         return self._model.queue
-
-    def __repr__(self) -> str:
-        return self._listing(self._observables.flows.load())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.queues,)

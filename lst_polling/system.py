@@ -47,6 +47,8 @@ class PollingSystem(System[PollingModel]):
     array([1.71683254e-01, 4.96010130e-44])
     """
 
+    _observables: PollingObservables
+
     def __init__(
         self,
         queues: Iterable[Queue],
@@ -75,9 +77,6 @@ class PollingSystem(System[PollingModel]):
     @property
     def environment(self) -> Environment | None:
         return self._model.environment
-
-    def __repr__(self) -> str:
-        return self._listing(self._observables.flows.load())
 
     def __reduce__(self) -> tuple[Any, ...]:
         build = partial(type(self), route=self.route, shared_input=self.shared_input, environment=self.environment)

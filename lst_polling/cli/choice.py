@@ -54,6 +54,13 @@ DigitsOption = Annotated[
 JobsOption = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Workers; -1 means all cores.")]
 
 
+def is_result_file(path: Path) -> bool:
+    if not os.path.isfile(path):
+        return False
+    with path.open("rb") as stream:
+        return stream.read(15) == b"SQLite format 3"
+
+
 def model_path(model: Path) -> Path:
     """The file or, if there is none, the shipped example of that name."""
     from lst_polling import examples

@@ -44,13 +44,6 @@ def _refuse(options: dict[str, Any], subject: str) -> None:
         raise ModelError(f"--{name.replace('_', '-')} does not apply to {subject}; remove it")
 
 
-def _is_result_file(path: Path) -> bool:
-    if not os.path.isfile(path):
-        return False
-    with path.open("rb") as stream:
-        return stream.read(15) == b"SQLite format 3"
-
-
 def _figure(size: tuple[float, float]) -> Any:
     """One that pyplot does not know, so that no display or backend is looked for."""
     from lst_polling.distributions.drawing.canvas import require_matplotlib
@@ -160,7 +153,7 @@ def plot(
     for_model = _given(down_to=down_to, xlim=_ends("--xlim", xlim), ylim=_ends("--ylim", ylim))
     for_model |= _given(tol=tol, method=method and method.strip().lower(), digits=digits)
     for_study = _given(measure=measure, against=against, where=where or None, logy=logy)
-    if _is_result_file(file.expanduser()):
+    if choice.is_result_file(file.expanduser()):
         if quantity:
             raise ModelError(f"a result file takes no QUANTITY; remove {quantity!r}, and choose with --measure")
         _refuse(which | for_model | _given(each=each or None), "a result file")

@@ -1,6 +1,5 @@
 """The commands study, export and size."""
 
-import os
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -95,7 +94,7 @@ def export(
         print_rows(results.columns, rows, form)
     elif form == Format.TABLE:
         raise ModelError("--out takes the formats csv and json; choose one of them")
-    elif _is_database(out):
+    elif choice.is_result_file(out):
         raise ModelError(f"{out} is a result file, and was left as it is; give --out another name")
     else:
         with out.open("w", encoding="utf-8", newline="") as stream:
@@ -103,13 +102,6 @@ def export(
     if finished < results.cases:
         note(f"the study is not finished: these are {finished:,} of its {results.cases:,} cases")
     _report_trouble(results, results.statuses())
-
-
-def _is_database(path: Path) -> bool:
-    if not os.path.isfile(path):
-        return False
-    with path.open("rb") as stream:
-        return stream.read(15) == b"SQLite format 3"
 
 
 def _numbers(option: str, text: str | None) -> Any:

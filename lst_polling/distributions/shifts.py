@@ -19,7 +19,6 @@ from lst_polling.distributions.moments import is_influenced
 from lst_polling.transforms import surrogates
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Quantity
-from lst_polling.transforms.schedule import Schedule
 
 # Points share a shift if it costs none of them more than this many powers of e in accuracy.
 _SLACK = 2.5
@@ -78,20 +77,18 @@ class Profile:
         """How far left of the axis the transform can be evaluated."""
         return self._reach[0]
 
-    def _on(self, schedule: Schedule) -> "Profile":
-        return self if schedule is self.quantity.schedule else Profile(self.quantity.on(schedule))
-
     @cached_property
     def decay_rate(self) -> float:
         """A lower bound, if it `is_out_of_reach`."""
         (rate, height), schedule = self._reach, self.quantity.schedule
-        constant = self._on(surrogates.short_of_reach(schedule, constant=True))
-        if constant is not self and constant.decay_rate == math.inf:
+        constant = surrogates.short_of_reach(schedule, constant=True)
+        may_end_early = constant is not schedule
+        if may_end_early and Profile(self.quantity.on(constant)).decay_rate == math.inf:
             return math.inf
-        if height > 300 or constant is not self:  # it may have ended by overflow
+        if height > 300 or may_end_early:  # by overflow, or with a formula
             rate, height = _edge(self.quantity.on(surrogates.tame(schedule)))
         entire = all(curve.decay_rate() == math.inf for curve in schedule.curves())
-        return math.inf if constant is self and (height > 1e90 or (entire and height > 1e12)) else rate
+        return math.inf if not may_end_early and (height > 1e90 or (entire and height > 1e12)) else rate
 
     @property
     def is_out_of_reach(self) -> bool:

@@ -19,6 +19,7 @@ from lst_polling.model.elementary import Numbers, anywhere, conj, expm1, imag, r
 from lst_polling.model.laws.series import NAN, TERMS, terms_needed
 
 MARGIN = 5.5  # in nats: the rule's error is exp(-2 pi angle / step) times a power of 1 / step
+DOUBLE_NATS = 53 * math.log(2) + MARGIN
 _LARGEST = 1e60  # |s| mean; nodes too small to count for any such s are left out
 LEEWAY = 1e-3  # left of the imaginary axis, as a part of the ray's angle: rounding may put an argument there
 _HEADER, _ROW = 9, 2 * TERMS + 2
@@ -124,6 +125,6 @@ def _table(density: LogDensity, ray: Ray, nats: float) -> NDArray[np.float64]:
 @lru_cache(maxsize=256)
 def ray_table(density: LogDensity) -> NDArray[np.float64]:
     """Where the table for Re s < 0 starts among the parameters, and the tables."""
-    nats = 53 * math.log(2) + MARGIN
+    nats = DOUBLE_NATS
     table, left = _table(density, density.ray(nats), nats), density.left_ray(nats)
     return np.concatenate([[2], table] if left is None else [[2 + len(table)], table, _table(density, left, nats)])

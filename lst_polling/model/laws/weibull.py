@@ -13,7 +13,7 @@ from lst_polling.model.laws.exponential import Exponential
 from lst_polling.model.laws.hyperexponential import exponential_mixture
 from lst_polling.model.laws.law import Law
 from lst_polling.model.laws.precise_ray import ray_evaluator
-from lst_polling.model.laws.ray import Ray, ray_sum, ray_table
+from lst_polling.model.laws.ray import DOUBLE_NATS, Ray, ray_sum, ray_table
 from lst_polling.model.schema import Positive, number
 
 _GROWTH = 50
@@ -90,8 +90,9 @@ class Weibull(Law):
 
     def reach(self) -> float:
         """How far left of the axis the formula works in doubles, for a shape above 1."""
-        rates = np.geomspace(1e-3, 1e4, 8000) / self.mean
-        return float(rates[np.isfinite(self.evaluator()(-rates + 0j)[0])].max())
+        left = _Gumbel(self.shape).left_ray(DOUBLE_NATS)
+        assert left is not None
+        return left.reach / self.mean
 
     def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
         return self.mean / math.gamma(1 + 1 / self.shape) * rng.weibull(self.shape, size)

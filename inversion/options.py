@@ -47,7 +47,8 @@ class Options(NamedTuple):
             if given.dtype == object and any(value is None for value in given.flat):  # NumPy would make it NaN
                 raise TypeError
             if self.context:
-                return np.asarray(np.frompyfunc(self.context.mpf, 1, 1)(given), dtype=object)
+                with np.errstate(invalid="ignore"):  # mpmath's NaN sets the flag
+                    return np.asarray(np.frompyfunc(self.context.mpf, 1, 1)(given), dtype=object)
             return given.astype(float)
         except OverflowError:
             raise ValueError(f"{name} exceed the limit of {MAX_POINTS:,} values of double size; ask in parts") from None

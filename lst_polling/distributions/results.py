@@ -38,8 +38,7 @@ def checked(accuracy: Accuracy, dimension: int = 1) -> Options:
 
 def points(options: Options, x: Any) -> Numbers:
     try:
-        with np.errstate(invalid="ignore"):  # mpmath's NaN sets the flag
-            return options.points(x)
+        return options.points(x)
     except ValueError as error:
         raise ModelError(str(error)) from None
 

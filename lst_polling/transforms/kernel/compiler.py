@@ -60,10 +60,11 @@ def _cached(compile_with: Callable[[bool], Any]) -> Any:
 def formula_entry(formula: Any) -> Any:
     """A formula in the form in which the kernel calls it."""
 
-    def entry(packs: Any, parameters: Any, count: int) -> None:
+    def entry(packs: Any, parameters: Any, count: int, sloped: int) -> None:
         value, slope = formula(load(packs, 0), numba.carray(parameters, count))
         store(packs, 0, value)
-        store(packs, 1, slope)
+        if sloped:
+            store(packs, 1, slope)
 
     _prepare(entry, formula.__qualname__, _helpers(formula), ["vectors", "packs"])
     return entry

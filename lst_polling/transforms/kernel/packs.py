@@ -167,6 +167,33 @@ def store(_: Any, memory: types.Type, row: types.Type, value: types.Type) -> Any
 
 
 @intrinsic
+def prefetch(_: Any, memory: types.Type, row: types.Type) -> Any:
+    """Start to bring a pack into the cache. It is a hint, so the row need not exist."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        start = builder.bitcast(_address(context, builder, signature, values)[0], cgutils.voidptr_t)
+        word = cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [start.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, 16 * WIDTH, 64):
+            builder.call(hint, [builder.gep(start, [word(line)]), word(0), word(3), word(1)])  # read, keep, data
+
+    return types.void(memory, row), emit
+
+
+@intrinsic
+def rarely(_: Any, condition: types.Type) -> Any:
+    """The condition, with the hint that it is false, so that the other branch gets the registers."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        kind = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(hint, [values[0], cgutils.false_bit])
+
+    return types.boolean(types.boolean), emit
+
+
+@intrinsic
 def constant(_: Any, value: types.Type) -> Any:
     """A pack with this number in every lane."""
 
@@ -176,17 +203,16 @@ def constant(_: Any, value: types.Type) -> Any:
     return pack(value), emit
 
 
-FORMULA = types.void(types.CPointer(types.float64), types.CPointer(types.float64), types.int64)
-"""A compiled formula takes (packs, parameters, their number), and puts f and f' in place of the argument."""
+FORMULA = types.void(types.CPointer(types.float64), types.CPointer(types.float64), types.int64, types.int64)
+"""A compiled formula takes (packs, parameters, count, sloped). It puts f and, if sloped, f' in the packs."""
 
 
 @intrinsic
-def call_formula(_: Any, address: Any, packs: Any, parameters: Any, first: Any, count: Any) -> Any:
+def call_formula(_: Any, address: Any, packs: Any, parameters: Any, first: Any, count: Any, sloped: Any) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         memory, table = (context.make_array(signature.args[k])(context, builder, values[k]).data for k in (1, 2))
-        function = ir.FunctionType(ir.VoidType(), [memory.type, table.type, values[4].type])
-        builder.call(
-            builder.inttoptr(values[0], function.as_pointer()), [memory, builder.gep(table, [values[3]]), values[4]]
-        )
+        arguments = [memory, builder.gep(table, [values[3]]), *values[4:]]
+        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
 
-    return types.void(types.int64, packs, parameters, types.int64, types.int64), emit
+    return types.void(types.int64, packs, parameters, types.int64, types.int64, types.int64), emit

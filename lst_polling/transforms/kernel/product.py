@@ -31,7 +31,7 @@ def switch(tables: Tables, work: Work, laws: int, laws_end: int, phi: Numbers) -
         for state in range(states):
             store(work.factors, state, load(work.factors, states + state))
     for state in range(laws_end - laws):
-        complement = curve(tables, work, tables.indices[laws + state], phi)[0]
+        complement = curve(tables, work, tables.indices[laws + state], phi, False)[0]
         store(work.factors, state, either(work, complement, load(work.factors, state)))
 
 

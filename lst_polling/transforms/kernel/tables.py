@@ -17,7 +17,7 @@ SWITCHOVER, MOVE, GATED, EXHAUSTIVE, COMPOSITE = range(5)
 
 
 def _record(integers: str, reals: str) -> np.dtype[Any]:
-    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in reals.split()])
+    return np.dtype([(name, "i4") for name in integers.split()] + [(name, "f8") for name in reals.split()], align=True)
 
 
 # A field NAME with a field NAME_end is a range of another array.

@@ -11,12 +11,15 @@ from numba import njit
 from numpy.typing import NDArray
 
 from lst_polling.model.elementary import Numbers, anywhere, imag, real, where
-from lst_polling.transforms.kernel.packs import call_formula, constant, evens, interleave, load, store
+from lst_polling.transforms.kernel.packs import call_formula, constant, evens, interleave, load, prefetch, rarely, store
 from lst_polling.transforms.kernel.tables import Tables
 from lst_polling.transforms.schedule import SATURATED
 
 # No reference counting and no Python wrapper: these run only inside the kernel.
 inner: Any = njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", forceinline=True)
+
+_CACHED = 1024
+"""About how many packs stay in a core's own cache."""
 
 
 class Work(NamedTuple):
@@ -41,18 +44,18 @@ class Work(NamedTuple):
 
 @inner
 def primal(work: Work, z: Numbers) -> Numbers:
-    return evens(z) if work.dual else z
+    return evens(z) if rarely(work.dual) else z
 
 
 @inner
 def lift(work: Work, value: Numbers, slope: Numbers, z: Numbers) -> Numbers:
     """f(z), from f and f' at the primal part of z."""
-    return interleave(value, slope * z) if work.dual else value
+    return interleave(value, slope * z) if rarely(work.dual) else value
 
 
 @inner
 def times(work: Work, a: Numbers, b: Numbers) -> Numbers:
-    return interleave(a * b, evens(a) * b + a * evens(b)) if work.dual else a * b
+    return interleave(a * b, evens(a) * b + a * evens(b)) if rarely(work.dual) else a * b
 
 
 @inner
@@ -62,13 +65,16 @@ def either(work: Work, a: Numbers, b: Numbers) -> Numbers:
 
 
 @inner
-def curve(tables: Tables, work: Work, index: int, z: Numbers) -> tuple[Numbers, Numbers]:
+def curve(tables: Tables, work: Work, index: int, z: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
+    """A law or process, and its derivative; that has a meaning only if `sloped`, here and in the callers."""
     entry, s = tables.curves[index], primal(work, z)
     unusual = anywhere((real(s) > SATURATED) | (real(s) < entry.edge))
-    store(work.scratch, 0, where(real(s) > SATURATED, 0.0, s) if unusual else s)
-    call_formula(work.addresses[entry.formula], work.scratch, tables.numbers, entry.first, entry.count)
+    store(work.scratch, 0, where(real(s) > SATURATED, 0.0, s) if rarely(unusual) else s)
+    call_formula(
+        work.addresses[entry.formula], work.scratch, tables.numbers, entry.first, entry.count, sloped | work.dual
+    )
     value, slope = load(work.scratch, 0), load(work.scratch, 1)
-    if unusual:
+    if rarely(unusual):
         value, slope = where(real(s) > SATURATED, entry.limit, value), where(real(s) > SATURATED, 0.0, slope)
         if work.strict:
             value = where(real(s) + 1e-13 * abs(imag(s)) < entry.edge, np.nan, value)
@@ -76,7 +82,7 @@ def curve(tables: Tables, work: Work, index: int, z: Numbers) -> tuple[Numbers, 
 
 
 @inner
-def term(tables: Tables, work: Work, index: int, slot: int, u: Numbers) -> tuple[Numbers, Numbers]:
+def term(tables: Tables, work: Work, index: int, slot: int, u: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
     """A source's term of phi when the argument of `slot` is `u`, and its derivative with respect to that."""
     source = tables.sources[index]
     total = derivative = constant(0.0)
@@ -86,7 +92,7 @@ def term(tables: Tables, work: Work, index: int, slot: int, u: Numbers) -> tuple
             read = tables.reads[j]
             s += read.weight * (u if read.slot == slot else load(work.u, read.slot))
             weight += read.weight * (read.slot == slot)
-        value, slope = curve(tables, work, part.curve, s)
+        value, slope = curve(tables, work, part.curve, s, sloped)
         if k == source.parts:
             total, derivative = value, weight * slope
         else:
@@ -118,6 +124,8 @@ def focus(work: Work, previous: int, slot: int) -> None:
         store(work.inside, node, load(work.inside, 2 * node) + load(work.inside, 2 * node + 1))
     for height in range(top - 1, -1, -1):
         store(work.outside, height, load(work.outside, height + 1) + load(work.inside, (new >> height) ^ 1))
+        if rarely(len(work.inside) > _CACHED):  # a cyclic order walks down the slots
+            prefetch(work.inside, (new >> height) - 3)
 
 
 @inner
@@ -127,7 +135,7 @@ def begin(tables: Tables, work: Work) -> None:
     for node in range(leaves, 2 * leaves):
         store(work.inside, node, constant(0.0))
     for index in range(len(tables.sources)):
-        value, home = term(tables, work, index, -1, constant(0.0))[0], tables.sources[index].home
+        value, home = term(tables, work, index, -1, constant(0.0), False)[0], tables.sources[index].home
         if home >= 0:
             store(work.inside, leaves + home, load(work.inside, leaves + home) + value)
         else:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lst_polling.model.elementary import Numbers, anywhere, real, where
-from lst_polling.transforms.kernel.packs import constant, load, norm, store
+from lst_polling.transforms.kernel.packs import constant, load, norm, rarely, store
 from lst_polling.transforms.kernel.tables import COMPOSITE, EXHAUSTIVE, GATED, MOVE, Tables
 from lst_polling.transforms.kernel.terms import Work, inner, lift, primal, term, times
 from lst_polling.transforms.schedule import INFINITY, SATURATED, drained, root_guess
@@ -15,11 +15,11 @@ _SETTLED = 3e-9**2
 
 
 @inner
-def own_terms(tables: Tables, work: Work, period: Any, u: Numbers) -> tuple[Numbers, Numbers]:
+def own_terms(tables: Tables, work: Work, period: Any, u: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
     """The visited queue's part of phi when its argument is `u`, and the derivative."""
     total = derivative = constant(0.0)
     for k in range(period.own, period.own_end):
-        value, slope = term(tables, work, tables.indices[k], period.slot, u)
+        value, slope = term(tables, work, tables.indices[k], period.slot, u, sloped)
         total, derivative = total + value, derivative + slope
     return total, derivative
 
@@ -31,7 +31,7 @@ def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> 
     Newton's method. Where it leaves the region in which the fixed-point map contracts, that map takes over.
     """
     speed, variance, zero = period.speed, period.variance, constant(0.0)
-    held = zero if period.alone else primal(work, own_terms(tables, work, period, zero)[0])
+    held = zero if period.alone else primal(work, own_terms(tables, work, period, zero, False)[0])
     start = primal(work, rest) + held
     infinite = real(start) > SATURATED
     start = where(infinite, 0.0, start)
@@ -42,14 +42,14 @@ def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> 
     settled = was_lost = real(zero) > 0
     spare = int(work.dual)  # the derivative settles one step after the value
     for _ in range(100):
-        own, slope = own_terms(tables, work, period, theta)
+        own, slope = own_terms(tables, work, period, theta, True)
         excess, pull = rest + own - speed * theta, constant(speed)
         if variance > 0:
             excess, pull = excess - variance / 2 * times(work, theta, theta), pull + variance * primal(work, theta)
         step = where(infinite, 0.0, excess / (pull - slope))
         settled = norm(primal(work, step)) <= _SETTLED * norm(primal(work, theta))
         lost = ~(norm(slope) + 0 * real(primal(work, own)) < real(pull) * abs(real(pull)))
-        if work.strict and anywhere(lost):
+        if rarely(work.strict and anywhere(lost)):
             step = where(
                 lost, lift(work, drained(primal(work, rest) + held, speed, variance), zero, zero) - theta, step
             )
@@ -62,9 +62,9 @@ def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> 
             if not spare:
                 break
             spare = 0
-    if anywhere(infinite | ~settled):
+    if rarely(anywhere(infinite | ~settled)):
         theta = where(infinite, lift(work, constant(INFINITY), zero, zero), where(settled, theta, np.nan))
-        own = own_terms(tables, work, period, theta)[0]
+        own = own_terms(tables, work, period, theta, False)[0]
     return theta, own
 
 
@@ -79,7 +79,7 @@ def composite(tables: Tables, work: Work, period: Any, rest: Numbers) -> Numbers
                 u += tables.numbers[position + k] * load(work.stages, k)
         position += stage + 2
         if stage < period.stages:
-            store(work.stages, stage + 2, (rest + own_terms(tables, work, period, u)[0]) / period.speed)
+            store(work.stages, stage + 2, (rest + own_terms(tables, work, period, u, False)[0]) / period.speed)
     return u
 
 
@@ -104,13 +104,13 @@ def replace(tables: Tables, work: Work, period: Any, rest: Numbers, phi: Numbers
         elif period.alone:
             store(work.inside, leaf, own)
             return
-    if anywhere(real(u) > SATURATED):
+    if rarely(anywhere(real(u) > SATURATED)):
         u = where(real(u) > SATURATED, INFINITY, u)
     if period.kind != GATED or not period.alone:  # what is never read is not stored, to spare the cache
         store(work.u, period.slot, u)
     home = constant(0.0)
     for k in range(period.readers, period.readers_end):
-        value = term(tables, work, tables.indices[k], period.slot, u)[0]
+        value = term(tables, work, tables.indices[k], period.slot, u, False)[0]
         if tables.sources[tables.indices[k]].home >= 0:
             home += value
         else:

@@ -18,7 +18,7 @@ from lst_polling.transforms.array_driver import ArrayDriver
 from lst_polling.transforms.closure import Closure, plan
 from lst_polling.transforms.kernel.tables import tabulate
 from lst_polling.transforms.means import MeanMap
-from lst_polling.transforms.request import Driver, Products, Request
+from lst_polling.transforms.request import Driver, Products, Request, rounding_growth
 from lst_polling.transforms.schedule import Schedule, Service
 from lst_polling.transforms.surrogates import FORMULAS
 
@@ -94,7 +94,9 @@ class Engine:
             return 0.0
         return sum(curve.noise() for curve in self.schedule.curves() if hasattr(curve, "noise"))
 
-    def closure(self, tolerance: float) -> Closure:
+    def closure(self, context: Any = None, tolerance: float | None = None) -> Closure:
+        """Without a tolerance it stops below the rounding error of one cycle; later changes would be noise."""
+        tolerance = tolerance or epsilon(context) * rounding_growth(len(self.schedule.periods), 0) / 2
         if tolerance not in self._closures:
             closure = plan(self.perron, tolerance, self.schedule.latency)
             if closure.expected * len(self.schedule.periods) > limits.PRODUCT_STEPS:
@@ -107,19 +109,19 @@ class Engine:
 
     def most_cycles(self, context: Any) -> int:
         """After how many a product is given up."""
-        closure = self.closure(epsilon(context))
+        closure = self.closure(context)
         return closure.last * closure.stride
 
     def seconds(self, context: Any, tolerance: float | None) -> float:
         """Roughly what one product takes for one node. It is a model of the cost, so it is the same in every run."""
         driver = ArrayDriver(self.schedule) if context else self.driver
-        return driver.seconds(context) * self.closure(tolerance or epsilon(context)).expected
+        return driver.seconds(context) * self.closure(context, tolerance).expected
 
     def products(self, request: Request, effort: Effort, derivative: bool = False) -> Products:
         """The logarithm of each product, or its derivative with respect to the clock in units of `self.unit`."""
         context = context_of(request.u)
         driver = ArrayDriver(self.schedule) if context else self.driver
-        closure = self.closure(effort.tol or epsilon(context))
+        closure = self.closure(context, effort.tol)
         stop = np.zeros(1, dtype=bool)
         task = partial(driver.derivatives, unit=self.unit) if derivative else driver.products
         run = partial(task, closure=closure, stop=stop)

@@ -35,7 +35,8 @@ class Moment(NamedTuple):
 
 def estimate(found: Any, scale: Any = 0.0) -> Estimate:
     """From moments in an array of shape (..., 2). The tolerance is relative to them, or to `scale` if it is larger."""
-    value, error = np.moveaxis(np.asarray(found, dtype=float), -1, 0)
+    pairs = np.asarray(found, dtype=float)
+    value, error = pairs[..., 0][()], pairs[..., 1][()]
     converged = (error <= TOLERANCE * np.fmax(abs(value), scale)) & (error < np.inf)
     reason = "the transform does not fix it better in double precision; for a custom law or process, give its moments"
     return Estimate(value, error, converged, "cauchy", 0, "" if converged.all() else reason)
@@ -75,7 +76,7 @@ def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any,
     values = quantity.evaluate(np.outer(direction, radius * points), Effort(), centre)
     with np.errstate(all="ignore"):
         series = (fourier @ values.complement).real
-        noise = values.error.mean() + EPSILON * abs(values.complement).mean()
+        noise = (values.error + EPSILON * abs(values.complement)).sum() / len(points)
         aliasing, scale = abs(series[-4:]).max(), math.factorial(order) / np.float64(-radius) ** order
         moment = Moment(float(-series[order] * scale), float((noise + aliasing) * abs(scale)))
     return moment if moment.error < math.inf else Moment(math.nan, math.inf), bool(aliasing <= 8 * noise < math.inf)

@@ -29,7 +29,7 @@ class Model(Schema):
 
     top_level: ClassVar[bool] = True
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [queue.name for queue in self.queue]  # type: ignore[attr-defined]
 

@@ -1,13 +1,11 @@
-"""The engine: picks a driver for a schedule, plans the truncation, and shares out the nodes."""
+"""The engine: picks a driver for a schedule and plans the truncation."""
 
-import threading
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Portable
 from lst_polling import limits
 from lst_polling.errors import ModelError
 from lst_polling.model.disciplines import DISCIPLINES
@@ -20,12 +18,11 @@ from lst_polling.transforms.kernel.tables import tabulate
 from lst_polling.transforms.means import MeanMap
 from lst_polling.transforms.request import Driver, Products, Request, rounding_growth
 from lst_polling.transforms.schedule import Schedule, Service
+from lst_polling.transforms.sharing import GRAIN, shared
 from lst_polling.transforms.surrogates import FORMULAS
 
 # Below this many seconds, starting workers costs more than it saves.
 _WORTH_SHARING = 0.03
-# A task is a whole number of these nodes, so that no node's neighbours in a pack depend on the number of workers.
-_GRAIN = 64
 
 
 class Effort(NamedTuple):
@@ -42,11 +39,6 @@ def is_compilable(schedule: Schedule) -> bool:
     return all(curve.formula in FORMULAS for curve in schedule.curves()) and all(
         type(leaf) in DISCIPLINES for discipline in disciplines for leaf in discipline.leaves()
     )
-
-
-def _portably(run: Callable[..., Products], request: Portable) -> Portable:
-    """Run a task in another process; mpmath numbers do not keep their precision when they are pickled."""
-    return Portable(run(request.unpack()))
 
 
 class Engine:
@@ -126,48 +118,9 @@ class Engine:
         task = partial(driver.derivatives, unit=self.unit) if derivative else driver.products
         run = partial(task, closure=closure, stop=stop)
         cost = driver.seconds(context) * closure.expected * len(request.starts)
-        if cost * max(len(request.clock), 1 if context else _GRAIN) < _WORTH_SHARING:
+        if cost * max(len(request.clock), 1 if context else GRAIN) < _WORTH_SHARING:
             return run(request)
         try:
-            return self._shared(run, request, effort.n_jobs, threads=not isinstance(driver, ArrayDriver))
+            return shared(run, request, effort.n_jobs, compiled=not isinstance(driver, ArrayDriver))
         finally:
             stop[0] = True  # after Ctrl-C, the threads give up within a cycle
-
-    def _shared(self, run: Callable[..., Products], request: Request, n_jobs: int | None, threads: bool) -> Products:
-        from joblib import Parallel, delayed, effective_n_jobs
-
-        precise, nodes = context_of(request.u) is not None, len(request.clock)
-        # Doubles on the array driver stay together: its root finder treats all nodes alike, and users' callables
-        # need not survive pickling.
-        workers = effective_n_jobs(n_jobs) if threads or precise else 1
-        size = 16 if precise else -(-min(nodes, 1 << 16) // (4 * workers * _GRAIN)) * _GRAIN if threads else 1 << 14
-        tasks = [request.nodes(slice(first, first + size)) for first in range(0, nodes, size)]
-        if workers > 1 and precise:
-            sent = Parallel(n_jobs)(delayed(_portably)(run, Portable(task)) for task in tasks)
-            results = [result.unpack(context_of(request.u)) for result in sent]
-        elif workers > 1:
-            results = Parallel(n_jobs, prefer="threads")(delayed(run)(task) for task in tasks)
-        elif threads:
-            results = _interruptibly(lambda: [run(task) for task in tasks])
-        else:
-            results = [run(task) for task in tasks]
-        return Products(*(np.hstack(arrays) for arrays in zip(*results, strict=True)))
-
-
-def _interruptibly(job: Callable[[], list[Products]]) -> list[Products]:
-    """Run compiled code on another thread, since this one could not hear Ctrl-C while inside it."""
-    outcome: list[Any] = []
-
-    def work() -> None:
-        try:
-            outcome.append(job())
-        except BaseException as error:
-            outcome.append(error)
-
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.1)
-    if isinstance(outcome[0], BaseException):
-        raise outcome[0]
-    return outcome[0]

@@ -20,16 +20,12 @@ from lst_polling.transforms.custom_checks import check_disciplines
 from lst_polling.transforms.engine import Engine
 from lst_polling.transforms.means import MeanMap
 from lst_polling.transforms.quantity import Instant, Quantity
-from lst_polling.transforms.schedule import Schedule, Stretch
+from lst_polling.transforms.schedule import Schedule
 from lst_polling.transforms.stability import Flows, Stability
 from lst_polling.transforms.waits import Wait, Window
 
 Coordinate = Iterable[tuple[str, int]]
 """The keys of `Schedule.holds` that are summed."""
-
-
-def _stretch(schedule: Schedule, kind: str, queue: int, visit: int) -> Stretch:
-    return [stretch for stretch in schedule.stretches if stretch.queue == queue and stretch.kind == kind][visit]
 
 
 def _rows(schedule: Schedule, coordinates: Sequence[Coordinate]) -> Any:
@@ -60,7 +56,7 @@ class Observables:
         rows = _rows(engine.schedule, coordinates)
         if epoch is None:
             return Average(engine, rows, len(coordinates), kind)
-        stretch = _stretch(engine.schedule, "glue" if epoch.kind == "glue" else "visit", epoch.queue, epoch.visit)
+        stretch = engine.schedule.stretches_of["glue" if epoch.kind == "glue" else "visit", epoch.queue][epoch.visit]
         position = stretch.stop if epoch.kind == "switching" else stretch.start
         return Instant(engine, rows, len(coordinates), kind, position % len(engine.schedule.periods))
 
@@ -158,19 +154,20 @@ class PollingObservables(Observables):
             why = "its arrivals must be a Poisson stream of its own that always flows; remove during and shared input"
         self._refuse("the waiting time", queue, why)
         station, schedule = self.model.queue[queue], self.engine.schedule
+        visits = schedule.stretches_of["visit", queue]
         if self.model.globally_gated:  # they gather from the gate before the last, and only the first visit serves
-            stop = _stretch(schedule, "visit", queue, 0).stop
+            stop = visits[0].stop
             before, after = [Window(stop - 1, stop - 1 + len(schedule.periods))], [Window(stop, stop)]
         else:
             what = "cycle" if isinstance(station.discipline, Gated) else "intervisit"
-            before, after = [self._window(queue, visit, what) for visit in range(self.model.order.count(queue))], []
+            before, after = [self._window(queue, visit, what) for visit in range(len(visits))], []
         gated, rows = isinstance(station.discipline, Gated), _rows(schedule, [])
         return Wait(self.engine, rows, 1, "time", queue, station.speed, tuple(before), tuple(after), gated)
 
     def _window(self, queue: int, visit: int, what: str) -> Window:
         schedule = self.engine.schedule
-        this = _stretch(schedule, "visit", queue, visit)
-        following = _stretch(schedule, "visit", queue, (visit + 1) % self.model.order.count(queue))
+        visits = schedule.stretches_of["visit", queue]
+        this, following = visits[visit], visits[(visit + 1) % len(visits)]
         between = (following.start - this.stop) % len(schedule.periods)
         return Window(following.start, between + (what == "cycle") * (this.stop - this.start))
 

@@ -111,6 +111,14 @@ class Schedule:
         return readers
 
     @cached_property
+    def stretches_of(self) -> dict[tuple[str, int], list[Stretch]]:
+        """By kind and queue, in the order of the cycle."""
+        found: dict[tuple[str, int], list[Stretch]] = {}
+        for stretch in self.stretches:
+            found.setdefault((stretch.kind, stretch.queue), []).append(stretch)
+        return found
+
+    @cached_property
     def _flowing(self) -> set[int]:
         """The extras of the periods that can take time."""
         lasting = (period for period in self.periods if not isinstance(period, Switchover) or takes_time(period))

@@ -55,7 +55,7 @@ class Wait(Quantity):
         request = self.request(clock[None], effort, self.epochs())._replace(timed=timed, clock=clock)
         products = self.engine.products(request, effort)
         if self.gated:
-            return Products(*(np.vstack([array[:, : len(s)], array[:, len(s) :]]) for array in products))
+            return Products(*(np.concatenate([array[:, : len(s)], array[:, len(s) :]]) for array in products))
         return products if self.after else Products(*(np.vstack([array, np.zeros(array.shape)]) for array in products))
 
     @np.errstate(all="ignore")

@@ -1,4 +1,4 @@
-"""The transform on the negative real axis: where it ends, and where to put the contour for a far tail.
+"""Where to put the contour for a far tail.
 
 Left of the axis the contour inverts exp(-c x) P(X > x), which is of order 1 near x if c is the saddle
 point of Chernoff's bound. So the tail keeps its relative accuracy however small it is.
@@ -15,9 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inversion.problem import Floats
-from lst_polling.distributions.moments import is_influenced
-from lst_polling.transforms import surrogates
-from lst_polling.transforms.engine import Effort
+from lst_polling.distributions.decay import Edge, edge, is_known, log_generating
 from lst_polling.transforms.quantity import Quantity
 
 # Points share a shift if it costs none of them more than this many powers of e in accuracy.
@@ -30,32 +28,6 @@ class Shift(NamedTuple):
     """The logarithm of the transform there."""
 
 
-def log_generating(quantity: Quantity, c: Floats, centre: Any = 0.0) -> Floats:
-    """log E exp(-c.(X - centre)) at real c of shape (dimension, n); inf where it is infinite."""
-    values = quantity.evaluate(c + 0j, Effort(), centre, offset=None)
-    with np.errstate(all="ignore"):
-        logarithm = np.where(
-            abs(values.complement) < 0.5 * abs(values.value),
-            -np.log1p(values.complement.real / values.value.real),
-            np.log(values.value.real) + values.offset,
-        )
-    return np.where(values.exists & np.isfinite(logarithm), logarithm, np.inf)
-
-
-def _edge(quantity: Quantity) -> tuple[float, float]:
-    """The largest rate found at which the transform exists, and its logarithm there."""
-    rates, low, high, height = quantity.unit * 4.0 ** np.arange(-32, 32), 0.0, math.inf, 0.0
-    while True:
-        logarithms = log_generating(quantity, -rates[None])
-        valid = int(np.argmin(np.append(logarithms < np.inf, False)))
-        if valid:
-            low, height = rates[valid - 1], logarithms[valid - 1]
-        high = rates[valid] if valid < len(rates) else high
-        if not low or high == math.inf or high - low < 1e-10 * low:
-            return float(low), math.inf if high == math.inf else float(height)
-        rates = np.linspace(low, high, 34)[1:-1]
-
-
 @dataclass(frozen=True, eq=False)
 class Profile:
     """Of a quantity with one coordinate, less `centre`."""
@@ -64,45 +36,19 @@ class Profile:
     centre: float = 0.0
 
     @cached_property
-    def is_known(self) -> bool:
-        """Users' callables may continue past their singularities without a sign, unless they name the first."""
-        return not is_influenced(self.quantity, np.ones(1), lambda curve: math.isnan(curve.decay_rate()))
-
-    @cached_property
-    def _reach(self) -> tuple[float, float]:
-        return _edge(self.quantity) if self.is_known else (0.0, 0.0)
+    def _edge(self) -> Edge:
+        return edge(self.quantity) if is_known(self.quantity) else Edge(0.0, 0.0)
 
     @property
     def reach(self) -> float:
         """How far left of the axis the transform can be evaluated."""
-        return self._reach[0]
-
-    @cached_property
-    def decay_rate(self) -> float:
-        """A lower bound, if it `is_out_of_reach`."""
-        (rate, height), schedule = self._reach, self.quantity.schedule
-        constant = surrogates.short_of_reach(schedule, constant=True)
-        may_end_early = constant is not schedule
-        if may_end_early and Profile(self.quantity.on(constant)).decay_rate == math.inf:
-            return math.inf
-        if height > 300 or may_end_early:  # by overflow, or with a formula
-            rate, height = _edge(self.quantity.on(surrogates.tame(schedule)))
-        entire = all(curve.decay_rate() == math.inf for curve in schedule.curves())
-        return math.inf if not may_end_early and (height > 1e90 or (entire and height > 1e12)) else rate
-
-    @property
-    def is_out_of_reach(self) -> bool:
-        """Whether the edge that was found is only that of a law's formula."""
-        tame = surrogates.tame(self.quantity.schedule)
-        if self.decay_rate == math.inf or (shorter := surrogates.short_of_reach(tame)) is tame:
-            return False
-        return _edge(self.quantity.on(shorter))[0] < self.decay_rate * (1 - 1e-9)
+        return self._edge.rate
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         octaves = max(math.log2(self.reach / self.quantity.unit), 0) + 12
         near_zero, near_edge = (
-            2 ** -np.arange(1 / 16, octaves, 1 / (16 if self._reach[1] > 50 else 2)),
+            2 ** -np.arange(1 / 16, octaves, 1 / (16 if self._edge.height > 50 else 2)),
             1 - 2.0 ** -np.arange(1, 34),
         )
         c = -self.reach * np.concatenate([near_zero, near_edge, np.linspace(0, 1, 64)[1:]])

@@ -14,7 +14,7 @@ from inversion.arithmetic import Numbers, apply, epsilon, magnitude
 from inversion.options import Options
 from inversion.problem import Outcome, Status
 from lst_polling import limits
-from lst_polling.distributions import drawing, moments, quantiles
+from lst_polling.distributions import decay, drawing, moments, quantiles
 from lst_polling.distributions.curve import Care
 from lst_polling.distributions.moments import Moment
 from lst_polling.distributions.paths import PRECISION
@@ -203,18 +203,7 @@ class Univariate:
 
     def decay_rate(self) -> float:
         """The limit of -log P(X > x) / x: 0 for a heavy tail, and inf for one lighter than any exponential."""
-        if self.support()[1] < math.inf:
-            return math.inf
-        if not self._shape.profile.is_known:
-            raise ModelError(
-                "the decay rate depends on a custom law or process that does not state its own; give it decay"
-            )
-        if self._shape.profile.is_out_of_reach:
-            raise ModelError(
-                f"the decay rate is above {self._shape.profile.decay_rate:.4g}, where the transform of a Weibull law "
-                "can no longer be evaluated; use a gamma law of the same mean and variance"
-            )
-        return self._shape.profile.decay_rate
+        return math.inf if self.support()[1] < math.inf else decay.decay_rate(self._quantity)
 
     def _moment(self, order: int, centre: float = 0.0) -> Moment:
         structure = self._shape.structure

@@ -190,16 +190,26 @@ class Average(Quantity):
             error[doubtful] = np.where(better, limit.error, error[doubtful])
         return _Area(value, error), exponent, phi
 
-    def _beyond_pole(self, span: Span, s: Numbers, exponent: Numbers) -> Any:
-        """Where the exhaustive part of a composite visit has an infinite area, which the other parts can mask."""
+    def _beyond_pole(self, span: Span, s: Numbers, exponent: Numbers, area: _Area) -> Any:
+        """Where the exhaustive part of a visit has an infinite area, though the sign of `area` does not show it.
+
+        The other parts of a composite visit can mask that sign, and the far larger transforms of other epochs drown it.
+        """
         period = span.period
-        if not isinstance(period, Service) or isinstance(period.discipline, Gated | Exhaustive | PExhaustive):
+        if not (isinstance(period, Service) and self.kind == "work"):
             return False
-        if all(isinstance(leaf, Gated) for leaf in period.discipline.leaves()):
+        masked = not isinstance(period.discipline, Exhaustive | PExhaustive)
+        hidden = (real(exponent) < 0) & (masked | ~(magnitude(area.value) > area.error))
+        if not hidden.any() or all(isinstance(leaf, Gated) for leaf in period.discipline.leaves()):
             return False
         own = s[self._row(span.queue)]
         slope = Visit(Walk.of(self.schedule, self.request(s, Effort(), [0])), period, 0 * own).own(own)[1]
-        return (real(exponent) < 0) & (real(slope - period.variance * own) > period.speed)
+        beyond = hidden & (real(slope - period.variance * own) > period.speed)
+        return beyond if beyond.any() and self._mean_length(span) > 0 else False
+
+    def _mean_length(self, span: Span) -> float:
+        zero = numbers(np.zeros((self.dimension, 1)), None)
+        return float(self._timed(span, zero, zero[0], Effort(), 0.0, 0.0).value[0].real)
 
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
@@ -216,11 +226,11 @@ class Average(Quantity):
                 pole = np.where(real(phi) > SATURATED, 0 * phi, phi / span.period.speed)
                 ramps.append(Ramp(self._row(span.queue), *area, pole))
             if probing:
-                exists &= (real(area.value) >= -area.error) & np.logical_not(self._beyond_pole(span, s, exponent))
+                exists &= real(area.value) >= -area.error
+                exists &= np.logical_not(self._beyond_pole(span, s, exponent, area))
         return powers.averaged(s, value, error, products.cycles.max(axis=0), tuple(ramps), exists)
 
     def shares(self) -> Floats:
         """The fraction of time that each span takes."""
-        zero = numbers(np.zeros((self.dimension, 1)), None)
-        times = [self._timed(span, zero, zero[0], Effort(), 0.0, 0.0).value[0].real for span in self.spans]
+        times = list(map(self._mean_length, self.spans))
         return np.array(times) / sum(times)

@@ -8,7 +8,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from lst_polling.model.bernstein import Bernstein, Number
+import numpy as np
+
+from lst_polling.model.bernstein import Bernstein, Evaluator, Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.inputs import PROCESSES, Fluid, Subordinator
 from lst_polling.model.laws import LAWS, Deterministic, Law, Weibull
@@ -89,16 +91,50 @@ def poisoned(schedule: Schedule, suspect: Callable[[Bernstein], bool]) -> Schedu
 
 
 def tame(schedule: Schedule) -> Schedule:
-    """With the same domain left of the axis, but with switch-overs whose transforms cannot overflow."""
+    """With the same domain left of the axis, but with switch-overs whose transforms cannot overflow.
+
+    Each becomes a constant time, and a factor of 1 that is undefined where its law is.
+    """
 
     def time(period: Period) -> Period:
-        if not (isinstance(period, Switchover) and period.laws):
+        if not isinstance(period, Switchover) or period.duration or not period.laws:
             return period
-        if all(law.decay_rate() == math.inf for law in period.laws):
-            return Switchover(period.extras, (), max(law.moment(1) for law in period.laws))
-        return period._replace(laws=tuple(Taylor((law.moment(1),), law.decay_rate()) for law in period.laws))
+        edges = tuple(Taylor((0.0,), law.decay_rate()) for law in period.laws)
+        return Switchover(period.extras, edges, max(law.moment(1) for law in period.laws))
 
     return replace(schedule, periods=list(map(time, schedule.periods)))
+
+
+class _Capped(Bernstein):
+    """On the real axis: a law or process whose value stays above -`cap` up to its singularity."""
+
+    curve: Bernstein
+    cap: float
+
+    def evaluator(self, context: Any = None) -> Evaluator:
+        evaluate = self.curve.evaluator()
+
+        def capped(s: Numbers) -> tuple[Numbers, Numbers]:
+            value, slope = evaluate(s)
+            huge = ~(abs(value) < self.cap) & (s.real < 0)
+            return np.where(huge, -self.cap, value), np.where(huge, 0.0, slope)
+
+        return capped
+
+    def moment(self, order: int, number: Number = float) -> Any:
+        return self.curve.moment(order, number)
+
+    def decay_rate(self) -> float:
+        return self.curve.decay_rate()
+
+
+def capped(schedule: Schedule) -> Schedule:
+    """With inputs whose transforms cannot overflow left of the axis.
+
+    It has the domain of a schedule that does overflow: a singularity that the huge values feed would have come first.
+    """
+    cap = 10 ** min(40, 250 / max(len(source.parts) for source in schedule.sources)) - 1
+    return substituted(schedule, lambda curve: curve if isinstance(curve, Fluid | Taylor) else _Capped(curve, cap))
 
 
 class _Curtailed(Weibull):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inversion.problem import Floats
+from lst_polling.distributions.decay import is_known
 from lst_polling.distributions.drawing.subjects import TOLERANCE, Marginal
 from lst_polling.distributions.lattice import JUST_BELOW
 from lst_polling.errors import ModelError
@@ -61,9 +62,9 @@ def body(distribution: Marginal, beyond: float = 0.003) -> Span:
 
 def is_heavy(distribution: Marginal) -> bool:
     """Whether the tail is heavier than any exponential; for a custom law that does not say, whether it looks so."""
-    (low, high), profile = distribution.support(), distribution._shape.profile
-    if high < math.inf or profile.is_known:
-        return high == math.inf and profile.decay_rate == 0
+    low, high = distribution.support()
+    if high < math.inf or is_known(distribution._shape.quantity):
+        return high == math.inf and distribution._shape.profile.reach == 0
     near, middle, far = _quantiles(distribution, [1e-2, 1e-4, 1e-6])
     return bool(far - middle > 2 * max(middle - near, distribution._shape.lattice or 0) and far > 10 * low)
 
@@ -84,7 +85,7 @@ def _extrapolated(distribution: Marginal, level: float) -> float:
 
 def _by_secants(distribution: Marginal, level: float, start: float) -> float:
     """A rough quantile of a light tail. On a fine lattice the exact one takes seconds to find."""
-    x, slope = start, distribution._shape.profile.decay_rate
+    x, slope = start, distribution._shape.profile.reach
     gap = float(distribution.estimate("logsf", x, tol=TOLERANCE).value) - math.log(level)
     for _ in range(8):
         if not (abs(gap) > 0.5 and slope > 0):
@@ -100,7 +101,7 @@ def tail_span(distribution: Marginal, level: float, logarithmic: bool) -> Span:
     (low, high), bulk = distribution.support(), body(distribution)
     shape, end = distribution._shape, high
     fine = shape.lattice and not is_coarse(distribution, bulk)
-    if high == math.inf and fine and level < 1e-4 and shape.profile.is_known and 0 < shape.profile.decay_rate < high:
+    if high == math.inf and fine and level < 1e-4 and shape.profile.reach:
         end = _by_secants(distribution, level, bulk.high)
     if not end < math.inf:
         found = distribution.estimate("isf", level, tol=TOLERANCE)

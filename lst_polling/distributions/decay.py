@@ -1,0 +1,84 @@
+"""The transform on the negative real axis, and where it ends: the decay rate of the tail."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inversion.problem import Floats
+from lst_polling.distributions.moments import is_influenced
+from lst_polling.errors import ModelError
+from lst_polling.transforms import surrogates
+from lst_polling.transforms.engine import Effort
+from lst_polling.transforms.quantity import Quantity
+
+_COUNT_RATE = 100.0
+"""A count's argument is exp(rate), which must not overflow. No load is so small that its singularity lies beyond."""
+_HUGE = 1e60
+"""If the logarithm of the transform gets this large, an overflow may have ended it."""
+
+
+class Edge(NamedTuple):
+    rate: float
+    """The largest found at which the transform can be evaluated."""
+    height: float
+    """Its logarithm there; inf if it never failed."""
+
+
+def log_generating(quantity: Quantity, c: Floats, centre: Any = 0.0) -> Floats:
+    """log E exp(-c.(X - centre)) at real c of shape (dimension, n); inf where it is infinite."""
+    values = quantity.evaluate(c + 0j, Effort(), centre, offset=None)
+    with np.errstate(all="ignore"):
+        logarithm = np.where(
+            abs(values.complement) < 0.5 * abs(values.value),
+            -np.log1p(values.complement.real / values.value.real),
+            np.log(np.maximum(values.value.real, values.error)) + values.offset,  # far out, noise can drown a quotient
+        )
+    return np.where(values.exists & np.isfinite(logarithm), logarithm, np.inf)
+
+
+def is_known(quantity: Quantity) -> bool:
+    """Users' callables may continue past their singularities without a sign, unless they name the first."""
+    return not is_influenced(quantity, np.ones(1), lambda curve: math.isnan(curve.decay_rate()))
+
+
+def edge(quantity: Quantity, limit: float = math.inf) -> Edge:
+    """Of a quantity with one coordinate, among the rates below `limit`."""
+    rates, low, high, height = np.fmin(quantity.unit * 4.0 ** np.arange(-32, 32), limit), 0.0, math.inf, 0.0
+    while True:
+        logarithms = log_generating(quantity, -rates[None])
+        valid = int(np.argmin(np.append(logarithms < np.inf, False)))
+        if valid:
+            low, height = rates[valid - 1], logarithms[valid - 1]
+        high = rates[valid] if valid < len(rates) else high
+        if not low or high == math.inf or high - low < 1e-10 * low:
+            return Edge(float(low), math.inf if high == math.inf else float(height))
+        rates = np.linspace(low, high, 34)[1:-1]
+
+
+def _singularity(quantity: Quantity) -> float:
+    """The first one, found in surrogates that do not overflow before it; inf if there is none."""
+    limit, schedule = _COUNT_RATE if quantity.kind == "count" else math.inf, surrogates.tame(quantity.schedule)
+    found = edge(quantity.on(schedule), limit)
+    if _HUGE < found.height < math.inf:
+        found = edge(quantity.on(surrogates.capped(schedule)), limit)
+    return found.rate if found.height < math.inf else math.inf
+
+
+def decay_rate(quantity: Quantity) -> float:
+    """The limit of -log P(X > x) / x."""
+    if not is_known(quantity):
+        raise ModelError("the decay rate depends on a custom law or process that does not state its own; give it decay")
+    schedule = quantity.schedule
+    if (constant := surrogates.short_of_reach(schedule, constant=True)) is schedule:
+        return _singularity(quantity)
+    # A Weibull law of shape above 1 has no singularity, but its formula ends.
+    if _singularity(quantity.on(constant)) == math.inf:
+        return math.inf
+    rate, tame = _singularity(quantity), surrogates.tame(schedule)
+    if _singularity(quantity.on(surrogates.short_of_reach(tame))) < rate * (1 - 1e-9):
+        raise ModelError(
+            f"the decay rate is above {rate:.4g}, where the transform of a Weibull law can no longer be evaluated; "
+            "use a gamma law of the same mean and variance"
+        )
+    return rate

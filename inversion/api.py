@@ -76,11 +76,6 @@ def _solve(
     return Estimate(value, error, converged, options.method, transform.evaluations, reason(status))
 
 
-def _zero(outcome: Outcome, where: Any, context: Any) -> None:
-    outcome.value[where], outcome.error[where] = context.zero if context else 0.0, 0.0
-    outcome.status[where] = Status.CONVERGED
-
-
 def _distrust(outcome: Outcome, singular: Any) -> Outcome:
     """Where the nodes do not see the whole function, nothing is known about the error."""
     outcome.status[singular] = Status.ALIASED
@@ -138,7 +133,7 @@ def invert(
     inside = (plain > 1e-280) & (plain < 1e280)
 
     def solver(problem: Problem, outcome: Outcome) -> None:
-        _zero(outcome, plain < 0, options.context)
+        outcome.settle(plain < 0, 0.0, options.context)
         if (plain == 0).any():
             outcome.put(plain == 0, initial_value(problem))
         if inside.any():
@@ -197,7 +192,7 @@ def invert_joint(
         return Search(problem._replace(sampler=sampler), plain[axis, inside].min(), plain[axis, inside].max())
 
     def solver(problem: Problem, outcome: Outcome) -> None:
-        _zero(outcome, (plain < 0).any(axis=0) & ~np.isnan(plain).any(axis=0), options.context)
+        outcome.settle((plain < 0).any(axis=0) & ~np.isnan(plain).any(axis=0), 0.0, options.context)
         if inside.any():
             searches = [along(problem, axis) for axis in range(dimension)]
             axes = [Axis(t[inside], bandwidth=search.bandwidth) for t, search in zip(columns, searches, strict=True)]
@@ -242,7 +237,7 @@ def invert_generating(
     transform = Transform(P, radius * np.exp(-_PROBE[None] / 8), context, n_jobs)
 
     def solver(problem: Problem, outcome: Outcome) -> None:
-        _zero(outcome, plain < 0, context)
+        outcome.settle(plain < 0, 0.0, context)
         if (plain >= 0).any():
             found = euler(measuring_noise(problem), given.ravel()[plain >= 0], sequence=True)
             outcome.put(plain >= 0, _distrust(found, is_singular_inside(problem, plain.max())))

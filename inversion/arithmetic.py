@@ -47,6 +47,18 @@ def numbers(values: Any, context: Any) -> Numbers:
     return np.asarray(np.frompyfunc(context.mpc, 1, 1)(np.asarray(values)), dtype=object)
 
 
+@np.errstate(invalid="ignore")
+def reals(values: Any, context: Any) -> Numbers:
+    """Real numbers of this arithmetic."""
+    if context is None:
+        return np.asarray(values, dtype=float)
+    return np.asarray(np.frompyfunc(context.mpf, 1, 1)(np.asarray(values)), dtype=object)
+
+
+def roots_of_unity(count: int, context: Any) -> Numbers:
+    return apply("exp", numbers(2j * np.arange(count), context) * pi(context) / count, context)
+
+
 def apply(name: str, z: Numbers, context: Any) -> Numbers:
     """exp, sqrt, real, imag, conj or the like, on each element."""
     if context is None:

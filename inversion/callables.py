@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, Portable, apply, epsilon, magnitude, numbers, pi
+from inversion.arithmetic import Numbers, Portable, apply, epsilon, magnitude, numbers, roots_of_unity
 from inversion.problem import Floats, Problem, Sampler
 
 _CIRCLE, _ORDERS = 32, 6
@@ -136,7 +136,7 @@ def _noise(problem: Problem, nodes: Numbers, values: Numbers, axis: int) -> Floa
     plain, context, size = nodes[axis].astype(complex), problem.context, magnitude(values)
     octaves = np.frexp(abs(plain))[1] * 4096 + np.frexp(plain.real)[1]
     _, chosen, group = np.unique(octaves, return_index=True, return_inverse=True)
-    turns = apply("exp", numbers(2j * np.arange(_CIRCLE) / _CIRCLE, context) * pi(context), context)
+    turns = roots_of_unity(_CIRCLE, context)
     # As wide as may be, to cross several steps of a rounded term; the Taylor terms that fold back are below eps^2.
     radii = epsilon(context) ** (2 / (_CIRCLE - _ORDERS)) * plain[chosen].real
     circles = nodes[:, chosen].repeat(_CIRCLE, axis=1)

@@ -21,7 +21,7 @@ class Estimate:
     converged
         Whether `error` meets the tolerance.
     method
-        How it was computed.
+        How it was computed. On a lattice, "euler" and "talbot" both stand for its generating function.
     evaluations
         At how many nodes the transform was evaluated.
     reason

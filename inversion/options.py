@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, new_context
+from inversion.arithmetic import Numbers, new_context, reals
 from inversion.methods import resolve
 
 MAX_DIGITS = 200
@@ -46,10 +46,7 @@ class Options(NamedTuple):
                 raise TypeError
             if given.dtype == object and any(value is None for value in given.flat):  # NumPy would make it NaN
                 raise TypeError
-            if self.context:
-                with np.errstate(invalid="ignore"):  # mpmath's NaN sets the flag
-                    return np.asarray(np.frompyfunc(self.context.mpf, 1, 1)(given), dtype=object)
-            return given.astype(float)
+            return reals(given, self.context) if self.context else given.astype(float)
         except OverflowError:
             raise ValueError(f"{name} exceed the limit of {MAX_POINTS:,} values of double size; ask in parts") from None
         except (TypeError, ValueError):

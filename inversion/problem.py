@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import Numbers, magnitude
+from inversion.arithmetic import Numbers, magnitude, reals
 
 Floats = NDArray[np.float64]
 
@@ -47,7 +47,7 @@ class Problem(NamedTuple):
     """The relative accuracy for which the nodes are laid out."""
     context: Any = None
     budget: int = 1 << 16
-    """The most nodes for one point."""
+    """The most nodes on one line or, in several dimensions, in one table."""
     patient: bool = True
     """Whether to try again with more nodes where rounding or aliasing is the obstacle."""
     falling: bool = False
@@ -78,6 +78,10 @@ class Outcome:
     def put(self, where: Any, other: "Outcome") -> None:
         self.value[where], self.error[where], self.status[where] = other.value, other.error, other.status
         self.evaluations += other.evaluations
+
+    def settle(self, where: Any, value: Any, context: Any) -> None:
+        """Enter values that are known exactly."""
+        self.value[where], self.error[where], self.status[where] = reals(value, context)[()], 0.0, Status.CONVERGED
 
     def part(self, where: Any) -> "Outcome":
         return Outcome(self.value[where], self.error[where], self.status[where])

@@ -2,7 +2,11 @@
 
 
 class PollingError(Exception):
-    """Base of every error that the library raises on purpose."""
+    """Base of every error that the library raises on purpose, but for the `TypeError` of an unknown option."""
+
+
+class MissingExtraError(PollingError, ImportError):
+    """An optional package is not installed."""
 
 
 class ModelError(PollingError, ValueError):

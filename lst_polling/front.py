@@ -25,6 +25,11 @@ class System(Generic[Model]):
         """Of the queues, in order."""
         return tuple(self._model.names)
 
+    @property
+    def load(self) -> float:
+        """Work arrives at this fraction of the rate that would make the system critical."""
+        return self._observables.flows.load()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._model == other._model
 
@@ -51,5 +56,5 @@ class System(Generic[Model]):
 
     def __repr__(self) -> str:
         names = ", ".join(map(quoted, self.names[:6])) + (", ..." if len(self.names) > 6 else "")
-        count, load = len(self.names), self._observables.flows.load()
+        count, load = len(self.names), self.load
         return f"<{type(self).__name__} of {count} queue{'s' * (count > 1)} ({names}) at load {load:.6g}>"

@@ -1,6 +1,6 @@
 """Stated limits. Past one the library refuses at once, rather than hang or exhaust memory."""
 
-from inversion.options import MAX_DIGITS, MAX_DIMENSION, MAX_POINTS
+from inversion import options as _options
 from lst_polling.errors import ModelError
 
 QUEUES = 20_000
@@ -9,11 +9,13 @@ VARYING_PERIODS = 2_000  # periods that are named in some `during`; their rates 
 MATRIX_QUEUES = 1_500  # for results that are N x N; Ctrl-C has to wait for their eigenvalues
 ENVIRONMENT_STATES = 64
 SPEED_RATIO = 10**12  # all queues share one scale of work, and far beyond this one of them falls off it
+PHASES = 100
+COMMUNICATING_PHASES = 30
 NESTING = 16
 DISCIPLINE_STEPS = 256
-DIMENSION = MAX_DIMENSION
-DIGITS = MAX_DIGITS
-POINTS = MAX_POINTS
+DIMENSION = _options.MAX_DIMENSION
+DIGITS = _options.MAX_DIGITS
+POINTS = _options.MAX_POINTS
 LATTICE_POINTS = 250_000
 MOMENT_ORDER = 20
 PRODUCT_STEPS = 500_000_000  # periods in one product, which grow like 1 / (1 - load)

@@ -62,11 +62,17 @@ def stochastic_matrix(transition: ArrayLike, place: str = "transition") -> NDArr
     return matrix / sums[:, None]
 
 
-def _closed_class(matrix: NDArray[np.float64], place: str) -> NDArray[np.intp]:
-    """The recurrent states, which must form one class. Only the pattern of zeros counts, so no tolerance enters."""
-    reaches = (matrix > 0) | np.eye(len(matrix), dtype=bool)
+def reachable(matrix: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Entry (i, j) tells whether state i is j, or leads to it through entries that are not zero."""
+    reaches = (matrix != 0) | np.eye(len(matrix), dtype=bool)
     while not np.array_equal(further := reaches.astype(float) @ reaches > 0, reaches):
         reaches = further
+    return reaches
+
+
+def _closed_class(matrix: NDArray[np.float64], place: str) -> NDArray[np.intp]:
+    """The recurrent states, which must form one class. Only the pattern of zeros counts, so no tolerance enters."""
+    reaches = reachable(matrix)
     recurrent = np.flatnonzero((reaches <= reaches.T).all(axis=1))
     for other in recurrent[~reaches[recurrent[0], recurrent]]:
         raise ModelError(

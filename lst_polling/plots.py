@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from lst_polling.distributions import drawing
-from lst_polling.distributions.drawing import sweeps
 from lst_polling.distributions.multivariate import Multivariate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
+from lst_polling.studies import drawing as sweeps
 from lst_polling.studies.results import Results
 
 if TYPE_CHECKING:

@@ -2,28 +2,25 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from inversion import Estimate
 from lst_polling.distributions.joint import JointCountDistribution
 from lst_polling.distributions.marginal import CountDistribution
-from lst_polling.distributions.results import warn
+from lst_polling.distributions.results import plain, warn
 from lst_polling.errors import ModelError
 from lst_polling.front import System
 from lst_polling.model.queues import RetrialQueue
-from lst_polling.model.schema import keyword, quoted, suggest
-from lst_polling.model.systems import RetrialModel
+from lst_polling.model.schema import quoted
+from lst_polling.model.systems import RetrialModel, station_part
 from lst_polling.summary import Summary, summarise
 from lst_polling.transforms.observables import RetrialObservables
 
-_PARTS = {"all": ("count", "at"), "queue": ("queue", "in the queue of"), "orbit": ("orbit", "in the orbit of")}
-
-
-def _part(part: str) -> tuple[str, str]:
-    if keyword(part) not in _PARTS:
-        raise ModelError(f"part is {quoted(part)}; {suggest(part, _PARTS)}")
-    return _PARTS[keyword(part)]
+_HELD = {"all": "count", "queue": "queue", "orbit": "orbit"}
+_WHERE = {"all": "at", "queue": "in the queue of", "orbit": "in the orbit of"}
 
 
 class RetrialSystem(System[RetrialModel]):
@@ -49,6 +46,7 @@ class RetrialSystem(System[RetrialModel]):
 
     @property
     def queues(self) -> tuple[RetrialQueue, ...]:
+        """In the order in which they were given."""
         return self._model.queue
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,37 +54,40 @@ class RetrialSystem(System[RetrialModel]):
 
     def queue_length(self, queue: str | int, at: str = "arbitrary", part: str = "all") -> CountDistribution:
         """The number of customers at one station."""
-        index, (held, where) = self._model.index(queue), _part(part)
-        label = f"number of customers {where} {self._quoted([index])} {self._when(at)}"
-        return CountDistribution(self._observables.counts([[(held, index)]], at), label)
+        index, part = self._model.station(queue, part)
+        label = f"number of customers {_WHERE[part]} {self._quoted([index])} {self._when(at)}"
+        return CountDistribution(self._observables.counts([[(_HELD[part], index)]], at), label)
 
     def total_queue_length(self, at: str = "arbitrary", part: str = "all") -> CountDistribution:
         """The number of customers at all stations together."""
-        held, where = _part(part)
-        quantity = self._observables.counts([[(held, index) for index in self._queues(None)]], at)
-        return CountDistribution(quantity, f"number of customers {where} all stations {self._when(at)}")
+        part = station_part(part)
+        quantity = self._observables.counts([[(_HELD[part], index) for index in self._queues(None)]], at)
+        return CountDistribution(quantity, f"number of customers {_WHERE[part]} all stations {self._when(at)}")
 
     def joint_queue_length(
         self, queues: Iterable[str | int | tuple[str | int, str]] | None = None, at: str = "arbitrary"
     ) -> JointCountDistribution:
-        """The numbers at several stations; an entry such as ("port", "orbit") stands for one part of a station."""
-        entries = [
-            entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, "all")
-            for entry in self._queues(queues)
-        ]
-        pairs = [(self._model.index(queue), keyword(part)) for queue, part in entries]
-        quantity = self._observables.counts([[(_part(part)[0], index)] for index, part in pairs], at)
+        """The numbers at several stations; an entry such as "port:orbit" or ("port", "orbit") is a part of one."""
+        pairs = list(map(self._model.station, self._queues(queues)))
+        quantity = self._observables.counts([[(_HELD[part], index)] for index, part in pairs], at)
         names = [self.names[index] + ("" if part == "all" else f":{part}") for index, part in pairs]
         label = f"numbers of customers at {', '.join(map(quoted, names))} {self._when(at)}"
         return JointCountDistribution(
             quantity, [self.queue_length(index, at, part) for index, part in pairs], names, label
         )
 
+    def sojourn_estimate(self, queue: str | int | None = None) -> Estimate:
+        """As `mean_sojourn_time`, with its error and no warning."""
+        if queue is None:
+            count, rate = self.total_queue_length(), sum(station.arrival_rate for station in self.queues)
+        else:
+            count, rate = self.queue_length(index := self._model.index(queue)), self.queues[index].arrival_rate
+        mean = count.estimate("mean")
+        return replace(mean, value=mean.value / rate, error=mean.error / rate)
+
     def mean_sojourn_time(self, queue: str | int | None = None) -> float:
         """From arrival to departure, at one station or over all customers, by Little's law."""
-        if queue is None:
-            return self.total_queue_length().mean() / sum(station.arrival_rate for station in self.queues)
-        return self.queue_length(queue).mean() / self.queues[self._model.index(queue)].arrival_rate
+        return float(plain("the mean sojourn time", self.sojourn_estimate(queue)))
 
     def with_glue(self, glue: float | Iterable[float]) -> "RetrialSystem":
         """The same system with other glue periods: one for each queue, or one for all."""

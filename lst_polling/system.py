@@ -64,18 +64,22 @@ class PollingSystem(System[PollingModel]):
 
     @property
     def queues(self) -> tuple[Queue, ...]:
+        """In the order in which they were given."""
         return self._model.queue
 
     @property
     def route(self) -> tuple[str, ...] | None:
+        """The polling table, if there is one."""
         return self._model.route
 
     @property
     def shared_input(self) -> tuple[Process, ...]:
+        """The processes that feed several queues."""
         return self._model.shared_input
 
     @property
     def environment(self) -> Environment | None:
+        """The chain that modulates the switch-overs, if there is one."""
         return self._model.environment
 
     def __reduce__(self) -> tuple[Any, ...]:

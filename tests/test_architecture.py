@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *["__main__", "cli", "plots", "studies", "examples", "files", "system", "retrial", "front", "summary"],
-    *["distributions", "transforms", "branching", "bounds", "model", "layout", "markov", "limits", "errors"],
+    *["distributions", "transforms", "branching", "bounds", "model", "layout", "markov", "checks", "limits", "errors"],
 ]
 
 

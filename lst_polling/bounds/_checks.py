@@ -1,35 +1,13 @@
-"""Argument checks. Each returns the value in the form that the formulas use."""
+"""Checks of the bounds' own arguments. Each returns the value in the form that the formulas use."""
 
-import math
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from lst_polling.checks import Floats, finite_array, non_negative, positive
 from lst_polling.errors import ModelError, UnstableSystemError
-
-Floats = NDArray[np.float64]
-
-
-def number(name: str, value: object) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise ModelError(f"{name} is {value!r}; it must be one finite number")
-    return float(value)
-
-
-def non_negative(name: str, value: object) -> float:
-    if (checked := number(name, value)) < 0:
-        raise ModelError(f"{name} is {checked}; it must be zero or positive")
-    return checked
-
-
-def positive(name: str, value: object) -> float:
-    if (checked := number(name, value)) <= 0:
-        raise ModelError(f"{name} is {checked}; it must be positive")
-    return checked
 
 
 def stable_load(rate: float, speed: float) -> float:
@@ -58,35 +36,6 @@ def one_of(name: str, value: object, choices: Sequence[str]) -> None:
 def function(name: str, value: object) -> None:
     if not callable(value):
         raise ModelError(f"{name} is {value!r}; it must be a function of one number")
-
-
-def real_array(name: str, values: ArrayLike) -> Floats:
-    if np.ma.is_masked(values):
-        raise ModelError(f"{name} has masked entries; remove or fill them")
-    try:
-        array = np.asarray(values)
-        # Casting would drop an imaginary part, or read a date in whichever unit it is stored.
-        if array.dtype.kind in "cmM":
-            raise TypeError(f"its type is {array.dtype}")
-        return array.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
-        raise ModelError(f"{name} must hold real numbers: {error}") from error
-
-
-def require(name: str, values: Floats, valid: ArrayLike, remedy: str) -> None:
-    """Name the first entry that is not valid."""
-    if not np.all(valid):
-        index = np.unravel_index(np.argmin(valid), values.shape)
-        place = f"{name}[{', '.join(map(str, index))}]" if index else name
-        raise ModelError(f"{place} is {values[index]}; {remedy}")
-
-
-def finite_array(name: str, values: ArrayLike, *, signed: bool = False) -> Floats:
-    array = real_array(name, values)
-    require(name, array, np.isfinite(array), "it must be finite")
-    if not signed:
-        require(name, array, array >= 0, "it must be zero or positive")
-    return array
 
 
 def series(name: str, values: ArrayLike, length: int, item: str, *, signed: bool = False) -> Floats:

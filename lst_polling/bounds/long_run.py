@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import Floats, non_negative, positive, real_array, require, stable_load
+from lst_polling.bounds._checks import stable_load
+from lst_polling.checks import Floats, non_negative, positive, real_array, require
 
 
 def down_fraction(*, rate: float, speed: float = 1.0) -> float:

@@ -6,8 +6,9 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import Floats, finite_array, non_negative, one_of, series, stable_load
+from lst_polling.bounds._checks import one_of, series, stable_load
 from lst_polling.bounds.trace import backlog
+from lst_polling.checks import Floats, finite_array, non_negative
 from lst_polling.errors import ModelError
 
 

@@ -6,8 +6,9 @@ At the rate returned, exp(decay * excess) is a martingale, so Doob's inequality 
 import math
 from collections.abc import Callable
 
-from lst_polling.bounds._checks import function, number, positive
+from lst_polling.bounds._checks import function
 from lst_polling.bounds.burstiness import ExponentialBurstiness
+from lst_polling.checks import number, positive
 from lst_polling.errors import ModelError
 
 

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import Floats, cycle_number, one_of, real_array, require, stable_load
+from lst_polling.bounds._checks import cycle_number, one_of, stable_load
 from lst_polling.bounds.burstiness import Burstiness
 from lst_polling.bounds.deterministic import worst_case
 from lst_polling.bounds.search import least_between, least_level
 from lst_polling.bounds.weights import Weights
+from lst_polling.checks import Floats, real_array, require
 from lst_polling.errors import ModelError
 
 # Each quantity is at most its worst case without bursts plus a sum of bursts. This many have weight 1; the others,

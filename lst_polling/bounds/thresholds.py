@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lst_polling.bounds._checks import Floats
 from lst_polling.bounds.weights import Weights
+from lst_polling.checks import Floats
 from lst_polling.errors import ModelError
 
 # Candidate thresholds, as multiples of their weighted mean: 0.1% apart near it, and from 4e-5 to 1e97 in all.

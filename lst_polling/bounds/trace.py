@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import Floats, finite_array, series
+from lst_polling.bounds._checks import series
+from lst_polling.checks import Floats, finite_array
 from lst_polling.errors import ModelError
 
 # Partial sums restart after this many steps, so their rounding error does not grow with the length of a trace.

@@ -1,4 +1,4 @@
-"""Arguments in, checked arrays out. Each error names the place, the value and the remedy."""
+"""Checks of probabilities and covariances: arguments in, checked arrays out."""
 
 import reprlib
 from numbers import Integral
@@ -6,68 +6,41 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
+from lst_polling.checks import Floats, finite_array, non_negative, require
 from lst_polling.errors import ModelError
-
-Array = NDArray[np.float64]
 
 # Relative slack for sums and eigenvalues of typed-in numbers: it admits ten digits, and no slip of the pen.
 SLACK = 1e-9
 
 
-def require(holds: NDArray[np.bool_], values: Array, place: str, remedy: str) -> None:
-    """Raise for the first entry of `values` at which `holds` is false."""
-    if not holds.all():
-        index = np.unravel_index(np.argmin(holds), holds.shape)
-        raise ModelError(f"{place}{''.join(f'[{i}]' for i in index)} is {values[index]:.12g}; {remedy}")
-
-
-def real_array(value: object, place: str) -> Array:
-    """A copy of `value` as finite floats."""
-    try:
-        given = np.asanyarray(value)
-        if value is None or given.dtype.kind not in "biufO":
-            raise TypeError
-        values = np.array(np.ma.filled(given.astype(float), np.nan))
-    except (TypeError, ValueError, OverflowError):
-        raise ModelError(
-            f"{place} is {reprlib.repr(value)}; it must be a real number or a rectangular array of them"
-        ) from None
-    if values.size == 0:
+def signed_array(place: str, value: object) -> Floats:
+    """A copy of `value` as finite floats, of which there is at least one."""
+    if not (values := finite_array(place, value, signed=True)).size:
         raise ModelError(f"{place} is empty; it must hold at least one number")
-    require(np.isfinite(values), values, place, "it must be finite")
-    return values
+    return values.copy()
 
 
-def non_negative(value: object, place: str) -> Array:
-    values = real_array(value, place)
-    require(values >= 0, values, place, "it must not be negative")
-    return values
+def unsigned_array(place: str, value: object) -> Floats:
+    """As `signed_array`, and none is negative."""
+    return finite_array(place, signed_array(place, value))
 
 
-def number(value: object, place: str) -> float:
-    """One non-negative number."""
-    values = non_negative(value, place)
-    if values.ndim:
-        raise ModelError(f"{place} has shape {values.shape}; it must be one number")
-    return float(values)
-
-
-def probability(value: object, place: str) -> float:
-    chance = number(value, place)
+def probability(place: str, value: object) -> float:
+    chance = non_negative(place, value)
     if chance > 1:
         raise ModelError(f"{place} is {chance:.12g}; it must be a probability, from 0 to 1")
     return chance
 
 
-def integer(value: object, place: str) -> int:
+def integer(place: str, value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise ModelError(f"{place} is {reprlib.repr(value)}; it must be an integer")
     return int(value)
 
 
-def distribution(value: object, size: int, place: str) -> Array:
+def distribution(place: str, value: object, size: int) -> Floats:
     """`size` probabilities that sum to 1."""
-    weights = np.atleast_1d(non_negative(value, place))
+    weights = np.atleast_1d(unsigned_array(place, value))
     if weights.shape != (size,):
         raise ModelError(f"{place} has shape {weights.shape}; it must hold {size} probabilities")
     if abs(weights.sum() - 1) > SLACK:
@@ -75,16 +48,16 @@ def distribution(value: object, size: int, place: str) -> Array:
     return weights / weights.sum()
 
 
-def deviations(covariance: Array) -> Array:
+def deviations(covariance: Floats) -> Floats:
     """Standard deviations to divide by, so that a check does not depend on the units. Constants get 1."""
     variances = np.diagonal(covariance)
     return np.sqrt(np.where(variances > 0, variances, 1.0))
 
 
-def covariance_matrix(value: object, mean: Array, place: str) -> Array:
+def covariance_matrix(place: str, value: object, mean: Floats) -> Floats:
     """The covariance of a non-negative vector with the given mean. A plain 0 stands for the zero matrix."""
     size = len(mean)
-    given = real_array(value, place)
+    given = signed_array(place, value)
     if given.ndim == 0 and given == 0:
         return np.zeros((size, size))
     if given.shape != (size, size) and not given.size == size == 1:
@@ -94,7 +67,7 @@ def covariance_matrix(value: object, mean: Array, place: str) -> Array:
     variances = np.diagonal(matrix)
 
     def check(holds: NDArray[np.bool_], remedy: str) -> None:
-        require(holds.reshape(given.shape), given, place, remedy)
+        require(place, given, holds.reshape(given.shape), remedy)
 
     check(~np.diag(variances < 0), "a variance must not be negative")
     check(~np.diag((variances > 0) & (mean == 0)), "it must be 0, as the mean is 0 and no value is negative")
@@ -116,11 +89,11 @@ def covariance_matrix(value: object, mean: Array, place: str) -> Array:
     return (matrix + matrix.T) / 2
 
 
-def covariance_matrices(value: object, means: Array, place: str, each: str) -> Array:
+def covariance_matrices(place: str, value: object, means: Floats, each: str) -> Floats:
     """One covariance for each row of `means`. A single number serves all rows."""
-    given = real_array(value, place)
+    given = signed_array(place, value)
     if given.ndim == 0:
-        return np.array([covariance_matrix(given, mean, place) for mean in means])
+        return np.array([covariance_matrix(place, given, mean) for mean in means])
     if len(given) != len(means):
         raise ModelError(f"{place} has {len(given)} entries; it must have {len(means)}, one for each {each}")
-    return np.array([covariance_matrix(given[i], mean, f"{place}[{i}]") for i, mean in enumerate(means)])
+    return np.array([covariance_matrix(f"{place}[{i}]", given[i], mean) for i, mean in enumerate(means)])

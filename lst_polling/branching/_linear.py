@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lst_polling.branching._checks import Array
+from lst_polling.checks import Floats
 from lst_polling.errors import ModelError
 
 # A computed spectral radius this close to 1 cannot be told from 1, as that of a stochastic matrix shows.
@@ -15,7 +15,7 @@ MOST_SQUARINGS = 64
 BLOCK = 256
 
 
-def spectral_radius(matrix: Array) -> float:
+def spectral_radius(matrix: Floats) -> float:
     """The largest over the irreducible blocks: equal blocks in a row would make the whole problem ill-conditioned."""
     from scipy.sparse.csgraph import connected_components
 
@@ -24,7 +24,7 @@ def spectral_radius(matrix: Array) -> float:
     return float(max(np.abs(np.linalg.eigvals(block)).max() for block in blocks))
 
 
-def geometric_sum(left: Array, term: Array, right: Array | None = None) -> Array:
+def geometric_sum(left: Floats, term: Floats, right: Floats | None = None) -> Floats:
     """Sum of left^j term right^j over j >= 0, for a stable `left` and a stochastic `right`.
 
     Each squaring doubles the terms summed. Unlike elimination this never subtracts, so zeros stay exact and small
@@ -44,7 +44,7 @@ def geometric_sum(left: Array, term: Array, right: Array | None = None) -> Array
     raise ModelError("the powers of the offspring mean overflow; measure the types in units of more similar size")
 
 
-def power_series(matrix: Array, loading: Array, coefficients: Array) -> Array:
+def power_series(matrix: Floats, loading: Floats, coefficients: Floats) -> Floats:
     """Sum of matrix^j loading coefficients[j], by Horner's rule on blocks of lags."""
     powers = [loading]
     for _ in range(min(BLOCK, len(coefficients)) - 1):
@@ -58,7 +58,7 @@ def power_series(matrix: Array, loading: Array, coefficients: Array) -> Array:
     return total
 
 
-def solve_covariance(matrix: Array, excess: Array | None, source: Array, mean: Array) -> Array:
+def solve_covariance(matrix: Floats, excess: Floats | None, source: Floats, mean: Floats) -> Floats:
     """Solve X = matrix X matrix' + excess(X) + source; `excess` acts on the flattened X."""
     from scipy.linalg import solve_discrete_lyapunov
 

@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.branching._checks import SLACK, Array, covariance_matrix, deviations, non_negative, real_array, require
+from lst_polling.branching._checks import SLACK, covariance_matrix, deviations, signed_array, unsigned_array
 from lst_polling.branching._linear import geometric_sum, power_series, spectral_radius
 from lst_polling.branching.sequences import StationarySequence
+from lst_polling.checks import Floats, require
 from lst_polling.errors import ModelError
 
 # A function is checked on this many lags at once, and later on all that a recursion needs.
@@ -40,47 +41,47 @@ class Autocovariance(StationarySequence):
     """
 
     def __init__(self, mean: ArrayLike, autocovariance: ArrayLike | Callable[[int], ArrayLike]) -> None:
-        super().__init__(non_negative(mean, "mean"))
+        super().__init__(unsigned_array("mean", mean))
         self._function = autocovariance if callable(autocovariance) else None
         self._table = self._checked(autocovariance) if self._function is None else self._tabulate(FIRST_LAGS)
 
-    def _lagged(self, lag: int) -> Array:
+    def _lagged(self, lag: int) -> Floats:
         if lag < len(self._table):
             return self._table[lag]
         if self._function is None:
             return np.zeros(self._table[0].shape)
-        return real_array(self._function(lag), f"autocovariance({lag})").reshape(self._table[0].shape)
+        return signed_array(f"autocovariance({lag})", self._function(lag)).reshape(self._table[0].shape)
 
-    def _echo(self, matrix: Array, loading: Array) -> Array:
+    def _echo(self, matrix: Floats, loading: Floats) -> Floats:
         if self._function is not None:
             needed = lags_needed(matrix, loading @ np.sqrt(np.diagonal(self._table[0])))
             if needed > len(self._table):
                 self._table = self._tabulate(needed)
         return power_series(matrix, loading, self._table[1:])
 
-    def _tabulate(self, lags: int) -> Array:
+    def _tabulate(self, lags: int) -> Floats:
         assert self._function is not None
         return self._checked([self._function(lag) for lag in range(lags)])
 
-    def _checked(self, values: object) -> Array:
-        given = real_array(values, "autocovariance")
+    def _checked(self, values: object) -> Floats:
+        given = signed_array("autocovariance", values)
         size = len(self._mean)
         if given.shape[1:] != (size, size) and not (given.ndim == size == 1):
             wanted = "a number" if size == 1 else f"a matrix of shape {(size, size)}"
             raise ModelError(f"autocovariance has shape {given.shape}; it must give {wanted} for each lag 0, 1, 2, ...")
         table = given.reshape(-1, size, size)
-        spread = np.sqrt(np.diagonal(covariance_matrix(given[0], self._mean, "autocovariance[0]")))
+        spread = np.sqrt(np.diagonal(covariance_matrix("autocovariance[0]", given[0], self._mean)))
         require(
-            (np.abs(table) <= (1 + SLACK) * np.outer(spread, spread)).reshape(given.shape),
-            given,
             "autocovariance",
+            given,
+            (np.abs(table) <= (1 + SLACK) * np.outer(spread, spread)).reshape(given.shape),
             "that is no autocovariance, which is largest in size at lag 0: start with the variance",
         )
         require_positive_definite(table, complete=self._function is None)
         require(
-            (table >= -(1 + SLACK) * np.outer(self._mean, self._mean)).reshape(given.shape),
-            given,
             "autocovariance",
+            given,
+            (table >= -(1 + SLACK) * np.outer(self._mean, self._mean)).reshape(given.shape),
             "that is no autocovariance of a non-negative sequence: it must be at least minus the product of the means",
         )
         return table
@@ -105,7 +106,7 @@ class MeasuredSeries(StationarySequence):
     """
 
     def __init__(self, values: ArrayLike) -> None:
-        series = non_negative(values, "values")
+        series = unsigned_array("values", values)
         if series.ndim not in (1, 2) or len(series) < 2:
             raise ModelError(f"values has shape {series.shape}; it must hold two or more measurements, one in each row")
         super().__init__(np.asarray(series.mean(axis=0)))
@@ -114,10 +115,10 @@ class MeasuredSeries(StationarySequence):
         spectrum = np.fft.rfft(series.reshape(count, -1) - self._mean, padded, axis=0)
         self._table = np.fft.irfft(spectrum.conj()[:, :, None] * spectrum[:, None, :], padded, axis=0)[:count] / count
 
-    def _lagged(self, lag: int) -> Array:
+    def _lagged(self, lag: int) -> Floats:
         return self._table[lag] if lag < len(self._table) else np.zeros(self._table[0].shape)
 
-    def _echo(self, matrix: Array, loading: Array) -> Array:
+    def _echo(self, matrix: Floats, loading: Floats) -> Floats:
         wanted = round(FEWEST_RELAXATIONS / (1 - spectral_radius(matrix)))
         if len(self._table) < wanted:
             warnings.warn(
@@ -129,7 +130,7 @@ class MeasuredSeries(StationarySequence):
         return power_series(matrix, loading, self._table[1:])
 
 
-def lags_needed(matrix: Array, spread: Array) -> int:
+def lags_needed(matrix: Floats, spread: Floats) -> int:
     """A number of lags beyond which even perfect correlation would change no component by more than rounding."""
     whole = geometric_sum(matrix, spread)
     lags, power = FIRST_LAGS, np.linalg.matrix_power(matrix, FIRST_LAGS)
@@ -143,7 +144,7 @@ def lags_needed(matrix: Array, spread: Array) -> int:
     return lags
 
 
-def require_positive_definite(table: Array, complete: bool) -> None:
+def require_positive_definite(table: Floats, complete: bool) -> None:
     """Herglotz: the autocovariances are the sequences whose spectral density is nowhere negative.
 
     If the table is only the start of the sequence, the same holds for its Fejér mean.

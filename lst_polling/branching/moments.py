@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.branching._checks import Array, real_array
+from lst_polling.branching._checks import signed_array
+from lst_polling.checks import Floats
 from lst_polling.errors import ModelError
 
 
@@ -52,7 +53,7 @@ class Moments:
 
     def total(self, weights: ArrayLike | None = None) -> "Moments":
         """The moments of the sum of the components, each times its weight (1 by default)."""
-        factors = np.ones(len(self._mean)) if weights is None else np.atleast_1d(real_array(weights, "weights"))
+        factors = np.ones(len(self._mean)) if weights is None else np.atleast_1d(signed_array("weights", weights))
         if factors.shape != self._mean.shape:
             raise ModelError(f"weights has shape {factors.shape}; it must be {self._mean.shape}, one a component")
         return Moments(factors @ self._mean, factors @ self._covariance @ factors)
@@ -60,5 +61,5 @@ class Moments:
     def __repr__(self) -> str:
         return f"Moments(mean={self.mean()!r}, {'var' if self._scalar else 'cov'}={self.cov()!r})"
 
-    def _shaped(self, values: Array) -> Any:
+    def _shaped(self, values: Floats) -> Any:
         return values.item() if self._scalar else values.copy()

@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 
 from lst_polling.branching._checks import (
     SLACK,
-    Array,
     covariance_matrices,
     deviations,
     distribution,
-    non_negative,
-    real_array,
-    require,
+    signed_array,
+    unsigned_array,
 )
 from lst_polling.branching.moments import Moments
+from lst_polling.checks import Floats, require
 from lst_polling.errors import ModelError
 
 
@@ -39,26 +38,26 @@ class Offspring:
     Moments(mean=4.0, var=2.0)
     """
 
-    _mean: Array
+    _mean: Floats
     _scalar: bool
     # y -> sum_j y[j] variance[j]. A function, because the tensor of a named law would take types^3 numbers.
-    _noise: Callable[[Array], Array]
+    _noise: Callable[[Floats], Floats]
     # F(X) - mean X mean', as a matrix that acts on the flattened X; None for a branching process.
-    _excess: Array | None = None
+    _excess: Floats | None = None
 
     def __init__(self, mean: ArrayLike, variance: ArrayLike) -> None:
-        matrix = non_negative(mean, "offspring mean")
+        matrix = unsigned_array("offspring mean", mean)
         if matrix.ndim not in (0, 2):
             raise ModelError(
                 f"offspring mean has shape {matrix.shape}; it must be a number or a matrix, one column a parent type"
             )
         self._scalar = matrix.ndim == 0
         self._mean = np.atleast_2d(matrix)
-        given = real_array(variance, "offspring variance")
+        given = signed_array("offspring variance", variance)
         if given.ndim == 0 and given == 0:
             self._noise = self._no_noise
         else:
-            self._variances = covariance_matrices(given, self._mean.T, "offspring variance", "parent type")
+            self._variances = covariance_matrices("offspring variance", given, self._mean.T, "parent type")
             self._noise = self._tabulated_noise
 
     @staticmethod
@@ -71,9 +70,9 @@ class Offspring:
     @staticmethod
     def multinomial(probabilities: ArrayLike) -> "Offspring":
         """An individual of type j becomes one of type i with probability ``probabilities[i][j]``, or else leaves."""
-        offspring = Offspring(non_negative(probabilities, "probabilities"), 0)
+        offspring = Offspring(unsigned_array("probabilities", probabilities), 0)
         sums = offspring._mean.sum(axis=0)
-        require(sums <= 1 + SLACK, sums, "the sum of probabilities[:]", "a parent's column must sum to at most 1")
+        require("the sum of probabilities[:]", sums, sums <= 1 + SLACK, "a parent's column must sum to at most 1")
         offspring._mean /= np.maximum(sums, 1)
         offspring._noise = offspring._multinomial_noise
         return offspring
@@ -95,8 +94,8 @@ class Offspring:
         means, variances = [], []
         for parent, table in enumerate(tables):
             place = "laws" if table is laws else f"laws[{parent}]"
-            children = non_negative(list(table), f"{place}: children").reshape(len(table), -1)
-            weights = distribution(list(table.values()), len(table), f"{place}: probabilities")
+            children = unsigned_array(f"{place}: children", list(table)).reshape(len(table), -1)
+            weights = distribution(f"{place}: probabilities", list(table.values()), len(table))
             means.append(weights @ children)
             if len(means[-1]) != len(means[0]):
                 raise ModelError(f"{place} counts {len(means[-1])} types of children; laws[0] counts {len(means[0])}")
@@ -107,27 +106,27 @@ class Offspring:
 
     def given(self, parents: ArrayLike) -> Moments:
         """The moments of A(y) for the fixed amounts y = `parents`."""
-        amounts = np.atleast_1d(non_negative(parents, "parents"))
+        amounts = np.atleast_1d(unsigned_array("parents", parents))
         if amounts.shape != self._mean.shape[1:]:
             raise ModelError(f"parents has shape {amounts.shape}; it must be {self._mean.shape[1:]}, one a parent type")
         mean = self._mean @ amounts
         return Moments(mean[0] if self._scalar else mean, self._spread(amounts, np.outer(amounts, amounts)))
 
-    def _spread(self, mean: Array, second_moment: Array) -> Array:
+    def _spread(self, mean: Floats, second_moment: Floats) -> Floats:
         """E cov(A(Y) | Y), for a Y with the given E Y and E YY'."""
         noise = self._noise(mean)
         return noise if self._excess is None else noise + (self._excess @ second_moment.ravel()).reshape(noise.shape)
 
-    def _no_noise(self, parents: Array) -> Array:
+    def _no_noise(self, parents: Floats) -> Floats:
         return np.zeros((len(self._mean), len(self._mean)))
 
-    def _tabulated_noise(self, parents: Array) -> Array:
+    def _tabulated_noise(self, parents: Floats) -> Floats:
         return np.tensordot(parents, self._variances, axes=1)
 
-    def _poisson_noise(self, parents: Array) -> Array:
+    def _poisson_noise(self, parents: Floats) -> Floats:
         return np.diag(self._mean @ parents)
 
-    def _multinomial_noise(self, parents: Array) -> Array:
+    def _multinomial_noise(self, parents: Floats) -> Floats:
         noise = -(self._mean * parents) @ self._mean.T
         np.fill_diagonal(noise, (self._mean * (1 - self._mean)) @ parents)
         return noise
@@ -189,7 +188,7 @@ class SemiLinear(Offspring):
             raise ModelError("parts must be a list of one or more Offspring")
         if len(shapes := {part._mean.shape for part in parts}) > 1:
             raise ModelError(f"parts have mean matrices of shapes {sorted(shapes)}; they must all have the same types")
-        chances = distribution(weights, len(parts), "weights")
+        chances = distribution("weights", weights, len(parts))
         mean = np.tensordot(chances, [part._mean for part in parts], axes=1)
         variances = [
             np.tensordot(chances, [part._noise(unit) for part in parts], axes=1) for unit in np.eye(mean.shape[1])
@@ -207,10 +206,12 @@ class SemiLinear(Offspring):
         mixture._excess = np.tensordot(chances, excesses, axes=1)
         return mixture
 
-    def _evaluate(self, operator: Callable[[Any], ArrayLike], parents: Array) -> Array:
+    def _evaluate(self, operator: Callable[[Any], ArrayLike], parents: Floats) -> Floats:
         """F(yy'), checked to be a second moment of something with mean `mean @ y`."""
         square, mean = np.outer(parents, parents), self._mean @ parents
-        value = np.atleast_2d(real_array(operator(square.item() if self._scalar else square), "the value of operator"))
+        value = np.atleast_2d(
+            signed_array("the value of operator", operator(square.item() if self._scalar else square))
+        )
         if value.shape != (len(mean), len(mean)):
             raise ModelError(f"operator returned shape {value.shape}; it must return shape {(len(mean), len(mean))}")
         units = np.outer(deviations(value), deviations(value))

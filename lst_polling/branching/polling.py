@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from lst_polling.branching._checks import covariance_matrix, integer, number
+from lst_polling.branching._checks import covariance_matrix, integer
 from lst_polling.branching._linear import CRITICAL
 from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring
 from lst_polling.branching.recursion import stationary_moments
 from lst_polling.branching.sequences import LinearImage, StationarySequence, checked_sequence
+from lst_polling.checks import non_negative
 from lst_polling.errors import ModelError, UnstableSystemError
 
 
@@ -95,11 +96,11 @@ def symmetric_polling(
     >>> round(queue.cycle_time.mean(), 6), round(queue.mean_customer_wait, 6)
     (3.25, 5.643961)
     """
-    if (queues := integer(queues, "queues")) < 1:
+    if (queues := integer("queues", queues)) < 1:
         raise ModelError(f"queues is {queues}; it must be at least 1")
     if discipline not in ("gated", "exhaustive"):
         raise ModelError(f'discipline is {discipline!r}; it must be "gated" or "exhaustive"')
-    load, variance = number(input_mean, "input_mean"), number(input_variance, "input_variance")
+    load, variance = non_negative("input_mean", input_mean), non_negative("input_variance", input_variance)
     if load == 0 < variance:
         raise ModelError(f"input_variance is {variance:.12g}; it must be 0, as input_mean is 0")
     require_load_below_one(queues * load, "queues * input_mean")
@@ -147,8 +148,8 @@ def gated_vacation_queue(
     >>> round(queue.mean_customer_wait, 6)
     5.666667
     """
-    rate, mean = number(arrival_rate, "arrival_rate"), number(service_mean, "service_mean")
-    variance = covariance_matrix(service_variance, np.array([mean]), "service_variance").item()
+    rate, mean = non_negative("arrival_rate", arrival_rate), non_negative("service_mean", service_mean)
+    variance = covariance_matrix("service_variance", service_variance, np.array([mean])).item()
     require_load_below_one(rate * mean, "arrival_rate * service_mean")
     mean_walk(vacations, "vacations")
     queue = symmetric_polling(

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.branching._checks import SLACK, distribution, non_negative, probability, require
+from lst_polling.branching._checks import SLACK, distribution, probability, unsigned_array
 from lst_polling.branching._linear import CRITICAL, spectral_radius
 from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring, SemiLinear
 from lst_polling.branching.recursion import stationary_moments
 from lst_polling.branching.sequences import StationarySequence, checked_sequence
+from lst_polling.checks import require
 from lst_polling.errors import ModelError, UnstableSystemError
 
 
@@ -35,13 +36,13 @@ def infinite_server_queue(
     >>> phases.mean(), round(phases.total().var(), 12)
     (array([ 6., 12.]), 18.0)
     """
-    moves = non_negative(transition, "transition")
+    moves = unsigned_array("transition", transition)
     square = np.atleast_2d(moves)
     phases = len(square)
     if moves.shape not in ((), (phases, phases)):
         raise ModelError(f"transition has shape {moves.shape}; it must be a number or a square matrix")
     sums = square.sum(axis=1)
-    require(sums <= 1 + SLACK, sums, "the sum of transition", "a phase's row must sum to at most 1")
+    require("the sum of transition", sums, sums <= 1 + SLACK, "a phase's row must sum to at most 1")
     if (radius := spectral_radius(square)) >= CRITICAL:
         raise UnstableSystemError(
             f"transition has spectral radius {radius:.10g}, so some customers never leave; "
@@ -50,7 +51,7 @@ def infinite_server_queue(
     if initial is None:
         checked_sequence(arrivals, phases, "arrivals", "one number for each phase, unless `initial` is given")
     else:
-        first_phase = Offspring.multinomial(distribution(initial, phases, "initial")[:, None])
+        first_phase = Offspring.multinomial(distribution("initial", initial, phases)[:, None])
         arrivals = checked_sequence(arrivals, 1, "arrivals", "as `initial` picks the phases").compound(first_phase)
     return stationary_moments(Offspring.multinomial(moves.T), arrivals)
 
@@ -84,8 +85,8 @@ def delay_tolerant_network(
     >>> delay_tolerant_network(poisson, stay_with_copy=0.75, stay_without_copy=0.5, meeting=0.5).mean()
     array([4., 4.])
     """
-    keeps, stays = probability(stay_with_copy, "stay_with_copy"), probability(stay_without_copy, "stay_without_copy")
-    meets, sends = probability(meeting, "meeting"), probability(transmission, "transmission")
+    keeps, stays = probability("stay_with_copy", stay_with_copy), probability("stay_without_copy", stay_without_copy)
+    meets, sends = probability("meeting", meeting), probability("transmission", transmission)
     if keeps >= CRITICAL:
         raise UnstableSystemError(f"stay_with_copy is {keeps:.10g}, so copies pile up; it must be below 1")
     if stays * (1 - meets * sends) >= CRITICAL:

@@ -4,11 +4,11 @@ import reprlib
 
 import numpy as np
 
-from lst_polling.branching._checks import Array
 from lst_polling.branching._linear import CRITICAL, geometric_sum, solve_covariance, spectral_radius
 from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring
 from lst_polling.branching.sequences import StationarySequence, checked_sequence
+from lst_polling.checks import Floats
 from lst_polling.errors import ModelError, UnstableSystemError
 
 
@@ -52,7 +52,7 @@ def stationary_moments(offspring: Offspring, immigration: StationarySequence) ->
     return Moments(mean[0] if offspring._scalar else mean, covariance)
 
 
-def require_finite_variance(matrix: Array, excess: Array, mean: Array) -> None:
+def require_finite_variance(matrix: Floats, excess: Floats, mean: Floats) -> None:
     if (radius := spectral_radius(np.kron(matrix, matrix) + excess)) >= CRITICAL:
         raise UnstableSystemError(
             f"the offspring's second-moment operator F has spectral radius {radius:.10g}; it must be below 1 for a "

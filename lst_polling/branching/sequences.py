@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.branching._checks import Array, covariance_matrices, covariance_matrix, integer, non_negative
+from lst_polling.branching._checks import covariance_matrices, covariance_matrix, integer, unsigned_array
 from lst_polling.branching._linear import geometric_sum
 from lst_polling.branching.offspring import Offspring
+from lst_polling.checks import Floats
 from lst_polling.errors import ModelError
 from lst_polling.markov import stationary_distribution, stochastic_matrix
 
@@ -20,7 +21,7 @@ class StationarySequence(ABC):
     The base of `Independent`, `Autocovariance`, `MarkovModulated` and `MeasuredSeries`.
     """
 
-    def __init__(self, mean: Array) -> None:
+    def __init__(self, mean: Floats) -> None:
         if mean.ndim > 1:
             raise ModelError(f"mean has shape {mean.shape}; it must be a number or a vector")
         self._scalar = mean.ndim == 0
@@ -32,7 +33,7 @@ class StationarySequence(ABC):
 
     def autocovariance(self, lag: int) -> Any:
         """cov(B_0, B_lag): a float, or the matrix with cov(B_0[i], B_lag[j]) at [i, j]."""
-        lag = integer(lag, "lag")
+        lag = integer("lag", lag)
         matrix = self._lagged(lag) if lag >= 0 else self._lagged(-lag).T
         return matrix.item() if self._scalar else matrix.copy()
 
@@ -53,11 +54,11 @@ class StationarySequence(ABC):
         return LinearImage(self, offspring._mean, noise, scalar=offspring._scalar)
 
     @abstractmethod
-    def _lagged(self, lag: int) -> Array:
+    def _lagged(self, lag: int) -> Floats:
         """The matrix cov(B_0, B_lag), for lag >= 0."""
 
     @abstractmethod
-    def _echo(self, matrix: Array, loading: Array) -> Array:
+    def _echo(self, matrix: Floats, loading: Floats) -> Floats:
         """Sum of matrix^j loading cov(B_0, B_(j+1)) over j >= 0: cov(Y_n, B_n) if Y' = matrix Y + loading B."""
 
 
@@ -76,13 +77,13 @@ class Independent(StationarySequence):
     """
 
     def __init__(self, mean: ArrayLike, variance: ArrayLike) -> None:
-        super().__init__(non_negative(mean, "mean"))
-        self._covariance = covariance_matrix(variance, self._mean, "variance")
+        super().__init__(unsigned_array("mean", mean))
+        self._covariance = covariance_matrix("variance", variance, self._mean)
 
-    def _lagged(self, lag: int) -> Array:
+    def _lagged(self, lag: int) -> Floats:
         return self._covariance if lag == 0 else np.zeros(self._covariance.shape)
 
-    def _echo(self, matrix: Array, loading: Array) -> Array:
+    def _echo(self, matrix: Floats, loading: Floats) -> Floats:
         return np.zeros(loading.shape)
 
 
@@ -108,7 +109,7 @@ class MarkovModulated(StationarySequence):
     def __init__(self, transition: ArrayLike, means: ArrayLike, variances: ArrayLike) -> None:
         self._transition = stochastic_matrix(transition)
         law = stationary_distribution(self._transition)
-        given = non_negative(means, "means")
+        given = unsigned_array("means", means)
         if given.ndim not in (1, 2) or len(given) != len(law):
             raise ModelError(
                 f"means has shape {given.shape}; it must hold {len(law)} numbers or vectors, one for each state"
@@ -117,29 +118,29 @@ class MarkovModulated(StationarySequence):
         levels = given.reshape(len(law), -1)
         self._centred = levels - self._mean
         self._weighted = self._centred.T * law
-        self._within = np.tensordot(law, covariance_matrices(variances, levels, "variances", "state"), axes=1)
+        self._within = np.tensordot(law, covariance_matrices("variances", variances, levels, "state"), axes=1)
 
-    def _lagged(self, lag: int) -> Array:
+    def _lagged(self, lag: int) -> Floats:
         between = self._weighted @ np.linalg.matrix_power(self._transition, lag) @ self._centred
         return between + self._within if lag == 0 else between
 
-    def _echo(self, matrix: Array, loading: Array) -> Array:
+    def _echo(self, matrix: Floats, loading: Floats) -> Floats:
         return geometric_sum(matrix, loading @ self._weighted @ self._transition, self._transition) @ self._centred
 
 
 class LinearImage(StationarySequence):
     """loading @ source_n, plus noise of mean 0 that is uncorrelated with everything else."""
 
-    def __init__(self, source: StationarySequence, loading: Array, noise: Array, scalar: bool = False) -> None:
+    def __init__(self, source: StationarySequence, loading: Floats, noise: Floats, scalar: bool = False) -> None:
         mean = loading @ source._mean
         super().__init__(mean.reshape(()) if scalar else mean)
         self._source, self._loading, self._noise = source, loading, noise
 
-    def _lagged(self, lag: int) -> Array:
+    def _lagged(self, lag: int) -> Floats:
         image = self._loading @ self._source._lagged(lag) @ self._loading.T
         return image + self._noise if lag == 0 else image
 
-    def _echo(self, matrix: Array, loading: Array) -> Array:
+    def _echo(self, matrix: Floats, loading: Floats) -> Floats:
         return self._source._echo(matrix, loading @ self._loading) @ self._loading.T
 
 

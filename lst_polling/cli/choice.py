@@ -1,14 +1,20 @@
 """The options that choose a distribution and its accuracy, for every command that needs one."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from lst_polling.errors import ModelError
-from lst_polling.model.offers import OFFERS
+
+
+def _some_workers(jobs: int) -> int:
+    if not jobs:
+        raise ModelError("--jobs is 0; it must be a number of workers, or -1 for all cores")
+    return jobs
+
 
 ModelArgument = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A model file, or the name of a shipped example.", readable=False)
@@ -51,7 +57,9 @@ MethodOption = Annotated[str, typer.Option("--method", metavar="NAME", help="aut
 DigitsOption = Annotated[
     int | None, typer.Option("--digits", metavar="N", help="Compute to this many digits, in arbitrary precision.")
 ]
-JobsOption = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Workers; -1 means all cores.")]
+JobsOption = Annotated[
+    int, typer.Option("--jobs", "-j", metavar="N", help="Workers; -1 means all cores.", callback=_some_workers)
+]
 
 
 def is_result_file(path: Path) -> bool:
@@ -67,6 +75,8 @@ def model_path(model: Path) -> Path:
 
     if not os.path.isfile(model) and str(model) in examples.names():
         model = examples.path(str(model))
+    if is_result_file(model):
+        raise ModelError(f"{model}: it is the result file of a study, not a model; see it with export or plot")
     if not os.path.exists(os.path.expanduser(model)):
         shipped = f"the shipped example is called {model.stem}" if model.stem in examples.names() else "check the path"
         raise ModelError(f"{model}: there is no such file; {shipped}")
@@ -82,61 +92,22 @@ def open_model(model: Path) -> Any:
 
 def queue_names(names: Sequence[str], given: Sequence[str]) -> list[str]:
     """Commas separate queues, unless the whole is the name of one."""
-    from lst_polling.model.schema import suggest
-
-    if not given and len(names) > 1:
-        raise ModelError(f"--queue is missing; {suggest('', names)}")
-    return [name for text in given for name in ([text] if text.strip() in names else text.split(","))] or [names[0]]
+    return [name for text in given for name in ([text] if text.strip() in names else text.split(","))]
 
 
-def _station(names: Sequence[str], entry: str, part: str) -> tuple[str, str]:
-    """A retrial queue may bring its own part, as in port:orbit."""
-    name, _, own = entry.rpartition(":")
-    return (name, own) if entry.strip() not in names and name.strip() in names else (entry, part)
+def queue_options(names: Sequence[str], given: Sequence[str] | None) -> dict[str, Any]:
+    queues = queue_names(names, given or ())
+    return {"queues": queues} if len(queues) > 1 else {"queue": queues[0] if queues else None}
 
 
-def offered(system: Any, of: str | None, options: Iterable[str]) -> str:
-    """What --of names. An option that does not apply to it is an error."""
-    from lst_polling.model.schema import keyword, quoted, suggest
+def select(model: Any, queue: Sequence[str] | None = None, **options: Any) -> Any:
+    """The `Selection` that these options make."""
+    from lst_polling.model.selection import Selection
 
-    offers = OFFERS[system._model.key]
-    if (what := keyword(of or next(iter(offers))).removeprefix("joint_")) not in offers:
-        raise ModelError(f"--of is {quoted(of)}, which this model does not offer; {suggest(of, offers)}")
-    for name in options:
-        if name not in offers[what]:
-            raise ModelError(f"--{name} does not apply to {what} in this model; remove it")
-    return what
+    return Selection(model, queue_options(model.names, queue) | options, "--")
 
 
-def distribution(
-    system: Any,
-    of: str | None = None,
-    queue: Sequence[str] | None = None,
-    at: str | None = None,
-    part: str | None = None,
-    visit: int | None = None,
-) -> Any:
-    """The distribution that these options choose."""
-    from lst_polling.model.epochs import which_visit
-
-    given = {"queue": queue or None, "at": at, "part": part, "visit": visit}
-    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    if (what := offered(system, of, options)) == "sojourn_time":
+def distribution(system: Any, **options: Any) -> Any:
+    if (chosen := select(system._model, **options)).of == "sojourn_time":
         raise ModelError("only the mean of the sojourn time is known; ask eval for it")
-    model = system._model
-    accepted = OFFERS[model.key][what]
-    if "queue" not in accepted:
-        return getattr(system, what)(**options)
-    queues: list[Any] = queue_names(system.names, options.pop("queue", ()))
-    if "part" in accepted:
-        queues = [_station(system.names, entry, options.get("part", "all")) for entry in queues]
-        options.pop("part", None)
-        if len(queues) == 1:
-            return system.queue_length(queues[0][0], part=queues[0][1], **options)
-    if len(queues) == 1:
-        if "visit" in accepted:  # the system's own message would name the Python argument
-            which_visit(model, model.index(queues[0]), visit, what, "--visit {}")
-        return getattr(system, what)(queues[0], **options)
-    if "queues" not in accepted:
-        raise ModelError(f"{what} has no joint distribution; name one queue")
-    return getattr(system, f"joint_{what}")(queues, **options)
+    return chosen.distribution(system)

@@ -7,6 +7,7 @@ import typer
 from lst_polling.cli import choice
 from lst_polling.cli.output import Format, FormatOption, print_rows
 from lst_polling.cli.points import number_lists
+from lst_polling.errors import ModelError
 from lst_polling.layout import printable
 
 _QUANTITY = (
@@ -50,11 +51,14 @@ def evaluate(
     from lst_polling.cli import quantities
     from lst_polling.model.schema import keyword
 
-    if keyword(quantity) == "mean" and keyword(of) == "sojourn_time":
-        given = {"at": at, "part": part, "visit": visit, "x": x, "grid": grid or None, "tol": tol, "digits": digits}
-        choice.offered(system, of, [name for name, value in given.items() if value is not None])
-        show(quantities.mean_sojourn(system, choice.queue_names(system.names, queue) if queue else []), form)
-        return
-    distribution = choice.distribution(system, of, queue, at, part, visit)
+    which = {"of": of, "at": at, "part": part, "visit": visit}
     accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
+    if keyword(quantity) == "mean" and keyword(of) == "sojourn_time":
+        queues = [[name] for name in choice.queue_names(system.names, queue or ())] or [[]]
+        names = [name for one in queues for name, _ in choice.select(system._model, one, **which).stations]
+        if lists or grid:
+            raise ModelError("the mean takes no --x or --grid; remove it")
+        show(quantities.mean_sojourn(system, names, accuracy), form)
+        return
+    distribution = choice.distribution(system, queue=queue, **which)
     show(quantities.evaluate(distribution, keyword(quantity), lists, grid, accuracy), form)

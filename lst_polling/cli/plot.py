@@ -56,8 +56,8 @@ def _figure(size: tuple[float, float]) -> Any:
 
 def _study(file: Path, measure: str | None = None, where: list[str] | None = None, **options: Any) -> Any:
     from lst_polling import limits, plots
-    from lst_polling.distributions.drawing.sweeps import SIZE
     from lst_polling.studies import Results
+    from lst_polling.studies.drawing import SIZE
 
     results, fixed = Results(file), {}
     for entry in where or ():
@@ -83,6 +83,8 @@ def _distributions(file: Path, each: bool, which: dict[str, Any]) -> list[Any]:
     system = choice.open_model(file)
     if not each:
         return [choice.distribution(system, **which)]
+    if "total" in which.get("of", "").lower():
+        _refuse({"each": None}, "a total")
     names = choice.queue_names(system.names, which.pop("queue", system.names))
     limits.check("the number of curves", len(names), _CURVES, "name some with --queue")
     return [choice.distribution(system, queue=[name], **which) for name in names]

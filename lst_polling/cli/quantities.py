@@ -12,7 +12,6 @@ import numpy as np
 
 from inversion import AccuracyWarning, Estimate
 from lst_polling import limits
-from lst_polling.cli.app import warn
 from lst_polling.cli.points import check_count
 from lst_polling.distributions.results import plain
 from lst_polling.errors import ModelError
@@ -43,7 +42,7 @@ _MEANINGS = {
 _AT_POINTS = {"pdf": "x", "pmf": "x", "cdf": "x", "sf": "x", "logsf": "x", "ppf": "q", "isf": "q", "lst": "s"}
 
 
-class Results(NamedTuple):
+class Printout(NamedTuple):
     title: str
     columns: Sequence[str]
     rows: Iterable[Sequence[Any]]
@@ -67,7 +66,7 @@ def _estimate(distribution: Any, quantity: str, points: Any, accuracy: dict[str,
     return replace(found, value=[z.real for z in found.value]) if quantity == "lst" else found
 
 
-def _at_points(distribution: Any, quantity: str, lists: Lists, grid: bool, accuracy: dict[str, Any]) -> Results:
+def _at_points(distribution: Any, quantity: str, lists: Lists, grid: bool, accuracy: dict[str, Any]) -> Printout:
     names, axis, digits = getattr(distribution, "names", ()), _AT_POINTS[quantity], accuracy.get("digits")
     given = [[str(x) if digits and x.is_finite() else float(x) for x in numbers] for numbers in lists]
     places: Iterable[Sequence[Decimal]] = lists
@@ -89,12 +88,10 @@ def _at_points(distribution: Any, quantity: str, lists: Lists, grid: bool, accur
     else:
         found = _estimate(distribution, quantity, given, accuracy)
     converged = np.ravel(found.converged).tolist()
-    if missed := converged.count(False):
-        count = f"{missed} of {len(converged)} values" if len(converged) > 1 else "the value"
-        warn(f"{count} missed the tolerance: {found.reason}")
+    plain(f"{quantity} of the {distribution.label}", found)
     results = zip(places, np.ravel(found.value), np.ravel(found.error), converged, strict=True)
     rows = ([*map(_label, at), _shown(value, digits), float(error), met] for at, value, error, met in results)
-    return Results("", [*([f"{axis}_{name}" for name in names] or [axis]), *RESULT], rows)
+    return Printout("", [*([f"{axis}_{name}" for name in names] or [axis]), *RESULT], rows)
 
 
 def watched(compute: Callable[[], Any]) -> tuple[Any, bool]:
@@ -107,58 +104,63 @@ def watched(compute: Callable[[], Any]) -> tuple[Any, bool]:
     return result, not any(warning.category is AccuracyWarning for warning in caught)
 
 
+def _row(what: str, found: Estimate) -> list[Any]:
+    return [float(plain(what, found)), float(found.error), bool(found.converged)]
+
+
 def moment_row(distribution: Any, quantity: str, order: int = 1) -> list[Any]:
     """The value, the error and the verdict of "mean", "var", "std" or "moment"."""
     found = distribution.estimate(quantity, order if quantity == "moment" else None)
-    return [float(plain(f"{quantity} of the {distribution.label}", found)), float(found.error), bool(found.converged)]
+    return _row(f"{quantity} of the {distribution.label}", found)
 
 
-def _moments(distribution: Any, orders: Sequence[Decimal]) -> Results:
+def _moments(distribution: Any, orders: Sequence[Decimal]) -> Printout:
     for order in orders:
         if not 0 <= order <= limits.MOMENT_ORDER or order % 1:
             raise ModelError(f"--x has {order}; the order of a moment is a whole number, 0 to {limits.MOMENT_ORDER}")
-    return Results("", ["order", *RESULT], [[k, *moment_row(distribution, "moment", k)] for k in map(int, orders)])
+    return Printout("", ["order", *RESULT], [[k, *moment_row(distribution, "moment", k)] for k in map(int, orders)])
 
 
-def _without_points(distribution: Any, quantity: str) -> Results:
+def _without_points(distribution: Any, quantity: str) -> Printout:
     names = getattr(distribution, "names", ())
     if quantity in ("cov", "corr"):
         found, pairs = distribution.estimate(quantity), itertools.product(enumerate(names), repeat=2)
         matrix = plain(f"{quantity} of the {distribution.label}", found)
         rows = [[a, b, matrix[i, j], found.error[i, j], bool(found.converged[i, j])] for (i, a), (j, b) in pairs]
-        return Results("", ["queue", "with", *RESULT], rows)
+        return Printout("", ["queue", "with", *RESULT], rows)
     if quantity == "support":
-        return Results("", ["low", "high"], [distribution.support()])
+        return Printout("", ["low", "high"], [distribution.support()])
     if quantity == "decay_rate":
-        return Results("", ["value"], [[distribution.decay_rate()]])
+        return Printout("", ["value"], [[distribution.decay_rate()]])
     if names:
-        return Results("", ["queue", *RESULT], [[n, *moment_row(distribution.marginal(n), quantity)] for n in names])
-    return Results("", RESULT, [moment_row(distribution, quantity)])
+        return Printout("", ["queue", *RESULT], [[n, *moment_row(distribution.marginal(n), quantity)] for n in names])
+    return Printout("", RESULT, [moment_row(distribution, quantity)])
 
 
-def _atoms(distribution: Any, ends: Sequence[Decimal], accuracy: dict[str, Any]) -> Results:
+def _atoms(distribution: Any, ends: Sequence[Decimal], accuracy: dict[str, Any]) -> Printout:
     if len(ends) > 1:
         raise ModelError("for atoms, --x is the one point up to which they are listed; give one number")
     (places, masses), met = watched(lambda: distribution.atoms(*map(float, ends), **accuracy))
     rows = [[float(x), _shown(mass, accuracy.get("digits")), met] for x, mass in zip(places, masses, strict=True)]
-    return Results("", ["x", "value", "converged"], rows)
+    return Printout("", ["x", "value", "converged"], rows)
 
 
-def mean_sojourn(system: Any, queues: Sequence[str]) -> Results:
+def _refuse_accuracy(accuracy: dict[str, Any], quantity: str) -> None:
+    for name in (name for name in ("tol", "digits", "method") if accuracy.get(name) not in (None, "auto")):
+        raise ModelError(f"--{name} does not apply to {quantity}, which comes in double precision; remove it")
+
+
+def mean_sojourn(system: Any, names: Sequence[str], accuracy: dict[str, Any]) -> Printout:
     """A row for each of the queues of a retrial system or, if none is named, one for all customers."""
-    from lst_polling.studies.evaluation import sojourn
-
-    names = [system.names[system._model.index(queue)] for queue in queues]
-    cells = [sojourn(system, [name]) for name in names] or [sojourn(system, [])]
-    for message in {cell.message for cell in cells} - {""}:
-        warn(f"the mean sojourn time missed the tolerance: {message}")
-    rows = [[cell.value, cell.error, cell.status == "ok"] for cell in cells]
+    _refuse_accuracy(accuracy, "mean")
+    title = "The mean sojourn time"
     if not names:
-        return Results("The mean sojourn time over all customers", RESULT, rows)
-    return Results("The mean sojourn time", ["queue", *RESULT], [[n, *row] for n, row in zip(names, rows, strict=True)])
+        return Printout(f"{title} over all customers", RESULT, [_row(title.lower(), system.sojourn_estimate())])
+    rows = [[name, *_row(title.lower(), system.sojourn_estimate(name))] for name in names]
+    return Printout(title, ["queue", *RESULT], rows)
 
 
-def evaluate(distribution: Any, quantity: str, lists: Lists, grid: bool, accuracy: dict[str, Any]) -> Results:
+def evaluate(distribution: Any, quantity: str, lists: Lists, grid: bool, accuracy: dict[str, Any]) -> Printout:
     """`lists` holds the numbers of each --x."""
     joint, flat = hasattr(distribution, "names"), [x for numbers in lists for x in numbers]
     offered = [name for name in _MEANINGS if hasattr(distribution, name) or name in ("var", "std")]
@@ -174,9 +176,8 @@ def evaluate(distribution: Any, quantity: str, lists: Lists, grid: bool, accurac
         results = _at_points(distribution, quantity, lists, grid, accuracy)
     elif quantity == "atoms":
         results = _atoms(distribution, flat, accuracy)
-    elif unused := [name for name in ("tol", "digits") if accuracy.get(name) is not None]:
-        raise ModelError(f"--{unused[0]} does not apply to {quantity}, which comes in double precision; remove it")
     else:
+        _refuse_accuracy(accuracy, quantity)
         results = _moments(distribution, flat) if quantity == "moment" else _without_points(distribution, quantity)
     meaning = _MEANINGS[quantity] + " in every coordinate" * (joint and quantity in ("pmf", "cdf", "sf"))
     link = ", where X is" if " X" in meaning or "(X" in meaning else " of"

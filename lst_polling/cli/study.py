@@ -85,6 +85,8 @@ def export(
 
     It also works while the study runs, and then gives the cases that are finished.
     """
+    from lst_polling.files.decoding import naming
+    from lst_polling.files.writing import replacing
     from lst_polling.studies import Results
 
     results = Results(file)
@@ -94,10 +96,10 @@ def export(
         print_rows(results.columns, rows, form)
     elif form == Format.TABLE:
         raise ModelError("--out takes the formats csv and json; choose one of them")
-    elif choice.is_result_file(out):
+    elif choice.is_result_file(out.expanduser()):
         raise ModelError(f"{out} is a result file, and was left as it is; give --out another name")
     else:
-        with out.open("w", encoding="utf-8", newline="") as stream:
+        with naming(out), replacing(out.expanduser()) as stream:
             (write_csv if form == Format.CSV else write_json)(stream, results.columns, rows)
     if finished < results.cases:
         note(f"the study is not finished: these are {finished:,} of its {results.cases:,} cases")
@@ -153,19 +155,19 @@ def size(
     from joblib import parallel_config
 
     from lst_polling import studies
-    from lst_polling.distributions.results import checked
+    from lst_polling.model.schema import keyword
     from lst_polling.studies.study import starting_point
 
     if (at_most is None) == (at_least is None):
         raise ModelError("give the target with either --at-most or --at-least")
     model = choice.model_path(model)
-    names = starting_point(model)[0].names if any("," in text for text in queue or ()) else []
-    queues = [name for text in queue or () for name in ([text] if text.strip() in names else text.split(","))]
-    which = {"queues": queues} if len(queues) > 1 else {"queue": queues[0] if queues else None}
-    options = {"of": of, "at": at, "part": part, "visit": visit, "tol": tol, "method": method, "digits": digits}
-    measure = {"quantity": quantity, "x": _numbers("--x", x), **which, **options}
+    base, which = starting_point(model)[0], {"of": of, "at": at, "part": part, "visit": visit}
+    if keyword(quantity) != "load":
+        choice.select(base, queue, **which)  # for messages that name the options as they were typed
+    measure = {"quantity": quantity, "x": _numbers("--x", x), "tol": tol, "method": method, "digits": digits}
+    measure |= choice.queue_options(base.names, queue) | which
     ends = _numbers("--between", between)
-    with parallel_config(n_jobs=checked({"n_jobs": jobs}).n_jobs):
+    with parallel_config(n_jobs=jobs):
         found = studies.size(model, parameter, measure, at_most=at_most, at_least=at_least, between=ends, side=side)
     status = "ok" if found.measure.converged else "inaccurate"
     row = parameter, found.side, found.value, found.error, found.measure.value, found.limit, status

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, apply, epsilon, magnitude
+from inversion.arithmetic import Numbers, apply, epsilon, magnitude, reals
 from inversion.euler import euler
 from inversion.line import windows
 from inversion.methods import METHODS
@@ -21,7 +21,6 @@ from lst_polling.distributions.results import known, rejudge
 from lst_polling.distributions.ripples import Ripples
 from lst_polling.distributions.shifts import Shift
 from lst_polling.model.elementary import expm1
-from lst_polling.transforms.arithmetic import reals
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Quantity, Values
 from lst_polling.transforms.structure import Structure
@@ -36,6 +35,12 @@ _LATTICE_STEPS = 1 << 18
 
 def node_budget(quantity: Quantity, context: Any) -> int:
     return 1 << min(max(int(math.log2(_SECONDS / quantity.seconds(context))), 11), 17)
+
+
+def effort_at(nodes: Numbers, options: Options, tolerance: float | None) -> Effort:
+    """Talbot's contour leaves the region where the expectation exists, and needs the transform continued."""
+    left = options.method == "talbot" and bool((apply("real", nodes, options.context) < 0).any())
+    return Effort(tolerance, options.n_jobs, strict=not left)
 
 
 class Care(IntEnum):
@@ -58,6 +63,8 @@ class Ask(NamedTuple):
     """The result is divided by exp(abscissa y + offset)."""
     patient: bool = True
     depth: float = 0.0
+    nodes: int = 1 << 17
+    """No line is refined beyond so many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +92,14 @@ class Curve:
     def _problem(self, ask: Ask, sampler: Sampler) -> Problem:
         options, falling = ask.options, ask.kind == "sf" and not ask.shift.abscissa
         budget = node_budget(self.quantity, options.context) if ask.care > Care.HASTY else 1 << 11
+        budget = min(budget, ask.nodes)
         return Problem(sampler, ask.target, options.tol, options.context, budget, ask.patient, falling, ask.depth)
 
     def _values(self, ask: Ask, s: Numbers) -> tuple[Numbers, Values]:
         """The nodes moved by the shift, and the transform there."""
         options, moved = ask.options, s + ask.shift.abscissa
-        left = options.method == "talbot" and bool((apply("real", s, options.context) < 0).any())
         tolerance = options.tol * math.exp(-ask.depth - 16) if ask.depth else None
-        effort, key = Effort(tolerance, options.n_jobs, strict=not left), (options.context, ask.shift, len(s), s[-1])
+        effort, key = effort_at(s, options, tolerance), (options.context, ask.shift, len(s), s[-1])
         values = self._kept.get(key) or self.transform(moved, effort, ask.shift.offset)
         if (options.context or self.step) and len(s) <= 1 << 17:
             self._kept[key] = values

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, apply, epsilon, magnitude, new_context
+from inversion.arithmetic import Numbers, apply, epsilon, magnitude, new_context, reals
 from inversion.line import windows
 from inversion.problem import Outcome, Status
 from lst_polling.distributions.curve import Ask, Care, Curve
 from lst_polling.distributions.shifts import Profile, Shift
-from lst_polling.transforms.arithmetic import reals
 from lst_polling.transforms.engine import is_compilable
 
-_PRECISE_SECONDS = 40.0
+_PRECISE_SECONDS = 60.0
 """How long a call may take, in the engine's model of the cost, when it raises the precision by itself."""
 _DEPTHS = 12, 30, 80
 """The decades below the scale of the transform that it then reaches, in turn."""
@@ -40,7 +39,7 @@ class Scaled:
 def _shifted(curve: Curve, ask: Ask, shift: Shift, y: Numbers, where: Any, result: Scaled) -> None:
     found, old = curve.invert(ask._replace(shift=shift), y[where]), result.outcome
     exponent = y[where] * shift.abscissa + shift.offset
-    found.error += 2 * epsilon(ask.options.context) * (magnitude(exponent) + 2 * shift.offset) * magnitude(found.value)
+    found.error += shift.rounding(exponent, ask.options.context) * magnitude(found.value)
     if ask.kind == "sf":  # by Chernoff's bound it lies between 0 and 1
         found.value[found.error > 1], found.error[found.error > 1] = 0 * exponent[0] + 0.5, 0.5
     better = np.log(found.error) + exponent.astype(float) < np.log(old.error[where])
@@ -53,19 +52,19 @@ def _shifted(curve: Curve, ask: Ask, shift: Shift, y: Numbers, where: Any, resul
 
 def _precisely(curve: Curve, ask: Ask, y: Numbers, outcome: Outcome, where: Any) -> None:
     """A heavy tail cannot be shifted. It lies far below its transform's scale, so only more digits reach it."""
-    digits, seconds, options = -math.log10(ask.options.tol), 0.0, ask.options
+    digits, seconds, options = -math.log10(ask.options.tol), _PRECISE_SECONDS, ask.options
     for decades in _DEPTHS:
         if not len(where := where[outcome.status[where] != Status.CONVERGED]):
             return
         context, plain = new_context(math.ceil(1.5 * digits) + 8 + decades), y[where].astype(float)
-        spans = sum(plain[group[-1]] / plain[group[0]] + 0.8 for group in windows(plain))
-        seconds += (
-            2.1 * (1.5 * digits + 5 + decades) * spans * curve.quantity.seconds(context, options.tol * 10.0**-decades)
-        )
-        if seconds > _PRECISE_SECONDS:
+        spans = [plain[group[-1]] / plain[group[0]] + 0.8 for group in windows(plain)]
+        least = 2.1 * (1.5 * digits + 5 + decades) * sum(spans)
+        each = curve.quantity.seconds(context, options.tol * 10.0**-decades)
+        if least * each > seconds:
             return
         precise = ask._replace(options=options._replace(context=context), patient=False, depth=decades * math.log(10))
-        found = curve.invert(precise, reals(y[where], context))
+        found = curve.invert(precise._replace(nodes=int(seconds / each / len(spans))), reals(y[where], context))
+        seconds -= found.evaluations * each
         found.value = reals(found.value, options.context)
         found.error += epsilon(options.context) * magnitude(found.value)
         outcome.improve(where, found)

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import EPSILON, Numbers, magnitude
+from inversion.arithmetic import EPSILON, Numbers, magnitude, reals
 from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status
+from lst_polling.distributions.lattice import PRECISION
 from lst_polling.distributions.orthants import Orthant, Role
-from lst_polling.distributions.paths import PRECISION, Polygon, exactly
-from lst_polling.distributions.results import known
+from lst_polling.distributions.paths import Polygon, exactly
+from lst_polling.distributions.results import BINNED, known, tail_target
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.surface import invert_orthant, shape_of, table_budget
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.transforms import surrogates
-from lst_polling.transforms.arithmetic import reals
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Instant, Quantity
 from lst_polling.transforms.structure import Structure, with_rows
@@ -181,7 +181,7 @@ class JointShape:
         outcome = (self._gridded if grid else self._scattered)(kind, x, options)
         if self._coarser:  # binning is judged by wider bins
             binning = np.nan_to_num(magnitude(self._coarser.values(kind, x, grid, options).value - outcome.value))
-            allowed = options.tol * (np.minimum(1, 100 * magnitude(outcome.value)) if kind == "sf" else 1)
-            outcome.status[(outcome.status == Status.CONVERGED) & (binning > allowed)] = Status.ROUGH
+            allowed = tail_target(options.tol, magnitude(outcome.value)) if kind == "sf" else options.tol
+            outcome.status[(outcome.status == Status.CONVERGED) & (binning > allowed)] = BINNED
             outcome.error += binning
         return outcome

@@ -14,24 +14,24 @@ from inversion.problem import Floats
 from lst_polling.model.elementary import exp, expm1
 from lst_polling.transforms.quantity import Ramp
 
-# A point this close to the lattice, relatively, is on it: 0.3 is three steps of 0.1.
-_ON_LATTICE = 1e-13
-JUST_BELOW = 1 - 1e-12
+PRECISION = 1e-13
+"""A point this close to a lattice point or a corner, relatively, is on it: 0.3 is three steps of 0.1."""
+JUST_BELOW = 1 - 10 * PRECISION
 """A lattice point times this stands for the limit from the left."""
 
 
 def locate(y: Numbers, step: float) -> tuple[Floats, Numbers]:
     """y as k step + offset."""
-    k = np.floor(y.astype(float) / step * (1 + _ON_LATTICE) + _ON_LATTICE)
+    k = np.floor(y.astype(float) / step * (1 + PRECISION) + PRECISION)
     offset = y - (k if y.dtype != object else k.astype(int).astype(object) + 0 * y) * step
-    return k, np.where(offset > _ON_LATTICE * (y + step), offset, 0 * offset)
+    return k, np.where(offset > PRECISION * (y + step), offset, 0 * offset)
 
 
 def corners(y: Numbers, step: float) -> tuple[Numbers, Floats]:
     """The points, moved onto the lattice if they touch it; and -1 or 1 for the side from which they do, else 0."""
     steps = y.astype(float) / step
     miss = steps / np.maximum(np.round(steps), 1) - 1
-    side = np.where(miss < -_ON_LATTICE, -1.0, 1.0) * (abs(miss) < 2 * (1 - JUST_BELOW))
+    side = np.where(miss < -PRECISION, -1.0, 1.0) * (abs(miss) < 2 * (1 - JUST_BELOW))
     return np.where(side < 0, y / (1 + miss), y), side
 
 

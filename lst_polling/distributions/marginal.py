@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lst_polling import limits
+from lst_polling.distributions.lattice import PRECISION
 from lst_polling.distributions.results import Accuracy, checked, plain, points, to_estimate, warn
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
@@ -34,7 +35,7 @@ class MarginalDistribution(Univariate):
             up_to = float(self.estimate("isf", max(options.tol, 1e-12), tol=1e-4).value) if shape.lattice else np.inf
         if (end := points(options._replace(context=None), up_to)).ndim or np.isnan(end):
             raise ModelError(f"up_to is {up_to!r}; it must be one number")
-        if end < low * (1 - 1e-13):
+        if end < low * (1 - PRECISION):
             return np.empty(0), np.empty(0)
         limits.check(
             "the number of lattice points", shape.lattice_points(float(end)), limits.LATTICE_POINTS, "lower up_to"

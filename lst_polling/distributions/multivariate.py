@@ -52,6 +52,9 @@ class Multivariate(Generic[M]):
     def __repr__(self) -> str:
         return f"<joint distribution of the {self.label}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._quantity, self._marginals, self.names, self.label)
+
     def marginal(self, coordinate: int | str) -> M:
         """The distribution of one coordinate, given by its queue's name or its position here."""
         if isinstance(coordinate, str) and coordinate.strip() in self.names:
@@ -63,7 +66,6 @@ class Multivariate(Generic[M]):
         )
 
     def _estimate(self, kind: str, x: list[Numbers], grid: bool, shape: tuple[int, ...], options: Options) -> Estimate:
-        choose(kind, dict.fromkeys((self._density, "cdf", "sf")))
         limits.check("the number of points", math.prod(shape), limits.POINTS, "ask in parts")
         if not math.prod(shape):
             return to_estimate(Outcome.blank(0, options.context), shape, options)
@@ -73,8 +75,9 @@ class Multivariate(Generic[M]):
 
     def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
         """The values of a method, named as in "sf" or "cov", with their errors and no warning."""
-        if x is not None:
-            expect_points(quantity, x)
+        choose(quantity, dict.fromkeys((self._density, "cdf", "sf", "lst", "mean", "cov", "corr")))
+        checked(accuracy)
+        expect_points(quantity, x)
         if quantity == "lst":
             return transform_estimate(self._quantity, x, accuracy)
         means = [marginal._mean for marginal in self._marginals] if quantity in ("mean", "cov", "corr") else []
@@ -92,6 +95,7 @@ class Multivariate(Generic[M]):
 
     def grid_estimate(self, quantity: str, *axes: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate:
         """As `grid`, with errors and no warning."""
+        choose(quantity, dict.fromkeys((self._density, "cdf", "sf")))
         options = checked(accuracy, len(self.names))
         given = [np.atleast_1d(points(options, axis)) for axis in axes]
         if len(given) != len(self.names) or any(axis.ndim > 1 for axis in given):

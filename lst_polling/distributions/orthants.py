@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, apply, epsilon, magnitude, numbers
+from inversion.arithmetic import Numbers, epsilon, magnitude, numbers
 from inversion.options import Options
 from inversion.problem import Floats
 from lst_polling.distributions import lattice
+from lst_polling.distributions.curve import effort_at
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.shifts import Shift
 from lst_polling.model.elementary import expm1
@@ -124,8 +125,7 @@ class Orthant:
         options, tolerance = self.options, None
         if self.kind in ("cdf", "pmf"):  # the truncation needs only the digits that survive the inversion
             tolerance = max(options.tol * 1e-3 ** len(nodes) * 10, epsilon(options.context))
-        left = options.method == "talbot" and bool((apply("real", nodes, options.context) < 0).any())
-        return Effort(tolerance, options.n_jobs, strict=not left)
+        return effort_at(nodes, options, tolerance)
 
     def transform(self, nodes: Numbers, shift: Shift, offsets: Offsets) -> tuple[Numbers, Floats]:
         """At nodes with a row for each inside coordinate; along a lattice they are for its steps."""

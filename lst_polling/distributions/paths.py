@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inversion.arithmetic import reals
 from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status
-from lst_polling.transforms.arithmetic import reals
+from lst_polling.distributions.lattice import PRECISION
 from lst_polling.transforms.average import Average
 from lst_polling.transforms.quantity import Quantity
-
-# The corners come from products in double precision; a point this close to one, relatively, is on it.
-PRECISION = 1e-13
 
 
 def exactly(value: Floats, options: Options) -> Outcome:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, epsilon, magnitude
+from inversion.arithmetic import Numbers, epsilon, magnitude, reals
 from inversion.options import Options
 from inversion.problem import Outcome, Status
 from lst_polling.distributions.curve import Care
 from lst_polling.distributions.lattice import JUST_BELOW
+from lst_polling.distributions.results import BINNED, RELATIVE
 from lst_polling.distributions.shape import Shape
-from lst_polling.transforms.arithmetic import reals
 
 LogTail = Callable[..., Outcome]
 """(y, care) -> log P(Y > y)."""
@@ -89,7 +89,7 @@ def _narrow(brackets: _Brackets, context: Any) -> None:
         open_ = (brackets.y[1] - brackets.y[0] > 4 * epsilon(context) * brackets.y[1]) & (brackets.y[1] < np.inf)
         trusted = brackets.error < 0.1
         hit = (
-            (trusted | (brackets.status == Status.ROUGH))
+            (trusted | np.isin(brackets.status, (Status.ROUGH, BINNED)))
             & (magnitude(brackets.gap) <= np.maximum(2 * brackets.error, 4 * epsilon(context)))
         ).any(axis=0)
         if not len(where := np.flatnonzero(open_ & ~hit & (brackets.y[1] > 1e-280))):
@@ -126,7 +126,7 @@ def solve(
     outcome = Outcome(y, np.where(clear, 0, step or 0.0), np.where(closed & clear, Status.CONVERGED, status))
     if len(where := np.flatnonzero(~closed & (y > 0) & (y < np.inf))):
         gaps = Outcome(gap[where], doubt[where], status[where])
-        outcome.put(where, _last_step(log_tail, levels[where], gaps, y[where], 100 * options.tol, care))
+        outcome.put(where, _last_step(log_tail, levels[where], gaps, y[where], RELATIVE * options.tol, care))
     outcome.error = np.fmin(outcome.error, magnitude(brackets.certain - y).max(axis=0))
     lost = (y == np.inf) | (~closed & (y == 0) & (status != Status.CONVERGED))
     outcome.error[lost], outcome.status[lost] = np.inf, Status.UNDEFINED

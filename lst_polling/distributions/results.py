@@ -10,11 +10,18 @@ import numpy as np
 from inversion import AccuracyWarning, Estimate
 from inversion.arithmetic import Numbers
 from inversion.options import Options
-from inversion.problem import Outcome, Status, reason
+from inversion.problem import Floats, Outcome, Status, reason
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
 
 T = TypeVar("T")
+
+RELATIVE = 100
+"""A small probability may have a relative error of this many times `tol`."""
+
+BINNED = Status.UNDEFINED + 1
+"""A status: a law with many distinct samples is what limits the value."""
+_BINNED = "an empirical law's samples make many small kinks, and are binned; raise tol, or round them to a lattice"
 
 
 class Accuracy(TypedDict, total=False):
@@ -54,14 +61,14 @@ def expect_points(quantity: str, x: Any) -> None:
         raise ModelError(f"{quantity} " + ("needs x; give it" if x is None else "takes no x; leave it out"))
 
 
-def settle(outcome: Outcome, where: Any, value: Any, options: Options) -> None:
-    """Enter values that are known exactly."""
-    outcome.value[where] = np.frompyfunc(options.context.mpf, 1, 1)(value) if options.context else value
-    outcome.error[where], outcome.status[where] = 0.0, Status.CONVERGED
+def tail_target(tol: float, size: Floats) -> Floats:
+    """The error that a tail probability of this size may have."""
+    return tol * np.minimum(1, RELATIVE * size)
 
 
 def known(value: Any, options: Options) -> Outcome:
-    settle(outcome := Outcome.blank(np.shape(value), options.context), ..., value, options)
+    outcome = Outcome.blank(np.shape(value), options.context)
+    outcome.settle(..., value, options.context)
     return outcome
 
 
@@ -80,7 +87,8 @@ def rejudge(outcome: Outcome, allowed: Any, cause: int = Status.ROUNDING) -> Non
 
 def to_estimate(outcome: Outcome, shape: tuple[int, ...], options: Options) -> Estimate:
     value, error, status = (array.reshape(shape)[()] for array in (outcome.value, outcome.error, outcome.status))
-    why = reason(np.where(outcome.status == Status.ALIASED, Status.ROUNDING, outcome.status))  # no distribution grows
+    causes = np.where(outcome.status == Status.ALIASED, Status.ROUNDING, outcome.status)  # no distribution grows
+    why = _BINNED if (causes == BINNED).any() else reason(causes)
     return Estimate(value, error, status == Status.CONVERGED, options.method, outcome.evaluations, why)
 
 

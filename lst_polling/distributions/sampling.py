@@ -64,7 +64,7 @@ def sample(distribution: Invertible, tails: Floats, step: float | None) -> Float
         samples = np.interp(1 - flat, np.maximum.accumulate(values), x)
         if step:
             nearest = low + step * np.round((samples - low) / step)
-            samples = np.where(abs(samples - nearest) <= 2e-12 * samples, nearest, samples)
+            samples = np.where(abs(samples - nearest) <= 2 * (1 - JUST_BELOW) * samples, nearest, samples)
     if (far := flat < _TABLE_END).any():
         samples[far] = distribution.estimate("isf", flat[far], tol=1e-6).value
     if error > TOLERANCE:

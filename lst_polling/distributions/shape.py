@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from inversion.arithmetic import EPSILON, Numbers, apply, magnitude, numbers
+from inversion.arithmetic import EPSILON, Numbers, apply, magnitude, numbers, reals
 from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status, judge
 from lst_polling.distributions.curve import Ask, Care, Curve
 from lst_polling.distributions.escalation import Scaled, escalate
-from lst_polling.distributions.lattice import JUST_BELOW, lagrange
-from lst_polling.distributions.paths import PRECISION, Polygon, exactly
-from lst_polling.distributions.results import rejudge
+from lst_polling.distributions.lattice import JUST_BELOW, PRECISION, lagrange
+from lst_polling.distributions.paths import Polygon, exactly
+from lst_polling.distributions.results import BINNED, RELATIVE, rejudge, tail_target
 from lst_polling.distributions.shifts import Profile
 from lst_polling.transforms import surrogates
-from lst_polling.transforms.arithmetic import reals
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Quantity, Values
 from lst_polling.transforms.schedule import INFINITY
@@ -135,7 +134,8 @@ class Shape:
         if self._coarser:  # binning is judged by wider bins
             coarse = again(self._coarser).rescaled(result.exponent, context)
             result.outcome.error += magnitude(coarse.value - result.outcome.value)
-            rejudge(result.outcome, allowed, Status.ROUGH)
+            rejudge(result.outcome, allowed, BINNED)
+            result.outcome.status[np.isin(result.outcome.status, (Status.ROUGH, Status.UNRESOLVED))] = BINNED
         return result
 
     def tail(self, x: Numbers, options: Options, relative: bool, care: Care = Care.UTMOST) -> Scaled:
@@ -143,10 +143,8 @@ class Shape:
         context, tol = options.context, options.tol
         if self.polygon:
             return Scaled(exactly(self.polygon.probability(x.astype(float)[:, None], above=True), options), 0 * x)
-        ask = Ask(
-            "sf", lambda size: tol * np.minimum(1, 100 * size) if relative else np.full_like(size, tol), options, care
-        )
-        rtol = 100 * tol if relative else None
+        ask = Ask("sf", lambda size: tail_target(tol, size) if relative else np.full_like(size, tol), options, care)
+        rtol = RELATIVE * tol if relative else None
         if self.start or not (zero := x == 0).any():
             result = self._summed(ask, x, rtol)
         else:
@@ -158,7 +156,7 @@ class Shape:
                 result.exponent[~zero] = found.exponent
         allowed = tol * np.exp(-result.exponent.astype(float))
         if relative:
-            allowed = np.minimum(allowed, 100 * tol * magnitude(result.outcome.value))
+            allowed = np.minimum(allowed, RELATIVE * tol * magnitude(result.outcome.value))
         return self._judged(result, allowed, lambda coarse: coarse.tail(x, options, relative, care), context)
 
     def density(self, kind: str, x: Numbers, options: Options) -> Outcome:
@@ -167,7 +165,7 @@ class Shape:
             return exactly(self.polygon.density(x.astype(float)), options)
         floor, tol = (1 / self.scale, 10 * options.tol) if kind == "pdf" else (1.0, options.tol)
         ask = Ask(kind, lambda size: tol * np.maximum(size, floor), options)
-        rtol = 1e4 * tol if kind == "pdf" else 100 * tol
+        rtol = 1e4 * tol if kind == "pdf" else RELATIVE * tol
         outcome = self._summed(ask, x, min(rtol, 1)).rescaled(0, options.context)
         rejudge(outcome, ask.target(magnitude(outcome.value)))
         spacing = 1e-3 * self.scale
@@ -203,7 +201,7 @@ class Shape:
         y = self.lattice * np.arange(self.lattice_points(up_to)) if self.lattice else np.zeros(1)
         if self.curves[0].step:
             ask = Ask("pmf", lambda size: np.full_like(size, options.tol), options)
-            found = escalate(self.curves[0], self.profile, ask, reals(y, options.context), 100 * options.tol)
+            found = escalate(self.curves[0], self.profile, ask, reals(y, options.context), RELATIVE * options.tol)
             rejudge(outcome := found.rescaled(0, options.context), options.tol)
             return self.start + y, outcome
         low = self.structure.low

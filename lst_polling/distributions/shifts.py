@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.arithmetic import Numbers, epsilon, magnitude
 from inversion.problem import Floats
 from lst_polling.distributions.decay import Edge, edge, is_known, log_generating
 from lst_polling.transforms.quantity import Quantity
@@ -26,6 +27,10 @@ class Shift(NamedTuple):
     abscissa: Any
     offset: float = 0.0
     """The logarithm of the transform there."""
+
+    def rounding(self, exponent: Numbers, context: Any) -> Floats:
+        """The relative error of exp(exponent), which undoes the shift."""
+        return 2 * epsilon(context) * (magnitude(exponent) + 2 * self.offset)
 
 
 @dataclass(frozen=True, eq=False)

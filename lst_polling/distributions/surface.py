@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, apply, epsilon, magnitude, numbers
+from inversion.arithmetic import Numbers, apply, magnitude, numbers, reals
 from inversion.euler import euler
 from inversion.methods import METHODS
 from inversion.multivariate import Axis, multivariate
@@ -15,9 +15,8 @@ from inversion.problem import Floats, Outcome, Problem, Status, Target, judge
 from lst_polling.distributions import lattice
 from lst_polling.distributions.curve import node_budget
 from lst_polling.distributions.orthants import Offsets, Orthant
-from lst_polling.distributions.results import known, rejudge
+from lst_polling.distributions.results import RELATIVE, known, rejudge
 from lst_polling.distributions.shifts import Shift, joint_shifts
-from lst_polling.transforms.arithmetic import reals
 from lst_polling.transforms.quantity import Quantity
 
 _AXIS_NODES = 4096
@@ -108,7 +107,7 @@ def _keep_digits(orthant: Orthant, outcome: Outcome, y: list[Numbers], grid: boo
     context, inside, tol = orthant.options.context, orthant.inside, orthant.options.tol
 
     def target(size: Floats) -> Floats:
-        return 100 * tol * size
+        return RELATIVE * tol * size
 
     far = np.nonzero((outcome.status == Status.CONVERGED) & ~(outcome.error <= target(magnitude(outcome.value))))
     if len(far[0]):
@@ -119,7 +118,7 @@ def _keep_digits(orthant: Orthant, outcome: Outcome, y: list[Numbers], grid: boo
         for shift, indices in shifts or [(Shift(0 * reaches), np.arange(len(far[0])))]:
             found = _Surface(orthant, target, shift).scattered(list(points[inside][:, indices]))
             exponent = shift.abscissa @ points[:, indices] + shift.offset
-            found.error += 2 * epsilon(context) * (magnitude(exponent) + 2 * shift.offset) * magnitude(found.value)
+            found.error += shift.rounding(exponent, context) * magnitude(found.value)
             outcome.improve(tuple(axis[indices] for axis in far), found.times(apply("exp", exponent, context)))
     rejudge(outcome, np.minimum(tol, target(magnitude(outcome.value))))
 

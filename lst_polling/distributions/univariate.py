@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from numbers import Real
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
@@ -16,8 +15,8 @@ from inversion.problem import Outcome, Status
 from lst_polling import limits
 from lst_polling.distributions import decay, drawing, moments, quantiles
 from lst_polling.distributions.curve import Care
+from lst_polling.distributions.lattice import PRECISION
 from lst_polling.distributions.moments import Moment
-from lst_polling.distributions.paths import PRECISION
 from lst_polling.distributions.results import (
     Accuracy,
     checked,
@@ -28,13 +27,13 @@ from lst_polling.distributions.results import (
     plain,
     points,
     rejudge,
-    settle,
     to_estimate,
 )
 from lst_polling.distributions.sampling import generator, sample
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError
+from lst_polling.model.bernstein import moment_order
 from lst_polling.transforms.quantity import Quantity
 
 _ALONE = np.ones(1)
@@ -67,6 +66,9 @@ class Univariate:
 
     def __repr__(self) -> str:
         return f"<distribution of the {self.label}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._quantity, self.label, self._shape.atomic)
 
     def _within(
         self, x: Numbers, options: Options, below: float, above: float, compute: Callable[[Numbers], Outcome]
@@ -119,7 +121,7 @@ class Univariate:
         if self._density == "pdf":
             return self._within(x, options, 0.0, 0.0, compute)
         outcome = self._within(np.where(x.astype(float) % 1 > 0, 0 * x - 1, x), options, 0.0, 0.0, compute)
-        settle(outcome, (x == 0) & (self.support()[1] == 0), 1.0, options)
+        outcome.settle((x == 0) & (self.support()[1] == 0), 1.0, options.context)
         return outcome
 
     def _solved(self, q: Numbers, options: Options, upper: bool, care: Care) -> Outcome:
@@ -138,7 +140,7 @@ class Univariate:
         (low, high), at = self.support(), q.astype(float)
         outcome = known(np.where(at == upper, low, np.where(at == (not upper), high, np.nan)), options)
         if (inside := (q > 0) & (q < 1)).any() and low == high:
-            settle(outcome, inside, low, options)
+            outcome.settle(inside, low, options.context)
         elif inside.any():
             found = self._solved(q[inside], options, upper, Care.UTMOST)
             found.value = np.maximum(found.value + self._shape.start, low + 0 * q[inside])
@@ -160,11 +162,11 @@ class Univariate:
 
         For "moment", `x` holds the orders. Moments are computed in double precision, whatever the options.
         """
-        if quantity == "lst":
-            return transform_estimate(self._quantity, np.asarray(x)[..., None], accuracy)
-        methods = self._methods() | dict.fromkeys(("mean", "var", "std", "moment"))
+        methods = self._methods() | dict.fromkeys(("lst", "mean", "var", "std", "moment"))
         method, options = choose(quantity, methods), checked(accuracy)
         expect_points(quantity, x)
+        if quantity == "lst":
+            return transform_estimate(self._quantity, np.asarray(x)[..., None], accuracy)
         if method is None:
             return self._moments(quantity, x)
         given = points(options, x)
@@ -193,6 +195,16 @@ class Univariate:
     def isf(self, q: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
         """The least x with P(X > x) <= q."""
         return self._plain("isf", q, accuracy)
+
+    def median(self, **accuracy: Unpack[Accuracy]) -> Any:
+        """The least x with P(X <= x) >= 1/2."""
+        return self.ppf(0.5, **accuracy)
+
+    def interval(self, confidence: ArrayLike, **accuracy: Unpack[Accuracy]) -> tuple[Any, Any]:
+        """The quantiles that leave out (1 - confidence) / 2 on each side; NaN if that is no probability."""
+        given = points(checked(accuracy), confidence)
+        outside = np.where(given.astype(float) < 0, np.nan, (1 - given) / 2)
+        return self.ppf(outside, **accuracy), self.isf(outside, **accuracy)
 
     def support(self) -> tuple[float, float]:
         """The least and the greatest possible value.
@@ -224,13 +236,10 @@ class Univariate:
             return moments.estimate(
                 self._mean if quantity == "mean" else self._variance if quantity == "var" else self._variance.root()
             )
-        for order in (given := np.asarray(orders, dtype=object)).flat:
-            if isinstance(order, bool) or not (
-                isinstance(order, Real) and float(order) >= 0 and float(order).is_integer()
-            ):
-                raise ModelError(f"the order of a moment is {order!r}; it must be a whole number from 0")
-            limits.check("the order of a moment", float(order), limits.MOMENT_ORDER, "ask for quantiles instead")
-        return moments.estimate(np.reshape([self._moment(int(order)) for order in given.flat], (*given.shape, 2)))
+        given = np.asarray(orders, dtype=object)
+        orders = list(map(moment_order, given.flat))
+        limits.check("the order of a moment", max(orders, default=0), limits.MOMENT_ORDER, "ask for quantiles instead")
+        return moments.estimate(np.reshape(list(map(self._moment, orders)), (*given.shape, 2)))
 
     def mean(self) -> float:
         """E X; inf if it is infinite."""

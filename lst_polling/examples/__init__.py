@@ -6,6 +6,7 @@ _FOLDER = Path(__file__).parent
 
 
 def names() -> list[str]:
+    """Of the examples."""
     return sorted(file.stem for file in _FOLDER.glob("*.toml"))
 
 

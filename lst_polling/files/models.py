@@ -37,31 +37,46 @@ def _take(tables: dict[str, Any], key: str, default: object) -> Any:
     return tables.pop(given[0]) if given else default
 
 
-def from_tables(
-    tables: Mapping[str, Any], folder: Path, samples: dict[Any, Any] | None = None
-) -> PollingSystem | RetrialSystem:
-    """The system that a file's tables describe. Its sample files are relative to `folder`.
-
-    `samples` is a cache of the columns that were read: pass the same dictionary again, and no file is read twice.
-    """
-    tables, sources = dict(tables), Sources(Path(folder), {} if samples is None else samples)
-    version, kind = _take(tables, "format", FORMAT), _take(tables, "kind", "polling")
+def check_format(version: object, known: int) -> None:
     if type(version) is not int or version < 1:
-        raise ModelError(f"format is {version!r:.60}; it must be a whole number, such as {FORMAT}")
-    if version > FORMAT:
-        raise ModelError(f"format is {version}, and this version reads only format {FORMAT}; upgrade lst-polling")
+        raise ModelError(f"format is {version!r:.60}; it must be a whole number, such as {known}")
+    if version > known:
+        raise ModelError(f"format is {version}, and this version reads only format {known}; upgrade lst-polling")
+
+
+def _check_places(tables: Mapping[str, Any]) -> None:
+    """Refuse what is right in itself, but stands in the wrong place or the wrong kind of file."""
+    if {"sweep", "measure"} & set(map(keyword, tables)):
+        raise ModelError("it is a study file; run it with lst-polling study, or name the model file")
+    sections = (table for entry in tables.values() for table in (entry if isinstance(entry, list) else [entry]))
+    keys = {keyword(key) for table in sections if isinstance(table, Mapping) for key in table}
+    for key in sorted(keys & {"route", "format"}):
+        raise ModelError(f"the key {quoted(key)} stands within a section; move it above the first [[queue]]")
+
+
+def _model(tables: Mapping[str, Any], folder: Path) -> PollingModel | RetrialModel:
+    tables = dict(tables)
+    check_format(_take(tables, "format", FORMAT), FORMAT)
+    kind = _take(tables, "kind", "polling")
     if not tables:
         raise ModelError("the model has no queue; add a [[queue]] section")
+    _check_places(tables)
     if keyword(kind) == "retrial":
-        return RetrialSystem(RetrialModel.parse(tables, sources).queue)
+        return RetrialModel.parse(tables, Sources(folder))
     if keyword(kind) != "polling":
         raise ModelError(f"the model has the unknown kind {quoted(kind)}; {suggest(kind, ['polling', 'retrial'])}")
     queues = _take(dict(tables), "queue", None)
     for queue in queues[:1] if isinstance(queues, list) else [queues]:
         if isinstance(queue, Mapping) and {"glue", "retrial_rate"} & set(map(keyword, queue)):
             raise ModelError('the model has retrial queues; add kind = "retrial" as its first line')
-    model = PollingModel.parse(tables, sources)
-    return PollingSystem(model.queue, route=model.route, shared_input=model.shared_input, environment=model.environment)
+    return PollingModel.parse(tables, Sources(folder))
+
+
+def read_model(path: str | PathLike[str]) -> tuple[PollingModel | RetrialModel, Path]:
+    """The model in a file, which need not be stable, and the folder of its sample files."""
+    tables, folder = read_toml(path), Path(os.path.expanduser(path)).parent
+    with naming(path):
+        return _model(tables, folder), folder
 
 
 def _plain(value: Any) -> Any:
@@ -84,7 +99,7 @@ def _plain(value: Any) -> Any:
 
 
 def to_tables(system: PollingSystem | RetrialSystem) -> dict[str, Any]:
-    """Fresh nested tables in the shape of a model file, from which `from_tables` makes an equal system.
+    """Fresh nested tables in the shape of a model file.
 
     Samples stand inline as read-only NumPy arrays. What no file can hold, such as a custom law, stays as it is.
     """
@@ -100,6 +115,10 @@ def load(path: str | PathLike[str]) -> Any:
     >>> lp.load(lp.examples.path("two_queues"))
     <PollingSystem of 2 queues ("voice", "data") at load 0.7>
     """
-    tables = read_toml(path)
+    model = read_model(path)[0]
     with naming(path):
-        return from_tables(tables, Path(os.path.expanduser(path)).parent)
+        if isinstance(model, RetrialModel):
+            return RetrialSystem(model.queue)
+        return PollingSystem(
+            model.queue, route=model.route, shared_input=model.shared_input, environment=model.environment
+        )

@@ -5,9 +5,10 @@ import re
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from lst_polling.errors import ModelError
 
@@ -53,8 +54,9 @@ def toml_text(tables: Mapping[str, Any]) -> str:
     return top + "".join(f"\n{head}\n" + "".join(map(_entry, table, table.values())) for head, table in sections)
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """Write beside the file, and swap the two only when all is on the disk."""
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """Write UTF-8 beside the file, and swap the two only when all is on the disk."""
     target = Path(os.path.realpath(path))  # a link stays a link
     draft = target.parent / f".{secrets.token_hex(8)}.part"
     try:
@@ -62,8 +64,8 @@ def write_whole(path: Path, data: bytes) -> None:
             raise ModelError("it is a folder or a device; name a file")
         if target.exists() and not os.access(target, os.W_OK):
             raise ModelError("it is read-only; choose another name")
-        with draft.open("xb") as file:
-            file.write(data)
+        with draft.open("x", encoding="utf-8", newline="") as file:
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
@@ -75,3 +77,8 @@ def write_whole(path: Path, data: bytes) -> None:
     finally:
         if os.path.exists(draft):
             draft.unlink()
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    with replacing(path) as file:
+        file.buffer.write(data)

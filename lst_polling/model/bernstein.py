@@ -2,16 +2,24 @@
 
 import math
 from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from lst_polling.errors import ModelError
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.schema import Schema
 
 Evaluator = Callable[[Numbers], tuple[Numbers, Numbers]]
 Number = Callable[[Any], Any]
 """`float`, or the `mpf` of an mpmath context."""
+
+
+def moment_order(order: object) -> int:
+    if isinstance(order, bool) or not (isinstance(order, Real) and float(order) >= 0 and float(order).is_integer()):
+        raise ModelError(f"the order of a moment is {order!r}; it must be a whole number from 0")
+    return int(float(order))
 
 
 class Bernstein(Schema):
@@ -40,10 +48,13 @@ class Bernstein(Schema):
         return evaluate
 
     def moment(self, order: int, number: Number = float) -> Any:
-        """The moment of a law, or the cumulant per unit time of a process; inf if it is infinite.
+        """The moment of a law, or the cumulant per unit time of a process; inf if it is infinite."""
+        if type(order) is not int or order < 0:
+            order = moment_order(order)
+        return self._moment(order, number) if order else number(1)
 
-        Only the first is needed to more than double precision.
-        """
+    def _moment(self, order: int, number: Number) -> Any:
+        """For an order from 1. Only the first is needed to more than double precision."""
         raise NotImplementedError
 
     def decay_rate(self) -> float:

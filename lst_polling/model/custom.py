@@ -38,13 +38,8 @@ def _function(*arguments: str) -> PlainValidator:
     return PlainValidator(validate)
 
 
-def _extended(value: object) -> object:
-    finite = number(lambda x: x >= 0, "zero, positive or inf")
-    return math.inf if isinstance(value, float) and value == math.inf else finite.func(value)  # type: ignore[call-arg]
-
-
 Transform = Annotated[Callable[[Any], Any], _function("s")]
-Extended = Annotated[float, PlainValidator(_extended)]
+Extended = Annotated[float, number(lambda x: x >= 0, "zero, positive or inf", or_inf=True)]
 
 
 class _Custom(Bernstein):
@@ -102,11 +97,10 @@ class _Custom(Bernstein):
         """The absolute error to expect of the values, beyond their relative rounding."""
         return self._curve.noise
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         """As given, or else as far as the callable reveals it to 9 digits; NaN if it is not known."""
-        if order <= 1:
-            exact = order == 1 and number is not float
-            return self._curve.precise_mean(number(0).context) if exact else number(self._curve.mean**order)
+        if order == 1:
+            return float(self._curve.mean) if number is float else self._curve.precise_mean(number(0).context)
         if order - 2 < len(higher := self._higher()):
             return number(higher[order - 2])
         if math.inf in higher:

@@ -37,6 +37,10 @@ class Discipline(Schema):
     def serves(self) -> bool:
         return True
 
+    def is_built_in(self) -> bool:
+        """Whether no part of it is a user's own."""
+        return all(type(leaf) in DISCIPLINES for leaf in self.leaves())
+
 
 class Gated(Discipline):
     """Serve the work that is found on arrival."""

@@ -89,7 +89,7 @@ class Fluid(Subordinator):
     def parameters(self, number: Number = float) -> list[Any]:
         return [number(self.rate)]
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         return number(self.rate if order == 1 else 0)
 
     def decay_rate(self) -> float:
@@ -112,7 +112,7 @@ class _Tempered(Subordinator):
         alpha = number(self.index())
         return [number(self.mean), number(self.variance) / self.mean / (1 - alpha), alpha]
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         mean, scale, alpha = self.parameters(number)
         return mean * math.prod(scale * (k - alpha) for k in range(1, order))
 

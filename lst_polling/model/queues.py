@@ -1,6 +1,5 @@
 """Queues, and the environment that modulates their switch-overs."""
 
-import math
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self
 
@@ -69,16 +68,14 @@ class Queue(Schema):
                 "remove it, or use exhaustive or p_exhaustive service"
             )
         for process in self.input:
-            if process.split is not None or (isinstance(process, CompoundPoisson) and isinstance(process.jobs, dict)):
+            if process.split is not None:
                 raise ValueError("has an input that names queues; move it to shared_input")
+            if isinstance(process, CompoundPoisson) and isinstance(process.jobs, dict):
+                raise ValueError('has jobs without the key "law"; add it or, if they name queues, use shared_input')
         return self
 
 
 _NOBODY_SERVED = "positive, or nobody in orbit is ever served"
-
-
-def _retrial_rate(value: object) -> object:
-    return value if value == math.inf else number(lambda x: x > 0, _NOBODY_SERVED).func(value)  # type: ignore[call-arg]
 
 
 class RetrialQueue(Schema):
@@ -94,7 +91,7 @@ class RetrialQueue(Schema):
     service: Converted[AnyLaw, LawLike]
     switchover: Converted[AnyLaw, LawLike]
     glue: Annotated[float, number(lambda x: x > 0, _NOBODY_SERVED)]
-    retrial_rate: Annotated[float, PlainValidator(_retrial_rate)]
+    retrial_rate: Annotated[float, number(lambda x: x > 0, _NOBODY_SERVED, or_inf=True)]
 
 
 class Environment(Schema):

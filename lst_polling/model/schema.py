@@ -58,15 +58,17 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     folded = {choice.lower(): choice for choice in choices}
     if near := difflib.get_close_matches(str(word).lower(), folded, n=1):
         return f"did you mean {quoted(folded[near[0]])}?"
-    return "choose from " + ", ".join(map(quoted, choices[:12])) + (", ..." if len(choices) > 12 else "")
+    return "choose from " + ", ".join(map(quoted, choices[:20])) + (", ..." if len(choices) > 20 else "")
 
 
-def number(accepts: Callable[[float], bool], demand: str) -> BeforeValidator:
-    """A validator for a finite real number; `demand` completes "it must be"."""
+def number(accepts: Callable[[float], bool], demand: str, or_inf: bool = False) -> BeforeValidator:
+    """A validator for a real number that is finite, unless `or_inf`; `demand` completes "it must be"."""
 
     def validate(value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
             raise ValueError(f"is {value!r:.60}; it must be a number")
+        if or_inf and value == math.inf:
+            return math.inf
         if not abs(value if isinstance(value, Rational) else float(value)) < 1e308:  # type: ignore[operator]
             raise ValueError(f"is {value!s:.60}; it must be a finite number")
         if not accepts(float(value)):

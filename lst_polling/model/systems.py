@@ -24,6 +24,12 @@ def _few_queues(queues: object) -> object:
     return as_list(queues)
 
 
+def station_part(part: object) -> str:
+    if keyword(part) not in (parts := ("all", "queue", "orbit")):
+        raise ModelError(f"part is {quoted(part)}; {suggest(part, parts)}")
+    return keyword(part)
+
+
 class Model(Schema):
     """Named queues."""
 
@@ -65,6 +71,14 @@ class RetrialModel(Model):
     @property
     def order(self) -> list[int]:
         return list(range(len(self.queue)))
+
+    def station(self, entry: object, part: object = "all") -> tuple[int, str]:
+        """The position of a queue, and a part of it. The entry may bring its own: "port:orbit", or a pair."""
+        if isinstance(entry, list | tuple) and len(entry) == 2:
+            entry, part = entry
+        elif isinstance(entry, str) and entry.strip() not in self._indices and ":" in entry:
+            entry, _, part = entry.rpartition(":")
+        return self.index(entry), station_part(part)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

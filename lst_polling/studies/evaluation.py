@@ -16,11 +16,9 @@ from lst_polling.studies.measures import MOMENTS, Question, accuracy
 from lst_polling.studies.store import Cell
 
 
-def _cell(found: Estimate, index: Any = (), scale: float = 1.0) -> Cell:
+def _cell(found: Estimate, index: Any = ()) -> Cell:
     value, error, converged = (np.asarray(array)[index] for array in (found.value, found.error, found.converged))
-    return Cell(
-        float(value) * scale, float(error) * scale, *(("ok", "") if converged else ("inaccurate", found.reason))
-    )
+    return Cell(float(value), float(error), *(("ok", "") if converged else ("inaccurate", found.reason)))
 
 
 def _dependence(joint: Any, quantity: str) -> Cell:
@@ -28,13 +26,6 @@ def _dependence(joint: Any, quantity: str) -> Cell:
     if quantity == "corr" and math.isnan(cell.value):
         return Cell(math.nan, math.nan, "invalid", "a variance is 0 or infinite, so there is no correlation")
     return cell
-
-
-def sojourn(system: Any, names: list[str]) -> Cell:
-    """By Little's law."""
-    count = system.queue_length(names[0]) if names else system.total_queue_length()
-    rate = sum(queue.arrival_rate for queue in system.queues if not names or queue.name in names)
-    return _cell(count.estimate("mean"), scale=1 / rate)
 
 
 def _at_points(distribution: Any, question: Question) -> list[Cell]:
@@ -50,11 +41,11 @@ def _at_points(distribution: Any, question: Question) -> list[Cell]:
 def answer(system: Any, question: Question) -> list[Cell]:
     """One cell for each point."""
     if question.quantity == "load":
-        load = system._observables.flows.load()
+        load = system.load
         return [Cell(load, 4 * EPSILON * len(system.queues) * load, "ok")]
     if question.of == "sojourn_time":
-        return [sojourn(system, [name for name, _ in question.stations])]
-    distribution = question.distribution(system)
+        return [_cell(system.sojourn_estimate(*(name for name, _ in question.stations)))]
+    distribution = question.selection.distribution(system)
     if question.quantity in MOMENTS:
         return [_cell(distribution.estimate(question.quantity, order)) for order in question.points]
     if question.quantity in ("cov", "corr"):

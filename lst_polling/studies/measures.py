@@ -8,9 +8,8 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 from lst_polling import limits
 from lst_polling.distributions.results import Accuracy, checked
 from lst_polling.errors import ModelError
-from lst_polling.model.epochs import parse_epoch
-from lst_polling.model.offers import OFFERS
 from lst_polling.model.schema import Schema, keyword, quoted, suggest
+from lst_polling.model.selection import Selection
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.studies.sweep import is_number, listed
 
@@ -18,8 +17,7 @@ MOMENTS = ("mean", "var", "std", "moment")
 _AT_POINTS = ("sf", "cdf", "pdf", "pmf", "logsf", "ppf", "isf", "lst", "moment")
 _QUANTITIES = (*_AT_POINTS, "mean", "var", "std", "cov", "corr", "decay_rate", "load")
 _JOINT = ("sf", "cdf", "pdf", "pmf", "lst", "cov", "corr")
-_OPTIONS = ("queue", "queues", "at", "part", "visit")
-_PARTS = ("all", "queue", "orbit")
+_OPTIONS = ("of", "queue", "queues", "at", "part", "visit")
 
 
 def _points(given: Any) -> tuple[Any, ...] | None:
@@ -110,48 +108,19 @@ def accuracy(measure: Measure) -> Accuracy:
     return {"tol": measure.tol, "method": measure.method, "digits": measure.digits}
 
 
-def _station(model: PollingModel | RetrialModel, given: Any, part: str | None) -> tuple[str, str]:
-    """A queue's name and part. A retrial queue may bring its own, as in "port:orbit"."""
-    if isinstance(model, RetrialModel):
-        if isinstance(given, list | tuple) and len(given) == 2:
-            given, part = given
-        elif isinstance(given, str) and given.strip() not in model.names and ":" in given:
-            given, _, part = given.rpartition(":")
-    return model.names[model.index(given)], _part(part)
-
-
-def _part(part: object) -> str:
-    if keyword(part or "all") not in _PARTS:
-        raise ModelError(f"part is {quoted(part)}; {suggest(part, _PARTS)}")
-    return keyword(part or "all")
-
-
 class Question:
     """A measure as it applies to one model, with all that can be checked before a case runs."""
 
     def __init__(self, measure: Measure, model: PollingModel | RetrialModel, fixed_route: bool = True) -> None:
-        offers, self.measure, self.quantity = OFFERS[model.key], measure, measure.quantity
-        self.of = "" if self.quantity == "load" else (measure.of or next(iter(offers))).removeprefix("joint_")
-        if self.of and self.of not in offers:
-            raise ModelError(f"of is {quoted(self.of)}, which this model does not offer; {suggest(self.of, offers)}")
-        applies = offers[self.of] if self.of else ()
-        for name in _OPTIONS if self.of else ("of", *_OPTIONS):
-            if getattr(measure, name) is not None and name not in applies:
-                raise ModelError(f"{name} does not apply to {self.of or 'the load'} in this model; remove it")
-        given = measure.queues or ([] if measure.queue is None else [measure.queue])
-        if not given and "queue" in applies and self.of != "sojourn_time":
-            if len(model.names) > 1:
-                raise ModelError(f"queue is missing; {suggest('', model.names)}")
-            given = [0]
-        self.stations = [_station(model, entry, measure.part) for entry in given]
-        if len(set(self.stations)) < len(self.stations):
-            raise ModelError("queues has a queue twice; name each once")
-        self.part, self.at = _part(measure.part), "arbitrary" * ("at" in applies)
-        if measure.at is not None and keyword(measure.at) != "arbitrary":
-            kind, colon, name = measure.at.partition(":")
-            self.at = keyword(kind) + colon + name.strip()
-        if self.at and fixed_route:
-            parse_epoch(model, self.at)
+        self.measure, self.quantity = measure, measure.quantity
+        options = {name: getattr(measure, name) for name in _OPTIONS}
+        self.of, self.at, self.part, self.stations = "", "", "all", list[tuple[str, str]]()
+        if self.quantity == "load":
+            for name in (name for name, value in options.items() if value is not None):
+                raise ModelError(f"{name} does not apply to the load; remove it")
+        else:
+            self.selection = chosen = Selection(model, options, fixed_route=fixed_route)
+            self.of, self.at, self.part, self.stations = chosen.of, chosen.at, chosen.part, chosen.stations
         self._check_quantity()
         self.points = self._checked_points()
         self.queue = ", ".join(name + f":{part}" * (part != "all") for name, part in self.stations)
@@ -198,15 +167,3 @@ class Question:
         """Its points, as the result file lists them."""
         words = self.label, self.of, self.queue, self.at, self.quantity
         return [(*words, json.dumps(x) if isinstance(x, tuple) else x) for x in self.points]
-
-    def distribution(self, system: Any) -> Any:
-        options: dict[str, Any] = {"at": self.at} if self.at else {}
-        retrial = isinstance(system._model, RetrialModel)
-        if len(self.stations) > 1:
-            queues = self.stations if retrial else [name for name, _ in self.stations]
-            return getattr(system, f"joint_{self.of}")(queues, **options)
-        if retrial:
-            options["part"] = self.stations[0][1] if self.stations else self.part
-        if self.measure.visit:
-            options["visit"] = self.measure.visit
-        return getattr(system, self.of)(*(name for name, _ in self.stations), **options)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from lst_polling.errors import MissingExtraError
 from lst_polling.studies.store import Reader
 from lst_polling.studies.sweep import positions
 
@@ -80,6 +81,9 @@ class Results:
 
     def to_pandas(self) -> Any:
         """All rows as a pandas DataFrame."""
-        import pandas
+        try:
+            import pandas
+        except ImportError:
+            raise MissingExtraError("to_pandas needs pandas; run: pip install pandas") from None
 
         return pandas.DataFrame([tuple(row.values()) for row in self], columns=list(self.columns))

@@ -33,7 +33,7 @@ class Search:
 
     def system(self, at: float) -> Any:
         system = self.variants.system([at])
-        if (load := system._observables.flows.load()) > _HEAVIEST and self.question.quantity != "load":
+        if (load := system.load) > _HEAVIEST and self.question.quantity != "load":
             raise UnstableSystemError(f"the load is {load:.6g}")
         return system
 

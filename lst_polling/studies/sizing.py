@@ -40,7 +40,7 @@ class Sizing:
         What lies beyond it: "target" if the measure misses there, "stability" if the load passes 0.9999 first,
         and "range" if `between` or the valid values end first.
     measure
-        The measure at `value`, with its error.
+        The measure at `value`, with its error. Its `evaluations` are the values that the search tried.
     system
         The system with that value.
     """
@@ -173,5 +173,5 @@ def _answer(search: Search, side: str, inner: Probe, outer: Probe | None) -> Siz
         limit = {"unstable": "stability", "invalid": "range"}.get(outer.cell.status, "target")
         error = search.doubt(inner, outer) if limit == "target" else abs(outer.at - inner.at) * (not search.whole)
     reason = cell.message or (outer.cell.message if outer and outer.cell.status == "inaccurate" else "")
-    measure = Estimate(cell.value, cell.error, not reason, search.question.measure.method, len(search.seen), reason)
+    measure = Estimate(cell.value, cell.error, not reason, "search", len(search.seen), reason)
     return Sizing(inner.at, error, side, limit, measure, search.system(inner.at))

@@ -11,15 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import lst_polling
-from lst_polling import limits
+from lst_polling import examples, limits
 from lst_polling.distributions.results import checked
-from lst_polling.errors import ModelError, PollingError, UnstableSystemError
-from lst_polling.files.empirical import Sources
-from lst_polling.files.models import from_tables
+from lst_polling.errors import MissingExtraError, ModelError
+from lst_polling.files.models import check_format, read_model
 from lst_polling.files.text import read_toml
 from lst_polling.front import System
 from lst_polling.model.schema import keyword, quoted, suggest
-from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.studies import store
 from lst_polling.studies.fingerprint import fingerprint
 from lst_polling.studies.measures import Measure, Question
@@ -41,15 +39,7 @@ def starting_point(model: System[Any] | File) -> tuple[Model, Path]:
         return model._model, Path()
     if not isinstance(model, str | os.PathLike):
         raise ModelError(f"the model is {model!r:.60}; it must be a system, or the path of a model file")
-    tables, sources = read_toml(model), Sources(Path(model).parent)
-    try:
-        return from_tables(tables, sources.folder, sources.columns)._model, sources.folder
-    except UnstableSystemError:
-        retrial = any(keyword(name) == "kind" and keyword(entry) == "retrial" for name, entry in tables.items())
-        parts = {name: entry for name, entry in tables.items() if keyword(name) not in ("format", "kind")}
-        return (RetrialModel if retrial else PollingModel).parse(parts, sources), sources.folder
-    except ModelError as error:
-        raise ModelError(f"{model}: {error}") from None
+    return read_model(model)
 
 
 def as_measure(given: object) -> Measure:
@@ -80,7 +70,7 @@ def _workers(scheduler: str | None) -> AbstractContextManager[None]:
     try:
         from lst_polling.studies.cluster import connected
     except ImportError:
-        raise PollingError('a scheduler needs Dask; run: pip install "lst-polling[cluster]"') from None
+        raise MissingExtraError('a scheduler needs Dask; run: pip install "dask[distributed]"') from None
     return connected(scheduler)
 
 
@@ -193,12 +183,13 @@ def _study(tables: Mapping[str, Any], folder: Path) -> Study:
         if keyword(name) in parts:
             raise ModelError(f"the study has the key {quoted(keyword(name))} in two spellings; use one")
         parts[keyword(name)] = entry
-    if type(version := parts.get("format", FORMAT)) is not int or not 1 <= version <= FORMAT:
-        raise ModelError(f"format is {version!r:.60}, and this release reads format {FORMAT}; upgrade lst-polling")
+    check_format(parts.get("format", FORMAT), FORMAT)
     if not isinstance(file := parts.get("model"), str) or not file.strip():
         raise ModelError('the study names no model; start it with model = "FILE", above [sweep]')
     if not os.path.exists(model := folder / os.path.expanduser(file.strip())):  # it may have been written on Windows
         model = folder / file.strip().replace("\\", "/")
+    if not os.path.exists(model) and (name := Path(file.strip()).stem) in examples.names():
+        raise ModelError(f"{model}: there is no such file; get that example with: lst-polling examples {name} > FILE")
     return Study(model, parts.get("sweep", {}), parts.get("measure", []))
 
 
@@ -206,6 +197,6 @@ def load_study(path: File) -> Study:
     """The study in a TOML file. The name of its model file is relative to it."""
     tables = read_toml(path)
     try:
-        return _study(tables, Path(path).parent)
+        return _study(tables, Path(path).expanduser().parent)
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.arithmetic import epsilon, magnitude, numbers, reals, roots_of_unity
 from lst_polling.model.elementary import Numbers, context_of, expm1, log1p
 from lst_polling.model.laws import Law
-from lst_polling.transforms.arithmetic import chain, epsilon, magnitude, numbers, reals, roots_of_unity
 from lst_polling.transforms.closure import MEMORY, SAFETY, Closure, remainder_weights
+from lst_polling.transforms.linear import chain
 from lst_polling.transforms.request import Products, Request, rounding_growth
 from lst_polling.transforms.schedule import SATURATED, Move, Schedule, Switchover
 from lst_polling.transforms.walk import Walk, either, rounded
@@ -23,7 +24,8 @@ class ArrayDriver:
 
     def seconds(self, context: Any) -> float:
         values = sum(min(len(curve.atoms()[0]), 3000) for curve in self.schedule.curves() if isinstance(curve, Law))
-        return (len(self.schedule.periods) + values / 8) * (2e-4 if context else 5e-7)
+        heavy = sum(curve.decay_rate() == 0 for curve in self.schedule.curves())  # these sum series or quadratures
+        return (len(self.schedule.periods) + values / 8 + 3 * heavy) * (2e-4 if context else 5e-7)
 
     def _cycle(self, walk: Walk, start: int, clocks: list[Numbers], q: Numbers, transition: Numbers) -> Any:
         """One cycle of factors. Returns their complements q by state, and the exponent of the constant periods."""

@@ -11,10 +11,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from inversion.arithmetic import epsilon, magnitude, numbers
 from inversion.problem import Floats
 from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
 from lst_polling.model.elementary import Numbers, context_of, exp, real
-from lst_polling.transforms.arithmetic import epsilon, magnitude, numbers
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quadrature import gauss, integrate
 from lst_polling.transforms.quantity import Instant, Powers, Quantity, Ramp, Values

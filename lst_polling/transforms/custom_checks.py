@@ -3,7 +3,6 @@
 import numpy as np
 
 from lst_polling.errors import ModelError
-from lst_polling.model.disciplines import DISCIPLINES
 from lst_polling.model.schema import quoted
 from lst_polling.transforms.request import Request
 from lst_polling.transforms.schedule import Schedule, Service
@@ -46,8 +45,7 @@ def _fault(schedule: Schedule, unit: float, period: Service) -> str:
 
 def check_disciplines(schedule: Schedule, unit: float, names: list[str]) -> None:
     for period in schedule.periods:
-        custom = isinstance(period, Service) and any(
-            type(leaf) not in DISCIPLINES for leaf in period.discipline.leaves()
-        )
-        if custom and isinstance(period, Service) and (fault := _fault(schedule, unit, period)):
+        if not isinstance(period, Service) or period.discipline.is_built_in():
+            continue
+        if fault := _fault(schedule, unit, period):
             raise ModelError(f"queue {quoted(names[period.slot])}: discipline {fault}")

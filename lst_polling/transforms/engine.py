@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from inversion.arithmetic import epsilon
 from lst_polling import limits
 from lst_polling.errors import ModelError
-from lst_polling.model.disciplines import DISCIPLINES
 from lst_polling.model.elementary import context_of
 from lst_polling.model.laws import Law
-from lst_polling.transforms.arithmetic import epsilon
 from lst_polling.transforms.array_driver import ArrayDriver
 from lst_polling.transforms.closure import Closure, plan
 from lst_polling.transforms.kernel.tables import tabulate
@@ -36,9 +35,7 @@ class Effort(NamedTuple):
 
 def is_compilable(schedule: Schedule) -> bool:
     disciplines = {id(p.discipline): p.discipline for p in schedule.periods if isinstance(p, Service)}.values()
-    return all(curve.formula in FORMULAS for curve in schedule.curves()) and all(
-        type(leaf) in DISCIPLINES for discipline in disciplines for leaf in discipline.leaves()
-    )
+    return all(curve.formula in FORMULAS for curve in schedule.curves()) and all(d.is_built_in() for d in disciplines)
 
 
 class Engine:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lst_polling import limits
 from lst_polling.errors import ModelError
-from lst_polling.model.disciplines import DISCIPLINES, Exhaustive, Gated, GloballyGated
+from lst_polling.model.disciplines import Exhaustive, Gated, GloballyGated
 from lst_polling.model.epochs import Epoch, parse_epoch, which_visit
 from lst_polling.model.inputs import CompoundPoisson, Process
 from lst_polling.model.schema import quoted
@@ -78,8 +78,7 @@ class PollingObservables(Observables):
     def __init__(self, model: PollingModel, compiled: bool = True) -> None:
         super().__init__(model, compiled)
         schedule = polling_schedule(model)
-        if any(type(leaf) not in DISCIPLINES for queue in model.queue for leaf in queue.discipline.leaves()):
-            check_disciplines(schedule, 1 / self.cycle, model.names)
+        check_disciplines(schedule, 1 / self.cycle, model.names)
         self.engine = self._engine(schedule)
 
     def workload(self, groups: Sequence[Sequence[int]], at: str) -> Quantity:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from inversion.arithmetic import epsilon, magnitude, reals
 from inversion.problem import Floats
 from lst_polling.model.elementary import Numbers, exp
-from lst_polling.transforms.arithmetic import epsilon, magnitude, reals
 
 
 def gauss(count: int) -> tuple[Floats, Floats]:

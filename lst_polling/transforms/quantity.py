@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.arithmetic import epsilon, magnitude, reals
 from inversion.problem import Floats
 from lst_polling.model.elementary import Numbers, context_of, exp, expm1, real
-from lst_polling.transforms.arithmetic import epsilon, magnitude, reals
 from lst_polling.transforms.engine import Effort, Engine
 from lst_polling.transforms.request import Products, Request
 from lst_polling.transforms.schedule import Schedule

@@ -13,11 +13,15 @@ import numpy as np
 
 from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.model.disciplines import Discipline
-from lst_polling.model.elementary import Numbers, anywhere, conj, imag, real, sqrt, where
 from lst_polling.model.inputs import Fluid
 from lst_polling.model.laws import Law
 
-IDENTITY = Fluid(1.0)
+
+class Identity(Fluid):
+    """Passes an argument on as it is, for a count or a gate; it is no flow of work."""
+
+
+IDENTITY = Identity(1.0)
 
 INFINITY = 1e150
 """Stands for an infinite argument, which gives an atom at zero; true infinities would turn into NaN."""
@@ -179,21 +183,3 @@ def is_discrete(curve: Bernstein) -> bool:
 
 def takes_time(period: Switchover) -> bool:
     return period.duration > 0 or any(law.moment(1) > 0 for law in period.laws)
-
-
-def drained(exponent: Numbers, speed: float, variance: float) -> Numbers:
-    """The theta that solves exponent = speed theta + variance theta^2 / 2."""
-    return 2 * exponent / (speed + sqrt(speed * speed + 2 * variance * exponent))
-
-
-def root_guess(rest: Numbers, speed: float, variance: float, load: float, size: float) -> Numbers:
-    """The busy-period root if the input had exponential jobs of mean `size`; it picks the branch left of the axis."""
-    if variance > 0:
-        return drained(rest, speed - load, variance)
-    if not anywhere(abs(real(rest)) + abs(imag(rest)) > 1e-3 * (speed - load) / (size + 1e-300)):
-        first = rest * (1 / (speed - load))  # in most cycles two terms of the series are as good
-        return first - first * first * (load * size / (speed - load))
-    linear = speed - load + size * rest
-    root = sqrt(linear * linear + 4 * size * load * rest)
-    root = where(real(root * conj(linear + 2 * load)) < 0, -root, root)
-    return rest * (1 + 2 * load / (linear + root)) / speed

@@ -3,17 +3,19 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.arithmetic import reals
 from lst_polling import limits
 from lst_polling.errors import UnstableSystemError
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.transforms.arithmetic import chain, reals, solve
 from lst_polling.transforms.builders import jumps, processes
+from lst_polling.transforms.linear import chain, solve
 
 # Parameters that are typed as decimals can miss a load of exactly 1 by a few roundings.
 _CRITICAL = 1e-12
@@ -48,6 +50,7 @@ class Stability:
 
     @property
     def stable(self) -> bool:
+        """Always true: a system that is not stable raises `UnstableSystemError` when it is built."""
         return self.load < 1
 
 
@@ -56,7 +59,7 @@ class Flows:
 
     def __init__(self, model: PollingModel | RetrialModel, context: Any = None) -> None:
         self.context, number, size = context, context.mpf if context else float, len(model.queue)
-        self.varying: defaultdict[tuple[str, int], Numbers] = defaultdict(lambda: reals(np.zeros(size), context))
+        self.varying: defaultdict[tuple[str, int], Numbers] = defaultdict(partial(reals, [0.0] * size, context))
         """The rates into all queues that are added to `always` in a period."""
         if isinstance(model, RetrialModel):
             self.always = np.array([queue.arrival_rate * queue.service.moment(1, number) for queue in model.queue])

@@ -1,4 +1,4 @@
-"""What the model reveals about the shape of a distribution: its support, lattice and ripples."""
+"""What the model reveals about the shape of a distribution: its support, atoms and lattice."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from lst_polling.transforms import surrogates
 from lst_polling.transforms.average import Average
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Instant, Quantity
-from lst_polling.transforms.schedule import IDENTITY, Schedule, Service, Switchover, is_discrete, takes_time
+from lst_polling.transforms.schedule import Identity, Schedule, Service, Switchover, is_discrete, takes_time
 from lst_polling.transforms.waits import Wait
 
 
@@ -73,7 +73,7 @@ class Structure:
             arriving = {slots[0]: slots[-1] for slots in schedule.holds.values()}
             scales = {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
         sources = (schedule.sources[k] for k in sorted({k for slot in scales for k in schedule.feeders(slot)}))
-        parts = (part for source in sources for part in source.parts if part.curve is not IDENTITY)
+        parts = (part for source in sources for part in source.parts if not isinstance(part.curve, Identity))
         jumps = []
         for curve, reads in parts:  # a job that is split arrives whole, and leaves share by share
             shares = [scales[slot] * weight for slot, weight in reads if slot in scales]

@@ -14,7 +14,17 @@ from lst_polling.model.bernstein import Bernstein, Evaluator, Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.inputs import PROCESSES, Fluid, Subordinator
 from lst_polling.model.laws import LAWS, Deterministic, Law, Weibull
-from lst_polling.transforms.schedule import IDENTITY, Move, Part, Period, Schedule, Service, Source, Switchover
+from lst_polling.transforms.schedule import (
+    IDENTITY,
+    Identity,
+    Move,
+    Part,
+    Period,
+    Schedule,
+    Service,
+    Source,
+    Switchover,
+)
 
 
 class Taylor(Bernstein):
@@ -33,7 +43,7 @@ class Taylor(Bernstein):
     def parameters(self, number: Number = float) -> list[Any]:
         return [number(moment) for moment in self.moments]
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         return number(self.moments[order - 1] if order <= len(self.moments) else 0)
 
     def decay_rate(self) -> float:
@@ -121,7 +131,7 @@ class _Capped(Bernstein):
 
         return capped
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         return self.curve.moment(order, number)
 
     def decay_rate(self) -> float:
@@ -164,7 +174,7 @@ def coarser(schedule: Schedule) -> Schedule:
 
 def _drift(source: Source) -> float:
     curve = source.parts[0].curve
-    return curve.drift() if isinstance(curve, Subordinator) and curve is not IDENTITY else 0.0
+    return curve.drift() if isinstance(curve, Subordinator) and not isinstance(curve, Identity) else 0.0
 
 
 def _extreme(schedule: Schedule, flow: Callable[[Source], Source], time: Callable[[Period], Period]) -> Schedule:

@@ -14,8 +14,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from inversion.arithmetic import epsilon, magnitude
 from lst_polling.model.elementary import Numbers, context_of
-from lst_polling.transforms.arithmetic import epsilon, magnitude
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Quantity, Ramp, Values
 from lst_polling.transforms.request import Products

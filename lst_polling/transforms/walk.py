@@ -5,10 +5,11 @@ from functools import reduce
 
 import numpy as np
 
+from inversion.arithmetic import epsilon, numbers
 from lst_polling.model.bernstein import Bernstein, Evaluator
 from lst_polling.model.elementary import Numbers, context_of, exp, expm1
-from lst_polling.transforms.arithmetic import epsilon, numbers
 from lst_polling.transforms.request import Request
+from lst_polling.transforms.roots import drained, root_guess
 from lst_polling.transforms.schedule import (
     INFINITY,
     SATURATED,
@@ -17,8 +18,6 @@ from lst_polling.transforms.schedule import (
     Schedule,
     Service,
     Switchover,
-    drained,
-    root_guess,
 )
 
 

@@ -256,5 +256,5 @@ def test_matplotlib_is_needed_only_to_draw(monkeypatch):
     code = "import sys, lst_polling as lp; lp.plots.tail, lp.PollingSystem; assert 'matplotlib' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"lst-polling\[plot\]"):
+    with pytest.raises(ImportError, match=r"pip install matplotlib"):
         TWO.workload(0).plot()

@@ -7,7 +7,7 @@ import numpy as np
 from inversion import Estimate
 from lst_polling.distributions.drawing.lettering import typeset
 from lst_polling.distributions.results import warn
-from lst_polling.errors import ModelError, PollingError
+from lst_polling.errors import MissingExtraError, ModelError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,15 +16,11 @@ MISSED = "missed the tolerance"
 WARNING_COLOUR = "crimson"
 
 
-class MissingExtraError(PollingError, ImportError):
-    """Matplotlib is not installed."""
-
-
 def require_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise MissingExtraError('plots need Matplotlib; run: pip install "lst-polling[plot]"') from None
+        raise MissingExtraError("plots need Matplotlib; run: pip install matplotlib") from None
 
 
 def check_axes(ax: object) -> None:

@@ -122,7 +122,7 @@ def bivariate(
     if levels is not None and not (np.ndim(levels) == 1 and len(levels) > 1 and np.all(np.diff(levels) > 0)):
         raise ModelError(f"levels is {levels!r:.60}; it must be two or more heights, in rising order")
     pair = marginals(joint)
-    discrete = quantity == joint._density and all(map(ranges.is_discrete, pair))
+    discrete = quantity == joint._density and all(map(ranges.is_on_lattice, pair))
     accuracy = take_accuracy(style, _CELL_TOLERANCE if discrete else _TOLERANCE)
     spans = [
         ranges.body(marginal, 0.005) if ends is None else ranges.given_span(ends, name)

@@ -128,7 +128,7 @@ def univariate(
     span = None if xlim is None else ranges.given_span(xlim, "xlim")
     span = span if given is None else Span(given[0], given[-1])
     style["label"] = literal(unescaped(distribution.label) if label is None else label)
-    if quantity in _MEANINGS and ranges.is_discrete(distribution):
+    if quantity in _MEANINGS and ranges.is_on_lattice(distribution):
         style.setdefault("drawstyle", "steps-post")
 
     left_out = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from inversion.problem import Floats
 from lst_polling.distributions.decay import is_known
 from lst_polling.distributions.drawing.subjects import TOLERANCE, Marginal
-from lst_polling.distributions.lattice import JUST_BELOW
+from lst_polling.distributions.lattice import JUST_BELOW, PRECISION
 from lst_polling.errors import ModelError
 
 DISTINCT_STEPS = 200
@@ -130,7 +130,7 @@ def is_coarse(distribution: Marginal, span: Span) -> bool:
     return bool(step := distribution._shape.lattice) and span.width <= DISTINCT_STEPS * (step or 0)
 
 
-def is_discrete(distribution: Marginal) -> bool:
+def is_on_lattice(distribution: Marginal) -> bool:
     """Whether all its mass is on its lattice."""
     shape = distribution._shape
     return bool(shape.structure.step) and not shape.polygon and not shape.curves[0].has_ramps
@@ -140,7 +140,7 @@ def abscissae(distribution: Marginal, span: Span, count: int, logarithmic: bool 
     """Evenly spaced points, and both sides of each jump or kink, so that lines through them are upright there."""
     shape = distribution._shape
     x = (np.geomspace if logarithmic else np.linspace)(span.low, span.high, count)
-    if is_discrete(distribution) and is_coarse(distribution, span):
+    if is_on_lattice(distribution) and is_coarse(distribution, span):
         x = lattice_points(distribution, span, DISTINCT_STEPS + 2)
         return np.unique([span.low, *x[(x > span.low) & (x < span.high)], span.high])
     corners = np.array([end for end in distribution.support() if end < math.inf])
@@ -151,7 +151,7 @@ def abscissae(distribution: Marginal, span: Span, count: int, logarithmic: bool 
         corners = np.append(corners, shape.start + step * (first + np.arange(span.width / step + 2)))
     elif shape.lattice and shape.structure.step:  # points of the lattice share one inversion
         return np.unique(shape.start + shape.lattice * np.ceil((x - shape.start) / shape.lattice))
-    before = np.minimum(shape.start + (corners - shape.start) * JUST_BELOW, corners * (1 - 2e-13))
+    before = np.minimum(shape.start + (corners - shape.start) * JUST_BELOW, corners * (1 - 2 * PRECISION))
     # A point that just misses a corner adds nothing, and is hard to invert.
     apart = abs(x[1:-1, None] - corners).min(axis=1) > np.diff(x)[1:] / 3
     x = np.unique([x[0], *x[1:-1][apart], x[-1], *corners, *before])

@@ -106,7 +106,7 @@ def surface(joint: Joint, quantity: str, spans: list[Span], accuracy: Accuracy) 
     pairs = list(zip(marginals(joint), spans, strict=True))
     cells = all(span.width <= _CELLS * (marginal._shape.structure.step or 0) for marginal, span in pairs)
     rough = _is_singular(joint)
-    if quantity == "pdf" and cells and all(map(ranges.is_discrete, marginals(joint))):
+    if quantity == "pdf" and cells and all(map(ranges.is_on_lattice, marginals(joint))):
         return _atoms(joint, spans, accuracy)
     if (quantity == "pdf" and rough) or (quantity == "pmf" and not cells):
         return _blurred(joint, spans, accuracy)

@@ -61,6 +61,6 @@ def tail(
         span = ranges.tail_span(distribution, depth, logx)
         level = depth if distribution.support()[1] == math.inf else level
     x = ranges.abscissae(distribution, span, _POINTS, logx)
-    if heavy and not ranges.is_discrete(distribution) and (level or 0) < _HEAVY_LEVEL / 100:
+    if heavy and not ranges.is_on_lattice(distribution) and (level or 0) < _HEAVY_LEVEL / 100:
         return Tail(_far_out(distribution, x, logx, accuracy), level, logx)
     return Tail(Series(x, distribution.estimate("logsf", x, **accuracy)).without_missed_corners(), level, logx)

@@ -1,4 +1,4 @@
-"""Laws of job sizes and switch-over times. A new law is one file here and one entry in `LAWS`."""
+"""The laws of job sizes and switch-over times, one to a file. docs/architecture.md tells how to add one."""
 
 from collections.abc import Mapping
 from numbers import Real

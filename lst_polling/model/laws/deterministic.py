@@ -30,7 +30,7 @@ class Deterministic(Law):
     def parameters(self, number: Number = float) -> list[Any]:
         return [number(self.value)]
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         return number(self.value) ** order
 
     def decay_rate(self) -> float:

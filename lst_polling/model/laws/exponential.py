@@ -31,7 +31,7 @@ class Exponential(Law):
     def parameters(self, number: Number = float) -> list[Any]:
         return [number(self.mean)]
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         return math.factorial(order) * number(self.mean) ** order
 
     def decay_rate(self) -> float:

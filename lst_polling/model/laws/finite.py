@@ -14,7 +14,7 @@ from lst_polling.model.elementary import Numbers, anywhere, expm1
 from lst_polling.model.laws.binning import Rule, binned
 from lst_polling.model.laws.lattice import lattice_step, lattice_sum, lattice_table
 from lst_polling.model.laws.law import Law
-from lst_polling.model.laws.precise import GUARD, Series, factorial_terms, pointwise, working_context
+from lst_polling.model.laws.precise import GUARD, Series, factorial_terms, pointwise, rescaled, working_context
 from lst_polling.model.laws.series import TERMS, polynomial, terms_needed
 
 EXACT_VALUES = 3_000
@@ -177,15 +177,10 @@ class Finite(Law):
             return super().evaluator()
         if not self._masses.values[-1]:
             return pointwise(lambda s: (0 * s, 0 * s), context, context)
-        unscaled, scale = _precise_sum(self._masses, context.prec), self._scale
+        unscaled = _precise_sum(self._masses, context.prec)
+        return pointwise(rescaled(unscaled, self._scale), unscaled.work, context)
 
-        def scaled(s: Any) -> tuple[Any, Any]:
-            complement, slope = unscaled(s * scale)
-            return complement, slope * scale
-
-        return pointwise(scaled, unscaled.work, context)
-
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         masses = self._masses
         if order == 1 and number is not float:
             return number(masses.mean.numerator) / masses.mean.denominator * self._scale

@@ -32,7 +32,7 @@ class Gamma(Law):
     def parameters(self, number: Number = float) -> list[Any]:
         return [number(self.shape), number(self.mean) / self.shape]
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         return number(self.mean) ** order * math.prod([1 + k / self.shape for k in range(1, order)])
 
     def decay_rate(self) -> float:

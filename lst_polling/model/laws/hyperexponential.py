@@ -50,7 +50,7 @@ class Hyperexponential(Law):
     def parameters(self, number: Number = float) -> list[Any]:
         return [x for weight, mean in self._phases(number) for x in (mean, weight * mean)]
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         return math.factorial(order) * sum(weight * mean**order for weight, mean in self._phases(number))
 
     def decay_rate(self) -> float:

@@ -12,6 +12,7 @@ class Law(Bernstein):
     """The law of a job size or a switch-over time. Its `formula` gives 1 - LST and the derivative of that."""
 
     def support(self) -> tuple[float, float]:
+        """The least and the greatest possible value."""
         return 0.0, math.inf
 
     def atoms(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -19,6 +20,7 @@ class Law(Bernstein):
         return np.empty(0), np.empty(0)
 
     def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+        """Independent values."""
         raise NotImplementedError
 
     def coarser(self) -> "Law | None":
@@ -30,5 +32,8 @@ class Law(Bernstein):
         return 1 - float(probabilities[0]) if len(values) and values[0] == 0 else 1.0
 
     def lst(self, s: ArrayLike) -> NDArray[np.complex128]:
-        """E exp(-s X), for Re s >= 0."""
-        return 1 - self.evaluator()(np.asarray(s, dtype=complex))[0]
+        """E exp(-s X), to an absolute error of about 1e-15; NaN where it is not known to exist."""
+        s = np.asarray(s, dtype=complex)
+        infinite, exists = s.real == math.inf, (s.real >= 0) | (s.real > -self.decay_rate())
+        complement = self.evaluator()(np.where(exists & ~infinite, s, 0))[0]
+        return np.where(exists, 1 - np.where(infinite, self.at_infinity(), complement), np.nan)[()]

@@ -56,7 +56,7 @@ class Lognormal(Law):
     def evaluator(self, context: Any = None) -> Evaluator:
         return super().evaluator() if context is None else ray_evaluator(_Normal(self.sigma), self.mean, context)
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         growth = math.exp(self.sigma**2 * (order - 1) / 2) if self.sigma**2 * (order - 1) < 1400 else math.inf
         return math.prod([number(self.mean) * growth] * order)
 

@@ -22,6 +22,7 @@ from lst_polling.model.laws.precise import (
     factorial_terms,
     from_fixed,
     pointwise,
+    rescaled,
     to_fixed,
     working_context,
 )
@@ -172,15 +173,9 @@ class Lomax(Law):
         if context is None:
             return super().evaluator()
         standard = precise_lomax(self.shape, context.prec)
-        scale = (standard.shape - 1) * self.mean
+        return pointwise(rescaled(standard, (standard.shape - 1) * self.mean), standard.work, context)
 
-        def scaled(s: Any) -> tuple[Any, Any]:
-            complement, slope = standard(s * scale)
-            return complement, slope * scale
-
-        return pointwise(scaled, standard.work, context)
-
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         if order >= self.shape:
             return number(math.inf)
         return math.prod(number(self.mean) * (k * (self.shape - 1) / (self.shape - k)) for k in range(1, order + 1))

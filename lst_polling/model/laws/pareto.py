@@ -10,7 +10,7 @@ from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.laws.law import Law
 from lst_polling.model.laws.lomax import TailIndex, lomax_table, lomax_transform, precise_lomax
-from lst_polling.model.laws.precise import delayed_point, pointwise
+from lst_polling.model.laws.precise import delayed_point, pointwise, rescaled
 from lst_polling.model.laws.series import delayed
 from lst_polling.model.schema import Positive
 
@@ -43,14 +43,10 @@ class Pareto(Law):
             return super().evaluator()
         standard = precise_lomax(self.shape, context.prec)
         low = (standard.shape - 1) * self.mean / self.shape
+        lomax = rescaled(standard, low)
+        return pointwise(lambda s: delayed_point(s, low, *lomax(s)), standard.work, context)
 
-        def scaled(s: Any) -> tuple[Any, Any]:
-            complement, slope = standard(s * low)
-            return delayed_point(s, low, complement, slope * low)
-
-        return pointwise(scaled, standard.work, context)
-
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         if order >= self.shape:
             return number(math.inf)
         return math.prod([number(self.mean)] + [self._low] * (order - 1)) * ((self.shape - 1) / (self.shape - order))

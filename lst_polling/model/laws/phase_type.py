@@ -13,13 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
+from lst_polling import limits
+from lst_polling.markov import reachable
 from lst_polling.model.bernstein import Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.laws.law import Law
 from lst_polling.model.schema import Converted, MatrixLike, Weights, number
-
-PHASES = 100
-COMMUNICATING_PHASES = 30
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -30,20 +29,13 @@ def _exit_rates(generator: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where((exits > 1e-9 * generator.diagonal()) & (exits < -1e-15 * generator.diagonal()), 0.0, exits)
 
 
-def _reaches(generator: NDArray[np.float64]) -> NDArray[np.bool_]:
-    paths = generator != 0
-    for _ in range(len(generator).bit_length()):
-        paths = paths @ paths
-    return paths
-
-
 @lru_cache(maxsize=256)
 def _newton_form(initial: tuple[float, ...], generator: Matrix, bits: int) -> list[tuple[Any, Any]]:
     """The pairs (m_k, b_k), last first, over the phases that can be reached."""
     import mpmath
 
     rates = np.array(generator)
-    paths, exits = _reaches(rates), _exit_rates(rates)
+    paths, exits = reachable(rates), _exit_rates(rates)
     used = np.flatnonzero(np.array(initial) @ paths)
     classes = sorted({tuple(np.flatnonzero(paths[i] & paths[:, i]).tolist()) for i in used})
     # Each factor 1 + m_k T can amplify the rounding errors of those before it.
@@ -87,22 +79,23 @@ class PhaseType(Law):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (size := len(self.initial)) > PHASES:
-            raise ValueError(f"has {size:,} phases, above the limit of {PHASES}; use fewer")
+        if (size := len(self.initial)) > limits.PHASES:
+            raise ValueError(f"has {size:,} phases, above the limit of {limits.PHASES}; use fewer")
         if len(self.generator) != size or any(len(row) != size for row in self.generator):
             raise ValueError(f"has {size} initial weights, so generator needs {size} rows of {size} rates")
         rates = np.array(self.generator)
         for i, j in np.argwhere(np.where(np.eye(size), rates >= 0, rates < 0)):
             demand = "negative on the diagonal" if i == j else "zero or positive off the diagonal"
             raise ValueError(f"has generator[{i}][{j}] = {rates[i, j]}; it must be {demand}")
-        paths, exits = _reaches(rates), _exit_rates(rates)
+        paths, exits = reachable(rates), _exit_rates(rates)
         for i in np.flatnonzero(exits < 0):
             raise ValueError(f"has a row generator[{i}] that sums to {-exits[i]:.6g}; it must sum to zero or less")
         for i in np.flatnonzero((np.array(self.initial) @ paths > 0) & ~(paths @ (exits > 0))):
             raise ValueError(f"never ends from phase {i}, so its mean is infinite; give generator a row sum below zero")
-        if (loop := (paths & paths.T).sum(axis=1).max()) > COMMUNICATING_PHASES:
+        if (loop := (paths & paths.T).sum(axis=1).max()) > limits.COMMUNICATING_PHASES:
             raise ValueError(
-                f"has {loop} phases that all lead to each other, above the limit of {COMMUNICATING_PHASES}; use fewer"
+                f"has {loop} phases that all lead to each other, "
+                f"above the limit of {limits.COMMUNICATING_PHASES}; use fewer"
             )
         return self
 
@@ -120,7 +113,7 @@ class PhaseType(Law):
         form = _newton_form(self.initial, self.generator, _bits(number))
         return [number(part) for pair in form for z in pair for part in (z.real, z.imag)]
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         series = [0] * order  # the Taylor coefficients of (1 - LST) / s in -s
         for mean, weight in _newton_form(self.initial, self.generator, _bits(number)):
             for k in range(order):

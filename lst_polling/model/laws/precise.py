@@ -94,6 +94,16 @@ def delayed_point(s: Any, delay: Any, complement: Any, slope: Any) -> tuple[Any,
     return first + (1 - first) * complement, (1 - first) * ((1 - complement) * delay + slope)
 
 
+def rescaled(function: Callable[[Any], tuple[Any, Any]], scale: Any) -> Callable[[Any], tuple[Any, Any]]:
+    """1 - LST of scale X and its derivative, from those of X."""
+
+    def scaled(s: Any) -> tuple[Any, Any]:
+        complement, slope = function(s * scale)
+        return complement, slope * scale
+
+    return scaled
+
+
 def pointwise(function: Callable[[Any], tuple[Any, Any]], work: Any, context: Any) -> Evaluator:
     """An evaluator for numbers of `context`, from a function of one finite complex number of the context `work`."""
 

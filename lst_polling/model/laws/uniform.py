@@ -70,7 +70,7 @@ class Uniform(Law):
 
         return pointwise(at, work, context)
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         return sum(number(self.low) ** k * number(self.high) ** (order - k) for k in range(order + 1)) / (order + 1)
 
     def decay_rate(self) -> float:

@@ -81,7 +81,7 @@ class Weibull(Law):
             return Exponential(self.mean).evaluator(context)
         return ray_evaluator(_Gumbel(self.shape), self.mean, context)
 
-    def moment(self, order: int, number: Number = float) -> Any:
+    def _moment(self, order: int, number: Number) -> Any:
         growth = math.exp(math.lgamma(1 + order / self.shape) / max(order, 1) - math.lgamma(1 + 1 / self.shape))
         return math.prod([number(self.mean) * growth] * order)
 

@@ -20,7 +20,7 @@ from lst_polling.model import elementary
 from lst_polling.transforms.kernel.packs import FORMULA, load, store
 from lst_polling.transforms.kernel.product import products
 from lst_polling.transforms.request import rounding_growth
-from lst_polling.transforms.schedule import root_guess
+from lst_polling.transforms.roots import root_guess
 from lst_polling.transforms.surrogates import FORMULAS
 
 _HERE = Path(__file__).parent

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Discipline, Exhaustive, Gated
-from lst_polling.transforms.arithmetic import chain
+from lst_polling.transforms.linear import chain
 from lst_polling.transforms.schedule import INFINITY, Move, Period, Schedule, Service, Switchover
 from lst_polling.transforms.surrogates import FORMULAS
 

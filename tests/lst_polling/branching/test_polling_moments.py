@@ -102,7 +102,7 @@ def test_vacation_queue_by_slide_23_and_by_counting_customers():
         ({"queues": 0}, ModelError, "at least 1"),
         ({"queues": 2.5}, ModelError, "integer"),
         ({"discipline": "limited"}, ModelError, "gated"),
-        ({"input_mean": [0.1, 0.2]}, ModelError, "one number"),
+        ({"input_mean": [0.1, 0.2]}, ModelError, "one finite number"),
         ({"input_mean": 0}, ModelError, "input_variance is 0.2"),
         ({"input_variance": -1}, ModelError, "input_variance is -1"),
         ({"switchovers": 1.0}, ModelError, "switchovers is 1.0"),

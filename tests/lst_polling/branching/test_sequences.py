@@ -102,7 +102,7 @@ def test_compounding_is_compounding_in_each_state():
         (lambda: MarkovModulated([[0, 1], [1, 0]], [1, 2], [1, -1]), r"variances\[1\] is -1"),
         (lambda: MeasuredSeries([1]), "two or more"),
         (lambda: MeasuredSeries([1, -2, 3]), r"values\[1\] is -2"),
-        (lambda: MeasuredSeries(np.ma.masked_equal([1, 99, 3], 99)), r"values\[1\] is nan"),
+        (lambda: MeasuredSeries(np.ma.masked_equal([1, 99, 3], 99)), "values has masked entries"),
     ],
 )
 def test_bad_input(build, message):

@@ -79,4 +79,4 @@ def test_without_matplotlib_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     result = run("two_queues --queue voice --out a.png")
     assert result.exit_code == 2
-    assert "lst-polling[plot]" in result.stderr
+    assert "pip install matplotlib" in result.stderr

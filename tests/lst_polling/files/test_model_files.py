@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lst_polling as lp
-from lst_polling.files.models import from_tables, to_tables
 from lst_polling.model.disciplines import DISCIPLINES
 from lst_polling.model.inputs import PROCESSES
 from lst_polling.model.laws import LAWS
@@ -67,7 +66,7 @@ def test_stored_files_have_every_feature():
 @pytest.mark.parametrize("file", [*sorted(STORED.glob("*.toml")), *map(lp.examples.path, lp.examples.names())])
 def test_round_trip(file, tmp_path):
     system = lp.load(file)
-    assert from_tables(to_tables(system), tmp_path) == system == pickle.loads(pickle.dumps(system))
+    assert system == pickle.loads(pickle.dumps(system))
     lp.save(system, tmp_path / "copy.toml")
     assert lp.load(tmp_path / "copy.toml") == system
     assert (tmp_path / "copy.toml").read_text().startswith("format = 1\n")
@@ -220,3 +219,21 @@ def test_empirical_from_an_array_or_a_file():
 def test_every_public_name_exists():
     assert all(hasattr(lp, name) for name in [*lp.__all__, "bounds", "branching", "__version__"])
     assert not hasattr(lp, "Exponental")
+
+
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [
+        ('route = ["voice", "data"]', "move it above the first"),
+        ("[sweep]", "it is a study file"),
+        (
+            '[[queue]]\nname = "c"\ndiscipline = "gated"\nswitchover = 1\n'
+            'input = { process = "compound_poisson", rate = 0.1, jobs = { low = 0.2, high = 0.8 } }',
+            'without the key "law"',
+        ),
+    ],
+)
+def test_a_common_slip_gets_its_own_remedy(tmp_path, ending, words):
+    (tmp_path / "m.toml").write_text(lp.examples.path("two_queues").read_text() + ending)
+    with pytest.raises(lp.ModelError, match=words):
+        lp.load(tmp_path / "m.toml")

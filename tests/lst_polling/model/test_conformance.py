@@ -7,6 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from lst_polling import ModelError
 from lst_polling.model import inputs, laws
 from lst_polling.model.laws import Law
 from validation.law_examples import EXAMPLES
@@ -190,3 +191,13 @@ def test_is_a_value(curve):
     assert copy == curve
     assert hash(copy) == hash(curve)
     assert sum(curve == other for other in EXAMPLES) == 1
+
+
+@every_law
+def test_the_public_methods_keep_to_their_domains(law):
+    assert law.moment(0) == 1 and law.moment(np.int64(1)) == law.moment(1.0) == law.moment(1)
+    for order in -1, 0.5, True, "2":
+        with pytest.raises(ModelError, match="whole number from 0"):
+            law.moment(order)
+    assert law.lst(math.inf) == pytest.approx(sum(p for x, p in zip(*law.atoms(), strict=True) if x == 0))
+    assert np.isnan(law.lst([math.nan, -math.inf, -1.01 * law.decay_rate() - 1e-9])).all()

@@ -236,3 +236,28 @@ def test_bad_measures_are_refused_before_any_case(two_queues, measure, words):
 def test_the_number_of_rows_is_limited(two_queues):
     with pytest.raises(lp.ModelError, match="number of rows"):
         Study(two_queues, {"voice.speed": range(1000), "data.speed": range(1000)}, Measure("sf", range(101), queue=0))
+
+
+@pytest.mark.parametrize(
+    ("example", "measure", "words"),
+    [
+        ("optical_buffer", Measure("mean", of="sojourn_time", queue="port:orbit"), 'no queue "port:orbit"'),
+        ("star_table", Measure("mean", of="cycle_time", queue="hub"), "choose from visit = 1, visit = 2"),
+        ("star_table", Measure("mean", of="intervisit_time", queue="hub", visit=3), "has 2 visits"),
+    ],
+)
+def test_a_measure_that_no_case_can_answer_is_refused(example, measure, words):
+    with pytest.raises(lp.ModelError, match=words):
+        Study(lp.examples.path(example), {}, measure)
+
+
+def test_sample_files_are_found_from_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "jobs.csv").write_text("1\n3\n")
+    (tmp_path / "m.toml").write_text(
+        '[[queue]]\nname = "a"\ndiscipline = "gated"\nswitchover = 1\n'
+        'input = { process = "compound_poisson", rate = 0.1, jobs = { law = "empirical", file = "jobs.csv" } }'
+    )
+    (tmp_path / "s.toml").write_text('model = "m.toml"\n[[measure]]\nquantity = "load"')
+    for study in Study("~/m.toml", {}, LOAD), lp.studies.load_study("~/s.toml"):
+        assert [row["value"] for row in study.run()] == pytest.approx([0.2])

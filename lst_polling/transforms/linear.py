@@ -1,4 +1,4 @@
-"""The few array operations that differ between doubles (no context) and the numbers of an mpmath context."""
+"""Linear systems and the environment's chain, in doubles (no context) or in the numbers of an mpmath context."""
 
 from functools import lru_cache
 from typing import Any
@@ -6,21 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import epsilon, magnitude, numbers, pi
+from inversion.arithmetic import Numbers, reals
 from lst_polling.markov import stationary_distribution
-from lst_polling.model.elementary import Numbers, exp
-
-__all__ = ["chain", "epsilon", "magnitude", "numbers", "reals", "roots_of_unity", "solve"]
-
-
-def reals(values: Any, context: Any) -> Numbers:
-    if context is None:
-        return np.asarray(values, dtype=float)
-    return np.asarray(np.frompyfunc(context.mpf, 1, 1)(np.asarray(values)), dtype=object)
-
-
-def roots_of_unity(count: int, context: Any) -> Numbers:
-    return exp(numbers(2j * np.arange(count), context) * pi(context) / count)
 
 
 def solve(matrix: Numbers, right: Numbers, context: Any) -> Numbers:

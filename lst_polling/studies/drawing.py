@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from lst_polling.distributions.drawing import canvas
 from lst_polling.distributions.drawing.lettering import literal, typeset
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
+from lst_polling.studies.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,15 +23,6 @@ _MARKERS = {"unstable": "^", "infinite": "d", "failed": "X", "invalid": "s", "ze
 """For what has no place on the scale."""
 
 Row = dict[str, Any]
-
-
-class Table(Protocol):
-    sweep: dict[str, list[Any]]
-    measures: tuple[str, ...]
-    cases: int
-
-    def __iter__(self) -> Iterator[Row]: ...
-    def finished(self) -> int: ...
 
 
 def _word(value: Any) -> str:
@@ -53,7 +45,7 @@ def _matches(value: Any, wanted: Any) -> bool:
     return _word(value).replace(" ", "").strip("()") == _word(wanted).replace(" ", "").strip("()")
 
 
-def _measure(results: Table, measure: str | int) -> str:
+def _measure(results: Results, measure: str | int) -> str:
     if isinstance(measure, int) and -len(results.measures) <= measure < len(results.measures):
         return results.measures[measure]
     if measure not in results.measures:
@@ -61,7 +53,7 @@ def _measure(results: Table, measure: str | int) -> str:
     return str(measure)
 
 
-def _selected(results: Table, measure: str, where: Mapping[str, Any]) -> list[Row]:
+def _selected(results: Results, measure: str, where: Mapping[str, Any]) -> list[Row]:
     rows: list[Row] = []
     for row in results:
         if row["measure"] == measure and all(row[k] is None or _matches(row[k], v) for k, v in where.items()):
@@ -107,7 +99,7 @@ def _draw_curve(ax: "Axes", x: Any, rows: list[Row], height: float, logy: bool, 
 
 
 def study(
-    results: Table,
+    results: Results,
     measure: str | int,
     ax: "Axes | None",
     against: str | None,

@@ -1,0 +1,73 @@
+"""What all kinds of distribution do alike."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lst_polling as lp
+from lst_polling.distributions import escalation
+
+KINDS = {
+    "work": lambda model: model("levy_mix").workload(0),
+    "wait": lambda model: model("two_queues").waiting_time(0),
+    "count": lambda model: model("two_queues").queue_length(1),
+    "orbit": lambda model: model("optical_buffer").queue_length("port:orbit"),
+    "joint": lambda model: model("two_queues").joint_workload(),
+    "joint counts": lambda model: model("optical_buffer").joint_queue_length(["port:queue", ("port", "orbit")]),
+}
+
+
+@pytest.fixture(params=KINDS)
+def distribution(request, model):
+    return KINDS[request.param](model)
+
+
+def test_a_copy_gives_the_same_values_before_and_after_use(distribution):
+    point = [2, 3] if hasattr(distribution, "names") else 2
+    fresh, value = pickle.loads(pickle.dumps(distribution)), distribution.sf(point)
+    for twin in fresh, pickle.loads(pickle.dumps(distribution)), copy.deepcopy(distribution):
+        assert (twin.sf(point), twin.label) == (value, distribution.label)
+
+
+def test_a_copy_still_tells_a_gate_from_a_flow(ring):
+    jobs = lp.CompoundPoisson(0.2, lp.Deterministic(1))
+    work = ring((jobs, "globally_gated", 1), (jobs, "globally_gated", 1)).workload("b", "polling:b")
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(work)).atoms(3), work.atoms(3))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [(["lst"], "needs x"), (["sf"], "needs x"), (["mean", 1], "takes no x"), (["men"], '"mean"')],
+)
+def test_estimate_checks_its_arguments_first(distribution, arguments, words):
+    with pytest.raises(lp.ModelError, match=words):
+        distribution.estimate(*arguments)
+    with pytest.raises(TypeError, match="unknown option"):
+        distribution.estimate("mean", tolerance=1)
+
+
+def test_median_and_interval_are_scipys(ring):
+    away, peer = ring((lp.Fluid(0.5), "exhaustive", lp.Gamma(3, 6))).intervisit_time("a"), stats.gamma(3, scale=2)
+    assert away.median() == pytest.approx(peer.median(), rel=1e-8)
+    np.testing.assert_allclose(away.interval([0, 0.9, 1]), peer.interval([0, 0.9, 1]), rtol=1e-8)
+    assert np.isnan(away.interval([-0.5, 1.5])).all()
+
+
+def test_a_miss_from_binned_samples_says_so(ring):
+    jobs = lp.CompoundPoisson(0.3, lp.Empirical(np.random.default_rng(0).lognormal(size=20_000)))
+    found = ring((jobs, "gated", 1)).workload("a").estimate("cdf", 30, tol=1e-11)
+    assert not found.converged and "binned" in found.reason
+
+
+def test_more_digits_stay_within_their_budget(ring, monkeypatch):
+    """This tail needs its nodes doubled, for which the time is too short."""
+    work = ring((lp.CompoundPoisson(0.3, lp.Lognormal(0.5, 1)), "exhaustive", 1)).workload("a", "polling:a")
+    plain = work.estimate("cdf", 150).evaluations
+    monkeypatch.setattr(type(work._quantity), "seconds", lambda *_, each=escalation._PRECISE_SECONDS / 200: each)
+    found = work.estimate("sf", 150)
+    assert not found.converged and plain < found.evaluations
+    monkeypatch.setattr(escalation, "_PRECISE_SECONDS", 0)
+    assert 0 < found.evaluations - work.estimate("sf", 150).evaluations <= 200

@@ -110,21 +110,24 @@ class Curve:
             values = values._replace(error=values.error + jitter)
         return moved, values
 
-    def _sampled(self, ask: Ask, s: Numbers) -> tuple[Numbers, Floats]:
+    def _sampled(self, ask: Ask, s: Numbers, step: float = 0.0) -> tuple[Numbers, Floats]:
+        """With a `step`, the tail is the smooth curve through the middles of its steps."""
         moved, values = self._values(ask, s)
         if ask.kind == "sf":
-            return values.complement / moved, values.error / magnitude(moved)
+            divisor = (expm1(moved * (step / 2)) - expm1(moved * (-step / 2))) / step if step else moved
+            return values.complement / divisor, values.error / magnitude(divisor)
         return -values.complement, values.error  # a constant in a transform is an atom at 0, and no density
 
-    def _on_line(self, ask: Ask, y: Numbers) -> Outcome:
-        problem, corners = self._problem(ask, partial(self._sampled, ask)), self.structure.corner_step
+    def _on_line(self, ask: Ask, y: Numbers, step: float = 0.0) -> Outcome:
+        problem, corners = self._problem(ask, partial(self._sampled, ask, step=step)), self.structure.corner_step
+        bandwidth = self.ripples.bandwidth_for(problem.tol, problem.budget, float(y.max()))
         problem = problem._replace(
             smooth=not self.ripples.peaks,
-            bandwidth=self.ripples.bandwidth_for(problem.tol, problem.budget),
+            bandwidth=bandwidth,
             corners=partial(lattice.corners, step=corners) if corners and not self.step else None,
         )
         outcome = METHODS[ask.options.method](problem, y)
-        if self.ripples.peaks:
+        if bandwidth:
             plain, size = y.astype(float), np.nan_to_num(magnitude(outcome.value))
             for group in windows(plain):
                 outcome.error[group] += size[group] * self.ripples.beyond(
@@ -175,10 +178,10 @@ class Curve:
     def _far_on_lattice(self, ask: Ask, y: Numbers) -> Outcome:
         """Too many steps for a generating function: the smooth curve through the middles of the steps."""
         assert self.step
-        context, middle = ask.options.context, y
-        if ask.kind == "sf" and not self.has_ramps:
-            middle = (reals(lattice.locate(y, self.step)[0], context) + 0.5) * self.step
-        outcome = self._on_line(ask, middle).times(apply("exp", (middle - y) * ask.shift.abscissa, context))
+        context, middle, step = ask.options.context, y, self.step * (ask.kind == "sf" and not self.has_ramps)
+        if step:
+            middle = (reals(lattice.locate(y, step)[0], context) + 0.5) * step
+        outcome = self._on_line(ask, middle, step).times(apply("exp", (middle - y) * ask.shift.abscissa, context))
         if ask.kind != "sf" and self.quantity.kind != "count":  # it cannot tell atoms from density
             outcome.error += magnitude(outcome.value)
             rejudge(outcome, ask.target(magnitude(outcome.value)), Status.UNRESOLVED)

@@ -79,7 +79,10 @@ def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any,
         noise = (values.error + EPSILON * abs(values.complement)).sum() / len(points)
         aliasing, scale = abs(series[-4:]).max(), math.factorial(order) / np.float64(-radius) ** order
         moment = Moment(float(-series[order] * scale), float((noise + aliasing) * abs(scale)))
-    return moment if moment.error < math.inf else Moment(math.nan, math.inf), bool(aliasing <= 8 * noise < math.inf)
+    # Round a singularity the series has a constant term, which 1 - transform lacks; its other terms can be tiny.
+    if not (moment.error < math.inf and abs(series[0]) <= 1e-6 * abs(values.complement).max() + 8 * noise + 1e-9):
+        return Moment(math.nan, math.inf), False
+    return moment, bool(aliasing <= 8 * noise)
 
 
 def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Any, stand_in: float = 0.0) -> Moment:

@@ -6,31 +6,16 @@ reveal at which frequencies to look.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from inversion.problem import Floats
+from lst_polling.distributions.echoes import Echoes
+from lst_polling.distributions.peaks import Peaks, is_narrow
 from lst_polling.model.laws import Law
 from lst_polling.transforms.schedule import is_discrete
 from lst_polling.transforms.structure import Structure
-
-_SCAN = np.linspace(0, 17 * np.pi, 545)[1:]
-"""Frequencies times the mean job size: eight harmonics, 64 points each."""
-
-
-class _Peaks(NamedTuple):
-    size: float
-    frequencies: Floats
-    heights: Floats
-
-
-def _peaks(law: Law, scale: float) -> _Peaks:
-    size = law.moment(1) * scale
-    with np.errstate(all="ignore"):
-        lst = law.lst((1e-4 + 1j * _SCAN) / law.moment(1))
-    top = np.flatnonzero((lst.real[1:-1] > lst.real[:-2]) & (lst.real[1:-1] >= lst.real[2:]) & (lst.real[1:-1] > 0)) + 1
-    return _Peaks(size, _SCAN[top] / size, np.minimum(abs(lst[top]) * 1.002, 1))  # a peak can fall between points
 
 
 def _collision(chances: Floats, jobs: float) -> float:
@@ -49,12 +34,8 @@ def _reach(last: float, nodes: int) -> float:
 class Ripples:
     def __init__(self, structure: Structure) -> None:
         laws = [(curve, scale) for curve, scale in structure.jumps if isinstance(curve, Law)]
-        narrow = dict.fromkeys(
-            (law, scale)
-            for law, scale in laws
-            if len(law.atoms()[0]) or law.support()[0] or not law.moment(2) >= 1.25 * law.moment(1) ** 2
-        )
-        self.peaks = [_peaks(law, scale) for law, scale in narrow]
+        narrow = dict.fromkeys((law, scale) for law, scale in laws if is_narrow(law))
+        self.peaks, self.echoes = [Peaks.of(law, scale) for law, scale in narrow], Echoes(structure)
         self.step = (
             structure.step or structure.atomic_step or (structure.corner_step if structure.has_other_atoms else None)
         )
@@ -64,29 +45,34 @@ class Ripples:
             largest = max(values[-1] * scale for (values, _), scale in atoms)
             self.scattered = largest, np.concatenate([chances for (_, chances), _ in atoms]) / len(atoms)
 
-    def _at(self, x: float) -> tuple[Floats, Floats]:
-        """Frequencies, and the sizes of their ripples beside the function's own."""
+    def _at(self, x: float, last: float, overtones: bool) -> tuple[Floats, Floats]:
+        """Frequencies, and the sizes of their ripples beside the function's own, from x to `last`."""
         frequencies: list[Any] = [peaks.frequencies for peaks in self.peaks]
-        # It takes x / size jobs or so to reach x, and each damps the ripple by the height of its peak.
-        sizes: list[Any] = [p.heights ** max(x / p.size / 2, 1) * min(1, 10 * p.size / x) for p in self.peaks]
+        sizes: list[Any] = [peaks.sizes(x) for peaks in self.peaks]
+        if self.echoes.may_reach(last):
+            rows = slice(None if overtones else 1)
+            frequencies, sizes = [*frequencies, *self.echoes.frequencies[rows]], [*sizes, *self.echoes.sizes(x)[rows]]
         size = min((peaks.size for peaks in self.peaks), default=1.0)
-        if self.step:
+        if self.step and self.peaks:
             frequencies, sizes = [*frequencies, [8 * np.pi / self.step]], [*sizes, [min(1, self.step / size)]]
         if self.scattered:  # sums of unrelated sizes crowd together, and show only at high frequencies
             chance = max(_collision(self.scattered[1], max(x / self.scattered[0], 1)), 1e-30)
             frequencies, sizes = [*frequencies, [16 * np.pi / size / chance]], [*sizes, [chance]]
         return np.concatenate([[], *frequencies]), np.concatenate([[], *sizes])
 
-    def bandwidth_for(self, tol: float, nodes: int) -> Callable[[float, float], float] | None:
-        """(first, last) -> the highest frequency that matters between those points and that `nodes` can resolve."""
+    def bandwidth_for(self, tol: float, nodes: int, most: float) -> Callable[[float, float], float] | None:
+        """(first, last) -> the highest frequency that matters between those points and that `nodes` can resolve.
+
+        None if nothing ripples up to the point `most`.
+        """
 
         def bandwidth(first: float, last: float) -> float:
-            frequencies, sizes = self._at(first)
+            frequencies, sizes = self._at(first, last, overtones=True)
             return float(frequencies[(sizes > tol / 100) & (frequencies <= _reach(last, nodes))].max(initial=0))
 
-        return bandwidth if self.peaks else None
+        return bandwidth if self.peaks or self.echoes.may_reach(most) else None
 
     def beyond(self, first: float, last: float, nodes: int) -> float:
         """The relative size of the ripples that they cannot resolve."""
-        frequencies, sizes = self._at(first)
-        return float(sizes[frequencies > _reach(last, nodes)].max(initial=0)) if self.peaks else 0.0
+        frequencies, sizes = self._at(first, last, overtones=False)
+        return float(sizes[frequencies > _reach(last, nodes)].max(initial=0))

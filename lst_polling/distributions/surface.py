@@ -50,7 +50,7 @@ class _Surface:
         axes, ripple = [], 0.0
         for j, t in zip(orthant.inside, y, strict=True):
             ripples = orthant.shapes[j].curves[0].ripples
-            axes.append(Axis(t, j in orthant.steps, ripples.bandwidth_for(options.tol, nodes)))
+            axes.append(Axis(t, j in orthant.steps, ripples.bandwidth_for(options.tol, nodes, float(t.max()))))
             ripple += 0 if j in orthant.steps else ripples.beyond(float(t.min()), float(t.max()), nodes)
         sampler = partial(orthant.transform, shift=self.shift, offsets=offsets)
         smooth = not any(axis.bandwidth or axis.sequence for axis in axes)

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Any, NamedTuple
 
-from lst_polling.errors import PollingError, UnstableSystemError
+from lst_polling.errors import ModelError, PollingError, UnstableSystemError
 from lst_polling.studies.evaluation import evaluate
 from lst_polling.studies.measures import Question
 from lst_polling.studies.parameters import Variants
@@ -30,11 +30,18 @@ class Search:
     def __init__(self, variants: Variants, question: Question, target: float, sign: int, whole: bool) -> None:
         self.variants, self.question, self.target, self.sign, self.whole = variants, question, target, sign, whole
         self.seen: dict[float, Probe] = {}
+        self.lengths: dict[float, float] = {}
+        """Of the product at each value, as a share of the longest that is tried."""
 
     def system(self, at: float) -> Any:
         system = self.variants.system([at])
-        if (load := system.load) > _HEAVIEST and self.question.quantity != "load":
+        if self.question.quantity == "load":
+            return system
+        if (load := system.load) > _HEAVIEST:
             raise UnstableSystemError(f"the load is {load:.6g}")
+        self.lengths[at] = min(1 - _HEAVIEST, (1 - load) / 10) / max(1 - system._observables.engine.perron, 1e-300)
+        if self.lengths[at] > 1:
+            raise ModelError("a visit serves so little of a queue that the product takes too long for a search")
         return system
 
     def probe(self, at: float) -> Probe:
@@ -109,6 +116,8 @@ class Search:
 
         floor = 1e-3 * _PRECISION * abs(inner.at - outer.at)  # for a boundary at 0
         while self._apart(ends[0].at, ends[1].at) and abs(ends[0].at - ends[1].at) > floor:
+            if self.lengths.get(ends[1].at, 0) > 1 and self.lengths[ends[0].at] > 0.1:  # the rest would take long
+                break
             if not self.whole and ends[1].excess < NO_VALUE / 2 and ends[0].excess < -1e-300:
                 brentq(narrowed, ends[0].at, ends[1].at, xtol=floor, rtol=_PRECISION / 2, disp=False)
             narrowed((ends[0].at + ends[1].at) / 2)

@@ -42,6 +42,7 @@ class _LinearVisit(NamedTuple):
 
 class MeanMap:
     def __init__(self, schedule: Schedule) -> None:
+        self.periods = schedule.periods
         self.slopes = [
             [(slot, source.rate * curve.moment(1) * weight) for curve, reads in source.parts for slot, weight in reads]
             for source in schedule.sources
@@ -69,17 +70,31 @@ class MeanMap:
             keep, gain = (np.real(discipline.exponent(u, _LinearVisit(u[::-1], load, period.speed))) / _TINY).tolist()
         return _Step(period.slot, keep, gain, [(slot, gain * slope) for slot, slope in extras.items()])
 
-    def cycle(self, u: list[Any]) -> list[Any]:
-        """M u, in O(N); the entries may be arrays."""
+    def cycle(self, u: list[Any], steps: list[_Step] | None = None) -> list[Any]:
+        """M u, in O(N), or what other `steps` make of u. The entries may be arrays."""
         u, homes = list(u), self.homes
         phi = sum([rate * value for rate, value in zip(homes, u, strict=True)])
-        for slot, keep, gain, reads in self.steps:
+        for slot, keep, gain, reads in self.steps if steps is None else steps:
             phi = phi - homes[slot] * u[slot]
             value = keep * u[slot] + gain * phi
             for other, weight in reads:
                 value = value + weight * u[other]
             u[slot], phi = value, phi + homes[slot] * value
         return u
+
+    def weights(self, u: list[float], epoch: int) -> tuple[list[float], float]:
+        """What u.X at an epoch gains from a unit in each slot, and from a unit of time: the most over two cycles."""
+        first = sum(not isinstance(period, Switchover) for period in self.periods[epoch:])
+        steps, backwards = (
+            self.steps[first:] + self.steps[:first],
+            reversed(self.periods[epoch:] + self.periods[:epoch]),
+        )
+        lead = next((k for k, period in enumerate(backwards) if isinstance(period, Switchover)), 0)
+        most, states = u, [self.cycle(u, steps[:lead])]  # the arguments at some switch-overs
+        for _ in range(2):
+            most = list(map(max, most, u := self.cycle(u, steps)))
+            states.append(self.cycle(u, steps[:lead]))
+        return most, max(sum(slope * v[slot] for slopes in self.slopes for slot, slope in slopes) for v in states)
 
     def matrix(self, size: int) -> NDArray[np.float64]:
         """For the first `size` slots."""

@@ -62,16 +62,20 @@ class Structure:
         return visits if quantity.kind == "time" else [visit for visit in visits if quantity.rows[visit.slot] >= 0]
 
     @cached_property
+    def scales(self) -> dict[int, float]:
+        """The slots whose input it is a sum of, and the factor by which that enters."""
+        quantity = self.quantity
+        if quantity.kind != "time":
+            return dict.fromkeys(np.flatnonzero(quantity.rows >= 0).tolist(), 1.0)
+        arriving = {slots[0]: slots[-1] for slots in quantity.schedule.holds.values()}
+        return {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
+
+    @cached_property
     def jumps(self) -> list[Jump]:
-        """What it is a sum of."""
-        quantity, schedule = self.quantity, self.quantity.schedule
-        if quantity.kind == "count":
+        """The laws and processes of that input; none for a count."""
+        schedule, scales = self.quantity.schedule, self.scales
+        if self.quantity.kind == "count":
             return []
-        if quantity.kind == "work":
-            scales = dict.fromkeys(np.flatnonzero(quantity.rows >= 0).tolist(), 1.0)
-        else:
-            arriving = {slots[0]: slots[-1] for slots in schedule.holds.values()}
-            scales = {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
         sources = (schedule.sources[k] for k in sorted({k for slot in scales for k in schedule.feeders(slot)}))
         parts = (part for source in sources for part in source.parts if not isinstance(part.curve, Identity))
         jumps = []

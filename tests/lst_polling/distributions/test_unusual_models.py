@@ -124,3 +124,41 @@ def test_jobs_of_size_zero_are_counted():
     wait = 0.6 * 0.5 / 2 / (1 - 0.3) + 0.5
     assert system.waiting_time("a").mean() == pytest.approx(wait, rel=1e-9)
     assert system.queue_length("a").mean() == pytest.approx(0.6 * (wait + 0.5), rel=1e-9)
+
+
+@pytest.mark.parametrize("rate", [3e5, 1e7])
+def test_far_counts_have_no_bias_from_their_steps(rate):
+    count = alone(poisson(rate, 0.1 / rate)).queue_length("a", "polling:a")
+    k = np.floor(rate + np.array([-2, 1, 4]) * math.sqrt(rate))
+    np.testing.assert_allclose(count.sf(k), stats.poisson.sf(k, rate), rtol=1e-8)
+
+
+def test_nor_has_a_far_geometric_tail():
+    count = alone(poisson(0.5), lp.Exponential(1)).queue_length("a", "polling:a")
+    assert count.logsf(263_000) == pytest.approx(-263_001 * math.log(3), abs=1e-7)
+
+
+@pytest.mark.parametrize("tol", [1e-10, 1e-4])
+@pytest.mark.parametrize("discrete", [False, True])
+def test_a_low_quantile_is_within_its_error_and_flagged_if_that_is_wide(tol, discrete):
+    system, q = alone(poisson(1e4, 1e-5), 1 if discrete else lp.Erlang(20, 1)), 10.0 ** -np.arange(2, 18, 3)
+    found = (system.queue_length("a", "polling:a") if discrete else system.intervisit_time("a")).estimate(
+        "ppf", q, tol=tol
+    )
+    expected = stats.poisson.ppf(q, 1e4) if discrete else stats.gamma.ppf(q, 20, scale=0.05)
+    assert found.converged[0] and not found.converged[-1]
+    assert (abs(found.value - expected) <= found.error).all()
+    np.testing.assert_allclose(found.value[found.converged], expected[found.converged], rtol=1e-3)
+
+
+@pytest.mark.parametrize("jobs", [lp.Lognormal(2, 1), lp.Lognormal(3.5, 1), lp.Weibull(0.2, 1)], ids=repr)
+def test_moments_of_very_variable_jobs_follow_takacs(jobs):
+    """The wait is that of M/G/1, plus a uniform share of the switch-over."""
+    plain = [1.0]
+    for k in range(1, 5):
+        plain.append(sum(math.comb(k, j) * jobs.moment(j + 1) / (j + 1) * plain[k - j] for j in range(1, k + 1)))
+    wait = alone(lp.CompoundPoisson(0.5, jobs)).waiting_time("a")
+    for k in range(1, 5):
+        assert wait.moment(k) == pytest.approx(
+            sum(math.comb(k, j) * plain[j] / (k - j + 1) for j in range(k + 1)), 1e-9
+        )

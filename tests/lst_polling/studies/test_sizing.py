@@ -117,3 +117,15 @@ def test_a_measure_that_misses_its_tolerance_warns(vacation):
 def test_bad_questions(vacation, parameter, measure, options, words):
     with pytest.raises(lp.ModelError, match=words):
         size(vacation, parameter, measure, **options)
+
+
+def test_a_search_stops_where_visits_serve_next_to_nothing(ring):
+    jobs = lp.CompoundPoisson(1, lp.Exponential(0.2))
+    system = ring((jobs, "gated", 1), (jobs, lp.PExhaustive(0.5), 1))
+    found = size(system, "b.discipline.p", Measure("mean", queue="a"), at_most=2)
+    assert found.limit == "range" and 0.998 < found.value < 0.9999
+
+    ports = [lp.RetrialQueue(name, 0.2, lp.Exponential(1), 0.5, glue=1, retrial_rate=1) for name in "ab"]
+    sojourn = Measure("mean", of="sojourn_time", queue="a")
+    found = size(lp.RetrialSystem(ports), "b.glue", sojourn, at_most=20, side="smallest")
+    assert found.limit == "range" and 1e-5 < found.value < 1e-2

@@ -1,0 +1,49 @@
+"""Ripples from other queues' jobs and from switch-overs, against mixtures that are known in full."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lst_polling as lp
+
+BATCHES = np.arange(120)
+
+
+def during_batches(ring, flow, discipline="gated", rate=30):
+    """Queue a is fed while b serves the unit jobs that came in a unit of time."""
+    batches = lp.CompoundPoisson(rate, 1, during="switchover:a")
+    return ring((flow, "gated", 1), (batches, discipline, 0))
+
+
+@pytest.mark.parametrize("discipline", ["gated", "exhaustive"])
+@pytest.mark.parametrize("shape", [300, 30_000])
+def test_a_nearly_steady_input_shows_the_jobs_of_another_queue(ring, discipline, shape):
+    flow = lp.GammaProcess(0.1, 0.01 / shape, during="visit:b")
+    work, x = during_batches(ring, flow, discipline).workload("a", "polling:a"), np.linspace(2.5, 5, 23)
+    expected = stats.gamma.sf(x[:, None], shape * BATCHES[1:], scale=0.1 / shape) @ stats.poisson.pmf(BATCHES[1:], 30)
+    np.testing.assert_allclose(work.sf(x), expected, rtol=1e-8)
+
+
+def test_so_does_a_count_beyond_the_reach_of_its_generating_function(ring):
+    flow = lp.CompoundPoisson(1e4, lp.Exponential(1e-5), during="visit:b")
+    count, k = during_batches(ring, flow).queue_length("a", "polling:a"), np.arange(267_682, 400_000, 17_003)
+    expected = stats.poisson.sf(k[:, None], 1e4 * BATCHES[1:]) @ stats.poisson.pmf(BATCHES[1:], 30)
+    np.testing.assert_allclose(count.sf(k), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("size", [12, 100])
+def test_many_two_valued_switchovers_make_a_comb(size):
+    """With no input the cycle is a binomial sum, which one gamma switch-over blurs a little."""
+    lumpy = [lp.Queue(f"q{k}", (), "gated", lp.Discrete((0.5, 0.5), (0.1, 1.1))) for k in range(size)]
+    system = lp.PollingSystem([lp.Queue("a", (), "gated", lp.Gamma(20, 0.3)), *lumpy])
+    k, x = np.arange(size + 1), 0.6 * size + np.linspace(0.2, 5, 13)
+    expected = stats.gamma.sf(x[:, None] - 0.1 * size - k, 20, scale=0.015) @ stats.binom.pmf(k, size, 0.5)
+    np.testing.assert_allclose(system.cycle_time("a").cdf(x), 1 - expected, atol=1e-10)
+
+
+def test_noisy_input_needs_no_more_nodes_beside_constant_jobs(ring):
+    def evaluations(jobs):
+        queues = [(lp.CompoundPoisson(0.45, law), "gated", 1) for law in (lp.Exponential(1), jobs)]
+        return ring(*queues).workload("a").estimate("cdf", 150).evaluations
+
+    assert evaluations(lp.Deterministic(1)) == evaluations(lp.Exponential(1))

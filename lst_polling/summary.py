@@ -47,32 +47,35 @@ class Summary:
     mean_cycle_time: float
     queues: tuple[QueueSummary, ...]
 
-    @property
-    def _content(self) -> str:
-        return "workload" if self.kind == "polling" else "queue_length"
-
-    def _headline(self) -> str:
-        count, load = len(self.queues), f"{self.load:.6g}" if self.load < 0.9999 else f"{self.load:.13g}"
-        return (
-            f"{self.kind.capitalize()} system of {count:,} queue{'s' * (count > 1)}, stable at load {load}, "
-            f"with a mean cycle of {self.mean_cycle_time:.6g}"
-        )
-
-    def _cells(self, queues: Sequence[QueueSummary]) -> list[list[str]]:
-        rows = [["queue", "discipline", "load", "mean visit", "mean " + self._content.replace("_", " ")]]
-        for queue in queues:
-            numbers = queue.load, queue.mean_visit_time, getattr(queue, "mean_" + self._content)
-            rows.append([queue.name, queue.discipline, *("-" if x is None else f"{x:.6g}" for x in numbers)])
-        return rows
-
     def __repr__(self) -> str:
-        rows = self._cells(self.queues[:SHOWN])
-        lines = [self._headline(), "", aligned(rows, [False, False, True, True, True])]
+        rows = cells(self, self.queues[:SHOWN])
+        lines = [headline(self), "", aligned(rows, [False, False, True, True, True])]
         if len(self.queues) > SHOWN:
             lines.append(f"... and {len(self.queues) - SHOWN:,} more")
         if any(row[-1] == "-" for row in rows):
-            lines.append(f"A dash stands for a mean that takes longer; {self._content}(queue).mean() gives it.")
+            lines.append(f"A dash stands for a mean that takes longer; {content(self)}(queue).mean() gives it.")
         return "\n".join(lines)
+
+
+def content(summary: Summary) -> str:
+    """The name of the distribution whose means it has."""
+    return "workload" if summary.kind == "polling" else "queue_length"
+
+
+def headline(summary: Summary) -> str:
+    count, load = len(summary.queues), f"{summary.load:.6g}" if summary.load < 0.9999 else f"{summary.load:.13g}"
+    return (
+        f"{summary.kind.capitalize()} system of {count:,} queue{'s' * (count > 1)}, stable at load {load}, "
+        f"with a mean cycle of {summary.mean_cycle_time:.6g}"
+    )
+
+
+def cells(summary: Summary, queues: Sequence[QueueSummary]) -> list[list[str]]:
+    rows = [["queue", "discipline", "load", "mean visit", "mean " + content(summary).replace("_", " ")]]
+    for queue in queues:
+        numbers = queue.load, queue.mean_visit_time, getattr(queue, "mean_" + content(summary))
+        rows.append([queue.name, queue.discipline, *("-" if x is None else f"{x:.6g}" for x in numbers)])
+    return rows
 
 
 def _words(discipline: Discipline) -> str:
@@ -93,9 +96,9 @@ def summarise(observables: Observables, mean: Callable[[int], float | None]) -> 
     cycle, reach, rows = float(observables.cycle), affordable(observables), []
     names = observables.model.names
     for k, (queue, visit) in enumerate(zip(observables.model.queue, map(float, observables.visits), strict=True)):
-        content = mean(k) if k < reach else None
+        held = mean(k) if k < reach else None
         if isinstance(queue, Queue):
-            rows.append(QueueSummary(queue.name, _words(queue.discipline), visit / cycle, visit, content))
+            rows.append(QueueSummary(queue.name, _words(queue.discipline), visit / cycle, visit, held))
         else:
-            rows.append(QueueSummary(names[k], "gated", visit / cycle, visit, None, content))
+            rows.append(QueueSummary(names[k], "gated", visit / cycle, visit, None, held))
     return Summary(observables.model.key, observables.flows.load(), cycle, tuple(rows))

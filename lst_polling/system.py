@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from lst_polling.distributions.joint import JointCountDistribution, JointDistribution
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution
-from lst_polling.distributions.results import Accuracy, plain
+from lst_polling.distributions.options import Accuracy
+from lst_polling.distributions.results import plain
 from lst_polling.distributions.transform import TransformEstimate, transform_estimate
 from lst_polling.front import System
 from lst_polling.model.inputs import Process

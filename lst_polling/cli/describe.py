@@ -30,15 +30,17 @@ def _details(distribution: Any, jobs: int) -> dict[str, Any]:
 
 
 def _print_table(summary: Any, queues: list[Any], details: list[dict[str, Any]], more: int) -> None:
-    rows = summary._cells(queues)
+    from lst_polling.summary import cells, content, headline
+
+    rows = cells(summary, queues)
     rows[0] += [f"{level:.1%}".replace(".0", "") for level in _LEVELS.values()]
     for row, found in zip(rows[1:], details, strict=True):
         row += [rounded(found[name], found[f"{name}_error"], 4) if found else "-" for name in _LEVELS]
-    print(summary._headline() + "\n")
+    print(headline(summary) + "\n")
     print(aligned(rows, [False, False] + [True] * (len(rows[0]) - 2)))
     if more:
         print(f"... and {more:,} more, which --format csv lists")
-    print(f"\nThe mean and the quantiles are those of the {summary._content.replace('_', ' ')} at an arbitrary epoch.")
+    print(f"\nThe mean and the quantiles are those of the {content(summary).replace('_', ' ')} at an arbitrary epoch.")
     if not all(details):
         print("A dash stands for a value that takes longer; --queue NAME gives it.")
 
@@ -51,7 +53,7 @@ def describe(
 ) -> None:
     """Print a model's load, cycle, means and quantiles."""
     system = choice.open_model(model)
-    from lst_polling.summary import SHOWN, affordable, summarise
+    from lst_polling.summary import SHOWN, affordable, content, summarise
 
     summary = summarise(system._observables, lambda _: None)
     if queue:
@@ -60,10 +62,10 @@ def describe(
     else:
         chosen = list(range(len(summary.queues))[: SHOWN if form == Format.TABLE else None])
         reach = affordable(system._observables, _QUANTILE_COST)
-    details = [_details(getattr(system, summary._content)(k), jobs) if n < reach else {} for n, k in enumerate(chosen)]
+    details = [_details(getattr(system, content(summary))(k), jobs) if n < reach else {} for n, k in enumerate(chosen)]
     queues = [summary.queues[k] for k in chosen]
     if form == Format.TABLE:
-        field = f"mean_{summary._content}"
+        field = f"mean_{content(summary)}"
         queues = [replace(row, **{field: found.get("mean")}) for row, found in zip(queues, details, strict=True)]
         _print_table(summary, queues, details, 0 if queue else len(summary.queues) - len(chosen))
         return
@@ -77,4 +79,4 @@ def describe(
         print_rows(columns, rows, form)
     else:
         whole = {"kind": summary.kind, "load": summary.load, "mean_cycle_time": summary.mean_cycle_time}
-        print(json_text(whole | {"of": summary._content, "queues": [dict(zip(columns, r, strict=True)) for r in rows]}))
+        print(json_text(whole | {"of": content(summary), "queues": [dict(zip(columns, r, strict=True)) for r in rows]}))

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution
 from lst_polling.distributions.multivariate import Multivariate
-from lst_polling.distributions.results import Accuracy
+from lst_polling.distributions.options import Accuracy
 
 
 class JointDistribution(Multivariate[MarginalDistribution]):

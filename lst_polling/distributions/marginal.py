@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from lst_polling import limits
 from lst_polling.distributions.lattice import PRECISION
-from lst_polling.distributions.results import Accuracy, checked, plain, points, to_estimate, warn
+from lst_polling.distributions.options import Accuracy, checked, points
+from lst_polling.distributions.results import plain, to_estimate, warn
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
 

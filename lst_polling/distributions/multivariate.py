@@ -14,16 +14,8 @@ from inversion.problem import Floats, Outcome
 from lst_polling import limits
 from lst_polling.distributions import drawing, moments
 from lst_polling.distributions.joint_shape import JointShape
-from lst_polling.distributions.results import (
-    Accuracy,
-    checked,
-    choose,
-    clipped,
-    expect_points,
-    plain,
-    points,
-    to_estimate,
-)
+from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
+from lst_polling.distributions.results import clipped, plain, to_estimate
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError

@@ -1,20 +1,14 @@
-"""From users' options to checked ones, and from outcomes to estimates and warnings."""
+"""From outcomes to estimates and warnings."""
 
 import sys
 import warnings
-from collections.abc import Mapping
-from typing import Any, TypedDict, TypeVar
+from typing import Any
 
 import numpy as np
 
 from inversion import AccuracyWarning, Estimate
-from inversion.arithmetic import Numbers
 from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status, reason
-from lst_polling.errors import ModelError
-from lst_polling.model.schema import quoted, suggest
-
-T = TypeVar("T")
 
 RELATIVE = 100
 """A small probability may have a relative error of this many times `tol`."""
@@ -22,43 +16,6 @@ RELATIVE = 100
 BINNED = Status.UNDEFINED + 1
 """A status: a law with many distinct samples is what limits the value."""
 _BINNED = "an empirical law's samples make many small kinks, and are binned; raise tol, or round them to a lattice"
-
-
-class Accuracy(TypedDict, total=False):
-    """The keyword arguments of every method that evaluates a distribution."""
-
-    tol: float | None
-    method: str
-    digits: int | None
-    n_jobs: int | None
-
-
-def checked(accuracy: Accuracy, dimension: int = 1) -> Options:
-    for name in accuracy.keys() - Accuracy.__optional_keys__:
-        raise TypeError(f"unknown option {quoted(name)}; {suggest(name, sorted(Accuracy.__optional_keys__))}")
-    tol, method = accuracy.get("tol"), accuracy.get("method", "auto")
-    try:
-        return Options.checked(tol, method, accuracy.get("digits"), accuracy.get("n_jobs"), dimension)
-    except ValueError as error:
-        raise ModelError(str(error)) from None
-
-
-def points(options: Options, x: Any) -> Numbers:
-    try:
-        return options.points(x)
-    except ValueError as error:
-        raise ModelError(str(error)) from None
-
-
-def choose(quantity: str, methods: Mapping[str, T]) -> T:
-    if quantity not in methods:
-        raise ModelError(f"the quantity {quoted(quantity)} is unknown here; {suggest(quantity, methods)}")
-    return methods[quantity]
-
-
-def expect_points(quantity: str, x: Any) -> None:
-    if (x is None) != (quantity in ("mean", "var", "std", "cov", "corr")):
-        raise ModelError(f"{quantity} " + ("needs x; give it" if x is None else "takes no x; leave it out"))
 
 
 def tail_target(tol: float, size: Floats) -> Floats:

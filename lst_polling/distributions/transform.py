@@ -9,7 +9,7 @@ from inversion import Estimate
 from inversion.arithmetic import apply, epsilon, magnitude, new_context, numbers
 from lst_polling import limits
 from lst_polling.distributions.moments import is_influenced
-from lst_polling.distributions.results import Accuracy, checked
+from lst_polling.distributions.options import Accuracy, checked
 from lst_polling.errors import ModelError
 from lst_polling.transforms import surrogates
 from lst_polling.transforms.engine import Effort

@@ -17,18 +17,8 @@ from lst_polling.distributions import decay, drawing, moments, quantiles
 from lst_polling.distributions.curve import Care
 from lst_polling.distributions.lattice import PRECISION
 from lst_polling.distributions.moments import Moment
-from lst_polling.distributions.results import (
-    Accuracy,
-    checked,
-    choose,
-    clipped,
-    expect_points,
-    known,
-    plain,
-    points,
-    rejudge,
-    to_estimate,
-)
+from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
+from lst_polling.distributions.results import clipped, known, plain, rejudge, to_estimate
 from lst_polling.distributions.sampling import generator, sample
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.transform import transform_estimate

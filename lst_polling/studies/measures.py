@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from lst_polling import limits
-from lst_polling.distributions.results import Accuracy, checked
+from lst_polling.distributions.options import Accuracy, checked
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import Schema, keyword, quoted, suggest
 from lst_polling.model.selection import Selection

@@ -12,7 +12,7 @@ from typing import Any
 
 import lst_polling
 from lst_polling import examples, limits
-from lst_polling.distributions.results import checked
+from lst_polling.distributions.options import checked
 from lst_polling.errors import MissingExtraError, ModelError
 from lst_polling.files.models import check_format, read_model
 from lst_polling.files.text import read_toml

@@ -12,7 +12,7 @@ from lst_polling.distributions.drawing.masses import Masses, ceiling, masses
 from lst_polling.distributions.drawing.ranges import Span
 from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Joint, take_accuracy
 from lst_polling.distributions.drawing.surfaces import Surface, marginals, surface
-from lst_polling.distributions.results import Accuracy
+from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
 

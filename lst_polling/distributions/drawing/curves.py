@@ -11,7 +11,7 @@ from lst_polling.distributions.drawing.lettering import literal, typeset, unesca
 from lst_polling.distributions.drawing.masses import Masses, Series, ceiling, masses
 from lst_polling.distributions.drawing.ranges import Span
 from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Marginal, take_accuracy
-from lst_polling.distributions.results import checked, points
+from lst_polling.distributions.options import checked, points
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
 

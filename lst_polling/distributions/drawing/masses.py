@@ -9,7 +9,8 @@ from inversion.problem import Floats
 from lst_polling.distributions.drawing import ranges
 from lst_polling.distributions.drawing.ranges import Span
 from lst_polling.distributions.drawing.subjects import Marginal
-from lst_polling.distributions.results import Accuracy, checked, to_estimate
+from lst_polling.distributions.options import Accuracy, checked
+from lst_polling.distributions.results import to_estimate
 
 _POINTS, _BINS = 400, 80
 

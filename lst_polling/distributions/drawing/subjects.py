@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Protocol, Unpack
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from lst_polling.distributions.results import Accuracy
+from lst_polling.distributions.options import Accuracy
 from lst_polling.distributions.shape import Shape
 from lst_polling.transforms.quantity import Quantity
 

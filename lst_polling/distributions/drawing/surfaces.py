@@ -10,7 +10,7 @@ from inversion.problem import Floats
 from lst_polling.distributions.drawing import ranges
 from lst_polling.distributions.drawing.ranges import Span
 from lst_polling.distributions.drawing.subjects import Joint, Marginal
-from lst_polling.distributions.results import Accuracy
+from lst_polling.distributions.options import Accuracy
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.transforms.schedule import INFINITY
 

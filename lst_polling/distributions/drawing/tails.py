@@ -12,7 +12,7 @@ from lst_polling.distributions.drawing import ranges
 from lst_polling.distributions.drawing.masses import Series
 from lst_polling.distributions.drawing.ranges import Span
 from lst_polling.distributions.drawing.subjects import Marginal
-from lst_polling.distributions.results import Accuracy
+from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
 
 _LEVEL, _HEAVY_LEVEL = 1e-12, 1e-8  # double precision follows a heavy tail that far

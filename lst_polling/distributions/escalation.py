@@ -10,6 +10,7 @@ from inversion.arithmetic import Numbers, apply, epsilon, magnitude, new_context
 from inversion.line import windows
 from inversion.problem import Outcome, Status
 from lst_polling.distributions.curve import Ask, Care, Curve
+from lst_polling.distributions.results import RELATIVE
 from lst_polling.distributions.shifts import Profile, Shift
 from lst_polling.transforms.engine import is_compilable
 
@@ -57,13 +58,14 @@ def _precisely(curve: Curve, ask: Ask, y: Numbers, outcome: Outcome, where: Any)
         if not len(where := where[outcome.status[where] != Status.CONVERGED]):
             return
         context, plain = new_context(math.ceil(1.5 * digits) + 8 + decades), y[where].astype(float)
-        spans = [plain[group[-1]] / plain[group[0]] + 0.8 for group in windows(plain)]
-        least = 2.1 * (1.5 * digits + 5 + decades) * sum(spans)
+        spans = [(plain[group[0]], plain[group[-1]]) for group in windows(plain)]
+        least = 2.1 * (1.5 * digits + 5 + decades) * sum(last / first + 0.8 for first, last in spans)
         each = curve.quantity.seconds(context, options.tol * 10.0**-decades)
-        if least * each > seconds:
+        nodes = int(seconds / each / len(spans))
+        if least * each > seconds or all(curve.ripples.beyond(*span, nodes) > RELATIVE * options.tol for span in spans):
             return
         precise = ask._replace(options=options._replace(context=context), patient=False, depth=decades * math.log(10))
-        found = curve.invert(precise._replace(nodes=int(seconds / each / len(spans))), reals(y[where], context))
+        found = curve.invert(precise._replace(nodes=nodes), reals(y[where], context))
         seconds -= found.evaluations * each
         found.value = reals(found.value, options.context)
         found.error += epsilon(options.context) * magnitude(found.value)

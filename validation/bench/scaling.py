@@ -14,8 +14,8 @@ from validation.bench.timing import best, duration, table
 Job = Callable[[lp.PollingSystem], Any]
 
 
-def _measured(name: str, build: Callable[[], lp.PollingSystem], job: Job) -> list[str]:
-    seconds = best(job, build, seconds=3)[0]
+def _measured(name: str, build: Callable[[], lp.PollingSystem], job: Job, seconds: float = 3) -> list[str]:
+    seconds = best(job, build, seconds)[0]
     tracemalloc.start()
     job(build())
     peak = tracemalloc.get_traced_memory()[1]
@@ -33,9 +33,7 @@ def _joint(dimension: int, system: lp.PollingSystem) -> Any:
 
 
 def _rows() -> Iterator[list[str]]:
-    x, axis, ten = np.linspace(0.5, 10, 100), np.linspace(0.4, 20, 50), Ring(10, 0.8).system
-    for size in 100, 1000, 10_000:
-        yield _measured(f"100 points, {size:,} queues", Ring(size, 0.8).system, lambda s: s.workload(0).cdf(x))
+    axis, ten = np.linspace(0.4, 20, 50), Ring(10, 0.8).system
     far = np.linspace(50, 5000, 1000)
     yield _measured("1,000 points, load 0.999", Ring(10, 0.999).system, lambda s: s.workload(0).cdf(far))
     yield _measured("1,000 tails down to 1e-300", ten, lambda s: s.workload(0).sf(np.linspace(1, 1300, 1000)))
@@ -58,6 +56,12 @@ def _curve(n_jobs: int, system: lp.PollingSystem) -> Any:
     return system.workload(0).cdf(np.linspace(0.5, 10, 100), n_jobs=n_jobs)
 
 
+def _sizes() -> Iterator[list[str]]:
+    for size in 100, 1000, 10_000:
+        build = Ring(size, 0.8).system
+        yield [*_measured(f"{size:,}", build, partial(_curve, 1), seconds=12), duration(best(build, seconds=5)[0])]
+
+
 def _cores() -> Iterator[list[str]]:
     for name, ring, job in (
         ("100,000 nodes, 10 queues", Ring(10, 0.8), _transform),
@@ -69,5 +73,6 @@ def _cores() -> Iterator[list[str]]:
 
 def report() -> None:
     Ring(2, 0.5).system().lst([1, 1])
+    table(["Queues", "100 points", "Peak allocation", "Building the system"], _sizes())
     table(["Work", "Time", "Peak allocation"], _rows())
     table(["Work", "One core", "Two cores", "Gain"], _cores())

@@ -110,9 +110,11 @@ def _mean_waits() -> Iterator[list[str]]:
         )
 
     processes = [[(np.array([[-x]]), np.array([[x]])) for x in speeds] for speeds in (rates, 1 / sizes, 1 / walks)]
-    ours, waits = best(lambda built: [built.waiting_time(k).mean() for k in range(50)], system)
-    theirs, expected = best(lambda: polling_qsys_gated(*processes), seconds=10)
-    yield [duration(ours), duration(theirs), f"{theirs / ours:.0f}", f"{abs(np.array(waits) / expected - 1).max():.0e}"]
+    for _ in range(3):  # in turns, so that a busy spell of the machine does not fall on one side only
+        ours, waits = best(lambda built: [built.waiting_time(k).mean() for k in range(50)], system)
+        theirs, expected = best(lambda: polling_qsys_gated(*processes), seconds=5)
+        difference = abs(np.array(waits) / expected - 1).max()
+        yield [duration(ours), duration(theirs), f"{theirs / ours:.0f}", f"{difference:.0e}"]
 
 
 def report() -> None:

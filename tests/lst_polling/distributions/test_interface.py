@@ -71,3 +71,11 @@ def test_more_digits_stay_within_their_budget(ring, monkeypatch):
     assert not found.converged and plain < found.evaluations
     monkeypatch.setattr(escalation, "_PRECISE_SECONDS", 0)
     assert 0 < found.evaluations - work.estimate("sf", 150).evaluations <= 200
+
+
+def test_no_time_goes_into_digits_that_ripples_would_spoil(ring, monkeypatch):
+    jobs = lp.CompoundPoisson(0.3, lp.Lognormal(0.5, 1)), lp.CompoundPoisson(0.3, 0.1)
+    wait = ring(*((flow, "gated", 1) for flow in jobs)).waiting_time("a")
+    found = wait.estimate("sf", 300)
+    monkeypatch.setattr(escalation, "_PRECISE_SECONDS", 0)
+    assert not found.converged and found.evaluations == wait.estimate("sf", 300).evaluations

@@ -45,13 +45,13 @@ class Ripples:
             largest = max(values[-1] * scale for (values, _), scale in atoms)
             self.scattered = largest, np.concatenate([chances for (_, chances), _ in atoms]) / len(atoms)
 
-    def _at(self, x: float, last: float, overtones: bool) -> tuple[Floats, Floats]:
+    def _at(self, x: float, last: float, harmonics: bool) -> tuple[Floats, Floats]:
         """Frequencies, and the sizes of their ripples beside the function's own, from x to `last`."""
         frequencies: list[Any] = [peaks.frequencies for peaks in self.peaks]
         sizes: list[Any] = [peaks.sizes(x) for peaks in self.peaks]
         if self.echoes.may_reach(last):
-            rows = slice(None if overtones else 1)
-            frequencies, sizes = [*frequencies, *self.echoes.frequencies[rows]], [*sizes, *self.echoes.sizes(x)[rows]]
+            chosen = self.echoes.leading | harmonics
+            frequencies, sizes = [*frequencies, self.echoes.frequencies[chosen]], [*sizes, self.echoes.sizes(x)[chosen]]
         size = min((peaks.size for peaks in self.peaks), default=1.0)
         if self.step and self.peaks:
             frequencies, sizes = [*frequencies, [8 * np.pi / self.step]], [*sizes, [min(1, self.step / size)]]
@@ -67,12 +67,12 @@ class Ripples:
         """
 
         def bandwidth(first: float, last: float) -> float:
-            frequencies, sizes = self._at(first, last, overtones=True)
+            frequencies, sizes = self._at(first, last, harmonics=True)
             return float(frequencies[(sizes > tol / 100) & (frequencies <= _reach(last, nodes))].max(initial=0))
 
         return bandwidth if self.peaks or self.echoes.may_reach(most) else None
 
     def beyond(self, first: float, last: float, nodes: int) -> float:
         """The relative size of the ripples that they cannot resolve."""
-        frequencies, sizes = self._at(first, last, overtones=False)
+        frequencies, sizes = self._at(first, last, harmonics=False)
         return float(sizes[frequencies > _reach(last, nodes)].max(initial=0))

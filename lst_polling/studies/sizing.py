@@ -163,7 +163,7 @@ def size(
             + ("; ask for the smallest" if side else ", and for all smaller values; tighten the target")
         )
     if not found.measure.converged:
-        warn(f"the measure missed its tolerance, so the size may be off by {found.error:.1e}: {found.measure.reason}")
+        warn(f"the measure is not exact enough, so the size may be off by {found.error:.1e}: {found.measure.reason}")
     return found
 
 
@@ -173,5 +173,9 @@ def _answer(search: Search, side: str, inner: Probe, outer: Probe | None) -> Siz
         limit = {"unstable": "stability", "invalid": "range"}.get(outer.cell.status, "target")
         error = search.doubt(inner, outer) if limit == "target" else abs(outer.at - inner.at) * (not search.whole)
     reason = cell.message or (outer.cell.message if outer and outer.cell.status == "inaccurate" else "")
+    if outer and limit == "target" and not (inner.certain and outer.certain) and error > 0.01 * abs(inner.at):
+        reason = (
+            reason or "its error hides where it meets the target; ask for sf in place of a cdf near 1, or lower tol"
+        )
     measure = Estimate(cell.value, cell.error, not reason, "search", len(search.seen), reason)
     return Sizing(inner.at, error, side, limit, measure, search.system(inner.at))

@@ -83,14 +83,14 @@ class MeanMap:
         return u
 
     def weights(self, u: list[float], epoch: int) -> tuple[list[float], float]:
-        """What u.X at an epoch gains from a unit in each slot, and from a unit of time: the most over two cycles."""
+        """The most that u.X at an epoch gains from serving a unit of each slot, and from a unit of switch-over."""
         first = sum(not isinstance(period, Switchover) for period in self.periods[epoch:])
         steps, backwards = (
             self.steps[first:] + self.steps[:first],
             reversed(self.periods[epoch:] + self.periods[:epoch]),
         )
         lead = next((k for k, period in enumerate(backwards) if isinstance(period, Switchover)), 0)
-        most, states = u, [self.cycle(u, steps[:lead])]  # the arguments at some switch-overs
+        most, states = [0.0] * len(u), [self.cycle(u, steps[:lead])]  # the arguments at some switch-overs
         for _ in range(2):
             most = list(map(max, most, u := self.cycle(u, steps)))
             states.append(self.cycle(u, steps[:lead]))

@@ -47,3 +47,44 @@ def test_noisy_input_needs_no_more_nodes_beside_constant_jobs(ring):
         return ring(*queues).workload("a").estimate("cdf", 150).evaluations
 
     assert evaluations(lp.Deterministic(1)) == evaluations(lp.Exponential(1))
+
+
+def dense_tail(distribution, x, nodes=1 << 14):
+    """A plain Fourier series with a Gaussian taper, on far more nodes than any ripple here needs."""
+    k = np.arange(nodes) + 0.5
+    s = (28 + 2j * np.pi * k) / (4 * x)
+    terms = (1 - distribution.lst(s)) / s * np.exp(s * x) * np.exp(-36 * (k / nodes) ** 8)
+    return terms.sum().real / (2 * x)
+
+
+TRICKLE, RARE = lp.CompoundPoisson(1000, lp.Exponential(2e-5)), lp.CompoundPoisson(0.001, lp.Exponential(10))
+
+
+@pytest.mark.parametrize(
+    ("flow", "ask", "x"),
+    [
+        ([TRICKLE, RARE], lambda system: system.workload("a", "polling:a"), 0.63),
+        ([TRICKLE, RARE], lambda system: system.workload("a"), 0.63),
+        (TRICKLE, lambda system: system.total_workload("switching:b"), 0.63),
+        (TRICKLE, lambda system: system.total_workload(), 0.63),
+        (TRICKLE, lambda system: system.intervisit_time("b"), 0.83),
+        (TRICKLE, lambda system: system.waiting_time("b"), 1.53),
+    ],
+)
+def test_echoes_beside_rare_large_jobs_and_beside_the_jobs_themselves(ring, flow, ask, x):
+    distribution = ask(ring((flow, "exhaustive", 0.05), (lp.CompoundPoisson(0.8, 1), "exhaustive", 0.1)))
+    assert distribution.sf(x) == pytest.approx(dense_tail(distribution, x), abs=1e-10)
+
+
+def test_a_far_point_does_not_spoil_a_near_one(ring):
+    flows = [lp.CompoundPoisson(0.4, lp.Exponential(1)), lp.CompoundPoisson(0.2, lp.Exponential(1))]
+    system = ring(*((flow, "gated", 0.5) for flow in [*flows, lp.CompoundPoisson(0.3, 1)]))
+    joint = system.joint_workload(["a", "b"], "polling:a")
+    assert joint.cdf([[2, 2], [70, 70]])[0] == pytest.approx(joint.cdf([2, 2]), abs=1e-8)
+
+
+def test_jobs_wipe_out_a_comb_beyond_the_switchovers():
+    jobs, away = lp.CompoundPoisson(0.007, lp.Exponential(1)), lp.Discrete([0.9, 0.1], [0.1, 1])
+    wait = lp.PollingSystem(lp.Queue(f"q{k}", jobs, "gated", away) for k in range(100)).waiting_time(0)
+    found = wait.estimate("sf", [70, 80, 94])
+    assert found.evaluations < 1000 and wait.estimate("sf", [24, 50, 94]).converged.all()

@@ -129,3 +129,11 @@ def test_a_search_stops_where_visits_serve_next_to_nothing(ring):
     sojourn = Measure("mean", of="sojourn_time", queue="a")
     found = size(lp.RetrialSystem(ports), "b.glue", sojourn, at_most=20, side="smallest")
     assert found.limit == "range" and 1e-5 < found.value < 1e-2
+
+
+def test_a_target_that_the_error_swamps_is_flagged():
+    model, measure = examples.path("two_queues"), Measure("cdf", 50, queue="voice")
+    exact = size(model, "voice.input.rate", Measure("sf", 50, queue="voice"), at_most=1e-13)
+    with pytest.warns(lp.AccuracyWarning, match="ask for sf"):
+        found = size(model, "voice.input.rate", measure, at_least=1 - 1e-13)
+    assert abs(found.value - exact.value) < found.error

@@ -106,6 +106,8 @@ class Line(NamedTuple):
         if self.exact and not self.context and len(t) > 32:
             whole = np.fft.ifft(terms, 2 * self.count, norm="forward")
             return whole[:, t.astype(np.int64) % (2 * self.count)] * self._turns(t, 1)
+        if not self.context and len(t) * self.count <= 1024:
+            return terms @ np.exp(np.outer(np.arange(1, 2 * self.count, 2), t * (1j * math.pi / self.period)))
         # With k = a width + b the exponentials factor, and the sum becomes a matrix product.
         width = 1 << (self.count.bit_length() // 2)
         height = -(-self.count // width)
@@ -140,10 +142,10 @@ def _powers(first: Any, ratio: Numbers, count: int) -> Numbers:
 
 def windows(t: NDArray[np.float64]) -> list[NDArray[np.int64]]:
     """The indices of positive points, in groups that can share a line; each group is in rising order."""
-    order = np.argsort(t, kind="stable")
+    order = t.argsort(kind="stable")
     ranked, groups, stop = t[order], [], len(t)
     while stop:
-        start = int(np.searchsorted(ranked, ranked[stop - 1] / SPAN))
+        start = int(ranked.searchsorted(ranked[stop - 1] / SPAN))
         groups.append(order[start:stop])
         stop = start
     return groups

@@ -67,7 +67,10 @@ class Echoes:
 
     @cached_property
     def _onset(self) -> float:
-        return 0.0 if self._is_time else _JUMPS * min((carrier.grain for carrier in self._carriers), default=math.inf)
+        if (kind := self.structure.quantity.kind) != "work":
+            return _JUMPS * (kind == "count")
+        sizes = [curve.moment(1) * scale if isinstance(curve, Law) else 0.0 for curve, scale in self.structure.jumps]
+        return _JUMPS * min(sizes, default=math.inf)
 
     def may_reach(self, x: float) -> bool:
         return x > self._onset and self.frequencies.size > 0

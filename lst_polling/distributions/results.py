@@ -44,8 +44,10 @@ def rejudge(outcome: Outcome, allowed: Any, cause: int = Status.ROUNDING) -> Non
 
 def to_estimate(outcome: Outcome, shape: tuple[int, ...], options: Options) -> Estimate:
     value, error, status = (array.reshape(shape)[()] for array in (outcome.value, outcome.error, outcome.status))
-    causes = np.where(outcome.status == Status.ALIASED, Status.ROUNDING, outcome.status)  # no distribution grows
-    why = _BINNED if (causes == BINNED).any() else reason(causes)
+    why = ""
+    if outcome.status.any():
+        causes = np.where(outcome.status == Status.ALIASED, Status.ROUNDING, outcome.status)  # no distribution grows
+        why = _BINNED if (causes == BINNED).any() else reason(causes)
     return Estimate(value, error, status == Status.CONVERGED, options.method, outcome.evaluations, why)
 
 

@@ -64,3 +64,7 @@ class Bernstein(Schema):
     def at_infinity(self) -> float:
         """The limit of f along the positive axis."""
         return math.inf
+
+    def is_binned(self) -> bool:
+        """Whether the formula only approximates it, by putting its values in bins."""
+        return False

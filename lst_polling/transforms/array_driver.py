@@ -23,8 +23,8 @@ class ArrayDriver:
         self.schedule = schedule
 
     def seconds(self, context: Any) -> float:
-        values = sum(min(len(curve.atoms()[0]), 3000) for curve in self.schedule.curves() if isinstance(curve, Law))
-        heavy = sum(curve.decay_rate() == 0 for curve in self.schedule.curves())  # these sum series or quadratures
+        values = sum(min(len(curve.atoms()[0]), 3000) for curve in self.schedule.curves if isinstance(curve, Law))
+        heavy = sum(curve.decay_rate() == 0 for curve in self.schedule.curves)  # these sum series or quadratures
         return (len(self.schedule.periods) + values / 8 + 3 * heavy) * (2e-4 if context else 5e-7)
 
     def _cycle(self, walk: Walk, start: int, clocks: list[Numbers], q: Numbers, transition: Numbers) -> Any:

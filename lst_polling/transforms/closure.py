@@ -43,10 +43,11 @@ def plan(perron: float, tolerance: float, latency: int) -> Closure:
     order = math.ceil(math.sqrt(2 * (folds + 5) / decay))
     # The root is known to double precision. Removing a power twice squares what that leaves of it.
     repeats = [max(1, math.ceil((folds - 5 - j * order * decay / 2) / 30)) for j in range(order)]
-    powers = np.repeat(np.exp(-decay * np.arange(1, order + 1)), repeats)
+    powers = [math.exp(-decay * j) for j, count in enumerate(repeats, 1) for _ in range(count)]
     first = 2 + math.ceil(latency / stride)
     last = first + len(powers) + math.ceil(3 * (folds + 20) / decay)
-    return Closure(stride, powers / (1 - powers), tolerance, first, last, stride * (first + len(powers) + 2))
+    gains = np.array([power / (1 - power) for power in powers])
+    return Closure(stride, gains, tolerance, first, last, stride * (first + len(powers) + 2))
 
 
 def remainder_weights(gains: NDArray[Any]) -> NDArray[Any]:

@@ -35,7 +35,7 @@ class Effort(NamedTuple):
 
 def is_compilable(schedule: Schedule) -> bool:
     disciplines = {id(p.discipline): p.discipline for p in schedule.periods if isinstance(p, Service)}.values()
-    return all(curve.formula in FORMULAS for curve in schedule.curves()) and all(d.is_built_in() for d in disciplines)
+    return all(curve.formula in FORMULAS for curve in schedule.curves) and all(d.is_built_in() for d in disciplines)
 
 
 class Engine:
@@ -81,7 +81,7 @@ class Engine:
         """The error to expect in a factor from users' own callables."""
         if not isinstance(self.driver, ArrayDriver):
             return 0.0
-        return sum(curve.noise() for curve in self.schedule.curves() if hasattr(curve, "noise"))
+        return sum(curve.noise() for curve in self.schedule.curves if hasattr(curve, "noise"))
 
     def closure(self, context: Any = None, tolerance: float | None = None) -> Closure:
         """Without a tolerance it stops below the rounding error of one cycle; later changes would be noise."""

@@ -29,13 +29,13 @@ Coordinate = Iterable[tuple[str, int]]
 
 
 def _rows(schedule: Schedule, coordinates: Sequence[Coordinate]) -> Any:
-    rows = np.full(schedule.slots, -1)
+    rows = [-1] * schedule.slots
     for row, keys in enumerate(coordinates):
-        slots = [slot for key in keys for slot in schedule.holds[key]]
-        if (rows[slots] >= 0).any():
-            raise ModelError("a queue appears twice in one joint distribution; name each once")
-        rows[slots] = row
-    return rows
+        for slot in (slot for key in keys for slot in schedule.holds[key]):
+            if rows[slot] >= 0:
+                raise ModelError("a queue appears twice in one joint distribution; name each once")
+            rows[slot] = row
+    return np.array(rows)
 
 
 class Observables:

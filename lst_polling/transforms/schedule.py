@@ -4,7 +4,6 @@ The argument has one *slot* for each kind of content: the work in a queue, the w
 customers in an orbit. Time runs forwards along `Schedule.periods`; the drivers walk it backwards.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -156,14 +155,19 @@ class Schedule:
                         second += source.rate * weight**2 * (square if square < np.inf else 2 * first**2)
         return mean, second / (2 * mean) if mean else 0.0
 
-    def curves(self) -> Iterator[Bernstein]:
-        yield from (part.curve for source in self.sources for part in source.parts)
-        yield from (law for period in self.periods if isinstance(period, Switchover) for law in period.laws)
+    @cached_property
+    def curves(self) -> list[Bernstein]:
+        laws = [law for period in self.periods if isinstance(period, Switchover) for law in period.laws]
+        return [part.curve for source in self.sources for part in source.parts] + laws
+
+    @cached_property
+    def binned(self) -> list[Bernstein]:
+        return [curve for curve in self.curves if curve.is_binned()]
 
     @cached_property
     def awkward(self) -> list[Bernstein]:
         """The laws and processes that are binned, or not known to have a light tail."""
-        found = (c for c in self.curves() if not c.decay_rate() > 0 or (isinstance(c, Law) and c.coarser()))
+        found = self.binned + [curve for curve in self.curves if not curve.decay_rate() > 0]
         return list({id(curve): curve for curve in found}.values())
 
     @cached_property

@@ -59,14 +59,14 @@ class Structure:
         """The visits that shape it."""
         quantity, schedule = self.quantity, self.quantity.schedule
         visits = [period for period in schedule.periods if isinstance(period, Service)]
-        return visits if quantity.kind == "time" else [visit for visit in visits if quantity.rows[visit.slot] >= 0]
+        return visits if quantity.kind == "time" else [visit for visit in visits if visit.slot in self.scales]
 
     @cached_property
     def scales(self) -> dict[int, float]:
         """The slots whose input it is a sum of, and the factor by which that enters."""
         quantity = self.quantity
         if quantity.kind != "time":
-            return dict.fromkeys(np.flatnonzero(quantity.rows >= 0).tolist(), 1.0)
+            return {slot: 1.0 for slot, row in enumerate(quantity.rows.tolist()) if row >= 0}
         arriving = {slots[0]: slots[-1] for slots in quantity.schedule.holds.values()}
         return {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
 
@@ -224,7 +224,7 @@ class Structure:
             return False
         # Fluid turns the length of any period into work.
         return any(
-            map(is_discrete, quantity.schedule.curves() if self.drift else (c for c, _ in self.jumps + self._times))
+            map(is_discrete, quantity.schedule.curves if self.drift else (c for c, _ in self.jumps + self._times))
         )
 
     @property
@@ -235,7 +235,7 @@ class Structure:
     @property
     def has_custom_atoms(self) -> bool:
         """Whether a custom law or process in it has atoms, whose places nobody knows."""
-        curves = self.quantity.schedule.curves() if self.drift else (curve for curve, _ in self.jumps + self._times)
+        curves = self.quantity.schedule.curves if self.drift else (curve for curve, _ in self.jumps + self._times)
         return any(isinstance(curve, CustomLaw | CustomProcess) and curve.oscillates() for curve in curves)
 
 

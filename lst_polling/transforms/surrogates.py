@@ -63,7 +63,7 @@ def _poison(curve: Bernstein) -> Taylor:
 
 def substituted(schedule: Schedule, change: Callable[[Bernstein], Bernstein]) -> Schedule:
     """The schedule with `change` applied to every law and process; the same object if that changes none."""
-    changed = {id(curve): change(curve) for curve in schedule.curves()}
+    changed = {id(curve): change(curve) for curve in schedule.curves}
     if all(id(curve) == key for key, curve in changed.items()):
         return schedule
     sources = [
@@ -167,7 +167,7 @@ def short_of_reach(schedule: Schedule, constant: bool = False) -> Schedule:
 
 def coarser(schedule: Schedule) -> Schedule:
     """Binned laws with wider bins."""
-    if not schedule.awkward:
+    if not schedule.binned:
         return schedule
     return substituted(schedule, lambda curve: (curve.coarser() if isinstance(curve, Law) else None) or curve)
 

@@ -38,7 +38,7 @@ class Discrete(Finite):
 
 def rebinned(law: Finite) -> Discrete | None:
     """A binned law with wider bins; None if it is not binned."""
-    if not law._masses.is_binned:
+    if not law.is_binned():
         return None
     values, weights = law._masses.coarse_rule
     return Discrete(weights=tuple(weights / weights.sum()), values=tuple(values * law._scale))

@@ -180,6 +180,9 @@ class Finite(Law):
         unscaled = _precise_sum(self._masses, context.prec)
         return pointwise(rescaled(unscaled, self._scale), unscaled.work, context)
 
+    def is_binned(self) -> bool:
+        return self._masses.is_binned
+
     def _moment(self, order: int, number: Number) -> Any:
         masses = self._masses
         if order == 1 and number is not float:

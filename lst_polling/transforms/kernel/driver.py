@@ -1,8 +1,7 @@
 """The compiled driver: lays out memory for the kernel and reads its results."""
 
 import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,7 @@ class CompiledDriver:
     def __init__(self, slots: int, tables: Tables) -> None:
         self.slots, self.tables = slots, tables
         self.formulas = sorted(set(self.tables.curves["formula"].tolist()))
-        self.stages = 2 + int(self.tables.periods["stages"].max())
+        self.stages = 2 + max(self.tables.periods["stages"].tolist())
         self._idle: list[list[NDArray[np.float64]]] = []
 
     def seconds(self, context: Any) -> float:
@@ -54,25 +53,22 @@ class CompiledDriver:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_idle": []}
 
-    @contextmanager
-    def _work(self, strict: bool, dual: bool) -> Iterator[Work]:
-        """Memory for one thread. It is used again, since fresh pages cost a large model as much as its product."""
-        try:
-            areas = self._idle.pop()
-        except IndexError:
-            depth, states = (self.slots - 1).bit_length(), len(self.tables.chain) - 1
-            sizes = self.slots, len(self.tables.sources), 2 << depth, depth + 1, 2 * states, _LEVELS, self.stages, 2
-            memory, ends = _aligned(sum(sizes)), list(itertools.accumulate(sizes))
-            areas = [memory[end - size : end] for size, end in zip(sizes, ends, strict=True)]
-        yield Work._make([*areas, addresses(self.formulas), strict, dual])
-        self._idle.append(areas)
+    def _memory(self) -> list[NDArray[np.float64]]:
+        """For one thread. It is used again, since fresh pages cost a large model as much as its product."""
+        with suppress(IndexError):
+            return self._idle.pop()
+        depth, states = (self.slots - 1).bit_length(), len(self.tables.chain) - 1
+        sizes = self.slots, len(self.tables.sources), 2 << depth, depth + 1, 2 * states, _LEVELS, self.stages, 2
+        memory, ends = _aligned(sum(sizes)), itertools.accumulate(sizes)
+        return [memory[end - size : end] for size, end in zip(sizes, ends, strict=True)]
 
     def products(self, request: Request, closure: Closure, stop: NDArray[np.bool_], dual: bool = False) -> Products:
         assert len(closure.gains) < _LEVELS
         nodes = _to_packs(request.u, request.clock)
         out = np.zeros((len(request.starts), len(nodes), 4, 2 * WIDTH))
-        with self._work(request.strict, dual) as work:
-            kernel(self.tables, work, closure, nodes, request.rows, request.starts, request.timed, stop, out)
+        work = Work._make([*(memory := self._memory()), addresses(self.formulas), request.strict, dual])
+        kernel(self.tables, work, closure, nodes, request.rows, request.starts, request.timed, stop, out)
+        self._idle.append(memory)
         results = _from_packs(out.transpose(2, 0, 1, 3)).reshape(4, len(out), -1)
         log, exponent, errors, cycles = results[..., : len(request.clock)]
         return Products(log, errors.real, errors.imag, cycles.real, exponent)

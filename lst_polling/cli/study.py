@@ -155,20 +155,20 @@ def size(
     from joblib import parallel_config
 
     from lst_polling import studies
+    from lst_polling.files.models import read_model
     from lst_polling.model.schema import keyword
-    from lst_polling.studies.study import starting_point
 
     if (at_most is None) == (at_least is None):
         raise ModelError("give the target with either --at-most or --at-least")
-    model = choice.model_path(model)
-    base, which = starting_point(model)[0], {"of": of, "at": at, "part": part, "visit": visit}
+    located = read_model(choice.model_path(model))
+    base, which = located.model, {"of": of, "at": at, "part": part, "visit": visit}
     if keyword(quantity) != "load":
         choice.select(base, queue, **which)  # for messages that name the options as they were typed
     measure = {"quantity": quantity, "x": _numbers("--x", x), "tol": tol, "method": method, "digits": digits}
     measure |= choice.queue_options(base.names, queue) | which
     ends = _numbers("--between", between)
     with parallel_config(n_jobs=jobs):
-        found = studies.size(model, parameter, measure, at_most=at_most, at_least=at_least, between=ends, side=side)
+        found = studies.size(located, parameter, measure, at_most=at_most, at_least=at_least, between=ends, side=side)
     status = "ok" if found.measure.converged else "inaccurate"
     row = parameter, found.side, found.value, found.error, found.measure.value, found.limit, status
     print_rows(("parameter", "side", "value", "error", "achieved", "limit", "status"), [row], form)

@@ -49,7 +49,7 @@ def carriers(structure: Structure) -> list[Carrier]:
     """One for what always flows into each queue, and one for each other input. Any may make up the quantity."""
     schedule, scales = structure.quantity.schedule, structure.scales
     groups: dict[int, list[tuple[float, Bernstein, float]]] = {}
-    for index in sorted({k for slot in scales for k in schedule.feeders(slot)}):
+    for index in structure.feeders:
         rate, parts, home = schedule.sources[index]
         for curve, reads in parts:
             if (share := sum(scales.get(slot, 0) * weight for slot, weight in reads)) and curve.moment(1):

@@ -11,6 +11,7 @@ from lst_polling.errors import ModelError
 from lst_polling.transforms import surrogates
 from lst_polling.transforms.engine import Effort
 from lst_polling.transforms.quantity import Quantity
+from lst_polling.transforms.schedule import Schedule
 
 _COUNT_RATE = 100.0
 """A count's argument is exp(rate), which must not overflow. No load is so small that its singularity lies beyond."""
@@ -56,9 +57,9 @@ def edge(quantity: Quantity, limit: float = math.inf) -> Edge:
         rates = np.linspace(low, high, 34)[1:-1]
 
 
-def _singularity(quantity: Quantity) -> float:
-    """The first one, found in surrogates that do not overflow before it; inf if there is none."""
-    limit, schedule = _COUNT_RATE if quantity.kind == "count" else math.inf, surrogates.tame(quantity.schedule)
+def _singularity(quantity: Quantity, schedule: Schedule) -> float:
+    """The first one in a tame surrogate, whose inputs are capped if they overflow before it; inf if there is none."""
+    limit = _COUNT_RATE if quantity.kind == "count" else math.inf
     found = edge(quantity.on(schedule), limit)
     if _HUGE < found.height < math.inf:
         found = edge(quantity.on(surrogates.capped(schedule)), limit)
@@ -69,14 +70,14 @@ def decay_rate(quantity: Quantity) -> float:
     """The limit of -log P(X > x) / x."""
     if not is_known(quantity):
         raise ModelError("the decay rate depends on a custom law or process that does not state its own; give it decay")
-    schedule = quantity.schedule
-    if (constant := surrogates.short_of_reach(schedule, constant=True)) is schedule:
-        return _singularity(quantity)
+    tame = surrogates.tame(quantity.schedule)
+    if (constant := surrogates.short_of_reach(tame, constant=True)) is tame:
+        return _singularity(quantity, tame)
     # A Weibull law of shape above 1 has no singularity, but its formula ends.
-    if _singularity(quantity.on(constant)) == math.inf:
+    if _singularity(quantity, constant) == math.inf:
         return math.inf
-    rate, tame = _singularity(quantity), surrogates.tame(schedule)
-    if _singularity(quantity.on(surrogates.short_of_reach(tame))) < rate * (1 - 1e-9):
+    rate = _singularity(quantity, tame)
+    if _singularity(quantity, surrogates.short_of_reach(tame)) < rate * (1 - 1e-9):
         raise ModelError(
             f"the decay rate is above {rate:.4g}, where the transform of a Weibull law can no longer be evaluated; "
             "use a gamma law of the same mean and variance"

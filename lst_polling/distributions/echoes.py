@@ -83,9 +83,14 @@ class Echoes:
         contents, times = zip(*(means.weights(observed, epoch) for epoch in quantity.epochs()[:4]), strict=True)
         return np.max(contents, axis=0).tolist(), max(times)
 
+    @cached_property
+    def _flows_and_grains(self) -> Floats:
+        return np.reshape([(carrier.flow, carrier.grain) for carrier in self._carriers], (-1, 2)).T
+
     def _steady_loads(self, length: float) -> list[float]:
         """Of the carriers of a time that bring many jumps within this length."""
-        return [carrier.flow for carrier in self._carriers if carrier.flow * length > np.pi * carrier.grain]
+        flows, grains = self._flows_and_grains
+        return list(flows[flows * length > np.pi * grains].tolist())
 
     def _scales(self, rate: float, law: Law, reads: tuple[tuple[int, float], ...]) -> Iterator[float]:
         """The factors by which a job enters through the input that arrives while it is served."""
@@ -106,10 +111,12 @@ class Echoes:
 
     @cached_property
     def _jobs(self) -> list[Peaks]:
-        grain = min((carrier.grain for carrier in self._carriers), default=math.inf)
         parts = ((rate, *part) for rate, parts, _ in self.structure.quantity.schedule.sources for part in parts)
         narrow = ((rate, law, reads) for rate, law, reads in parts if isinstance(law, Law) and is_narrow(law))
         jumps = dict.fromkeys((law, scale) for rate, law, reads in narrow for scale in self._scales(rate, law, reads))
+        if not jumps:
+            return []
+        grain = self._flows_and_grains[1].min(initial=math.inf)
         return [Peaks.of(law, scale) for law, scale in jumps if scale * law.moment(1) > np.pi * grain]
 
     @cached_property

@@ -127,11 +127,12 @@ def solve(
     if len(where := np.flatnonzero(~closed & (y > 0) & (y < np.inf))):
         gaps = Outcome(gap[where], doubt[where], status[where])
         outcome.put(where, _last_step(log_tail, levels[where], gaps, y[where], RELATIVE * options.tol, care))
-    outcome.error = np.fmin(outcome.error, magnitude(brackets.certain - y).max(axis=0))
+    widest = magnitude(brackets.certain - y).max(axis=0)
+    outcome.error = np.fmin(outcome.error, widest)
     # A level that the tail's error swamps is met within tol far from its quantile.
     jumps = closed & (magnitude(brackets.gap) >= brackets.error).all(axis=0)
     swamped = ~jumps & (doubt + np.where(closed, 0, magnitude(gap)) > magnitude(levels) / RELATIVE)
-    outcome.error[swamped] = magnitude(brackets.certain - y).max(axis=0)[swamped]
+    outcome.error[swamped] = widest[swamped]
     outcome.status[swamped] = np.maximum(outcome.status[swamped], Status.ROUNDING)
     lost = (y == np.inf) | (~closed & (y == 0) & (status != Status.CONVERGED))
     outcome.error[lost], outcome.status[lost] = np.inf, Status.UNDEFINED

@@ -205,6 +205,10 @@ class Univariate:
 
     def decay_rate(self) -> float:
         """The limit of -log P(X > x) / x: 0 for a heavy tail, and inf for one lighter than any exponential."""
+        return self._decay_rate
+
+    @cached_property
+    def _decay_rate(self) -> float:
         return math.inf if self.support()[1] < math.inf else decay.decay_rate(self._quantity)
 
     def _moment(self, order: int, centre: float = 0.0) -> Moment:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lst_polling.errors import ModelError
 from lst_polling.files.decoding import naming
@@ -72,11 +72,17 @@ def _model(tables: Mapping[str, Any], folder: Path) -> PollingModel | RetrialMod
     return PollingModel.parse(tables, Sources(folder))
 
 
-def read_model(path: str | PathLike[str]) -> tuple[PollingModel | RetrialModel, Path]:
-    """The model in a file, which need not be stable, and the folder of its sample files."""
+class Located(NamedTuple):
+    """A model, which need not be stable, and the folder of its sample files."""
+
+    model: PollingModel | RetrialModel
+    folder: Path
+
+
+def read_model(path: str | PathLike[str]) -> Located:
     tables, folder = read_toml(path), Path(os.path.expanduser(path)).parent
     with naming(path):
-        return _model(tables, folder), folder
+        return Located(_model(tables, folder), folder)
 
 
 def _plain(value: Any) -> Any:
@@ -115,7 +121,7 @@ def load(path: str | PathLike[str]) -> Any:
     >>> lp.load(lp.examples.path("two_queues"))
     <PollingSystem of 2 queues ("voice", "data") at load 0.7>
     """
-    model = read_model(path)[0]
+    model = read_model(path).model
     with naming(path):
         if isinstance(model, RetrialModel):
             return RetrialSystem(model.queue)

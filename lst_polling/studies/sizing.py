@@ -8,6 +8,7 @@ from typing import Any
 from inversion import Estimate
 from lst_polling.distributions.results import warn
 from lst_polling.errors import ModelError
+from lst_polling.files.models import Located
 from lst_polling.front import System
 from lst_polling.model.laws import Deterministic
 from lst_polling.model.schema import keyword, quoted
@@ -86,7 +87,7 @@ def _unreachable(search: Search, goal: str, parameter: str) -> ModelError:
 
 
 def size(
-    model: System[Any] | File,
+    model: System[Any] | File | Located,
     parameter: str,
     measure: Measure | Mapping[str, Any],
     *,

@@ -14,7 +14,7 @@ import lst_polling
 from lst_polling import examples, limits
 from lst_polling.distributions.options import checked
 from lst_polling.errors import MissingExtraError, ModelError
-from lst_polling.files.models import check_format, read_model
+from lst_polling.files.models import Located, check_format, read_model
 from lst_polling.files.text import read_toml
 from lst_polling.front import System
 from lst_polling.model.schema import keyword, quoted, suggest
@@ -33,10 +33,12 @@ FORMAT = 1
 File = str | os.PathLike[str]
 
 
-def starting_point(model: System[Any] | File) -> tuple[Model, Path]:
+def starting_point(model: System[Any] | File | Located) -> Located:
     """A model and the folder of its sample files. One in a file may be unstable: other values may not be."""
     if isinstance(model, System):
-        return model._model, Path()
+        return Located(model._model, Path())
+    if isinstance(model, Located):
+        return model
     if not isinstance(model, str | os.PathLike):
         raise ModelError(f"the model is {model!r:.60}; it must be a system, or the path of a model file")
     return read_model(model)

@@ -71,12 +71,17 @@ class Structure:
         return {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
 
     @cached_property
+    def feeders(self) -> list[int]:
+        """The sources that bring those slots anything."""
+        return sorted({k for slot in self.scales for k in self.quantity.schedule.feeders(slot)})
+
+    @cached_property
     def jumps(self) -> list[Jump]:
         """The laws and processes of that input; none for a count."""
         schedule, scales = self.quantity.schedule, self.scales
         if self.quantity.kind == "count":
             return []
-        sources = (schedule.sources[k] for k in sorted({k for slot in scales for k in schedule.feeders(slot)}))
+        sources = (schedule.sources[k] for k in self.feeders)
         parts = (part for source in sources for part in source.parts if not isinstance(part.curve, Identity))
         jumps = []
         for curve, reads in parts:  # a job that is split arrives whole, and leaves share by share

@@ -107,7 +107,7 @@ def tame(schedule: Schedule) -> Schedule:
     """
 
     def time(period: Period) -> Period:
-        if not isinstance(period, Switchover) or period.duration or not period.laws:
+        if not (isinstance(period, Switchover) and period.laws):
             return period
         edges = tuple(Taylor((0.0,), law.decay_rate()) for law in period.laws)
         return Switchover(period.extras, edges, max(law.moment(1) for law in period.laws))

@@ -10,11 +10,10 @@ from lst_polling.distributions.drawing import canvas, ranges
 from lst_polling.distributions.drawing.lettering import literal, typeset, unescaped
 from lst_polling.distributions.drawing.masses import Masses, ceiling, masses
 from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Joint, take_accuracy
+from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Joint, check_quantity, take_accuracy
 from lst_polling.distributions.drawing.surfaces import Surface, marginals, surface
 from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
-from lst_polling.model.schema import quoted, suggest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,9 +115,7 @@ def bivariate(
     canvas.check_axes(ax)
     if len(joint.names) != 2:
         raise ModelError(f"a joint picture shows 2 queues, and this distribution has {len(joint.names)}; choose two")
-    if quantity not in (offered := (joint._density, "cdf", "sf")):
-        near = joint._density if quantity in ("pdf", "pmf") else quantity
-        raise ModelError(f"there is no picture {quoted(quantity)} of the {joint.label}; {suggest(near, offered)}")
+    check_quantity(joint, quantity, ("cdf", "sf"))
     if levels is not None and not (np.ndim(levels) == 1 and len(levels) > 1 and np.all(np.diff(levels) > 0)):
         raise ModelError(f"levels is {levels!r:.60}; it must be two or more heights, in rising order")
     pair = marginals(joint)

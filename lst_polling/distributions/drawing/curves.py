@@ -10,10 +10,10 @@ from lst_polling.distributions.drawing import canvas, ranges, tails
 from lst_polling.distributions.drawing.lettering import literal, typeset, unescaped
 from lst_polling.distributions.drawing.masses import Masses, Series, ceiling, masses
 from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Marginal, take_accuracy
+from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Marginal, check_quantity, take_accuracy
 from lst_polling.distributions.options import checked, points
 from lst_polling.errors import ModelError
-from lst_polling.model.schema import quoted, suggest
+from lst_polling.model.schema import quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -114,11 +114,7 @@ def univariate(
 ) -> "Axes":
     """See `lst_polling.plots.density` and `tail`."""
     canvas.check_axes(ax)
-    if quantity not in (offered := (distribution._density, *_MEANINGS)):
-        near = distribution._density if quantity in ("pdf", "pmf") else quantity
-        raise ModelError(
-            f"there is no picture {quoted(quantity)} of the {distribution.label}; {suggest(near, offered)}"
-        )
+    check_quantity(distribution, quantity, _MEANINGS)
     if quantity not in ("sf", "logsf") and (down_to is not None or logx):
         raise ModelError(f'down_to and logx apply to a tail, not to {quoted(quantity)}; remove them, or draw "sf"')
     if x is not None and xlim is not None:

@@ -1,5 +1,6 @@
 """How the mass of one distribution is spread: a curve, and the atoms beside it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,7 @@ class Series(NamedTuple):
 
     def only(self, kept: np.ndarray) -> "Series":
         value, error, converged = (np.asarray(a)[kept] for a in (self.y, self.found.error, self.found.converged))
-        found = self.found
-        return Series(self.x[kept], Estimate(value, error, converged, found.method, found.evaluations, found.reason))
+        return Series(self.x[kept], replace(self.found, value=value, error=error, converged=converged))
 
     def without_missed_corners(self) -> "Series":
         """The two sides of a corner are there only to sharpen it, and inversion is at its hardest there."""
@@ -72,7 +72,7 @@ def _histogram(distribution: Marginal, span: Span, accuracy: Accuracy) -> Masses
     heights = np.diff(np.asarray(found.value, dtype=float)).clip(0) / width
     error = (found.error[1:] + found.error[:-1]) / width
     met = (found.converged[1:] & found.converged[:-1]) | (error < heights.max() / 100)
-    bins = Series(edges[1:] - width / 2, Estimate(heights, error, met, found.method, found.evaluations, found.reason))
+    bins = Series(edges[1:] - width / 2, replace(found, value=heights, error=error, converged=met))
     meaning = f"density and atoms, in bins of {width:.3g}"
     return Masses(bins, _atoms(distribution, span, low, accuracy), meaning, "steps-mid")
 

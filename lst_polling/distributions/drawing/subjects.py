@@ -1,5 +1,6 @@
 """What a picture needs of a distribution. The distributions import this package, so it cannot name their classes."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar, Protocol, Unpack
 
 from numpy.typing import ArrayLike
@@ -7,6 +8,8 @@ from numpy.typing import ArrayLike
 from inversion import Estimate
 from lst_polling.distributions.options import Accuracy
 from lst_polling.distributions.shape import Shape
+from lst_polling.errors import ModelError
+from lst_polling.model.schema import quoted, suggest
 from lst_polling.transforms.quantity import Quantity
 
 TOLERANCE = 1e-4
@@ -32,6 +35,13 @@ class Joint(Protocol):
 
     def marginal(self, coordinate: int) -> Any: ...
     def grid_estimate(self, quantity: str, *axes: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate: ...
+
+
+def check_quantity(subject: Marginal | Joint, quantity: str, others: Iterable[str]) -> None:
+    """Refuse a picture that is neither its density nor one of the `others`."""
+    if quantity not in (offered := (subject._density, *others)):
+        near = subject._density if quantity in ("pdf", "pmf") else quantity
+        raise ModelError(f"there is no picture {quoted(quantity)} of the {subject.label}; {suggest(near, offered)}")
 
 
 def take_accuracy(options: dict[str, Any], tol: float = TOLERANCE) -> Accuracy:

@@ -1,6 +1,7 @@
 """The values behind the picture of two coordinates."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -86,9 +87,7 @@ def _atoms(joint: Joint, spans: list[Span], accuracy: Accuracy) -> Surface:
     value = np.diff(np.diff(np.asarray(found.value, dtype=float), axis=0), axis=1).clip(0)
     corners = [np.s_[1:, 1:], np.s_[1:, :-1], np.s_[:-1, 1:], np.s_[:-1, :-1]]
     error, met = sum(found.error[k] for k in corners), np.all([found.converged[k] for k in corners], axis=0)
-    return Surface(
-        x, y, Estimate(value, error, met, found.method, found.evaluations, found.reason), "probability", True
-    )
+    return Surface(x, y, replace(found, value=value, error=error, converged=met), "probability", True)
 
 
 def _axis(marginal: Marginal, span: Span, quantity: str, rough: bool) -> Floats:

@@ -82,7 +82,7 @@ class Weibull(Law):
         return ray_evaluator(_Gumbel(self.shape), self.mean, context)
 
     def _moment(self, order: int, number: Number) -> Any:
-        growth = math.exp(math.lgamma(1 + order / self.shape) / max(order, 1) - math.lgamma(1 + 1 / self.shape))
+        growth = math.exp(math.lgamma(1 + order / self.shape) / order - math.lgamma(1 + 1 / self.shape))
         return math.prod([number(self.mean) * growth] * order)
 
     def decay_rate(self) -> float:

@@ -7,7 +7,7 @@ from lst_polling.errors import ModelError
 from lst_polling.model.epochs import parse_epoch
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.transforms.observables import Observables
+from lst_polling.quantities.observables import Observables
 
 Model = TypeVar("Model", PollingModel, RetrialModel)
 

@@ -16,8 +16,8 @@ from lst_polling.front import System
 from lst_polling.model.queues import RetrialQueue
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import RetrialModel, station_part
+from lst_polling.quantities.observables import RetrialObservables
 from lst_polling.summary import Summary, summarise
-from lst_polling.transforms.observables import RetrialObservables
 
 _HELD = {"all": "count", "queue": "queue", "orbit": "orbit"}
 _WHERE = {"all": "at", "queue": "in the queue of", "orbit": "in the orbit of"}

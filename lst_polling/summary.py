@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lst_polling.layout import aligned
 from lst_polling.model.disciplines import DISCIPLINES, Discipline, PExhaustive
 from lst_polling.model.queues import Queue
-from lst_polling.transforms.observables import Observables
+from lst_polling.quantities.observables import Observables
 
 SHOWN = 20
 """The queues that a table lists."""

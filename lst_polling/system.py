@@ -15,9 +15,9 @@ from lst_polling.front import System
 from lst_polling.model.inputs import Process
 from lst_polling.model.queues import Environment, Queue
 from lst_polling.model.systems import PollingModel
+from lst_polling.quantities.observables import PollingObservables
+from lst_polling.quantities.stability import Stability
 from lst_polling.summary import Summary, summarise
-from lst_polling.transforms.observables import PollingObservables
-from lst_polling.transforms.stability import Stability
 
 
 class PollingSystem(System[PollingModel]):

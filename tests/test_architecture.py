@@ -7,7 +7,19 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *["__main__", "cli", "plots", "studies", "examples", "files", "system", "retrial", "front", "summary"],
-    *["distributions", "transforms", "branching", "bounds", "model", "layout", "markov", "checks", "limits", "errors"],
+    *[
+        "distributions",
+        "quantities",
+        "engine",
+        "branching",
+        "bounds",
+        "model",
+        "layout",
+        "markov",
+        "checks",
+        "limits",
+        "errors",
+    ],
 ]
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from inversion.problem import Floats
 from lst_polling.model.bernstein import Bernstein
-from lst_polling.transforms.structure import Structure
+from lst_polling.quantities.structure import Structure
 
 
 @dataclass(frozen=True, eq=False)

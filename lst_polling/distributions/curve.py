@@ -20,10 +20,10 @@ from lst_polling.distributions import lattice
 from lst_polling.distributions.results import known, rejudge
 from lst_polling.distributions.ripples import Ripples
 from lst_polling.distributions.shifts import Shift
+from lst_polling.engine.engine import Effort
 from lst_polling.model.elementary import expm1
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Quantity, Values
-from lst_polling.transforms.structure import Structure
+from lst_polling.quantities.quantity import Quantity, Values
+from lst_polling.quantities.structure import Structure
 
 Transform = Callable[[Numbers, Effort, float], Values]
 """(nodes, effort, offset) -> values. For a part of a distribution, `complement` is its mass less the value."""

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inversion.problem import Floats
-from lst_polling.distributions.moments import is_influenced
+from lst_polling.engine import surrogates
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.schedule import Schedule
 from lst_polling.errors import ModelError
-from lst_polling.transforms import surrogates
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Quantity
-from lst_polling.transforms.schedule import Schedule
+from lst_polling.quantities.moments import is_influenced
+from lst_polling.quantities.quantity import Quantity
 
 _COUNT_RATE = 100.0
 """A count's argument is exp(rate), which must not overflow. No load is so small that its singularity lies beyond."""

@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 from inversion.problem import Floats
 from lst_polling.distributions.carriers import Carrier, carriers
 from lst_polling.distributions.peaks import Peaks, is_narrow, spectrum, summits
+from lst_polling.engine.means import MeanMap
+from lst_polling.engine.schedule import Service, Switchover
 from lst_polling.model.disciplines import Gated
 from lst_polling.model.laws import Law
-from lst_polling.transforms.means import MeanMap
-from lst_polling.transforms.schedule import Service, Switchover
-from lst_polling.transforms.structure import Structure
+from lst_polling.quantities.structure import Structure
 
 _JUMPS = 40
 """Within so many of a carrier's jumps, the first nodes of an inversion see every ripple that its noise leaves."""

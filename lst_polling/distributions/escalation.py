@@ -12,7 +12,7 @@ from inversion.problem import Outcome, Status
 from lst_polling.distributions.curve import Ask, Care, Curve
 from lst_polling.distributions.results import RELATIVE
 from lst_polling.distributions.shifts import Profile, Shift
-from lst_polling.transforms.engine import is_compilable
+from lst_polling.engine.engine import is_compilable
 
 _PRECISE_SECONDS = 60.0
 """How long a call may take, in the engine's model of the cost, when it raises the precision by itself."""

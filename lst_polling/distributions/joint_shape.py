@@ -19,10 +19,10 @@ from lst_polling.distributions.results import BINNED, known, tail_target
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.surface import invert_orthant, shape_of, table_budget
 from lst_polling.distributions.univariate import Univariate
-from lst_polling.transforms import surrogates
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Instant, Quantity
-from lst_polling.transforms.structure import Structure, with_rows
+from lst_polling.engine import surrogates
+from lst_polling.engine.engine import Effort
+from lst_polling.quantities.quantity import Instant, Quantity
+from lst_polling.quantities.structure import Structure, with_rows
 
 # A table on a lattice has no low rank to count on, so it pays only up to this many steps on an axis.
 _LATTICE_STEPS = 200

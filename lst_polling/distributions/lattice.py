@@ -12,7 +12,7 @@ import numpy as np
 from inversion.arithmetic import Numbers, magnitude
 from inversion.problem import Floats
 from lst_polling.model.elementary import exp, expm1
-from lst_polling.transforms.quantity import Ramp
+from lst_polling.quantities.quantity import Ramp
 
 PRECISION = 1e-13
 """A point this close to a lattice point or a corner, relatively, is on it: 0.3 is three steps of 0.1."""

@@ -12,7 +12,7 @@ from inversion.arithmetic import Numbers
 from inversion.options import Options
 from inversion.problem import Floats, Outcome
 from lst_polling import limits
-from lst_polling.distributions import drawing, moments
+from lst_polling.distributions import drawing
 from lst_polling.distributions.joint_shape import JointShape
 from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
 from lst_polling.distributions.results import clipped, plain, to_estimate
@@ -20,7 +20,8 @@ from lst_polling.distributions.transform import transform_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
-from lst_polling.transforms.quantity import Quantity
+from lst_polling.quantities import moments
+from lst_polling.quantities.quantity import Quantity
 
 M = TypeVar("M", bound=Univariate)
 

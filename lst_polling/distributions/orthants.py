@@ -16,10 +16,10 @@ from lst_polling.distributions import lattice
 from lst_polling.distributions.curve import effort_at
 from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.shifts import Shift
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.schedule import INFINITY
 from lst_polling.model.elementary import expm1
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Quantity, Values
-from lst_polling.transforms.schedule import INFINITY
+from lst_polling.quantities.quantity import Quantity, Values
 
 Offsets = dict[int, Any]
 """For each lattice coordinate, how far past the lattice the points are."""

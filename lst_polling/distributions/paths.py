@@ -8,8 +8,8 @@ from inversion.arithmetic import reals
 from inversion.options import Options
 from inversion.problem import Floats, Outcome, Status
 from lst_polling.distributions.lattice import PRECISION
-from lst_polling.transforms.average import Average
-from lst_polling.transforms.quantity import Quantity
+from lst_polling.quantities.average import Average
+from lst_polling.quantities.quantity import Quantity
 
 
 def exactly(value: Floats, options: Options) -> Outcome:

@@ -13,9 +13,9 @@ import numpy as np
 from inversion.problem import Floats
 from lst_polling.distributions.echoes import Echoes
 from lst_polling.distributions.peaks import Peaks, is_narrow
+from lst_polling.engine.schedule import is_discrete
 from lst_polling.model.laws import Law
-from lst_polling.transforms.schedule import is_discrete
-from lst_polling.transforms.structure import Structure
+from lst_polling.quantities.structure import Structure
 
 
 def _collision(chances: Floats, jobs: float) -> float:

@@ -16,11 +16,11 @@ from lst_polling.distributions.lattice import JUST_BELOW, PRECISION, lagrange
 from lst_polling.distributions.paths import Polygon, exactly
 from lst_polling.distributions.results import BINNED, RELATIVE, rejudge, tail_target
 from lst_polling.distributions.shifts import Profile
-from lst_polling.transforms import surrogates
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Quantity, Values
-from lst_polling.transforms.schedule import INFINITY
-from lst_polling.transforms.structure import Structure
+from lst_polling.engine import surrogates
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.schedule import INFINITY
+from lst_polling.quantities.quantity import Quantity, Values
+from lst_polling.quantities.structure import Structure
 
 # Points are kept within this factor of the model's scale, so that the squares of their nodes are doubles.
 _RANGE = 1e60

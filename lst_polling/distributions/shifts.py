@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from inversion.arithmetic import Numbers, epsilon, magnitude
 from inversion.problem import Floats
 from lst_polling.distributions.decay import Edge, edge, is_known, log_generating
-from lst_polling.transforms.quantity import Quantity
+from lst_polling.quantities.quantity import Quantity
 
 # Points share a shift if it costs none of them more than this many powers of e in accuracy.
 _SLACK = 2.5

@@ -17,7 +17,7 @@ from lst_polling.distributions.curve import node_budget
 from lst_polling.distributions.orthants import Offsets, Orthant
 from lst_polling.distributions.results import RELATIVE, known, rejudge
 from lst_polling.distributions.shifts import Shift, joint_shifts
-from lst_polling.transforms.quantity import Quantity
+from lst_polling.quantities.quantity import Quantity
 
 _AXIS_NODES = 4096
 _TABLE_SECONDS = 15.0

@@ -8,13 +8,13 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import apply, epsilon, magnitude, new_context, numbers
 from lst_polling import limits
-from lst_polling.distributions.moments import is_influenced
 from lst_polling.distributions.options import Accuracy, checked
+from lst_polling.engine import surrogates
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.errors import ModelError
-from lst_polling.transforms import surrogates
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Quantity
-from lst_polling.transforms.schedule import INFINITY, SATURATED
+from lst_polling.quantities.moments import is_influenced
+from lst_polling.quantities.quantity import Quantity
 
 _DEFAULT_TOL = 1e-12
 

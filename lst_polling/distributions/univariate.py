@@ -13,10 +13,9 @@ from inversion.arithmetic import Numbers, apply, epsilon, magnitude
 from inversion.options import Options
 from inversion.problem import Outcome, Status
 from lst_polling import limits
-from lst_polling.distributions import decay, drawing, moments, quantiles
+from lst_polling.distributions import decay, drawing, quantiles
 from lst_polling.distributions.curve import Care
 from lst_polling.distributions.lattice import PRECISION
-from lst_polling.distributions.moments import Moment
 from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
 from lst_polling.distributions.results import clipped, known, plain, rejudge, to_estimate
 from lst_polling.distributions.sampling import generator, sample
@@ -24,7 +23,9 @@ from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import moment_order
-from lst_polling.transforms.quantity import Quantity
+from lst_polling.quantities import moments
+from lst_polling.quantities.moments import Moment
+from lst_polling.quantities.quantity import Quantity
 
 _ALONE = np.ones(1)
 

@@ -8,10 +8,10 @@ import numba
 import numpy as np
 
 import lst_polling as lp
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.kernel import compiler
-from lst_polling.transforms.kernel.packs import FORMULA
-from lst_polling.transforms.surrogates import FORMULAS
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.kernel import compiler
+from lst_polling.engine.kernel.packs import FORMULA
+from lst_polling.engine.surrogates import FORMULAS
 from validation.bench.timing import best, table
 
 _QUEUES = 20

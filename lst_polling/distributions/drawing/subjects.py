@@ -10,7 +10,7 @@ from lst_polling.distributions.options import Accuracy
 from lst_polling.distributions.shape import Shape
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
-from lst_polling.transforms.quantity import Quantity
+from lst_polling.quantities.quantity import Quantity
 
 TOLERANCE = 1e-4
 """Less than a pixel for a probability or density, and one percent of a small tail."""

@@ -13,7 +13,7 @@ from lst_polling.distributions.drawing.ranges import Span
 from lst_polling.distributions.drawing.subjects import Joint, Marginal
 from lst_polling.distributions.options import Accuracy
 from lst_polling.distributions.transform import transform_estimate
-from lst_polling.transforms.schedule import INFINITY
+from lst_polling.engine.schedule import INFINITY
 
 _POINTS, _ROUGH_POINTS, _CELLS = 80, 16, 60
 _BLUR = 1 / 70

@@ -11,7 +11,7 @@ import pytest
 
 import lst_polling as lp
 from lst_polling import CompoundPoisson, Exponential
-from lst_polling.transforms.engine import Effort
+from lst_polling.engine.engine import Effort
 
 
 def gated_vacation(load, s):

@@ -8,11 +8,11 @@ import numba
 import numpy as np
 import pytest
 
+from lst_polling.engine.kernel import compiler
+from lst_polling.engine.kernel.packs import load, store
+from lst_polling.engine.kernel.vectors import WIDTH
+from lst_polling.engine.surrogates import FORMULAS, Taylor
 from lst_polling.model import elementary
-from lst_polling.transforms.kernel import compiler
-from lst_polling.transforms.kernel.packs import load, store
-from lst_polling.transforms.kernel.vectors import WIDTH
-from lst_polling.transforms.surrogates import FORMULAS, Taylor
 from validation.law_examples import EXAMPLES
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lst_polling.transforms.closure import Closure
-from lst_polling.transforms.kernel.compiler import addresses, kernel
-from lst_polling.transforms.kernel.tables import Tables
-from lst_polling.transforms.kernel.terms import Work
-from lst_polling.transforms.kernel.vectors import WIDTH
-from lst_polling.transforms.request import Products, Request
+from lst_polling.engine.kernel.compiler import addresses, kernel
+from lst_polling.engine.kernel.tables import Tables
+from lst_polling.engine.kernel.terms import Work
+from lst_polling.engine.kernel.vectors import WIDTH
+from lst_polling.engine.request import Products, Request
+from lst_polling.engine.truncation import Closure
 
 _LEVELS = 40
 """More than any closure in double precision has."""

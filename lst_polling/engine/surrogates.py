@@ -10,11 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lst_polling.model.bernstein import Bernstein, Evaluator, Number
-from lst_polling.model.elementary import Numbers
-from lst_polling.model.inputs import PROCESSES, Fluid, Subordinator
-from lst_polling.model.laws import LAWS, Deterministic, Law, Weibull
-from lst_polling.transforms.schedule import (
+from lst_polling.engine.schedule import (
     IDENTITY,
     Identity,
     Move,
@@ -25,6 +21,10 @@ from lst_polling.transforms.schedule import (
     Source,
     Switchover,
 )
+from lst_polling.model.bernstein import Bernstein, Evaluator, Number
+from lst_polling.model.elementary import Numbers
+from lst_polling.model.inputs import PROCESSES, Fluid, Subordinator
+from lst_polling.model.laws import LAWS, Deterministic, Law, Weibull
 
 
 class Taylor(Bernstein):

@@ -15,10 +15,10 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import EPSILON
 from inversion.problem import Floats
+from lst_polling.engine import surrogates
+from lst_polling.engine.engine import Effort
 from lst_polling.model.bernstein import Bernstein
-from lst_polling.transforms import surrogates
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Quantity
+from lst_polling.quantities.quantity import Quantity
 
 TOLERANCE = 1e-9
 """Relative; a moment that may be less exact than this comes with a warning."""

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from lst_polling.engine.kernel.packs import constant, load, norm, rarely, store
+from lst_polling.engine.kernel.tables import COMPOSITE, EXHAUSTIVE, GATED, MOVE, Tables
+from lst_polling.engine.kernel.terms import Work, inner, lift, primal, term, times
+from lst_polling.engine.roots import drained, root_guess
+from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.model.elementary import Numbers, anywhere, real, where
-from lst_polling.transforms.kernel.packs import constant, load, norm, rarely, store
-from lst_polling.transforms.kernel.tables import COMPOSITE, EXHAUSTIVE, GATED, MOVE, Tables
-from lst_polling.transforms.kernel.terms import Work, inner, lift, primal, term, times
-from lst_polling.transforms.roots import drained, root_guess
-from lst_polling.transforms.schedule import INFINITY, SATURATED
 
 # Newton's method squares the error, so a step this small leaves none.
 _SETTLED = 3e-9**2

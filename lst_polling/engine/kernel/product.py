@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from lst_polling.engine.kernel.packs import constant, load, norm, store
+from lst_polling.engine.kernel.tables import SWITCHOVER, Tables
+from lst_polling.engine.kernel.terms import Work, begin, curve, either, focus, inner, lift, listed, primal, times
+from lst_polling.engine.kernel.visits import replace
+from lst_polling.engine.request import rounding_growth
+from lst_polling.engine.schedule import SATURATED
+from lst_polling.engine.truncation import MEMORY, SAFETY, Closure
 from lst_polling.model.elementary import Numbers, anywhere, log1p, real, where
-from lst_polling.transforms.closure import MEMORY, SAFETY, Closure
-from lst_polling.transforms.kernel.packs import constant, load, norm, store
-from lst_polling.transforms.kernel.tables import SWITCHOVER, Tables
-from lst_polling.transforms.kernel.terms import Work, begin, curve, either, focus, inner, lift, listed, primal, times
-from lst_polling.transforms.kernel.visits import replace
-from lst_polling.transforms.request import rounding_growth
-from lst_polling.transforms.schedule import SATURATED
 
 _LEAST = 2.0**-60
 """Stands for a factor that has rounded to zero."""

@@ -5,13 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from lst_polling.markov import stationary_distribution
-from lst_polling.model.bernstein import Bernstein
-from lst_polling.model.disciplines import Exhaustive, Gated
-from lst_polling.model.inputs import CompoundPoisson, Process
-from lst_polling.model.laws import Deterministic, Law
-from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.transforms.schedule import (
+from lst_polling.engine.schedule import (
     IDENTITY,
     INFINITY,
     Move,
@@ -24,6 +18,12 @@ from lst_polling.transforms.schedule import (
     Switchover,
     is_discrete,
 )
+from lst_polling.markov import stationary_distribution
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.disciplines import Exhaustive, Gated
+from lst_polling.model.inputs import CompoundPoisson, Process
+from lst_polling.model.laws import Deterministic, Law
+from lst_polling.model.systems import PollingModel, RetrialModel
 
 _GATED = Gated()
 

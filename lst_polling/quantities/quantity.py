@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from inversion.arithmetic import epsilon, magnitude, reals
 from inversion.problem import Floats
+from lst_polling.engine.engine import Effort, Engine
+from lst_polling.engine.request import Products, Request
+from lst_polling.engine.schedule import Schedule
 from lst_polling.model.elementary import Numbers, context_of, exp, expm1, real
-from lst_polling.transforms.engine import Effort, Engine
-from lst_polling.transforms.request import Products, Request
-from lst_polling.transforms.schedule import Schedule
 
 
 class Ramp(NamedTuple):

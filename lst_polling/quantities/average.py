@@ -13,14 +13,14 @@ import numpy as np
 
 from inversion.arithmetic import epsilon, magnitude, numbers
 from inversion.problem import Floats
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.recursion import Visit, Walk, guarded
+from lst_polling.engine.request import Products
+from lst_polling.engine.schedule import INFINITY, SATURATED, Move, Service
 from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
 from lst_polling.model.elementary import Numbers, context_of, exp, real
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quadrature import gauss, integrate
-from lst_polling.transforms.quantity import Instant, Powers, Quantity, Ramp, Values
-from lst_polling.transforms.request import Products
-from lst_polling.transforms.schedule import INFINITY, SATURATED, Move, Service
-from lst_polling.transforms.walk import Visit, Walk, guarded
+from lst_polling.quantities.quadrature import gauss, integrate
+from lst_polling.quantities.quantity import Instant, Powers, Quantity, Ramp, Values
 
 # Dividing by an exponent below this, in units of the mean cycle and of the numerator's parts, costs too many digits.
 _NEARLY_ZERO = 0.01

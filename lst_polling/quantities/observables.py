@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from lst_polling import limits
+from lst_polling.engine.builders import polling_schedule, retrial_schedule
+from lst_polling.engine.custom_checks import check_disciplines
+from lst_polling.engine.engine import Engine
+from lst_polling.engine.means import MeanMap
+from lst_polling.engine.schedule import Schedule
 from lst_polling.errors import ModelError
 from lst_polling.model.disciplines import Exhaustive, Gated, GloballyGated
 from lst_polling.model.epochs import Epoch, parse_epoch, which_visit
 from lst_polling.model.inputs import CompoundPoisson, Process
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.transforms.average import Average
-from lst_polling.transforms.builders import polling_schedule, retrial_schedule
-from lst_polling.transforms.custom_checks import check_disciplines
-from lst_polling.transforms.engine import Engine
-from lst_polling.transforms.means import MeanMap
-from lst_polling.transforms.quantity import Instant, Quantity
-from lst_polling.transforms.schedule import Schedule
-from lst_polling.transforms.stability import Flows, Stability
-from lst_polling.transforms.waits import Wait, Window
+from lst_polling.quantities.average import Average
+from lst_polling.quantities.quantity import Instant, Quantity
+from lst_polling.quantities.stability import Flows, Stability
+from lst_polling.quantities.waits import Wait, Window
 
 Coordinate = Iterable[tuple[str, int]]
 """The keys of `Schedule.holds` that are summed."""

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lst_polling.engine.linear import chain
+from lst_polling.engine.schedule import INFINITY, Move, Period, Schedule, Service, Switchover
+from lst_polling.engine.surrogates import FORMULAS
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Discipline, Exhaustive, Gated
-from lst_polling.transforms.linear import chain
-from lst_polling.transforms.schedule import INFINITY, Move, Period, Schedule, Service, Switchover
-from lst_polling.transforms.surrogates import FORMULAS
 
 SWITCHOVER, MOVE, GATED, EXHAUSTIVE, COMPOSITE = range(5)
 

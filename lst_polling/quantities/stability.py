@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from inversion.arithmetic import reals
 from lst_polling import limits
+from lst_polling.engine.builders import jumps, processes
+from lst_polling.engine.linear import chain, solve
 from lst_polling.errors import UnstableSystemError
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.transforms.builders import jumps, processes
-from lst_polling.transforms.linear import chain, solve
 
 # Parameters that are typed as decimals can miss a load of exactly 1 by a few roundings.
 _CRITICAL = 1e-12

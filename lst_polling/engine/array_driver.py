@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inversion.arithmetic import epsilon, magnitude, numbers, reals, roots_of_unity
+from lst_polling.engine.linear import chain
+from lst_polling.engine.recursion import Walk, either, rounded
+from lst_polling.engine.request import Products, Request, rounding_growth
+from lst_polling.engine.schedule import SATURATED, Move, Schedule, Switchover
+from lst_polling.engine.truncation import MEMORY, SAFETY, Closure, remainder_weights
 from lst_polling.model.elementary import Numbers, context_of, expm1, log1p
 from lst_polling.model.laws import Law
-from lst_polling.transforms.closure import MEMORY, SAFETY, Closure, remainder_weights
-from lst_polling.transforms.linear import chain
-from lst_polling.transforms.request import Products, Request, rounding_growth
-from lst_polling.transforms.schedule import SATURATED, Move, Schedule, Switchover
-from lst_polling.transforms.walk import Walk, either, rounded
 
 
 class ArrayDriver:

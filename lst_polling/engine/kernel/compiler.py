@@ -16,12 +16,12 @@ from numba.core.event import Event, Listener, install_listener
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from lst_polling.engine.kernel.packs import FORMULA, load, store
+from lst_polling.engine.kernel.product import products
+from lst_polling.engine.request import rounding_growth
+from lst_polling.engine.roots import root_guess
+from lst_polling.engine.surrogates import FORMULAS
 from lst_polling.model import elementary
-from lst_polling.transforms.kernel.packs import FORMULA, load, store
-from lst_polling.transforms.kernel.product import products
-from lst_polling.transforms.request import rounding_growth
-from lst_polling.transforms.roots import root_guess
-from lst_polling.transforms.surrogates import FORMULAS
 
 _HERE = Path(__file__).parent
 _lock = threading.RLock()
@@ -113,7 +113,7 @@ def kernel_dispatcher(types: tuple[Any, ...], cache: bool) -> Any:
     def entry(*arguments: Any) -> None:
         products(*arguments)
 
-    modules = ["vectors", "packs", "tables", "terms", "visits", "product", "../closure"]
+    modules = ["vectors", "packs", "tables", "terms", "visits", "product", "../truncation"]
     _prepare(entry, "kernel", _helpers(rounding_growth) | _helpers(root_guess), modules)
     dispatcher = numba.njit(cache=cache, nogil=True, _nrt=False, no_cfunc_wrapper=True)(entry)
     dispatcher.compile((numba.types.StarArgTuple(types),))

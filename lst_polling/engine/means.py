@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lst_polling.engine.schedule import Move, Schedule, Service, Switchover
 from lst_polling.model.disciplines import Exhaustive, Gated
-from lst_polling.transforms.schedule import Move, Schedule, Service, Switchover
 
 _TINY = 1e-40
 _STEPS = 1_000_000

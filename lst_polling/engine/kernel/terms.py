@@ -10,10 +10,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from lst_polling.engine.kernel.packs import call_formula, constant, evens, interleave, load, prefetch, rarely, store
+from lst_polling.engine.kernel.tables import Tables
+from lst_polling.engine.schedule import SATURATED
 from lst_polling.model.elementary import Numbers, anywhere, imag, real, where
-from lst_polling.transforms.kernel.packs import call_formula, constant, evens, interleave, load, prefetch, rarely, store
-from lst_polling.transforms.kernel.tables import Tables
-from lst_polling.transforms.schedule import SATURATED
 
 # No reference counting and no Python wrapper: these run only inside the kernel.
 inner: Any = njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", forceinline=True)

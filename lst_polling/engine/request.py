@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from lst_polling.engine.truncation import Closure
 from lst_polling.model.elementary import Numbers
-from lst_polling.transforms.closure import Closure
 
 
 class Request(NamedTuple):

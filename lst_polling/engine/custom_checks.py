@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lst_polling.engine.recursion import Visit, Walk
+from lst_polling.engine.request import Request
+from lst_polling.engine.schedule import Schedule, Service
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted
-from lst_polling.transforms.request import Request
-from lst_polling.transforms.schedule import Schedule, Service
-from lst_polling.transforms.walk import Visit, Walk
 
 
 @np.errstate(all="ignore")

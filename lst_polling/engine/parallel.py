@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from inversion.arithmetic import Portable
+from lst_polling.engine.request import Products, Request
 from lst_polling.model.elementary import context_of
-from lst_polling.transforms.request import Products, Request
 
 Run = Callable[[Request], Products]
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from inversion.arithmetic import epsilon
 from lst_polling import limits
+from lst_polling.engine.array_driver import ArrayDriver
+from lst_polling.engine.kernel.tables import tabulate
+from lst_polling.engine.means import MeanMap
+from lst_polling.engine.parallel import GRAIN, shared
+from lst_polling.engine.request import Driver, Products, Request, rounding_growth
+from lst_polling.engine.schedule import Schedule, Service
+from lst_polling.engine.surrogates import FORMULAS
+from lst_polling.engine.truncation import Closure, plan
 from lst_polling.errors import ModelError
 from lst_polling.model.elementary import context_of
 from lst_polling.model.laws import Law
-from lst_polling.transforms.array_driver import ArrayDriver
-from lst_polling.transforms.closure import Closure, plan
-from lst_polling.transforms.kernel.tables import tabulate
-from lst_polling.transforms.means import MeanMap
-from lst_polling.transforms.request import Driver, Products, Request, rounding_growth
-from lst_polling.transforms.schedule import Schedule, Service
-from lst_polling.transforms.sharing import GRAIN, shared
-from lst_polling.transforms.surrogates import FORMULAS
 
 # Below this many seconds, starting workers costs more than it saves.
 _WORTH_SHARING = 0.03
@@ -72,7 +72,7 @@ class Engine:
     def driver(self) -> Driver:
         if self.tables is None:
             return ArrayDriver(self.schedule)
-        from lst_polling.transforms.kernel.driver import CompiledDriver  # Numba takes long to import
+        from lst_polling.engine.kernel.driver import CompiledDriver  # Numba takes long to import
 
         return CompiledDriver(self.schedule.slots, self.tables)
 

@@ -15,11 +15,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from inversion.arithmetic import epsilon, magnitude
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.recursion import guarded
+from lst_polling.engine.request import Products
 from lst_polling.model.elementary import Numbers, context_of
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Quantity, Ramp, Values
-from lst_polling.transforms.request import Products
-from lst_polling.transforms.walk import guarded
+from lst_polling.quantities.quantity import Quantity, Ramp, Values
 
 
 class Window(NamedTuple):

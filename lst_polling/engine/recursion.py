@@ -6,11 +6,9 @@ from functools import reduce
 import numpy as np
 
 from inversion.arithmetic import epsilon, numbers
-from lst_polling.model.bernstein import Bernstein, Evaluator
-from lst_polling.model.elementary import Numbers, context_of, exp, expm1
-from lst_polling.transforms.request import Request
-from lst_polling.transforms.roots import drained, root_guess
-from lst_polling.transforms.schedule import (
+from lst_polling.engine.request import Request
+from lst_polling.engine.roots import drained, root_guess
+from lst_polling.engine.schedule import (
     INFINITY,
     SATURATED,
     Move,
@@ -19,6 +17,8 @@ from lst_polling.transforms.schedule import (
     Service,
     Switchover,
 )
+from lst_polling.model.bernstein import Bernstein, Evaluator
+from lst_polling.model.elementary import Numbers, context_of, exp, expm1
 
 
 def either(a: Numbers, b: Numbers) -> Numbers:

@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.problem import Floats
+from lst_polling.engine import surrogates
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.schedule import Identity, Schedule, Service, Switchover, is_discrete, takes_time
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.custom import CustomLaw, CustomProcess
 from lst_polling.model.disciplines import Discipline, Exhaustive, Gated, Sequence
 from lst_polling.model.inputs import Fluid, Subordinator
 from lst_polling.model.laws import Law
 from lst_polling.model.laws.lattice import lattice_step
-from lst_polling.transforms import surrogates
-from lst_polling.transforms.average import Average
-from lst_polling.transforms.engine import Effort
-from lst_polling.transforms.quantity import Instant, Quantity
-from lst_polling.transforms.schedule import Identity, Schedule, Service, Switchover, is_discrete, takes_time
-from lst_polling.transforms.waits import Wait
+from lst_polling.quantities.average import Average
+from lst_polling.quantities.quantity import Instant, Quantity
+from lst_polling.quantities.waits import Wait
 
 
 class Jump(NamedTuple):

@@ -13,9 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from lst_polling.engine.kernel import vectors
+from lst_polling.engine.kernel.vectors import BITS, DOUBLES, WIDTH, Complex, Real, shuffle
 from lst_polling.model import elementary
-from lst_polling.transforms.kernel import vectors
-from lst_polling.transforms.kernel.vectors import BITS, DOUBLES, WIDTH, Complex, Real, shuffle
 
 
 class Vector(types.Type):

@@ -1,0 +1,1 @@
+"""What is measured: contents at polling epochs and at an arbitrary epoch, waits, moments and stability."""

@@ -1,1 +1,0 @@
-"""From a model to the values of its transforms."""

@@ -88,7 +88,9 @@ def test_growth_without_an_abscissa(transform):
 
 def test_points_before_the_growth_matters_are_still_right():
     result = invert(lambda s: 1 / (s - 2), [1, 100])
-    assert result.converged.tolist() == [True, False] and result.value[0] == pytest.approx(math.exp(2), 1e-10)
+    assert result.converged.tolist() == [True, False] and result.value[0] == pytest.approx(
+        math.exp(2), rel=1e-10, abs=0
+    )
 
 
 @seeded

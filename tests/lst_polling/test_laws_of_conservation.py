@@ -42,7 +42,7 @@ def systems(draw, inputs, disciplines):
 
 def assert_equal(pairs):
     found, exact = np.array(list(pairs)).T
-    np.testing.assert_allclose(found, exact, rtol=1e-9)
+    np.testing.assert_allclose(found, exact, rtol=1e-9, equal_nan=False)
 
 
 @pytest.mark.parametrize("name", identities.TABLE)
@@ -77,7 +77,9 @@ def test_littles_law_for_moments_and_distributions(system):
 def test_littles_law_with_two_job_laws():
     system = models.classical(1.0)
     in_service = (0.2 * 0.9 + 0.1 * 1) / 1.5
-    assert system.queue_length("b").mean() == pytest.approx(0.3 * system.waiting_time("b").mean() + in_service, 1e-9)
+    assert system.queue_length("b").mean() == pytest.approx(
+        0.3 * system.waiting_time("b").mean() + in_service, rel=1e-9, abs=0
+    )
 
 
 def test_the_total_is_the_sum_of_the_joint_workload():

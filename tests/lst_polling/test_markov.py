@@ -49,7 +49,7 @@ def test_law_is_invariant_and_the_argument_untouched(size, seed):
     transition /= transition.sum(axis=1, keepdims=True)
     before = transition.copy()
     law = stationary_distribution(transition)
-    assert_allclose(law @ transition, law, rtol=1e-13)
+    assert_allclose(law @ transition, law, rtol=1e-13, equal_nan=False)
     assert law.sum() == pytest.approx(1, abs=1e-15)
     assert np.array_equal(transition, before)
 

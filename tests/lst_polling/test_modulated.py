@@ -17,7 +17,7 @@ CHAINS = {
 @pytest.mark.parametrize(("chain", "load"), list(zip(CHAINS, [0.6, 0.97, 0.5, 0.05], strict=True)))
 def test_the_transforms_agree_with_the_branching_moments(queues, discipline, chain, load):
     found, exact = np.array(list(identities.modulated(queues, discipline, CHAINS[chain], load))).T
-    np.testing.assert_allclose(found, exact, rtol=1e-9)
+    np.testing.assert_allclose(found, exact, rtol=1e-9, equal_nan=False)
 
 
 def system(walks, transition=None):
@@ -39,12 +39,14 @@ WALKS = [lp.Exponential(0.2), lp.Exponential(2)]
 
 def test_a_chain_without_memory_is_a_mixture():
     mixture = system(lp.Hyperexponential((0.7, 0.3), (0.2, 2)))
-    np.testing.assert_allclose(values(system(WALKS, [[0.7, 0.3]] * 2)), values(mixture), atol=1e-8)
+    np.testing.assert_allclose(values(system(WALKS, [[0.7, 0.3]] * 2)), values(mixture), atol=1e-8, equal_nan=False)
 
 
 def test_states_with_one_law_and_one_future_can_be_merged():
     split = system([*WALKS, WALKS[1]], [[0.9, 0.04, 0.06], [0.3, 0.1, 0.6], [0.3, 0.5, 0.2]])
-    np.testing.assert_allclose(values(split), values(system(WALKS, [[0.9, 0.1], [0.3, 0.7]])), atol=1e-8)
+    np.testing.assert_allclose(
+        values(split), values(system(WALKS, [[0.9, 0.1], [0.3, 0.7]])), atol=1e-8, equal_nan=False
+    )
 
 
 def test_the_order_of_the_states_in_time_matters():
@@ -54,4 +56,6 @@ def test_the_order_of_the_states_in_time_matters():
     queues = [lp.Queue("a", lp.CompoundPoisson(0.5, 1), "exhaustive", first), lp.Queue("b", (), "gated", second)]
     away = lp.PollingSystem(queues, environment=lp.Environment(identities.CHAIN)).intervisit_time("a")
     stationary, s = np.linalg.matrix_power(chain, 200)[0], 0.7 + 0.4j
-    assert away.lst(s) == pytest.approx((stationary / (1 + s * means[0])) @ chain @ (1 / (1 + s * means[1])), 1e-10)
+    assert away.lst(s) == pytest.approx(
+        (stationary / (1 + s * means[0])) @ chain @ (1 / (1 + s * means[1])), rel=1e-10, abs=0
+    )

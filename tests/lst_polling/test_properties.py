@@ -102,7 +102,7 @@ def test_the_unit_of_time_changes_nothing(seed, unit):
         scaled.workload("a").estimate("sf", x * unit, tol=1e-7),
     )
     assert (abs(one.value - other.value) <= one.error + other.error + 1e-15).all()
-    assert scaled.workload("a").mean() == pytest.approx(system.workload("a").mean() * unit, rel=1e-9)
+    assert scaled.workload("a").mean() == pytest.approx(system.workload("a").mean() * unit, rel=1e-9, abs=0)
 
 
 @quick
@@ -145,4 +145,4 @@ def test_the_mean_matrix_and_the_rate_matrix_agree_on_stability(seed):
     found = system.stability()
     assert found.stable and found.perron_root < 0 and found.spectral_radius < 1
     if len(system.names) < 4:  # the clock measures the cycle by another route
-        assert system.cycle_time("a").mean() == pytest.approx(found.mean_cycle_time, rel=1e-9)
+        assert system.cycle_time("a").mean() == pytest.approx(found.mean_cycle_time, rel=1e-9, abs=0)

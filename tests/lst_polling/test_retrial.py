@@ -23,7 +23,7 @@ def station(name="a", **changes):
 def test_the_means_of_the_paper(load, service, vacation, glue, retrial_rate):
     queue = lp.RetrialQueue("a", load / service.moment(1), service, vacation, glue, retrial_rate)
     found, exact = np.array(list(identities.retrial(queue))).T
-    np.testing.assert_allclose(found, exact, rtol=1e-9)
+    np.testing.assert_allclose(found, exact, rtol=1e-9, equal_nan=False)
 
 
 @pytest.mark.parametrize("z", [0, 0.4, -0.5])
@@ -44,7 +44,7 @@ def test_each_visit_serves_the_arrivals_of_a_cycle(build):
     cycle = sum(queue.glue + queue.switchover.moment(1) for queue in system.queues) / (1 - load)
     for queue in system.queues:
         stuck = system.queue_length(queue.name, f"polling:{queue.name}", "queue")
-        assert stuck.mean() == pytest.approx(queue.arrival_rate * cycle, 1e-9)
+        assert stuck.mean() == pytest.approx(queue.arrival_rate * cycle, rel=1e-9, abs=0)
         assert system.queue_length(queue.name, f"switching:{queue.name}", "queue").pmf(0) == 1
 
 
@@ -53,7 +53,7 @@ def test_instant_retrials_make_it_gated_polling():
     gated = lp.PollingSystem([lp.Queue(name, lp.CompoundPoisson(0.3, lp.Erlang(2, 1)), "gated", 1) for name in "ab"])
     for at in "arbitrary", "polling:a", "switching:a":
         tables = [system.joint_queue_length(at=at).grid("pmf", range(4), range(4)) for system in (retrial, gated)]
-        np.testing.assert_allclose(*tables, atol=1e-8)
+        np.testing.assert_allclose(*tables, atol=1e-8, equal_nan=False)
 
 
 @pytest.mark.parametrize("at", ["arbitrary", "polling:a"])
@@ -61,13 +61,13 @@ def test_queue_and_orbit_add_up(at):
     system = models.two_retrial_queues(1.0)
     table = system.joint_queue_length([("a", "queue"), ("a", "orbit")], at).grid("pmf", range(5), range(5))
     sums = [np.trace(table[: n + 1, n::-1]) for n in range(5)]
-    np.testing.assert_allclose(sums, system.queue_length("a", at).pmf(range(5)), atol=5e-8)
+    np.testing.assert_allclose(sums, system.queue_length("a", at).pmf(range(5)), atol=5e-8, equal_nan=False)
 
 
 def test_the_sojourn_time_of_all_customers_is_weighted_by_the_arrival_rates():
     system = models.two_retrial_queues(1.0)
     each = [system.mean_sojourn_time(name) for name in "ab"]
-    assert system.mean_sojourn_time() == pytest.approx(np.average(each, weights=[0.6, 0.3]), 1e-9)
+    assert system.mean_sojourn_time() == pytest.approx(np.average(each, weights=[0.6, 0.3]), rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("retrial_rate", [0.05, 1.5, 200])
@@ -75,7 +75,7 @@ def test_the_optimal_glue_of_one_queue_is_the_best_on_a_fine_grid(retrial_rate):
     grid = np.geomspace(0.005, 50, 2000)
     counts = [identities.retrial_means(station(glue=glue, retrial_rate=retrial_rate))["R"] for glue in grid]
     (best,) = lp.RetrialSystem([station(retrial_rate=retrial_rate)]).optimal_glue()
-    assert best == pytest.approx(grid[np.argmin(counts)], 0.005)
+    assert best == pytest.approx(grid[np.argmin(counts)], rel=0.005, abs=0)
     assert identities.retrial_means(station(glue=best, retrial_rate=retrial_rate))["R"] <= min(counts)
 
 

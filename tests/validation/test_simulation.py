@@ -308,7 +308,7 @@ def test_records_grow_when_a_long_cycle_holds_many_epochs():
     )
     work = simulate_workload(model, 1, warmup=0).workload("a").values
     # The mean cycle is 2.2, and this one lasts 1000.
-    assert len(work) == pytest.approx(1000 / 2.2, rel=0.2)
+    assert len(work) == pytest.approx(1000 / 2.2, rel=0.2, abs=0)
     assert 490 < work.max() <= 500
 
 

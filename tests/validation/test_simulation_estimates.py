@@ -47,7 +47,7 @@ def test_bad_input(ask, message):
 def test_mm1_with_vacations_is_consistent(rate, wait):
     queue = MM1Vacations(rate, 1.0, 2.0, wait)
     moments = (vacation_wait if wait else vacation_workload)(rate, Exponential(mean=1.0), Exponential(mean=2.0))
-    assert (queue.mean(), queue.var()) == pytest.approx(moments, rel=1e-14)
+    assert (queue.mean(), queue.var()) == pytest.approx(moments, rel=1e-14, abs=0)
     with mpmath.workdps(35):
         tail = mpmath.invertlaplace(lambda s: (1 - queue.lst(s, digits=60)) / s, 3)
         assert abs(tail - queue.sf(3, digits=35)) < 1e-30

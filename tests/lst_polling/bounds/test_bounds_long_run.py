@@ -20,8 +20,10 @@ def path():
 
 def test_long_run_averages_match_a_simulation(path):
     cycle = bounds.mean_cycle_length(rate=1.2, speed=2, mean_downtime=1.5)
-    assert path.per_cycle(path.time).mean() == pytest.approx(cycle, rel=0.03)
-    assert path.downtimes.sum() / path.time[-1] == pytest.approx(bounds.down_fraction(rate=1.2, speed=2), rel=0.03)
+    assert path.per_cycle(path.time).mean() == pytest.approx(cycle, rel=0.03, abs=0)
+    assert path.downtimes.sum() / path.time[-1] == pytest.approx(
+        bounds.down_fraction(rate=1.2, speed=2), rel=0.03, abs=0
+    )
 
 
 def test_service_in_down_time_makes_them_one_sided():
@@ -52,11 +54,13 @@ def test_a_swing_from_minus_h_to_h_reaches_the_envelope():
     server.inject(0, 2 * h)
     server.end_cycle()
     path = server.path()
-    assert path.excess(0.5)[-1] == pytest.approx(h, rel=1e-3)
-    assert path.work[-1] == pytest.approx(bounds.iterated_logarithm_envelope(time, rate=0.5, variance=3), rel=1e-3)
+    assert path.excess(0.5)[-1] == pytest.approx(h, rel=1e-3, abs=0)
+    assert path.work[-1] == pytest.approx(
+        bounds.iterated_logarithm_envelope(time, rate=0.5, variance=3), rel=1e-3, abs=0
+    )
 
 
 def test_the_envelope_follows_a_change_of_unit():
     seconds = bounds.iterated_logarithm_envelope(50, rate=0.5, variance=3)
     milliseconds = bounds.iterated_logarithm_envelope(5e4, rate=5e-4, speed=1e-3, variance=3e-3, time_unit=1e3)
-    assert milliseconds == pytest.approx(seconds, rel=1e-14)
+    assert milliseconds == pytest.approx(seconds, rel=1e-14, abs=0)

@@ -164,7 +164,7 @@ def test_lemma_1_is_exact_for_globally_gated_service():
     along = bounds.along_path(
         path.per_cycle(path.excess(0.7)), rate=0.7, speed=2, downtime=path.downtimes, initial_work=4
     )
-    np.testing.assert_allclose(along.cycle_end_work, path.work[path.ends[1:]], rtol=1e-12)
+    np.testing.assert_allclose(along.cycle_end_work, path.work[path.ends[1:]], rtol=1e-12, equal_nan=False)
     assert along.work is None
 
 
@@ -177,7 +177,9 @@ def test_lemma_3_against_its_definition():
         arrivals, service = (max(0, *np.cumsum(bursts[:n][::-1])) for bursts in (excess, shortfall))
         work = 0.6**n * 5 + 1.2 * (1 - 0.6**n) * 0.7 / 0.4 + arrivals + 0.6 * service
         length = 0.6**n * 5 / (1.2 * 0.4) + (1 - 0.6**n) * 0.7 / 0.4**2 + (arrivals + service) / (2 * 0.4)
-        assert (along.cycle_end_work[n - 1], along.cycle_length[n - 1]) == pytest.approx((work, length), rel=1e-12)
+        assert (along.cycle_end_work[n - 1], along.cycle_length[n - 1]) == pytest.approx(
+            (work, length), rel=1e-12, abs=0
+        )
 
 
 def test_a_path_of_no_cycles_and_a_rate_of_zero():

@@ -90,7 +90,7 @@ def test_the_general_solver_finds_the_special_optima(of, over):
     ]:
         x = TailBound(special_case, of, downtime=1).isf(1e-6)
         general = GeneralBurstiness(rate=0.7, tail=tail, over=over)
-        assert TailBound(general, of, downtime=1).sf(x) == pytest.approx(1e-6, rel=0.005)
+        assert TailBound(general, of, downtime=1).sf(x) == pytest.approx(1e-6, rel=0.005, abs=0)
 
 
 def test_bounded_bursts_give_a_bounded_quantity():
@@ -172,4 +172,4 @@ def test_a_list_uses_its_best_stable_member():
     )
     loss = np.array([0.1, 1e-12])
     expected = [1.5 - math.log(0.1), 9.9 - math.log(1e-12) / 3]
-    assert buffer_size([slow, fast, unstable], loss=loss, downtime=1) == pytest.approx(expected, rel=1e-8)
+    assert buffer_size([slow, fast, unstable], loss=loss, downtime=1) == pytest.approx(expected, rel=1e-8, abs=0)

@@ -105,5 +105,5 @@ def test_theorem_7_needs_z_bar_in_its_output_bound():
 def test_poisson_traffic_is_renewal_traffic(unit):
     poisson = bounds.poisson_burstiness(arrival_rate=0.3 / unit, job_mgf=job_mgf, decay=0.4)
     renewal = bounds.renewal_burstiness(gap_lst=lambda s: 0.3 / (0.3 + s * unit), job_mgf=job_mgf, decay=0.4)
-    assert renewal.rate / poisson.rate == pytest.approx(1, rel=1e-12)
+    assert renewal.rate / poisson.rate == pytest.approx(1, rel=1e-12, abs=0)
     assert (renewal.factor, renewal.over) == (job_mgf(0.4), "windows")

@@ -26,7 +26,7 @@ def test_a_long_trace_with_a_long_silence_against_exact_arithmetic(rate):
     for previous, time, size in zip([times[0], *times], times, sizes, strict=False):
         level = max(level - Fraction(rate) * (Fraction(time) - Fraction(previous)), 0) + Fraction(size)
         peak = max(peak, level)
-    assert bounds.trace_burstiness(times, sizes, rate=rate) == pytest.approx(float(peak), rel=1e-11)
+    assert bounds.trace_burstiness(times, sizes, rate=rate) == pytest.approx(float(peak), rel=1e-11, abs=0)
 
 
 def test_clock_readings_keep_their_resolution():

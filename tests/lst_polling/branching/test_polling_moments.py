@@ -67,19 +67,19 @@ def test_exact_to_rounding(discipline, queues, total):
 def test_fluid_input_and_fixed_walks_give_a_sawtooth(discipline, workload):
     queue = symmetric_polling(3, discipline, input_mean=0.2, input_variance=0, switchovers=Independent(1, 0))
     assert queue.cycle_time.std() == 0
-    assert queue.mean_workload == pytest.approx(workload, rel=1e-14)
+    assert queue.mean_workload == pytest.approx(workload, rel=1e-14, abs=0)
 
 
 @disciplines
 def test_without_input_a_cycle_is_a_sum_of_walks(discipline):
     queue = symmetric_polling(2, discipline, input_mean=0, input_variance=0, switchovers=Autocovariance(1, [1, 0.3]))
-    assert queue.cycle_time.var() == pytest.approx(2.6, rel=1e-14)
+    assert queue.cycle_time.var() == pytest.approx(2.6, rel=1e-14, abs=0)
     assert (queue.visit_time.mean(), queue.mean_workload) == (0, 0)
 
 
 def test_one_exhaustive_queue_ignores_correlation_in_its_wait():
     queue = symmetric_polling(1, "exhaustive", input_mean=0.8, input_variance=1.6, switchovers=CHANNEL)
-    assert queue.mean_customer_wait == pytest.approx(4 + (0.75 * 0.08 + 0.25 * 8) / (2 * 0.65), rel=1e-14)
+    assert queue.mean_customer_wait == pytest.approx(4 + (0.75 * 0.08 + 0.25 * 8) / (2 * 0.65), rel=1e-14, abs=0)
 
 
 def test_vacation_queue_by_slide_23_and_by_counting_customers():
@@ -88,11 +88,11 @@ def test_vacation_queue_by_slide_23_and_by_counting_customers():
     raw = [CHANNEL.autocovariance(lag) + 0.65**2 for lag in range(100)]
     lagged = raw[0] + 2 * sum(load**lag * raw[lag] for lag in range(1, 100))
     square = (rate * 0.65 * (variance + mean**2) / (1 - load) + lagged) / (1 - load**2)
-    assert queue.cycle_time.moment(2) == pytest.approx(square, rel=1e-13)
+    assert queue.cycle_time.moment(2) == pytest.approx(square, rel=1e-13, abs=0)
     customers = stationary_moments(
         Offspring(load, load + rate**2 * variance), CHANNEL.compound(Offspring.poisson(rate))
     )
-    assert queue.number_at_gate.var() == pytest.approx(customers.var(), rel=1e-13)
+    assert queue.number_at_gate.var() == pytest.approx(customers.var(), rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize(

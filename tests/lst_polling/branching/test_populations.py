@@ -25,14 +25,16 @@ def test_poisson_arrivals_give_independent_poisson_phases(phases):
 def test_fixed_service_counts_the_last_arrivals():
     arrivals = MarkovModulated([[0.9, 0.1], [0.3, 0.7]], [1, 5], [1, 5])
     total = infinite_server_queue(arrivals, np.eye(12, k=1), np.eye(12)[0]).total()
-    assert total.var() == pytest.approx(sum(arrivals.autocovariance(i - j) for i, j in np.ndindex(12, 12)), rel=1e-13)
+    assert total.var() == pytest.approx(
+        sum(arrivals.autocovariance(i - j) for i, j in np.ndindex(12, 12)), rel=1e-13, abs=0
+    )
 
 
 @pytest.mark.parametrize("stay", [0.5, 0.7, 0.9])
 @pytest.mark.parametrize("epsilon", [1e-12, 0.1, 0.5, 1])
 def test_variance_against_epsilon(stay, epsilon):
     arrivals = MarkovModulated([[1 - epsilon, epsilon], [epsilon, 1 - epsilon]], [1, 0.5], [0, 0.25])
-    assert infinite_server_queue(arrivals, stay).var() == pytest.approx(slide_54(stay, epsilon)[1], rel=1e-13)
+    assert infinite_server_queue(arrivals, stay).var() == pytest.approx(slide_54(stay, epsilon)[1], rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize("transmission", [0, 0.3, 1])
@@ -40,7 +42,7 @@ def test_copies_do_not_change_the_number_of_nodes_if_all_stay_alike(transmission
     nodes = delay_tolerant_network(
         POISSON, stay_with_copy=0.9, stay_without_copy=0.9, meeting=0.4, transmission=transmission
     ).total()
-    assert (nodes.mean(), nodes.var()) == pytest.approx((30, 30), rel=1e-13)
+    assert (nodes.mean(), nodes.var()) == pytest.approx((30, 30), rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_units_do_not_matter(seed, size):
         result = stationary_moments(offspring, MarkovModulated([[0.9, 0.1], [0.3, 0.7]], means * units, 0))
         return result.cov() / np.outer(units, units)
 
-    assert_allclose(solve(10 ** rng.uniform(-20, 20, size)), solve(np.ones(size)), rtol=1e-10)
+    assert_allclose(solve(10 ** rng.uniform(-20, 20, size)), solve(np.ones(size)), rtol=1e-10, equal_nan=False)
 
 
 @pytest.mark.parametrize("memory", [-0.9, 0, 0.5, 0.9999])
@@ -99,26 +99,26 @@ def test_units_do_not_matter(seed, size):
 def test_geometric_autocovariance_has_a_closed_form(mean, memory):
     result = stationary_moments(Offspring(mean, 0.3), Autocovariance(2, lambda lag: 1.5 * memory**lag))
     exact = (0.3 * 2 / (1 - mean) + 1.5 * (1 + mean * memory) / (1 - mean * memory)) / (1 - mean**2)
-    assert result.var() == pytest.approx(exact, rel=1e-12)
+    assert result.var() == pytest.approx(exact, rel=1e-12, abs=0)
     assert isinstance(result.var(), float)
 
 
 def test_long_range_dependence():
     result = stationary_moments(Offspring(0.99, 0), Autocovariance(1, lambda lag: (1 + lag) ** -0.25))
     lagged = float(mpmath.polylog(0.25, 0.99).real) / 0.99 - 1
-    assert result.var() == pytest.approx((1 + 2 * lagged) / (1 - 0.99**2), rel=1e-12)
+    assert result.var() == pytest.approx((1 + 2 * lagged) / (1 - 0.99**2), rel=1e-12, abs=0)
 
 
 def test_correlation_that_starts_late_is_not_missed():
     echo = Autocovariance(1, lambda lag: {0: 1, 3000: 0.5}.get(lag, 0))
     expected = (1 + 0.999**3000) / (1 - 0.999**2)
-    assert stationary_moments(Offspring(0.999, 0), echo).var() == pytest.approx(expected, rel=1e-12)
+    assert stationary_moments(Offspring(0.999, 0), echo).var() == pytest.approx(expected, rel=1e-12, abs=0)
 
 
 def test_periodic_immigration():
     # Y alternates between 10/3 and 14/3.
     result = stationary_moments(Offspring(0.5, 0), MarkovModulated([[0, 1], [1, 0]], [1, 3], 0))
-    assert (result.mean(), result.std()) == pytest.approx((4, 2 / 3), rel=1e-14)
+    assert (result.mean(), result.std()) == pytest.approx((4, 2 / 3), rel=1e-14, abs=0)
 
 
 def test_discrete_offspring_against_the_exact_chain():
@@ -129,28 +129,28 @@ def test_discrete_offspring_against_the_exact_chain():
     stationary, counts = np.linalg.matrix_power(np.array(rows), 256)[0], np.arange(size)
     result = stationary_moments(Offspring.discrete(dict(enumerate(law))), Independent(1, 1))
     assert (result.moment(1), result.moment(2)) == pytest.approx(
-        (stationary @ counts, stationary @ counts**2), rel=1e-12
+        (stationary @ counts, stationary @ counts**2), rel=1e-12, abs=0
     )
 
 
 def test_named_offspring_are_their_tables():
     table = Offspring.discrete([{(1, 0): 0.2, (0, 1): 0.5, (0, 0): 0.3}, {(1, 0): 0.1, (0, 0): 0.9}])
     named = Offspring.multinomial([[0.2, 0.1], [0.5, 0]])
-    assert_allclose(named.given([3, 4]).mean(), table.given([3, 4]).mean())
-    assert_allclose(named.given([3, 4]).cov(), table.given([3, 4]).cov())
+    assert_allclose(named.given([3, 4]).mean(), table.given([3, 4]).mean(), equal_nan=False)
+    assert_allclose(named.given([3, 4]).cov(), table.given([3, 4]).cov(), equal_nan=False)
     assert_allclose(Offspring.poisson([[0.2, 0.1], [0.5, 0]]).given([3, 4]).cov(), np.diag([1, 1.5]))
 
 
 def test_random_multiplier_gives_the_dickman_law():
     result = stationary_moments(SemiLinear(1 / 2, 0, lambda square: square / 3), Independent(1, 0))
-    assert (result.mean(), result.var()) == pytest.approx((2, 1 / 2), rel=1e-14)
+    assert (result.mean(), result.var()) == pytest.approx((2, 1 / 2), rel=1e-14, abs=0)
 
 
 def test_a_mixture_of_mixtures_is_a_mixture():
     a, b, c = (Offspring.poisson(mean) for mean in (0.1, 0.5, 1.2))
     nested = SemiLinear.mixture([0.5, 0.5], [SemiLinear.mixture([0.4, 0.6], [a, b]), c])
     flat = SemiLinear.mixture([0.2, 0.3, 0.5], [a, b, c])
-    assert pickle.loads(pickle.dumps(nested)).given(7).var() == pytest.approx(flat.given(7).var(), rel=1e-14)
+    assert pickle.loads(pickle.dumps(nested)).given(7).var() == pytest.approx(flat.given(7).var(), rel=1e-14, abs=0)
 
 
 def test_types_that_never_appear_are_exactly_zero():

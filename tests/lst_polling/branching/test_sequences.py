@@ -23,7 +23,7 @@ def test_every_moving_average_is_accepted(taps):
     lags = np.correlate(taps, taps, "full")[len(taps) - 1 :]
     result = stationary_moments(Offspring(0.5, 0), Autocovariance(1000, lags))
     response = lfilter(taps, [1, -0.5], np.eye(1, 200)[0])
-    assert result.var() == pytest.approx(response @ response, rel=1e-12)
+    assert result.var() == pytest.approx(response @ response, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_compounding_is_compounding_in_each_state():
     compounded = MarkovModulated(transition, means, variances).compound(count)
     direct = MarkovModulated(transition, 2 * means, 2 * means + 5 * (variances + means**2) - 4 * means**2)
     results = [stationary_moments(Offspring.poisson(0.7), sequence).var() for sequence in (compounded, direct)]
-    assert results[0] == pytest.approx(results[1], rel=1e-14)
+    assert results[0] == pytest.approx(results[1], rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ def test_formulas_lie_in_the_simulated_intervals_and_misprints_do_not(name):
     for departure in departures():
         if departure.case == name:
             row = rows[departure.quantity]
-            assert departure.corrected == pytest.approx(row.exact, rel=1e-12)
+            assert departure.corrected == pytest.approx(row.exact, rel=1e-12, abs=0)
             assert abs(departure.printed - row.simulated) > row.half_width
 
 
@@ -27,4 +27,4 @@ def test_equation_2_16_of_the_retrial_paper_is_right_as_printed():
     gap = (1 - load) * (1 - stays)
     printed = k2 / (gap * (1 + slope)) + k1 * (1 - slope**2 + 2 * k1 * slope + curvature) / (gap**2 * (1 + slope))
     orbit = stationary_moments(Offspring(slope, curvature + slope - slope**2), Independent(k1, k2 + k1 - k1**2))
-    assert orbit.moment(2) == pytest.approx(printed, rel=1e-13)
+    assert orbit.moment(2) == pytest.approx(printed, rel=1e-13, abs=0)

@@ -51,7 +51,7 @@ def test_estimate_checks_its_arguments_first(distribution, arguments, words):
 
 def test_median_and_interval_are_scipys(ring):
     away, peer = ring((lp.Fluid(0.5), "exhaustive", lp.Gamma(3, 6))).intervisit_time("a"), stats.gamma(3, scale=2)
-    assert away.median() == pytest.approx(peer.median(), rel=1e-8)
+    assert away.median() == pytest.approx(peer.median(), rel=1e-8, abs=0)
     np.testing.assert_allclose(away.interval([0, 0.9, 1]), peer.interval([0, 0.9, 1]), rtol=1e-8)
     assert np.isnan(away.interval([-0.5, 1.5])).all()
 

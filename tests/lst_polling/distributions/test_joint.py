@@ -41,7 +41,7 @@ def test_far_tails_of_dependent_queues(gathered):
             epsabs=0,
             epsrel=1e-9,
         )[0]
-        assert joint.sf([x, y]) == pytest.approx(expected, rel=1e-6)
+        assert joint.sf([x, y]) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("dimension", [2, 3, 4])
@@ -74,7 +74,7 @@ def test_a_lattice_axis_beside_a_continuous_one(gathered):
 
 def test_lattices_at_an_arbitrary_epoch_have_the_right_marginals(model):
     joint, x = model("packets").joint_workload(), np.array([0, 0.4, 1, 2.75])
-    np.testing.assert_allclose(joint.grid("cdf", x, [90])[:, 0], joint.marginal("a").cdf(x), atol=1e-9)
+    np.testing.assert_allclose(joint.grid("cdf", x, [90])[:, 0], joint.marginal("a").cdf(x), atol=1e-9, equal_nan=False)
     both = joint.cdf([1, 2.5]) - joint.sf([1, 2.5])
     assert both == pytest.approx(joint.marginal("a").cdf(1) - joint.marginal("b").sf(2.5), abs=1e-9)
 
@@ -83,7 +83,7 @@ def test_mass_on_a_line(gathered):
     split = CompoundPoisson(0.3, Exponential(1), split={"a": 0.25, "b": 0.75}, during="switchover:b")
     joint = gathered([None, None], 3, shared_input=split)
     expected = [compound_sf(4, 0.9), compound_sf(4, 0.9), compound_sf(8, 0.9)]
-    np.testing.assert_allclose(joint.sf([[1, 3], [1, 2], [1, 6]]), expected, atol=1e-10)
+    np.testing.assert_allclose(joint.sf([[1, 3], [1, 2], [1, 6]]), expected, atol=1e-10, equal_nan=False)
     assert joint.pdf([1, 3]) == 0 and joint.corr()[0, 1] == pytest.approx(1)
     fluids = gathered(
         [lambda during: Fluid(0.1, during=during), lambda during: Fluid(0.2, during=during)], Exponential(1)
@@ -111,7 +111,7 @@ def test_counts_of_independent_queues(ring):
     np.testing.assert_allclose(
         joint.grid("pmf", k, k), np.outer(stats.poisson.pmf(k, 0.9), stats.poisson.pmf(k, 0.6)), atol=1e-9
     )
-    assert joint.sf([12, 15]) == pytest.approx(stats.poisson.sf(12, 0.9) * stats.poisson.sf(15, 0.6), rel=1e-6)
+    assert joint.sf([12, 15]) == pytest.approx(stats.poisson.sf(12, 0.9) * stats.poisson.sf(15, 0.6), rel=1e-6, abs=0)
     count = joint.marginal("a")
     np.testing.assert_allclose(count.sf([0, 2.5, 40, 150]), stats.poisson.sf([0, 2, 40, 150], 0.9), rtol=1e-8)
     np.testing.assert_allclose(count.pmf([-1, 0, 0.5, 100]), stats.poisson.pmf([-1, 0, 0.5, 100], 0.9), rtol=1e-8)

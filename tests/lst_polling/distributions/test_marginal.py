@@ -47,14 +47,14 @@ def test_quantiles_invert_the_tail(work):
     found = work.estimate("isf", levels)
     assert found.converged.all() and (found.error < 1e-8 * found.value).all()
     np.testing.assert_allclose(vacation_tail(found.value), levels, rtol=1e-8)
-    np.testing.assert_allclose(work.ppf(1 - levels[:2]), found.value[:2], rtol=1e-9)
+    np.testing.assert_allclose(work.ppf(1 - levels[:2]), found.value[:2], rtol=1e-9, equal_nan=False)
 
 
 def test_moments_and_the_decay_rate(work):
     for k in 1, 2, 3, 8:
-        assert work.moment(k) == pytest.approx(2**k * math.factorial(k) * (0.75 + k / 4), rel=1e-10)
+        assert work.moment(k) == pytest.approx(2**k * math.factorial(k) * (0.75 + k / 4), rel=1e-10, abs=0)
     assert (work.moment(0), work.var(), work.std()) == pytest.approx((1, 6, 6**0.5))
-    assert work.decay_rate() == pytest.approx(0.5, rel=1e-7)
+    assert work.decay_rate() == pytest.approx(0.5, rel=1e-7, abs=0)
 
 
 def test_fifty_digits(work):
@@ -136,13 +136,13 @@ def test_a_concentrated_tail_keeps_its_digits(ring):
     x, jobs = np.array([1900, 2100, 2600, 4000]), np.arange(1, 6000)[:, None]
     expected = (stats.poisson.pmf(jobs, 2000) * stats.gamma.sf(x, jobs)).sum(axis=0)
     np.testing.assert_allclose(work.sf(x), expected, rtol=1e-8)
-    assert (work.var(), work.decay_rate()) == pytest.approx((4000, 1), rel=1e-8)
+    assert (work.var(), work.decay_rate()) == pytest.approx((4000, 1), rel=1e-8, abs=0)
 
 
 def test_decay_rates_of_other_kinds(ring):
     poisson = ring((CompoundPoisson(0.5, 1), "exhaustive", 2)).workload(0, "polling:a")
     assert poisson.decay_rate() == np.inf
-    assert poisson.sf(100) == pytest.approx(stats.poisson.sf(100, 1), rel=1e-8)
+    assert poisson.sf(100) == pytest.approx(stats.poisson.sf(100, 1), rel=1e-8, abs=0)
     # Any exhaustive share lets a visit grow like the M/M/1 queue's work, whose rate is 1 - load.
     mostly_gated = lp.Mixture([0.999, 0.001], ["gated", "exhaustive"])
     assert ring((CompoundPoisson(0.5, Exponential(1)), mostly_gated, 1)).workload(0).decay_rate() <= 0.5 + 1e-9
@@ -153,8 +153,8 @@ def test_heavy_tails_keep_six_digits_at_a_million(ring, shape):
     """One job among a Poisson number makes the tail, and the others shift it by their mean."""
     work = ring((CompoundPoisson(0.5, lp.Lomax(shape, 1)), "exhaustive", 1)).workload(0, "polling:a")
     expected = 0.5 * (1 + (1e6 - 0.5) / (shape - 1)) ** -shape
-    assert work.sf(1e6, tol=1e-8) == pytest.approx(expected, rel=1e-6)
-    assert work.isf(expected, tol=1e-8) == pytest.approx(1e6, rel=1e-6)
+    assert work.sf(1e6, tol=1e-8) == pytest.approx(expected, rel=1e-6, abs=0)
+    assert work.isf(expected, tol=1e-8) == pytest.approx(1e6, rel=1e-6, abs=0)
     assert work.decay_rate() == 0
 
 
@@ -175,8 +175,10 @@ def test_the_pole_of_the_queue_itself_is_not_missed(ring, load, vacation):
     system = ring((CompoundPoisson(load, Exponential(1)), "exhaustive", Exponential(vacation)))
     for distribution, wait in (system.waiting_time(0), True), (system.workload(0), False):
         exact = MM1Vacations(load, 1, vacation, wait)
-        np.testing.assert_allclose(distribution.sf([30, 200]), [exact.sf(30), exact.sf(200)], rtol=1e-8)
-        assert distribution.mean() == pytest.approx(exact.mean(), rel=1e-9)
+        np.testing.assert_allclose(
+            distribution.sf([30, 200]), [exact.sf(30), exact.sf(200)], rtol=1e-8, equal_nan=False
+        )
+        assert distribution.mean() == pytest.approx(exact.mean(), rel=1e-9, abs=0)
     assert ring((CompoundPoisson(load, lp.Lomax(1.5, 1)), "exhaustive", vacation)).waiting_time(0).mean() == np.inf
 
 
@@ -187,8 +189,8 @@ def test_work_may_be_in_other_units_than_time(ring):
         for speed in (1e9, 1)
     )
     x = np.array([0, 1e-5, 1e-3])
-    np.testing.assert_allclose(bits.sf(1e9 * x), seconds.sf(x), rtol=1e-8)
-    np.testing.assert_allclose(1e9 * bits.pdf(1e9 * x[:2]), seconds.pdf(x[:2]), rtol=1e-8)
+    np.testing.assert_allclose(bits.sf(1e9 * x), seconds.sf(x), rtol=1e-8, equal_nan=False)
+    np.testing.assert_allclose(1e9 * bits.pdf(1e9 * x[:2]), seconds.pdf(x[:2]), rtol=1e-8, equal_nan=False)
 
 
 @pytest.mark.parametrize(
@@ -217,9 +219,9 @@ def test_nan_passes_through_the_transform(ring, digits):
 def test_high_moments_keep_their_digits(ring, order):
     counted = ring((CompoundPoisson(0.3, 1), "exhaustive", 1)).workload("a", "polling:a")
     k = np.arange(80.0)
-    assert counted.moment(order) == pytest.approx(stats.poisson.pmf(k, 0.3) @ k**order, rel=1e-9)
+    assert counted.moment(order) == pytest.approx(stats.poisson.pmf(k, 0.3) @ k**order, rel=1e-9, abs=0)
     away = ring((lp.Fluid(0.5), "exhaustive", lp.Uniform(0, 1))).intervisit_time("a")
-    assert away.moment(order) == pytest.approx(1 / (order + 1), rel=1e-9)
+    assert away.moment(order) == pytest.approx(1 / (order + 1), rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("shape", [1.1, 2])
@@ -244,6 +246,6 @@ def test_a_queue_does_not_notice_the_unit_of_work_of_another():
         work = lp.PollingSystem([first, second]).workload("b")
         return [*work.sf([0, 3]), work.decay_rate()]
 
-    np.testing.assert_allclose([tail(2e-12), tail(1e12)], [tail(1)] * 2, rtol=1e-8)
+    np.testing.assert_allclose([tail(2e-12), tail(1e12)], [tail(1)] * 2, rtol=1e-8, equal_nan=False)
     with pytest.raises(lp.ModelError, match="ratio of two speeds"):
         tail(1e-18)

@@ -161,7 +161,7 @@ def test_taking_out_the_lattice_agrees_with_plain_inversion(ring, own, shared, a
         x = np.array([0.25, 2.2, 9.3, 28.8])
         plain = invert(lambda s, work=work: (1 - work.estimate("lst", s).value) / s, x, tol=1e-8)
         assert plain.converged.all()
-        np.testing.assert_allclose(work.sf(x), plain.value, atol=1e-8, rtol=0)
+        np.testing.assert_allclose(work.sf(x), plain.value, atol=1e-8, rtol=0, equal_nan=False)
         assert work.atoms(30)[1].sum() <= 1 + 1e-12
 
 

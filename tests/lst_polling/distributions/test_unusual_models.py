@@ -68,20 +68,20 @@ def test_split_discrete_jobs_put_atoms_on_a_line():
     ids=["mixture", "table"],
 )
 def test_the_total_work_decays_as_in_a_queue_without_switchovers(system):
-    assert system.total_workload().decay_rate() == pytest.approx(1 - 0.5, rel=1e-8)
+    assert system.total_workload().decay_rate() == pytest.approx(1 - 0.5, rel=1e-8, abs=0)
 
 
 def test_a_rare_state_with_long_switchovers_sets_the_decay_rate():
     walks, chain = [lp.Exponential(0.1), lp.Exponential(3)], lp.Environment([[0.99, 0.01], [0.5, 0.5]])
     system = lp.PollingSystem([lp.Queue("a", poisson(0.3), "exhaustive", walks)], environment=chain)
-    assert system.waiting_time("a").decay_rate() == pytest.approx(1 / 3, rel=1e-8)
+    assert system.waiting_time("a").decay_rate() == pytest.approx(1 / 3, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("load", [1e-9, 0.999])
 def test_extreme_loads(load):
     system = alone(poisson(load), 2.0)
-    assert system.waiting_time("a").mean() == pytest.approx(load / (1 - load) + 1, rel=1e-9)
-    assert system.queue_length("a").decay_rate() == pytest.approx(-math.log(load), rel=1e-8)
+    assert system.waiting_time("a").mean() == pytest.approx(load / (1 - load) + 1, rel=1e-9, abs=0)
+    assert system.queue_length("a").decay_rate() == pytest.approx(-math.log(load), rel=1e-8, abs=0)
     assert system.cycle_time("a").decay_rate() == pytest.approx((1 - math.sqrt(load)) ** 2, rel=1e-8, abs=0)
 
 
@@ -100,7 +100,7 @@ def test_heavy_jobs_leave_a_count_light_if_nobody_arrives_during_their_service()
     system = lp.PollingSystem([lp.Queue("a", heavy, "gated", 1)])
     assert system.workload("a").mean() == math.inf
     # Arrivals gather for one unit, and then wait for the services before theirs and for their own.
-    assert system.queue_length("a").mean() == pytest.approx((0.3 / 2 + 0.3**2 / 2 + 0.3) / 1.3, rel=1e-9)
+    assert system.queue_length("a").mean() == pytest.approx((0.3 / 2 + 0.3**2 / 2 + 0.3) / 1.3, rel=1e-9, abs=0)
 
 
 def test_fluid_with_bounded_switchovers_has_bounded_support():
@@ -122,8 +122,8 @@ def test_a_level_that_an_atom_just_reaches_belongs_to_it():
 def test_jobs_of_size_zero_are_counted():
     system = alone(lp.CompoundPoisson(0.6, lp.Discrete((0.5, 0.5), (0, 1))))
     wait = 0.6 * 0.5 / 2 / (1 - 0.3) + 0.5
-    assert system.waiting_time("a").mean() == pytest.approx(wait, rel=1e-9)
-    assert system.queue_length("a").mean() == pytest.approx(0.6 * (wait + 0.5), rel=1e-9)
+    assert system.waiting_time("a").mean() == pytest.approx(wait, rel=1e-9, abs=0)
+    assert system.queue_length("a").mean() == pytest.approx(0.6 * (wait + 0.5), rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("rate", [3e5, 1e7])
@@ -148,7 +148,7 @@ def test_a_low_quantile_is_within_its_error_and_flagged_if_that_is_wide(tol, dis
     expected = stats.poisson.ppf(q, 1e4) if discrete else stats.gamma.ppf(q, 20, scale=0.05)
     assert found.converged[0] and not found.converged[-1]
     assert (abs(found.value - expected) <= found.error).all()
-    np.testing.assert_allclose(found.value[found.converged], expected[found.converged], rtol=1e-3)
+    np.testing.assert_allclose(found.value[found.converged], expected[found.converged], rtol=1e-3, equal_nan=False)
 
 
 @pytest.mark.parametrize("jobs", [lp.Lognormal(2, 1), lp.Lognormal(3.5, 1), lp.Weibull(0.2, 1)], ids=repr)
@@ -160,5 +160,5 @@ def test_moments_of_very_variable_jobs_follow_takacs(jobs):
     wait = alone(lp.CompoundPoisson(0.5, jobs)).waiting_time("a")
     for k in range(1, 5):
         assert wait.moment(k) == pytest.approx(
-            sum(math.comb(k, j) * plain[j] / (k - j + 1) for j in range(k + 1)), 1e-9
+            sum(math.comb(k, j) * plain[j] / (k - j + 1) for j in range(k + 1)), rel=1e-9, abs=0
         )

@@ -51,7 +51,7 @@ def test_stored_files_of_format_1_keep_their_meaning():
     always = own + 0.02 * (1 + 1 / 2 + 1) + 0.03
     away = 2 * (0.75 * 0.2 + 0.25 * 2) + 0.25 + (last := 0.75 * 0.2 + 0.25 * 1.5)
     cycle = (away + 0.05 * last) / (1 - always - 0.05 * (0.15 + 0.02) / 2)
-    assert rich.stability().mean_cycle_time == pytest.approx(cycle, rel=1e-12)
+    assert rich.stability().mean_cycle_time == pytest.approx(cycle, rel=1e-12, abs=0)
     gated = lp.Queue("a", lp.CompoundPoisson(0.3, 2.0), lp.GloballyGated(), lp.Exponential(0.5))
     assert lp.load(STORED / "globally_gated.toml") == lp.PollingSystem([gated])
     port = lp.RetrialQueue("port", 0.5, lp.Exponential(1), 2.0, 0.5, float("inf"))

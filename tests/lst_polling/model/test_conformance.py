@@ -159,7 +159,7 @@ def test_left_of_the_axis(curve):
     for got, exact in zip(evaluate(points), expected, strict=True):
         assert (abs(got - exact) < 1e-13 * np.maximum(abs(exact), abs(exact[:, :1]))).all()
     mp = context(22)
-    assert evaluate(points[2])[0][0] == pytest.approx(complex(defined(curve, mp.mpc(reals[2]), mp)), rel=1e-13)
+    assert evaluate(points[2])[0][0] == pytest.approx(complex(defined(curve, mp.mpc(reals[2]), mp)), rel=1e-13, abs=0)
     if rate < math.inf:  # the edge is a singularity
         near, nearer = (x.real for x in precisely(curve, -rate * np.array([1 - 1e-6, 1 - 1e-9]), mp)[1])
         assert nearer > 5 * near > 0

@@ -70,7 +70,7 @@ def test_noise_covers_what_is_lost(function, twin):
     assert (error <= custom.noise() + 2e-15 * size).all()
     assert 0 < custom.noise() < 1e-9
     assert (error / size).max() < 1e-6
-    assert custom.moment(1) == pytest.approx(twin.moment(1), rel=1e-9)
+    assert custom.moment(1) == pytest.approx(twin.moment(1), rel=1e-9, abs=0)
 
 
 def test_a_heavy_tail_with_its_complement():
@@ -102,7 +102,7 @@ def test_up_to_the_decay_rate():
     for got, exact in zip(
         CustomLaw(exponential, decay=1).evaluator()(points), Exponential(1).evaluator()(points), strict=True
     ):
-        assert got == pytest.approx(exact, rel=1e-10)
+        assert got == pytest.approx(exact, rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -35,25 +35,25 @@ def test_the_largest_rate_for_a_tail_or_a_quantile(vacation, chance, quantity, x
 @given(st.floats(1.001, 200))
 def test_any_mean_wait(vacation, target):
     found = size(vacation, "only.input.rate", WAIT, at_most=target)
-    assert found.value == pytest.approx((target - 1) / target, rel=2e-9)
+    assert found.value == pytest.approx((target - 1) / target, rel=2e-9, abs=0)
 
 
 def test_the_smallest_speed(vacation):
     found = size(vacation, "only.speed", WAIT, at_most=41)  # 0.8 / (c (c - 0.8)) = 40, next to the unstable speeds
     assert (found.side, found.limit) == ("smallest", "target")
-    assert found.value == pytest.approx(0.4 + math.sqrt(0.18), rel=2e-9)
+    assert found.value == pytest.approx(0.4 + math.sqrt(0.18), rel=2e-9, abs=0)
 
 
 def test_a_lower_bound_and_a_constant_law(vacation):
-    assert size(vacation, "only.switchover", WAIT, at_least=10).value == pytest.approx(12, rel=2e-9)
+    assert size(vacation, "only.switchover", WAIT, at_least=10).value == pytest.approx(12, rel=2e-9, abs=0)
     found = size(vacation, "only.input.rate", Measure("cdf", 20, of="waiting_time"), at_least=0.99)
-    assert tail(found.value, 20) == pytest.approx(0.01, rel=1e-7)
+    assert tail(found.value, 20) == pytest.approx(0.01, rel=1e-7, abs=0)
 
 
 def test_a_model_file_that_is_unstable(tmp_path):
     (model := tmp_path / "m.toml").write_text(examples.path("two_queues").read_text().replace("0.8", "70"))
     found = size(model, "voice.input.rate", Measure("mean", of="cycle_time", queue=0), at_most=10)
-    assert found.value == pytest.approx(1.2, rel=2e-9)
+    assert found.value == pytest.approx(1.2, rel=2e-9, abs=0)
 
 
 def test_stability_or_the_range_may_end_first(vacation):
@@ -81,7 +81,9 @@ def test_a_narrow_window_around_an_optimum():
     target = system.with_glue([best]).mean_sojourn_time() * (1 + 1e-5)
     low, high = (size(system, "port.glue", sojourn, at_most=target, side=s).value for s in ("smallest", "largest"))
     assert low < best < high < 1.1 * low
-    assert [system.with_glue([glue]).mean_sojourn_time() for glue in (low, high)] == pytest.approx([target] * 2, 1e-9)
+    assert [system.with_glue([glue]).mean_sojourn_time() for glue in (low, high)] == pytest.approx(
+        [target] * 2, rel=1e-9, abs=0
+    )
 
 
 def test_no_value_meets_the_target(vacation):

@@ -40,7 +40,7 @@ def test_rows_follow_the_sweep_and_the_vacation_formula(vacation):
         expected.append((rate, length, rate / (1 - rate) + length / 2))
         spread = math.expm1((1 - rate) * length) / ((1 - rate) * length)
         expected += [(rate, length, rate * math.exp((rate - 1) * x) * spread) for x in (10, 20)]
-    np.testing.assert_allclose(frame[[*sweep, "value"]], expected, rtol=1e-7)
+    np.testing.assert_allclose(frame[[*sweep, "value"]], expected, rtol=1e-7, equal_nan=False)
     assert set(frame.status) == {"ok"}
     assert frame.error.between(0, 1e-9).all()
     assert list(frame.case) == list(np.repeat(range(6), 3))
@@ -88,7 +88,7 @@ def test_every_quantity_agrees_with_the_distributions(two_queues):
         (LOAD, 0.7),
     ]
     results = Study(two_queues, {}, [measure for measure, _ in pairs]).run()
-    assert column(results) == pytest.approx([value for _, value in pairs], rel=1e-11)
+    assert column(results) == pytest.approx([value for _, value in pairs], rel=1e-11, abs=0)
     assert results.statuses() == {"ok": len(pairs)}
     assert (1.0, 2.0) in column(results, "x")
 
@@ -109,7 +109,7 @@ def test_retrial_systems():
             other.total_queue_length(part="orbit").sf(3),
             other.joint_queue_length([("port", "orbit"), ("port", "queue")]).cov()[0, 1],
         ]
-    assert column(Study(system, {"port.glue": [0.3, 2]}, measures).run()) == pytest.approx(expected, rel=1e-11)
+    assert column(Study(system, {"port.glue": [0.3, 2]}, measures).run()) == pytest.approx(expected, rel=1e-11, abs=0)
 
 
 def test_digits_and_infinite_moments_survive_the_file(vacation):

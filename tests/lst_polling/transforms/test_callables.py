@@ -21,8 +21,8 @@ def test_callables_give_what_their_twins_give(ring, flow):
     built_in = pair(ring, lp.Erlang(2, 1), twin, lp.Mixture([0.5, 0.5], ["gated", "exhaustive"]), **flow)
     for queue in "ab":
         mine, theirs = custom.workload(queue), built_in.workload(queue)
-        np.testing.assert_allclose(mine.sf([0.7, 3, 80], tol=1e-9), theirs.sf([0.7, 3, 80]), rtol=1e-7)
-        assert mine.var() == pytest.approx(theirs.var(), rel=1e-8)
+        np.testing.assert_allclose(mine.sf([0.7, 3, 80], tol=1e-9), theirs.sf([0.7, 3, 80]), rtol=1e-7, equal_nan=False)
+        assert mine.var() == pytest.approx(theirs.var(), rel=1e-8, abs=0)
     assert custom.stability().spectral_radius == pytest.approx(built_in.stability().spectral_radius)
 
 

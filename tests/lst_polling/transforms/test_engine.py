@@ -68,7 +68,7 @@ def test_periods_without_input_count_with_their_mean_length(ring, jobs):
     share = 2.5 / system.stability().mean_cycle_time  # it rises to 0.5 for 2, and falls for 0.5
     s = np.array([0.3, 1 + 2j, 40])
     expected = 1 - share + share * -np.expm1(-0.5 * s) / (0.5 * s)
-    np.testing.assert_allclose(system.workload("b").lst(s), expected, atol=1e-13)
+    np.testing.assert_allclose(system.workload("b").lst(s), expected, atol=1e-13, equal_nan=False)
 
 
 def test_stability_of_fixed_input_has_closed_forms(model):

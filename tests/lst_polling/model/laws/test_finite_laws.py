@@ -67,7 +67,7 @@ def test_binning_and_its_error_estimate(draw):
     law, near = Empirical(samples), np.array([1e-12, 0.01j, 0.5 + 0.5j, 4 + 3j]) / samples.mean()
     assert len(law.parameters()) < 6_500
     assert law.evaluator()(near)[0] == pytest.approx(direct(samples, near), rel=2e-15, abs=0)
-    assert law.moment(3) == pytest.approx((samples**3).mean(), rel=1e-14)
+    assert law.moment(3) == pytest.approx((samples**3).mean(), rel=1e-14, abs=0)
     assert law.support() == law.coarser().support() == (samples.min(), samples.max())
     assert law.coarser().coarser() is None
     assert law.evaluator()(np.array([1e30]))[0] == pytest.approx((samples > 0).mean(), abs=1e-15)
@@ -95,7 +95,9 @@ def test_gauss_rule_keeps_moments():
     values, weights = np.linspace(1, 2, 100), np.arange(1.0, 101)
     nodes, masses = gauss_rule(values, weights)
     assert len(nodes) == 8
-    assert [masses @ nodes**k for k in range(16)] == pytest.approx([weights @ values**k for k in range(16)], rel=1e-13)
+    assert [masses @ nodes**k for k in range(16)] == pytest.approx(
+        [weights @ values**k for k in range(16)], rel=1e-13, abs=0
+    )
 
 
 def test_discrete_merges_and_renormalises():

@@ -66,7 +66,7 @@ def test_weibull_left_of_the_axis_against_its_moments(shape):
     rate, value = rates[np.isfinite(values)][-1], values[np.isfinite(values)][-1]
     z = rate / mp.gamma(1 + 1 / mp.mpf(shape))
     exact = mp.fsum(z**n * mp.gamma(1 + n / mp.mpf(shape)) / mp.factorial(n) for n in range(1, 900))
-    assert value == pytest.approx(float(exact), rel=1e-13)
+    assert value == pytest.approx(float(exact), rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_random_phase_types(seed, size, decades):
 
 def test_phase_type_with_one_eigenvalue_is_erlang():
     law, s = PhaseType(np.eye(40)[0], 8 * (np.eye(40, k=1) - np.eye(40))), np.array([1e-3, 0.3 + 2j, -4, 50j])
-    assert 1 - law.lst(s) == pytest.approx(1 - Erlang(40, 5).lst(s), rel=1e-14)
+    assert 1 - law.lst(s) == pytest.approx(1 - Erlang(40, 5).lst(s), rel=1e-14, abs=0)
     assert law.decay_rate() == 8
 
 

@@ -40,15 +40,17 @@ def test_elementary_functions_keep_their_relative_accuracy(name):
 @pytest.mark.parametrize("curve", [*EXAMPLES, Taylor((1.0, 3.0, 11.0))], ids=lambda curve: repr(curve)[:50])
 def test_each_formula_gives_the_same_when_compiled(curve):
     number, rng = FORMULAS[curve.formula], np.random.default_rng(2)
-    prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+    prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
     compiled, parameters = prototype(int(compiler.addresses([number])[number])), np.array(curve.parameters(), float)
     for scale in 1e-20, 1e-3, 1, 30:
         s = scale / (curve.moment(1) or 1) * (rng.random(WIDTH) + 1j * rng.normal(size=WIDTH)) * (np.arange(WIDTH) > 0)
         memory = packed(s)
-        compiled(memory.ctypes.data, parameters.ctypes.data, len(parameters))
+        compiled(memory.ctypes.data, parameters.ctypes.data, len(parameters), 1)
         value, slope = curve.evaluator()(s)
-        np.testing.assert_allclose(unpacked(memory, 0), value, rtol=5e-14)
-        np.testing.assert_allclose(unpacked(memory, 1), slope, rtol=1e-12, atol=1e-13 * curve.moment(1))
+        np.testing.assert_allclose(unpacked(memory, 0), value, rtol=5e-14, equal_nan=False)
+        np.testing.assert_allclose(
+            unpacked(memory, 1), slope, rtol=1e-12, atol=1e-13 * curve.moment(1), equal_nan=False
+        )
 
 
 def test_a_later_process_compiles_nothing(model):

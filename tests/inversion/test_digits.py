@@ -34,7 +34,7 @@ def test_points_as_text_keep_their_digits():
 def test_edges_and_complex_values():
     result = invert(lambda s: 1 / (s + 1 - 1j), [-1, 0, 1], digits=25)
     assert result.converged.all()
-    assert max(map(abs, [EXACT.mpf(0), EXACT.mpf(1), EXACT.exp(1j - 1)] - result.value)) < 1e-25
+    assert all(abs([EXACT.mpf(0), EXACT.mpf(1), EXACT.exp(1j - 1)] - result.value) < 1e-25)
 
 
 def test_generating():

@@ -141,7 +141,10 @@ def test_talbot_notices_an_invalid_contour(transform, t, truth):
 def test_a_delay_is_right_or_flagged(delay, t, method):
     result = invert(lambda s: np.exp(-delay * s) / (s + 1) ** 2, t, method)
     true_error = abs(result.value - max(t - delay, 0) * math.exp(delay - t))
-    assert not true_error > (1e-10 if result.converged else result.error)
+    if math.isnan(result.value):  # Talbot's sum may overflow, and must then say that nothing is known
+        assert method == "talbot" and not result.converged and result.error == np.inf
+    else:
+        assert true_error <= (1e-10 if result.converged else result.error)
 
 
 @seeded

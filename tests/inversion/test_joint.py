@@ -38,7 +38,7 @@ def test_one_two_and_three_variables(method):
 def test_euler_is_right_where_talbot_flags_its_contour(transform, function):
     assert_right(invert_joint(transform, POINTS[0]), function(1, 2))
     result = invert_joint(transform, POINTS[0], "talbot")
-    assert not result.converged and "Talbot" in result.reason and not abs(result.value - function(1, 2)) > result.error
+    assert not result.converged and "Talbot" in result.reason and abs(result.value - function(1, 2)) <= result.error
 
 
 def test_talbot_flags_a_delay_in_three_variables():

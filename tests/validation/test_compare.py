@@ -15,7 +15,7 @@ def test_a_sample_of_the_values_agrees_with_the_simulation(name):
     case = CASES[name]
     values = survey(case, simulate_case(case, 30_000, seed=1), part=slice(None, None, 9))
     assert len(values) >= 8
-    assert [value for value in values if value.z > compare.threshold(1500)] == []
+    assert [value for value in values if value.z > compare.threshold(1500) or math.isnan(value.z)] == []
 
 
 @pytest.mark.parametrize("name", ["classical", "polling table", "two retrial queues"])

@@ -9,7 +9,7 @@ from validation.branching.printed import departures
 @pytest.mark.parametrize("name", CASES)
 def test_formulas_lie_in_the_simulated_intervals_and_misprints_do_not(name):
     rows = {row.quantity: row for row in compare(CASES[name], runs=20, steps=16_000)}
-    assert [row for row in rows.values() if not row.agrees] == []
+    assert rows and [row for row in rows.values() if not row.agrees] == []
     assert all(row.half_width < 0.15 * row.exact for row in rows.values())
     for departure in departures():
         if departure.case == name:

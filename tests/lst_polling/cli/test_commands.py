@@ -36,7 +36,9 @@ def test_the_demo_shows_what_its_commands_print():
     text = run("demo").stdout
     commands = [line.removeprefix("$ lst-polling ") for line in text.splitlines() if line.startswith("$")]
     assert len(commands) == 3
-    assert all(run(command).stdout in text for command in commands)
+    for command in commands:
+        printed = run(command).stdout
+        assert printed and printed in text
 
 
 @pytest.mark.parametrize("name", lp.examples.names())

@@ -61,6 +61,7 @@ def test_independent_queues_multiply(gathered, dimension):
 def test_a_grid_with_all_its_edges(gathered, kind):
     joint, xs, ys = gathered([jobs(0.3), jobs(0.2)], 3), [-1, 0, 0.01, 0.7, 9, np.inf], [0, 2.5, np.inf, np.nan, 0.3]
     expected = np.outer(getattr(joint.marginal("a"), kind)(xs), getattr(joint.marginal(1), kind)(ys))
+    assert (np.isnan(expected) == np.isnan(ys)).all()  # NaN is allowed at a point that is NaN, and only there
     np.testing.assert_allclose(joint.grid(kind, xs, ys), expected, atol=2e-8)
     points = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1)
     np.testing.assert_allclose(getattr(joint, kind)(points), expected, atol=2e-8)

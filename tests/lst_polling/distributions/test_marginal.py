@@ -84,9 +84,12 @@ def test_samples_follow_the_distribution(work):
 def test_talbot_is_right_or_says_so(work, ring):
     np.testing.assert_allclose(work.sf([0.5, 20], method="talbot"), vacation_tail(np.array([0.5, 20])), atol=1e-12)
     delayed = ring((CompoundPoisson(0.4, lp.Uniform(0.9, 1.1)), "gated", 1)).workload(0)
-    found = delayed.estimate("sf", [1.5, 2.5], method="talbot")
+    x = [1.5, 2.5, 8, 12]
+    found = delayed.estimate("sf", x, method="talbot")
     assert not found.converged.any() and "Talbot" in found.reason
-    assert not (abs(found.value - delayed.sf([1.5, 2.5])) > found.error).any()
+    unknown = np.isnan(found.value) & (found.error == np.inf)  # allowed near the delay, where the sum overflows
+    assert (unknown | (abs(found.value - delayed.sf(x)) <= found.error)).all()
+    assert np.isfinite(found.error[2:]).all()
 
 
 def test_a_miss_gives_one_warning_at_the_caller(work):

@@ -88,7 +88,7 @@ def test_every_class_has_examples():
 def test_transform_is_as_defined(curve):
     mp, points = context(22), np.array([0.003 + 0.001j, 0.7, 3 - 2j, 14 + 3j]) / curve.moment(1)
     expected = np.array([defined(curve, mp.mpc(s), mp) for s in points])
-    assert max(abs(precisely(curve, points, mp)[0] / expected - 1)) < 1e-17
+    assert all(abs(precisely(curve, points, mp)[0] / expected - 1) < 1e-17)
 
 
 @every_example
@@ -124,8 +124,8 @@ def test_high_precision_and_derivative(curve):
     assert all(x.context is mp for x in [*value, *slope])
     points, step = np.array([finer.mpc(s) for s in points]), finer.mpf("1e-24")
     middle, above, below = (precisely(curve, points * (1 + k * step), finer)[0] for k in (0, 1, -1))
-    assert max(abs(middle / value - 1)) < 1e-39
-    assert max(abs((above - below) / (points * step * 2) - slope)) < 1e-38 * curve.moment(1)
+    assert all(abs(middle / value - 1) < 1e-39)
+    assert all(abs((above - below) / (points * step * 2) - slope) < 1e-38 * curve.moment(1))
     assert mpmath.mp.prec == before
 
 

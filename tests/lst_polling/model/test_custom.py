@@ -117,7 +117,7 @@ def test_high_precision(function, twin):
     mp.dps = 50
     points = np.array([mp.mpc(s) for s in (1e-60, 1e-9j, 0.4 + 2j, 100)])
     for got, exact in zip(custom.evaluator(mp)(points), twin.evaluator(mp)(points), strict=True):
-        assert max(abs(got / exact - 1)) < 1e-48
+        assert all(abs(got / exact - 1) < 1e-48)
     assert abs(custom.moment(1, mp.mpf) / twin.moment(1, mp.mpf) - 1) < 1e-49
     assert mp.dps == 50
 

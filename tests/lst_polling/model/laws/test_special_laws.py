@@ -54,8 +54,8 @@ def test_weibull_far_to_the_left_is_right_or_nan():
     precise = Weibull(2, 1).evaluator(context(25))
     for row, got in zip(points[:4], values, strict=False):
         exact = np.array([weibull(2, mp.mpc(s), mp) for s in row])
-        assert max(abs(exact - got)) < 1e-13 * abs(exact[0])
-        assert max(abs(exact - precise(np.array([mp.mpc(s) for s in row]))[0])) < 1e-23 * abs(exact[0])
+        assert all(abs(exact - got) < 1e-13 * abs(exact[0]))
+        assert all(abs(exact - precise(np.array([mp.mpc(s) for s in row]))[0]) < 1e-23 * abs(exact[0]))
 
 
 @pytest.mark.parametrize("shape", [1.0001, 1.05, 1.5, 4, 60])

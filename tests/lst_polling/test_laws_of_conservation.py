@@ -104,7 +104,9 @@ def test_fluid_is_one_point_at_an_embedded_epoch(fluid):
 
 
 def test_the_total_of_fluid_is_uniform_at_an_arbitrary_epoch(fluid):
-    np.testing.assert_allclose(fluid.total_workload().cdf([0.4, 0.5, 0.6, 0.9, 1]), [0, 0, 0.2, 0.8, 1], atol=1e-10)
+    np.testing.assert_allclose(
+        fluid.total_workload().cdf([0.4, 0.5, 0.6, 0.9, 1]), [0, 0, 0.2, 0.8, 1], atol=1e-10, rtol=0
+    )
 
 
 def test_fluid_lies_on_its_path_at_an_arbitrary_epoch(fluid):
@@ -113,15 +115,15 @@ def test_fluid_lies_on_its_path_at_an_arbitrary_epoch(fluid):
     joint, points = fluid.joint_workload(), np.array([[0.1, 0.2], [0.3, 0.55], [0.5, 0.5], [0.7, 0.1], [0.2, 0.2]])
     np.testing.assert_allclose(joint.sf(points), [(path > x).all(axis=1).mean() for x in points], atol=1e-5)
     np.testing.assert_allclose(joint.cdf(points), [(path <= x).all(axis=1).mean() for x in points], atol=1e-5)
-    np.testing.assert_allclose(joint.cov(), np.cov(path.T, ddof=0), atol=1e-9)
+    np.testing.assert_allclose(joint.cov(), np.cov(path.T, ddof=0), atol=1e-9, rtol=0)
 
 
 def test_fluid_is_piecewise_uniform_with_a_table():
     """In a cycle of 4, queue a is left alone for 1 and for 2 units of time, and then served."""
     queues = [lp.Queue("a", lp.Fluid(0.25), "exhaustive", 1), lp.Queue("b", (), "gated", 1)]
     level = lp.PollingSystem(queues, route=["a", "a", "b"]).workload("a")
-    np.testing.assert_allclose(level.pdf([0.1, 0.4, 0.6]), [8 / 3, 4 / 3, 0], atol=1e-9)
-    np.testing.assert_allclose(level.sf([0.25, 0.4]), [1 / 3, 2 / 15], atol=1e-10)
+    np.testing.assert_allclose(level.pdf([0.1, 0.4, 0.6]), [8 / 3, 4 / 3, 0], atol=1e-9, rtol=0)
+    np.testing.assert_allclose(level.sf([0.25, 0.4]), [1 / 3, 2 / 15], atol=1e-10, rtol=0)
 
 
 def test_fluid_with_exponential_vacations_is_exponential():

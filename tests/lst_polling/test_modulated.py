@@ -39,13 +39,15 @@ WALKS = [lp.Exponential(0.2), lp.Exponential(2)]
 
 def test_a_chain_without_memory_is_a_mixture():
     mixture = system(lp.Hyperexponential((0.7, 0.3), (0.2, 2)))
-    np.testing.assert_allclose(values(system(WALKS, [[0.7, 0.3]] * 2)), values(mixture), atol=1e-8, equal_nan=False)
+    np.testing.assert_allclose(
+        values(system(WALKS, [[0.7, 0.3]] * 2)), values(mixture), atol=1e-8, rtol=0, equal_nan=False
+    )
 
 
 def test_states_with_one_law_and_one_future_can_be_merged():
     split = system([*WALKS, WALKS[1]], [[0.9, 0.04, 0.06], [0.3, 0.1, 0.6], [0.3, 0.5, 0.2]])
     np.testing.assert_allclose(
-        values(split), values(system(WALKS, [[0.9, 0.1], [0.3, 0.7]])), atol=1e-8, equal_nan=False
+        values(split), values(system(WALKS, [[0.9, 0.1], [0.3, 0.7]])), atol=1e-8, rtol=0, equal_nan=False
     )
 
 

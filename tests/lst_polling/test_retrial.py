@@ -53,7 +53,7 @@ def test_instant_retrials_make_it_gated_polling():
     gated = lp.PollingSystem([lp.Queue(name, lp.CompoundPoisson(0.3, lp.Erlang(2, 1)), "gated", 1) for name in "ab"])
     for at in "arbitrary", "polling:a", "switching:a":
         tables = [system.joint_queue_length(at=at).grid("pmf", range(4), range(4)) for system in (retrial, gated)]
-        np.testing.assert_allclose(*tables, atol=1e-8, equal_nan=False)
+        np.testing.assert_allclose(*tables, atol=1e-8, rtol=0, equal_nan=False)
 
 
 @pytest.mark.parametrize("at", ["arbitrary", "polling:a"])
@@ -61,7 +61,7 @@ def test_queue_and_orbit_add_up(at):
     system = models.two_retrial_queues(1.0)
     table = system.joint_queue_length([("a", "queue"), ("a", "orbit")], at).grid("pmf", range(5), range(5))
     sums = [np.trace(table[: n + 1, n::-1]) for n in range(5)]
-    np.testing.assert_allclose(sums, system.queue_length("a", at).pmf(range(5)), atol=5e-8, equal_nan=False)
+    np.testing.assert_allclose(sums, system.queue_length("a", at).pmf(range(5)), atol=5e-8, rtol=0, equal_nan=False)
 
 
 def test_the_sojourn_time_of_all_customers_is_weighted_by_the_arrival_rates():

@@ -19,7 +19,7 @@ def test_poisson_arrivals_give_independent_poisson_phases(phases):
     by_phase = infinite_server_queue(Independent(3 * initial, np.diag(3 * initial)), transition)
     for result in (split, by_phase):
         assert_allclose(result.mean(), mean, rtol=1e-12)
-        assert_allclose(result.cov(), np.diag(mean), atol=1e-12)
+        assert_allclose(result.cov(), np.diag(mean), atol=1e-12, rtol=0)
 
 
 def test_fixed_service_counts_the_last_arrivals():

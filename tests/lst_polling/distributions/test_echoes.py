@@ -28,7 +28,7 @@ def test_so_does_a_count_beyond_the_reach_of_its_generating_function(ring):
     flow = lp.CompoundPoisson(1e4, lp.Exponential(1e-5), during="visit:b")
     count, k = during_batches(ring, flow).queue_length("a", "polling:a"), np.arange(267_682, 400_000, 17_003)
     expected = stats.poisson.sf(k[:, None], 1e4 * BATCHES[1:]) @ stats.poisson.pmf(BATCHES[1:], 30)
-    np.testing.assert_allclose(count.sf(k), expected, atol=1e-10, equal_nan=False)
+    np.testing.assert_allclose(count.sf(k), expected, atol=1e-10, rtol=0, equal_nan=False)
 
 
 @pytest.mark.parametrize("size", [12, 100])
@@ -38,7 +38,7 @@ def test_many_two_valued_switchovers_make_a_comb(size):
     system = lp.PollingSystem([lp.Queue("a", (), "gated", lp.Gamma(20, 0.3)), *lumpy])
     k, x = np.arange(size + 1), 0.6 * size + np.linspace(0.2, 5, 13)
     expected = stats.gamma.sf(x[:, None] - 0.1 * size - k, 20, scale=0.015) @ stats.binom.pmf(k, size, 0.5)
-    np.testing.assert_allclose(system.cycle_time("a").cdf(x), 1 - expected, atol=1e-10, equal_nan=False)
+    np.testing.assert_allclose(system.cycle_time("a").cdf(x), 1 - expected, atol=1e-10, rtol=0, equal_nan=False)
 
 
 def test_noisy_input_needs_no_more_nodes_beside_constant_jobs(ring):

@@ -54,7 +54,7 @@ def test_independent_queues_multiply(gathered, dimension):
     for kind, expected in ("cdf", (1 - tails).prod()), ("sf", tails.prod()):
         found = joint.estimate(kind, x)
         assert found.converged and abs(found.value - expected) <= found.error
-    np.testing.assert_allclose(joint.cov(), np.diag(6 * np.array(rates)), atol=1e-10)
+    np.testing.assert_allclose(joint.cov(), np.diag(6 * np.array(rates)), atol=1e-10, rtol=0)
 
 
 @pytest.mark.parametrize("kind", ["cdf", "sf", "pdf"])
@@ -62,20 +62,22 @@ def test_a_grid_with_all_its_edges(gathered, kind):
     joint, xs, ys = gathered([jobs(0.3), jobs(0.2)], 3), [-1, 0, 0.01, 0.7, 9, np.inf], [0, 2.5, np.inf, np.nan, 0.3]
     expected = np.outer(getattr(joint.marginal("a"), kind)(xs), getattr(joint.marginal(1), kind)(ys))
     assert (np.isnan(expected) == np.isnan(ys)).all()  # NaN is allowed at a point that is NaN, and only there
-    np.testing.assert_allclose(joint.grid(kind, xs, ys), expected, atol=2e-8)
+    np.testing.assert_allclose(joint.grid(kind, xs, ys), expected, atol=2e-8, rtol=0)
     points = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1)
-    np.testing.assert_allclose(getattr(joint, kind)(points), expected, atol=2e-8)
+    np.testing.assert_allclose(getattr(joint, kind)(points), expected, atol=2e-8, rtol=0)
 
 
 def test_a_lattice_axis_beside_a_continuous_one(gathered):
     joint = gathered([jobs(0.3, 0.5), jobs(0.2)], 3)
     expected = stats.poisson.cdf([0, 2, 2], 0.9) * (1 - compound_sf(1, 0.6))
-    np.testing.assert_allclose(joint.cdf([[0, 1], [1, 1], [1.3, 1]]), expected, atol=1e-9)
+    np.testing.assert_allclose(joint.cdf([[0, 1], [1, 1], [1.3, 1]]), expected, atol=1e-9, rtol=0)
 
 
 def test_lattices_at_an_arbitrary_epoch_have_the_right_marginals(model):
     joint, x = model("packets").joint_workload(), np.array([0, 0.4, 1, 2.75])
-    np.testing.assert_allclose(joint.grid("cdf", x, [90])[:, 0], joint.marginal("a").cdf(x), atol=1e-9, equal_nan=False)
+    np.testing.assert_allclose(
+        joint.grid("cdf", x, [90])[:, 0], joint.marginal("a").cdf(x), atol=1e-9, rtol=0, equal_nan=False
+    )
     both = joint.cdf([1, 2.5]) - joint.sf([1, 2.5])
     assert both == pytest.approx(joint.marginal("a").cdf(1) - joint.marginal("b").sf(2.5), abs=1e-9)
 
@@ -84,12 +86,12 @@ def test_mass_on_a_line(gathered):
     split = CompoundPoisson(0.3, Exponential(1), split={"a": 0.25, "b": 0.75}, during="switchover:b")
     joint = gathered([None, None], 3, shared_input=split)
     expected = [compound_sf(4, 0.9), compound_sf(4, 0.9), compound_sf(8, 0.9)]
-    np.testing.assert_allclose(joint.sf([[1, 3], [1, 2], [1, 6]]), expected, atol=1e-10, equal_nan=False)
+    np.testing.assert_allclose(joint.sf([[1, 3], [1, 2], [1, 6]]), expected, atol=1e-10, rtol=0, equal_nan=False)
     assert joint.pdf([1, 3]) == 0 and joint.corr()[0, 1] == pytest.approx(1)
     fluids = gathered(
         [lambda during: Fluid(0.1, during=during), lambda during: Fluid(0.2, during=during)], Exponential(1)
     )
-    np.testing.assert_allclose(fluids.grid("cdf", [0.1, 0.3], [0.2]), [[1 - np.exp(-1)]] * 2, atol=1e-10)
+    np.testing.assert_allclose(fluids.grid("cdf", [0.1, 0.3], [0.2]), [[1 - np.exp(-1)]] * 2, atol=1e-10, rtol=0)
 
 
 def test_mass_on_a_line_beside_other_mass_has_an_honest_error(gathered):
@@ -110,7 +112,7 @@ def test_counts_of_independent_queues(ring):
     )
     joint, k = system.joint_queue_length(at="polling:a"), np.arange(5)
     np.testing.assert_allclose(
-        joint.grid("pmf", k, k), np.outer(stats.poisson.pmf(k, 0.9), stats.poisson.pmf(k, 0.6)), atol=1e-9
+        joint.grid("pmf", k, k), np.outer(stats.poisson.pmf(k, 0.9), stats.poisson.pmf(k, 0.6)), atol=1e-9, rtol=0
     )
     assert joint.sf([12, 15]) == pytest.approx(stats.poisson.sf(12, 0.9) * stats.poisson.sf(15, 0.6), rel=1e-6, abs=0)
     count = joint.marginal("a")
@@ -162,7 +164,7 @@ def test_mass_on_a_line_that_does_not_pass_through_the_origin(ring):
     flow = Fluid(0.2, during=["switchover:a", "switchover:b"])
     system = lp.PollingSystem([lp.Queue("c", flow, "exhaustive", 0), *system.queues])
     joint = system.joint_workload(["a", "c"], "polling:c")
-    np.testing.assert_allclose(joint.cdf([[0.2, 0.9], [0.25, 0.7], [0.2, 0.8]]), [0.5, 0.25, 0.5], atol=1e-9)
+    np.testing.assert_allclose(joint.cdf([[0.2, 0.9], [0.25, 0.7], [0.2, 0.8]]), [0.5, 0.25, 0.5], atol=1e-9, rtol=0)
 
 
 def test_a_covariance_is_infinite_only_if_one_heavy_law_drives_both(gathered):

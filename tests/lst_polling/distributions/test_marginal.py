@@ -26,7 +26,7 @@ def test_edges_follow_scipy(work):
     x = [-np.inf, -1, 0, np.inf, np.nan]
     np.testing.assert_allclose(work.sf(x), [1, 1, 0.75, 0, np.nan])
     np.testing.assert_allclose(work.cdf(x), [0, 0, 0.25, 1, np.nan])
-    np.testing.assert_allclose(work.pdf(x), [0, 0, 0.25, 0, np.nan], atol=1e-9)
+    np.testing.assert_allclose(work.pdf(x), [0, 0, 0.25, 0, np.nan], atol=1e-9, rtol=0)
     np.testing.assert_allclose(work.logsf(x), [0, 0, math.log(0.75), -np.inf, np.nan])
     np.testing.assert_array_equal(work.ppf([-1, 0, 0.1, 0.25, 1, 2, np.nan]), [np.nan, 0, 0, 0, np.inf, np.nan, np.nan])
     assert isinstance(work.sf(1), float) and work.sf(np.ones((2, 3))).shape == (2, 3) and work.sf([]).shape == (0,)
@@ -36,7 +36,7 @@ def test_edges_follow_scipy(work):
 def test_points_of_any_size_are_right(work):
     x = np.array([1e-300, 1e-80, 1e-12, 1e-5, 1, 30, 1300, 1e4, 1e14, 1e80, 1e300])
     np.testing.assert_allclose(work.sf(x), vacation_tail(x), rtol=1e-9)
-    np.testing.assert_allclose(work.cdf(x), 1 - vacation_tail(x), atol=1e-10)
+    np.testing.assert_allclose(work.cdf(x), 1 - vacation_tail(x), atol=1e-10, rtol=0)
     np.testing.assert_allclose(work.pdf(x[:7]), np.exp(-x[:7] / 2) * (1 / 4 + x[:7] / 16), rtol=1e-6, atol=0)
     far = np.array([2e3, 1e5, 1e8])
     np.testing.assert_allclose(work.logsf(far), -far / 2 + np.log(0.75 + far / 8), rtol=1e-14, atol=1e-8)
@@ -82,7 +82,9 @@ def test_samples_follow_the_distribution(work):
 
 
 def test_talbot_is_right_or_says_so(work, ring):
-    np.testing.assert_allclose(work.sf([0.5, 20], method="talbot"), vacation_tail(np.array([0.5, 20])), atol=1e-12)
+    np.testing.assert_allclose(
+        work.sf([0.5, 20], method="talbot"), vacation_tail(np.array([0.5, 20])), atol=1e-12, rtol=0
+    )
     delayed = ring((CompoundPoisson(0.4, lp.Uniform(0.9, 1.1)), "gated", 1)).workload(0)
     x = [1.5, 2.5, 8, 12]
     found = delayed.estimate("sf", x, method="talbot")

@@ -21,10 +21,12 @@ def gathered(ring):
 
 def test_a_lattice_is_right_on_its_atoms(gathered):
     work, law = gathered(CompoundPoisson(2, 0.1), 1.5), stats.poisson(3)
-    np.testing.assert_allclose(work.cdf([0, 0.1, 0.2999, 0.3, 0.1 * 3, 0.7]), law.cdf([0, 1, 2, 3, 3, 7]), atol=1e-12)
+    np.testing.assert_allclose(
+        work.cdf([0, 0.1, 0.2999, 0.3, 0.1 * 3, 0.7]), law.cdf([0, 1, 2, 3, 3, 7]), atol=1e-12, rtol=0
+    )
     places, masses = work.atoms(0.5)
     np.testing.assert_allclose(places, 0.1 * np.arange(6))
-    np.testing.assert_allclose(masses, law.pmf(np.arange(6)), atol=1e-12)
+    np.testing.assert_allclose(masses, law.pmf(np.arange(6)), atol=1e-12, rtol=0)
     levels = [0.01, law.cdf(2), 0.5, 1 - 1e-12]
     np.testing.assert_allclose(work.ppf(levels), 0.1 * law.ppf(levels))
     assert work.pdf(0.25) == 0 and abs(work.atoms()[1].sum() - 1) < 1e-9
@@ -41,8 +43,8 @@ def test_kinks_on_a_lattice_are_exact(ring):
     """A vanishing vacation leaves the M/D/1 queue, whose work has Erlang's alternating sum."""
     work, x = ring((CompoundPoisson(0.5, 1), "exhaustive", 1e-13)).workload("a"), np.linspace(0, 6, 241)
     terms = [(0.5 * (k - x)) ** k / math.factorial(k) * np.exp(0.5 * (x - k)) * (k <= x) for k in range(7)]
-    np.testing.assert_allclose(work.cdf(x), 0.5 * sum(terms), atol=1e-11)
-    np.testing.assert_allclose(work.pdf([0.5, 1]), [0.25 * np.exp(0.25), 0.25 * (np.exp(0.5) - 1)], atol=1e-9)
+    np.testing.assert_allclose(work.cdf(x), 0.5 * sum(terms), atol=1e-11, rtol=0)
+    np.testing.assert_allclose(work.pdf([0.5, 1]), [0.25 * np.exp(0.25), 0.25 * (np.exp(0.5) - 1)], atol=1e-9, rtol=0)
 
 
 def test_discrete_and_continuous_jobs_together(gathered):
@@ -52,8 +54,8 @@ def test_discrete_and_continuous_jobs_together(gathered):
         return (y >= 0) * (np.exp(-0.8) + (stats.poisson.pmf(JOBS[1:], 0.8) * stats.gamma.cdf(y, JOBS[1:])).sum(axis=0))
 
     expected = sum(stats.poisson.pmf(k, 0.4) * continuous(x - k / 2) for k in range(5))
-    np.testing.assert_allclose(work.cdf(x), expected, atol=1e-10)
-    np.testing.assert_allclose(work.atoms(1)[1], np.exp(-0.8) * stats.poisson.pmf(range(3), 0.4), atol=1e-12)
+    np.testing.assert_allclose(work.cdf(x), expected, atol=1e-10, rtol=0)
+    np.testing.assert_allclose(work.atoms(1)[1], np.exp(-0.8) * stats.poisson.pmf(range(3), 0.4), atol=1e-12, rtol=0)
     assert work.ppf(expected[0] - 0.01) == 0.5
 
 
@@ -61,31 +63,35 @@ def test_discrete_and_continuous_jobs_together(gathered):
 def test_discrete_jobs_beside_a_process_of_infinite_activity(gathered, other):
     work, x = gathered([CompoundPoisson(0.2, 0.5), other], 2), np.array([0.3, 0.8])
     expected = sum(stats.poisson.pmf(k, 0.4) * stats.gamma.cdf(x - k / 2, 0.8, scale=0.5) for k in range(2))
-    np.testing.assert_allclose(work.cdf(x), expected, atol=1e-10)
+    np.testing.assert_allclose(work.cdf(x), expected, atol=1e-10, rtol=0)
     assert work.cdf(0) == 0
 
 
 def test_a_lattice_that_fluid_has_shifted(gathered):
     work = gathered([CompoundPoisson(0.2, 0.5), Fluid(0.2)], 1)
     assert work.support() == pytest.approx((0.2, np.inf))
-    np.testing.assert_allclose(work.cdf([0.19, 0.2, 0.3, 0.7, 1]), stats.poisson.cdf([-1, 0, 0, 1, 1], 0.2), atol=1e-10)
+    np.testing.assert_allclose(
+        work.cdf([0.19, 0.2, 0.3, 0.7, 1]), stats.poisson.cdf([-1, 0, 0, 1, 1], 0.2), atol=1e-10, rtol=0
+    )
 
 
 def test_atoms_of_times(ring):
     system = ring((CompoundPoisson(0.4, Exponential(1)), "exhaustive", lp.Discrete([0.25, 0.75], [0.5, 1])))
     away = system.intervisit_time("a")
-    np.testing.assert_allclose(away.sf([0.4, 0.5, 0.7, 1]), [1, 0.75, 0.75, 0], atol=1e-10)
+    np.testing.assert_allclose(away.sf([0.4, 0.5, 0.7, 1]), [1, 0.75, 0.75, 0], atol=1e-10, rtol=0)
     np.testing.assert_allclose(away.ppf([0.1, 0.3]), [0.5, 1])
     places, masses = system.cycle_time("a").atoms(3)  # a visit takes no time if nobody came in the vacation before
     np.testing.assert_allclose(places, [0.5, 1])
-    np.testing.assert_allclose(masses, np.array([0.25, 0.75]) * (0.25 * np.exp(-0.2) + 0.75 * np.exp(-0.4)), atol=1e-9)
+    np.testing.assert_allclose(
+        masses, np.array([0.25, 0.75]) * (0.25 * np.exp(-0.2) + 0.75 * np.exp(-0.4)), atol=1e-9, rtol=0
+    )
 
 
 @pytest.mark.parametrize("shape", [30, 400])
 def test_nearly_equal_jobs_ripple_far_out(gathered, shape):
     work, x = gathered(CompoundPoisson(0.5, lp.Erlang(shape, 1)), 100), np.array([35.2, 50.3, 71.7])
     expected = (stats.poisson.pmf(JOBS[1:], 50) * stats.gamma.sf(x, shape * JOBS[1:], scale=1 / shape)).sum(axis=0)
-    np.testing.assert_allclose(work.sf(x), expected, atol=1e-10)
+    np.testing.assert_allclose(work.sf(x), expected, atol=1e-10, rtol=0)
 
 
 def test_atoms_on_no_lattice_have_an_honest_error(gathered):
@@ -110,8 +116,8 @@ def test_binning_is_counted_in_the_error(gathered):
 def test_a_bounded_support(gathered):
     work = gathered(Fluid(0.5), lp.Uniform(2, 6))
     assert work.support() == pytest.approx((1, 3)) and work.decay_rate() == np.inf
-    np.testing.assert_allclose(work.cdf([0.5, 1, 1.5, 2.9, 3, 4]), [0, 0, 0.25, 0.95, 1, 1], atol=1e-10)
-    np.testing.assert_allclose(work.ppf([0, 0.25, 1]), [1, 1.5, 3], atol=1e-9)
+    np.testing.assert_allclose(work.cdf([0.5, 1, 1.5, 2.9, 3, 4]), [0, 0, 0.25, 0.95, 1, 1], atol=1e-10, rtol=0)
+    np.testing.assert_allclose(work.ppf([0, 0.25, 1]), [1, 1.5, 3], atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize(

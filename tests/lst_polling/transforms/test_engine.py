@@ -68,7 +68,7 @@ def test_periods_without_input_count_with_their_mean_length(ring, jobs):
     share = 2.5 / system.stability().mean_cycle_time  # it rises to 0.5 for 2, and falls for 0.5
     s = np.array([0.3, 1 + 2j, 40])
     expected = 1 - share + share * -np.expm1(-0.5 * s) / (0.5 * s)
-    np.testing.assert_allclose(system.workload("b").lst(s), expected, atol=1e-13, equal_nan=False)
+    np.testing.assert_allclose(system.workload("b").lst(s), expected, atol=1e-13, rtol=0, equal_nan=False)
 
 
 def test_stability_of_fixed_input_has_closed_forms(model):
@@ -89,7 +89,7 @@ def test_a_reducible_rate_matrix_is_judged_by_its_blocks(ring):
         )
 
     found = system(0.9).stability()
-    np.testing.assert_allclose(found.rate_matrix, [[-0.1, 0], [5, -0.5]], atol=1e-15)
+    np.testing.assert_allclose(found.rate_matrix, [[-0.1, 0], [5, -0.5]], atol=1e-15, rtol=0)
     assert (found.load, found.perron_root) == pytest.approx((0.9, -0.1))
     np.testing.assert_allclose(found.mean_visit_times, [100, 1])
     with pytest.raises(lp.UnstableSystemError, match=r"unstable: its load is 1\.1"):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from inversion import invert
@@ -138,6 +138,7 @@ def test_talbot_notices_an_invalid_contour(transform, t, truth):
 
 @seeded
 @given(st.floats(0.1, 5), st.floats(0.1, 8), st.sampled_from(["euler", "talbot"]))
+@example(5, 0.1, "talbot")
 def test_a_delay_is_right_or_flagged(delay, t, method):
     result = invert(lambda s: np.exp(-delay * s) / (s + 1) ** 2, t, method)
     true_error = abs(result.value - max(t - delay, 0) * math.exp(delay - t))

@@ -98,6 +98,7 @@ def test_mass_on_a_line_beside_other_mass_has_an_honest_error(gathered):
     split = CompoundPoisson(0.3, Exponential(1), split={"a": 0.5, "b": 0.5}, during="switchover:b")
     found = gathered([jobs(1e-9), None], 3, shared_input=split).estimate("sf", [[1, 1], [1, 2]], tol=1e-6)
     assert (abs(found.value - [compound_sf(2, 0.9), compound_sf(4, 0.9)]) <= found.error + 1e-8).all()
+    assert (found.error < 0.1 * found.value).all()
 
 
 def test_talbot_in_two_dimensions(model):
@@ -176,7 +177,7 @@ def test_a_covariance_is_infinite_only_if_one_heavy_law_drives_both(gathered):
 
 def test_rare_input_of_one_law_is_not_taken_for_a_line(gathered):
     found = gathered([jobs(1e-13), jobs(1e-13)], 1).estimate("sf", [1, 1])
-    assert abs(found.value - (1e-13 / np.e) ** 2) <= found.error
+    assert abs(found.value - (1e-13 / np.e) ** 2) <= found.error < 1e-27
 
 
 @pytest.mark.parametrize("drift", [0, 0.25])
@@ -190,3 +191,4 @@ def test_mass_that_crowds_against_the_start_is_right_or_flagged(ring, drift):
     alone, both = joint.marginal(0).estimate("cdf", x), joint.grid_estimate("cdf", x, [1])
     assert (abs(alone.value - expected) <= alone.error).all()
     assert (abs(both.value[:, 0] - expected * (1 - compound_sf(1, 0.3))) <= both.error[:, 0]).all()
+    assert drift or (alone.converged[-1] and both.converged[-1, 0])  # or infinite errors would pass

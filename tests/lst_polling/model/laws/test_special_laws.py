@@ -111,7 +111,7 @@ def test_random_phase_types(seed, size, decades):
         exact = complex(mp.fdot(law.initial, solved)) * s
         assert law.evaluator()(np.array([s]))[0][0] == pytest.approx(exact, rel=1e-14, abs=0)
     assert law.moment(2) == pytest.approx(
-        2 * np.linalg.solve(rates, np.linalg.solve(rates, np.ones(size))) @ law.initial
+        2 * np.linalg.solve(rates, np.linalg.solve(rates, np.ones(size))) @ law.initial, rel=1e-6, abs=0
     )
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from inversion import invert
@@ -88,7 +88,9 @@ def test_growth_without_an_abscissa(transform):
 
 def test_points_before_the_growth_matters_are_still_right():
     result = invert(lambda s: 1 / (s - 2), [1, 100])
-    assert result.converged.tolist() == [True, False] and result.value[0] == pytest.approx(math.exp(2), 1e-10)
+    assert result.converged.tolist() == [True, False] and result.value[0] == pytest.approx(
+        math.exp(2), rel=1e-10, abs=0
+    )
 
 
 @seeded
@@ -136,10 +138,14 @@ def test_talbot_notices_an_invalid_contour(transform, t, truth):
 
 @seeded
 @given(st.floats(0.1, 5), st.floats(0.1, 8), st.sampled_from(["euler", "talbot"]))
+@example(5, 0.1, "talbot")
 def test_a_delay_is_right_or_flagged(delay, t, method):
     result = invert(lambda s: np.exp(-delay * s) / (s + 1) ** 2, t, method)
     true_error = abs(result.value - max(t - delay, 0) * math.exp(delay - t))
-    assert not true_error > (1e-10 if result.converged else result.error)
+    if math.isnan(result.value):  # Talbot's sum may overflow, and must then say that nothing is known
+        assert method == "talbot" and not result.converged and result.error == np.inf
+    else:
+        assert true_error <= (1e-10 if result.converged else result.error)
 
 
 @seeded

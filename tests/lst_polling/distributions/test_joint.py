@@ -41,7 +41,7 @@ def test_far_tails_of_dependent_queues(gathered):
             epsabs=0,
             epsrel=1e-9,
         )[0]
-        assert joint.sf([x, y]) == pytest.approx(expected, rel=1e-6)
+        assert joint.sf([x, y]) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("dimension", [2, 3, 4])
@@ -54,27 +54,30 @@ def test_independent_queues_multiply(gathered, dimension):
     for kind, expected in ("cdf", (1 - tails).prod()), ("sf", tails.prod()):
         found = joint.estimate(kind, x)
         assert found.converged and abs(found.value - expected) <= found.error
-    np.testing.assert_allclose(joint.cov(), np.diag(6 * np.array(rates)), atol=1e-10)
+    np.testing.assert_allclose(joint.cov(), np.diag(6 * np.array(rates)), atol=1e-10, rtol=0)
 
 
 @pytest.mark.parametrize("kind", ["cdf", "sf", "pdf"])
 def test_a_grid_with_all_its_edges(gathered, kind):
     joint, xs, ys = gathered([jobs(0.3), jobs(0.2)], 3), [-1, 0, 0.01, 0.7, 9, np.inf], [0, 2.5, np.inf, np.nan, 0.3]
     expected = np.outer(getattr(joint.marginal("a"), kind)(xs), getattr(joint.marginal(1), kind)(ys))
-    np.testing.assert_allclose(joint.grid(kind, xs, ys), expected, atol=2e-8)
+    assert (np.isnan(expected) == np.isnan(ys)).all()  # NaN is allowed at a point that is NaN, and only there
+    np.testing.assert_allclose(joint.grid(kind, xs, ys), expected, atol=2e-8, rtol=0)
     points = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1)
-    np.testing.assert_allclose(getattr(joint, kind)(points), expected, atol=2e-8)
+    np.testing.assert_allclose(getattr(joint, kind)(points), expected, atol=2e-8, rtol=0)
 
 
 def test_a_lattice_axis_beside_a_continuous_one(gathered):
     joint = gathered([jobs(0.3, 0.5), jobs(0.2)], 3)
     expected = stats.poisson.cdf([0, 2, 2], 0.9) * (1 - compound_sf(1, 0.6))
-    np.testing.assert_allclose(joint.cdf([[0, 1], [1, 1], [1.3, 1]]), expected, atol=1e-9)
+    np.testing.assert_allclose(joint.cdf([[0, 1], [1, 1], [1.3, 1]]), expected, atol=1e-9, rtol=0)
 
 
 def test_lattices_at_an_arbitrary_epoch_have_the_right_marginals(model):
     joint, x = model("packets").joint_workload(), np.array([0, 0.4, 1, 2.75])
-    np.testing.assert_allclose(joint.grid("cdf", x, [90])[:, 0], joint.marginal("a").cdf(x), atol=1e-9)
+    np.testing.assert_allclose(
+        joint.grid("cdf", x, [90])[:, 0], joint.marginal("a").cdf(x), atol=1e-9, rtol=0, equal_nan=False
+    )
     both = joint.cdf([1, 2.5]) - joint.sf([1, 2.5])
     assert both == pytest.approx(joint.marginal("a").cdf(1) - joint.marginal("b").sf(2.5), abs=1e-9)
 
@@ -83,18 +86,19 @@ def test_mass_on_a_line(gathered):
     split = CompoundPoisson(0.3, Exponential(1), split={"a": 0.25, "b": 0.75}, during="switchover:b")
     joint = gathered([None, None], 3, shared_input=split)
     expected = [compound_sf(4, 0.9), compound_sf(4, 0.9), compound_sf(8, 0.9)]
-    np.testing.assert_allclose(joint.sf([[1, 3], [1, 2], [1, 6]]), expected, atol=1e-10)
+    np.testing.assert_allclose(joint.sf([[1, 3], [1, 2], [1, 6]]), expected, atol=1e-10, rtol=0, equal_nan=False)
     assert joint.pdf([1, 3]) == 0 and joint.corr()[0, 1] == pytest.approx(1)
     fluids = gathered(
         [lambda during: Fluid(0.1, during=during), lambda during: Fluid(0.2, during=during)], Exponential(1)
     )
-    np.testing.assert_allclose(fluids.grid("cdf", [0.1, 0.3], [0.2]), [[1 - np.exp(-1)]] * 2, atol=1e-10)
+    np.testing.assert_allclose(fluids.grid("cdf", [0.1, 0.3], [0.2]), [[1 - np.exp(-1)]] * 2, atol=1e-10, rtol=0)
 
 
 def test_mass_on_a_line_beside_other_mass_has_an_honest_error(gathered):
     split = CompoundPoisson(0.3, Exponential(1), split={"a": 0.5, "b": 0.5}, during="switchover:b")
     found = gathered([jobs(1e-9), None], 3, shared_input=split).estimate("sf", [[1, 1], [1, 2]], tol=1e-6)
     assert (abs(found.value - [compound_sf(2, 0.9), compound_sf(4, 0.9)]) <= found.error + 1e-8).all()
+    assert (found.error < 0.1 * found.value).all()
 
 
 def test_talbot_in_two_dimensions(model):
@@ -109,9 +113,9 @@ def test_counts_of_independent_queues(ring):
     )
     joint, k = system.joint_queue_length(at="polling:a"), np.arange(5)
     np.testing.assert_allclose(
-        joint.grid("pmf", k, k), np.outer(stats.poisson.pmf(k, 0.9), stats.poisson.pmf(k, 0.6)), atol=1e-9
+        joint.grid("pmf", k, k), np.outer(stats.poisson.pmf(k, 0.9), stats.poisson.pmf(k, 0.6)), atol=1e-9, rtol=0
     )
-    assert joint.sf([12, 15]) == pytest.approx(stats.poisson.sf(12, 0.9) * stats.poisson.sf(15, 0.6), rel=1e-6)
+    assert joint.sf([12, 15]) == pytest.approx(stats.poisson.sf(12, 0.9) * stats.poisson.sf(15, 0.6), rel=1e-6, abs=0)
     count = joint.marginal("a")
     np.testing.assert_allclose(count.sf([0, 2.5, 40, 150]), stats.poisson.sf([0, 2, 40, 150], 0.9), rtol=1e-8)
     np.testing.assert_allclose(count.pmf([-1, 0, 0.5, 100]), stats.poisson.pmf([-1, 0, 0.5, 100], 0.9), rtol=1e-8)
@@ -161,7 +165,7 @@ def test_mass_on_a_line_that_does_not_pass_through_the_origin(ring):
     flow = Fluid(0.2, during=["switchover:a", "switchover:b"])
     system = lp.PollingSystem([lp.Queue("c", flow, "exhaustive", 0), *system.queues])
     joint = system.joint_workload(["a", "c"], "polling:c")
-    np.testing.assert_allclose(joint.cdf([[0.2, 0.9], [0.25, 0.7], [0.2, 0.8]]), [0.5, 0.25, 0.5], atol=1e-9)
+    np.testing.assert_allclose(joint.cdf([[0.2, 0.9], [0.25, 0.7], [0.2, 0.8]]), [0.5, 0.25, 0.5], atol=1e-9, rtol=0)
 
 
 def test_a_covariance_is_infinite_only_if_one_heavy_law_drives_both(gathered):
@@ -173,7 +177,7 @@ def test_a_covariance_is_infinite_only_if_one_heavy_law_drives_both(gathered):
 
 def test_rare_input_of_one_law_is_not_taken_for_a_line(gathered):
     found = gathered([jobs(1e-13), jobs(1e-13)], 1).estimate("sf", [1, 1])
-    assert abs(found.value - (1e-13 / np.e) ** 2) <= found.error
+    assert abs(found.value - (1e-13 / np.e) ** 2) <= found.error < 1e-27
 
 
 @pytest.mark.parametrize("drift", [0, 0.25])
@@ -187,3 +191,4 @@ def test_mass_that_crowds_against_the_start_is_right_or_flagged(ring, drift):
     alone, both = joint.marginal(0).estimate("cdf", x), joint.grid_estimate("cdf", x, [1])
     assert (abs(alone.value - expected) <= alone.error).all()
     assert (abs(both.value[:, 0] - expected * (1 - compound_sf(1, 0.3))) <= both.error[:, 0]).all()
+    assert drift or (alone.converged[-1] and both.converged[-1, 0])  # or infinite errors would pass

@@ -54,8 +54,8 @@ def test_weibull_far_to_the_left_is_right_or_nan():
     precise = Weibull(2, 1).evaluator(context(25))
     for row, got in zip(points[:4], values, strict=False):
         exact = np.array([weibull(2, mp.mpc(s), mp) for s in row])
-        assert max(abs(exact - got)) < 1e-13 * abs(exact[0])
-        assert max(abs(exact - precise(np.array([mp.mpc(s) for s in row]))[0])) < 1e-23 * abs(exact[0])
+        assert all(abs(exact - got) < 1e-13 * abs(exact[0]))
+        assert all(abs(exact - precise(np.array([mp.mpc(s) for s in row]))[0]) < 1e-23 * abs(exact[0]))
 
 
 @pytest.mark.parametrize("shape", [1.0001, 1.05, 1.5, 4, 60])
@@ -66,7 +66,7 @@ def test_weibull_left_of_the_axis_against_its_moments(shape):
     rate, value = rates[np.isfinite(values)][-1], values[np.isfinite(values)][-1]
     z = rate / mp.gamma(1 + 1 / mp.mpf(shape))
     exact = mp.fsum(z**n * mp.gamma(1 + n / mp.mpf(shape)) / mp.factorial(n) for n in range(1, 900))
-    assert value == pytest.approx(float(exact), rel=1e-13)
+    assert value == pytest.approx(float(exact), rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -111,13 +111,13 @@ def test_random_phase_types(seed, size, decades):
         exact = complex(mp.fdot(law.initial, solved)) * s
         assert law.evaluator()(np.array([s]))[0][0] == pytest.approx(exact, rel=1e-14, abs=0)
     assert law.moment(2) == pytest.approx(
-        2 * np.linalg.solve(rates, np.linalg.solve(rates, np.ones(size))) @ law.initial
+        2 * np.linalg.solve(rates, np.linalg.solve(rates, np.ones(size))) @ law.initial, rel=1e-6, abs=0
     )
 
 
 def test_phase_type_with_one_eigenvalue_is_erlang():
     law, s = PhaseType(np.eye(40)[0], 8 * (np.eye(40, k=1) - np.eye(40))), np.array([1e-3, 0.3 + 2j, -4, 50j])
-    assert 1 - law.lst(s) == pytest.approx(1 - Erlang(40, 5).lst(s), rel=1e-14)
+    assert 1 - law.lst(s) == pytest.approx(1 - Erlang(40, 5).lst(s), rel=1e-14, abs=0)
     assert law.decay_rate() == 8
 
 

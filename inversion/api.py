@@ -2,26 +2,36 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inversion.arithmetic import Numbers, apply, epsilon, magnitude
-from inversion.callables import Transform, measuring_noise
-from inversion.estimate import Estimate
-from inversion.euler import euler
-from inversion.methods import METHODS
-from inversion.multivariate import Axis, multivariate
+from inversion.arithmetic import DOUBLES, Floats, Numbers, magnitude
+from inversion.callables import Component, Transform, with_noise
+from inversion.controller import solve
+from inversion.estimate import ADVICE, Cause, Estimate, Outcome
+from inversion.methods.origin import initial_value
 from inversion.options import Options
-from inversion.origin import initial_value
-from inversion.oscillation import Search, is_singular_inside
-from inversion.problem import Floats, Outcome, Problem, Sampler, Status, reason
+from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples, Tolerance
+from inversion.singularities import Search, Section, is_singular_inside
 
 _PROBE = np.array([3.1 + 0.7j, 5.3 + 4.1j, 7.7 + 23.9j, 9.1 + 151.3j])
 _FAR_PROBE = 4.3 + 1.7j * 1e4 ** np.arange(1, 4)
 _MAX_COEFFICIENT = 2_000_000
+_VOUCHED_NODES = 128
+"""Without the search, the nodes of a point in doubles. With those that find out the callable's form they are 150."""
+
+_NOT_ANALYTIC = (
+    "the callable is not analytic, as if it had a singularity everywhere; "
+    "keep the imaginary part of its argument and of its value (no .real, abs or float)"
+)
+_LOSES_DIGITS = (
+    "rounding errors in the callable are too large for these digits; "
+    "take every function and constant from s.context, such as s.context.exp, and none from mpmath or NumPy"
+)
+_INSIDE_RADIUS = "the terms grow too fast, or the series has a singularity inside the radius; lower radius"
 
 
 def _finite(name: str, value: Any) -> Floats:
@@ -39,47 +49,79 @@ def _number(name: str, value: Any) -> float:
     return float(array)
 
 
-def _solve(
-    transform: Transform,
-    move: Callable[[Numbers], Numbers],
-    options: Options,
-    growth: Numbers,
-    solver: Callable[[Problem, Outcome], None],
-) -> Estimate:
-    """Run `solver` on each real component of a function that was divided by exp(`growth`), and put them together."""
-    context, shape, growth = options.context, growth.shape, growth.ravel()
-    with np.errstate(all="ignore"):
-        factor = apply("exp", growth, context)
-        # One floor serves all points; the final judgement is by each point's own.
-        floor = float(np.exp(-np.nanmax(growth.astype(float), initial=-np.inf)).clip(0, 1e300))
+class _Inversion(NamedTuple):
+    """A user's transform, as real functions that are divided by exp(`growth`)."""
 
-    def solved(sampler: Sampler) -> Outcome:
-        outcome = Outcome.blank(len(growth), context)
+    transform: Transform
+    move: Callable[[Numbers], Numbers]
+    """Maps their nodes to the arguments of the callable."""
+    probe: Numbers
+    """Some nodes on the scale of the points."""
+    options: Options
+    growth: Numbers
+
+    def problem(self, component: Component, *axes: Axis) -> Problem:
+        transform, options = self.transform, self.options
+        nodes = 1 << (11 if options.arithmetic is not DOUBLES else 16 if transform.axis is None else 18)
+        budget = Budget(nodes, nodes * (8 if options.arithmetic is DOUBLES else 256))
         tol = options.tol / (1 + transform.is_complex)
-        budget = 1 << (11 if context else 16 if transform.axis is None else 18)
-        solver(Problem(sampler, lambda size: tol * np.maximum(floor, size), tol, context, budget), outcome)
-        return outcome
+        # One floor serves all points; the final judgement is by each point's own.
+        floor = float(np.exp(-np.nanmax(self.growth.astype(float), initial=-np.inf)).clip(0, 1e300))
 
-    outcomes = [solved(sampler) for sampler in transform.samplers(move)]
-    value, error, status = (np.array([getattr(o, name) for o in outcomes]) for name in ("value", "error", "status"))
-    with np.errstate(all="ignore"):
+        def sampler(request: Request) -> list[Samples]:
+            values, errors = component(request.nodes)
+            return [(values, errors) if request.offsets[0] is None else (values[None], errors[None])]
+
+        tolerance = Tolerance(tol, floor=tol * floor, relative=tol)
+        return Problem(sampler, axes, tolerance, lambda _: budget, options.arithmetic, options.method)
+
+    def _advice(self, advice: dict[int, str]) -> dict[int, str]:
+        """If the callable itself is at fault, that is the cause of every kind of error."""
+        arithmetic, faults = (
+            self.options.arithmetic,
+            (Cause.ROUNDING, Cause.TRUNCATION, Cause.OSCILLATION, Cause.ALIASING),
+        )
+        if not self.transform.is_analytic(self.move(arithmetic.numbers(self.probe[:, :2]))):
+            return advice | dict.fromkeys(faults, _NOT_ANALYTIC)
+        if arithmetic is DOUBLES:
+            return advice
+        found = [
+            with_noise(part, arithmetic.numbers(self.probe[:, :4])) for part in self.transform.components(self.move)
+        ]
+        noisy = any((errors > 1e6 * arithmetic.epsilon * magnitude(values)).any() for values, errors in found)
+        if noisy:
+            return advice | dict.fromkeys(faults, _LOSES_DIGITS)
+        return advice | {Cause.ROUNDING: advice[Cause.ROUNDING].replace("set digits", "raise digits")}
+
+    def estimate(self, invert_one: Callable[[Component], Outcome], advice: dict[int, str] = ADVICE) -> Estimate:
+        """Invert each real component, and put them together."""
+        transform, options, growth = self.transform, self.options, self.growth.ravel()
+        outcomes = [invert_one(component) for component in transform.components(self.move)]
+        value, error, cause = (np.array([getattr(o, name) for o in outcomes]) for name in ("value", "error", "cause"))
         if transform.is_complex:
             half = len(value) // 2
+            cause = np.where(error[:half] >= error[half:], cause[:half], cause[half:])
             value, error = value[:half] + 1j * value[half:], np.hypot(error[:half], error[half:])
-            status = np.maximum(status[:half], status[half:])
+        factor = options.arithmetic.apply("exp", growth)
         value = value * factor
-        error = error * magnitude(factor) + epsilon(context) * magnitude(growth * value)
-        error = np.where(error < np.inf, error, np.inf)
-        converged = (error <= options.tol * np.maximum(1, magnitude(value))) & (error < np.inf)
-    status = np.where(converged, Status.CONVERGED, np.maximum(status, Status.ROUNDING))
-    value, error, converged = (a.T.reshape(shape + transform.shape)[()] for a in (value, error, converged))
-    return Estimate(value, error, converged, options.method, transform.evaluations, reason(status))
+        error = error * magnitude(factor) + options.arithmetic.epsilon * magnitude(growth * value)
+        whole = Outcome(value.T.ravel(), np.where(error < np.inf, error, np.inf).T.ravel(), cause.T.ravel())
+        converged = Tolerance(options.tol, floor=options.tol, relative=options.tol).is_met(whole)
+        advice = advice if converged.all() else self._advice(advice)
+        whole.evaluations = transform.evaluations
+        return whole.estimate(converged, self.growth.shape + transform.shape, options.method, advice)
+
+
+def _zero_where(negative: np.ndarray, options: Options) -> Outcome:
+    """Nothing is known yet at the other points."""
+    outcome = Outcome.blank(len(negative), options.arithmetic)
+    outcome[negative] = Outcome.exact(options.arithmetic.reals(np.zeros(negative.sum())))
+    return outcome
 
 
 def _distrust(outcome: Outcome, singular: Any) -> Outcome:
     """Where the nodes do not see the whole function, nothing is known about the error."""
-    outcome.status[singular] = Status.ALIASED
-    outcome.error[np.isin(outcome.status, [Status.UNRESOLVED, Status.ALIASED])] = np.inf
+    outcome.cause[singular], outcome.error[singular] = Cause.ALIASING, np.inf
     return outcome
 
 
@@ -100,6 +142,7 @@ def invert(
     abscissa: float = 0.0,
     digits: int | None = None,
     n_jobs: int | None = None,
+    search: bool = True,
 ) -> Estimate:
     """The function whose Laplace transform is `F`, at the points `t`.
 
@@ -119,6 +162,14 @@ def invert(
         Work in mpmath. `F` then gets one number `s` at a time, and must take its functions from `s.context`.
     n_jobs
         Workers for `F`, as in joblib.
+    search
+        Whether to look for oscillations beyond the nodes, singularities right of the line and noise, which takes
+        thousands of evaluations. With False you vouch that the function is smooth, and a point takes at most 150.
+
+    Returns
+    -------
+    Estimate
+        The values, their errors, and whether they met the tolerance.
 
     Examples
     --------
@@ -129,22 +180,37 @@ def invert(
     options, shift = Options.checked(tol, method, digits, n_jobs), _number("abscissa", abscissa)
     given = options.points(t)
     points, plain = given.ravel(), given.ravel().astype(float)
-    transform = Transform(F, shift + _probe(plain)[None], options.context, n_jobs)
+    if not isinstance(search, bool | np.bool_):
+        raise ValueError(f"search is {search!r}; it must be True or False")
+    probe = _probe(plain)[None] if search else _probe(plain)[None, 1:3]
+    transform = Transform(F, shift + probe, options.arithmetic, n_jobs)
     inside = (plain > 1e-280) & (plain < 1e280)
-
-    def solver(problem: Problem, outcome: Outcome) -> None:
-        outcome.settle(plain < 0, 0.0, options.context)
-        if (plain == 0).any():
-            outcome.put(plain == 0, initial_value(problem))
-        if inside.any():
-            search = Search(problem, plain[inside].min(), plain[inside].max())
-            problem = measuring_noise(problem)._replace(bandwidth=search.bandwidth)
-            found = METHODS[options.method](problem, points[inside])
-            horizon, missed = search.horizon(), found.status != Status.CONVERGED
-            outcome.put(inside, _distrust(found, (plain[inside] > horizon) | (missed & (horizon < np.inf))))
-
     growth = (np.where(inside, points, 0) * shift).reshape(given.shape)
-    return _solve(transform, lambda s: s + shift, options, growth, solver)
+    inversion = _Inversion(transform, lambda s: s + shift, probe, options, growth)
+
+    def searched(component: Component) -> Outcome:
+        section = Section(lambda s: component(s[None]), options.arithmetic, options.tol)
+        singularities = Search(section, plain[inside].min(), plain[inside].max())
+        problem = inversion.problem(partial(with_noise, component), Axis(revivals=singularities.revivals))
+        found, horizon = solve(problem, points[None, inside]), singularities.horizon()
+        # Beside a singularity that is right of the line, a miss may be worse than it seems.
+        doubtful = ~problem.tolerance.is_met(found) & ((found.cause == Cause.ALIASING) | (horizon < np.inf))
+        return _distrust(found, (plain[inside] > horizon) | doubtful)
+
+    def vouched(component: Component) -> Outcome:
+        nodes = _VOUCHED_NODES * max(1, math.ceil((digits or 0) / 8)) // (1 + transform.is_complex)
+        problem = inversion.problem(component, Axis())._replace(nodes_per_point=nodes, smooth=transform.is_complex)
+        return solve(problem, points[None, inside])
+
+    def invert_one(component: Component) -> Outcome:
+        outcome = _zero_where(plain < 0, options)
+        if (plain == 0).any():
+            outcome[plain == 0] = initial_value(inversion.problem(component, Axis()), decades=290 if search else 30)
+        if inside.any():
+            outcome[inside] = (searched if search else vouched)(component)
+        return outcome
+
+    return inversion.estimate(invert_one)
 
 
 @np.errstate(all="ignore")
@@ -179,30 +245,36 @@ def invert_joint(
     columns = given.reshape(-1, dimension).T
     plain = columns.astype(float)
     probe = np.array([np.roll(_probe(row), k) for k, row in enumerate(plain)])
-    transform = Transform(F, shift + probe, options.context, n_jobs)
+    transform = Transform(F, shift + probe, options.arithmetic, n_jobs)
     inside = ((plain > 1e-100) & (plain < 1e100)).all(axis=0)
+    growth = (np.where(inside, columns, 0) * shift).sum(axis=0).reshape(given.shape[:-1])
+    inversion = _Inversion(transform, lambda s: s + shift, probe, options, growth)
 
-    def along(problem: Problem, axis: int) -> Search:
+    def along(component: Component, axis: int) -> Search:
         """The singularities in one argument, with the others held fixed right of their lines."""
         fixed = 5.3 / np.median(plain[:, inside], axis=1)
+        scale = 100 * fixed.prod() / fixed[axis]  # which gives the section about the size of the function
 
-        def sampler(s: Numbers) -> tuple[Numbers, Floats]:
-            return problem.sampler(np.array([s if k == axis else 0 * s + fixed[k] for k in range(dimension)]))
+        def sample(s: Numbers) -> Samples:
+            values, errors = component(np.array([s if k == axis else 0 * s + fixed[k] for k in range(dimension)]))
+            return values * scale, errors * scale
 
-        return Search(problem._replace(sampler=sampler), plain[axis, inside].min(), plain[axis, inside].max())
+        section = Section(sample, options.arithmetic, options.tol)
+        return Search(section, plain[axis, inside].min(), plain[axis, inside].max())
 
-    def solver(problem: Problem, outcome: Outcome) -> None:
-        outcome.settle((plain < 0).any(axis=0) & ~np.isnan(plain).any(axis=0), 0.0, options.context)
+    def invert_one(component: Component) -> Outcome:
+        outcome = _zero_where((plain < 0).any(axis=0) & ~np.isnan(plain).any(axis=0), options)
         if inside.any():
-            searches = [along(problem, axis) for axis in range(dimension)]
-            axes = [Axis(t[inside], bandwidth=search.bandwidth) for t, search in zip(columns, searches, strict=True)]
-            budget = problem.budget * (256 if options.context else 8)
-            found = multivariate(measuring_noise(problem)._replace(budget=budget), axes, False, options.method)
-            beyond = [search.horizon() for search in searches] < plain[:, inside].T
-            outcome.put(inside, _distrust(found, beyond.any(axis=1)))
+            searches = [along(component, axis) for axis in range(dimension)]
+            problem = inversion.problem(partial(with_noise, component), *(Axis(revivals=s.revivals) for s in searches))
+            found = solve(problem, columns[:, inside])
+            beyond = ([search.horizon() for search in searches] < plain[:, inside].T).any(axis=1)
+            outcome[inside] = _distrust(
+                found, beyond | (~problem.tolerance.is_met(found) & (found.cause == Cause.ALIASING))
+            )
+        return outcome
 
-    growth = (np.where(inside, columns, 0) * shift).sum(axis=0).reshape(given.shape[:-1])
-    return _solve(transform, lambda s: s + shift, options, growth, solver)
+    return inversion.estimate(invert_one)
 
 
 @np.errstate(all="ignore")
@@ -228,21 +300,25 @@ def invert_generating(
     options = Options.checked(tol, "euler", digits, n_jobs)
     if not (radius := _number("radius", radius)) > 0:
         raise ValueError(f"radius is {radius!r}; it must be positive")
-    given, context = options.points(k, "the indices"), options.context
+    given, arithmetic = options.points(k, "the indices"), options.arithmetic
     plain = given.ravel().astype(float)
     if (wrong := (plain != np.round(plain)) | (plain > _MAX_COEFFICIENT)).any():
         raise ValueError(
             f"an index is {plain[wrong][0]:g}; it must be whole and within the limit of {_MAX_COEFFICIENT:,}"
         )
-    transform = Transform(P, radius * np.exp(-_PROBE[None] / 8), context, n_jobs)
-
-    def solver(problem: Problem, outcome: Outcome) -> None:
-        outcome.settle(plain < 0, 0.0, context)
-        if (plain >= 0).any():
-            found = euler(measuring_noise(problem), given.ravel()[plain >= 0], sequence=True)
-            outcome.put(plain >= 0, _distrust(found, is_singular_inside(problem, plain.max())))
-
-    rate = -(context.log if context else math.log)(radius)
+    transform = Transform(P, radius * np.exp(-_PROBE[None] / 8), arithmetic, n_jobs)
+    rate = -(arithmetic.context or math).log(radius)
     growth = (np.where(plain < 0, 0, given.ravel()) * rate).reshape(given.shape)
-    result = _solve(transform, lambda s: radius * apply("exp", -s, context), options, growth, solver)
-    return replace(result, reason=result.reason.replace("right of the line; set abscissa", "inside; lower radius"))
+    inversion = _Inversion(transform, lambda s: radius * arithmetic.apply("exp", -s), _PROBE[None] / 8, options, growth)
+
+    def invert_one(component: Component) -> Outcome:
+        outcome = _zero_where(plain < 0, options)
+        if (plain >= 0).any():
+            problem = inversion.problem(partial(with_noise, component), Axis((Lattice(1.0),), whole_circle=True))
+            found = solve(problem, given.ravel()[None, plain >= 0])
+            singular = is_singular_inside(Section(lambda s: component(s[None]), arithmetic, options.tol), plain.max())
+            aliased = ~problem.tolerance.is_met(found) & (found.cause == Cause.ALIASING)
+            outcome[plain >= 0] = _distrust(found, aliased | singular)
+        return outcome
+
+    return inversion.estimate(invert_one, ADVICE | {Cause.ALIASING: _INSIDE_RADIUS})

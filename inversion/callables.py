@@ -7,11 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, Portable, apply, epsilon, magnitude, numbers, roots_of_unity
-from inversion.problem import Floats, Problem, Sampler
+from inversion.arithmetic import (
+    DOUBLES,
+    Arithmetic,
+    Floats,
+    Numbers,
+    Portable,
+    arithmetic_of,
+    magnitude,
+    roots_of_unity,
+)
+from inversion.problem import Samples
+
+Component = Callable[[Numbers], Samples]
+"""The transform of one real function, at nodes of shape (d, n)."""
 
 _CIRCLE, _ORDERS = 32, 6
 """On a small circle of so many nodes, so many Fourier terms of negative order measure noise, as they should be 0."""
+_KEPT_VALUES = 1 << 20
 
 
 class _Array(NamedTuple):
@@ -26,20 +39,20 @@ def _stacked(value: Any, count: int) -> Any:
 
 
 def _one_by_one(function: Callable[..., Any], nodes: Numbers) -> Numbers:
-    context, results = getattr(nodes.flat[0], "context", None), []
+    arithmetic, results = arithmetic_of(nodes), []
     for node in nodes.T.tolist():
         try:
-            results.append(numbers(function(*node), context)[()])
+            results.append(arithmetic.numbers(function(*node))[()])
         except (OverflowError, ZeroDivisionError):
             results.append(None)
         except TypeError as error:
             error.add_note(
                 "With digits, the transform gets an mpmath number s and must use s.context.exp and the like."
-                if context
+                if arithmetic is not DOUBLES
                 else "The transform gets complex numbers, one for each variable; use numpy or cmath on them, not math."
             )
             raise
-    undefined = next((result for result in results if result is not None), numbers(0, context)[()]) * np.nan
+    undefined = next((result for result in results if result is not None), arithmetic.numbers(0)[()]) * np.nan
     return np.array([undefined if result is None else result for result in results])
 
 
@@ -59,19 +72,21 @@ def _evaluate_portably(function: Callable[..., Any], nodes: Portable) -> Portabl
 class Transform:
     """A callable of d complex arguments: vectorised or not, with a scalar or an array value, real or complex."""
 
-    def __init__(self, function: Callable[..., Any], probe: Numbers, context: Any, n_jobs: int | None) -> None:
+    def __init__(
+        self, function: Callable[..., Any], probe: Numbers, arithmetic: Arithmetic, n_jobs: int | None
+    ) -> None:
         """`probe` has shape (d, n): some nodes, at which the form of the callable is found out."""
         if not callable(function):
             raise TypeError(f"the transform is {function!r:.60}; it must be a function of complex arguments")
-        self.function, self.context, self.n_jobs = function, context, n_jobs
-        self.evaluations, self._last = 0, (np.empty(0), np.empty(0))
-        both = numbers(np.hstack([probe, probe.conj()]), context)
-        self.axis = None if context else self._find_axis(both)
+        self.function, self.arithmetic, self.n_jobs = function, arithmetic, n_jobs
+        self._kept: dict[bytes, tuple[Numbers, Numbers]] = {}
+        both = arithmetic.numbers(np.hstack([probe, probe.conj()]))
+        self.axis = self._find_axis(both) if arithmetic is DOUBLES else None
         values = _evaluate(function, self.axis, both)
         self.shape, self.evaluations = values.shape[1:], both.shape[1]
         upper, lower = np.split(values.reshape(len(values), -1), 2)
         with np.errstate(all="ignore"):
-            skew = magnitude(upper - apply("conj", lower, context)) > 2 * epsilon(context) * magnitude(upper)
+            skew = magnitude(upper - arithmetic.apply("conj", lower)) > 2 * arithmetic.epsilon * magnitude(upper)
         self.is_complex = bool(skew.any())
 
     def _find_axis(self, nodes: Numbers) -> int | None:
@@ -102,58 +117,71 @@ class Transform:
         if (workers := min(effective_n_jobs(self.n_jobs), nodes.shape[1] // 4)) <= 1:
             return _evaluate(self.function, self.axis, nodes)
         parts, run = np.array_split(nodes, workers, axis=1), Parallel(self.n_jobs)
-        if self.context is None:
+        if self.arithmetic is DOUBLES:
             return np.concatenate(run(delayed(_evaluate)(self.function, self.axis, part) for part in parts))
         results = run(delayed(_evaluate_portably)(self.function, Portable(_Array(part))) for part in parts)
-        return np.concatenate([result.unpack(self.context).values for result in results])
+        return np.concatenate([result.unpack(self.arithmetic.context).values for result in results])
 
     def _parts(self, nodes: Numbers) -> Numbers:
-        """The transforms of the real and imaginary part of each component, by node; the last call is remembered."""
-        if not np.array_equal(nodes, self._last[0]):
+        """The transforms of the real and imaginary part of each component, by node.
+
+        The components ask for the same nodes one after another, so the latest calls are kept.
+        """
+        key = nodes.astype(complex).tobytes()
+        if key not in self._kept or not np.array_equal(nodes, self._kept[key][0]):
             values = self._values(nodes).reshape(nodes.shape[1], -1)
             if self.is_complex:
-                mirrored = self._values(apply("conj", nodes, self.context)).reshape(values.shape)
-                mirrored = apply("conj", mirrored, self.context)
+                mirrored = self._values(self.arithmetic.apply("conj", nodes)).reshape(values.shape)
+                mirrored = self.arithmetic.apply("conj", mirrored)
                 with np.errstate(all="ignore"):
                     values = np.hstack([(values + mirrored) / 2, (values - mirrored) / 2j])
-            self._last = nodes, values
-        return self._last[1]
+            self._kept[key] = nodes, values
+            while len(self._kept) > 1 and sum(kept.size for _, kept in self._kept.values()) > _KEPT_VALUES * (
+                values.shape[1] > 1
+            ):
+                del self._kept[next(iter(self._kept))]
+        return self._kept[key][1]
 
-    def _sample(self, part: int, move: Callable[[Numbers], Numbers], nodes: Numbers) -> tuple[Numbers, Floats]:
-        values = self._parts(np.atleast_2d(move(nodes)))
+    def _sample(self, part: int, move: Callable[[Numbers], Numbers], nodes: Numbers) -> Samples:
+        values = self._parts(move(nodes))
         size = magnitude(values[:, part])
         if self.is_complex:
             size = size + magnitude(values[:, part - values.shape[1] // 2])
-        return values[:, part], 2 * epsilon(self.context) * size
+        return values[:, part], 2 * self.arithmetic.epsilon * size
 
-    def samplers(self, move: Callable[[Numbers], Numbers]) -> list[Sampler]:
+    def components(self, move: Callable[[Numbers], Numbers]) -> list[Component]:
         """One for each real part and then for each imaginary part; `move` maps their nodes to the callable's."""
         return [partial(self._sample, part, move) for part in range(int(np.prod(self.shape)) * (1 + self.is_complex))]
 
+    def is_analytic(self, nodes: Numbers) -> bool:
+        """Whether the Cauchy-Riemann equations hold in the first argument, at any of these nodes of shape (d, n)."""
+        moved = self.arithmetic.numbers(nodes.repeat(4, axis=1))
+        moved[0] *= 1 + 1e-3 * np.tile([1, -1, 1j, -1j], nodes.shape[1])
+        right, left, up, down = self._values(moved).reshape(nodes.shape[1], 4, -1).astype(complex).swapaxes(0, 1)
+        return (
+            not (abs(1j * (right - left) - (up - down)) > abs(right - left) / 10 + 1e-6 * abs(right)).any(axis=1).all()
+        )
 
-def _noise(problem: Problem, nodes: Numbers, values: Numbers, axis: int) -> Floats:
+
+def _noise(component: Component, nodes: Numbers, values: Numbers, axis: int) -> Floats:
     """Of the values at nodes of shape (d, n), as it shows when one argument varies."""
-    plain, context, size = nodes[axis].astype(complex), problem.context, magnitude(values)
+    plain, arithmetic, size = nodes[axis].astype(complex), arithmetic_of(nodes), magnitude(values)
     octaves = np.frexp(abs(plain))[1] * 4096 + np.frexp(plain.real)[1]
     _, chosen, group = np.unique(octaves, return_index=True, return_inverse=True)
-    turns = roots_of_unity(_CIRCLE, context)
+    turns = roots_of_unity(_CIRCLE, arithmetic)
     # As wide as may be, to cross several steps of a rounded term; the Taylor terms that fold back are below eps^2.
-    radii = epsilon(context) ** (2 / (_CIRCLE - _ORDERS)) * plain[chosen].real
+    radii = arithmetic.epsilon ** (2 / (_CIRCLE - _ORDERS)) * plain[chosen].real
     circles = nodes[:, chosen].repeat(_CIRCLE, axis=1)
     circles[axis] += np.outer(radii, turns).ravel()
-    around = problem.sampler(circles)[0].reshape(-1, _CIRCLE)
+    around = component(circles)[0].reshape(-1, _CIRCLE)
     terms = (around - values[chosen, None]) @ turns[np.outer(range(_CIRCLE), range(1, _ORDERS + 1)) % _CIRCLE]
     noise = np.nan_to_num(magnitude(terms).max(axis=1)) / math.sqrt(_CIRCLE)
     return noise[group] * np.fmin(1, size / size[chosen][group])
 
 
-def _with_noise(problem: Problem, nodes: Numbers) -> tuple[Numbers, Floats]:
-    values, errors = problem.sampler(nodes := np.atleast_2d(nodes))
+def with_noise(component: Component, nodes: Numbers) -> Samples:
+    """With the errors of the values measured, once an octave: a formula that cancels loses digits."""
+    values, errors = component(nodes)
     for axis in range(len(nodes)):
-        errors = np.fmax(errors, _noise(problem, nodes, values, axis))
+        errors = np.fmax(errors, _noise(component, nodes, values, axis))
     return values, errors
-
-
-def measuring_noise(problem: Problem) -> Problem:
-    """With the errors of the transform's values measured, once an octave: a formula that cancels loses digits."""
-    return problem._replace(sampler=partial(_with_noise, problem))

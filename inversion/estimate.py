@@ -1,7 +1,12 @@
-"""A value with its error."""
+"""Values with their errors: as they are passed around, and as users get them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+
+from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, arithmetic_of, magnitude
 
 
 class AccuracyWarning(UserWarning):
@@ -34,3 +39,80 @@ class Estimate:
     method: str
     evaluations: int
     reason: str = ""
+
+
+class Cause:
+    """The sources of error. These are plain integers, as NumPy is slow to convert those of an enum."""
+
+    ROUNDING, TRUNCATION, OSCILLATION, ALIASING, APPROXIMATION, CONTOUR, UNDEFINED = range(7)
+
+
+ADVICE = {
+    Cause.ROUNDING: "rounding errors in the transform are too large for this tolerance; raise tol, or set digits",
+    Cause.TRUNCATION: "the function has a jump, a kink or a sharp peak at or near the point; raise tol, or move the point",
+    Cause.OSCILLATION: "the function oscillates faster than the nodes can resolve; raise tol, or use smaller points",
+    Cause.ALIASING: "the function grows too fast, or the transform has a singularity right of the line; set abscissa",
+    Cause.APPROXIMATION: "the transform is only an approximation; raise tol",
+    Cause.CONTOUR: 'Talbot\'s contour is not valid for this transform; use the method "euler"',
+    Cause.UNDEFINED: "the transform is NaN or infinite at some nodes, or the function has no finite value there",
+}
+
+
+@dataclass
+class Outcome:
+    """Values and their errors in flat arrays, not yet judged. Each has the `Cause` of most of its error."""
+
+    value: Numbers
+    error: Floats
+    cause: Indices
+    evaluations: int = 0
+    exponent: Numbers | None = None
+    """If given, values and errors are to be multiplied by exp(exponent), which may be beyond the range of doubles."""
+
+    @classmethod
+    def blank(cls, count: int, arithmetic: Arithmetic) -> "Outcome":
+        """Nothing is known yet."""
+        return cls(arithmetic.reals(np.full(count, np.nan)), np.full(count, np.inf), np.full(count, Cause.UNDEFINED))
+
+    @classmethod
+    def exact(cls, value: Numbers, error: Floats | float = 0.0) -> "Outcome":
+        """Values that are known but for their rounding."""
+        return cls(value, np.zeros(len(value)) + error, np.full(len(value), Cause.ROUNDING))
+
+    @property
+    def size(self) -> Floats:
+        return magnitude(self.value)
+
+    def __getitem__(self, where: Any) -> "Outcome":
+        exponent = None if self.exponent is None else self.exponent[where]
+        return Outcome(self.value[where], self.error[where], self.cause[where], 0, exponent)
+
+    def __setitem__(self, where: Any, other: "Outcome") -> None:
+        self.value[where], self.error[where], self.cause[where] = other.value, other.error, other.cause
+        self.evaluations += other.evaluations
+        if self.exponent is None and other.exponent is not None:
+            self.exponent = arithmetic_of(self.value).reals(np.zeros(len(self.error)))
+        if self.exponent is not None:
+            self.exponent[where] = 0 if other.exponent is None else other.exponent
+
+    def add_error(self, error: Floats, cause: int, where: Any = ...) -> None:
+        """Count one more source of error. NaN means that nothing is known."""
+        error = np.where(error < np.inf, error, np.inf)
+        self.cause[where] = np.where(error > self.error[where], cause, self.cause[where])
+        self.error[where] += error
+
+    def unscaled(self) -> "Outcome":
+        """With the exponent multiplied in."""
+        if self.exponent is None:
+            return self
+        half = arithmetic_of(self.value).apply("exp", self.exponent / 2)  # the whole factor may underflow
+        error = np.where(self.error < np.inf, self.error * magnitude(half) * magnitude(half), np.inf)
+        return Outcome(self.value * half * half, error, self.cause, self.evaluations)
+
+    def estimate(
+        self, converged: np.ndarray, shape: tuple[int, ...], method: str, advice: Mapping[int, str] = ADVICE
+    ) -> Estimate:
+        """For users. The reason is the advice for the commonest cause of a miss."""
+        reason = "" if converged.all() else advice[int(np.bincount(self.cause[~converged]).argmax())]
+        value, error, converged = (array.reshape(shape)[()] for array in (self.value, self.error, converged))
+        return Estimate(value, error, converged, method, self.evaluations, reason)

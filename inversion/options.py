@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Numbers, new_context, reals
-from inversion.methods import resolve
+from inversion.arithmetic import DOUBLES, Arithmetic, MultiplePrecision, Numbers
+from inversion.controller import SECOND_OPINIONS
 
 MAX_DIGITS = 200
 MAX_DIMENSION = 5
@@ -17,7 +17,7 @@ MAX_POINTS = 10_000_000
 class Options(NamedTuple):
     tol: float
     method: str
-    context: Any
+    arithmetic: Arithmetic
     n_jobs: int | None
 
     @classmethod
@@ -34,7 +34,11 @@ class Options(NamedTuple):
             raise ValueError(f"tol is {tol!r}; it must be a positive number below 1 (and at least 1e-250)")
         if n_jobs is not None and not (_is_whole(n_jobs) and n_jobs != 0):
             raise ValueError(f"n_jobs is {n_jobs!r}; it must be a number of workers, or -1 for all cores")
-        return cls(float(tol), resolve(method), working_context(digits, dimension) if digits else None, n_jobs)
+        if method not in (methods := ("auto", "euler", *SECOND_OPINIONS)):
+            choices = ", ".join(f'"{name}"' for name in methods)
+            raise ValueError(f"method is {method!r}; it must be one of {choices}")
+        arithmetic = _working_precision(digits, dimension) if digits else DOUBLES
+        return cls(float(tol), "euler" if method == "auto" else method, arithmetic, n_jobs)
 
     def points(self, values: Any, name: str = "the points") -> Numbers:
         """Real numbers of this arithmetic, in an array of the same shape."""
@@ -42,11 +46,11 @@ class Options(NamedTuple):
             given = np.asarray(values)
             if given.size > MAX_POINTS:
                 raise OverflowError
-            if given.dtype.kind in "cmM" or (given.dtype.kind in "US" and not self.context):
+            if given.dtype.kind in "cmM" or (given.dtype.kind in "US" and self.arithmetic is DOUBLES):
                 raise TypeError
             if given.dtype == object and any(value is None for value in given.flat):  # NumPy would make it NaN
                 raise TypeError
-            return reals(given, self.context) if self.context else given.astype(float)
+            return given.astype(float) if self.arithmetic is DOUBLES else self.arithmetic.reals(given)
         except OverflowError:
             raise ValueError(f"{name} exceed the limit of {MAX_POINTS:,} values of double size; ask in parts") from None
         except (TypeError, ValueError):
@@ -57,6 +61,6 @@ def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
-def working_context(digits: int, dimension: int = 1) -> Any:
-    """A context with room for the digits that inversion loses, a third on each axis."""
-    return new_context(math.ceil((digits + 3) * (1 + dimension / 3)) + 8)
+def _working_precision(digits: int, dimension: int) -> Arithmetic:
+    """With room for the digits that inversion loses, a third on each axis."""
+    return MultiplePrecision.of(math.ceil((digits + 3) * (1 + dimension / 3)) + 8)

@@ -1,119 +1,166 @@
-"""What every inversion method is given and what it returns."""
+"""All that a caller declares about a function: its transform, its lattices, the accuracy wanted and the budget."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import Numbers, magnitude, reals
+from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Indices, Numbers
+from inversion.estimate import Outcome
 
-Floats = NDArray[np.float64]
-
-Sampler = Callable[[Numbers], tuple[Numbers, Floats]]
-"""Nodes -> the transform of a real function there, and the absolute errors of those values."""
-
-Target = Callable[[Floats], Floats]
-"""Magnitudes of values -> the errors that they may have."""
+Samples = tuple[Numbers, Floats]
+"""Values of a transform, and their absolute errors."""
 
 
-class Status:
-    """Why a value is as inexact as it is. These are plain integers, as NumPy is slow to convert those of an enum."""
+class Lattice(NamedTuple):
+    """A function that jumps or kinks only at start + k step. It is inverted as a sequence in k, which is exact there.
 
-    CONVERGED = 0
-    ROUNDING = 1
-    ROUGH = 2
-    UNRESOLVED = 3
-    ALIASED = 4
-    CONTOUR = 5
-    UNDEFINED = 6
+    For a given offset, its transform is the generating function: the sum of f(start + k step + offset) exp(-s k step).
+    """
+
+    step: float
+    start: float = 0.0
+    variation: float = 0.0
+    """Between two lattice points it is a sum of exponentials with rates up to this; 0 if it is constant there."""
 
 
-_REASONS = {
-    Status.ROUNDING: "rounding errors in the transform are too large for this tolerance; raise tol, or set digits",
-    Status.ROUGH: "the function has a jump, a kink or a sharp peak at or near the point; raise tol, or move the point",
-    Status.UNRESOLVED: "the function oscillates faster than the nodes can resolve; raise tol, or use smaller points",
-    Status.ALIASED: "the function grows too fast, or the transform has a singularity right of the line; set abscissa",
-    Status.CONTOUR: 'Talbot\'s contour is not valid for this transform; use the method "euler"',
-    Status.UNDEFINED: "the transform is NaN or infinite at some nodes, or the function has no finite value there",
-}
+class Request(NamedTuple):
+    """What a sampler is asked for."""
+
+    nodes: Numbers
+    """Of shape (dimension, n)."""
+    offsets: Sequence[Numbers | None] = (None,)
+    """For each part of each axis: the offsets from its lattice, which broadcast against the nodes; or None."""
+    log_scale: float = 0.0
+    """The values are to be divided by exp(log_scale), so that they cannot overflow far left of the imaginary axis."""
+    accuracy: float = 0.0
+    """A relative error of this size in the transform of a probability distribution would do no harm."""
+    continued: bool = False
+    """Some nodes lie where the Laplace integral diverges, and ask for its analytic continuation."""
+
+
+Sampler = Callable[[Request], Sequence[Samples]]
+"""Gives the transform of each part of a real function."""
+
+
+class Band(NamedTuple):
+    """The state of an inversion along one axis, for which a caller is asked where the spectrum may revive."""
+
+    frequency: float
+    """The angular frequency of the last node."""
+    damping_rate: float
+    """The real part of the nodes, without the tilt."""
+    tilt: float
+    first: float
+    last: float
+    """The least and the greatest point."""
+    negligible: float
+    """An oscillation does not matter if it is this small beside the function."""
+
+
+class Revival(NamedTuple):
+    """A frequency beyond the nodes at which the transform may be large again."""
+
+    frequency: float
+    size: float = math.nan
+    """Of the oscillation there, beside the function. If it is NaN, the controller measures it."""
+
+
+class Axis(NamedTuple):
+    parts: tuple[Lattice | None, ...] = (None,)
+    """The function is a sum of parts, some of which lie on lattices of one step. In several dimensions it has one."""
+    corners: float | None = None
+    """A part without a lattice may jump or kink at the multiples of this step, but not close beside them."""
+    revivals: Callable[[Band], Sequence[Revival]] | None = None
+    """None if the spectrum is known to fall steadily."""
+    whole_circle: bool = False
+    """Nothing is known about a sequence's spectrum, so all of it is summed, whatever the budget."""
+
+
+class Factor(NamedTuple):
+    """Real functions of one variable, from which a function of several variables is made."""
+
+    transforms: Numbers
+    """Of shape (offsets, nodes, functions)."""
+    errors: Floats
+    """Of shape (offsets, nodes). The error of a whole term at a node is the product of those of its factors."""
+    known: Callable[[Floats], Floats] | None = None
+    """A part of the functions that needs no inversion and is not in `transforms`, by point and function."""
+
+
+class Term(NamedTuple):
+    """The sum of core[i, j, ...] f_i(x) g_j(y) ..., with one factor for each variable."""
+
+    core: Floats
+    factors: Sequence[Factor]
+
+
+class Tilt(NamedTuple):
+    """The function is inverted as f(t) exp(-rates.t - log_scale), which is of order 1 near the points."""
+
+    rates: tuple[float, ...]
+    log_scale: float = 0.0
+
+
+class Tolerance(NamedTuple):
+    """The error allowed is `relative` times the value, but at least `floor` and at most `ceiling`."""
+
+    tol: float
+    """The accuracy for which the first nodes are laid out."""
+    floor: float = 0.0
+    relative: float = 0.0
+    ceiling: float = math.inf
+    desired: float = math.inf
+    """A relative accuracy that is worth a tilt, though a value without it has still converged."""
+
+    def allowed(self, size: Floats, exponent: Floats | None = None) -> Floats:
+        """For values of this size, which are to be multiplied by exp(exponent); on their own scale."""
+        if exponent is None:
+            return np.fmax(np.minimum(self.relative * size, self.ceiling), self.floor)
+        scale = np.exp(-exponent)
+        return np.fmax(np.minimum(self.relative * size, self.ceiling * scale), self.floor * scale)
+
+    def is_met(self, outcome: Outcome) -> np.ndarray:
+        """The one test of convergence."""
+        allowed = self.allowed(outcome.size, None if outcome.exponent is None else outcome.exponent.astype(float))
+        return (outcome.error <= allowed) & (outcome.error < np.inf)
+
+
+class Budget(NamedTuple):
+    """The most evaluations of the transform."""
+
+    line: int
+    """On one line."""
+    table: int
+    """In one table of several dimensions."""
+    total: float = math.inf
+    """On all lines together, where the controller has raised the precision by itself."""
 
 
 class Problem(NamedTuple):
+    """A real function on the positive orthant, known by its Laplace transform."""
+
     sampler: Sampler
-    target: Target
-    tol: float
-    """The relative accuracy for which the nodes are laid out."""
-    context: Any = None
-    budget: int = 1 << 16
-    """The most nodes on one line or, in several dimensions, in one table."""
-    patient: bool = True
-    """Whether to try again with more nodes where rounding or aliasing is the obstacle."""
-    falling: bool = False
-    """The function is known not to grow, so that what the period folds back is small beside each value."""
-    depth: float = 0.0
-    """By how many powers of e the function lies below the scale of its transform; the taper must reach that deep."""
-    bandwidth: Callable[[float, float], float] | None = None
-    """(first, last) -> the highest angular frequency at which the function is known to ripple between them."""
-    corners: Callable[[Numbers], tuple[Numbers, Floats]] | None = None
-    """Points -> them, moved onto any jump or kink that they touch; and the side of the limit wanted there, or 0."""
+    axes: tuple[Axis, ...]
+    tolerance: Tolerance
+    budget: Callable[[Arithmetic], Budget]
+    arithmetic: Arithmetic = DOUBLES
+    """Of the points and the results."""
+    method: str = "euler"
+    is_tail: bool = False
+    """The function is a probability that falls along each axis."""
     smooth: bool = False
     """The transform is costly and has no narrow peaks along a line, so it is worth trying to interpolate it."""
-
-
-@dataclass
-class Outcome:
-    value: Numbers
-    error: Floats
-    status: NDArray[np.int64]
-    evaluations: int = 0
-
-    @classmethod
-    def blank(cls, shape: Any, context: Any) -> "Outcome":
-        """Nothing known yet."""
-        value = np.full(shape, context.nan, dtype=object) if context else np.full(shape, np.nan)
-        return cls(value, np.full(shape, np.inf), np.full(shape, Status.UNDEFINED))
-
-    def put(self, where: Any, other: "Outcome") -> None:
-        self.value[where], self.error[where], self.status[where] = other.value, other.error, other.status
-        self.evaluations += other.evaluations
-
-    def settle(self, where: Any, value: Any, context: Any) -> None:
-        """Enter values that are known exactly."""
-        self.value[where], self.error[where], self.status[where] = reals(value, context)[()], 0.0, Status.CONVERGED
-
-    def part(self, where: Any) -> "Outcome":
-        return Outcome(self.value[where], self.error[where], self.status[where])
-
-    def times(self, factor: Any) -> "Outcome":
-        error = np.where(self.error < np.inf, self.error * magnitude(factor), np.inf)
-        return Outcome(self.value * factor, error, self.status, self.evaluations)
-
-    def plus(self, other: "Outcome") -> "Outcome":
-        status = np.maximum(self.status, other.status)
-        return Outcome(self.value + other.value, self.error + other.error, status, self.evaluations + other.evaluations)
-
-    def improve(self, where: Any, other: "Outcome") -> None:
-        """Take those of the other's values, which are for the entries `where`, that have a smaller error."""
-        better = other.error < self.error[where]
-        for mine, theirs in (self.value, other.value), (self.error, other.error), (self.status, other.status):
-            mine[where] = np.where(better, theirs, mine[where])
-        self.evaluations += other.evaluations
-
-
-def reason(status: NDArray[np.int64]) -> str:
-    """The commonest cause of a miss, in words."""
-    missed = np.asarray(status)[np.asarray(status) != Status.CONVERGED]
-    return _REASONS[int(np.bincount(missed).argmax())] if missed.size else ""
-
-
-def judge(value: Numbers, truncation: Floats, rounding: Floats, aliasing: Floats, allowed: Floats) -> Outcome:
-    """The sum of three errors, and the one to blame if it is more than `allowed`."""
-    error = truncation + rounding + aliasing
-    # Noise leaks into the estimate of the truncation too, so that must stand well above it to take the blame.
-    status = np.where(aliasing > rounding, Status.ALIASED, Status.ROUNDING)
-    status = np.where(truncation > 8 * rounding + aliasing, Status.ROUGH, status)
-    status = np.where(error <= allowed, Status.CONVERGED, status)
-    defined = error < np.inf
-    return Outcome(value, np.where(defined, error, np.inf), np.where(defined, status, Status.UNDEFINED))
+    tilts: Callable[[Floats], Iterable[tuple[Tilt, Indices]]] | None = None
+    """For points of shape (dimension, n): exponential tilts, each with the indices of the points that it suits."""
+    precisions: Callable[[], Iterable[Arithmetic]] = tuple
+    """The higher precisions in which the sampler can work, in rising order."""
+    terms: Callable[[Sequence[Request]], tuple[Sequence[Term], int] | None] | None = None
+    """Given the nodes of each axis: the function as a sum of products, and the evaluations that took; or None."""
+    known: Callable[[Floats], Floats] | None = None
+    """In one dimension: a part of the function that needs no inversion, and that the sampler leaves out."""
+    cruder: Callable[[], "Problem"] | None = None
+    """If the transform is only an approximation: a cruder one, whose distance from it counts as an error."""
+    nodes_per_point: int | None = None
+    """If given, the first line of the points has at most so many nodes for each, and there is no second one."""

@@ -15,7 +15,7 @@ from lst_polling.front import System
 from lst_polling.model.inputs import Process
 from lst_polling.model.queues import Environment, Queue
 from lst_polling.model.systems import PollingModel
-from lst_polling.quantities.observables import PollingObservables
+from lst_polling.quantities.observables import PollingObservables, Workloads
 from lst_polling.quantities.stability import Stability
 from lst_polling.summary import Summary, summarise
 
@@ -88,11 +88,8 @@ class PollingSystem(System[PollingModel]):
         return build, (self.queues,)
 
     def _work(self, queues: list[int], at: str, label: str) -> MarginalDistribution:
-        quantity, atomic = (
-            self._observables.workload([queues], at),
-            partial(self._observables.atomic_workload, queues, at),
-        )
-        return MarginalDistribution(quantity, f"{label} {self._when(at)}", atomic)
+        quantity, workloads = self._observables.workload([queues], at), Workloads(self._observables, queues, at)
+        return MarginalDistribution(quantity, f"{label} {self._when(at)}", workloads)
 
     def workload(self, queue: str | int, at: str = "arbitrary") -> MarginalDistribution:
         """The work in one queue."""
@@ -110,9 +107,8 @@ class PollingSystem(System[PollingModel]):
             self._observables.workload([[k] for k in indices], at),
             f"work in {self._quoted(indices)} {self._when(at)}",
         )
-        return JointDistribution(
-            quantity, [self.workload(k, at) for k in indices], [self._model.names[k] for k in indices], label
-        )
+        marginals, names = [self.workload(k, at) for k in indices], [self._model.names[k] for k in indices]
+        return JointDistribution(quantity, marginals, names, label, Workloads(self._observables, indices, at))
 
     def waiting_time(self, queue: str | int) -> MarginalDistribution:
         """The time from a customer's arrival to the start of its service, first come first served.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.problem import Floats
+from inversion.arithmetic import Floats
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import Schedule

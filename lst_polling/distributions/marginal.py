@@ -5,10 +5,11 @@ from typing import Any, ClassVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from inversion.arithmetic import DOUBLES
+from inversion.methods.lattice import PRECISION
 from lst_polling import limits
-from lst_polling.distributions.lattice import PRECISION
-from lst_polling.distributions.options import Accuracy, checked, points
-from lst_polling.distributions.results import plain, to_estimate, warn
+from lst_polling.distributions.options import Accuracy, points
+from lst_polling.distributions.results import plain, warn
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
 
@@ -31,21 +32,32 @@ class MarginalDistribution(Univariate):
 
         Without `up_to`, a lattice is listed until the tail beyond it is below the tolerance.
         """
-        options, shape, low = checked(accuracy), self._shape, self.support()[0]
+        options, decomposition, low = self._options(accuracy), self._decomposition, self.support()[0]
         if up_to is None or up_to == np.inf:
-            up_to = float(self.estimate("isf", max(options.tol, 1e-12), tol=1e-4).value) if shape.lattice else np.inf
-        if (end := points(options._replace(context=None), up_to)).ndim or np.isnan(end):
+            up_to = (
+                float(self.estimate("isf", max(options.tol, 1e-12), tol=1e-4).value)
+                if decomposition.lattice
+                else np.inf
+            )
+        if (end := points(options._replace(arithmetic=DOUBLES), up_to)).ndim or np.isnan(end):
             raise ModelError(f"up_to is {up_to!r}; it must be one number")
         if end < low * (1 - PRECISION):
             return np.empty(0), np.empty(0)
         limits.check(
-            "the number of lattice points", shape.lattice_points(float(end)), limits.LATTICE_POINTS, "lower up_to"
+            "the number of lattice points",
+            decomposition.lattice_points(float(end)),
+            limits.LATTICE_POINTS,
+            "lower up_to",
         )
-        places, outcome = shape.atoms(float(end), options)
-        masses = plain(f"atoms of the {self.label}", to_estimate(outcome, places.shape, options))
-        if not shape.polygon and end > low and (shape.structure.hides_atoms or shape.structure.has_custom_atoms):
+        places, found = self._atoms(float(end), options)
+        masses = plain(f"atoms of the {self.label}", found)
+        if (
+            not decomposition.trajectory
+            and end > low
+            and (decomposition.structure.hides_atoms or decomposition.structure.has_custom_atoms)
+        ):
             warn(f"atoms of the {self.label}: there may be more, which lie on no known lattice and are not listed")
-        real = np.asarray(masses > outcome.error, dtype=bool)
+        real = np.asarray(masses > found.error, dtype=bool)
         return places[real], masses[real]
 
 

@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import Numbers
+from inversion.arithmetic import Floats, Numbers
 from inversion.options import Options
-from inversion.problem import Floats, Outcome
 from lst_polling import limits
 from lst_polling.distributions import drawing
-from lst_polling.distributions.joint_shape import JointShape
+from lst_polling.distributions.joint_decomposition import JointDecomposition
 from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
-from lst_polling.distributions.results import clipped, plain, to_estimate
+from lst_polling.distributions.results import plain
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
 from lst_polling.quantities import moments
+from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import Quantity
 
 M = TypeVar("M", bound=Univariate)
@@ -29,14 +29,21 @@ M = TypeVar("M", bound=Univariate)
 class Multivariate(Generic[M]):
     """A joint distribution. Points have shape (..., d), and the options are those of a marginal distribution.
 
-    `tol` is 1e-8 by default in two dimensions and 1e-6 in more.
+    `tol` is 1e-8 by default in two dimensions and 1e-6 in more; it is 1e-5 if samples lie on no coarse lattice.
     """
 
     _density: ClassVar[str]
 
-    def __init__(self, quantity: Quantity, marginals: Sequence[M], names: Sequence[str], label: str) -> None:
+    def __init__(
+        self,
+        quantity: Quantity,
+        marginals: Sequence[M],
+        names: Sequence[str],
+        label: str,
+        workloads: Workloads | None = None,
+    ) -> None:
         self._quantity, self._marginals = quantity, list(marginals)
-        self._shape = JointShape(quantity, self._marginals)
+        self._decomposition = JointDecomposition(quantity, self._marginals, workloads)
         self.names = tuple(names)
         """Of the coordinates."""
         self.label = label
@@ -46,7 +53,7 @@ class Multivariate(Generic[M]):
         return f"<joint distribution of the {self.label}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._quantity, self._marginals, self.names, self.label)
+        return type(self), (self._quantity, self._marginals, self.names, self.label, self._decomposition.workloads)
 
     def marginal(self, coordinate: int | str) -> M:
         """The distribution of one coordinate, given by its queue's name or its position here."""
@@ -58,13 +65,14 @@ class Multivariate(Generic[M]):
             f"the joint distribution has no coordinate {quoted(coordinate)}; {suggest(coordinate, self.names)}"
         )
 
-    def _estimate(self, kind: str, x: list[Numbers], grid: bool, shape: tuple[int, ...], options: Options) -> Estimate:
-        limits.check("the number of points", math.prod(shape), limits.POINTS, "ask in parts")
-        if not math.prod(shape):
-            return to_estimate(Outcome.blank(0, options.context), shape, options)
+    def _options(self, accuracy: Accuracy) -> Options:
+        return checked(accuracy, len(self.names), self._quantity.schedule.is_dense)
+
+    def _estimate(self, kind: str, x: Numbers, options: Options) -> Estimate:
+        """At points of shape (d, ...)."""
         with np.errstate(all="ignore"):
-            outcome = clipped(self._shape.values(kind, x, grid, options), np.inf if kind == "pdf" else 1, options)
-        return to_estimate(outcome, shape, options)
+            judged = self._decomposition.values(kind, x.reshape(len(x), -1), options)
+        return judged.estimate(x.shape[1:], options, self._quantity.schedule.is_dense)
 
     def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
         """The values of a method, named as in "sf" or "cov", with their errors and no warning."""
@@ -79,21 +87,22 @@ class Multivariate(Generic[M]):
         if means:
             variances = [marginal._variance for marginal in self._marginals]
             return moments.covariances(self._quantity, means, variances, normalised=quantity == "corr")
-        options, dimension = checked(accuracy, len(self.names)), len(self.names)
+        options, dimension = self._options(accuracy), len(self.names)
         if (given := points(options, x)).shape[-1:] != (dimension,):
             raise ModelError(
                 f"the points have shape {given.shape}; it must be (..., {dimension}), with one entry a queue"
             )
-        return self._estimate(quantity, list(given.reshape(-1, dimension).T), False, given.shape[:-1], options)
+        return self._estimate(quantity, np.moveaxis(given, -1, 0), options)
 
     def grid_estimate(self, quantity: str, *axes: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate:
         """As `grid`, with errors and no warning."""
         choose(quantity, dict.fromkeys((self._density, "cdf", "sf")))
-        options = checked(accuracy, len(self.names))
+        options = self._options(accuracy)
         given = [np.atleast_1d(points(options, axis)) for axis in axes]
         if len(given) != len(self.names) or any(axis.ndim > 1 for axis in given):
             raise ModelError(f"a grid needs {len(self.names)} flat lists of points here, one for each queue")
-        return self._estimate(quantity, given, True, tuple(map(len, given)), options)
+        limits.check("the number of points", math.prod(map(len, given)), limits.POINTS, "ask in parts")
+        return self._estimate(quantity, np.array(np.meshgrid(*given, indexing="ij", copy=False)), options)
 
     def grid(self, quantity: str, *axes: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
         """The "cdf", "sf" or density at all combinations of the axes' points; far faster than point by point."""

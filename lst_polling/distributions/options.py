@@ -20,10 +20,16 @@ class Accuracy(TypedDict, total=False):
     n_jobs: int | None
 
 
-def checked(accuracy: Accuracy, dimension: int = 1) -> Options:
+_DENSE_TOLERANCES = 1e-6, 1e-5
+"""The defaults in one dimension and in more, where samples lie on no coarse lattice."""
+
+
+def checked(accuracy: Accuracy, dimension: int = 1, is_dense: bool = False) -> Options:
     for name in accuracy.keys() - Accuracy.__optional_keys__:
         raise TypeError(f"unknown option {quoted(name)}; {suggest(name, sorted(Accuracy.__optional_keys__))}")
     tol, method = accuracy.get("tol"), accuracy.get("method", "auto")
+    if tol is None and is_dense and not accuracy.get("digits"):
+        tol = _DENSE_TOLERANCES[dimension > 1]
     try:
         return Options.checked(tol, method, accuracy.get("digits"), accuracy.get("n_jobs"), dimension)
     except ValueError as error:

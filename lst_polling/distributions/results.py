@@ -1,54 +1,78 @@
-"""From outcomes to estimates and warnings."""
+"""The tolerance of each function, and the way from outcomes to estimates and warnings."""
 
 import sys
 import warnings
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from inversion import AccuracyWarning, Estimate
+from inversion.arithmetic import DOUBLES
+from inversion.estimate import ADVICE, Cause, Outcome
 from inversion.options import Options
-from inversion.problem import Floats, Outcome, Status, reason
+from inversion.problem import Tolerance
 
 RELATIVE = 100
 """A small probability may have a relative error of this many times `tol`."""
 
-BINNED = Status.UNDEFINED + 1
-"""A status: a law with many distinct samples is what limits the value."""
-_BINNED = "an empirical law's samples make many small kinks, and are binned; raise tol, or round them to a lattice"
+_ADVICE = ADVICE | {
+    Cause.ALIASING: ADVICE[Cause.ROUNDING],  # no distribution grows
+    Cause.APPROXIMATION: "an empirical law's many samples are binned; raise tol, or round them to a coarse lattice",
+}
+_DENSE_ADVICE = dict.fromkeys(
+    (Cause.TRUNCATION, Cause.OSCILLATION),
+    "an empirical law's many samples make many small jumps and kinks, and may be binned; "
+    "raise tol, or round them to a coarse lattice",
+)
 
 
-def tail_target(tol: float, size: Floats) -> Floats:
-    """The error that a tail probability of this size may have."""
-    return tol * np.minimum(1, RELATIVE * size)
+def absolute(tol: float) -> Tolerance:
+    return Tolerance(tol, floor=tol)
+
+
+def tail_tolerance(tol: float) -> Tolerance:
+    """tol * min(1, 100 sf), so that small tails keep their digits."""
+    return Tolerance(tol, relative=RELATIVE * tol, ceiling=tol)
+
+
+def mass_tolerance(tol: float) -> Tolerance:
+    return Tolerance(tol, floor=tol, desired=RELATIVE * tol)
+
+
+def density_tolerance(tol: float, scale: float) -> Tolerance:
+    """10 tol times the density, or times 1 / `scale` if that is greater."""
+    return Tolerance(tol, floor=10 * tol / scale, relative=10 * tol, desired=min(1e5 * tol, 1))
+
+
+class Judged(NamedTuple):
+    outcome: Outcome
+    converged: np.ndarray
+
+    @classmethod
+    def by(cls, tolerance: Tolerance, outcome: Outcome) -> "Judged":
+        """A NaN that was asked for has no error, and neither has a value below the range of doubles."""
+        unscaled = outcome.unscaled()
+        return cls(unscaled, tolerance.is_met(outcome) | (unscaled.error == 0) & (unscaled.value.dtype == float))
+
+    def estimate(self, shape: tuple[int, ...], options: Options, is_dense: bool) -> Estimate:
+        advice = _ADVICE | _DENSE_ADVICE if is_dense else _ADVICE
+        found = self.outcome.estimate(self.converged, shape, options.method, advice)
+        if found.reason and options.arithmetic is not DOUBLES:
+            return replace(found, reason=found.reason.replace("set digits", "raise digits"))
+        return found
 
 
 def known(value: Any, options: Options) -> Outcome:
-    outcome = Outcome.blank(np.shape(value), options.context)
-    outcome.settle(..., value, options.context)
-    return outcome
+    return Outcome.exact(options.arithmetic.reals(value))
 
 
 def clipped(outcome: Outcome, high: float, options: Options) -> Outcome:
-    """With noise below 0 and above `high` removed."""
-    zero = options.context.zero if options.context else 0.0
-    outcome.value = np.where(outcome.value <= 0, zero, np.where(outcome.value > high, zero + high, outcome.value))
+    """With noise below 0 and above `high` removed. A value that has an exponent is far below `high`."""
+    zero = options.arithmetic.number(0)
+    too_high = (outcome.value > high) & (outcome.exponent is None or outcome.exponent == 0)
+    outcome.value = np.where(outcome.value <= 0, zero, np.where(too_high, zero + high, outcome.value))
     return outcome
-
-
-def rejudge(outcome: Outcome, allowed: Any, cause: int = Status.ROUNDING) -> None:
-    """Bring the status up to date after the error or its target has changed."""
-    missed = np.where(outcome.status == Status.CONVERGED, cause, outcome.status)
-    outcome.status = np.where((outcome.error <= allowed) & (outcome.error < np.inf), Status.CONVERGED, missed)
-
-
-def to_estimate(outcome: Outcome, shape: tuple[int, ...], options: Options) -> Estimate:
-    value, error, status = (array.reshape(shape)[()] for array in (outcome.value, outcome.error, outcome.status))
-    why = ""
-    if outcome.status.any():
-        causes = np.where(outcome.status == Status.ALIASED, Status.ROUNDING, outcome.status)  # no distribution grows
-        why = _BINNED if (causes == BINNED).any() else reason(causes)
-    return Estimate(value, error, status == Status.CONVERGED, options.method, outcome.evaluations, why)
 
 
 def warn(message: str) -> None:

@@ -5,8 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from inversion import Estimate
-from inversion.problem import Floats
-from lst_polling.distributions.lattice import JUST_BELOW
+from inversion.arithmetic import Floats
+from inversion.methods.lattice import JUST_BELOW
 from lst_polling.distributions.results import warn
 from lst_polling.errors import ModelError
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from inversion import Estimate
-from inversion.arithmetic import apply, epsilon, magnitude, new_context, numbers
+from inversion.arithmetic import DOUBLES, Arithmetic, MultiplePrecision, magnitude
 from lst_polling import limits
 from lst_polling.distributions.options import Accuracy, checked
 from lst_polling.engine import surrogates
@@ -26,10 +26,10 @@ class TransformEstimate(Estimate):
     cycles: Any = 0
 
 
-def _arguments(u: Any, dimension: int, context: Any) -> Any:
+def _arguments(u: Any, dimension: int, arithmetic: Arithmetic) -> Any:
     try:
         limits.check("the number of arguments", np.size(u), limits.POINTS, "ask in parts")
-        given = numbers(u, context)
+        given = arithmetic.numbers(u)
     except (TypeError, ValueError) as error:
         raise (
             error if isinstance(error, ModelError) else ModelError(f"the argument is {u!r:.60}; it must be numbers")
@@ -43,24 +43,24 @@ def _arguments(u: Any, dimension: int, context: Any) -> Any:
 def transform_estimate(quantity: Quantity, u: Any, accuracy: Accuracy) -> TransformEstimate:
     """E exp(-u.X) for u of shape (..., dimension); NaN where the expectation does not exist."""
     options, digits = checked(accuracy), accuracy.get("digits")
-    context = new_context(digits + 10) if digits else None
+    arithmetic = MultiplePrecision.of(digits + 10) if digits else DOUBLES
     tol = options.tol if digits or accuracy.get("tol") else _DEFAULT_TOL
-    given = _arguments(u, quantity.dimension, context)
+    given = _arguments(u, quantity.dimension, arithmetic)
     s, shape = given.reshape(-1, quantity.dimension).T, given.shape[:-1]
     if not s.size:
         return TransformEstimate(np.empty(shape, complex), np.empty(shape), np.empty(shape, bool), "product", 0)
-    s = np.where(apply("real", s, context) > SATURATED, numbers(INFINITY, context), s)
+    s = np.where(arithmetic.apply("real", s) > SATURATED, arithmetic.numbers(INFINITY), s)
     used = (s != 0).any(axis=1)  # queues with no argument need no spans of their own
     if used.any():
         quantity = replace(quantity, rows=np.where(used[quantity.rows], quantity.rows, -1))
 
     # Truncation is cheap to tighten, and a quotient at an arbitrary epoch magnifies it.
-    effort = Effort(max(tol / 100, epsilon(context)) if accuracy.get("tol") else None, options.n_jobs)
+    effort = Effort(max(tol / 100, arithmetic.epsilon) if accuracy.get("tol") else None, options.n_jobs)
     values = quantity.evaluate(s, effort)
-    value, error = values.value, values.error + epsilon(context) * magnitude(values.value) * (s != 0).any(axis=0)
+    value, error = values.value, values.error + arithmetic.epsilon * magnitude(values.value) * (s != 0).any(axis=0)
     if (coarse := quantity.on(surrogates.coarser(quantity.schedule))) is not quantity:
         error = error + magnitude(coarse.evaluate(s, effort).value - value)
-    edge = apply("real", s, context).astype(float)
+    edge = arithmetic.apply("real", s).astype(float)
     if (left := (edge < 0).any(axis=0)).any():
         exists = quantity.evaluate(edge[:, left] + 0j, Effort(), offset=None).exists
         exists &= not is_influenced(quantity, used * 1.0, lambda curve: np.isnan(curve.decay_rate()))

@@ -9,22 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import Numbers, apply, epsilon, magnitude
+from inversion.arithmetic import DOUBLES, Floats, Numbers, magnitude
+from inversion.attempts import Attempt
+from inversion.estimate import Outcome
+from inversion.methods.lattice import PRECISION
 from inversion.options import Options
-from inversion.problem import Outcome, Status
+from inversion.problem import Problem
 from lst_polling import limits
 from lst_polling.distributions import decay, drawing, quantiles
-from lst_polling.distributions.curve import Care
-from lst_polling.distributions.lattice import PRECISION
+from lst_polling.distributions.decomposition import Decomposition
 from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
-from lst_polling.distributions.results import clipped, known, plain, rejudge, to_estimate
+from lst_polling.distributions.results import Judged, absolute, clipped, known, plain, tail_tolerance
 from lst_polling.distributions.sampling import generator, sample
-from lst_polling.distributions.shape import Shape
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import moment_order
 from lst_polling.quantities import moments
 from lst_polling.quantities.moments import Moment
+from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import Quantity
 
 _ALONE = np.ones(1)
@@ -36,8 +38,8 @@ class Univariate:
     The methods that evaluate it take these options:
 
     tol
-        The absolute error allowed in a probability; 1e-10 by default, or 10^-digits. `sf` aims at
-        tol * min(1, 100 sf), so that small tails keep their digits.
+        The absolute error allowed in a probability; 1e-10 by default, 1e-6 if samples lie on no coarse
+        lattice, or 10^-digits. `sf` aims at tol * min(1, 100 sf), so that small tails keep their digits.
     method
         "auto", "euler" or "talbot".
     digits
@@ -50,8 +52,8 @@ class Univariate:
 
     _density: ClassVar[str]
 
-    def __init__(self, quantity: Quantity, label: str, atomic: Callable[[], Quantity] | None = None) -> None:
-        self._quantity, self._shape = quantity, Shape(quantity, atomic)
+    def __init__(self, quantity: Quantity, label: str, workloads: Workloads | None = None) -> None:
+        self._quantity, self._decomposition = quantity, Decomposition(quantity, workloads)
         self.label = label
         """What it is the distribution of, in words."""
 
@@ -59,7 +61,10 @@ class Univariate:
         return f"<distribution of the {self.label}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._quantity, self.label, self._shape.atomic)
+        return type(self), (self._quantity, self.label, self._decomposition.workloads)
+
+    def _options(self, accuracy: Accuracy) -> Options:
+        return checked(accuracy, is_dense=self._quantity.schedule.is_dense)
 
     def _within(
         self, x: Numbers, options: Options, below: float, above: float, compute: Callable[[Numbers], Outcome]
@@ -71,74 +76,93 @@ class Univariate:
             return compute(x)
         outcome = known(np.where(at < low, below, np.where(at >= high, above, np.nan)), options)
         if inside.any():
-            outcome.put(inside, compute(x[inside]))
+            outcome[inside] = compute(x[inside])
         return outcome
 
-    def _cdf(self, x: Numbers, options: Options) -> Outcome:
-        def compute(x: Numbers) -> Outcome:
-            tail = self._shape.tail(x, options, relative=False).outcome
-            tail.value, tail.error = 1 - tail.value, tail.error + epsilon(options.context) / 2
-            rejudge(tail, options.tol)
-            return clipped(tail, 1, options)
-
-        return self._within(x, options, 0.0, 1.0, compute)
-
-    def _sf(self, x: Numbers, options: Options) -> Outcome:
-        def compute(x: Numbers) -> Outcome:
-            found = self._shape.tail(x, options, relative=True).rescaled(0, options.context)
-            found.status[(found.error == 0) & (options.context is None)] = Status.CONVERGED  # below all doubles
-            return clipped(found, 1, options)
-
-        return self._within(x, options, 1.0, 0.0, compute)
-
-    def _logsf(self, x: Numbers, options: Options, care: Care = Care.UTMOST) -> Outcome:
-        def compute(x: Numbers) -> Outcome:
-            scaled = self._shape.tail(x, options, relative=True, care=care)
-            found = clipped(scaled.outcome, np.inf, options)
-            share = np.where(found.error == 0, 0, found.error / magnitude(found.value))
-            value = np.minimum(apply("log", found.value, options.context) + scaled.exponent, 0 * scaled.exponent)
-            logarithm = Outcome(value, -np.log1p(-np.fmin(share, 1)), found.status, found.evaluations)
-            # Far out, the logarithm itself cannot hold the digits of the tail.
-            floor = 32 * epsilon(options.context) * np.nan_to_num(magnitude(value), posinf=0)
-            rejudge(logarithm, np.where(found.status == Status.CONVERGED, np.inf, floor))
-            return logarithm
-
-        return self._within(x, options, 0.0, -np.inf, compute)
-
-    def _mass(self, x: Numbers, options: Options) -> Outcome:
-        def compute(x: Numbers) -> Outcome:
-            return clipped(self._shape.density(self._density, x, options), np.inf, options)
-
-        if self._density == "pdf":
-            return self._within(x, options, 0.0, 0.0, compute)
-        outcome = self._within(np.where(x.astype(float) % 1 > 0, 0 * x - 1, x), options, 0.0, 0.0, compute)
-        outcome.settle((x == 0) & (self.support()[1] == 0), 1.0, options.context)
-        return outcome
-
-    def _solved(self, q: Numbers, options: Options, upper: bool, care: Care) -> Outcome:
-        """Quantiles as distances from the start. Where values are costly, cheap ones find the neighbourhood."""
-        shape, context, guess = self._shape, options.context, None
-        if context:
-            guess = self._solved(q.astype(float), checked({}), upper, Care.USUAL)
-        elif care > Care.HASTY and shape.is_rough:
-            guess = self._solved(q, options._replace(tol=max(options.tol, 1e-6)), upper, Care.HASTY)
-        levels = apply("log", q, context) if upper else apply("log1p", -q, context)
-        return quantiles.solve(
-            lambda y, care: self._logsf(y + shape.start, options, care), levels, shape, options, care, guess
+    def _tail(self, x: Numbers, problem: Problem, options: Options, memory: list[Attempt] | None = None) -> Outcome:
+        return self._within(
+            x, options, 1.0, 0.0, lambda inside: self._decomposition.tail(inside, problem, options, memory)
         )
 
-    def _quantile(self, q: Numbers, options: Options, upper: bool) -> Outcome:
-        (low, high), at = self.support(), q.astype(float)
-        outcome = known(np.where(at == upper, low, np.where(at == (not upper), high, np.nan)), options)
-        if (inside := (q > 0) & (q < 1)).any() and low == high:
-            outcome.settle(inside, low, options.context)
-        elif inside.any():
-            found = self._solved(q[inside], options, upper, Care.UTMOST)
-            found.value = np.maximum(found.value + self._shape.start, low + 0 * q[inside])
-            outcome.put(inside, found)
-        return outcome
+    def _cdf(self, x: Numbers, options: Options) -> Judged:
+        problem = self._decomposition.tail_problem(absolute(options.tol), options)
+        outcome = self._tail(x, problem, options)
+        outcome.value = 1 - outcome.value
+        outcome.error = outcome.error + (outcome.error > 0) * (options.arithmetic.epsilon / 2)
+        return Judged.by(problem.tolerance, clipped(outcome, 1, options))
 
-    def _methods(self) -> dict[str, Callable[..., Outcome]]:
+    def _sf(self, x: Numbers, options: Options) -> Judged:
+        problem = self._decomposition.tail_problem(tail_tolerance(options.tol), options)
+        return Judged.by(problem.tolerance, clipped(self._tail(x, problem, options), 1, options))
+
+    def _log_tail(self, x: Numbers, problem: Problem, options: Options, memory: list[Attempt] | None = None) -> Judged:
+        tail = clipped(self._tail(x, problem, options, memory), 1, options)
+        value = options.arithmetic.apply("log", tail.value)
+        if tail.exponent is not None:
+            value = np.minimum(value + tail.exponent, 0 * tail.exponent)
+        error = -np.log1p(-np.fmin(np.where(tail.error == 0, 0, tail.error / tail.size), 1))
+        # Far out, the logarithm itself cannot hold the digits of the tail.
+        rounding = 32 * options.arithmetic.epsilon * np.nan_to_num(magnitude(value), posinf=0)
+        return Judged(
+            Outcome(value, error, tail.cause, tail.evaluations), problem.tolerance.is_met(tail) | (error <= rounding)
+        )
+
+    def _logsf(self, x: Numbers, options: Options) -> Judged:
+        return self._log_tail(x, self._decomposition.tail_problem(tail_tolerance(options.tol), options), options)
+
+    def _mass(self, x: Numbers, options: Options) -> Judged:
+        if self._density == "pmf":
+            if self.support()[1] == 0:
+                return Judged(
+                    known(np.where(np.isnan(x.astype(float)), np.nan, x == 0), options), np.ones(len(x), bool)
+                )
+            x = np.where(x.astype(float) % 1 > 0, 0 * x - 1, x)
+        outcome = self._within(
+            x, options, 0.0, 0.0, lambda inside: self._decomposition.density(self._density, inside, options)
+        )
+        return Judged.by(self._decomposition.tolerance(self._density, options.tol), clipped(outcome, np.inf, options))
+
+    def _atoms(self, up_to: float, options: Options) -> tuple[Floats, Estimate]:
+        with np.errstate(all="ignore"):
+            places, outcome = self._decomposition.atoms(up_to, options)
+            judged = Judged.by(absolute(options.tol * (1 if self._decomposition.structure.step else 2)), outcome)
+        return places, judged.estimate(places.shape, options, self._quantity.schedule.is_dense)
+
+    def _solved(self, q: Numbers, options: Options, upper: bool, is_guess: bool = False) -> Judged:
+        """Quantiles as distances from the start. Cheap values of the tail find their neighbourhood first."""
+        decomposition, arithmetic, guess = self._decomposition, options.arithmetic, None
+        if arithmetic is not DOUBLES:
+            guess = self._solved(q.astype(float), self._options({}), upper).outcome
+        elif options.tol < 1e-4 and not is_guess:
+            guess = self._solved(
+                q, options._replace(tol=max(options.tol * 100, 1e-5), method="euler"), upper, is_guess=True
+            ).outcome
+
+        levels = arithmetic.apply("log", q) if upper else arithmetic.apply("log1p", -q)
+        # Of a tail far below every level, it is enough to know that it is.
+        tolerance = tail_tolerance(options.tol)
+        tolerance = tolerance._replace(floor=float(tolerance.allowed(np.exp(levels.astype(float).min()))))
+        problem, memory = decomposition.tail_problem(tolerance, options), list[Attempt]()
+        if is_guess:
+            problem = quantiles.hasty(problem)
+
+        def log_tail(y: Numbers) -> Judged:
+            return self._log_tail(y + decomposition.start, problem, options, memory)
+
+        step = None if is_guess else decomposition.lattice
+        return quantiles.solve(log_tail, levels, decomposition, step, guess)
+
+    def _quantile(self, q: Numbers, options: Options, upper: bool) -> Judged:
+        (low, high), at = self.support(), q.astype(float)
+        inside, converged = (q > 0) & (q < 1), np.ones(len(q), dtype=bool)
+        outcome = known(np.where((at == upper) | inside, low, np.where(at == (not upper), high, np.nan)), options)
+        if inside.any() and low < high:
+            found, converged[inside] = self._solved(q[inside], options, upper)
+            found.value = np.maximum(found.value + self._decomposition.start, low + 0 * q[inside])
+            outcome[inside] = found
+        return Judged(outcome, converged)
+
+    def _methods(self) -> dict[str, Callable[[Numbers, Options], Judged]]:
         return {
             self._density: self._mass,
             "cdf": self._cdf,
@@ -154,7 +178,7 @@ class Univariate:
         For "moment", `x` holds the orders. Moments are computed in double precision, whatever the options.
         """
         methods = self._methods() | dict.fromkeys(("lst", "mean", "var", "std", "moment"))
-        method, options = choose(quantity, methods), checked(accuracy)
+        method, options = choose(quantity, methods), self._options(accuracy)
         expect_points(quantity, x)
         if quantity == "lst":
             return transform_estimate(self._quantity, np.asarray(x)[..., None], accuracy)
@@ -162,7 +186,7 @@ class Univariate:
             return self._moments(quantity, x)
         given = points(options, x)
         with np.errstate(all="ignore"):
-            return to_estimate(method(given.ravel(), options), given.shape, options)
+            return method(given.ravel(), options).estimate(given.shape, options, self._quantity.schedule.is_dense)
 
     def _plain(self, quantity: str, x: ArrayLike | None, accuracy: Accuracy) -> Any:
         return plain(f"{quantity} of the {self.label}", self.estimate(quantity, x, **accuracy))
@@ -202,7 +226,7 @@ class Univariate:
 
         These are only bounds if a law is custom, or if an environment forbids some changes of state.
         """
-        return self._shape.structure.low, self._shape.structure.high
+        return self._decomposition.structure.low, self._decomposition.structure.high
 
     def decay_rate(self) -> float:
         """The limit of -log P(X > x) / x: 0 for a heavy tail, and inf for one lighter than any exponential."""
@@ -213,7 +237,7 @@ class Univariate:
         return math.inf if self.support()[1] < math.inf else decay.decay_rate(self._quantity)
 
     def _moment(self, order: int, centre: float = 0.0) -> Moment:
-        structure = self._shape.structure
+        structure = self._decomposition.structure
         if order == 0 or (structure.high < math.inf and structure.low == structure.high):
             return Moment((structure.low - centre) ** order, 0.0)
         return moments.moment(self._quantity, _ALONE, order, centre)
@@ -259,7 +283,7 @@ class Univariate:
         limits.check(
             "the number of samples", math.prod(np.atleast_1d(size or 1).tolist()), limits.POINTS, "draw in parts"
         )
-        return sample(self, np.asarray(1 - generator(random_state).random(size)), self._shape.lattice)[()]
+        return sample(self, np.asarray(1 - generator(random_state).random(size)), self._decomposition.lattice)[()]
 
     def plot(self, quantity: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw the density with its atoms, or "sf" or "cdf", on Matplotlib axes, and return them."""

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import epsilon, magnitude, numbers, reals, roots_of_unity
+from inversion.arithmetic import Arithmetic, Numbers, arithmetic_of, magnitude, roots_of_unity
 from lst_polling.engine.linear import chain
 from lst_polling.engine.recursion import Walk, either, rounded
 from lst_polling.engine.request import Products, Request, rounding_growth
 from lst_polling.engine.schedule import SATURATED, Move, Schedule, Switchover
 from lst_polling.engine.truncation import MEMORY, SAFETY, Closure, remainder_weights
-from lst_polling.model.elementary import Numbers, context_of, expm1, log1p
+from lst_polling.model.bernstein import Bernstein, Evaluator
+from lst_polling.model.elementary import expm1, log1p
 from lst_polling.model.laws import Law
 
 
@@ -22,10 +23,13 @@ class ArrayDriver:
     def __init__(self, schedule: Schedule) -> None:
         self.schedule = schedule
 
-    def seconds(self, context: Any) -> float:
+    def evaluator(self, curve: Bernstein) -> Evaluator:
+        return lambda s: curve.evaluator(arithmetic_of(s).context)(s)
+
+    def seconds(self, arithmetic: Arithmetic) -> float:
         values = sum(min(len(curve.atoms()[0]), 3000) for curve in self.schedule.curves if isinstance(curve, Law))
         heavy = sum(curve.decay_rate() == 0 for curve in self.schedule.curves)  # these sum series or quadratures
-        return (len(self.schedule.periods) + values / 8 + 3 * heavy) * (2e-4 if context else 5e-7)
+        return (len(self.schedule.periods) + values / 8 + 3 * heavy) * (2e-4 if arithmetic.context else 5e-7)
 
     def _cycle(self, walk: Walk, start: int, clocks: list[Numbers], q: Numbers, transition: Numbers) -> Any:
         """One cycle of factors. Returns their complements q by state, and the exponent of the constant periods."""
@@ -45,9 +49,9 @@ class ArrayDriver:
 
     def _product(self, request: Request, start: int, timed: int, closure: Closure, stop: NDArray[np.bool_]) -> Any:
         walk, nodes = Walk.of(self.schedule, request), len(request.clock)
-        context, zero, exponent = walk.context, walk.zero, walk.exponent(self.schedule.periods[start - 1])
-        transition, stationary = chain(self.schedule.transition, context)
-        weights, least = remainder_weights(reals(closure.gains, context)), epsilon(context) / 256
+        arithmetic, zero, exponent = walk.arithmetic, walk.zero, walk.exponent(self.schedule.periods[start - 1])
+        transition, stationary = chain(self.schedule.transition, arithmetic.context)
+        weights, least = remainder_weights(arithmetic.reals(closure.gains)), arithmetic.epsilon / 256
         q, total, estimate, changes = np.array([zero] * len(stationary)), zero, zero, list[Numbers]()
         log, truncation, rounding, cycles, moved = zero, *np.zeros((4, nodes))
         going, vanished = np.ones(nodes, dtype=bool), np.zeros(nodes, dtype=bool)
@@ -90,8 +94,8 @@ class ArrayDriver:
 
     def derivatives(self, request: Request, closure: Closure, stop: NDArray[np.bool_], unit: float) -> Products:
         """Cauchy's formula on a circle around the clock; a forward difference where a heavy tail forbids that."""
-        context = context_of(request.u)
-        eps, centre = epsilon(context), self.products(request, closure, stop)
+        arithmetic = arithmetic_of(request.u)
+        eps, centre = arithmetic.epsilon, self.products(request, closure, stop)
 
         def quotients(offsets: Numbers) -> Numbers:
             moved = (self.products(request._replace(clock=request.clock + z * unit), closure, stop) for z in offsets)
@@ -99,11 +103,11 @@ class ArrayDriver:
                 return np.array([expm1(at.log - centre.log) / z for at, z in zip(moved, offsets, strict=True)])
 
         noise = eps * centre.rounding + centre.truncation
-        near, far = quotients(numbers([eps**0.5, 64 * eps**0.5], context))
+        near, far = quotients(arithmetic.numbers([eps**0.5, 64 * eps**0.5]))
         best, error = near, np.nan_to_num(magnitude(far - near) + noise / eps**0.5, nan=np.inf)
-        points = 8 if context else 16
+        points = 8 if arithmetic.context else 16
         for radius in eps ** (1 / points) * 8.0 ** -np.arange(3):
-            around = quotients(radius * roots_of_unity(points, context))
+            around = quotients(radius * roots_of_unity(points, arithmetic))
             value = around.sum(axis=0) / points
             half = magnitude(value - around[::2].sum(axis=0) * 2 / points)
             aliasing = half * np.minimum(1, 30 * half / np.maximum(magnitude(value), 1e-300))

@@ -16,7 +16,6 @@ from lst_polling.engine.schedule import (
     Source,
     Stretch,
     Switchover,
-    is_discrete,
 )
 from lst_polling.markov import stationary_distribution
 from lst_polling.model.bernstein import Bernstein
@@ -63,7 +62,7 @@ def processes(model: PollingModel) -> list[tuple[Process, int | None]]:
 
 def _marked(source: Source, arriving: dict[tuple[str, int], int]) -> list[Source]:
     """For an argument of 1 at the count slots, these give weight 0 to every path with a jump that is not discrete."""
-    fed = [(curve, ("count", slot)) for curve, reads in source.parts for slot, _ in reads if not is_discrete(curve)]
+    fed = [(curve, ("count", slot)) for curve, reads in source.parts for slot, _ in reads if not curve.is_discrete()]
     markers = [Part(IDENTITY, ((arriving[key], min(f.at_infinity(), INFINITY)),)) for f, key in fed if key in arriving]
     if any(marker.reads[0][1] == INFINITY for marker in markers):  # infinitely many jumps: no time without one
         return [source, Source(1.0, (markers[0],))]

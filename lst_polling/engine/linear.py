@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import Numbers, reals
+from inversion.arithmetic import DOUBLES, MultiplePrecision, Numbers
 from lst_polling.markov import stationary_distribution
+
+
+def reals(values: Any, context: Any) -> Numbers:
+    return (MultiplePrecision(context) if context else DOUBLES).reals(values)
 
 
 def solve(matrix: Numbers, right: Numbers, context: Any) -> Numbers:

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from inversion.arithmetic import Portable
+from inversion.arithmetic import MultiplePrecision, Portable, arithmetic_of
 from lst_polling.engine.request import Products, Request
-from lst_polling.model.elementary import context_of
 
 Run = Callable[[Request], Products]
 
@@ -17,9 +16,13 @@ GRAIN = 64
 """A task is a whole number of these nodes, so that no node's neighbours in a pack depend on the number of workers."""
 
 
+def _is_multiple(request: Request) -> bool:
+    return isinstance(arithmetic_of(request.u), MultiplePrecision)
+
+
 def shared(run: Run, request: Request, n_jobs: int | None, compiled: bool) -> Products:
     """`run(request)`, in parts."""
-    precise, nodes = context_of(request.u) is not None, len(request.clock)
+    precise, nodes = _is_multiple(request), len(request.clock)
     # Doubles on the array driver stay together: its root finder treats all nodes alike, and users' callables
     # need not survive pickling.
     workers = _workers(n_jobs) if compiled or precise else 1
@@ -45,10 +48,10 @@ def _workers(n_jobs: int | None) -> int:
 def _in_parallel(run: Run, tasks: list[Request], n_jobs: int | None) -> list[Products]:
     from joblib import Parallel, delayed
 
-    if (context := context_of(tasks[0].u)) is None:
+    if not _is_multiple(tasks[0]):
         return list(Parallel(n_jobs, prefer="threads")(delayed(run)(task) for task in tasks))
     sent = Parallel(n_jobs)(delayed(_portably)(run, Portable(task)) for task in tasks)
-    return [result.unpack(context) for result in sent]
+    return [result.unpack(arithmetic_of(tasks[0].u).context) for result in sent]
 
 
 def _portably(run: Run, request: Portable) -> Portable:

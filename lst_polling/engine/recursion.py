@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from inversion.arithmetic import epsilon, numbers
+from inversion.arithmetic import Numbers, arithmetic_of
 from lst_polling.engine.request import Request
 from lst_polling.engine.roots import drained, root_guess
 from lst_polling.engine.schedule import (
@@ -18,7 +18,7 @@ from lst_polling.engine.schedule import (
     Switchover,
 )
 from lst_polling.model.bernstein import Bernstein, Evaluator
-from lst_polling.model.elementary import Numbers, context_of, exp, expm1
+from lst_polling.model.elementary import exp, expm1
 
 
 def either(a: Numbers, b: Numbers) -> Numbers:
@@ -38,7 +38,7 @@ def guarded(curve: Bernstein, evaluate: Evaluator, s: Numbers, strict: bool) -> 
     undefined = np.isnan(near) | (strict & (near.real + 1e-13 * abs(near.imag) < -curve.decay_rate()))
     if not (infinite | undefined).any():
         return evaluate(s)
-    zero = numbers(np.zeros(near.shape), context_of(s))
+    zero = arithmetic_of(s).numbers(np.zeros(near.shape))
     value, slope = evaluate(np.where(infinite | undefined, zero, s))
     value = np.where(infinite, zero + min(curve.at_infinity(), INFINITY), value)
     return np.where(undefined, zero + np.nan, value), np.where(infinite, zero, slope)
@@ -49,9 +49,9 @@ class Walk:
 
     def __init__(self, schedule: Schedule, u: list[Numbers], strict: bool) -> None:
         self.schedule, self.u, self.strict = schedule, u, strict
-        self.context = context_of(u[0])
-        self.number = self.context.mpf if self.context else float
-        self.zero = numbers(np.zeros(len(u[0])), self.context)
+        self.arithmetic = arithmetic_of(u[0])
+        self.number = self.arithmetic.number
+        self.zero = self.arithmetic.numbers(np.zeros(len(u[0])))
         self.evaluators: dict[int, Evaluator] = {}
         self.terms = [self.term(index)[0] for index in range(len(schedule.sources))]
         # The terms that always flow are summed in a binary tree. A running sum would have to subtract,
@@ -63,7 +63,7 @@ class Walk:
 
     @classmethod
     def of(cls, schedule: Schedule, request: Request) -> "Walk":
-        zero = numbers(np.zeros(len(request.clock)), context_of(request.u))
+        zero = arithmetic_of(request.u).numbers(np.zeros(len(request.clock)))
         return cls(schedule, [request.u[row] if row >= 0 else zero for row in request.rows], request.strict)
 
     def sum(self, terms: Iterable[Numbers]) -> Numbers:
@@ -71,7 +71,7 @@ class Walk:
 
     def curve(self, curve: Bernstein, s: Numbers) -> tuple[Numbers, Numbers]:
         if id(curve) not in self.evaluators:
-            self.evaluators[id(curve)] = curve.evaluator(self.context)
+            self.evaluators[id(curve)] = curve.evaluator(self.arithmetic.context)
         return guarded(curve, self.evaluators[id(curve)], s, self.strict)
 
     def term(self, index: int, slot: int = -1) -> tuple[Numbers, Numbers]:
@@ -159,7 +159,7 @@ class Visit:
         guess = np.where(
             walk.strict & (start.real < 0), start / (speed - load), root_guess(start, speed, variance, load, size)
         )
-        theta, was_lost = numbers(guess, walk.context), np.zeros(len(guess), dtype=bool)
+        theta, was_lost = walk.arithmetic.numbers(guess), np.zeros(len(guess), dtype=bool)
         for _ in range(100):
             own, slope = self.own(theta)
             excess, pull = self.rest + own - theta * self.number(speed), self.number(speed)
@@ -169,11 +169,11 @@ class Visit:
             change = abs(rounded(step))
             lost = walk.strict & ~(abs(rounded(slope)) + 0 * change < rounded(pull).real)
             # Newton's method squares the error, so a step this small leaves none.
-            done = done | (settled := ~lost & (change <= epsilon(walk.context) ** 0.5 / 5 * abs(rounded(theta))))
+            done = done | (settled := ~lost & (change <= walk.arithmetic.epsilon**0.5 / 5 * abs(rounded(theta))))
             theta = np.where(infinite, theta, theta + step)
             if lost.any():
                 theta = np.where(lost, drained(self.rest + held, speed, variance), theta)
             if np.all(infinite | settled | (lost & was_lost)):
                 break
             held, was_lost = np.where(lost, held, own), lost
-        return np.where(done & ~infinite, theta, numbers(np.where(infinite, INFINITY, np.nan), walk.context))
+        return np.where(done & ~infinite, theta, walk.arithmetic.numbers(np.where(infinite, INFINITY, np.nan)))

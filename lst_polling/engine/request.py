@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.arithmetic import Arithmetic, Numbers
 from lst_polling.engine.truncation import Closure
-from lst_polling.model.elementary import Numbers
+from lst_polling.model.bernstein import Bernstein, Evaluator
 
 
 class Request(NamedTuple):
@@ -43,8 +44,11 @@ class Products(NamedTuple):
 
 
 class Driver(Protocol):
-    def seconds(self, context: Any) -> float:
+    def seconds(self, arithmetic: Arithmetic) -> float:
         """Roughly what one cycle takes for one node."""
+
+    def evaluator(self, curve: Bernstein) -> Evaluator:
+        """The formula of one law or process, for a flat array of arguments."""
 
     def products(self, request: Request, closure: Closure, stop: NDArray[np.bool_]) -> Products:
         """The products; it returns early, with nothing of use, once another thread sets `stop[0]`."""

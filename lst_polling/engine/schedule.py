@@ -13,7 +13,6 @@ import numpy as np
 from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.model.disciplines import Discipline
 from lst_polling.model.inputs import Fluid
-from lst_polling.model.laws import Law
 
 
 class Identity(Fluid):
@@ -134,6 +133,14 @@ class Schedule:
     def homes(self, slot: int) -> list[int]:
         return [index for index in self.readers[slot] if self.sources[index].home >= 0]
 
+    def job_laws(self, queue: int, number: Number = float) -> list[tuple[Any, Bernstein]]:
+        """The laws of the jobs that arrive at a queue, each with its share of the arrivals."""
+        slot = self.holds["work", queue][-1]
+        sources = (self.sources[index] for index in self.readers[slot])
+        laws = [(source.rate, part.curve) for source in sources for part in source.parts if part.reads[0][0] == slot]
+        total = sum(number(rate) for rate, _ in laws)
+        return [(rate / total, law) for rate, law in laws]
+
     def partition(self, period: Service | Move) -> tuple[list[int], tuple[int, ...]]:
         """The sources that flow into a period's slot, and the extras that flow elsewhere."""
         own = [] if isinstance(period, Move) and period.duration else self.homes(period.slot)
@@ -165,6 +172,16 @@ class Schedule:
         return [curve for curve in self.curves if curve.is_binned()]
 
     @cached_property
+    def is_dense(self) -> bool:
+        """Whether some law has many values that lie on no coarse lattice."""
+        return any(curve.is_dense() for curve in self.curves)
+
+    @cached_property
+    def narrow(self) -> list[Bernstein]:
+        """The laws and processes whose spectrum may revive."""
+        return [curve for curve in self.curves if curve.may_revive()]
+
+    @cached_property
     def awkward(self) -> list[Bernstein]:
         """The laws and processes that are binned, or not known to have a light tail."""
         found = self.binned + [curve for curve in self.curves if not curve.decay_rate() > 0]
@@ -179,10 +196,6 @@ class Schedule:
         always = set.intersection(*map(set, timed)) if timed else set()
         hidden = {slot for k in set().union(*served) - always for slot in self.sources[k].slots()}
         return len(hidden)
-
-
-def is_discrete(curve: Bernstein) -> bool:
-    return isinstance(curve, Law) and len(chances := curve.atoms()[1]) > 0 and chances.sum() > 1 - 1e-9
 
 
 def takes_time(period: Switchover) -> bool:

@@ -50,6 +50,11 @@ def plan(perron: float, tolerance: float, latency: int) -> Closure:
     return Closure(stride, gains, tolerance, first, last, stride * (first + len(powers) + 2))
 
 
+def fixed(cycles: int) -> Closure:
+    """The plain product over this many cycles, with no extrapolation."""
+    return Closure(cycles, np.empty(0), math.inf, 1, 1, cycles)
+
+
 def remainder_weights(gains: NDArray[Any]) -> NDArray[Any]:
     """The weights of the latest changes of the logarithm, newest first, whose sum is the extrapolated remainder."""
     polynomial = 1 + 0 * gains[:1]

@@ -33,7 +33,7 @@ class Bernstein(Schema):
     def parameters(self, number: Number = float) -> Sequence[Any]:
         """The real numbers that `formula` reads, worked out in the arithmetic of `number`.
 
-        A class with its own `evaluator` for mpmath numbers may give doubles only.
+        A class with its own `evaluator` for mpmath numbers need not go beyond extended precision.
         """
         raise NotImplementedError
 
@@ -64,6 +64,18 @@ class Bernstein(Schema):
     def at_infinity(self) -> float:
         """The limit of f along the positive axis."""
         return math.inf
+
+    def may_revive(self) -> bool:
+        """Whether f may come back towards 0 along the imaginary axis, as it does if sizes are nearly equal."""
+        return False
+
+    def is_discrete(self) -> bool:
+        """Whether it is a law that has nothing but atoms."""
+        return False
+
+    def is_dense(self) -> bool:
+        """Whether it is a law with many values that lie on no coarse lattice."""
+        return False
 
     def is_binned(self) -> bool:
         """Whether the formula only approximates it, by putting its values in bins."""

@@ -87,6 +87,9 @@ class _Custom(Bernstein):
     def evaluator(self, context: Any = None) -> Evaluator:
         return self._curve if context is None else self._curve.evaluator(context)
 
+    def may_revive(self) -> bool:
+        return True
+
     def oscillates(self) -> bool:
         """Whether it keeps swinging far up the imaginary axis, as atoms above zero make it do."""
         with np.errstate(all="ignore"):

@@ -11,14 +11,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import epsilon, magnitude, numbers
-from inversion.problem import Floats
+from inversion.arithmetic import DOUBLES, Floats, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.recursion import Visit, Walk, guarded
+from lst_polling.engine.recursion import Visit, Walk
 from lst_polling.engine.request import Products
 from lst_polling.engine.schedule import INFINITY, SATURATED, Move, Service
 from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
-from lst_polling.model.elementary import Numbers, context_of, exp, real
+from lst_polling.model.elementary import Numbers, exp, real
 from lst_polling.quantities.quadrature import gauss, integrate
 from lst_polling.quantities.quantity import Instant, Powers, Quantity, Ramp, Values
 
@@ -37,6 +36,20 @@ class Span(NamedTuple):
 class _Area(NamedTuple):
     value: Numbers
     error: Floats
+
+
+class Share(NamedTuple):
+    """What a span adds to the transform. Both the area and the difference are divided by the mean cycle."""
+
+    span: Span
+    row: int
+    """The coordinate that is served in it, or -1."""
+    area: _Area
+    difference: _Area
+    """The transform before the span less that after it."""
+    divisor: Numbers
+    exponent: Numbers
+    """phi."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,16 +102,9 @@ class Average(Quantity):
 
     def _service(self, queue: int, s: Numbers) -> tuple[Numbers, Any]:
         """1 - the LST of the size of a customer at a queue, and its mean."""
-        schedule, slot, context = self.schedule, self.schedule.holds["work", queue][-1], context_of(s)
-        sources = (schedule.sources[index] for index in schedule.readers[slot])
-        laws = [(source.rate, part.curve) for source in sources for part in source.parts if part.reads[0][0] == slot]
-        if not laws:
-            return 0 * s, 0.0
-        total = sum((context.mpf if context else float)(rate) for rate, _ in laws)
-        complement = sum(
-            (rate / total * guarded(law, law.evaluator(context), s, strict=True)[0] for rate, law in laws), 0 * s
-        )
-        return complement, sum(rate / total * law.moment(1, context.mpf if context else float) for rate, law in laws)
+        laws, number = self.schedule.job_laws(queue, arithmetic_of(s).number), arithmetic_of(s).number
+        complement = sum((self.engine.evaluate(law, s) * share for share, law in laws), 0 * s)
+        return complement, sum(share * law.moment(1, number) for share, law in laws)
 
     def _exponent(self, span: Span, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
         """What a span's difference is divided by, and the rounding error of that in units of epsilon."""
@@ -124,7 +130,7 @@ class Average(Quantity):
         request = self.request(self.arguments(s), effort, [span.stop % count])._replace(timed=timed, clock=clock)
         powers = self.powers(self.engine.products(request, effort), s, centre, offset)
         slope = self.engine.products(request, effort, derivative=True)
-        error = (slope.truncation + epsilon(context_of(s)) * slope.rounding) * magnitude(powers.value)
+        error = (slope.truncation + arithmetic_of(s).epsilon * slope.rounding) * magnitude(powers.value)
         error = np.where(powers.value == 0, 0, error + magnitude(slope.log) * powers.error)
         return _Area((-slope.log * powers.value)[0] / self.engine.unit, error[0] / self.engine.unit)
 
@@ -162,21 +168,26 @@ class Average(Quantity):
             powers = self.powers(products, s[:, nodes], centre, np.broadcast_to(offset, len(phi))[nodes])
             return powers.value.reshape(len(times), -1), powers.error.reshape(len(times), -1)
 
-        return _Area(*integrate(integrand, glue.duration, context_of(s), roughly=bool(np.ndim(offset))))
+        return _Area(*integrate(integrand, glue.duration, arithmetic_of(s), roughly=bool(np.ndim(offset))))
 
-    def _area(self, span: Span, s: Numbers, products: Products, powers: Powers, effort: Effort, centre: Any) -> Any:
-        """The area over a span, its exponent, and phi."""
+    def _area(
+        self, span: Span, s: Numbers, products: Products, powers: Powers, effort: Effort, centre: Any
+    ) -> tuple[_Area, _Area, Numbers, Numbers]:
+        """The area over a span, the difference of the transforms at its ends, what that is divided by, and phi."""
         before, after = (bisect_left(self._epochs, position % len(self.schedule.periods)) for position in span[:2])
-        u, phi, context = self.arguments(s), products.exponent[after], context_of(s)
+        u, phi, arithmetic = self.arguments(s), products.exponent[after], arithmetic_of(s)
+        difference = _Area(*powers.difference(before, after))
         if isinstance(span.period, Move) and self.rows[span.period.slot] != self._row(span.queue):
-            return self._glued(span, s, phi, effort, centre, powers.offset), phi, phi
+            return self._glued(span, s, phi, effort, centre, powers.offset), difference, phi, phi
         exponent, spread = self._exponent(span, u, phi)
-        difference, size = _Area(*powers.difference(before, after)), magnitude(exponent)
+        size = magnitude(exponent)
         value = difference.value / np.where(size == 0, 1, exponent)
-        error = np.where(size == 0, np.inf, (difference.error + epsilon(context) * spread * magnitude(value)) / size)
+        error = np.where(size == 0, np.inf, (difference.error + arithmetic.epsilon * spread * magnitude(value)) / size)
 
         parts = np.minimum(magnitude(powers.complement[after]), magnitude(powers.value[after]))
-        doubtful = size <= (0 if context else _NEARLY_ZERO * self.engine.unit * parts / magnitude(powers.value[after]))
+        doubtful = size <= (
+            0 if arithmetic is not DOUBLES else _NEARLY_ZERO * self.engine.unit * parts / magnitude(powers.value[after])
+        )
         doubtful |= size == 0
         if self.kind == "count" and isinstance(span.period, Service):  # a clock has no say in departures
             doubtful &= u[self._row(span.queue)] == 0
@@ -188,7 +199,7 @@ class Average(Quantity):
             better = agrees & (limit.error < error[doubtful])
             value[doubtful] = np.where(better | (size[doubtful] == 0), limit.value, value[doubtful])
             error[doubtful] = np.where(better, limit.error, error[doubtful])
-        return _Area(value, error), exponent, phi
+        return _Area(value, error), difference, exponent, phi
 
     def _beyond_pole(self, span: Span, s: Numbers, exponent: Numbers, area: _Area) -> Any:
         """Where the exhaustive part of a visit has an infinite area, though the sign of `area` does not show it.
@@ -208,26 +219,34 @@ class Average(Quantity):
         return beyond if beyond.any() and self._mean_length(span) > 0 else False
 
     def _mean_length(self, span: Span) -> float:
-        zero = numbers(np.zeros((self.dimension, 1)), None)
+        zero = np.zeros((self.dimension, 1), dtype=complex)
         return float(self._timed(span, zero, zero[0], Effort(), 0.0, 0.0).value[0].real)
 
     @np.errstate(all="ignore")
-    def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
-        context, probing = context_of(s), offset is None
+    def spans_at(
+        self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0
+    ) -> tuple[tuple[Products, Powers], list[Share]]:
+        """The products at the ends of the spans, and what each span adds to the transform."""
         products = self.engine.products(self.request(self.arguments(s), effort, self.epochs()), effort)
-        powers = self.powers(products, s, centre, offset)
-        cycle, value, error, ramps = self.engine.cycle(context), 0 * s[0], np.zeros(s.shape[1]), []
-        exists = (products.truncation < 1e-6).all(axis=0)
+        powers, cycle, shares = self.powers(products, s, centre, offset), self.engine.cycle(arithmetic_of(s)), []
         for span in self.spans if self.with_visits else [span for span in self.spans if not span.period]:
-            area, exponent, phi = self._area(span, s, products, powers, effort, centre)
-            area = _Area(area.value / cycle, area.error / float(cycle))
+            area, difference, divisor, phi = self._area(span, s, products, powers, effort, centre)
+            area, difference = (_Area(value / cycle, error / float(cycle)) for value, error in (area, difference))
+            shares.append(Share(span, self._row(span.queue) if span.period else -1, area, difference, divisor, phi))
+        return (products, powers), shares
+
+    @np.errstate(all="ignore")
+    def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
+        (products, powers), shares = self.spans_at(s, effort, centre, offset)
+        value, error, ramps = 0 * s[0], np.zeros(s.shape[1]), []
+        exists = (products.truncation < 1e-6).all(axis=0)
+        for span, row, area, _, divisor, phi in shares:
             value, error = value + area.value, error + area.error
             if isinstance(span.period, Service) and self.kind == "work":
-                pole = np.where(real(phi) > SATURATED, 0 * phi, phi / span.period.speed)
-                ramps.append(Ramp(self._row(span.queue), *area, pole))
-            if probing:
+                ramps.append(Ramp(row, *area, np.where(real(phi) > SATURATED, 0 * phi, phi / span.period.speed)))
+            if offset is None:
                 exists &= real(area.value) >= -area.error
-                exists &= np.logical_not(self._beyond_pole(span, s, exponent, area))
+                exists &= np.logical_not(self._beyond_pole(span, s, divisor, area))
         return powers.averaged(s, value, error, products.cycles.max(axis=0), tuple(ramps), exists)
 
     def shares(self) -> Floats:

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inversion import Estimate
-from inversion.arithmetic import EPSILON
-from inversion.problem import Floats
+from inversion.arithmetic import EPSILON, Floats
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
 from lst_polling.model.bernstein import Bernstein

@@ -1,7 +1,7 @@
 """The quantities that can be asked of a model, and the conditions under which their formulas hold."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from lst_polling.model.inputs import CompoundPoisson, Process
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.quantities.average import Average
+from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.quantity import Instant, Quantity
 from lst_polling.quantities.stability import Flows, Stability
 from lst_polling.quantities.waits import Wait, Window
@@ -145,6 +146,19 @@ class PollingObservables(Observables):
             self._refuse("the queue length", queue, why)
         return self.content(self._counting, "count", [[("count", queue)] for queue in queues], epoch)
 
+    def jobs(self, queues: Sequence[int], at: str) -> Jobs | None:
+        """None unless the work in each of these queues is a number of jobs whose sizes are independent."""
+        if any(
+            self._without_customers(queue) or self._dependent_sizes(queue) or not self._inputs[queue]
+            for queue in queues
+        ):
+            return None
+        engine, coordinates = (
+            self._engine(polling_schedule(self.model, queues)),
+            [[("count", queue)] for queue in queues],
+        )
+        return Jobs(self.content(engine, "count", coordinates, parse_epoch(self.model, at)), tuple(queues))
+
     def waiting_time(self, queue: int) -> Quantity:
         inputs, why = self._inputs[queue], self._without_customers(queue)
         if not (why or inputs):
@@ -186,6 +200,26 @@ class PollingObservables(Observables):
         return Stability(
             self.flows.load(), rates, float(roots[0]), means, float(roots[1]), float(self.cycle), self.visits
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Workloads:
+    """The work in some queues at one epoch, and the ways to split it up by its jobs."""
+
+    observables: PollingObservables
+    queues: Sequence[int]
+    at: str
+
+    @property
+    def dimension(self) -> int:
+        return len(self.queues)
+
+    def marked(self) -> Quantity:
+        return self.observables.atomic_workload(self.queues, self.at)
+
+    @cached_property
+    def jobs(self) -> Jobs | None:
+        return self.observables.jobs(self.queues, self.at)
 
 
 def _is_plain(process: Process) -> bool:

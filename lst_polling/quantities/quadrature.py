@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from inversion.arithmetic import epsilon, magnitude, reals
-from inversion.problem import Floats
+from inversion.arithmetic import Arithmetic, Floats, magnitude
 from lst_polling.model.elementary import Numbers, exp
 
 
@@ -18,19 +17,19 @@ def gauss(count: int) -> tuple[Floats, Floats]:
 
 
 def integrate(
-    f: Callable[[Numbers], tuple[Numbers, Floats]], length: float, context: Any, roughly: bool
+    f: Callable[[Numbers], tuple[Numbers, Floats]], length: float, arithmetic: Arithmetic, roughly: bool
 ) -> tuple[Numbers, Floats]:
     """The integral from 0 to `length`, and its error, by the tanh-sinh rule, which copes with layers at both ends.
 
     `f` maps times to values and errors, each of shape (times, n).
     """
-    reach = math.asinh((3 - math.log(epsilon(context))) / 3)
+    reach = math.asinh((3 - math.log(arithmetic.epsilon)) / 3)
     total: Any = 0
     noise: Any = 0
     for level in range(2, 4 if roughly else 10):
         step = 2.0**-level
         k = np.arange(-int(reach / step), int(reach / step) + 1)
-        growth = exp(reals((k if level == 2 else k[k % 2 == 1]) * step, context))
+        growth = exp(arithmetic.reals((k if level == 2 else k[k % 2 == 1]) * step))
         odds = exp(1.5 * (growth - 1 / growth))
         weights = length * step * 1.5 * (growth + 1 / growth) * odds / (1 + odds) ** 2
         values, errors = f(length * odds / (1 + odds))

@@ -7,12 +7,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import epsilon, magnitude, reals
-from inversion.problem import Floats
+from inversion.arithmetic import Arithmetic, Floats, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort, Engine
 from lst_polling.engine.request import Products, Request
 from lst_polling.engine.schedule import Schedule
-from lst_polling.model.elementary import Numbers, context_of, exp, expm1, real
+from lst_polling.model.elementary import Numbers, exp, expm1, real
 
 
 class Ramp(NamedTuple):
@@ -59,7 +58,10 @@ class Powers(NamedTuple):
     def averaged(self, s: Numbers, value: Numbers, error: Floats, *more: Any) -> Values:
         """The values of a transform that is a quotient of differences, and so 0 / 0 at the origin."""
         origin = (s == 0).all(axis=0)
-        value, error = np.where(origin, 0 * s[0] + self.unit, value), error + epsilon(context_of(s)) * magnitude(value)
+        value, error = (
+            np.where(origin, 0 * s[0] + self.unit, value),
+            error + arithmetic_of(s).epsilon * magnitude(value),
+        )
         return Values(value, -value + self.unit, np.where(origin, 0, error), self.offset, *more)
 
 
@@ -98,9 +100,15 @@ class Quantity:
         """The instants whose products make up the transform."""
         raise NotImplementedError
 
-    def seconds(self, context: Any, tolerance: float | None = None) -> float:
+    def seconds(self, arithmetic: Arithmetic) -> float:
         """Roughly what one node takes."""
-        return self.engine.seconds(context, tolerance) * len(self.epochs())
+        return self.engine.seconds(arithmetic) * len(self.epochs())
+
+    def envelopes(self, s: Numbers, effort: Effort) -> Numbers:
+        """For one coordinate: the logarithms of a few products, by row, whose moduli show where its spectrum revives."""
+        epochs = self.epochs()
+        chosen = epochs[:: -(-len(epochs) // 3)]
+        return self.engine.products(self.request(self.arguments(s[None]), effort, chosen), effort).log
 
     def arguments(self, s: Numbers) -> Numbers:
         """What the slots get: s itself for work, and 1 - z = 1 - exp(-s) for a count."""
@@ -110,15 +118,15 @@ class Quantity:
         return Request(u, self.rows, np.array(starts), np.zeros(len(starts), np.int64), 0 * u[0], effort.strict)
 
     def powers(self, products: Products, s: Numbers, centre: Any, offset: Any) -> Powers:
-        log, context = products.log, context_of(s)
+        log, arithmetic = products.log, arithmetic_of(s)
         if np.ndim(centre) or centre:
-            log = log + np.broadcast_to(centre, len(s)) @ s
+            log = log + (s * np.reshape(centre, (-1, 1))).sum(axis=0)
         if offset is None:
             offset = np.maximum(real(log).astype(float).max(axis=0), 0)
-        unit = exp(-reals(offset, context))
+        unit = exp(-arithmetic.reals(offset))
         small, value = np.asarray(abs(log) < 0.5), exp(log - offset)
         complement = np.where(small, -expm1(log * small) * unit, unit - value)
-        size, eps = magnitude(value), epsilon(context)
+        size, eps = magnitude(value), arithmetic.epsilon
         relative = products.truncation + eps * products.rounding + self.engine.noise * products.cycles
         written = eps * (1 + np.abs(offset) / 2) * np.where(small, magnitude(complement), size)
         error = np.where(size == 0, 0, size * relative) + written
@@ -141,9 +149,12 @@ class Instant(Quantity):
             request = request._replace(timed=np.array([self.timed]), clock=s[0])
         return self.engine.products(request, effort)
 
+    def envelopes(self, s: Numbers, effort: Effort) -> Numbers:
+        return self.products(s[None], effort).log
+
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
         products = self.products(s, effort)
         value, complement, error, offset, *_ = self.powers(products, s, centre, offset)
-        error = error + epsilon(context_of(s)) * magnitude(complement) / 2
+        error = error + arithmetic_of(s).epsilon * magnitude(complement) / 2
         return Values(value[0], complement[0], error[0], offset, products.cycles[0], (), products.truncation[0] < 1e-6)

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import reals
+from inversion.arithmetic import Numbers
 from lst_polling import limits
 from lst_polling.engine.builders import jumps, processes
-from lst_polling.engine.linear import chain, solve
+from lst_polling.engine.linear import chain, reals, solve
 from lst_polling.errors import UnstableSystemError
-from lst_polling.model.elementary import Numbers
 from lst_polling.model.systems import PollingModel, RetrialModel
 
 # Parameters that are typed as decimals can miss a load of exactly 1 by a few roundings.

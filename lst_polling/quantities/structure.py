@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.problem import Floats
+from inversion.arithmetic import Floats
+from inversion.methods.lattice import PRECISION
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import Identity, Schedule, Service, Switchover, is_discrete, takes_time
+from lst_polling.engine.schedule import Identity, Schedule, Service, Switchover, takes_time
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.custom import CustomLaw, CustomProcess
 from lst_polling.model.disciplines import Discipline, Exhaustive, Gated, Sequence
@@ -19,7 +20,7 @@ from lst_polling.model.laws import Law
 from lst_polling.model.laws.lattice import lattice_step
 from lst_polling.quantities.average import Average
 from lst_polling.quantities.quantity import Instant, Quantity
-from lst_polling.quantities.waits import Wait
+from lst_polling.quantities.waits import Wait, Window
 
 
 class Jump(NamedTuple):
@@ -31,6 +32,13 @@ class Jump(NamedTuple):
 
 def _is_infinitely_active(curve: Bernstein) -> bool:
     return isinstance(curve, Subordinator) and not curve.drift() and curve.at_infinity() == math.inf
+
+
+def _typical_jump(curve: Bernstein) -> float:
+    first, second = curve.moment(1), curve.moment(2)
+    if isinstance(curve, Law):
+        return math.sqrt(second) if second < math.inf else first
+    return second / first if first and second < math.inf else first / curve.at_infinity()
 
 
 def _keeps_lattice(discipline: Discipline) -> bool:
@@ -178,24 +186,86 @@ class Structure:
         whole = (_keeps_lattice(visit.discipline) and (emptied or not visit.variance) for visit in self.services)
         return not self.drift and all(whole)
 
-    def _step(self, jumps: list[Jump]) -> float | None:
+    def _step(self, jumps: list[Jump], with_delays: bool = False) -> float | None:
         """Of the lattice that holds the atoms and the ends of these laws."""
-        laws = [(curve, scale) for curve, scale in jumps if isinstance(curve, Law)]
-        values = [law.atoms()[0] * scale for law, scale in laws if is_discrete(law)]
-        ends = [
-            end * scale for law, scale in laws if not is_discrete(law) for end in law.support() if 0 < end < math.inf
-        ]
-        if isinstance(self.quantity, Wait) or (self.drift and isinstance(self.quantity, Average)):
-            ends += [period.duration * (self.drift or 1) for period in self._switchovers if period.duration]
-        return lattice_step(np.concatenate([ends, *values])) if ends or values else None
+        corners = [(curve.corners(), scale) for curve, scale in jumps if isinstance(curve, Law)]
+        values = [np.asarray(ends) * scale for ends, scale in corners if ends is not None]
+        if len(values) < len(corners):
+            return None
+        if with_delays:
+            values.append(np.array([period.duration * (self.drift or 1) for period in self._switchovers]))
+        return lattice_step(np.concatenate(values)) if values else None
+
+    def _common_step(self) -> float | None:
+        jumps = self.jumps + self._times
+        if not (all(curve.is_discrete() for curve, _ in jumps) and self.keeps_lattice):
+            return None
+        return self._step(jumps)
 
     @cached_property
     def step(self) -> float | None:
-        """If all its jumps are on a lattice, which starts at `shift`: the step."""
+        """If all its jumps are on a lattice, which starts at `shift`: the step. A wait has `wait_lattice` instead."""
         if self.quantity.kind == "count":
             return 1.0
-        jumps = self.jumps + self._times
-        return self._step(jumps) if all(is_discrete(curve) for curve, _ in jumps) and self.keeps_lattice else None
+        return None if isinstance(self.quantity, Wait) else self._common_step()
+
+    @cached_property
+    def wait_lattice(self) -> tuple[float, list[float | None]] | None:
+        """Of a wait whose own jobs are on a lattice: the step, and for each of its terms where its lattice starts.
+
+        The start is None if the time in which the customers gather is not on the lattice.
+        """
+        wait, schedule = self.quantity, self.quantity.schedule
+        assert isinstance(wait, Wait)
+        own = [Jump(law, 1 / wait.speed) for _, law in schedule.job_laws(wait.queue)]
+        if not all(law.is_discrete() for law, _ in own) or not (step := self._common_step() or self._step(own)):
+            return None
+
+        def start(window: Window) -> float | None:
+            timed = (schedule.periods[(window.start - 1 - k) % len(schedule.periods)] for k in range(window.timed))
+            delay = math.fsum(period.duration for period in timed if isinstance(period, Switchover))
+            rest = (delay - self.shift) % step
+            return rest if PRECISION * delay < rest < step - PRECISION * delay else 0.0
+
+        starts = [start(window) if self._common_step() else None for window in wait.before + wait.after]
+        starts += [0.0] * len(wait.before) * (not wait.after)
+        return (step, starts) if 0.0 in starts else None
+
+    @cached_property
+    def arrival_rate(self) -> float:
+        """The sum of the rates of its input streams; a process counts with its flow over a typical value."""
+        sources = (self.quantity.schedule.sources[k] for k in self.feeders)
+        return sum(
+            rate if isinstance(parts[0].curve, Law) else 10 * self.quantity.engine.unit for rate, parts, _ in sources
+        )
+
+    @cached_property
+    def ramp_rate(self) -> float:
+        """On a lattice: how fast it can vary between the lattice points, which is 0 if it has nothing but atoms."""
+        quantity, sources = self.quantity, self.quantity.schedule.sources
+        if isinstance(quantity, Wait):
+            return 2 * sum(sources[k].rate for k in quantity.schedule.homes(quantity.queue))
+        if not (isinstance(quantity, Average) and quantity.kind == "work" and self.services):
+            return 0.0
+        return 2 * self.arrival_rate / min(visit.speed for visit in self.services)
+
+    @property
+    def is_atomic(self) -> bool:
+        """Whether all its mass is on the points of its lattice."""
+        return bool(self.step) and not self.ramp_rate
+
+    @property
+    def may_revive(self) -> bool:
+        """Whether its spectrum may come back after it has fallen."""
+        return bool(self.quantity.schedule.narrow)
+
+    @cached_property
+    def narrow_sizes(self) -> list[float]:
+        """The root mean squares of the jumps in it whose spectrum may revive; the means, where those are infinite."""
+        if not self.may_revive:
+            return []
+        narrow = ((curve, scale) for curve, scale in self.jumps + self._times if curve.may_revive())
+        return [scale * _typical_jump(curve) for curve, scale in narrow]
 
     @cached_property
     def _is_smoothed(self) -> bool:
@@ -205,7 +275,7 @@ class Structure:
     @cached_property
     def atomic_step(self) -> float | None:
         """If only some jumps of a workload are discrete: the step of their lattice, which carries its atoms."""
-        discrete = [jump for jump in self.jumps if is_discrete(jump.curve)]
+        discrete = [jump for jump in self.jumps if jump.curve.is_discrete()]
         if self.quantity.kind != "work" or len(discrete) in (0, len(self.jumps)) or self._is_smoothed:
             return None
         return self._step(discrete) if self.keeps_lattice else None
@@ -213,7 +283,8 @@ class Structure:
     @cached_property
     def corner_step(self) -> float | None:
         """The step of a lattice from `shift` on which the laws can put jumps and kinks."""
-        return self._step(self.jumps + self._times)
+        delayed = isinstance(self.quantity, Wait) or bool(self.drift and isinstance(self.quantity, Average))
+        return self._step(self.jumps + self._times, with_delays=delayed)
 
     @cached_property
     def has_other_atoms(self) -> bool:
@@ -223,14 +294,18 @@ class Structure:
             return False
         if isinstance(quantity, Instant) and quantity.timed:
             timed = (quantity.schedule.periods[quantity.start - 1 - k] for k in range(quantity.timed))
-            if any(isinstance(p, Switchover) and p.laws and not any(map(is_discrete, p.laws)) for p in timed):
+            if any(
+                isinstance(p, Switchover) and p.laws and not any(law.is_discrete() for law in p.laws) for p in timed
+            ):
                 return False
         elif self._is_smoothed:
             return False
-        # Fluid turns the length of any period into work.
-        return any(
-            map(is_discrete, quantity.schedule.curves if self.drift else (c for c, _ in self.jumps + self._times))
-        )
+        return any(curve.is_discrete() for curve in self._shaping)
+
+    @property
+    def _shaping(self) -> list[Bernstein]:
+        """The laws and processes whose values can show in it. Fluid turns the length of any period into work."""
+        return self.quantity.schedule.curves if self.drift else [curve for curve, _ in self.jumps + self._times]
 
     @property
     def hides_atoms(self) -> bool:
@@ -240,8 +315,7 @@ class Structure:
     @property
     def has_custom_atoms(self) -> bool:
         """Whether a custom law or process in it has atoms, whose places nobody knows."""
-        curves = self.quantity.schedule.curves if self.drift else (curve for curve, _ in self.jumps + self._times)
-        return any(isinstance(curve, CustomLaw | CustomProcess) and curve.oscillates() for curve in curves)
+        return any(isinstance(curve, CustomLaw | CustomProcess) and curve.oscillates() for curve in self._shaping)
 
 
 def with_rows(quantity: Quantity, kept: int) -> Quantity:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inversion.problem import Floats
+from inversion.arithmetic import Floats
 from lst_polling.distributions.drawing import canvas, ranges, tails
 from lst_polling.distributions.drawing.lettering import literal, typeset, unescaped
 from lst_polling.distributions.drawing.masses import Masses, Series, ceiling, masses

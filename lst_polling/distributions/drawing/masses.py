@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion import Estimate
-from inversion.problem import Floats
+from inversion.arithmetic import Floats
 from lst_polling.distributions.drawing import ranges
 from lst_polling.distributions.drawing.ranges import Span
 from lst_polling.distributions.drawing.subjects import Marginal
-from lst_polling.distributions.options import Accuracy, checked
-from lst_polling.distributions.results import to_estimate
+from lst_polling.distributions.options import Accuracy
 
 _POINTS, _BINS = 400, 80
 
@@ -53,18 +52,15 @@ class Masses(NamedTuple):
 def _atoms(distribution: Marginal, span: Span, up_to: float, accuracy: Accuracy) -> Series | None:
     if up_to < max(distribution.support()[0], span.low):
         return None
-    options = checked(accuracy)
-    with np.errstate(all="ignore"):
-        places, outcome = distribution._shape.atoms(up_to, options)
-    atoms = Series(places, to_estimate(outcome, places.shape, options))
-    visible = (places >= span.low) & (atoms.y > np.maximum(outcome.error, 1e-9))
+    atoms = Series(*distribution._atoms(up_to, distribution._options(accuracy)))
+    visible = (atoms.x >= span.low) & (atoms.y > np.maximum(atoms.found.error, 1e-9))
     return atoms.only(visible) if visible.any() else None
 
 
 def _histogram(distribution: Marginal, span: Span, accuracy: Accuracy) -> Masses:
     """For atoms too many to tell apart, which a density would leave out. That at the least value stays one."""
     low = distribution.support()[0]
-    if distribution._shape.lattice and not ranges.is_coarse(distribution, span):
+    if distribution._decomposition.lattice and not ranges.is_coarse(distribution, span):
         edges = ranges.lattice_points(distribution, span, _BINS)
     else:
         edges = np.linspace(span.low, span.high, _BINS + 1)
@@ -79,7 +75,7 @@ def _histogram(distribution: Marginal, span: Span, accuracy: Accuracy) -> Masses
 
 def masses(distribution: Marginal, span: Span, accuracy: Accuracy, x: Floats | None = None) -> Masses:
     """At the points `x`, or at points that suit the distribution."""
-    shape, (low, high) = distribution._shape, distribution.support()
+    shape, (low, high) = distribution._decomposition, distribution.support()
     if distribution._density == "pmf":
         k = ranges.lattice_points(distribution, span, _POINTS) if x is None else x
         pmf = Series(k, distribution.estimate("pmf", k, **accuracy))
@@ -87,8 +83,8 @@ def masses(distribution: Marginal, span: Span, accuracy: Accuracy, x: Floats | N
         return Masses(None, pmf, "P(X = x)") if few else Masses(pmf, None, "P(X = x)", "steps-mid")
     if low == high:
         return Masses(None, _atoms(distribution, span, span.high, accuracy), "P(X = x)")
-    listed = shape.polygon or (ranges.is_coarse(distribution, span) and shape.lattice_points(span.high) < 20_000)
-    if x is None and not shape.polygon and (shape.structure.hides_atoms or (shape.lattice and not listed)):
+    listed = shape.trajectory or (ranges.is_coarse(distribution, span) and shape.lattice_points(span.high) < 20_000)
+    if x is None and not shape.trajectory and (shape.structure.hides_atoms or (shape.lattice and not listed)):
         return _histogram(distribution, span, accuracy)
     atoms = _atoms(distribution, span, span.high if listed else min(low, span.high), accuracy)
     if x is None:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.problem import Floats
+from inversion.arithmetic import Floats
+from inversion.methods.lattice import JUST_BELOW, PRECISION
 from lst_polling.distributions.decay import is_known
 from lst_polling.distributions.drawing.subjects import TOLERANCE, Marginal
-from lst_polling.distributions.lattice import JUST_BELOW, PRECISION
 from lst_polling.errors import ModelError
 
 DISTINCT_STEPS = 200
@@ -46,7 +46,7 @@ def _quantiles(distribution: Marginal, tails: Any) -> Floats:
 
 def body(distribution: Marginal, beyond: float = 0.003) -> Span:
     """All but the share `beyond` of the mass; less where a long tail would squeeze the rest against the axis."""
-    (low, high), step = distribution.support(), distribution._shape.lattice or 0.0
+    (low, high), step = distribution.support(), distribution._decomposition.lattice or 0.0
     if low == high:
         return Span(0.0, 2 * high or 1.0)
     first, lower, upper, last = _quantiles(distribution, [0.999, 0.75, 0.25, beyond])
@@ -57,16 +57,16 @@ def body(distribution: Marginal, beyond: float = 0.003) -> Span:
     span = Span(
         start, high if high < end + (end - start) / 2 else min(max(end + margin * concentrated, start + 3 * step), high)
     )
-    return span if 0 < span.width < math.inf else Span(low, low + 10 * distribution._shape.scale)
+    return span if 0 < span.width < math.inf else Span(low, low + 10 * distribution._decomposition.scale)
 
 
 def is_heavy(distribution: Marginal) -> bool:
     """Whether the tail is heavier than any exponential; for a custom law that does not say, whether it looks so."""
     low, high = distribution.support()
-    if high < math.inf or is_known(distribution._shape.quantity):
-        return high == math.inf and distribution._shape.profile.reach == 0
+    if high < math.inf or is_known(distribution._decomposition.quantity):
+        return high == math.inf and distribution._decomposition.cumulants.reach == 0
     near, middle, far = _quantiles(distribution, [1e-2, 1e-4, 1e-6])
-    return bool(far - middle > 2 * max(middle - near, distribution._shape.lattice or 0) and far > 10 * low)
+    return bool(far - middle > 2 * max(middle - near, distribution._decomposition.lattice or 0) and far > 10 * low)
 
 
 def _extrapolated(distribution: Marginal, level: float) -> float:
@@ -85,7 +85,7 @@ def _extrapolated(distribution: Marginal, level: float) -> float:
 
 def _by_secants(distribution: Marginal, level: float, start: float) -> float:
     """A rough quantile of a light tail. On a fine lattice the exact one takes seconds to find."""
-    x, slope = start, distribution._shape.profile.reach
+    x, slope = start, distribution._decomposition.cumulants.reach
     gap = float(distribution.estimate("logsf", x, tol=TOLERANCE).value) - math.log(level)
     for _ in range(8):
         if not (abs(gap) > 0.5 and slope > 0):
@@ -99,9 +99,9 @@ def _by_secants(distribution: Marginal, level: float, start: float) -> float:
 def tail_span(distribution: Marginal, level: float, logarithmic: bool) -> Span:
     """Up to where the tail has fallen to `level`."""
     (low, high), bulk = distribution.support(), body(distribution)
-    shape, end = distribution._shape, high
+    shape, end = distribution._decomposition, high
     fine = shape.lattice and not is_coarse(distribution, bulk)
-    if high == math.inf and fine and level < 1e-4 and shape.profile.reach:
+    if high == math.inf and fine and level < 1e-4 and shape.cumulants.reach:
         end = _by_secants(distribution, level, bulk.high)
     if not end < math.inf:
         found = distribution.estimate("isf", level, tol=TOLERANCE)
@@ -118,7 +118,7 @@ def tail_span(distribution: Marginal, level: float, logarithmic: bool) -> Span:
 
 def lattice_points(distribution: Marginal, span: Span, most: int) -> Floats:
     """Those of the lattice that cover the span; of a fine one, every so many."""
-    start, step = distribution._shape.start, distribution._shape.lattice
+    start, step = distribution._decomposition.start, distribution._decomposition.lattice
     assert step
     first, last = max(math.floor((span.low - start) / step + 1e-9), 0), math.ceil((span.high - start) / step - 1e-9)
     stride = max(math.ceil((last - first) / most), 1)
@@ -127,25 +127,25 @@ def lattice_points(distribution: Marginal, span: Span, most: int) -> Floats:
 
 def is_coarse(distribution: Marginal, span: Span) -> bool:
     """Whether it has a lattice whose steps can be told apart."""
-    return bool(step := distribution._shape.lattice) and span.width <= DISTINCT_STEPS * (step or 0)
+    return bool(step := distribution._decomposition.lattice) and span.width <= DISTINCT_STEPS * (step or 0)
 
 
 def is_on_lattice(distribution: Marginal) -> bool:
     """Whether all its mass is on its lattice."""
-    shape = distribution._shape
-    return bool(shape.structure.step) and not shape.polygon and not shape.curves[0].has_ramps
+    shape = distribution._decomposition
+    return shape.structure.is_atomic and not shape.trajectory
 
 
 def abscissae(distribution: Marginal, span: Span, count: int, logarithmic: bool = False) -> Floats:
     """Evenly spaced points, and both sides of each jump or kink, so that lines through them are upright there."""
-    shape = distribution._shape
+    shape = distribution._decomposition
     x = (np.geomspace if logarithmic else np.linspace)(span.low, span.high, count)
     if is_on_lattice(distribution) and is_coarse(distribution, span):
         x = lattice_points(distribution, span, DISTINCT_STEPS + 2)
         return np.unique([span.low, *x[(x > span.low) & (x < span.high)], span.high])
     corners = np.array([end for end in distribution.support() if end < math.inf])
-    if shape.polygon:
-        corners = np.append(shape.polygon.starts, shape.polygon.ends)
+    if shape.trajectory:
+        corners = np.append(shape.trajectory.starts, shape.trajectory.ends)
     elif (step := shape.lattice or shape.structure.corner_step) and span.width <= DISTINCT_STEPS * step:
         first = max(math.floor((span.low - shape.start) / step), 0)
         corners = np.append(corners, shape.start + step * (first + np.arange(span.width / step + 2)))

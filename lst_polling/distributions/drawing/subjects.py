@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Protocol, Unpack
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
+from lst_polling.distributions.decomposition import Decomposition
 from lst_polling.distributions.options import Accuracy
-from lst_polling.distributions.shape import Shape
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
 from lst_polling.quantities.quantity import Quantity
@@ -21,7 +21,7 @@ PMF_TOLERANCE = 1e-8
 class Marginal(Protocol):
     label: str
     _density: ClassVar[str]
-    _shape: Shape
+    _decomposition: Decomposition
 
     def estimate(self, quantity: str, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate: ...
     def support(self) -> tuple[float, float]: ...

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion import Estimate
-from inversion.problem import Floats
+from inversion.arithmetic import Floats
 from lst_polling.distributions.drawing import ranges
 from lst_polling.distributions.drawing.ranges import Span
 from lst_polling.distributions.drawing.subjects import Joint, Marginal
@@ -38,10 +38,10 @@ def marginals(joint: Joint) -> list[Marginal]:
 
 def _is_singular(joint: Joint) -> bool:
     """Whether mass off the axes can lie on points or lines, where a density does not show it."""
-    shapes, quantity = [marginal._shape for marginal in marginals(joint)], joint._quantity
+    shapes, quantity = [marginal._decomposition for marginal in marginals(joint)], joint._quantity
     parts = (part for source in quantity.schedule.sources for part in source.parts)
     split = any({0, 1} <= {quantity.rows[slot] for slot, _ in part.reads} for part in parts)
-    rigid = any(shape.lattice or shape.polygon or shape.structure.hides_atoms for shape in shapes)
+    rigid = any(shape.lattice or shape.trajectory or shape.structure.hides_atoms for shape in shapes)
     return split or rigid or all(shape.structure.drift for shape in shapes)
 
 
@@ -91,7 +91,9 @@ def _atoms(joint: Joint, spans: list[Span], accuracy: Accuracy) -> Surface:
 
 
 def _axis(marginal: Marginal, span: Span, quantity: str, rough: bool) -> Floats:
-    if marginal._shape.lattice and marginal._shape.structure.step:  # any other point would be an inversion of its own
+    if (
+        marginal._decomposition.lattice and marginal._decomposition.structure.step
+    ):  # any other point would be an inversion of its own
         few = marginal._density == "pmf" or ranges.is_coarse(marginal, span)
         return ranges.lattice_points(marginal, span, _CELLS if few else _ROUGH_POINTS)
     start, count = max(span.low, 0), _ROUGH_POINTS if rough else _POINTS
@@ -103,7 +105,7 @@ def _axis(marginal: Marginal, span: Span, quantity: str, rough: bool) -> Floats:
 
 def surface(joint: Joint, quantity: str, spans: list[Span], accuracy: Accuracy) -> Surface:
     pairs = list(zip(marginals(joint), spans, strict=True))
-    cells = all(span.width <= _CELLS * (marginal._shape.structure.step or 0) for marginal, span in pairs)
+    cells = all(span.width <= _CELLS * (marginal._decomposition.structure.step or 0) for marginal, span in pairs)
     rough = _is_singular(joint)
     if quantity == "pdf" and cells and all(map(ranges.is_on_lattice, marginals(joint))):
         return _atoms(joint, spans, accuracy)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inversion import Estimate
-from inversion.problem import Floats
+from inversion.arithmetic import Floats
 from lst_polling.distributions.drawing import ranges
 from lst_polling.distributions.drawing.masses import Series
 from lst_polling.distributions.drawing.ranges import Span

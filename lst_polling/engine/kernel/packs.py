@@ -1,75 +1,126 @@
 """Numba types for packs of numbers, so that scalar-looking Python compiles to vector instructions.
 
-`pack` is WIDTH complex numbers, `lanes` as many reals and `mask` as many truth values. Python's operators
-and the functions of `model.elementary` work on them, which is how a law's one formula runs in the kernel.
+A pack is a vector of complex numbers, in doubles or in pairs of doubles. Python's operators and the functions of
+`model.elementary` work on both, which is how the kernel and each law's one formula run in either precision.
 """
 
 import operator
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from lst_polling.engine.kernel import vectors
-from lst_polling.engine.kernel.vectors import BITS, DOUBLES, WIDTH, Complex, Real, shuffle
+from lst_polling.engine.kernel import pairs, vectors
+from lst_polling.engine.kernel.pairs import Pair, Unfused, rounded, widened
+from lst_polling.engine.kernel.vectors import Complex, Real, shuffle
 from lst_polling.model import elementary
+
+WIDTHS = {False: 32, True: 8}
+"""Lanes in a vector of doubles, and of pairs. Several machine vectors let the processor overlap their latencies."""
+
+PACK, SCALAR, LANES, MASK = "pack", "scalar", "lanes", "mask"
+"""Complex numbers; one real pair, such as a law's parameter; real doubles for comparisons; and truth values."""
 
 
 class Vector(types.Type):
-    pass
+    def __init__(self, role: str, extended: bool) -> None:
+        self.role, self.extended, self.width = role, extended, WIDTHS[extended]
+        super().__init__(f"extended_{role}" if extended else role)
+
+    def layout(self) -> ir.Type:
+        doubles = ir.VectorType(ir.DoubleType(), self.width)
+        if self.role == PACK:
+            return ir.LiteralStructType([doubles] * (4 if self.extended else 2))
+        if self.role == SCALAR:
+            return ir.LiteralStructType([ir.DoubleType()] * 2)
+        return doubles if self.role == LANES else ir.VectorType(ir.IntType(1), self.width)
 
 
-pack, lanes, mask = Vector("pack"), Vector("lanes"), Vector("mask")
-_PACK = ir.LiteralStructType([DOUBLES, DOUBLES])
+vector = cache(Vector)
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, {pack: _PACK, lanes: DOUBLES, mask: BITS}[kind])
+        super().__init__(manager, kind, kind.layout())
 
 
-def _wrap(context: Any, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
-    if kind == pack:
-        return Complex(*(Real(builder, builder.extract_value(value, k)) for k in range(2)))
+def wrap(context: Any, builder: ir.IRBuilder, kind: types.Type, value: ir.Value, extended: bool) -> Any:
+    """A value of Numba's as an object with operators that emit instructions."""
+    real = Unfused if extended else Real
+
+    def broadcast(scalar: ir.Value) -> Real:
+        return real.broadcast(builder, scalar, WIDTHS[extended])
+
     if isinstance(kind, types.Complex):
-        return Complex(*(Real.broadcast(builder, builder.extract_value(value, k)) for k in range(2)))
-    if isinstance(kind, Vector):
-        return Real(builder, value) if kind == lanes else value
-    return Real.broadcast(builder, context.cast(builder, value, kind, types.float64))
+        return Complex(*map(broadcast, cgutils.unpack_tuple(builder, value)))
+    if not isinstance(kind, Vector):
+        return broadcast(context.cast(builder, value, kind, types.float64))
+    if kind.role in (LANES, MASK):
+        return real(builder, value) if kind.role == LANES else value
+    parts = cgutils.unpack_tuple(builder, value)
+    if kind.role == SCALAR:
+        return Pair(*map(broadcast, parts))
+    return pairs.assembled(builder, parts) if extended else Complex(*(Real(builder, part) for part in parts))
 
 
-def _unwrap(builder: ir.IRBuilder, value: Any) -> ir.Value:
-    if isinstance(value, Complex):
-        return cgutils.make_anonymous_struct(builder, [value.real.value, value.imag.value])
-    return value.value if isinstance(value, Real) else value
-
-
-def _widest(*kinds: types.Type) -> Vector:
-    return pack if any(kind == pack or isinstance(kind, types.Complex) for kind in kinds) else lanes
+def unwrap(builder: ir.IRBuilder, kind: types.Type, value: Any) -> ir.Value:
+    """The inverse of `wrap`."""
+    if not isinstance(kind, Vector):  # a truth value, which is the same in every lane
+        return builder.extract_element(value, ir.IntType(32)(0)) if isinstance(value.type, ir.VectorType) else value
+    if kind.role in (LANES, MASK):
+        return rounded(value).value if kind.role == LANES else value
+    if kind.role == SCALAR:
+        parts = [builder.extract_element(part.value, ir.IntType(32)(0)) for part in (value.high, value.low)]
+    else:
+        z = _complex(value)
+        parts = pairs.flattened(widened(z)) if kind.extended else [z.real.value, z.imag.value]
+    return cgutils.make_anonymous_struct(builder, parts)
 
 
 def _complex(z: Any) -> Complex:
     return z if isinstance(z, Complex) else Complex(z, z.like(0.0))
 
 
+def _roles(*kinds: types.Type) -> set[str]:
+    return {kind.role if isinstance(kind, Vector) else PACK * isinstance(kind, types.Complex) for kind in kinds}
+
+
+def _widest(*kinds: types.Type) -> str:
+    return next(role for role in (PACK, LANES, SCALAR, MASK) if role in _roles(*kinds)).replace(MASK, LANES)
+
+
+def _truth(*kinds: types.Type) -> str | types.Type:
+    return MASK if LANES in _roles(*kinds) else types.boolean
+
+
 def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any]) -> None:
-    """Make `function` available on vectors; `result` is its type, or gives it from those of the arguments."""
+    """Make `function` available on vectors. `result` is a role or a type, or gives one from the arguments' types."""
+
+    def is_extended(kinds: tuple[types.Type, ...]) -> bool:
+        return any(kind.extended for kind in kinds if isinstance(kind, Vector))
 
     def kind(*kinds: types.Type) -> types.Type | None:
         if any(isinstance(k, Vector) for k in kinds) and all(isinstance(k, Vector | types.Number) for k in kinds):
-            return result if isinstance(result, types.Type) else result(*kinds)
+            found = result if isinstance(result, str | types.Type) else result(*kinds)
+            return vector(found, is_extended(kinds)) if isinstance(found, str) else found
         return None
 
     typers = {1: lambda a: kind(a), 2: lambda a, b: kind(a, b), 3: lambda a, b, c: kind(a, b, c)}
     type_callable(function)(lambda _: typers[arity])
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        operands = [_wrap(context, builder, *operand) for operand in zip(signature.args, values, strict=True)]
-        return _unwrap(builder, emit(builder, *operands))
+        extended = is_extended(signature.args)
+        operands = [wrap(context, builder, *given, extended) for given in zip(signature.args, values, strict=True)]
+        if signature.return_type not in (vector(PACK, True), vector(SCALAR, True)):
+            operands = [rounded(operand) for operand in operands]
+        elif arity == 3:
+            operands[1:] = map(widened, operands[1:])
+        return unwrap(builder, signature.return_type, emit(builder, *operands))
 
     patterns: dict[int, list[Any]] = {
         1: [(Vector,)],
@@ -80,19 +131,29 @@ def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any]) ->
 
 
 def _select(_: ir.IRBuilder, condition: ir.Value, a: Any, b: Any) -> Any:
-    if isinstance(a, Real) and isinstance(b, Real):
-        return a.select(condition, b)
-    a, b = _complex(a), _complex(b)
-    return Complex(a.real.select(condition, b.real), a.imag.select(condition, b.imag))
+    if isinstance(a, Complex) or isinstance(b, Complex):
+        a, b = _complex(a), _complex(b)
+    return a.select(condition, b)
 
 
 def _anywhere(builder: ir.IRBuilder, condition: ir.Value) -> ir.Value:
-    return builder.icmp_unsigned("!=", builder.bitcast(condition, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+    bits = ir.IntType(condition.type.count)
+    return builder.icmp_unsigned("!=", builder.bitcast(condition, bits), bits(0))
 
 
-def _shuffled(builder: ir.IRBuilder, a: Complex, b: Complex, order: list[int]) -> Complex:
-    pairs = (a.real, b.real), (a.imag, b.imag)
-    return Complex(*(Real(builder, shuffle(builder, x.value, y.value, order)) for x, y in pairs))
+def _shuffled(a: Any, b: Any, lane: Callable[[int, int], int]) -> Any:
+    """`lane(k, width)` is the source of lane k, among the lanes of a and then those of b."""
+    if isinstance(a, Real):
+        return a.holding(shuffle(a.builder, a.value, b.value, [lane(k, a.width) for k in range(a.width)]))
+    return type(a)(*(_shuffled(x, y, lane) for x, y in zip(vars(a).values(), vars(b).values(), strict=True)))
+
+
+def _elementary(name: str) -> Callable[..., Complex]:
+    return lambda _, z: getattr(pairs if isinstance(_complex(z).real, Pair) else vectors, name)(_complex(z))
+
+
+def _plainly(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda _, *operands: function(*operands)
 
 
 def norm(z: Any) -> Any:
@@ -107,112 +168,33 @@ def interleave(a: Any, b: Any) -> Any:
     """The even lanes of a and the odd lanes of b."""
 
 
-def _plainly(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda _, *operands: function(*operands)
-
-
-def _of_complex(function: Callable[[Complex], Complex]) -> Callable[..., Any]:
-    return lambda _, z: function(_complex(z))
-
-
 for _name in ("add", "sub", "mul", "truediv"):
     for _function in getattr(operator, _name), getattr(operator, f"i{_name}"):
         _define(_function, 2, _widest, _plainly(getattr(operator, _name)))
 for _name, _relation in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define(getattr(operator, _name), 2, mask, lambda _, a, b, relation=_relation: a.compare(relation, b))
+    _define(getattr(operator, _name), 2, _truth, lambda _, a, b, relation=_relation: a.compare(relation, b))
 for _name in ("exp", "expm1", "log", "log1p", "sqrt"):
-    _define(getattr(elementary, _name), 1, pack, _of_complex(getattr(vectors, _name)))
+    _define(getattr(elementary, _name), 1, PACK, _elementary(_name))
 _define(operator.neg, 1, _widest, lambda _, z: -z)
-_define(abs, 1, lanes, lambda _, z: abs(z))
-_define(operator.and_, 2, mask, ir.IRBuilder.and_)
-_define(operator.or_, 2, mask, ir.IRBuilder.or_)
-_define(operator.invert, 1, mask, lambda builder, condition: builder.xor(condition, ir.Constant(BITS, [1] * WIDTH)))
-_define(elementary.real, 1, lanes, lambda _, z: _complex(z).real)
-_define(elementary.imag, 1, lanes, lambda _, z: _complex(z).imag)
-_define(elementary.conj, 1, pack, lambda _, z: _complex(z).conjugate())
+_define(abs, 1, LANES, lambda _, z: abs(z))
+_define(operator.and_, 2, MASK, ir.IRBuilder.and_)
+_define(operator.or_, 2, MASK, ir.IRBuilder.or_)
+_define(
+    operator.invert, 1, MASK, lambda builder, mask: builder.xor(mask, ir.Constant(mask.type, [1] * mask.type.count))
+)
+_define(elementary.real, 1, LANES, lambda _, z: _complex(z).real)
+_define(elementary.imag, 1, LANES, lambda _, z: _complex(z).imag)
+_define(elementary.conj, 1, PACK, lambda _, z: _complex(z).conjugate())
 _define(elementary.where, 3, _widest, _select)
 _define(elementary.anywhere, 1, types.boolean, _anywhere)
-_define(norm, 1, lanes, lambda _, z: z.norm())
-_define(evens, 1, pack, lambda builder, z: _shuffled(builder, z, z, [k & ~1 for k in range(WIDTH)]))
-_define(interleave, 2, pack, lambda builder, a, b: _shuffled(builder, a, b, [k + k % 2 * WIDTH for k in range(WIDTH)]))
+_define(norm, 1, LANES, lambda _, z: z.norm())
+_define(evens, 1, PACK, lambda _, z: _shuffled(z, z, lambda k, width: k & ~1))
+_define(interleave, 2, PACK, lambda _, a, b: _shuffled(a, b, lambda k, width: k + k % 2 * width))
 
 
-def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> list[ir.Value]:
-    """Where the real and the imaginary half of pack number `values[1]` are in the memory `values[0]`."""
-    memory, row = values[0], context.cast(builder, values[1], signature.args[1], types.intp)
-    if isinstance(signature.args[0], types.Array):
-        memory = context.make_array(signature.args[0])(context, builder, memory).data
-    memory = builder.bitcast(memory, DOUBLES.as_pointer())
-    return [builder.gep(memory, [builder.add(builder.add(row, row), row.type(half))]) for half in range(2)]
+@lower_builtin(int, Vector)
+def _whole(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    return builder.fptosi(builder.extract_value(values[0], 0), context.get_value_type(types.intp))
 
 
-@intrinsic
-def load(_: Any, memory: types.Type, row: types.Type) -> Any:
-    """A pack from contiguous doubles, where each pack has its real parts before its imaginary parts."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        halves = _address(context, builder, signature, values)
-        return cgutils.make_anonymous_struct(builder, [builder.load(half, align=8) for half in halves])
-
-    return pack(memory, row), emit
-
-
-@intrinsic
-def store(_: Any, memory: types.Type, row: types.Type, value: types.Type) -> Any:
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        for k, half in enumerate(_address(context, builder, signature, values)):
-            builder.store(builder.extract_value(values[2], k), half, align=8)
-
-    return types.void(memory, row, pack), emit
-
-
-@intrinsic
-def prefetch(_: Any, memory: types.Type, row: types.Type) -> Any:
-    """Start to bring a pack into the cache. It is a hint, so the row need not exist."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        start = builder.bitcast(_address(context, builder, signature, values)[0], cgutils.voidptr_t)
-        word = cgutils.int32_t
-        kind = ir.FunctionType(ir.VoidType(), [start.type, word, word, word])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for line in range(0, 16 * WIDTH, 64):
-            builder.call(hint, [builder.gep(start, [word(line)]), word(0), word(3), word(1)])  # read, keep, data
-
-    return types.void(memory, row), emit
-
-
-@intrinsic
-def rarely(_: Any, condition: types.Type) -> Any:
-    """The condition, with the hint that it is false, so that the other branch gets the registers."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        kind = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
-        return builder.call(hint, [values[0], cgutils.false_bit])
-
-    return types.boolean(types.boolean), emit
-
-
-@intrinsic
-def constant(_: Any, value: types.Type) -> Any:
-    """A pack with this number in every lane."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        return _unwrap(builder, _complex(_wrap(context, builder, signature.args[0], values[0])))
-
-    return pack(value), emit
-
-
-FORMULA = types.void(types.CPointer(types.float64), types.CPointer(types.float64), types.int64, types.int64)
-"""A compiled formula takes (packs, parameters, count, sloped). It puts f and, if sloped, f' in the packs."""
-
-
-@intrinsic
-def call_formula(_: Any, address: Any, packs: Any, parameters: Any, first: Any, count: Any, sloped: Any) -> Any:
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        memory, table = (context.make_array(signature.args[k])(context, builder, values[k]).data for k in (1, 2))
-        arguments = [memory, builder.gep(table, [values[3]]), *values[4:]]
-        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
-
-    return types.void(types.int64, packs, parameters, types.int64, types.int64, types.int64), emit
+type_callable(int)(lambda _: lambda kind: types.intp if kind == vector(SCALAR, True) else None)

@@ -1,11 +1,13 @@
 """The infinite product for packs of nodes: the array driver's loop, in the form that compiles."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lst_polling.engine.kernel.packs import constant, load, norm, store
+from lst_polling.engine.kernel.memory import constant, load, number, store
+from lst_polling.engine.kernel.packs import norm
 from lst_polling.engine.kernel.tables import SWITCHOVER, Tables
 from lst_polling.engine.kernel.terms import Work, begin, curve, either, focus, inner, lift, listed, primal, times
 from lst_polling.engine.kernel.visits import replace
@@ -14,19 +16,16 @@ from lst_polling.engine.schedule import SATURATED
 from lst_polling.engine.truncation import MEMORY, SAFETY, Closure
 from lst_polling.model.elementary import Numbers, anywhere, log1p, real, where
 
-_LEAST = 2.0**-60
-"""Stands for a factor that has rounded to zero."""
-
 
 @inner
 def switch(tables: Tables, work: Work, laws: int, laws_end: int, phi: Numbers) -> None:
     """v <- diag(S(phi)) P v, on the complements 1 - v."""
-    states = len(tables.chain) - 1
+    states = len(work.factors) // 2
     if states > 1:
         for state in range(states):
-            mixed = constant(0.0)
+            mixed = constant(work.u, 0.0)
             for following in range(states):
-                mixed += tables.chain[state, following] * load(work.factors, following)
+                mixed += number(tables.numbers, state * states + following) * load(work.factors, following)
             store(work.factors, states + state, mixed)
         for state in range(states):
             store(work.factors, state, load(work.factors, states + state))
@@ -38,23 +37,24 @@ def switch(tables: Tables, work: Work, laws: int, laws_end: int, phi: Numbers) -
 @inner
 def collect(tables: Tables, work: Work) -> tuple[Numbers, Numbers, Numbers]:
     """Take a cycle's common factor out of v. Returns its logarithm, its condition, and where it vanished."""
-    states, mean = len(tables.chain) - 1, constant(0.0)
+    states, mean = len(work.factors) // 2, constant(work.u, 0.0)
     for state in range(states):
-        mean += tables.chain[states, state] * load(work.factors, state)
+        mean += number(tables.numbers, states * states + state) * load(work.factors, state)
     level = primal(work, mean)
-    nothing = norm(1 - level) < _LEAST**2
-    inverse = where(nothing, 1 / _LEAST, 1 / (1 - level))
+    least = work.epsilon / 256  # stands for a factor that has rounded to zero
+    nothing = norm(1 - level) < least**2
+    inverse = where(nothing, 1 / least, 1 / (1 - level))
     for state in range(states):
         scale = lift(work, inverse, inverse * inverse, mean)
         store(work.factors, state, times(work, load(work.factors, state) - mean, scale))
-    logarithm = lift(work, where(nothing, math.log(_LEAST), log1p(-level)), -inverse, mean)
+    logarithm = lift(work, where(nothing, math.log(least), log1p(-level)), -inverse, mean)
     return logarithm, abs(mean * inverse), nothing
 
 
 @inner
 def extrapolate(work: Work, gains: NDArray[np.float64], change: Numbers) -> tuple[Numbers, Numbers]:
     """The remainder of the logarithm after its latest `change`, and the error of that."""
-    remainder = constant(0.0)
+    remainder = constant(work.u, 0.0)
     for level in range(len(gains)):
         previous = load(work.changes, level)
         store(work.changes, level, change)
@@ -74,14 +74,14 @@ def product(
     timed: int,
     clock: Numbers,
     stop: NDArray[np.bool_],
-    out: NDArray[np.float64],
+    out: NDArray[Any],
 ) -> None:
     """One product, from the arguments in `work.u`. `out` gets log, exponent, truncation + i rounding, and cycles."""
-    zero, count = constant(0.0), len(tables.periods)
+    zero, count = constant(work.u, 0.0), len(tables.periods)
     begin(tables, work)
     for row in range(len(work.factors)):
         store(work.factors, row, zero)
-    for row in range(len(work.changes)):
+    for row in range(len(closure.gains) + 1):
         store(work.changes, row, zero)
     total, rounding, going, vanished = zero, real(zero), real(zero) < 1, real(zero) > 1
     change, slot, position = zero, 0, start
@@ -134,17 +134,17 @@ def products(
     tables: Tables,
     work: Work,
     closure: Closure,
-    nodes: NDArray[np.float64],
+    nodes: NDArray[Any],
     rows: NDArray[np.int64],
     starts: NDArray[np.int64],
     timed: NDArray[np.int64],
     stop: NDArray[np.bool_],
-    out: NDArray[np.float64],
+    out: NDArray[Any],
 ) -> None:
     """All products. `nodes[block]` holds a pack for each row of the argument, and then the clock."""
     for block in range(len(nodes)):
         for run in range(len(starts)):
             for slot in range(len(rows)):
-                store(work.u, slot, load(nodes[block], rows[slot]) if rows[slot] >= 0 else constant(0.0))
+                store(work.u, slot, load(nodes[block], rows[slot]) if rows[slot] >= 0 else constant(work.u, 0.0))
             clock = load(nodes[block], nodes.shape[1] - 1)
             product(tables, work, closure, starts[run], timed[run], clock, stop, out[run, block])

@@ -10,7 +10,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from lst_polling.engine.kernel.packs import call_formula, constant, evens, interleave, load, prefetch, rarely, store
+from lst_polling.engine.kernel.memory import call_formula, constant, load, prefetch, rarely, store
+from lst_polling.engine.kernel.packs import evens, interleave
 from lst_polling.engine.kernel.tables import Tables
 from lst_polling.engine.schedule import SATURATED
 from lst_polling.model.elementary import Numbers, anywhere, imag, real, where
@@ -23,23 +24,25 @@ _CACHED = 1024
 
 
 class Work(NamedTuple):
-    """One thread's memory; each row of the arrays of doubles is a pack."""
+    """One thread's memory; each row of its arrays is a pack."""
 
-    u: NDArray[np.float64]
-    terms: NDArray[np.float64]
+    u: NDArray[Any]
+    terms: NDArray[Any]
     """Of the sources without a home."""
-    inside: NDArray[np.float64]
+    inside: NDArray[Any]
     """A binary tree over the slots: the sum of the home terms below each node."""
-    outside: NDArray[np.float64]
+    outside: NDArray[Any]
     """For each height, the sum of all that is not below the current slot's ancestor of that height."""
-    factors: NDArray[np.float64]
-    changes: NDArray[np.float64]
-    stages: NDArray[np.float64]
-    scratch: NDArray[np.float64]
+    factors: NDArray[Any]
+    changes: NDArray[Any]
+    stages: NDArray[Any]
+    scratch: NDArray[Any]
     addresses: NDArray[np.int64]
     """Of the compiled formulas."""
     strict: bool
     dual: bool
+    epsilon: float
+    """Of the arithmetic."""
 
 
 @inner
@@ -85,9 +88,9 @@ def curve(tables: Tables, work: Work, index: int, z: Numbers, sloped: bool) -> t
 def term(tables: Tables, work: Work, index: int, slot: int, u: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
     """A source's term of phi when the argument of `slot` is `u`, and its derivative with respect to that."""
     source = tables.sources[index]
-    total = derivative = constant(0.0)
+    total = derivative = constant(work.u, 0.0)
     for k in range(source.parts, source.parts_end):
-        part, s, weight = tables.parts[k], constant(0.0), 0.0
+        part, s, weight = tables.parts[k], constant(work.u, 0.0), 0.0
         for j in range(part.reads, part.reads_end):
             read = tables.reads[j]
             s += read.weight * (u if read.slot == slot else load(work.u, read.slot))
@@ -133,14 +136,14 @@ def begin(tables: Tables, work: Work) -> None:
     """Evaluate every term and sum, with the focus on slot 0."""
     leaves = len(work.inside) // 2
     for node in range(leaves, 2 * leaves):
-        store(work.inside, node, constant(0.0))
+        store(work.inside, node, constant(work.u, 0.0))
     for index in range(len(tables.sources)):
-        value, home = term(tables, work, index, -1, constant(0.0), False)[0], tables.sources[index].home
+        value, home = term(tables, work, index, -1, constant(work.u, 0.0), False)[0], tables.sources[index].home
         if home >= 0:
             store(work.inside, leaves + home, load(work.inside, leaves + home) + value)
         else:
             store(work.terms, index, value)
     for node in range(leaves - 1, 1, -1):
         store(work.inside, node, load(work.inside, 2 * node) + load(work.inside, 2 * node + 1))
-    store(work.outside, len(work.outside) - 1, constant(0.0))
+    store(work.outside, len(work.outside) - 1, constant(work.u, 0.0))
     focus(work, leaves - 1, 0)

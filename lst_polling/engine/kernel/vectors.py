@@ -6,17 +6,10 @@ Each function here emits instructions; none has a branch, so all lanes run in st
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from llvmlite import ir
 from numba.core import cgutils
-
-WIDTH = 32
-"""Lanes in a vector: several machine vectors, so that the processor overlaps their latencies."""
-
-DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 def shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, lanes: Iterable[int]) -> ir.Value:
@@ -24,39 +17,49 @@ def shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, lanes: Iterable[int
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
 
 
-def _integers(value: int) -> ir.Constant:
-    return ir.Constant(INTEGERS, [value] * WIDTH)
-
-
 @dataclass(frozen=True)
 class Real:
     builder: ir.IRBuilder
     value: ir.Value
 
+    flags: ClassVar[tuple[str, ...]] = ("contract",)
+    """The compiler may fuse a product with a sum."""
+
     @classmethod
-    def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value) -> "Real":
-        first = builder.insert_element(ir.Constant(DOUBLES, ir.Undefined), scalar, ir.IntType(32)(0))
-        return cls(builder, shuffle(builder, first, first, [0] * WIDTH))
+    def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value, width: int) -> Self:
+        empty = ir.Constant(ir.VectorType(ir.DoubleType(), width), ir.Undefined)
+        first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+        return cls(builder, shuffle(builder, first, first, [0] * width))
+
+    @property
+    def width(self) -> int:
+        return self.value.type.count
+
+    def holding(self, value: ir.Value) -> Self:
+        return type(self)(self.builder, value)
 
     def like(self, other: "Real | float") -> "Real":
-        return other if isinstance(other, Real) else Real.broadcast(self.builder, ir.DoubleType()(other))
+        return other if isinstance(other, Real) else self.broadcast(self.builder, ir.DoubleType()(other), self.width)
+
+    def integers(self, value: int) -> ir.Constant:
+        return ir.Constant(ir.VectorType(ir.IntType(64), self.width), [value] * self.width)
 
     def _binary(self, name: str, other: Any) -> Any:
-        if isinstance(other, Complex):
+        if not isinstance(other, Real | float | int):
             return NotImplemented
-        return Real(self.builder, getattr(self.builder, name)(self.value, self.like(other).value, flags=["contract"]))
+        return self.holding(getattr(self.builder, name)(self.value, self.like(other).value, flags=self.flags))
 
     def intrinsic(self, name: str, *others: "Real | float") -> "Real":
-        signature = ir.FunctionType(DOUBLES, [DOUBLES] * (1 + len(others)))
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
-        return Real(self.builder, self.builder.call(function, [self.like(x).value for x in (self, *others)]))
+        signature = ir.FunctionType(self.value.type, [self.value.type] * (1 + len(others)))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{self.width}f64")
+        return self.holding(self.builder.call(function, [self.like(x).value for x in (self, *others)]))
 
     def compare(self, relation: str, other: "Real | float") -> ir.Value:
         return self.builder.fcmp_ordered(relation, self.value, self.like(other).value)
 
     def select(self, mask: ir.Value, other: "Real | float") -> "Real":
         """This where the mask is set, and the other elsewhere."""
-        return Real(self.builder, self.builder.select(mask, self.value, self.like(other).value))
+        return self.holding(self.builder.select(mask, self.value, self.like(other).value))
 
     def clip(self, low: float, high: float) -> "Real":
         raised = self.like(low).select(self.compare("<", low), self)
@@ -70,10 +73,10 @@ class Real:
         return total
 
     def bits(self) -> ir.Value:
-        return self.builder.bitcast(self.value, INTEGERS)
+        return self.builder.bitcast(self.value, self.integers(0).type)
 
     def from_bits(self, bits: ir.Value) -> "Real":
-        return Real(self.builder, self.builder.bitcast(bits, DOUBLES))
+        return self.holding(self.builder.bitcast(bits, self.value.type))
 
     def __add__(self, other: Any) -> Any:
         return self._binary("fadd", other)
@@ -88,7 +91,7 @@ class Real:
         return self._binary("fdiv", other)
 
     def __neg__(self) -> "Real":
-        return Real(self.builder, self.builder.fneg(self.value))
+        return self.holding(self.builder.fneg(self.value))
 
     def __abs__(self) -> "Real":
         return self.intrinsic("fabs")
@@ -98,14 +101,18 @@ class Real:
 class Complex:
     """Moduli must stay within 1e-150 and 1e150, since nothing is rescaled before it is squared."""
 
-    real: Real
-    imag: Real
+    real: Any
+    """A `Real`, or a pair of them in extended precision."""
+    imag: Any
 
-    def norm(self) -> Real:
+    def norm(self) -> Any:
         return self.real * self.real + self.imag * self.imag
 
     def conjugate(self) -> "Complex":
         return Complex(self.real, -self.imag)
+
+    def select(self, mask: ir.Value, other: "Complex") -> "Complex":
+        return Complex(self.real.select(mask, other.real), self.imag.select(mask, other.imag))
 
     def __add__(self, other: Any) -> "Complex":
         if isinstance(other, Complex):
@@ -128,7 +135,7 @@ class Complex:
     def __truediv__(self, other: Any) -> "Complex":
         if isinstance(other, Complex):
             return self * other.conjugate() / other.norm()
-        return self * (other.like(1.0) / other)
+        return self * (self.real.like(1.0) / other)
 
     def __rtruediv__(self, other: Real) -> "Complex":
         return self.conjugate() * (other / self.norm())
@@ -143,7 +150,7 @@ class Complex:
 
 
 # Adding this rounds to a whole number, which then stands in the low bits.
-_ROUNDER = 1.5 * 2.0**52
+ROUNDER = 1.5 * 2.0**52
 # log 2 and pi in pieces so short that their multiples are exact.
 _LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _PI = (3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21)
@@ -151,17 +158,21 @@ _PI = (3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21)
 
 def _reduced(x: Real, period: tuple[float, ...]) -> tuple[Real, ir.Value]:
     """x - k period for the nearest whole k, and k in the low bits of an integer."""
-    shifted = x * (1 / sum(period)) + _ROUNDER
+    shifted = x * (1 / sum(period)) + ROUNDER
     for piece in period:
-        x = x - (shifted - _ROUNDER) * piece
+        x = x - (shifted - ROUNDER) * piece
     return x, shifted.bits()
+
+
+def power_of_two(x: Real, k: ir.Value) -> Real:
+    """2^k in a vector like x, for the k in the low bits of an integer."""
+    return x.from_bits(x.builder.shl(x.builder.add(k, x.integers(1023)), x.integers(52)))
 
 
 def _exponentials(x: Real) -> tuple[Real, Real]:
     """exp(x) and exp(x) - 1."""
-    builder = x.builder
     r, k = _reduced(x.clip(-709.0, 710.0), _LOG_2)  # the ends give the exponents of 0 and of infinity
-    power = x.from_bits(builder.shl(builder.add(k, _integers(1023)), _integers(52)))
+    power = power_of_two(x, k)
     small = r + r * r * r.polynomial([1 / math.factorial(n) for n in range(2, 14)])
     return power * (small + 1), power * small + (power - 1)
 
@@ -173,7 +184,7 @@ def _sine_and_versine(y: Real) -> tuple[Real, Real]:
     square = half * half
     sine = half + half * square * square.polynomial([(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 9)])
     cosine = square.polynomial([(-1) ** n / math.factorial(2 * n) for n in range(9)])
-    odd = y.builder.trunc(k, BITS)
+    odd = y.builder.trunc(k, ir.VectorType(ir.IntType(1), y.width))
     turned = cosine.select(odd, sine)
     return (-sine).select(odd, sine) * cosine * 2, turned * turned * 2
 
@@ -181,8 +192,8 @@ def _sine_and_versine(y: Real) -> tuple[Real, Real]:
 def _logarithm(x: Real) -> Real:
     builder = x.builder
     # Split off the power of 2 so that the mantissa lies between sqrt(1/2) and sqrt(2).
-    exponent = builder.lshr(builder.add(x.bits(), _integers(0x3FF0000000000000 - 0x3FE6A09E667F3BCD)), _integers(52))
-    mantissa = x.from_bits(builder.sub(x.bits(), builder.shl(builder.sub(exponent, _integers(1023)), _integers(52))))
+    exponent = builder.lshr(builder.add(x.bits(), x.integers(0x3FF0000000000000 - 0x3FE6A09E667F3BCD)), x.integers(52))
+    mantissa = x.from_bits(builder.sub(x.bits(), builder.shl(builder.sub(exponent, x.integers(1023)), x.integers(52))))
     k = x.from_bits(builder.or_(exponent, x.like(2.0**52).bits())) - (2.0**52 + 1023)
     t = (mantissa - 1) / (mantissa + 1)
     series = t * 2 + t * t * t * (t * t).polynomial([2 / (2 * n + 1) for n in range(1, 11)])

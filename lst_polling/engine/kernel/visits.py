@@ -4,21 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from lst_polling.engine.kernel.packs import constant, load, norm, rarely, store
+from lst_polling.engine.kernel.memory import constant, load, number, rarely, store
+from lst_polling.engine.kernel.packs import norm
 from lst_polling.engine.kernel.tables import COMPOSITE, EXHAUSTIVE, GATED, MOVE, Tables
 from lst_polling.engine.kernel.terms import Work, inner, lift, primal, term, times
 from lst_polling.engine.roots import drained, root_guess
 from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.model.elementary import Numbers, anywhere, real, where
 
-# Newton's method squares the error, so a step this small leaves none.
-_SETTLED = 3e-9**2
-
 
 @inner
 def own_terms(tables: Tables, work: Work, period: Any, u: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
     """The visited queue's part of phi when its argument is `u`, and the derivative."""
-    total = derivative = constant(0.0)
+    total = derivative = constant(work.u, 0.0)
     for k in range(period.own, period.own_end):
         value, slope = term(tables, work, tables.indices[k], period.slot, u, sloped)
         total, derivative = total + value, derivative + slope
@@ -31,7 +29,7 @@ def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> 
 
     Newton's method. Where it leaves the region in which the fixed-point map contracts, that map takes over.
     """
-    speed, variance, zero = period.speed, period.variance, constant(0.0)
+    speed, variance, zero = period.speed, period.variance, constant(work.u, 0.0)
     held = zero if period.alone else primal(work, own_terms(tables, work, period, zero, False)[0])
     start = primal(work, rest) + held
     infinite = real(start) > SATURATED
@@ -44,11 +42,12 @@ def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> 
     spare = int(work.dual)  # the derivative settles one step after the value
     for _ in range(100):
         own, slope = own_terms(tables, work, period, theta, True)
-        excess, pull = rest + own - speed * theta, constant(speed)
+        excess, pull = rest + own - speed * theta, constant(work.u, speed)
         if variance > 0:
             excess, pull = excess - variance / 2 * times(work, theta, theta), pull + variance * primal(work, theta)
         step = where(infinite, 0.0, excess / (pull - slope))
-        settled = norm(primal(work, step)) <= _SETTLED * norm(primal(work, theta))
+        # Newton's method squares the error, so a step this small leaves none.
+        settled = norm(primal(work, step)) <= work.epsilon / 25 * norm(primal(work, theta))
         lost = ~(norm(slope) + 0 * real(primal(work, own)) < real(pull) * abs(real(pull)))
         if rarely(work.strict and anywhere(lost)):
             step = where(
@@ -64,7 +63,7 @@ def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> 
                 break
             spare = 0
     if rarely(anywhere(infinite | ~settled)):
-        theta = where(infinite, lift(work, constant(INFINITY), zero, zero), where(settled, theta, np.nan))
+        theta = where(infinite, lift(work, constant(work.u, INFINITY), zero, zero), where(settled, theta, np.nan))
         own = own_terms(tables, work, period, theta, False)[0]
     return theta, own
 
@@ -72,12 +71,13 @@ def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> 
 @inner
 def composite(tables: Tables, work: Work, period: Any, rest: Numbers) -> Numbers:
     """eta of a traced discipline; `stages` begins with the old argument and psi."""
-    position, u = period.weights + 1, constant(0.0)
+    position, u = period.weights + 1, constant(work.u, 0.0)
     for stage in range(period.stages + 1):
-        u = constant(0.0)
+        u = constant(work.u, 0.0)
         for k in range(stage + 2):
-            if tables.numbers[position + k] != 0:
-                u += tables.numbers[position + k] * load(work.stages, k)
+            weight = number(tables.numbers, position + k)
+            if weight > 0:
+                u += weight * load(work.stages, k)
         position += stage + 2
         if stage < period.stages:
             store(work.stages, stage + 2, (rest + own_terms(tables, work, period, u, False)[0]) / period.speed)
@@ -89,14 +89,15 @@ def replace(tables: Tables, work: Work, period: Any, rest: Numbers, phi: Numbers
     """Map the argument of the period's slot from its end to its start, and renew the terms that read it."""
     leaf = len(work.inside) // 2 + period.slot
     if period.kind == GATED:
-        u = phi * (1 / period.speed)
+        u = phi / period.speed
     elif period.kind == MOVE:
-        u = period.leave * load(work.terms, period.target) if period.target >= 0 else constant(0.0)
-        if period.keep > 0:
-            u += period.keep * load(work.u, period.slot)
+        stay, leave = number(tables.numbers, period.weights), number(tables.numbers, period.weights + 1)
+        u = leave * load(work.terms, period.target) if period.target >= 0 else constant(work.u, 0.0)
+        if stay > 0:
+            u += stay * load(work.u, period.slot)
     else:
-        u = own = constant(0.0)
-        if period.kind == EXHAUSTIVE or tables.numbers[period.weights] != 0:
+        u = own = constant(work.u, 0.0)
+        if period.kind == EXHAUSTIVE or number(tables.numbers, period.weights) > 0:
             u, own = busy_period_root(tables, work, period, rest)
         if period.kind == COMPOSITE:
             store(work.stages, 0, load(work.u, period.slot))
@@ -109,7 +110,7 @@ def replace(tables: Tables, work: Work, period: Any, rest: Numbers, phi: Numbers
         u = where(real(u) > SATURATED, INFINITY, u)
     if period.kind != GATED or not period.alone:  # what is never read is not stored, to spare the cache
         store(work.u, period.slot, u)
-    home = constant(0.0)
+    home = constant(work.u, 0.0)
     for k in range(period.readers, period.readers_end):
         value = term(tables, work, tables.indices[k], period.slot, u, False)[0]
         if tables.sources[tables.indices[k]].home >= 0:

@@ -42,5 +42,8 @@ class Deterministic(Law):
     def atoms(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         return np.array([self.value]), np.ones(1)
 
+    def is_discrete(self) -> bool:
+        return True
+
     def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
         return np.full(size, self.value)

@@ -6,7 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from lst_polling.model.laws.finite import EXACT_VALUES, Finite, Masses, merged
+from lst_polling.model.laws.finite import Finite
+from lst_polling.model.laws.masses import EXACT_VALUES, Masses, merged
 from lst_polling.model.schema import Converted, NonNegative, VectorLike, Weights, same_length
 
 
@@ -31,14 +32,3 @@ class Discrete(Finite):
         values, weights = np.array(sorted(pair for pair in zip(self.values, self.weights, strict=True) if pair[1])).T
         # Adding the weights of equal values rounds them, so only binning, which needs it, does that.
         return Masses(*merged(values, weights)) if len(values) > EXACT_VALUES else Masses(values, weights)
-
-    def coarser(self) -> "Discrete | None":
-        return rebinned(self)
-
-
-def rebinned(law: Finite) -> Discrete | None:
-    """A binned law with wider bins; None if it is not binned."""
-    if not law.is_binned():
-        return None
-    values, weights = law._masses.coarse_rule
-    return Discrete(weights=tuple(weights / weights.sum()), values=tuple(values * law._scale))

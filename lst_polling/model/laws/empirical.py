@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainValidator, model_validator
 
-from lst_polling.model.laws.discrete import Discrete, rebinned
-from lst_polling.model.laws.finite import Finite, Masses
+from lst_polling.model.laws.finite import Finite
+from lst_polling.model.laws.masses import Masses
 from lst_polling.model.schema import Positive
 
 
@@ -50,7 +50,7 @@ class _Summary:
 class Empirical(Finite):
     """Each of the `samples`, times `scale`, with equal probability.
 
-    More than 3,000 distinct values are binned for the transform, unless they are all multiples of one step.
+    More than 3,000 distinct values are binned for the transform, unless they lie on a lattice of 50,000 steps.
 
     >>> Empirical([1, 1, 4], scale=0.5).moment(1)
     1.0
@@ -69,11 +69,7 @@ class Empirical(Finite):
     @cached_property
     def _masses(self) -> Masses:
         values, counts = np.unique(self.samples, return_counts=True)
-        return Masses(values, counts.astype(float))
-
-    @property
-    def _scale(self) -> float:
-        return self.scale
+        return Masses(values, counts.astype(float), self.scale)
 
     @cached_property
     def _checksum(self) -> int:
@@ -102,6 +98,3 @@ class Empirical(Finite):
                 yield name, _Summary(self.samples)
             elif field.is_required() or getattr(self, name) != field.default:
                 yield name, getattr(self, name)
-
-    def coarser(self) -> Discrete | None:
-        return rebinned(self)

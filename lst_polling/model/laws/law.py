@@ -19,6 +19,18 @@ class Law(Bernstein):
         """The values of positive probability, in rising order, and their probabilities."""
         return np.empty(0), np.empty(0)
 
+    def may_revive(self) -> bool:
+        """A law with one mode, no delay and a coefficient of variation of a half or more does not."""
+        return self.is_discrete() or self.support() != (0, math.inf) or not self.moment(2) >= 1.25 * self.moment(1) ** 2
+
+    def chances(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """The distinct probabilities of its atoms, and how many atoms have each."""
+        return np.unique(self.atoms()[1], return_counts=True)
+
+    def corners(self) -> NDArray[np.float64] | None:
+        """Values whose lattice holds the jumps and kinks of the distribution function; None if there is no lattice."""
+        return np.array([end for end in self.support() if 0 < end < math.inf])
+
     def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
         """Independent values."""
         raise NotImplementedError

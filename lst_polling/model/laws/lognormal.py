@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lst_polling.model.bernstein import Evaluator, Number
-from lst_polling.model.elementary import Numbers, exp
+from lst_polling.model.elementary import Numbers, exp, sqrt
 from lst_polling.model.laws.law import Law
 from lst_polling.model.laws.precise_ray import ray_evaluator
-from lst_polling.model.laws.ray import Ray, ray_sum, ray_table
+from lst_polling.model.laws.ray import Ray, ray_parameters, ray_sum
 from lst_polling.model.schema import Positive, number
 
 
@@ -21,7 +21,7 @@ class _Normal:
 
     def __call__(self, y: Numbers, pi: Any) -> Numbers:
         x = y / self.sigma
-        return exp(x * x / -2) / ((2 * pi) ** 0.5 * self.sigma)
+        return exp(x * x / -2) / (sqrt(2 * pi) * self.sigma)
 
     def log_mean(self) -> float:
         return self.sigma**2 / 2
@@ -51,7 +51,7 @@ class Lognormal(Law):
         return ray_sum(s, p)
 
     def parameters(self, number: Number = float) -> Any:
-        return np.append(self.mean, ray_table(_Normal(self.sigma)))
+        return ray_parameters(_Normal(self.sigma), self.mean, number)
 
     def evaluator(self, context: Any = None) -> Evaluator:
         return super().evaluator() if context is None else ray_evaluator(_Normal(self.sigma), self.mean, context)

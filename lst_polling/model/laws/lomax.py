@@ -11,6 +11,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.arithmetic import DOUBLES, Arithmetic, Scalar
 from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers, anywhere, exp, expm1, log, real, where
 from lst_polling.model.laws.binning import gauss_rule
@@ -26,7 +27,7 @@ from lst_polling.model.laws.precise import (
     to_fixed,
     working_context,
 )
-from lst_polling.model.laws.series import NAN, TERMS, polynomial, terms_needed
+from lst_polling.model.laws.series import NAN, TERMS, polynomial, table_arithmetic, terms_needed
 from lst_polling.model.schema import Positive, number
 
 TailIndex = Annotated[
@@ -34,23 +35,24 @@ TailIndex = Annotated[
 ]
 
 _LEEWAY = 1e-3  # left of the imaginary axis, as an angle: rounding may put an argument there
-_SERIES = 8  # where the coefficients start
+_SERIES = 9  # where the coefficients start
 
 
 def lomax_transform(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
     """1 - LST and its derivative: a series near 0, and elsewhere a mixture of exponential laws."""
     mean, scale, shape, radius, power, offset, shift, factor = p[0], p[1], p[2], p[3], int(p[4]), p[5], p[6], p[7]
+    terms = int(p[8])
     z = s * scale
     size = abs(z)
     complement, slope = z * 0, z * 0
     if anywhere(size >= radius):
-        complement, slope = exponential_mixture(z, p, _SERIES + TERMS)
+        complement, slope = exponential_mixture(z, p, _SERIES + terms)
     if anywhere(size < radius):
         # z^(shape - 1) joins the nearest whole power, since each alone has a pole at whole shapes.
         singular = expm1((log(z) + shift) * offset) * factor
         for _ in range(power):
             singular = singular * z
-        g = exp(z) * (polynomial(z, p, _SERIES, terms_needed(size))[0] + singular)
+        g = exp(z) * (polynomial(z, p, _SERIES, terms_needed(size, terms))[0] + singular)
         complement = where(size < radius, z * g, complement)
         slope = where(size < radius, (z + shape) * g - 1, slope)
     origin = size < 1e-150
@@ -59,36 +61,44 @@ def lomax_transform(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
     return where(valid, complement, s * NAN), where(valid, slope, s * NAN)
 
 
-def _mixture(shape: float, radius: float) -> NDArray[np.float64]:
+def _mixture(shape: float, radius: float, arithmetic: Arithmetic) -> Numbers:
     """The pairs (1 / t, weight / t) of a trapezoid rule in log T, good for |z| >= radius."""
     # The error is the characteristic function of log T at 2 pi / step, here by Stirling's formula.
-    frequency = 26.0
-    while frequency * math.atan(frequency / shape) - (shape + 0.5) / 2 * math.log1p((frequency / shape) ** 2) < 37:
+    frequency, nats = 26.0, 1 - math.log(arithmetic.epsilon)
+    while frequency * math.atan(frequency / shape) - (shape + 0.5) / 2 * math.log1p((frequency / shape) ** 2) < nats:
         frequency *= 1.02
-    u = np.arange(-400, 100) * (2 * math.pi / frequency)
-    weights = np.exp(shape * (u - np.expm1(u)))
-    rates, weights = shape * np.exp(u[weights > 1e-17]), weights[weights > 1e-17]
-    slow = np.searchsorted(rates, radius / 4)
-    few, shares = gauss_rule(rates[:slow], weights[:slow], 7)
-    rates, weights = np.append(few, rates[slow:]), np.append(shares, weights[slow:]) / math.fsum(weights)
+    step = 2 * math.pi / frequency
+    k = np.arange(-800, 200)
+    u = arithmetic.reals(k[shape * (k * step - np.expm1(k * step)) > -nats - 2]) * step
+    rates, weights = exp(u) * shape, exp((u - expm1(u)) * shape)
+    weights = weights / (math.fsum(weights) if arithmetic is DOUBLES else weights.sum())
+    if arithmetic is DOUBLES:  # seven nodes stand for the many rates far below the radius
+        slow = np.searchsorted(rates, radius / 4)
+        few, shares = gauss_rule(rates[:slow], weights[:slow], 7)
+        rates, weights = np.append(few, rates[slow:]), np.append(shares, weights[slow:])
     return np.column_stack([1 / rates, weights / rates])[::-1].ravel()
 
 
 @lru_cache(maxsize=256)
-def lomax_table(shape: float) -> NDArray[np.float64]:
-    """The parameters of `lomax_transform` after the mean and the scale."""
+def _table(shape: float, arithmetic: Arithmetic) -> Numbers:
     radius = 1.0 if shape < 100 else 0.0  # beyond, the derivative of the series cancels, and the mixture serves at 0
-    power, shift, factor = round(shape) - 1, 0.0, 0.0
-    coefficients = [0 if k == power else (-1) ** k / (math.factorial(k) * (shape - 1 - k)) for k in range(TERMS)]
-    offset = shape - 1 - power or 2.0**-80
-    if power < TERMS:
-        work = working_context(192)
-        small = work.mpf(offset)
-        shift = float(work.ln(work.gamma(1 - small) / math.prod(1 + small / k for k in range(1, power + 1))) / small)
+    work, terms, power = working_context(320), TERMS[arithmetic], round(shape) - 1
+    index = work.mpf(shape) - 1
+    series = [0 if k == power else (-1) ** k / (math.factorial(k) * (index - k)) for k in range(terms)]
+    offset = index - power or work.ldexp(1, -130)  # a whole shape is the limit of those beside it
+    if power < terms:
+        shift = work.ln(work.gamma(1 - offset) / math.prod(1 + offset / k for k in range(1, power + 1))) / offset
         factor = -((-1) ** power) / (math.factorial(power) * offset)
     else:
-        power = 0
-    return np.concatenate([[shape, radius, power, offset, shift, factor], coefficients, _mixture(shape, radius)])
+        power = shift = factor = 0
+    head = arithmetic.reals([shape, radius, power, offset, shift, factor, terms, *series])
+    return np.concatenate([head, _mixture(shape, radius, arithmetic)])
+
+
+def lomax_parameters(shape: float, mean: Scalar, number: Number) -> Numbers:
+    """What `lomax_transform` reads."""
+    arithmetic = table_arithmetic(number)
+    return np.concatenate([arithmetic.reals([mean, mean * (shape - 1)]), _table(shape, arithmetic)])
 
 
 class _PreciseLomax:
@@ -167,7 +177,7 @@ class Lomax(Law):
         return lomax_transform(s, p)
 
     def parameters(self, number: Number = float) -> Any:
-        return np.concatenate([[self.mean, self.mean * (self.shape - 1)], lomax_table(self.shape)])
+        return lomax_parameters(self.shape, number(self.mean), number)
 
     def evaluator(self, context: Any = None) -> Evaluator:
         if context is None:

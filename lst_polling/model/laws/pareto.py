@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.laws.law import Law
-from lst_polling.model.laws.lomax import TailIndex, lomax_table, lomax_transform, precise_lomax
+from lst_polling.model.laws.lomax import TailIndex, lomax_parameters, lomax_transform, precise_lomax
 from lst_polling.model.laws.precise import delayed_point, pointwise, rescaled
 from lst_polling.model.laws.series import delayed
 from lst_polling.model.schema import Positive
@@ -36,7 +36,7 @@ class Pareto(Law):
         return delayed(s, p[1], complement, slope)
 
     def parameters(self, number: Number = float) -> Any:
-        return np.concatenate([[self.mean / self.shape, self._low], lomax_table(self.shape)])
+        return lomax_parameters(self.shape, number(self.mean) / self.shape, number)
 
     def evaluator(self, context: Any = None) -> Evaluator:
         if context is None:

@@ -123,6 +123,10 @@ class PhaseType(Law):
     def decay_rate(self) -> float:
         return float(1 / abs(_newton_form(self.initial, self.generator, 53)[0][0]))
 
+    def may_revive(self) -> bool:
+        """It may have several modes, and each can be as narrow as an Erlang law with all its phases."""
+        return len(self.initial) > 4
+
     def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
         rates = np.array(self.generator)
         totals = -rates.diagonal()

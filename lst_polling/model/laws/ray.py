@@ -13,16 +13,17 @@ from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lst_polling.model.elementary import Numbers, anywhere, conj, expm1, imag, real, where
-from lst_polling.model.laws.series import NAN, TERMS, terms_needed
+from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic
+from lst_polling.model.bernstein import Number
+from lst_polling.model.elementary import Numbers, anywhere, conj, exp, expm1, imag, log, real, where
+from lst_polling.model.laws.series import NAN, TERMS, table_arithmetic, terms_needed
 
 MARGIN = 5.5  # in nats: the rule's error is exp(-2 pi angle / step) times a power of 1 / step
-DOUBLE_NATS = 53 * math.log(2) + MARGIN
+NATS: dict[Arithmetic, float] = {DOUBLES: 53 * math.log(2) + MARGIN, EXTENDED: 103 * math.log(2) + MARGIN}
 _LARGEST = 1e60  # |s| mean; nodes too small to count for any such s are left out
 LEEWAY = 1e-3  # left of the imaginary axis, as a part of the ray's angle: rounding may put an argument there
-_HEADER, _ROW = 9, 2 * TERMS + 2
+_HEADER = 10
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,15 @@ class LogDensity(Hashable, Protocol):
 
 
 def ray_sum(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
-    """1 - LST and its derivative, from the mean and a `ray_table`."""
+    """1 - LST and its derivative, from `ray_parameters`."""
     mean, at = p[0], 2
     z = s * mean
     modulus = abs(z)
     if anywhere(real(z) < modulus * -p[at + 5]):
         at = int(p[1])
     chains, octaves, turn = int(p[at]), int(p[at + 1]), p[at + 2] + 1j * p[at + 3]
+    terms = int(p[at + 9])
+    row_length = 2 * terms + 2
     valid = (real(z) >= modulus * -p[at + 5] - p[at + 6]) & (modulus <= p[at + 7])
     below, above = imag(z) < 0, imag(z) > 0
     u = where(below, conj(z), z) * turn  # s times the largest node
@@ -66,19 +69,19 @@ def ray_sum(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
     size, level, shrink = modulus * p[at + 4], 0, 1.0
     while level < octaves and anywhere(size > 1):
         size, level, shrink = size * 0.5, level + 1, shrink * 0.5
-    v, row = u * shrink, at + _HEADER + level * _ROW
+    v, row = u * shrink, at + _HEADER + level * row_length
     value, derivative = z * 0, z * 0
-    for k in range(row + 2 * terms_needed(size), row, -2):
+    for k in range(row + 2 * terms_needed(size, terms), row, -2):
         value, derivative = value * v + (p[k] + 1j * p[k + 1]), derivative * v + value
     total, slope = v * value, (value + v * derivative) * shrink
 
     spent, bound = 0, 2 * p[at + 8]  # the octaves in which every exponential has died out
     while spent < level and not anywhere(real(u) < bound):
         spent, bound = spent + 1, 2 * bound
-    row = at + _HEADER + spent * _ROW
+    row = at + _HEADER + spent * row_length
     window = z * 0
     if spent < level:
-        first = at + _HEADER + (octaves + 1) * _ROW
+        first = at + _HEADER + (octaves + 1) * row_length
         for chain in range(first, first + chains * (2 * octaves + 1), 2 * octaves + 1):
             node = 2 * shrink * p[chain]
             complement, part = -expm1(u * -node), z * 0
@@ -102,29 +105,58 @@ def grid(density: LogDensity, ray: Ray, nats: float) -> tuple[int, int, int, flo
     return per_octave, min(per_octave, count), math.ceil(count / per_octave), _LARGEST if ray.low < floor else math.inf
 
 
-def _table(density: LogDensity, ray: Ray, nats: float) -> NDArray[np.float64]:
-    """A header; for each octave from the top, the weight above it and the series from it down; the chains."""
+def _interleaved(z: Numbers) -> Numbers:
+    """The real and the imaginary part of each entry of the last axis, in turn."""
+    return np.stack([z.real, z.imag], axis=-1).reshape(*z.shape[:-1], -1)
+
+
+def _table(density: LogDensity, ray: Ray, arithmetic: Arithmetic) -> Numbers:
+    """A header; for each octave from the top, the weight above it and the series from it down; the chains.
+
+    It is worked out in extended precision in any case, which keeps the doubles to their last digit.
+    """
+    nats, terms = NATS[arithmetic], TERMS[arithmetic]
     per_octave, chains, octaves, largest = grid(density, ray, nats)
-    step = np.log(np.longdouble(2)) / per_octave  # long doubles, where there are any, keep the weights to an ulp
+    step = log(EXTENDED.reals(2)) / per_octave
     drops = step * np.arange(chains * octaves).reshape(octaves, chains)
-    weights = step * density(ray.high - drops - 1j * ray.angle, np.arccos(np.longdouble(-1)))
-    nodes, turn = np.exp(-drops[0]), np.exp(np.clongdouble(-1j * ray.angle))
-    top = 1 / (turn * (weights * np.exp(-drops)).sum()).real
-    orders = np.arange(1, TERMS + 1)
-    rows = np.zeros((octaves + 1, TERMS + 1), np.clongdouble)
-    rows[1:, 0] = np.cumsum(weights.sum(axis=1))
-    rows[:-1, 1:] = weights @ -np.cumprod(-nodes[:, None] / orders, axis=1)
+    weights = density(complex(ray.high, -ray.angle) - drops, EXTENDED.pi) * step
+    nodes, turn = exp(-drops[0]), exp(EXTENDED.numbers(-1j * ray.angle))
+    top = 1 / (turn * (weights @ nodes * 0.5 ** np.arange(octaves)).sum()).real
+
+    powers = [nodes]
+    for order in range(2, terms + 1):
+        powers.append(powers[-1] * nodes / -order)
+    series = np.vstack([weights @ np.column_stack(powers), np.zeros(terms)])
     for octave in reversed(range(octaves)):
-        rows[octave, 1:] += rows[octave + 1, 1:] * 0.5**orders
-    leeway = LEEWAY * ray.angle
-    header = [chains, octaves, top * turn.real, top * turn.imag, top, leeway, ray.reach, largest, nats]
-    chained = np.column_stack([nodes, np.ascontiguousarray(weights.T, complex).view(float)])
-    return np.concatenate([header, rows.astype(complex).view(float).ravel(), chained.ravel()]).astype(float)
+        series[octave] = series[octave] + series[octave + 1] * 0.5 ** np.arange(1, terms + 1)
+    rows = np.column_stack([np.concatenate([[0], np.cumsum(weights.sum(axis=1))]), series])
+
+    header = [
+        chains,
+        octaves,
+        top * turn.real,
+        top * turn.imag,
+        top,
+        LEEWAY * ray.angle,
+        ray.reach,
+        largest,
+        nats,
+        terms,
+    ]
+    chained = np.column_stack([nodes, _interleaved(weights.T)])
+    return arithmetic.reals(np.concatenate([EXTENDED.reals(header), _interleaved(rows).ravel(), chained.ravel()]))
 
 
 @lru_cache(maxsize=256)
-def ray_table(density: LogDensity) -> NDArray[np.float64]:
+def _tables(density: LogDensity, arithmetic: Arithmetic) -> Numbers:
     """Where the table for Re s < 0 starts among the parameters, and the tables."""
-    nats = DOUBLE_NATS
-    table, left = _table(density, density.ray(nats), nats), density.left_ray(nats)
-    return np.concatenate([[2], table] if left is None else [[2 + len(table)], table, _table(density, left, nats)])
+    table = _table(density, density.ray(NATS[arithmetic]), arithmetic)
+    # In extended precision the terms along the left ray would leave the range of doubles.
+    if arithmetic is EXTENDED or (left := density.left_ray(NATS[arithmetic])) is None:
+        return np.concatenate([[2], table])
+    return np.concatenate([[2 + len(table)], table, _table(density, left, arithmetic)])
+
+
+def ray_parameters(density: LogDensity, mean: float, number: Number) -> Numbers:
+    """What `ray_sum` reads."""
+    return np.concatenate([[mean], _tables(density, table_arithmetic(number))])

@@ -3,21 +3,28 @@
 import math
 from typing import Any
 
+from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic
+from lst_polling.model.bernstein import Number
 from lst_polling.model.elementary import Numbers, anywhere, expm1
 
 NAN = math.nan
 
-TERMS = 19
-"""Terms of a series with coefficients below 1 / k! that reach double precision in the unit disc."""
+TERMS: dict[Arithmetic, int] = {DOUBLES: 19, EXTENDED: 33}
+"""Terms of a series with coefficients below 1 / k! that reach each precision in the unit disc."""
 
 
-def terms_needed(size: Numbers) -> int:
+def table_arithmetic(number: Number) -> Arithmetic:
+    """The precision of a law's table, when its parameters are asked for as such numbers."""
+    return DOUBLES if number is float else EXTENDED
+
+
+def terms_needed(size: Numbers, terms: int) -> int:
     """How many of the `TERMS` count for arguments of this modulus."""
     if anywhere(size > 0.06):
-        return TERMS
+        return terms
     if anywhere(size > 1e-4):
-        return 9
-    return 4
+        return terms // 2
+    return terms // 4
 
 
 def polynomial(z: Numbers, p: Any, start: int, terms: int) -> tuple[Numbers, Numbers]:

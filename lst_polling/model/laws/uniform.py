@@ -11,10 +11,8 @@ from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers, anywhere, expm1, where
 from lst_polling.model.laws.law import Law
 from lst_polling.model.laws.precise import GUARD, delayed_point, exponential_series, pointwise, working_context
-from lst_polling.model.laws.series import TERMS, delayed, polynomial, terms_needed
+from lst_polling.model.laws.series import TERMS, delayed, polynomial, table_arithmetic, terms_needed
 from lst_polling.model.schema import NonNegative, Positive
-
-_COEFFICIENTS = [(-1) ** k / math.factorial(k + 2) for k in range(TERMS)]
 
 
 class Uniform(Law):
@@ -39,7 +37,7 @@ class Uniform(Law):
         low, width = p[0], p[1]
         z = s * width
         size = abs(z)
-        value, derivative = polynomial(z, p, 2, terms_needed(size))
+        value, derivative = polynomial(z, p, 2, terms_needed(size, len(p) - 2))
         complement, slope = z * value, value + z * derivative
         if anywhere(size > 1):
             inverse, minus = 1 / z, expm1(-z)
@@ -50,7 +48,8 @@ class Uniform(Law):
         return complement, slope * width
 
     def parameters(self, number: Number = float) -> list[Any]:
-        return [self.low, self.high - self.low, *_COEFFICIENTS]
+        series = [number((-1) ** k) / math.factorial(k + 2) for k in range(TERMS[table_arithmetic(number)])]
+        return [number(self.low), number(self.high) - self.low, *series]
 
     def evaluator(self, context: Any = None) -> Evaluator:
         if context is None:

@@ -7,13 +7,14 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.arithmetic import DOUBLES
 from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers, exp
 from lst_polling.model.laws.exponential import Exponential
 from lst_polling.model.laws.hyperexponential import exponential_mixture
 from lst_polling.model.laws.law import Law
 from lst_polling.model.laws.precise_ray import ray_evaluator
-from lst_polling.model.laws.ray import DOUBLE_NATS, Ray, ray_sum, ray_table
+from lst_polling.model.laws.ray import NATS, Ray, ray_parameters, ray_sum
 from lst_polling.model.schema import Positive, number
 
 _GROWTH = 50
@@ -72,7 +73,7 @@ class Weibull(Law):
         return ray_sum(s, p)
 
     def parameters(self, number: Number = float) -> Any:
-        return np.append(self.mean, self.mean if self.shape == 1 else ray_table(_Gumbel(self.shape)))
+        return [self.mean] * 2 if self.shape == 1 else ray_parameters(_Gumbel(self.shape), self.mean, number)
 
     def evaluator(self, context: Any = None) -> Evaluator:
         if context is None:
@@ -90,7 +91,7 @@ class Weibull(Law):
 
     def reach(self) -> float:
         """How far left of the axis the formula works in doubles, for a shape above 1."""
-        left = _Gumbel(self.shape).left_ray(DOUBLE_NATS)
+        left = _Gumbel(self.shape).left_ray(NATS[DOUBLES])
         assert left is not None
         return left.reach / self.mean
 

@@ -1,0 +1,40 @@
+"""Three kinds of number behind one protocol: doubles, pairs of doubles, and mpmath's numbers of any precision."""
+
+from inversion.arithmetic.doubles import DOUBLES, EPSILON
+from inversion.arithmetic.extended import EXTENDED
+from inversion.arithmetic.multiple import MultiplePrecision, Portable
+from inversion.arithmetic.pairs import Pairs
+from inversion.arithmetic.protocol import Arithmetic, Floats, Indices, Numbers, Scalar, magnitude
+
+__all__ = [
+    "DOUBLES",
+    "EPSILON",
+    "EXTENDED",
+    "Arithmetic",
+    "Floats",
+    "Indices",
+    "MultiplePrecision",
+    "Numbers",
+    "Pairs",
+    "Portable",
+    "Scalar",
+    "arithmetic_of",
+    "magnitude",
+    "roots_of_unity",
+]
+
+
+def arithmetic_of(z: Numbers) -> Arithmetic:
+    """The arithmetic to which an array belongs."""
+    if isinstance(z, Pairs):
+        return EXTENDED
+    if getattr(z, "dtype", None) == object:  # noqa: E721
+        context = next((x.context for x in z.flat if hasattr(x, "context")), None)
+    else:
+        context = getattr(z, "context", None)
+    return DOUBLES if context is None else MultiplePrecision(context)
+
+
+def roots_of_unity(count: int, arithmetic: Arithmetic) -> Numbers:
+    """exp(2 pi i k / count) for k from 0 to count - 1."""
+    return arithmetic.apply("exp", arithmetic.numbers([2j * k for k in range(count)]) * arithmetic.pi / count)

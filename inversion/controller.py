@@ -1,0 +1,255 @@
+"""The one loop behind every inversion: it estimates the errors of each value, and spends effort on the largest.
+
+| Error | Remedy |
+| --- | --- |
+| truncation of the series | twice the nodes, on the axis that needs them |
+| an oscillation beyond the nodes | nodes up to its frequency |
+| aliasing | more damping |
+| rounding | an exponential tilt, then a longer period, then a higher precision |
+
+It returns the best value that it found within the budget, with its error. `Tolerance.is_met` then judges that.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inversion import remedies
+from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Indices, Numbers, magnitude
+from inversion.attempts import Attempt, Plan, Remedy, Sums, attempts
+from inversion.estimate import Cause, Outcome
+from inversion.methods.euler import euler
+from inversion.methods.line import Line
+from inversion.methods.talbot import talbot
+from inversion.multivariate.tables import tabulated
+from inversion.problem import Problem
+from inversion.results import Results, outcome_of
+
+SECOND_OPINIONS = {"talbot": talbot}
+"""The methods beside Euler's. Their values are returned, and their distance from Euler's counts in the error."""
+
+_HARMONICS = 4
+"""An oscillation is measured at one frequency. Its harmonics add up to pi / 2 times as much if it is a staircase."""
+_FAR_OUT = -7
+"""With digits, a tail whose Chernoff bound is below exp of this is tilted at once, since trying first is slow."""
+
+
+@np.errstate(all="ignore")
+def solve(problem: Problem, points: Numbers, memory: list[Attempt] | None = None) -> Outcome:
+    """The function at points of shape (dimension, n). They are positive, or on a lattice at least 0.
+
+    A search that asks again and again for the same function, at points close together, passes the same `memory` each
+    time. The transform is then evaluated only once for them.
+    """
+    return _Controller(problem, points, memory).run()
+
+
+@dataclass
+class _Review:
+    """An attempt and how it went."""
+
+    attempt: Attempt
+    sums: Sums
+    found: Outcome
+    goal: Floats
+    """The error that each value should reach."""
+    limited: np.ndarray
+    """Where this plan cannot reach the goal with any number of nodes."""
+
+
+class _Controller:
+    def __init__(self, problem: Problem, points: Numbers, memory: list[Attempt] | None) -> None:
+        self.problem, self.points, self.memory = problem, points, memory
+        self.results = Results(problem, points.shape[1])
+        self.spent: Counter[Arithmetic] = Counter()
+        """The evaluations of the transform in each precision."""
+
+    def run(self) -> Outcome:
+        pending = self._first_attempts()
+        while pending:
+            summed = zip(pending, self._sums(self.problem, pending), strict=True)
+            pending = [later for attempt, sums in summed for later in self._review(attempt, sums)]
+        for attempt in self.results.sources():
+            self._finish(attempt)
+        self.results.best.evaluations = self.spent.total()
+        return self.results.best
+
+    def _sums(self, problem: Problem, pending: Sequence[Attempt]) -> Sequence[Sums | None]:
+        found = euler(problem, pending) if len(problem.axes) == 1 else [tabulated(problem, one) for one in pending]
+        for attempt, sums in zip(pending, found, strict=True):
+            attempt.evaluations += sums.evaluations if sums else 0
+            self.spent[attempt.plan.arithmetic] += sums.evaluations if sums else 0
+        return found
+
+    def _attempts(self, plan: Plan, indices: Indices) -> list[Attempt]:
+        return attempts(self.problem, plan, self.points, indices, will_return=self.memory is not None)
+
+    def _first_attempts(self) -> list[Attempt]:
+        problem, indices, found = self.problem, np.arange(self.points.shape[1]), []
+        for old in reversed(self.memory or ()):
+            if len(indices) and (near := old.is_near(self.points[:, indices])).any():
+                found.append(old.moved(indices[near], self.points[:, indices[near]]))
+                indices = indices[~near]
+        if problem.arithmetic is not DOUBLES and len(indices):
+            t, plain = self.points[:, indices].astype(float), np.ones(len(indices), dtype=bool)
+            for plan, suited in remedies.tilted(problem, t):
+                far = suited[plan.exponent(t[:, suited]) < _FAR_OUT]
+                found += self._attempts(plan, indices[far])
+                plain[far] = False
+            indices = indices[plain]
+        return found + self._attempts(Plan.first(problem, problem.arithmetic), indices)
+
+    def _goal(self, attempt: Attempt, size: Floats) -> Floats:
+        tolerance = self.problem.tolerance
+        if not attempt.plan.tilt:
+            return tolerance.allowed(size)
+        return np.fmin(tolerance.allowed(size, attempt.exponent().astype(float)), tolerance.desired * size)
+
+    def _review(self, attempt: Attempt, sums: Sums | None) -> list[Attempt]:
+        """Record the values that are done with this plan, and return the attempts that should follow."""
+        if sums is None:  # the table is beyond the budget, so the one before stands
+            if attempt.previous:
+                self.results.record(*attempt.previous)
+            return []
+        found = outcome_of(self.problem, attempt, sums.value)
+        found.error, size = sums.error(), found.size
+        goal = self._goal(attempt, size)
+        good = found.error <= goal
+        if good.all() and self.problem.tolerance.desired == math.inf and not self._watched_axes(attempt):
+            self.results.record(attempt, found)
+            return []
+
+        found.cause = sums.causes()
+        # The value may be much too small still, so the goal is taken for the largest that its error allows.
+        limited = ~good & (sums.rounding + sums.leakage > self._goal(attempt, size + found.error))
+        review = _Review(attempt, sums, found, goal, limited)
+        lines, refine = self._more_nodes(review)
+        self.results.record(attempt.only(~refine), found[~refine])
+        later = self._other_plans(review, ~refine)
+        if refine.any():
+            shorter = attempt.only(refine)
+            plan = attempt.plan._replace(aim=min(attempt.plan.aim, max(goal[refine].min(), 1e-300)))
+            later.append(replace(shorter, lines=lines, plan=plan, previous=(shorter, found[refine])))
+        return later
+
+    def _is_affordable(self, attempt: Attempt, lines: list[Line]) -> bool:
+        budget = self.problem.budget(attempt.plan.arithmetic)
+        if max(line.count for line in lines) > (attempt.most_nodes or budget.line):
+            return False
+        if len(lines) == 1:
+            return self.spent[attempt.plan.arithmetic] + lines[0].count - attempt.evaluations <= budget.total
+        return attempt.evaluations <= budget.table and self.spent[attempt.plan.arithmetic] <= budget.total
+
+    def _more_nodes(self, review: _Review) -> tuple[list[Line], np.ndarray]:
+        """Longer lines, and the points that need them."""
+        attempt, sums, found = review.attempt, review.sums, review.found
+        hopeful = ~review.limited
+        if review.limited.any() and not self._plans_against_rounding(review, review.limited):
+            hopeful[:] = True  # the tolerance will be missed, but by less with more nodes
+        refine = hopeful & ~(found.error <= review.goal) & (found.cause == Cause.TRUNCATION)
+        lines = [
+            line.resized(2 * line.count)
+            if (share >= sums.truncation / (4 * len(attempt.lines)))[refine].any()
+            else line
+            for line, share in zip(attempt.lines, sums.truncations, strict=True)
+        ]
+        if lines == attempt.lines or not self._is_affordable(attempt, lines):
+            lines, refine = attempt.lines, np.zeros_like(refine)
+
+        # The other values seem to be final, but the spectrum may revive beyond their nodes.
+        final = np.flatnonzero(~refine)
+        for axis in self._watched_axes(attempt) if len(final) else ():
+            line = attempt.lines[axis]
+            for frequency, error in self._oscillations(
+                attempt.only(final), axis, found.size[final], review.goal[final]
+            ):
+                found.add_error(error, Cause.OSCILLATION, final)
+                spoilt = final[hopeful[final] & (error > review.goal[final] / 8) & (found.error > review.goal)[final]]
+                count = max(line.count_for(frequency), 2 * line.count, lines[axis].count)
+                longer = [*lines[:axis], line.resized(count), *lines[axis + 1 :]]
+                if len(spoilt) and self._is_affordable(attempt, longer):
+                    lines, refine[spoilt] = longer, True
+        return lines, refine
+
+    def _watched_axes(self, attempt: Attempt) -> list[int]:
+        return [k for k, axis in enumerate(self.problem.axes) if axis.revivals and not attempt.lines[k].is_complete]
+
+    def _oscillations(self, attempt: Attempt, axis: int, size: Floats, goal: Floats) -> Iterable[tuple[float, Floats]]:
+        """The frequencies at which the spectrum may revive, each with the error that it causes in the values."""
+        line, revivals, size = attempt.lines[axis], self.problem.axes[axis].revivals, np.fmax(size, goal)
+        assert revivals
+        for frequency, relative in revivals(attempt.band(axis, np.nan_to_num(goal / size, nan=1).min() / _HARMONICS)):
+            if line.is_periodic and frequency > 1.01 * line.frequency() * line.circle / line.count:
+                continue  # a sequence has no such frequency
+            if not math.isnan(relative):
+                yield frequency, relative * size
+                continue
+            lines = [*attempt.lines[:axis], line.around(frequency), *attempt.lines[axis + 1 :]]
+            (sums,) = self._sums(self.problem, [attempt.beside((axis, lines[axis].centre, line.count), lines)])
+            yield frequency, _HARMONICS * sums.truncations[axis] if sums else np.full(len(size), np.inf)
+
+    def _affordable_attempts(self, plans: Iterable[Plan], indices: Indices) -> list[Attempt]:
+        """With the first of the plans that is within the budget."""
+        for plan in () if self.problem.nodes_per_point else plans:
+            if found := [one for one in self._attempts(plan, indices) if self._is_affordable(one, one.lines)]:
+                return found
+        return []
+
+    def _plans_against_rounding(self, review: _Review, chosen: np.ndarray) -> list[Attempt]:
+        attempt, sums, found = review.attempt, review.sums, review.found
+        # No precision gives more digits than the result can hold.
+        if not (chosen := chosen & ~(review.goal < 2 * self.problem.arithmetic.epsilon * found.size)).any():
+            return []
+        aim = (
+            np.where(found.error < found.size / 2, review.goal, self._goal(attempt, 0 * review.goal))[chosen].min() / 2
+        )
+        errors = sums.rounding[chosen].max(), sums.leakage[chosen].max()
+        plans = remedies.against_rounding(self.problem, attempt.plan, aim, *errors)
+        return self._affordable_attempts(plans, attempt.indices[chosen])
+
+    def _other_plans(self, review: _Review, done: np.ndarray) -> list[Attempt]:
+        """For the values that are done with this plan, but not good enough."""
+        problem, attempt, cause = self.problem, review.attempt, review.found.cause
+        best, plan, later = self.results.best[attempt.indices], attempt.plan, []
+        missed = done & ~problem.tolerance.is_met(best)
+        noisy = review.limited | (cause == Cause.ROUNDING)
+        aliased = ~noisy & (cause == Cause.ALIASING)
+
+        if problem.tilts and Remedy.TILT not in plan.tried:
+            vague = done & ~missed & (best.error > problem.tolerance.desired * best.size)
+            if len(wanted := np.flatnonzero(missed & (noisy | aliased) | vague)):
+                for tilted, suited in remedies.tilted(problem, attempt.points[:, wanted].astype(float)):
+                    later += self._attempts(tilted, attempt.indices[wanted[suited]])
+                    missed[wanted[suited]] = False
+        if plan.tilt and plan.tried == (Remedy.TILT,):  # where the tilt did not help, go on without one
+            failed = missed & ~self.results.were_kept(attempt)
+            later += self._attempts(
+                Plan.first(problem, plan.arithmetic)._replace(tried=plan.tried), attempt.indices[failed]
+            )
+            missed &= ~failed
+        if (aliased := missed & aliased).any():
+            plans = remedies.against_aliasing(plan, (review.sums.aliasing / review.goal)[aliased].max())
+            later += self._affordable_attempts(plans, attempt.indices[aliased])
+        return later + self._plans_against_rounding(review, missed & noisy)
+
+    def _finish(self, attempt: Attempt) -> None:
+        """Add the errors that no effort removes, to the values that this attempt has given."""
+        problem, best, indices = self.problem, self.results.best, attempt.indices
+        if self.memory is not None:
+            self.memory.append(attempt)
+        if problem.cruder:
+            (sums,) = self._sums(problem.cruder(), [attempt.beside("cruder")])
+            value = outcome_of(problem, attempt, sums.value).value if sums else np.inf
+            best.add_error(magnitude(value - best.value[indices]), Cause.APPROXIMATION, indices)
+        if problem.method != "euler" and not any(part for axis in problem.axes for part in axis.parts):
+            second = SECOND_OPINIONS[problem.method](problem, attempt, self._goal(attempt, best.size[indices]))
+            value = outcome_of(problem, attempt, second.value).value
+            best.add_error(magnitude(value - best.value[indices]), Cause.CONTOUR, indices)
+            best.value[indices] = value
+            self.spent[problem.arithmetic] += second.evaluations
+        if attempt.plan.tilt:  # the rounding of the exponent
+            share = 2 * problem.arithmetic.epsilon * (magnitude(attempt.exponent()) + 2 * attempt.plan.log_scale)
+            best.add_error(share * magnitude(best.value[indices]), Cause.ROUNDING, indices)

@@ -1,0 +1,84 @@
+"""Points as whole steps of a lattice and offsets from it, and the few offsets at which to invert."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from inversion.arithmetic import Arithmetic, Floats, Numbers, arithmetic_of
+from inversion.problem import Lattice
+
+PRECISION = 1e-13
+"""A point this close to a lattice point or a corner, relatively, is on it: 0.3 is three steps of 0.1."""
+JUST_BELOW = 1 - 10 * PRECISION
+"""A lattice point times this stands for the limit from the left."""
+
+
+def locate(t: Numbers, lattice: Lattice) -> tuple[Numbers, Numbers]:
+    """Whole k and offsets, with t = start + k step + offset."""
+    plain = t.astype(float)
+    slack = PRECISION * (abs(plain) + lattice.step)
+    k = arithmetic_of(t).reals(np.floor((plain - lattice.start + np.minimum(slack, lattice.step / 4)) / lattice.step))
+    offsets = t - lattice.start - k * lattice.step
+    inside = (offsets.astype(float) > slack) & (offsets.astype(float) < lattice.step)
+    return k, np.where(inside, offsets, 0 * offsets)
+
+
+def lagrange(nodes: Floats, x: Numbers) -> Numbers:
+    """The matrix that interpolates from values at `nodes` to the points `x`."""
+
+    def products(at: Numbers) -> Numbers:
+        """Of the distances to all nodes but one."""
+        gaps = [(at - node) / (nodes.max() or 1) for node in nodes.tolist()]
+        before = itertools.accumulate(gaps[:-1], np.multiply, initial=0 * at + 1)
+        after = list(itertools.accumulate(gaps[:0:-1], np.multiply, initial=0 * at + 1))[::-1]
+        return np.column_stack([left * right for left, right in zip(before, after, strict=True)])
+
+    diagonal = np.arange(len(nodes))
+    return products(x) / products(arithmetic_of(x).reals(nodes))[diagonal, diagonal]
+
+
+class Offsets(NamedTuple):
+    """The offsets at which a function on a lattice is inverted."""
+
+    lattice: Lattice
+    tilt: float
+    chosen: Numbers
+    interpolated: bool
+    """They are Chebyshev points, and serve all points. Otherwise they are those of the points themselves."""
+
+    @classmethod
+    def choose(cls, lattice: Lattice, tilt: float, t: Numbers | None, arithmetic: Arithmetic) -> "Offsets":
+        """As few as serve the points `t`, or any points if that is None."""
+        if not lattice.variation:
+            return cls(lattice, tilt, arithmetic.reals([0.0]), interpolated=True)
+        # Chebyshev interpolation of exp(rate x) at m points of a cell has the error 2 (rate step / 4)^m / m!.
+        quarter = (lattice.variation + 2 * abs(tilt)) * lattice.step / 4
+        logarithms = ((m, m * math.log(quarter) - math.lgamma(m + 1)) for m in itertools.count(1))
+        count = 1 + next(m for m, logarithm in logarithms if logarithm < math.log(arithmetic.epsilon) or m > 200)
+        if t is not None:
+            offsets = locate(arithmetic.reals(t), lattice)[1]
+            distinct = np.unique(_labels(offsets, lattice), return_index=True)[1]
+            if len(distinct) <= count or count > 200:
+                return cls(lattice, tilt, offsets[distinct], interpolated=False)
+        chebyshev = (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+        return cls(lattice, tilt, arithmetic.reals(lattice.step * chebyshev), interpolated=True)
+
+    def locate(self, t: Numbers) -> tuple[Numbers, Numbers]:
+        """The whole steps of the points, and the matrix that gives their values from those at the chosen offsets."""
+        k, offsets = locate(t, self.lattice)
+        if self.interpolated:
+            matrix = lagrange(self.chosen.astype(float), offsets)
+        else:
+            distances = abs(offsets.astype(float)[:, None] - self.chosen.astype(float))
+            matrix = np.eye(len(self.chosen))[distances.argmin(axis=1)]
+        if self.tilt:  # the sequence is tilted by its whole steps only
+            matrix = arithmetic_of(t).apply("exp", (offsets + self.lattice.start) * -self.tilt)[:, None] * matrix
+        return k, matrix
+
+
+def _labels(offsets: Numbers, lattice: Lattice) -> Floats:
+    """Equal for offsets that differ only by the rounding of their points."""
+    shares = offsets.astype(float) / lattice.step
+    return np.round(shares, 13) if arithmetic_of(offsets).context is None else shares

@@ -1,0 +1,84 @@
+"""The numbers of jobs behind the work in some queues.
+
+With compound Poisson input and gated or exhaustive service, the transforms B_i and E_i depend on a queue's argument
+only through z, the transform of one of its jobs. In z they are generating functions of the numbers of jobs, and so
+analytic on a polydisc, however rough the job sizes are.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from inversion.arithmetic import Floats, Numbers
+from lst_polling.engine import surrogates
+from lst_polling.engine.engine import FULL_EFFORT, Effort
+from lst_polling.engine.schedule import Service
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.quantities.average import Average
+from lst_polling.quantities.quantity import Quantity
+
+
+class Serving(NamedTuple):
+    """A visit to an observed queue. It adds difference / (exponent - speed s) to the transform of the work."""
+
+    row: int
+    speed: float
+    difference: Numbers
+    """(B_i - E_i) / the mean cycle."""
+    error: Floats
+    exponent: Numbers
+    """phi, which is linear in each z."""
+    others: Numbers
+    """Where the served queue's z is 1: what the visit adds to the generating function of the other queues."""
+    others_error: Floats
+
+
+class Generating(NamedTuple):
+    """The generating function of the numbers of jobs, by what the server does."""
+
+    away: Numbers
+    """From the times when no observed queue is served, so that all their jobs are whole."""
+    error: Floats
+    visits: list[Serving]
+
+
+@dataclass(frozen=True, eq=False)
+class Jobs:
+    numbers: Quantity
+    """Their numbers, at the same epoch as the work and with the same coordinates."""
+    queues: tuple[int, ...]
+
+    def sizes(self, row: int) -> list[tuple[float, Bernstein]]:
+        """The laws of a queue's jobs, each with its share of them."""
+        return self.numbers.schedule.job_laws(self.queues[row])
+
+    def complement(self, row: int, s: Numbers) -> Numbers:
+        """1 - z."""
+        return sum(self.numbers.engine.evaluate(law, s) * share for share, law in self.sizes(row))
+
+    def coarser(self) -> "Jobs":
+        return Jobs(self.numbers.on(surrogates.coarser(self.numbers.schedule)), self.queues)
+
+    def generating(self, z: Numbers, effort: Effort, log_scale: float = 0.0) -> Generating:
+        """At arguments of shape (dimension, n), divided by exp(log_scale)."""
+        numbers, s = self.numbers, -np.log(z)
+        if not isinstance(numbers, Average):
+            values = numbers.evaluate(s, effort, offset=log_scale)
+            return Generating(values.value, values.error, [])
+        away, error, visits = 0 * s[0], np.zeros(s.shape[1]), []
+        for share in numbers.spans_at(s, effort, offset=log_scale)[1]:
+            if isinstance(share.span.period, Service):
+                visits.append(
+                    Serving(share.row, share.span.period.speed, *share.difference, share.exponent, *share.area)
+                )
+            else:
+                away, error = away + share.area.value, error + share.area.error
+        return Generating(away, error, visits)
+
+    @cached_property
+    def single(self) -> float:
+        """Of one queue: about the probability that it holds just one job, which is not in service."""
+        step = 1e-3
+        return float(self.generating(np.array([[1j * step]]), FULL_EFFORT).away[0].imag / step)

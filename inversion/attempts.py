@@ -97,6 +97,13 @@ class Attempt:
         rates = line.damping / float(line.period), self.plan.rate(axis)
         return Band(line.frequency(), *rates, float(t.min()), float(t.max()), negligible)
 
+    def has_long_period(self, chosen: np.ndarray) -> bool:
+        """In one dimension: whether these points could do with a period of less than 2 / 5 of this one."""
+        if len(self.lines) > 1 or self.most_nodes or self.history or self.lines[0].is_periodic:
+            return False
+        last = float(self.points[0, chosen].max())
+        return last * self.plan.stretch < 0.4 * float(self.lines[0].period) and self.lines[0].circle not in range(1, 64)
+
     def is_near(self, points: Numbers) -> np.ndarray:
         """Whether its lines suit these other points."""
         own, other = self.points.astype(float), points.astype(float)
@@ -111,7 +118,9 @@ class Attempt:
 
     def only(self, chosen: np.ndarray) -> "Attempt":
         history = [sums[chosen] for sums in self.history]
-        return replace(self, indices=self.indices[chosen], points=self.points[:, chosen], history=history)
+        return replace(
+            self, indices=self.indices[chosen], points=self.points[:, chosen], history=history, previous=None
+        )
 
     def beside(self, key: Hashable, lines: list[Line] | None = None) -> "Attempt":
         """The same points, for other values of a transform than those that this attempt keeps."""

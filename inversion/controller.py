@@ -25,14 +25,14 @@ from inversion.methods.euler import euler
 from inversion.methods.line import Line
 from inversion.methods.talbot import talbot
 from inversion.multivariate.tables import tabulated
+from inversion.oscillations import needed_nodes, oscillations
 from inversion.problem import Problem
 from inversion.results import Results, outcome_of
 
 SECOND_OPINIONS = {"talbot": talbot}
 """The methods beside Euler's. Their values are returned, and their distance from Euler's counts in the error."""
 
-_HARMONICS = 4
-"""An oscillation is measured at one frequency. Its harmonics add up to pi / 2 times as much if it is a staircase."""
+_FEW_POINTS = 4096
 _FAR_OUT = -7
 """With digits, a tail whose Chernoff bound is below exp of this is tilted at once, since trying first is slow."""
 
@@ -103,10 +103,11 @@ class _Controller:
         return found + self._attempts(Plan.first(problem, problem.arithmetic), indices)
 
     def _goal(self, attempt: Attempt, size: Floats) -> Floats:
-        tolerance = self.problem.tolerance
+        """Where the transform is an approximation, a part of the tolerance is left for that."""
+        tolerance, share = self.problem.tolerance, 0.7 if self.problem.cruder else 1.0
         if not attempt.plan.tilt:
-            return tolerance.allowed(size)
-        return np.fmin(tolerance.allowed(size, attempt.exponent().astype(float)), tolerance.desired * size)
+            return share * tolerance.allowed(size)
+        return share * np.fmin(tolerance.allowed(size, attempt.exponent().astype(float)), tolerance.desired * size)
 
     def _review(self, attempt: Attempt, sums: Sums | None) -> list[Attempt]:
         """Record the values that are done with this plan, and return the attempts that should follow."""
@@ -132,8 +133,17 @@ class _Controller:
         if refine.any():
             shorter = attempt.only(refine)
             plan = attempt.plan._replace(aim=min(attempt.plan.aim, max(goal[refine].min(), 1e-300)))
-            later.append(replace(shorter, lines=lines, plan=plan, previous=(shorter, found[refine])))
+            longer = replace(shorter, lines=lines, plan=plan, previous=(shorter, found[refine]))
+            later += self._closer(longer) if attempt.has_long_period(refine) else [longer]
         return later
+
+    def _closer(self, attempt: Attempt) -> list[Attempt]:
+        """The same frequencies with a shorter period, which takes fewer nodes than are still missing."""
+        found = self._attempts(attempt.plan, attempt.indices)
+        for one in found:
+            (line,), frequency = one.lines, attempt.lines[0].frequency()
+            one.lines = [line.resized(max(line.count, 16 * math.ceil(line.count * frequency / line.frequency() / 16)))]
+        return found
 
     def _is_affordable(self, attempt: Attempt, lines: list[Line]) -> bool:
         budget = self.problem.budget(attempt.plan.arithmetic)
@@ -145,51 +155,48 @@ class _Controller:
 
     def _more_nodes(self, review: _Review) -> tuple[list[Line], np.ndarray]:
         """Longer lines, and the points that need them."""
-        attempt, sums, found = review.attempt, review.sums, review.found
+        attempt, found = review.attempt, review.found
         hopeful = ~review.limited
         if review.limited.any() and not self._plans_against_rounding(review, review.limited):
             hopeful[:] = True  # the tolerance will be missed, but by less with more nodes
         refine = hopeful & ~(found.error <= review.goal) & (found.cause == Cause.TRUNCATION)
-        lines = [
-            line.resized(2 * line.count)
-            if (share >= sums.truncation / (4 * len(attempt.lines)))[refine].any()
-            else line
-            for line, share in zip(attempt.lines, sums.truncations, strict=True)
-        ]
+        lines = [self._longer(review, axis, refine) for axis in range(len(attempt.lines))]
         if lines == attempt.lines or not self._is_affordable(attempt, lines):
             lines, refine = attempt.lines, np.zeros_like(refine)
+        elif len(refine) <= _FEW_POINTS and self._watched_axes(attempt) and not attempt.has_long_period(refine):
+            refine = hopeful.copy()  # summing them again costs less than to look for oscillations each time
 
         # The other values seem to be final, but the spectrum may revive beyond their nodes.
         final = np.flatnonzero(~refine)
         for axis in self._watched_axes(attempt) if len(final) else ():
-            line = attempt.lines[axis]
-            for frequency, error in self._oscillations(
-                attempt.only(final), axis, found.size[final], review.goal[final]
-            ):
+            line, goal = attempt.lines[axis], review.goal[final]
+            revivals = oscillations(self.problem, attempt.only(final), axis, found.size[final], goal, self._sums)
+            for _, error in revivals:
                 found.add_error(error, Cause.OSCILLATION, final)
-                spoilt = final[hopeful[final] & (error > review.goal[final] / 8) & (found.error > review.goal)[final]]
-                count = max(line.count_for(frequency), 2 * line.count, lines[axis].count)
-                longer = [*lines[:axis], line.resized(count), *lines[axis + 1 :]]
-                if len(spoilt) and self._is_affordable(attempt, longer):
-                    lines, refine[spoilt] = longer, True
+            spoilt = hopeful[final] & (found.error[final] > goal) & (found.cause[final] != Cause.ROUNDING)
+            for count in needed_nodes(line, revivals, goal, spoilt) if spoilt.any() else ():
+                longer = [*lines[:axis], line.resized(max(count, lines[axis].count)), *lines[axis + 1 :]]
+                if self._is_affordable(attempt, longer):
+                    lines, refine[final[spoilt]] = longer, True
+                    break
         return lines, refine
+
+    def _longer(self, review: _Review, axis: int, rough: np.ndarray) -> Line:
+        """Twice the nodes if this axis has much of the truncation error; or at once the whole circle of a lattice."""
+        attempt, truncation = review.attempt, review.sums.truncations[axis]
+        line = attempt.lines[axis]
+        if not (truncation >= review.sums.truncation / (4 * len(attempt.lines)))[rough].any():
+            return line
+        if attempt.previous and line.count < line.circle and line.may_complete:
+            # An error that has just fallen slowly comes from the steps, and will not fall by more than 4 a doubling.
+            excess, before = (truncation / review.goal)[rough].max(), attempt.previous[1].error
+            slow = truncation[rough].max() > before.max() / 100 and excess > (line.circle / line.count / 2) ** 2
+            if slow and self._is_affordable(attempt, [line._replace(count=line.circle)]):
+                return line.resized(16 * math.ceil(line.circle / 16))
+        return line.resized(2 * line.count)
 
     def _watched_axes(self, attempt: Attempt) -> list[int]:
         return [k for k, axis in enumerate(self.problem.axes) if axis.revivals and not attempt.lines[k].is_complete]
-
-    def _oscillations(self, attempt: Attempt, axis: int, size: Floats, goal: Floats) -> Iterable[tuple[float, Floats]]:
-        """The frequencies at which the spectrum may revive, each with the error that it causes in the values."""
-        line, revivals, size = attempt.lines[axis], self.problem.axes[axis].revivals, np.fmax(size, goal)
-        assert revivals
-        for frequency, relative in revivals(attempt.band(axis, np.nan_to_num(goal / size, nan=1).min() / _HARMONICS)):
-            if line.is_periodic and frequency > 1.01 * line.frequency() * line.circle / line.count:
-                continue  # a sequence has no such frequency
-            if not math.isnan(relative):
-                yield frequency, relative * size
-                continue
-            lines = [*attempt.lines[:axis], line.around(frequency), *attempt.lines[axis + 1 :]]
-            (sums,) = self._sums(self.problem, [attempt.beside((axis, lines[axis].centre, line.count), lines)])
-            yield frequency, _HARMONICS * sums.truncations[axis] if sums else np.full(len(size), np.inf)
 
     def _affordable_attempts(self, plans: Iterable[Plan], indices: Indices) -> list[Attempt]:
         """With the first of the plans that is within the budget."""

@@ -82,9 +82,11 @@ class Factor(NamedTuple):
     """Real functions of one variable, from which a function of several variables is made."""
 
     transforms: Numbers
-    """Of shape (offsets, nodes, functions)."""
+    """Of shape (offsets, nodes, columns), or (1, nodes, columns) if they do not depend on the offset."""
     errors: Floats
-    """Of shape (offsets, nodes). The error of a whole term at a node is the product of those of its factors."""
+    """By node. The error of a whole term is the product of those of its factors."""
+    combine: Callable[[Numbers], Numbers] | None = None
+    """If the columns are not yet the real functions: the linear map that gives those, for a matrix of rows."""
     known: Callable[[Floats], Floats] | None = None
     """A part of the functions that needs no inversion and is not in `transforms`, by point and function."""
 

@@ -99,9 +99,12 @@ class Line(NamedTuple):
         sharpness = damping * (1 + 1 / stretch) + depth
         circle = _round_number(stretch * last / step / 2) if step else 0
         period = arithmetic.number(2 * circle) * step if step else arithmetic.number(stretch * last)
-        # The nearest singularity is the one at 0. The constants are fitted to gamma distributions.
-        count = sharpness * (2.3 * float(period) / (2 * math.pi * first) + 0.6) / _COARSE
-        return cls(period, damping, sharpness, 16 * math.ceil(count / 16), arithmetic, circle)
+        line = cls(period, damping, sharpness, 0, arithmetic, circle)
+        return line._replace(count=line.least_count(first))
+
+    def least_count(self, first: float) -> int:
+        """So many nodes keep the singularity at 0 from this point. The constants are fitted to gamma distributions."""
+        return 16 * math.ceil(self.sharpness * (2.3 * float(self.period) / (2 * math.pi * first) + 0.6) / _COARSE / 16)
 
     def resized(self, count: int) -> "Line":
         """With this many nodes, or with the exact half circle if that has not twice as many."""
@@ -122,10 +125,10 @@ class Line(NamedTuple):
         """So many nodes either sum an oscillation at this angular frequency, or notice it."""
         return 16 * math.ceil(min(frequency / self.frequency() * self.count / 0.55, 2.0**60) / 16)
 
-    def around(self, frequency: float) -> "Line":
-        """The same taper, moved to this frequency and mirrored there."""
+    def around(self, frequency: float, width: int) -> "Line":
+        """A taper of this many nodes, moved to this frequency and mirrored there."""
         centre = round(frequency / self.frequency() * self.count)
-        return self._replace(count=2 * min(self.count, centre), centre=centre)
+        return self._replace(count=2 * min(width, centre), centre=centre)
 
     def in_steps(self) -> "Line":
         """For the part that lies on the lattice."""
@@ -162,7 +165,12 @@ class Line(NamedTuple):
 
     def weights(self, t: Numbers) -> Numbers:
         """The matrix (2 / T) exp(s_k t), by point and node."""
-        return self.arithmetic.apply("exp", t[:, None] * self.nodes()) * (2 / self.period)
+        width = 1 << (self.count.bit_length() // 2)  # with k = a width + b the exponentials factor
+        coarse = self.arithmetic.apply("exp", t[:, None] * self.nodes(np.arange(0, self.count, width))) * (
+            2 / self.period
+        )
+        fine = self._half_turns(t[:, None] * (2.0 * np.arange(width)))
+        return (coarse[:, :, None] * fine[:, None]).reshape(len(t), -1)[:, : self.count]
 
     def sums(self, t: Numbers, terms: Numbers) -> Numbers:
         """sum_k terms[:, k] exp(2 pi i (k + 1/2) t / T), by row of `terms` and point."""

@@ -30,6 +30,7 @@ class Rule:
         self.interpolation = interpolation(line.count, folds) if folds and not lattice and not line.centre else None
         self.nodes = line.nodes(self.interpolation.positions if self.interpolation else None)
         """Without the tilt."""
+        self._waves: tuple[bytes, Numbers, Numbers] = b"", None, None
 
     @property
     def width(self) -> int:
@@ -41,16 +42,27 @@ class Rule:
         unit = self.offsets.lattice.step if self.offsets else 1.0
         return np.tile(np.exp2(np.round(np.log2(magnitude(self.nodes) * unit))), self.width)
 
+    def waves(self, t: Numbers) -> tuple[Numbers, Numbers]:
+        """The untapered weights by point and node, and how each point mixes the offsets. A last point lies before 0."""
+        key = t.astype(float).tobytes()
+        if self._waves[0] != key:
+            t, first = (
+                self.line.arithmetic.reals(t),
+                self.line.arithmetic.reals(self.points[[self.points.astype(float).argmin()]]),
+            )
+            if self.offsets:  # whole steps back, so that it has the offset of the first point
+                step = self.offsets.lattice.step
+                t, mixing = self.offsets.locate(
+                    np.concatenate([t, first - (np.ceil(2 * float(first[0]) / step) + 1) * step])
+                )
+            else:
+                t, mixing = np.concatenate([t, -first]), np.ones((len(t) + 1, 1))
+            self._waves = key, self.line.weights(t), mixing
+        return self._waves[1:]
+
     def weights(self, t: Numbers) -> Weights:
-        arithmetic, (fine, band) = self.line.arithmetic, self.line.tapers()
-        first = arithmetic.reals(self.points[[self.points.astype(float).argmin()]])
-        if self.offsets:
-            step = self.offsets.lattice.step
-            before = first - (np.ceil(2 * float(first[0]) / step) + 1) * step
-            k, mixing = self.offsets.locate(np.concatenate([arithmetic.reals(t), before]))
-            waves = self.line.weights(k)[:, None] * mixing[..., None]
-        else:
-            waves = self.line.weights(np.concatenate([arithmetic.reals(t), -first]))
+        (fine, band), (waves, mixing) = self.line.tapers(), self.waves(t)
+        waves = waves[:, None] * mixing[..., None] if self.offsets else waves
         fine, band = (waves * fine).reshape(len(waves), -1), (waves[:-1] * band).reshape(len(t), -1)
         if self.interpolation:
             fine, band = fine @ self.interpolation.matrix, band @ self.interpolation.matrix

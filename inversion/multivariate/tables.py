@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Floats, Indices, Numbers, arithmetic_of, magnitude
 from inversion.attempts import Attempt, Sums
+from inversion.methods.euler import euler
 from inversion.methods.line import SAFETY, Sizes
 from inversion.multivariate import lowrank
 from inversion.multivariate.lowrank import Table, contract
-from inversion.multivariate.rules import Rule, Weights
-from inversion.problem import Problem, Request, Samples, Term
+from inversion.multivariate.rules import Rule
+from inversion.problem import Factor, Problem, Request, Samples, Term
 
 _SMALL_TABLE = 5_000
 """A table with fewer entries is not worth compressing."""
@@ -86,24 +88,33 @@ def _applied(points: _Points, core: Numbers, axes: list[_Reduced]) -> list[Numbe
 class _Declared:
     """A function that its caller gives as a sum of products of real functions."""
 
-    def __init__(self, terms: Sequence[Term], attempt: Attempt) -> None:
-        self.terms, self.plan = terms, attempt.plan
+    def __init__(self, terms: Sequence[Term], rules: list[Rule]) -> None:
+        self.terms, self.rules = terms, rules
 
-    def apply(self, points: _Points, weights: list[Weights]) -> tuple[list[Numbers], Floats]:
+    def _reduced(self, factor: Factor, rule: Rule, t: Floats) -> tuple[_Reduced, Floats]:
+        """Also gives the errors of the factor's values."""
+        (fine, band), (waves, mixing) = rule.line.tapers(), rule.waves(t)
+        rows = np.vstack([waves * fine, waves[:-1] * band])
+        mixing = np.vstack([mixing, mixing[:-1]])
+        if len(factor.transforms) == 1:
+            sums = rows @ factor.transforms[0] * mixing.sum(axis=1, keepdims=True)
+        else:
+            sums = np.einsum("opc,po->pc", rows @ factor.transforms, mixing)
+        sums = factor.combine(sums) if factor.combine else sums
+        values, probe, upper = sums[: len(t)].real, sums[len(t), None].real, sums[len(t) + 1 :]
+        if factor.known:
+            values = values + factor.known(t) * np.exp(-rule.rate * t).clip(0, 1e300)[:, None]
+        errors = abs(waves[:-1, 0]) * abs(mixing[: len(t)]).sum(axis=1) * (fine @ factor.errors)
+        return _Reduced(values, upper, None, probe), errors
+
+    def apply(self, points: _Points) -> tuple[list[Numbers], Floats]:
         """What `_applied` gives, and the rounding error."""
         sums, noise = [], np.zeros(len(points.positions[0]))
         for core, factors in self.terms:
-            axes = []
-            for axis, (factor, (fine, band, probe), t) in enumerate(
-                zip(factors, weights, points.coordinates, strict=True)
-            ):
-                both = np.vstack([fine, probe, band]) @ factor.transforms.reshape(fine.shape[1], -1)
-                values, probed, upper = both[: len(t)].real, both[len(t), None].real, both[len(t) + 1 :]
-                if factor.known:
-                    values = values + factor.known(t) * np.exp(-self.plan.rate(axis) * t).clip(0, 1e300)[:, None]
-                axes.append(_Reduced(values, upper, None, probed))
-            sums.append(_applied(points, core, axes))
-            noise += points.product([abs(w.fine) @ f.errors.ravel() for w, f in zip(weights, factors, strict=True)])
+            triples = zip(factors, self.rules, points.coordinates, strict=True)
+            axes, errors = zip(*(self._reduced(*triple) for triple in triples), strict=True)
+            sums.append(_applied(points, core, list(axes)))
+            noise += points.product(errors)
         return [sum(column) for column in zip(*sums, strict=True)], noise
 
 
@@ -171,8 +182,9 @@ class _Sampled:
                 total += abs(np.tensordot(self._reduced(axis, check), self.table.core, axes=(1, axis))).mean()
         return total
 
-    def apply(self, points: _Points, weights: list[Weights]) -> tuple[list[Numbers], Floats]:
+    def apply(self, points: _Points) -> tuple[list[Numbers], Floats]:
         """What `_applied` gives, and the error that the entries cause."""
+        weights = [rule.weights(t) for rule, t in zip(self.rules, points.coordinates, strict=True)]
         axes = [_Reduced(*(self._reduced(0, weights[0][k]) for k in (0, 1)), None, self._reduced(0, weights[0].probe))]
         for axis, (fine, band, probe) in enumerate(weights[1:], 1):
             both, halves = self._whole(axis, band), np.arange(2 * band.shape[1]) < band.shape[1]
@@ -200,9 +212,7 @@ def _sizes(problem: Problem, attempt: Attempt) -> Sizes:
 def _sums(problem: Problem, attempt: Attempt, rules: list[Rule], source: _Declared | _Sampled) -> Sums:
     plan, dimension, order, parts = attempt.plan, len(rules), [], []
     for chosen, points in _parts(attempt.points, rules):
-        columns, noise = source.apply(
-            points, [rule.weights(t) for rule, t in zip(rules, points.coordinates, strict=True)]
-        )
+        columns, noise = source.apply(points)
         order.append(chosen)
         parts.append([*columns, noise])
     back = np.concatenate(order).argsort()
@@ -232,7 +242,7 @@ def _from_terms(problem: Problem, attempt: Attempt) -> Sums | None:
     ]
     if (declared := problem.terms(requests)) is None:
         return None
-    return _sums(problem, attempt, rules, _Declared(declared[0], attempt))._replace(evaluations=declared[1])
+    return _sums(problem, attempt, rules, _Declared(declared[0], rules))._replace(evaluations=declared[1])
 
 
 def _from_samples(problem: Problem, attempt: Attempt) -> Sums | None:
@@ -271,9 +281,37 @@ def _from_samples(problem: Problem, attempt: Attempt) -> Sums | None:
     return sums._replace(evaluations=evaluations)
 
 
+def _from_section(problem: Problem, attempt: Attempt) -> Sums:
+    """An oscillation along one axis, from a mean over the others. A whole table would be too costly for that."""
+    plan, axis = attempt.plan, next(k for k, line in enumerate(attempt.lines) if line.centre)
+    rates, lattices = 1 / attempt.points.astype(float).max(axis=1).clip(1e-300), [a.parts[0] for a in problem.axes]
+    rates = np.minimum(rates, [1 / lattice.step if lattice else np.inf for lattice in lattices])
+    scale = math.prod(
+        math.e * rates[k] * (lattice.step if lattice else 1) for k, lattice in enumerate(lattices) if k != axis
+    )
+
+    def sampler(request: Request) -> list[Samples]:
+        s = request.nodes[0]
+        nodes = np.stack([s if k == axis else 0 * s + (rate + plan.rate(k)) for k, rate in enumerate(rates.tolist())])
+        offsets = [plan.arithmetic.reals([0.0]) if lattice else None for lattice in lattices]
+        offsets[axis] = request.offsets[0]
+        ((values, errors),) = problem.sampler(request._replace(nodes=nodes, offsets=offsets))
+        return [(values * scale, errors * scale)]
+
+    section = problem._replace(sampler=sampler, axes=problem.axes[axis : axis + 1])
+    tilt = plan.tilt and plan.tilt._replace(rates=(plan.rate(axis),))
+    along = replace(
+        attempt, points=attempt.points[axis, None], lines=[attempt.lines[axis]], plan=plan._replace(tilt=tilt)
+    )
+    (sums,) = euler(section, [along])
+    return sums._replace(truncations=sums.truncations * len(lattices))
+
+
 def tabulated(problem: Problem, attempt: Attempt) -> Sums | None:
     """None if the table is beyond the budget."""
     if "sizes" not in attempt.kept:
         attempt.kept["sizes"] = _sizes(problem, attempt)
     declared = problem.terms and attempt.plan.arithmetic is DOUBLES and _from_terms(problem, attempt)
+    if not declared and any(line.centre for line in attempt.lines):
+        return _from_section(problem, attempt)
     return declared or _from_samples(problem, attempt)

@@ -16,7 +16,7 @@ from inversion.options import Options
 from inversion.problem import Axis, Lattice, Problem, Request, Samples, Tolerance
 from lst_polling.distributions import effort
 from lst_polling.distributions.envelope import Envelope
-from lst_polling.distributions.parts import LatticeWait, MixedWork, Parts
+from lst_polling.distributions.parts import LatticeWait, MixedWork, Parts, SampledWork
 from lst_polling.distributions.results import absolute, density_tolerance, mass_tolerance
 from lst_polling.distributions.tilting import Cumulants
 from lst_polling.distributions.trajectory import Trajectory, exactly
@@ -82,17 +82,16 @@ class Decomposition:
         return self.quantity.evaluate(s[None], effort, self.start)
 
     def _parts(self, options: Options) -> Parts:
-        structure, workloads = self.structure, self.workloads
-        if options.arithmetic is not DOUBLES:  # the sums of switch-overs and the tails of samples are doubles
-            jobs = None
-        elif isinstance(self.quantity, Wait) and structure.wait_lattice:
-            return LatticeWait(self.quantity, structure)
-        else:
-            dense = workloads and workloads.dimension == 1 and any(law.is_dense() for law, _ in structure.jumps)
-            jobs = workloads.jobs if workloads and dense else None
+        quantity, structure, workloads = self.quantity, self.structure, self.workloads
+        if options.arithmetic is DOUBLES:  # sums of switch-overs and the tails of samples have no more digits
+            if isinstance(quantity, Wait) and structure.wait_lattice:
+                return LatticeWait(quantity, structure)
+            dense = quantity.schedule.is_dense and any(law.is_dense() for law, _ in structure.jumps)
+            if dense and workloads and len(workloads.queues) == 1 and not structure.atomic_step and workloads.jobs:
+                return SampledWork(quantity, structure, workloads.jobs)
         if workloads and not structure.step and structure.atomic_step:
-            return MixedWork(self.quantity, structure, jobs, marked=workloads.marked)
-        return Parts(self.quantity, structure, jobs)
+            return MixedWork(quantity, structure, workloads.marked)
+        return Parts(quantity, structure)
 
     def _problem(self, kind: str, tolerance: Tolerance, options: Options, parts: Parts) -> Problem:
         """Of the "sf", the "pdf" or the "pmf", as a function of the distance from `start`."""
@@ -103,7 +102,7 @@ class Decomposition:
             wanted = effort.effort_for(request._replace(accuracy=0.0) if kind == "pdf" else request, options)
             return parts.sample(kind, wanted, request)
 
-        revivals = partial(self.envelope.revivals, int(kind == "sf"), 2 if parts.jobs else 1)
+        revivals = partial(self.envelope.revivals, int(kind == "sf"), 2 if isinstance(parts, SampledWork) else 1)
         return Problem(
             sampler,
             (Axis(parts.lattices, structure.corner_step, revivals if structure.may_revive else None),),
@@ -117,7 +116,7 @@ class Decomposition:
             if tolerance.relative or tolerance.desired < math.inf
             else None,
             precisions=partial(effort.precisions, quantity, options) if kind == "sf" else tuple,
-            known=parts.single_job_tail if parts.jobs and kind == "sf" else None,
+            known=parts.single_job_tail if isinstance(parts, SampledWork) and kind == "sf" else None,
             cruder=cache(lambda: self._problem(kind, tolerance, options, parts.coarser()))
             if parts.quantity.schedule.binned
             else None,

@@ -29,7 +29,7 @@ _PER_OCTAVE = 16
 """Points of the geometric scan, which tell the first eight harmonics of any size apart."""
 _RANGE = 1e-3, 1e7
 """Of that scan, in units of 1 / a typical value."""
-_SCAN_SECONDS, _SCAN_STEPS = 0.01, (512, 1 << 14)
+_SCAN_SECONDS, _SCAN_STEPS = 0.003, (256, 1 << 14)
 """The scan in equal steps goes on for this long in the engine's model of the cost, within these limits."""
 _DEAD = -30.0
 """Below this, the logarithm of the envelope is rounding noise, and no oscillation matters."""
@@ -78,14 +78,17 @@ class Envelope:
         if sizes:
             engine = structure.quantity.engine
             steps = _SCAN_SECONDS / (_CYCLES * engine.driver(DOUBLES).seconds(DOUBLES)) if engine.tables else math.inf
-            points.append(np.arange(1, np.clip(steps, *_SCAN_STEPS)) / (2 * max(sizes)))
+            steps *= (
+                not structure.quantity.schedule.is_dense
+            )  # its far arguments are costly, and it has no lattice to find
+            points.append(np.arange(1, np.clip(np.nan_to_num(steps), *_SCAN_STEPS)) / (2 * max(sizes)))
         if structure.corner_step:
             points.append(2 * np.pi / structure.corner_step * np.array([1 - 1e-9, 1, 1.01]))
         return np.unique((grid := np.concatenate(points))[grid <= top])
 
     def _zoomed(self, tilt: float, rows: np.ndarray, around: Floats, heights: Floats, flat: Floats) -> None:
         """Move each middle frequency of `around` to the top of its peak, and raise `heights` to that."""
-        pending = np.arange(len(rows))
+        pending = np.flatnonzero(flat < np.inf)
         for _ in range(20):
             if not len(pending):
                 return
@@ -117,8 +120,10 @@ class Envelope:
                     found.append((row, peaks[level[peaks].argmax()], level[max(part[0] - 2, 0) : part[-1] + 3].min()))
         rows, places, valleys = np.reshape(found, (-1, 3)).T
         rows, places = rows.astype(int), places.astype(int)
-        around, heights = grid[places[:, None] + np.arange(-1, 2)], np.zeros(len(rows))
-        self._zoomed(tilt, rows, around, heights, 1e-3 * np.minimum(-levels.min(axis=1), 1)[rows])
+        around, heights = grid[places[:, None] + np.arange(-1, 2)], levels[rows, places] + origins[rows]
+        # A peak that hardly stands out is broad, and the scan has placed it well enough.
+        flat = np.where(levels[rows, places] > 0.9 * valleys, 1e-3 * np.minimum(-levels.min(axis=1), 1)[rows], np.inf)
+        self._zoomed(tilt, rows, around, heights, flat)
         heights = np.minimum(heights - origins[rows], 0)
 
         result = []
@@ -143,10 +148,8 @@ class Envelope:
         x, unit = band.first + self.structure.shift, self.structure.quantity.unit
         integrals += isinstance(self.structure.quantity, Wait)  # a wait starts at a uniform point of a period
         # The scan ends where an oscillation of full strength would be negligible, in steps of 1,000 to share it.
-        reach = (
-            1e3 * (unit + 10 / band.first + abs(band.tilt)) / band.negligible ** (1 / integrals)
-            if integrals
-            else math.inf
+        reach = (unit + 10 / band.first + abs(band.tilt)) * (1e3 / band.negligible) ** (
+            1 / integrals if integrals else 2
         )
         highest = unit * 1e3 ** math.ceil(math.log(min(max(reach / unit, 1), 1e18), 1e3))
         key = next((key for key in self._peaks if key[0] == band.tilt and key[1] >= highest), (band.tilt, highest))

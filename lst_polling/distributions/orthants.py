@@ -171,8 +171,8 @@ class Orthant:
 
     @cached_property
     def _jobs(self) -> Jobs | None:
-        """If the numbers of jobs should come first, which pays where their sizes are rough."""
-        if self._is_smooth or len(self.inside) < 2 or self.having(Role.ATOM, Role.EDGE) or not self.workloads:
+        """If the numbers of jobs can come first."""
+        if len(self.inside) < 2 or self.having(Role.ATOM, Role.EDGE) or not self.workloads:
             return None
         return replace(self.workloads, queues=[self.workloads.queues[j] for j in self.inside]).jobs
 
@@ -194,7 +194,7 @@ class Orthant:
             smooth=self._is_smooth,
             tilts=self._tilts if self.kind == "sf" else None,
             precisions=partial(effort.precisions, quantity, options) if self.kind == "sf" else tuple,
-            terms=CountsFirst(jobs, self.kind, steps, options).terms if jobs else None,
+            terms=CountsFirst(jobs, self.kind, steps, self._is_smooth, options).terms if jobs else None,
             cruder=cache(cruder) if quantity.schedule.binned else None,
         )
 

@@ -8,14 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers, arithmetic_of, magnitude
-from inversion.methods.lattice import PRECISION
+from inversion.arithmetic import DOUBLES, Floats, Numbers, arithmetic_of, magnitude
 from inversion.problem import Lattice, Request, Samples
 from lst_polling.distributions import ramps
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
 from lst_polling.model.elementary import exp
-from lst_polling.model.laws.finite import Finite
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.quantity import Quantity, Ramp, Values
 from lst_polling.quantities.structure import Structure
@@ -28,8 +26,6 @@ class Parts:
 
     quantity: Quantity
     structure: Structure
-    jobs: Jobs | None = None
-    """Given if some jobs have a dense law. The work of a single such job is then left out, since its law is known."""
 
     @cached_property
     def lattices(self) -> tuple[Lattice | None, ...]:
@@ -43,34 +39,18 @@ class Parts:
     def coarser(self) -> Self:
         """The same parts, from a model whose binned laws have wider bins."""
         quantity = self.quantity.on(surrogates.coarser(self.quantity.schedule))
-        return replace(self, quantity=quantity, jobs=self.jobs and self.jobs.coarser())
-
-    def _single_jobs(self) -> list[tuple[float, Finite]]:
-        laws = self.jobs.sizes(0) if self.jobs else []
-        return [
-            (self.jobs.single * share, law)
-            for share, law in laws
-            if self.jobs and isinstance(law, Finite) and law.is_dense()
-        ]
-
-    def single_job_tail(self, x: Floats) -> Floats:
-        return sum((chance * law.tail(x * (1 + PRECISION)) for chance, law in self._single_jobs()), 0 * x)
+        return replace(self, quantity=quantity)
 
     def sample(self, kind: str, effort: Effort, request: Request) -> list[Samples]:
         """The transform of each part's "sf", "pdf" or "pmf", in the form that the inversion asks for."""
-        s = request.nodes[0]
-        *parts, last = self.values(s, effort, request.log_scale)
-        for chance, law in self._single_jobs() if kind != "pmf" else ():
-            single = self.quantity.engine.evaluate(law, s, effort.strict) * (chance * math.exp(-request.log_scale))
-            error = last.error + arithmetic_of(s).epsilon * magnitude(single)
-            last = last._replace(complement=last.complement - single, error=error)
-        triples = zip([*parts, last], self.lattices, request.offsets, strict=False)  # it may ask for the first only
-        return [
-            _on_line(kind, values, s)
-            if offsets is None or not lattice
-            else _on_lattice(kind, values, s, lattice, offsets)
-            for values, lattice, offsets in triples
-        ]
+        s, samples = request.nodes[0], []
+        parts = self.values(s, effort, request.log_scale)
+        for values, lattice, offsets in zip(parts, self.lattices, request.offsets, strict=False):  # or the first only
+            if lattice and offsets is not None:
+                samples.append(_on_lattice(kind, values, s, lattice, offsets))
+            else:
+                samples.append(_on_line(kind, values, s))
+        return samples
 
 
 def _on_line(kind: str, values: Values, s: Numbers) -> Samples:
@@ -93,7 +73,32 @@ def _on_lattice(kind: str, values: Values, s: Numbers, lattice: Lattice, offsets
     return extra, error
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
+class SampledWork(Parts):
+    """The work of jobs with a dense law, without the case of a single job, whose atoms are the samples themselves."""
+
+    jobs: Jobs
+
+    def single_job_tail(self, x: Floats) -> Floats:
+        return self.jobs.single * self.jobs.dense_tail(0, x)
+
+    def coarser(self) -> Self:
+        return replace(super().coarser(), jobs=self.jobs.coarser())
+
+    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+        laws, arithmetic = self.jobs.sizes(0), arithmetic_of(s)
+        complements = [self.jobs.complement_of(law, s) * share for share, law in laws]
+        if self.structure.step or arithmetic is not DOUBLES:
+            (values,) = super().values(s, effort, log_scale)
+        else:  # this way the far nodes need no binning
+            values = self.jobs.work(s, sum(complements), effort, log_scale)
+        single = sum(part for part, (_, law) in zip(complements, laws, strict=True) if law.is_dense())
+        single = single * (self.jobs.single * math.exp(-log_scale))
+        error = values.error + arithmetic.epsilon * magnitude(single)
+        return [values._replace(complement=values.complement - single, error=error)]
+
+
+@dataclass(frozen=True, eq=False)
 class MixedWork(Parts):
     """Work of discrete and other jumps: the paths with only the former are on the lattice between visits."""
 

@@ -5,19 +5,23 @@ only through z, the transform of one of its jobs. In z they are generating funct
 analytic on a polydisc, however rough the job sizes are.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers
+from inversion.arithmetic import DOUBLES, Floats, Numbers, arithmetic_of, magnitude
+from inversion.methods.lattice import PRECISION
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import FULL_EFFORT, Effort
 from lst_polling.engine.schedule import Service
 from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.elementary import log1p
+from lst_polling.model.laws.finite import Finite
 from lst_polling.quantities.average import Average
-from lst_polling.quantities.quantity import Quantity
+from lst_polling.quantities.quantity import Quantity, Values
 
 
 class Serving(NamedTuple):
@@ -54,16 +58,30 @@ class Jobs:
         """The laws of a queue's jobs, each with its share of them."""
         return self.numbers.schedule.job_laws(self.queues[row])
 
+    def complement_of(self, law: Bernstein, s: Numbers) -> Numbers:
+        """1 - the transform of one of their laws."""
+        if not (isinstance(law, Finite) and arithmetic_of(s) is DOUBLES):
+            return self.numbers.engine.evaluate(law, s)
+        complement = 1 - law.far_transform(s)
+        if (near := np.isnan(complement)).any():
+            complement[near] = self.numbers.engine.evaluate(law, s[near])
+        return complement
+
     def complement(self, row: int, s: Numbers) -> Numbers:
         """1 - z."""
-        return sum(self.numbers.engine.evaluate(law, s) * share for share, law in self.sizes(row))
+        return sum(self.complement_of(law, s) * share for share, law in self.sizes(row))
+
+    def dense_tail(self, row: int, x: Floats) -> Floats:
+        """The probability that one job has a dense law and exceeds x, from the samples themselves."""
+        dense = ((share, law) for share, law in self.sizes(row) if isinstance(law, Finite) and law.is_dense())
+        return sum((share * law.tail(x * (1 + PRECISION)) for share, law in dense), 0 * x)
 
     def coarser(self) -> "Jobs":
         return Jobs(self.numbers.on(surrogates.coarser(self.numbers.schedule)), self.queues)
 
-    def generating(self, z: Numbers, effort: Effort, log_scale: float = 0.0) -> Generating:
-        """At arguments of shape (dimension, n), divided by exp(log_scale)."""
-        numbers, s = self.numbers, -np.log(z)
+    def generating(self, complements: Numbers, effort: Effort, log_scale: float = 0.0) -> Generating:
+        """At the arguments 1 - z of shape (dimension, n), divided by exp(log_scale)."""
+        numbers, s = self.numbers, -log1p(np.where(complements == 1, 2.0**-53, 0) - complements)
         if not isinstance(numbers, Average):
             values = numbers.evaluate(s, effort, offset=log_scale)
             return Generating(values.value, values.error, [])
@@ -77,8 +95,17 @@ class Jobs:
                 away, error = away + share.area.value, error + share.area.error
         return Generating(away, error, visits)
 
+    def work(self, s: Numbers, complement: Numbers, effort: Effort, log_scale: float) -> Values:
+        """Of one queue: the transform of its work, given 1 - z at these nodes."""
+        value, error, visits = self.generating(complement[None], effort, log_scale)
+        for visit in visits:
+            divisor = visit.exponent - s * visit.speed
+            value, error = value + visit.difference / divisor, error + visit.error / magnitude(divisor)
+        error = error + 8 * arithmetic_of(s).epsilon * magnitude(value)
+        return Values(value, -value + math.exp(-log_scale), error, log_scale, np.zeros(len(s)))
+
     @cached_property
     def single(self) -> float:
         """Of one queue: about the probability that it holds just one job, which is not in service."""
         step = 1e-3
-        return float(self.generating(np.array([[1j * step]]), FULL_EFFORT).away[0].imag / step)
+        return float(self.generating(np.array([[1 - 1j * step]]), FULL_EFFORT).away[0].imag / step)

@@ -210,10 +210,6 @@ class Workloads:
     queues: Sequence[int]
     at: str
 
-    @property
-    def dimension(self) -> int:
-        return len(self.queues)
-
     def marked(self) -> Quantity:
         return self.observables.atomic_workload(self.queues, self.at)
 

@@ -78,7 +78,7 @@ class Finite(Law):
         return self._masses.is_binned
 
     def coarser(self) -> Law | None:
-        return _Rebinned(self._masses.coarser) if self.is_binned() else None
+        return _Rebinned(self._masses.coarser, self) if self.is_binned() else None
 
     def _moment(self, order: int, number: Number) -> Any:
         masses = self._masses
@@ -108,6 +108,10 @@ class Finite(Law):
             return np.empty(0)
         return np.array([masses.step, masses.values[-1]]) * masses.scale if masses.step else None
 
+    def far_transform(self, s: Numbers) -> Numbers:
+        """If the law is binned: its transform with far less binning, at the far nodes of lines. NaN elsewhere."""
+        return self._masses.far_transform(s)
+
     def tail(self, x: Floats) -> Floats:
         """P(X > x), exactly also if the law is binned."""
         return self._masses.tails[self.atoms()[0].searchsorted(x, side="right")]
@@ -121,7 +125,14 @@ class _Rebinned(Finite):
     """A binned law with wider bins."""
 
     masses: Masses
+    original: Finite
 
     @property
     def _masses(self) -> Masses:
         return self.masses
+
+    def is_dense(self) -> bool:
+        return True
+
+    def tail(self, x: Floats) -> Floats:
+        return self.original.tail(x)

@@ -13,6 +13,7 @@ from lst_polling.model.elementary import anywhere, expm1
 from lst_polling.model.laws.binning import Rule, binned, outstanding, resolving
 from lst_polling.model.laws.lattice import lattice_step, lattice_sum, lattice_table
 from lst_polling.model.laws.series import TERMS, polynomial, terms_needed
+from lst_polling.model.laws.spectrum import on_lines
 
 # The cost of a node grows with the number of values or, on a lattice, with its steps. These limits keep an exact curve
 # within seconds in the field benchmark, and a far argument within about 20 microseconds.
@@ -22,6 +23,8 @@ EXACT_VALUES, EXACT_STEPS = 3_000, 50_000
 """A law with more values is binned, with the same exception."""
 
 _BINS = 320
+_FINE_VALUES, _FINE_BINS = 20_000, 2048
+"""Along a line an FFT takes up to so many values as they are, and bins of more."""
 _LEVELS = 16
 _GAUSS_LEVELS = 8
 """Up to |s| = 2^8 / the largest value, Gauss rules are short, and binning is exact to double precision."""
@@ -145,23 +148,40 @@ class Masses:
         return np.append(np.cumsum(self.atoms[1][::-1])[::-1], 0.0)
 
     @cached_property
-    def _kept(self) -> np.ndarray:
-        return outstanding(self.values, self.weights)
+    def _kept(self) -> Floats:
+        return self.values[outstanding(self.values, self.weights)]
+
+    def _binned(self, rule: Rule, bins: int) -> Rule:
+        return binned(*rule, np.isin(rule[0], self._kept), bins)
+
+    @cached_property
+    def fine_rule(self) -> Rule:
+        """The values and weights that the transform uses along a line."""
+        whole = self.values, self.weights
+        return self._binned(whole, _FINE_BINS) if len(self.values) > _FINE_VALUES and self.is_binned else whole
 
     @cached_property
     def rule(self) -> Rule:
-        """The values and weights that the transform uses."""
-        if not self.is_binned:
-            return self.values, self.weights
-        return binned(self.values, self.weights, self._kept, _BINS)
+        """Those that it uses elsewhere."""
+        return self._binned(self.fine_rule, _BINS) if self.is_binned else self.fine_rule
 
     @cached_property
     def coarser(self) -> "Masses":
         """Of a binned law: one with half as many bins. At small arguments neither has an error, so they share rules."""
-        values, weights = self.rule
-        coarse = Masses(*binned(values, weights, np.isin(values, self.values[self._kept]), _BINS // 2 + 1), self.scale)
-        coarse._gauss_levels = self._gauss_levels
+        coarse = Masses(*self._binned(self.rule, _BINS // 2 + 1), self.scale)
+        coarse._gauss_levels, coarse.fine_rule = self._gauss_levels, self.fine_rule
+        if len(self.values) > _FINE_VALUES:
+            coarse.fine_rule = self._binned(self.fine_rule, _FINE_BINS // 2 + 1)
+        coarse.rule = coarse.values, coarse.weights
         return coarse
+
+    def far_transform(self, s: Numbers) -> Numbers:
+        """E exp(-s X) from the fine rule, at the nodes of lines on which `rule` is not exact; NaN at other nodes."""
+        (values, weights), found = self.fine_rule, np.full(len(s), np.nan + 0j)
+        if len(values) > len(self.rule[0]):
+            far = abs(s) * (values[-1] * self.scale) > 2**_GAUSS_LEVELS
+            found[far] = on_lines(values, weights / weights.sum(), s[far] * self.scale)
+        return found
 
     @cached_property
     def _gauss_levels(self) -> dict[int, _Level]:

@@ -1,0 +1,59 @@
+"""The error from frequencies beyond the nodes, measured where the problem says that its spectrum may revive."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from inversion.arithmetic import Floats
+from inversion.attempts import Attempt, Sums
+from inversion.methods.line import Line
+from inversion.problem import Problem
+
+Method = Callable[[Problem, Sequence[Attempt]], Sequence[Sums | None]]
+
+_HARMONICS = 2.5
+"""An oscillation is measured at one frequency. Its harmonics add up to pi / 2 times as much if it is a staircase."""
+
+
+def _measured(problem: Problem, attempt: Attempt, axis: int, frequency: float, goal: Floats, method: Method) -> Floats:
+    """What the frequencies near this one add to the values.
+
+    A revival is as wide as the main lobe, so it takes the same taper. A shorter one sees at least its share of that,
+    which is often enough to show that there is nothing.
+    """
+    line = attempt.lines[axis]
+    least = line.least_count(max(float(attempt.points[axis].astype(float).min()), float(line.period) / 64))
+    for width in sorted({min(max(least, line.count // 8), line.count), line.count}):
+        lines = [*attempt.lines[:axis], line.around(frequency, width), *attempt.lines[axis + 1 :]]
+        (sums,) = method(problem, [attempt.beside((axis, lines[axis].centre, width), lines)])
+        error = _HARMONICS * line.count / width * sums.truncations[axis] if sums else np.full(len(goal), np.inf)
+        if (error <= goal / 4).all():
+            break
+    return error
+
+
+def oscillations(
+    problem: Problem, attempt: Attempt, axis: int, size: Floats, goal: Floats, method: Method
+) -> list[tuple[float, Floats]]:
+    """Rising frequencies, each with the error that it causes in values of this size."""
+    line, revivals, size = attempt.lines[axis], problem.axes[axis].revivals, np.fmax(size, goal)
+    assert revivals
+    negligible = max(np.nan_to_num(goal / size, nan=1).min() / _HARMONICS, 1e-300)
+    highest = 1.01 * line.frequency() * line.circle / line.count if line.is_periodic else math.inf  # of a sequence
+    return [
+        (frequency, _measured(problem, attempt, axis, frequency, goal, method) if math.isnan(share) else share * size)
+        for frequency, share in sorted(revivals(attempt.band(axis, negligible)))
+        if frequency <= highest
+    ]
+
+
+def needed_nodes(line: Line, found: list[tuple[float, Floats]], goal: Floats, spoilt: np.ndarray) -> Iterator[int]:
+    """Numbers of nodes that would help the `spoilt` values: first the least that may be enough, then fewer."""
+    beyond = 0 * goal
+    for frequency, error in reversed(found):
+        beyond = beyond + error
+        if (beyond > goal / 2)[spoilt].any() and (error > goal / 8)[spoilt].any():
+            yield max(line.count_for(frequency), 2 * line.count)
+    if not (beyond > goal)[spoilt].all():  # a smaller truncation error would leave room for them
+        yield 2 * line.count

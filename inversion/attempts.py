@@ -63,8 +63,12 @@ class Plan(NamedTuple):
         return np.array(self.tilt.rates) @ points + self.tilt.log_scale if self.tilt else None
 
     def accuracy(self, dimension: int) -> float:
-        """The relative error of the transform that the sums amplify to about a hundredth of the aim."""
-        return self.aim * (math.exp(-self.damping / self.stretch) / 3) ** dimension / 30
+        """The relative error of the transform that the sums amplify to a small part of the aim."""
+        return self.aim * (math.exp(-self.damping / self.stretch) / 3) ** dimension / 4
+
+    def folds(self) -> int:
+        """A transform may be interpolated to a relative error of exp(-folds). Beyond 38 that is below its rounding."""
+        return min(math.ceil(12 - math.log(self.aim)), 38)
 
 
 @dataclass
@@ -175,6 +179,8 @@ def _line(problem: Problem, plan: Plan, axis: Axis, t: Floats) -> Line:
 def _groups(problem: Problem, points: Floats) -> Iterator[Indices]:
     """The indices of points that can share their lines."""
     labels = np.zeros(points.shape[1], dtype=np.int64)
+    if len(labels) == 1:
+        return iter([labels])
     for axis, t in zip(problem.axes, points, strict=True):
         shared = t.max() + 1 if axis.whole_circle else _SHARED_STEPS * _step(axis) * all(axis.parts)
         groups = windows(np.maximum(t, shared))

@@ -32,6 +32,7 @@ from inversion.results import Results, outcome_of
 SECOND_OPINIONS = {"talbot": talbot}
 """The methods beside Euler's. Their values are returned, and their distance from Euler's counts in the error."""
 
+_CIRCLE = 4
 _FEW_POINTS = 4096
 _FAR_OUT = -7
 """With digits, a tail whose Chernoff bound is below exp of this is tilted at once, since trying first is slow."""
@@ -147,7 +148,9 @@ class _Controller:
 
     def _is_affordable(self, attempt: Attempt, lines: list[Line]) -> bool:
         budget = self.problem.budget(attempt.plan.arithmetic)
-        if max(line.count for line in lines) > (attempt.most_nodes or budget.line):
+        limit = attempt.most_nodes or budget.line
+        # The whole circle of a lattice ends the matter, so it may take more nodes.
+        if any(line.count > limit * (_CIRCLE if 0 <= line.count - line.circle < 16 else 1) for line in lines):
             return False
         if len(lines) == 1:
             return self.spent[attempt.plan.arithmetic] + lines[0].count - attempt.evaluations <= budget.total
@@ -170,7 +173,7 @@ class _Controller:
         final = np.flatnonzero(~refine)
         for axis in self._watched_axes(attempt) if len(final) else ():
             line, goal = attempt.lines[axis], review.goal[final]
-            revivals = oscillations(self.problem, attempt.only(final), axis, found.size[final], goal, self._sums)
+            revivals = oscillations(self.problem, attempt.only(final), axis, found[final], goal, self._sums)
             for _, error in revivals:
                 found.add_error(error, Cause.OSCILLATION, final)
             spoilt = hopeful[final] & (found.error[final] > goal) & (found.cause[final] != Cause.ROUNDING)
@@ -208,7 +211,9 @@ class _Controller:
     def _plans_against_rounding(self, review: _Review, chosen: np.ndarray) -> list[Attempt]:
         attempt, sums, found = review.attempt, review.sums, review.found
         # No precision gives more digits than the result can hold.
-        if not (chosen := chosen & ~(review.goal < 2 * self.problem.arithmetic.epsilon * found.size)).any():
+        share = 2 * self.problem.arithmetic.epsilon * (1 + (0 if found.exponent is None else magnitude(found.exponent)))
+        size = found.size + found.error
+        if not (chosen := chosen & ~(self._goal(attempt, size) < share * size)).any():
             return []
         aim = (
             np.where(found.error < found.size / 2, review.goal, self._goal(attempt, 0 * review.goal))[chosen].min() / 2

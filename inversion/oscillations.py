@@ -7,6 +7,7 @@ import numpy as np
 
 from inversion.arithmetic import Floats
 from inversion.attempts import Attempt, Sums
+from inversion.estimate import Outcome
 from inversion.methods.line import Line
 from inversion.problem import Problem
 
@@ -14,6 +15,7 @@ Method = Callable[[Problem, Sequence[Attempt]], Sequence[Sums | None]]
 
 _HARMONICS = 2.5
 """An oscillation is measured at one frequency. Its harmonics add up to pi / 2 times as much if it is a staircase."""
+_WIDEST = 1 << 14
 
 
 def _measured(problem: Problem, attempt: Attempt, axis: int, frequency: float, goal: Floats, method: Method) -> Floats:
@@ -24,7 +26,7 @@ def _measured(problem: Problem, attempt: Attempt, axis: int, frequency: float, g
     """
     line = attempt.lines[axis]
     least = line.least_count(max(float(attempt.points[axis].astype(float).min()), float(line.period) / 64))
-    for width in sorted({min(max(least, line.count // 8), line.count), line.count}):
+    for width in sorted({min(max(least, min(line.count // 8, _WIDEST // 4)), line.count), min(line.count, _WIDEST)}):
         lines = [*attempt.lines[:axis], line.around(frequency, width), *attempt.lines[axis + 1 :]]
         (sums,) = method(problem, [attempt.beside((axis, lines[axis].centre, width), lines)])
         error = _HARMONICS * line.count / width * sums.truncations[axis] if sums else np.full(len(goal), np.inf)
@@ -34,10 +36,12 @@ def _measured(problem: Problem, attempt: Attempt, axis: int, frequency: float, g
 
 
 def oscillations(
-    problem: Problem, attempt: Attempt, axis: int, size: Floats, goal: Floats, method: Method
+    problem: Problem, attempt: Attempt, axis: int, found: Outcome, goal: Floats, method: Method
 ) -> list[tuple[float, Floats]]:
-    """Rising frequencies, each with the error that it causes in values of this size."""
-    line, revivals, size = attempt.lines[axis], problem.axes[axis].revivals, np.fmax(size, goal)
+    """Rising frequencies, each with the error that it causes in the values found."""
+    line, revivals = attempt.lines[axis], problem.axes[axis].revivals
+    goal = np.maximum(goal, found.error)  # where that is missed in any case, only a larger error matters
+    size = np.fmax(found.size, goal)
     assert revivals
     negligible = max(np.nan_to_num(goal / size, nan=1).min() / _HARMONICS, 1e-300)
     highest = 1.01 * line.frequency() * line.circle / line.count if line.is_periodic else math.inf  # of a sequence

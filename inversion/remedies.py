@@ -16,8 +16,8 @@ _DAMPINGS = 8
 def tilted(problem: Problem, points: Floats) -> Iterator[tuple[Plan, Indices]]:
     """Plans with an exponential tilt, each with the indices of its points. A heavy tail has none."""
     first, tolerance = Plan.first(problem, problem.arithmetic), problem.tolerance
-    # A tilted tail is below its Chernoff bound of 1 by a modest factor.
-    aim = min(min(tolerance.desired, tolerance.relative or math.inf) / 100, tolerance.tol)
+    # A tilted tail is below its Chernoff bound of 1 by a factor that is rarely beyond 1e5.
+    aim = min(min(tolerance.desired, tolerance.relative or math.inf) / 1e5, tolerance.tol)
     for tilt, indices in problem.tilts(points) if problem.tilts else ():
         yield first._replace(tilt=tilt, aim=aim, tried=(Remedy.TILT,)), indices
 
@@ -43,6 +43,7 @@ def against_rounding(problem: Problem, plan: Plan, aim: float, rounding: float, 
     dimension, aim = len(problem.axes), max(aim, 1e-300)
     depth = plan.depth + 3 + math.log(max(leakage, 1e-300) / aim)
     higher = [arithmetic for arithmetic in problem.precisions() if arithmetic.epsilon < plan.arithmetic.epsilon]
+    higher = [arithmetic for arithmetic in higher if arithmetic is EXTENDED or not plan.tilt]
 
     if Remedy.PERIOD not in plan.tried and Remedy.PRECISION not in plan.tried:
         # A falling function folds little back. Any other needs more damping, for it may grow within the longer period.

@@ -15,10 +15,6 @@ from inversion.methods.lattice import Offsets
 from inversion.methods.line import REAL_NODES, SAFETY, Line, Sizes
 from inversion.problem import Problem, Request, Samples
 
-_REAL = len(REAL_NODES)
-_INTERPOLATED_FOLDS = 38
-"""A transform is interpolated to exp(-38), which is below the rounding error of doubles."""
-
 
 class _Kept:
     """The transform of each part along the line of an attempt, by offset and node. The real nodes come first."""
@@ -32,29 +28,32 @@ class _Kept:
         ]
         self.samples: list[Samples] = []
         self.count = 0
+        self.real = 1 if problem.is_tail and not plan.tilt else len(REAL_NODES)
+        """The number of real nodes. A falling function needs just one to show its size."""
         self.interpolation: Interpolation | None = None
         if problem.smooth and plan.arithmetic is DOUBLES and not line.centre:
-            self.interpolation = interpolation(line.count, _INTERPOLATED_FOLDS)
+            self.interpolation = interpolation(line.count, plan.folds())
 
     def missing(self, line: Line) -> Numbers:
         if self.count:
             return line.nodes(np.arange(self.count, line.count))
         nodes = line.nodes(self.interpolation.positions if self.interpolation else None)
-        return np.concatenate([line.real_nodes(), nodes])
+        return np.concatenate([line.real_nodes(self.real), nodes])
 
     def receive(self, samples: list[Samples], attempt: Attempt) -> None:
         """Take the transform at the missing nodes, unless they prove too few to interpolate the others."""
         count = attempt.lines[0].count
         if rule := self.interpolation:
-            self.interpolation, ((values, errors),) = None, samples
-            missed = abs(rule.check @ values[_REAL:]).max()
+            self.interpolation, ((values, errors),), real = None, samples, self.real
+            missed = abs(rule.check @ values[real:]).max()
             if not missed <= (errors + EPSILON * abs(values))[-len(rule.positions) // 2 :].sum() / 4:
                 if not attempt.most_nodes or len(values) + count <= attempt.most_nodes:
                     return
                 errors = errors + 10 * missed
-            filled = (rule.matrix @ values[_REAL:].copy().view(float).reshape(-1, 2)).view(complex)[:, 0]
-            spread = np.interp(np.arange(count), rule.positions, errors[_REAL:])
-            samples = [(np.concatenate([values[:_REAL], filled]), np.concatenate([errors[:_REAL], spread]))]
+            filled = (rule.matrix @ values[real:].copy().view(float).reshape(-1, 2)).view(complex)[:, 0]
+            samples = [
+                (np.concatenate([values[:real], filled]), np.concatenate([errors[:real], errors[real:][rule.nearest]]))
+            ]
         if self.count:
             pairs = zip(self.samples, samples, strict=True)
             samples = [(np.hstack([old[0], new[0]]), np.hstack([old[1], new[1]])) for old, new in pairs]
@@ -91,13 +90,13 @@ class _Series(NamedTuple):
     """The `Sizes` of the function."""
 
 
-def _series(line: Line, t: Numbers, samples: Samples, mixing: Numbers | None) -> tuple[_Series, Numbers]:
+def _series(line: Line, t: Numbers, samples: Samples, real: int, mixing: Numbers | None) -> tuple[_Series, Numbers]:
     """Also gives the size of a jump at each point. `mixing` combines the rows of the samples, by point and row."""
     arithmetic, k = line.arithmetic, np.arange(line.count)
-    values, errors = samples[0][..., _REAL : _REAL + line.count], samples[1][..., _REAL : _REAL + line.count]
+    values, errors = samples[0][..., real : real + line.count], samples[1][..., real : real + line.count]
     fine, band = line.tapers()
     tapered = values * fine
-    sums = line.sums(t, np.stack([tapered, values * band, tapered * (k + 0.5)]).reshape(-1, line.count))
+    sums = line.sums(t, np.concatenate([tapered, values * band, tapered * (k + 0.5)]).reshape(-1, line.count))
     jitter = magnitude(fine) * (errors + arithmetic.epsilon * (1 + np.sqrt(k) / 2) * magnitude(values))
     largest = jitter.max() + 1e-300
     jitter /= largest
@@ -112,7 +111,7 @@ def _series(line: Line, t: Numbers, samples: Samples, mixing: Numbers | None) ->
     truncation = SAFETY * growth * magnitude(difference)
     phase = arithmetic.epsilon * 2 * np.pi / float(line.period) * magnitude(t) * magnitude(slope)
     rounding = growth * (noise + phase) + 2 * arithmetic.epsilon * magnitude(value)
-    moduli = magnitude(samples[0][..., :_REAL]).reshape(-1, _REAL).max(axis=0)
+    moduli = magnitude(samples[0][..., :real]).reshape(-1, real).max(axis=0)
     return _Series(value, truncation, rounding, *Sizes.of(moduli, [line])), sums
 
 
@@ -120,7 +119,7 @@ def _on_line(problem: Problem, attempt: Attempt, t: Numbers, samples: Samples) -
     """At a corner that the caller has declared, the one-sided limit replaces the sum where it is better."""
     (line,), step = attempt.lines, problem.axes[0].corners
     t, side = corners.touching(t, step) if step and not line.centre else (t, None)
-    series, (total, _, slope) = _series(line, t, samples, None)
+    series, (total, _, slope) = _series(line, t, samples, attempt.kept["euler"].real, None)
     if side is None or not side.any():
         return series
     derivative = line.arithmetic.apply("real", total * line.damping + slope * (2j * np.pi))
@@ -136,7 +135,7 @@ def _on_line(problem: Problem, attempt: Attempt, t: Numbers, samples: Samples) -
 
 def _on_lattice(attempt: Attempt, t: Numbers, samples: Samples, offsets: Offsets) -> _Series:
     line, (k, mixing) = attempt.lines[0].in_steps(), offsets.locate(t)
-    series = _series(line, k, samples, mixing)[0]
+    series = _series(line, k, samples, attempt.kept["euler"].real, mixing)[0]
     if line.centre > line.circle:  # a sequence has no such frequency
         series.truncation[:] = 0
     return series

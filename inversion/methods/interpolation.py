@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Floats
+from inversion.arithmetic import Floats, Indices
 
 _HEAD = 8
 """The first nodes lie too far apart in log |s| to be worth interpolating."""
@@ -25,6 +25,8 @@ class Interpolation(NamedTuple):
     """Gives the values at all nodes from those."""
     check: Floats
     """Gives the last Chebyshev coefficients."""
+    nearest: Indices
+    """For each node, the position that is nearest to it."""
 
 
 @lru_cache(maxsize=64)
@@ -42,4 +44,5 @@ def interpolation(count: int, folds: int) -> Interpolation | None:
     matrix, check = np.eye(count, _HEAD + size), np.zeros((3, _HEAD + size))
     matrix[_HEAD:, _HEAD:] = weights / weights.sum(axis=1, keepdims=True)
     check[:, _HEAD:] = (-1.0) ** orders * np.sin(np.outer([1, 2, 3], angles)) * 2 / size
-    return Interpolation(np.concatenate([np.arange(_HEAD), chosen]), matrix, check)
+    positions = np.concatenate([np.arange(_HEAD), chosen])
+    return Interpolation(positions, matrix, check, abs(np.arange(count)[:, None] - positions).argmin(axis=1))

@@ -45,10 +45,10 @@ class Sizes(NamedTuple):
     @classmethod
     def of(cls, moduli: Floats, lines: "Sequence[Line]") -> "Sizes":
         """From its transform at the real nodes. For a positive function each gives a bound like Chernoff's."""
-        means, growth = moduli, 1.0
+        means, growth, shares = moduli, 1.0, REAL_NODES[: len(moduli)]
         for line in lines:
-            means = means * (REAL_NODES * line.damping / float(line.period))
-            growth = growth * np.exp(REAL_NODES * line.damping * 1.25 - 1)
+            means = means * (shares * (line.damping / float(line.period)))
+            growth = growth * np.exp(shares * (line.damping * 1.25) - 1)
         early, late = np.fmin.reduce(means), np.fmin.reduce(means * growth)
         return cls(float(early), float(late)) if not math.isnan(early) else cls(0.0, 0.0)
 
@@ -142,8 +142,8 @@ class Line(NamedTuple):
             k = k + float(self.centre - self.count // 2)
         return (self.arithmetic.numbers(1j * (2 * k + 1)) * self.arithmetic.pi + self.damping) / self.period
 
-    def real_nodes(self) -> Numbers:
-        return self.arithmetic.numbers(REAL_NODES * (self.damping / float(self.period)))
+    def real_nodes(self, count: int = len(REAL_NODES)) -> Numbers:
+        return self.arithmetic.numbers(REAL_NODES[:count] * (self.damping / float(self.period)))
 
     def tapers(self) -> Numbers:
         """The weights w_k, and those whose sum, times `SAFETY`, estimates the truncation error."""

@@ -250,7 +250,7 @@ def _from_samples(problem: Problem, attempt: Attempt) -> Sums | None:
     plan, kept, evaluations = attempt.plan, attempt.kept, 0
     exponent = plan.exponent(attempt.points.astype(float))
     interpolable = problem.smooth and plan.arithmetic is DOUBLES
-    kept.setdefault("folds", min(math.ceil(12 - math.log(plan.aim)), _MOST_FOLDS) if interpolable else 0)
+    kept.setdefault("folds", plan.folds() if interpolable else 0)
     typical = np.array([kept["sizes"].early])
     allowed = kept.setdefault("allowed", problem.tolerance.allowed(typical, exponent).min() / 10)
     while True:

@@ -99,7 +99,7 @@ class CountsFirst:
 
     def _accuracy(self, request: Request) -> float:
         """A quotient magnifies the error of the table, and a density may be of any size."""
-        return 0.0 if self.kind == "pdf" else request.accuracy / 30
+        return 0.0 if self.kind == "pdf" else request.accuracy / 200
 
     def _generating(self, axes: list[Numbers], request: Request) -> Generating:
         """At all combinations of the axes' points."""

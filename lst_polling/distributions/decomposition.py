@@ -86,7 +86,7 @@ class Decomposition:
         if options.arithmetic is DOUBLES:  # sums of switch-overs and the tails of samples have no more digits
             if isinstance(quantity, Wait) and structure.wait_lattice:
                 return LatticeWait(quantity, structure)
-            dense = quantity.schedule.is_dense and any(law.is_dense() for law, _ in structure.jumps)
+            dense = quantity.engine.is_dense and any(law.is_dense() for law, _ in structure.jumps)
             if dense and workloads and len(workloads.queues) == 1 and not structure.atomic_step and workloads.jobs:
                 return SampledWork(quantity, structure, workloads.jobs)
         if workloads and not structure.step and structure.atomic_step:
@@ -118,7 +118,7 @@ class Decomposition:
             precisions=partial(effort.precisions, quantity, options) if kind == "sf" else tuple,
             known=parts.single_job_tail if isinstance(parts, SampledWork) and kind == "sf" else None,
             cruder=cache(lambda: self._problem(kind, tolerance, options, parts.coarser()))
-            if parts.quantity.schedule.binned
+            if parts.quantity.engine.is_binned
             else None,
         )
 

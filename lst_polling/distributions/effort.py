@@ -29,7 +29,7 @@ def effort_for(request: Request, options: Options) -> Effort:
 
 def budget(quantity: Quantity, options: Options, arithmetic: Arithmetic) -> Budget:
     seconds = quantity.seconds(arithmetic)
-    line = min(max(int(_LINE_SECONDS / seconds), 1 << 11), 1 << (19 if quantity.dimension == 1 else 15))
+    line = min(max(int(_LINE_SECONDS / seconds), 1 << 11), 1 << (17 if quantity.dimension == 1 else 15))
     if arithmetic != options.arithmetic:
         return Budget(line, int(_RAISED_SECONDS / seconds), _RAISED_SECONDS / seconds)
     return Budget(line, min(max(int(_TABLE_SECONDS / seconds), 1 << 17), 1 << 22))

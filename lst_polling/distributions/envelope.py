@@ -79,7 +79,7 @@ class Envelope:
             engine = structure.quantity.engine
             steps = _SCAN_SECONDS / (_CYCLES * engine.driver(DOUBLES).seconds(DOUBLES)) if engine.tables else math.inf
             steps *= (
-                not structure.quantity.schedule.is_dense
+                not structure.quantity.engine.is_dense
             )  # its far arguments are costly, and it has no lattice to find
             points.append(np.arange(1, np.clip(np.nan_to_num(steps), *_SCAN_STEPS)) / (2 * max(sizes)))
         if structure.corner_step:

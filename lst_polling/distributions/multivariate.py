@@ -66,13 +66,13 @@ class Multivariate(Generic[M]):
         )
 
     def _options(self, accuracy: Accuracy) -> Options:
-        return checked(accuracy, len(self.names), self._quantity.schedule.is_dense)
+        return checked(accuracy, len(self.names), self._quantity.engine.is_dense)
 
     def _estimate(self, kind: str, x: Numbers, options: Options) -> Estimate:
         """At points of shape (d, ...)."""
         with np.errstate(all="ignore"):
             judged = self._decomposition.values(kind, x.reshape(len(x), -1), options)
-        return judged.estimate(x.shape[1:], options, self._quantity.schedule.is_dense)
+        return judged.estimate(x.shape[1:], options, self._quantity.engine.is_dense)
 
     def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
         """The values of a method, named as in "sf" or "cov", with their errors and no warning."""

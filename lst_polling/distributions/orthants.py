@@ -195,7 +195,7 @@ class Orthant:
             tilts=self._tilts if self.kind == "sf" else None,
             precisions=partial(effort.precisions, quantity, options) if self.kind == "sf" else tuple,
             terms=CountsFirst(jobs, self.kind, steps, self._is_smooth, options).terms if jobs else None,
-            cruder=cache(cruder) if quantity.schedule.binned else None,
+            cruder=cache(cruder) if quantity.engine.is_binned else None,
         )
 
     def values(self, x: Numbers, tolerance: Tolerance) -> Outcome:

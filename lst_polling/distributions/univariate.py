@@ -64,7 +64,7 @@ class Univariate:
         return type(self), (self._quantity, self.label, self._decomposition.workloads)
 
     def _options(self, accuracy: Accuracy) -> Options:
-        return checked(accuracy, is_dense=self._quantity.schedule.is_dense)
+        return checked(accuracy, is_dense=self._quantity.engine.is_dense)
 
     def _within(
         self, x: Numbers, options: Options, below: float, above: float, compute: Callable[[Numbers], Outcome]
@@ -126,7 +126,7 @@ class Univariate:
         with np.errstate(all="ignore"):
             places, outcome = self._decomposition.atoms(up_to, options)
             judged = Judged.by(absolute(options.tol * (1 if self._decomposition.structure.step else 2)), outcome)
-        return places, judged.estimate(places.shape, options, self._quantity.schedule.is_dense)
+        return places, judged.estimate(places.shape, options, self._quantity.engine.is_dense)
 
     def _solved(self, q: Numbers, options: Options, upper: bool, is_guess: bool = False) -> Judged:
         """Quantiles as distances from the start. Cheap values of the tail find their neighbourhood first."""
@@ -186,7 +186,7 @@ class Univariate:
             return self._moments(quantity, x)
         given = points(options, x)
         with np.errstate(all="ignore"):
-            return method(given.ravel(), options).estimate(given.shape, options, self._quantity.schedule.is_dense)
+            return method(given.ravel(), options).estimate(given.shape, options, self._quantity.engine.is_dense)
 
     def _plain(self, quantity: str, x: ArrayLike | None, accuracy: Accuracy) -> Any:
         return plain(f"{quantity} of the {self.label}", self.estimate(quantity, x, **accuracy))

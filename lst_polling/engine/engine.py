@@ -62,6 +62,11 @@ class Engine:
         """Of the mean matrix."""
         self._closures: dict[tuple[float, int | None], Closure] = {}
         self._drivers: dict[Arithmetic, Driver] = {}
+        self.is_dense = any(curve.is_dense() for curve in schedule.curves)
+        """Whether some law has many values that lie on no coarse lattice."""
+        self.may_revive = any(curve.may_revive() for curve in schedule.curves)
+        """Whether the spectrum of some law or process may come back after it has fallen."""
+        self.is_binned = bool(schedule.binned)
 
     def cycle(self, arithmetic: Arithmetic) -> Scalar:
         """The mean cycle time."""

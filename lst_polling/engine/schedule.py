@@ -172,16 +172,6 @@ class Schedule:
         return [curve for curve in self.curves if curve.is_binned()]
 
     @cached_property
-    def is_dense(self) -> bool:
-        """Whether some law has many values that lie on no coarse lattice."""
-        return any(curve.is_dense() for curve in self.curves)
-
-    @cached_property
-    def narrow(self) -> list[Bernstein]:
-        """The laws and processes whose spectrum may revive."""
-        return [curve for curve in self.curves if curve.may_revive()]
-
-    @cached_property
     def awkward(self) -> list[Bernstein]:
         """The laws and processes that are binned, or not known to have a light tail."""
         found = self.binned + [curve for curve in self.curves if not curve.decay_rate() > 0]

@@ -39,7 +39,7 @@ class _Area(NamedTuple):
 
 
 class Share(NamedTuple):
-    """What a span adds to the transform. Both the area and the difference are divided by the mean cycle."""
+    """What a span adds to the transform: its area over the mean cycle."""
 
     span: Span
     row: int
@@ -181,14 +181,15 @@ class Average(Quantity):
             return self._glued(span, s, phi, effort, centre, powers.offset), difference, phi, phi
         exponent, spread = self._exponent(span, u, phi)
         size = magnitude(exponent)
-        value = difference.value / np.where(size == 0, 1, exponent)
-        error = np.where(size == 0, np.inf, (difference.error + arithmetic.epsilon * spread * magnitude(value)) / size)
+        value = difference.value / (exponent if size.all() else np.where(size == 0, 1, exponent))
+        error = (difference.error + arithmetic.epsilon * spread * magnitude(value)) / size
+        if size.min() > _NEARLY_ZERO * self.engine.unit:
+            return _Area(value, error), difference, exponent, phi
 
+        error[size == 0] = np.inf
         parts = np.minimum(magnitude(powers.complement[after]), magnitude(powers.value[after]))
-        doubtful = size <= (
-            0 if arithmetic is not DOUBLES else _NEARLY_ZERO * self.engine.unit * parts / magnitude(powers.value[after])
-        )
-        doubtful |= size == 0
+        least = _NEARLY_ZERO * self.engine.unit * parts / magnitude(powers.value[after]) if arithmetic is DOUBLES else 0
+        doubtful = (size <= least) | (size == 0)
         if self.kind == "count" and isinstance(span.period, Service):  # a clock has no say in departures
             doubtful &= u[self._row(span.queue)] == 0
         if doubtful.any():
@@ -231,7 +232,7 @@ class Average(Quantity):
         powers, cycle, shares = self.powers(products, s, centre, offset), self.engine.cycle(arithmetic_of(s)), []
         for span in self.spans if self.with_visits else [span for span in self.spans if not span.period]:
             area, difference, divisor, phi = self._area(span, s, products, powers, effort, centre)
-            area, difference = (_Area(value / cycle, error / float(cycle)) for value, error in (area, difference))
+            area = _Area(area.value / cycle, area.error / float(cycle))
             shares.append(Share(span, self._row(span.queue) if span.period else -1, area, difference, divisor, phi))
         return (products, powers), shares
 
@@ -239,7 +240,7 @@ class Average(Quantity):
     def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
         (products, powers), shares = self.spans_at(s, effort, centre, offset)
         value, error, ramps = 0 * s[0], np.zeros(s.shape[1]), []
-        exists = (products.truncation < 1e-6).all(axis=0)
+        exists = offset is not None or (products.truncation < 1e-6).all(axis=0)
         for span, row, area, _, divisor, phi in shares:
             value, error = value + area.value, error + area.error
             if isinstance(span.period, Service) and self.kind == "work":

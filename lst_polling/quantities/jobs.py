@@ -85,11 +85,18 @@ class Jobs:
         if not isinstance(numbers, Average):
             values = numbers.evaluate(s, effort, offset=log_scale)
             return Generating(values.value, values.error, [])
+        cycle = numbers.engine.cycle(DOUBLES)
         away, error, visits = 0 * s[0], np.zeros(s.shape[1]), []
         for share in numbers.spans_at(s, effort, offset=log_scale)[1]:
             if isinstance(share.span.period, Service):
                 visits.append(
-                    Serving(share.row, share.span.period.speed, *share.difference, share.exponent, *share.area)
+                    Serving(
+                        share.row,
+                        share.span.period.speed,
+                        *(part / cycle for part in share.difference),
+                        share.exponent,
+                        *share.area,
+                    )
                 )
             else:
                 away, error = away + share.area.value, error + share.area.error

@@ -119,7 +119,7 @@ class Quantity:
 
     def powers(self, products: Products, s: Numbers, centre: Any, offset: Any) -> Powers:
         log, arithmetic = products.log, arithmetic_of(s)
-        if np.ndim(centre) or centre:
+        if isinstance(centre, np.ndarray) or centre:
             log = log + (s * np.reshape(centre, (-1, 1))).sum(axis=0)
         if offset is None:
             offset = np.maximum(real(log).astype(float).max(axis=0), 0)

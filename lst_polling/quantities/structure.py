@@ -207,7 +207,7 @@ class Structure:
         """If all its jumps are on a lattice, which starts at `shift`: the step. A wait has `wait_lattice` instead."""
         if self.quantity.kind == "count":
             return 1.0
-        return None if isinstance(self.quantity, Wait) else self._common_step()
+        return None if isinstance(self.quantity, Wait) or not self.may_revive else self._common_step()
 
     @cached_property
     def wait_lattice(self) -> tuple[float, list[float | None]] | None:
@@ -257,7 +257,7 @@ class Structure:
     @property
     def may_revive(self) -> bool:
         """Whether its spectrum may come back after it has fallen."""
-        return bool(self.quantity.schedule.narrow)
+        return self.quantity.engine.may_revive
 
     @cached_property
     def narrow_sizes(self) -> list[float]:
@@ -275,6 +275,8 @@ class Structure:
     @cached_property
     def atomic_step(self) -> float | None:
         """If only some jumps of a workload are discrete: the step of their lattice, which carries its atoms."""
+        if not self.may_revive:
+            return None
         discrete = [jump for jump in self.jumps if jump.curve.is_discrete()]
         if self.quantity.kind != "work" or len(discrete) in (0, len(self.jumps)) or self._is_smoothed:
             return None
@@ -284,7 +286,7 @@ class Structure:
     def corner_step(self) -> float | None:
         """The step of a lattice from `shift` on which the laws can put jumps and kinks."""
         delayed = isinstance(self.quantity, Wait) or bool(self.drift and isinstance(self.quantity, Average))
-        return self._step(self.jumps + self._times, with_delays=delayed)
+        return self._step(self.jumps + self._times, with_delays=delayed) if delayed or self.may_revive else None
 
     @cached_property
     def has_other_atoms(self) -> bool:

@@ -33,7 +33,9 @@ SECOND_OPINIONS = {"talbot": talbot}
 """The methods beside Euler's. Their values are returned, and their distance from Euler's counts in the error."""
 
 _CIRCLE = 4
+"""How many times its budget a line may take if that completes the circle of a lattice."""
 _FEW_POINTS = 4096
+"""Up to this many points, all are summed again whenever one needs more nodes."""
 _FAR_OUT = -7
 """With digits, a tail whose Chernoff bound is below exp of this is tilted at once, since trying first is slow."""
 

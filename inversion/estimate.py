@@ -49,7 +49,9 @@ class Cause:
 
 ADVICE = {
     Cause.ROUNDING: "rounding errors in the transform are too large for this tolerance; raise tol, or set digits",
-    Cause.TRUNCATION: "the function has a jump, a kink or a sharp peak at or near the point; raise tol, or move the point",
+    Cause.TRUNCATION: (
+        "the function has a jump, a kink or a sharp peak at or near the point; raise tol, or move the point"
+    ),
     Cause.OSCILLATION: "the function oscillates faster than the nodes can resolve; raise tol, or use smaller points",
     Cause.ALIASING: "the function grows too fast, or the transform has a singularity right of the line; set abscissa",
     Cause.APPROXIMATION: "the transform is only an approximation; raise tol",

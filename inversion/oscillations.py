@@ -16,6 +16,7 @@ Method = Callable[[Problem, Sequence[Attempt]], Sequence[Sums | None]]
 _HARMONICS = 2.5
 """An oscillation is measured at one frequency. Its harmonics add up to pi / 2 times as much if it is a staircase."""
 _WIDEST = 1 << 14
+"""The most nodes in a band around one frequency."""
 
 
 def _measured(problem: Problem, attempt: Attempt, axis: int, frequency: float, goal: Floats, method: Method) -> Floats:

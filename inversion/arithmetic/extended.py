@@ -38,10 +38,12 @@ def _less_multiple(x: Pairs, period: tuple[float, ...]) -> tuple[Pairs, Any]:
 def _exponentials(z: Pairs) -> tuple[Pairs, Pairs]:
     """exp(z) and exp(z) - 1."""
     beyond = abs(z.high.real) > 800  # the result is 0 or infinite
-    r, doublings = _less_multiple(np.where(beyond, np.sign(z.high.real) * 800, z.real), LOG_2)
+    clipped: Numbers = np.where(beyond, np.sign(z.high.real) * 800, z.real)
+    r, doublings = _less_multiple(clipped, LOG_2)
     factor = np.ldexp(1.0, doublings.astype(int))
     if z.high.dtype.kind == "c":
-        angle, quarters = _less_multiple(np.where(beyond, 0.0, z.imag), HALF_PI)
+        clipped = np.where(beyond, 0.0, z.imag)
+        angle, quarters = _less_multiple(clipped, HALF_PI)
         r = r + angle.map(lambda part: 1j * part)
         factor = factor * np.array([1, 1j, -1, -1j])[(quarters % 4).astype(int)]
     r = r.map(lambda part: part / 2**HALVINGS)

@@ -136,7 +136,7 @@ class Pairs(NDArrayOperatorsMixin):
 
     def sum(self, axis: int = 0) -> "Pairs":
         """By adding the two halves of the axis until one term is left."""
-        terms = self.map(lambda part: np.moveaxis(part, axis, 0))
+        terms: Any = self.map(lambda part: np.moveaxis(part, axis, 0))
         while len(terms) > 1:
             half = len(terms) // 2
             terms = np.concatenate([add(terms[:half], terms[half : 2 * half]), terms[2 * half :]])

@@ -17,6 +17,9 @@ Scalar = Any
 class Arithmetic(Protocol):
     """A precision, and the way to make arrays of it."""
 
+    def __hash__(self) -> int:
+        """Tables of constants are kept for each arithmetic."""
+
     @property
     def epsilon(self) -> float:
         """The relative error of one operation."""

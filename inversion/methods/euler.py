@@ -166,7 +166,7 @@ def _summed(problem: Problem, attempt: Attempt, evaluations: int) -> Sums:
         _on_lattice(attempt, t, samples, offsets) if offsets else _on_line(problem, attempt, t, samples)
         for samples, offsets in zip(kept.samples, kept.offsets, strict=True)
     ]
-    series = parts[0] if len(parts) == 1 else _Series(*(sum(column) for column in zip(*parts, strict=True)))
+    series = parts[0] if len(parts) == 1 else _Series._make(map(sum, zip(*parts, strict=True)))
     value = series.value[2:]
     leakage = np.exp(line.damping * t[2:].astype(float) / float(line.period) - line.sharpness) * series.early
     aliasing = _aliasing(problem, attempt, series, magnitude(value))

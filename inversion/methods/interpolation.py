@@ -44,5 +44,5 @@ def interpolation(count: int, folds: int) -> Interpolation | None:
     matrix, check = np.eye(count, _HEAD + size), np.zeros((3, _HEAD + size))
     matrix[_HEAD:, _HEAD:] = weights / weights.sum(axis=1, keepdims=True)
     check[:, _HEAD:] = (-1.0) ** orders * np.sin(np.outer([1, 2, 3], angles)) * 2 / size
-    positions = np.concatenate([np.arange(_HEAD), chosen])
+    positions = np.concatenate([np.arange(_HEAD), chosen], dtype=float)
     return Interpolation(positions, matrix, check, abs(np.arange(count)[:, None] - positions).argmin(axis=1))

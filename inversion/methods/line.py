@@ -135,9 +135,9 @@ class Line(NamedTuple):
         count = self.count if self.centre or not self.may_complete else min(self.count, self.circle)
         return self._replace(period=self.arithmetic.number(2 * self.circle), count=count, is_periodic=True)
 
-    def nodes(self, k: Floats | Indices | None = None) -> Numbers:
+    def nodes(self, positions: Floats | Indices | None = None) -> Numbers:
         """All of them, or those at these positions."""
-        k = np.arange(self.count) if k is None else k
+        k: Numbers = np.arange(self.count) if positions is None else positions
         if self.centre:
             k = k + float(self.centre - self.count // 2)
         return (self.arithmetic.numbers(1j * (2 * k + 1)) * self.arithmetic.pi + self.damping) / self.period

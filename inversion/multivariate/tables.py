@@ -42,7 +42,7 @@ class _Points:
         return contract(core, [matrix[rows] for matrix, rows in zip(matrices, positions, strict=True)], grid=False)
 
     def product(self, columns: Sequence[Floats]) -> Floats:
-        return math.prod(column[rows] for column, rows in zip(columns, self.positions, strict=True))
+        return np.prod([column[rows] for column, rows in zip(columns, self.positions, strict=True)], axis=0)
 
 
 def _parts(points: Numbers, rules: list[Rule]) -> Iterator[tuple[Indices, _Points]]:
@@ -185,7 +185,8 @@ class _Sampled:
     def apply(self, points: _Points) -> tuple[list[Numbers], Floats]:
         """What `_applied` gives, and the error that the entries cause."""
         weights = [rule.weights(t) for rule, t in zip(self.rules, points.coordinates, strict=True)]
-        axes = [_Reduced(*(self._reduced(0, weights[0][k]) for k in (0, 1)), None, self._reduced(0, weights[0].probe))]
+        fine, band, probe = (self._reduced(0, matrix) for matrix in weights[0])
+        axes = [_Reduced(fine, band, None, probe)]
         for axis, (fine, band, probe) in enumerate(weights[1:], 1):
             both, halves = self._whole(axis, band), np.arange(2 * band.shape[1]) < band.shape[1]
             matrices = self._whole(axis, fine) / 2, both * halves, both * ~halves, self._whole(axis, probe) / 2

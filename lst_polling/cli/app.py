@@ -13,6 +13,7 @@ import typer
 from typer.core import TyperGroup
 
 import lst_polling
+from lst_polling.cli import progress
 from lst_polling.errors import PollingError
 from lst_polling.layout import printable
 
@@ -22,7 +23,8 @@ BAD_INPUT, INACCURATE, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
 def note(message: object) -> None:
     """One line on standard error."""
     sys.stdout.flush()
-    print(printable(message), file=sys.stderr, flush=True)
+    with progress.paused():
+        print(printable(message), file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lst_polling.cli import choice
+from lst_polling.cli import choice, progress
 from lst_polling.cli.app import warn
 from lst_polling.cli.output import Format, FormatOption, print_rows, rounded
 from lst_polling.files.tables import json_text
@@ -13,7 +13,7 @@ from lst_polling.layout import aligned
 
 _LEVELS = {"q50": 0.5, "q99": 0.99, "q999": 0.999}
 _QUANTILE_COST = 5  # in means
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-5
 
 
 def _details(distribution: Any, jobs: int) -> dict[str, Any]:
@@ -62,7 +62,9 @@ def describe(
     else:
         chosen = list(range(len(summary.queues))[: SHOWN if form == Format.TABLE else None])
         reach = affordable(system._observables, _QUANTILE_COST)
-    details = [_details(getattr(system, content(summary))(k), jobs) if n < reach else {} for n, k in enumerate(chosen)]
+    distribution = getattr(system, content(summary))
+    with progress.shown("finding quantiles"):
+        details = [_details(distribution(k), jobs) if n < reach else {} for n, k in enumerate(chosen)]
     queues = [summary.queues[k] for k in chosen]
     if form == Format.TABLE:
         field = f"mean_{content(summary)}"

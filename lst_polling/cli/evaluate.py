@@ -1,10 +1,11 @@
 """The command `eval`."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
-from lst_polling.cli import choice
+from lst_polling.cli import choice, progress
 from lst_polling.cli.output import Format, FormatOption, print_rows
 from lst_polling.cli.points import number_lists
 from lst_polling.errors import ModelError
@@ -58,7 +59,10 @@ def evaluate(
         names = [name for one in queues for name, _ in choice.select(system._model, one, **which).stations]
         if lists or grid:
             raise ModelError("the mean takes no --x or --grid; remove it")
-        show(quantities.mean_sojourn(system, names, accuracy), form)
-        return
-    distribution = choice.distribution(system, queue=queue, **which)
-    show(quantities.evaluate(distribution, keyword(quantity), lists, grid, accuracy), form)
+        work = partial(quantities.mean_sojourn, system, names, accuracy)
+    else:
+        distribution = choice.distribution(system, queue=queue, **which)
+        work = partial(quantities.evaluate, distribution, keyword(quantity), lists, grid, accuracy)
+    with progress.shown("evaluating"):
+        results = work()
+    show(results, form)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lst_polling.cli import choice
+from lst_polling.cli import choice, progress
 from lst_polling.cli.app import note, warn
 from lst_polling.errors import ModelError
 
@@ -163,7 +163,8 @@ def plot(
     else:
         distributions = _distributions(file, each, which)
         _refuse(for_study, "a model")
-        figure = _model(distributions, quantity, for_model | _given(logx=logx, n_jobs=jobs))
+        with progress.shown("drawing"):
+            figure = _model(distributions, quantity, for_model | _given(logx=logx, n_jobs=jobs))
     picture = io.BytesIO()  # a failure in drawing leaves an older file as it was
     figure.savefig(picture, format=ending, dpi=dpi, metadata=_FORMATS[ending])
     out.write_bytes(picture.getvalue())

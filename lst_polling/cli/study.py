@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lst_polling.cli import choice
+from lst_polling.cli import choice, progress
 from lst_polling.cli.app import note, warn
 from lst_polling.cli.output import Format, FormatOption, print_rows
 from lst_polling.errors import ModelError
@@ -167,7 +167,7 @@ def size(
     measure = {"quantity": quantity, "x": _numbers("--x", x), "tol": tol, "method": method, "digits": digits}
     measure |= choice.queue_options(base.names, queue) | which
     ends = _numbers("--between", between)
-    with parallel_config(n_jobs=jobs):
+    with parallel_config(n_jobs=jobs), progress.shown("searching"):
         found = studies.size(located, parameter, measure, at_most=at_most, at_least=at_least, between=ends, side=side)
     status = "ok" if found.measure.converged else "inaccurate"
     row = parameter, found.side, found.value, found.error, found.measure.value, found.limit, status

@@ -1,8 +1,8 @@
 """A joint distribution of work from the numbers of jobs first, and then from their sizes.
 
 One FFT of the product on a torus gives the table p(n1, n2, ...) of the numbers of jobs. Given those, the work in each
-queue is an independent sum, whose transform is a power of one job's. So the costly product sees only what is smooth, and
-all that is rough takes one dimension. While a queue is served its work falls steadily, and its axis keeps the
+queue is an independent sum, whose transform is a power of one job's. So the costly product sees only what is smooth,
+and all that is rough takes one dimension. While a queue is served its work falls steadily, and its axis keeps the
 Kella-Whitt quotient as a transform, for each number of jobs in the other queues.
 """
 

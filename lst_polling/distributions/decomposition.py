@@ -84,8 +84,8 @@ class Decomposition:
     def _parts(self, options: Options) -> Parts:
         quantity, structure, workloads = self.quantity, self.structure, self.workloads
         if options.arithmetic is DOUBLES:  # sums of switch-overs and the tails of samples have no more digits
-            if isinstance(quantity, Wait) and structure.wait_lattice:
-                return LatticeWait(quantity, structure)
+            if isinstance(quantity, Wait) and structure.wait_lattice and options.method == "euler":
+                return LatticeWait(quantity, structure, *structure.wait_lattice)
             dense = quantity.engine.is_dense and any(law.is_dense() for law, _ in structure.jumps)
             if dense and workloads and len(workloads.queues) == 1 and not structure.atomic_step and workloads.jobs:
                 return SampledWork(quantity, structure, workloads.jobs)
@@ -139,7 +139,7 @@ class Decomposition:
 
         def whole(request: Request) -> list[Samples]:
             parts = problem.sampler(request._replace(offsets=[None] * len(problem.axes[0].parts)))
-            return [(sum(values for values, _ in parts), sum(errors for _, errors in parts))]
+            return [(sum(values for values, _ in parts), np.sum([errors for _, errors in parts], axis=0))]
 
         return initial_value(problem._replace(sampler=whole), 1 / self.quantity.unit)
 
@@ -222,7 +222,7 @@ class Decomposition:
         places = np.append(low, (self.start + y)[self.start + y > low * (1 + PRECISION)])
         left = self.start + (places[1:] - self.start) * JUST_BELOW
         both = self.tail(options.arithmetic.reals(np.append(places, left)), problem, options)
-        masses, before = both[: len(places)], both[len(places) :]
-        masses.value = np.concatenate([1 - masses.value[:1], before.value - masses.value[1:]])
-        masses.add_error(before.error, Cause.TRUNCATION, slice(1, None))
-        return places, replace(masses, evaluations=both.evaluations)
+        jumps, before = both[: len(places)], both[len(places) :]
+        jumps.value = np.concatenate([1 - jumps.value[:1], before.value - jumps.value[1:]])
+        jumps.add_error(before.error, Cause.TRUNCATION, slice(1, None))
+        return places, replace(jumps, evaluations=both.evaluations)

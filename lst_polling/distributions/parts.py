@@ -132,18 +132,22 @@ class LatticeWait(Parts):
     switch-overs move that term's lattice, so terms that start at different offsets are different parts.
     """
 
+    step: float
+    starts: list[float | None]
+    """For each term of the wait, where its lattice starts; None if it has none."""
+
     @cached_property
     def lattices(self) -> tuple[Lattice | None, ...]:
-        step, starts = self.structure.wait_lattice
-        distinct = sorted({start for start in starts if start is not None})
-        return (*(Lattice(step, start, self.structure.ramp_rate) for start in distinct), *[None] * (None in starts))
+        distinct = sorted({start for start in self.starts if start is not None})
+        ramps = (Lattice(self.step, start, self.structure.ramp_rate) for start in distinct)
+        return (*ramps, *[None] * (None in self.starts))
 
     def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
         if len(self.lattices) == 1:
             return super().values(s, effort, log_scale)
         assert isinstance(self.quantity, Wait)
         terms, parts = self.quantity.terms(s[None], effort, self.structure.shift, log_scale), []
-        starts = np.array(self.structure.wait_lattice[1])
+        starts = np.array(self.starts)
         # The step of the tail at 0 belongs to a part that is not delayed.
         holder = next(lattice for lattice in self.lattices if not lattice or not lattice.start)
         for lattice in self.lattices:

@@ -89,15 +89,9 @@ class Jobs:
         away, error, visits = 0 * s[0], np.zeros(s.shape[1]), []
         for share in numbers.spans_at(s, effort, offset=log_scale)[1]:
             if isinstance(share.span.period, Service):
-                visits.append(
-                    Serving(
-                        share.row,
-                        share.span.period.speed,
-                        *(part / cycle for part in share.difference),
-                        share.exponent,
-                        *share.area,
-                    )
-                )
+                difference, its_error = (part / cycle for part in share.difference)
+                speed = share.span.period.speed
+                visits.append(Serving(share.row, speed, difference, its_error, share.exponent, *share.area))
             else:
                 away, error = away + share.area.value, error + share.area.error
         return Generating(away, error, visits)

@@ -105,7 +105,7 @@ class Quantity:
         return self.engine.seconds(arithmetic) * len(self.epochs())
 
     def envelopes(self, s: Numbers, effort: Effort) -> Numbers:
-        """For one coordinate: the logarithms of a few products, by row, whose moduli show where its spectrum revives."""
+        """For one coordinate: the logarithms of a few products, whose moduli show where the spectrum revives."""
         epochs = self.epochs()
         chosen = epochs[:: -(-len(epochs) // 3)]
         return self.engine.products(self.request(self.arguments(s[None]), effort, chosen), effort).log

@@ -218,9 +218,10 @@ def test_a_study_has_a_curve_for_each_other_value_and_shows_its_gaps(results, ax
 
 
 def test_a_study_marks_its_inaccurate_rows(results, ax):
-    plots.study(results, ax, measure=1, against="x", where={"only.input.rate": 0.3, "only.switchover.value": 4})
+    where = {"only.input.rate": 0.3, "only.switchover.value": 4}
+    plots.study(results, ax, measure=1, against="x", where=where, logy=False)
     rows = [r for r in results if r["x"] and 0 < r["only.input.rate"] < 0.5 and r["only.switchover.value"] == 4]
-    assert crosses(ax) == [row["x"] for row in rows if row["status"] == "inaccurate" and row["value"] > 0] != []
+    assert crosses(ax) == [row["x"] for row in rows if row["status"] == "inaccurate"] != []
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ from typing import Any, ClassVar, Protocol, Unpack
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
+from inversion.arithmetic import Floats
+from inversion.options import Options
 from lst_polling.distributions.decomposition import Decomposition
 from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
@@ -25,6 +27,8 @@ class Marginal(Protocol):
 
     def estimate(self, quantity: str, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate: ...
     def support(self) -> tuple[float, float]: ...
+    def _options(self, accuracy: Accuracy) -> Options: ...
+    def _atoms(self, up_to: float, options: Options) -> tuple[Floats, Estimate]: ...
 
 
 class Joint(Protocol):

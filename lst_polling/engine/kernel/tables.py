@@ -131,7 +131,7 @@ def flat_numbers(lists: list[Numbers], arithmetic: Arithmetic) -> NDArray[Any]:
     """Lists of real numbers, one after another, as the kernel reads them."""
     if arithmetic is DOUBLES:
         return np.concatenate(lists, dtype=float)
-    joined = np.concatenate([arithmetic.reals(numbers) for numbers in lists])
+    joined: Numbers = np.concatenate([arithmetic.reals(numbers) for numbers in lists])
     return np.column_stack([joined.high, joined.low]).view(PAIR).ravel()
 
 

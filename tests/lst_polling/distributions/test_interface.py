@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import lst_polling as lp
-from lst_polling.distributions import escalation
+from lst_polling.distributions import effort
 
 KINDS = {
     "work": lambda model: model("levy_mix").workload(0),
@@ -63,19 +63,19 @@ def test_a_miss_from_binned_samples_says_so(ring):
 
 
 def test_more_digits_stay_within_their_budget(ring, monkeypatch):
-    """This tail needs its nodes doubled, for which the time is too short."""
+    """Doubles do not reach this tail."""
     work = ring((lp.CompoundPoisson(0.3, lp.Lognormal(0.5, 1)), "exhaustive", 1)).workload("a", "polling:a")
-    plain = work.estimate("cdf", 150).evaluations
-    monkeypatch.setattr(type(work._quantity), "seconds", lambda *_, each=escalation._PRECISE_SECONDS / 200: each)
     found = work.estimate("sf", 150)
-    assert not found.converged and plain < found.evaluations
-    monkeypatch.setattr(escalation, "_PRECISE_SECONDS", 0)
-    assert 0 < found.evaluations - work.estimate("sf", 150).evaluations <= 200
+    monkeypatch.setattr(effort, "_RAISED_SECONDS", 1e-9)
+    short = work.estimate("sf", 150)
+    assert found.converged and not short.converged
+    assert short.evaluations < found.evaluations
+    assert abs(short.value - found.value) <= short.error
 
 
-def test_no_time_goes_into_digits_that_ripples_would_spoil(ring, monkeypatch):
+def test_a_heavy_tail_with_constant_jobs_beside_it_needs_no_mpmath(ring, monkeypatch):
     jobs = lp.CompoundPoisson(0.3, lp.Lognormal(0.5, 1)), lp.CompoundPoisson(0.3, 0.1)
     wait = ring(*((flow, "gated", 1) for flow in jobs)).waiting_time("a")
-    found = wait.estimate("sf", 300)
-    monkeypatch.setattr(escalation, "_PRECISE_SECONDS", 0)
-    assert not found.converged and found.evaluations == wait.estimate("sf", 300).evaluations
+    monkeypatch.setattr(effort, "_DIGITS", ())
+    found = wait.estimate("sf", 100, tol=1e-4)
+    assert found.converged and 0 < found.value < 1e-9

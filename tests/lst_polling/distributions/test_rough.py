@@ -104,13 +104,13 @@ def test_atoms_on_no_lattice_have_an_honest_error(gathered):
         work.atoms(3)
 
 
-def test_binning_is_counted_in_the_error(gathered):
+def test_the_tail_of_one_job_shows_each_sample(gathered):
     """In light traffic the work is nearly one job, so its tail shows each sample."""
     samples = np.random.default_rng(3).lognormal(size=20_000)
     x, rate = np.array([0.4, 1.7, 9.0]), 1e-5
     found = gathered(CompoundPoisson(rate, lp.Empirical(samples)), 1).estimate("sf", x)
     assert (abs(found.value - rate * (samples[:, None] > x).mean(axis=0)) <= found.error + rate**2).all()
-    assert (found.error < 0.01 * found.value).all() and not found.converged.any()
+    assert (found.error < 1e-5 * found.value).all()
 
 
 def test_a_bounded_support(gathered):

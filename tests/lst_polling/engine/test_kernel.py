@@ -8,12 +8,18 @@ import numba
 import numpy as np
 import pytest
 
+import lst_polling as lp
+from inversion.arithmetic import EXTENDED, MultiplePrecision, magnitude
+from lst_polling.engine.engine import Effort
 from lst_polling.engine.kernel import compiler
-from lst_polling.engine.kernel.packs import load, store
-from lst_polling.engine.kernel.vectors import WIDTH
+from lst_polling.engine.kernel.memory import load, store
+from lst_polling.engine.kernel.packs import WIDTHS
 from lst_polling.engine.surrogates import FORMULAS, Taylor
 from lst_polling.model import elementary
+from lst_polling.model.laws.law import Law
 from validation.law_examples import EXAMPLES
+
+WIDTH = WIDTHS[False]
 
 
 def packed(z):
@@ -41,7 +47,8 @@ def test_elementary_functions_keep_their_relative_accuracy(name):
 def test_each_formula_gives_the_same_when_compiled(curve):
     number, rng = FORMULAS[curve.formula], np.random.default_rng(2)
     prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
-    compiled, parameters = prototype(int(compiler.addresses([number])[number])), np.array(curve.parameters(), float)
+    compiled = prototype(int(compiler.addresses([number], extended=False)[number]))
+    parameters = np.array(curve.parameters(), float)
     for scale in 1e-20, 1e-3, 1, 30:
         s = scale / (curve.moment(1) or 1) * (rng.random(WIDTH) + 1j * rng.normal(size=WIDTH)) * (np.arange(WIDTH) > 0)
         memory = packed(s)
@@ -58,3 +65,15 @@ def test_a_later_process_compiles_nothing(model):
     code = "import lst_polling as lp; print(lp.PollingSystem([lp.Queue('a', lp.Fluid(0.5), 'gated', 1)]).lst([0]))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert (done.stdout.strip(), done.stderr) == ("(1+0j)", "")
+
+
+@pytest.mark.parametrize("law", [law for law in EXAMPLES if isinstance(law, Law)], ids=lambda law: repr(law)[:50])
+def test_the_kernel_in_extended_precision_agrees_with_mpmath(ring, law):
+    jobs = lp.CompoundPoisson(0.2 / (law.moment(1) or 1), law)
+    system = ring((jobs, "exhaustive", 1), (lp.CompoundPoisson(0.2, lp.Exponential(1)), "gated", lp.Gamma(2, 1)))
+    quantity, nodes = system.workload("a", "polling:b")._quantity, np.array([[0.01 + 0.02j, 0.5 + 3j]])
+    precise = MultiplePrecision.of(35)
+    found = quantity.evaluate(EXTENDED.numbers(nodes), Effort())
+    expected = quantity.evaluate(precise.numbers(nodes), Effort()).value
+    error = magnitude(precise.numbers(found.value.high) + precise.numbers(found.value.low) - expected)
+    assert (error <= found.error).all() and (found.error < 1e-22).all()

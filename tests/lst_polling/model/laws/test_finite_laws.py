@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from lst_polling.model.laws import Discrete, Empirical
 from lst_polling.model.laws.binning import gauss_rule
 from lst_polling.model.laws.lattice import lattice_step
+from lst_polling.model.laws.masses import EXACT_VALUES
 
 
 def direct(samples, points):
@@ -65,7 +66,7 @@ def test_a_long_lattice_is_exact_and_periodic():
 def test_binning_and_its_error_estimate(draw):
     samples = draw(np.random.default_rng(2))
     law, near = Empirical(samples), np.array([1e-12, 0.01j, 0.5 + 0.5j, 4 + 3j]) / samples.mean()
-    assert len(law.parameters()) < 6_500
+    assert len(law.parameters()) < 2.5 * EXACT_VALUES  # a place and a mass for each bin, and the short Gauss rules
     assert law.evaluator()(near)[0] == pytest.approx(direct(samples, near), rel=2e-15, abs=0)
     assert law.moment(3) == pytest.approx((samples**3).mean(), rel=1e-14, abs=0)
     assert law.support() == law.coarser().support() == (samples.min(), samples.max())

@@ -1,0 +1,70 @@
+"""What those who bring a transform of their own rely on."""
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expm1, log1p
+
+from inversion import invert, invert_generating
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-10])
+@pytest.mark.parametrize(("span", "delay"), [(1, 0), (3e-7, 0), (250, 1234.5), (1, 30_000.3)])
+@pytest.mark.parametrize(("count", "p"), [(1500, 0.99), (100_000, 0.5)])
+def test_a_concentrated_staircase_is_right_or_flagged(count, p, span, delay, tol):
+    def transform(s):
+        return np.exp(count * log1p(p * expm1(-span * s)) - delay * span * s) / s
+
+    k = round(count * p)
+    found = invert(transform, (delay + k + 0.25) * span, tol=tol)
+    assert not found.converged or abs(found.value - stats.binom.cdf(k, count, p)) <= found.error
+
+
+def test_a_sum_of_a_million_jobs_is_within_the_reach_of_the_scan():
+    found = invert(lambda s: np.exp(1e6 * expm1(-s)) / s, 1e6 + 0.25, tol=1e-6)
+    assert abs(found.value - stats.poisson.cdf(1e6, 1e6)) <= found.error
+
+
+def test_a_density_of_separate_peaks():
+    n = np.arange(6000, 8000)
+    expected = stats.poisson.pmf(n, 7000) @ stats.gamma.pdf(7000, 1e5 * n, scale=1e-5)
+    found = invert(lambda s: np.exp(7000 * expm1(-1e5 * log1p(s / 1e5))), 7000)
+    assert abs(found.value - expected) <= found.error
+
+
+@pytest.mark.parametrize("rate", [1e-100, 1, 1e28, 1e200])
+def test_the_value_at_zero_does_not_depend_on_the_scale(rate):
+    found = invert(lambda s: 1 / (s + rate), 0)
+    assert found.converged and found.value == pytest.approx(1, abs=1e-9, rel=0)
+
+
+@pytest.mark.parametrize("t", [0.01, 1, 20])
+def test_without_the_search_a_point_costs_at_most_150_evaluations(t):
+    sizes = []
+
+    def transform(s):
+        sizes.append(np.size(s))
+        return 1 / (s + 1) ** 2
+
+    found = invert(transform, t, search=False)
+    assert sum(sizes) <= 150
+    assert found.converged and abs(found.value - t * np.exp(-t)) <= found.error
+
+
+@pytest.mark.parametrize(("a", "t"), [(2, 5), (2, 20), (0.1, 300)])
+def test_growth_that_is_slower_than_exponential_converges(a, t):
+    found = invert(lambda s: np.exp(a / s) / s**1.5, t)
+    assert found.converged
+    assert abs(found.value - np.sinh(2 * np.sqrt(a * t)) / np.sqrt(a * np.pi)) <= found.error
+
+
+def test_global_mpmath_functions_are_told_of_the_context():
+    found = invert(lambda s: mpmath.exp(-mpmath.sqrt(s)) / s, 1, digits=30)
+    assert not found.converged and "s.context" in found.reason
+
+
+@pytest.mark.parametrize("function", [lambda z: np.exp(z.real - 1), lambda z: np.exp(z - 1).real])
+def test_a_generating_function_that_drops_its_imaginary_part_is_told_so(function):
+    found = invert_generating(function, [0, 3])
+    assert not found.converged.all() and "imaginary" in found.reason and "radius" not in found.reason

@@ -26,10 +26,12 @@ __all__ = [
 
 def arithmetic_of(z: Numbers) -> Arithmetic:
     """The arithmetic to which an array belongs."""
-    if isinstance(z, Pairs):
-        return EXTENDED
-    if getattr(z, "dtype", None) == object:  # noqa: E721
+    if isinstance(z, np.ndarray):
+        if not z.dtype.hasobject:
+            return DOUBLES
         context = next((x.context for x in z.flat if hasattr(x, "context")), None)
+    elif isinstance(z, Pairs):
+        return EXTENDED
     else:
         context = getattr(z, "context", None)
     return DOUBLES if context is None else MultiplePrecision(context)

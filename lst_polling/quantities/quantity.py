@@ -58,11 +58,10 @@ class Powers(NamedTuple):
     def averaged(self, s: Numbers, value: Numbers, error: Floats, *more: Any) -> Values:
         """The values of a transform that is a quotient of differences, and so 0 / 0 at the origin."""
         origin = (s == 0).all(axis=0)
-        value, error = (
-            np.where(origin, 0 * s[0] + self.unit, value),
-            error + arithmetic_of(s).epsilon * magnitude(value),
-        )
-        return Values(value, -value + self.unit, np.where(origin, 0, error), self.offset, *more)
+        error = error + arithmetic_of(s).epsilon * magnitude(value)
+        if origin.any():
+            value, error = np.where(origin, 0 * s[0] + self.unit, value), np.where(origin, 0, error)
+        return Values(value, -value + self.unit, error, self.offset, *more)
 
 
 @dataclass(frozen=True, eq=False)

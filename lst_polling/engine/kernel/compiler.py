@@ -96,7 +96,7 @@ class _OnCompiling(Listener):
     def on_start(self, event: Event) -> None:
         if not _OnCompiling.announced:
             _OnCompiling.announced = True
-            print("lst-polling: compiling the kernel; this happens once and takes some seconds.", file=sys.stderr)
+            print("lst-polling: compiling the kernel; this happens once and takes half a minute.", file=sys.stderr)
         if not self.happened:
             self.happened, self.result = True, self.action()
 

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from inversion import Estimate
 from validation import calibration
 from validation.calibration import __main__ as command
-from validation.calibration import pairs, polling, product, sums, vacations
+from validation.calibration import pairs, polling, product, revivals, sums, vacations
 from validation.calibration.product import Size, Station
-from validation.calibration.scores import Summary, exact, judged, table
+from validation.calibration.scores import EXACT, Summary, exact, judged, table
 from validation.closed_forms import MM1Vacations
 
 needs_long_double = pytest.mark.skipif(np.finfo(np.longdouble).eps > 2e-19, reason="the reference needs 80 bits")
@@ -36,6 +37,50 @@ def test_sizes_agree_with_the_librarys_laws(kind):
     x = (np.arange(150) + 0.5) / 5
     tails = np.array([sums.of_jobs(jobs, point, 3)[0] for point in x], dtype=float)
     assert tails.sum(axis=0)[::2] / 5 == pytest.approx([0, 3], abs=1e-3)
+
+
+@needs_long_double
+def test_the_counts_of_the_revivals_agree_with_scipy():
+    count = revivals.binomial_count(1500, 0.99)
+    assert count.masses.astype(float) == pytest.approx(stats.binom.pmf(count.values, 1500, 0.99), abs=1e-15)
+    count = revivals.compound_count(300)
+    assert count.masses.astype(float) == pytest.approx(stats.poisson.pmf(count.values, 300), abs=1e-13)
+
+
+@needs_long_double
+def test_a_large_count_is_better_than_doubles():
+    count, rate = revivals.compound_count(100_000), exact(100_000)
+    below = count.masses[count.values <= 100_100].sum()
+    assert abs(exact(below) - EXACT.gammainc(100_101, rate, regularized=True)) < 1e-16
+
+
+@needs_long_double
+def test_the_gated_count_has_the_moments_of_a_branching_process():
+    values, masses = revivals.gated_count(900, 0.25, shape=4)
+    assert float(masses @ values) == pytest.approx(1200, rel=1e-13)
+    assert float(masses @ (values - 1200) ** 2) == pytest.approx(1300, rel=1e-11)
+
+
+@pytest.mark.parametrize("x", [995_000, 10**6, 1_000_700])
+def test_temmes_expansion_agrees_with_the_series(x):
+    shape, x = exact(10**6), exact(x)
+    series = EXACT.hyp1f1(1, shape + 1, x, maxterms=10**6)
+    truth = series * EXACT.exp(shape * EXACT.log(x) - x - EXACT.loggamma(shape + 1))
+    assert abs(revivals.gamma_cdf(shape, x) - truth) < 2e-18
+
+
+@needs_long_double
+@pytest.mark.parametrize(
+    ("weights", "shape", "quantity", "x", "value"),
+    [
+        ((0.25, 0.5, 0.25), np.inf, "cdf", 14000.25, 0.502040),
+        ((1,), 1e5, "pdf", 7000, 0.007201),
+        ((1,), 1e6, "cdf", 7000.25, 0.503172),
+    ],
+)
+def test_known_values_of_staircases(weights, shape, quantity, x, value):
+    law = revivals.Staircase(revivals.compound_count(7000, weights), shape)
+    assert float(law.truths([x])[quantity][0]) == pytest.approx(value, abs=5e-7)
 
 
 def scores(value, error, converged, count=2000):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from validation.calibration import pairs, polling, vacations
+from validation.calibration import pairs, polling, revivals, vacations
 from validation.calibration.scores import Score
 
 Source = Callable[[np.random.Generator], Iterator[Score]]
@@ -28,6 +28,10 @@ DRAWS: dict[Source, int] = {
     polling.two_smooth: 3,
     polling.two_rough: 6,
     polling.against_digits: 2,
+    revivals.examples: 1,
+    revivals.lattices: 6,
+    revivals.narrow_jobs: 8,
+    revivals.long_switchovers: 8,
 }
 
 

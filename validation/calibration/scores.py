@@ -76,7 +76,8 @@ def distribution(
     The keyword `label` names the method in the table; the others are options of the distribution.
     """
     label, joint = given.pop("label", ""), np.ndim(x) > 1
-    tol = 10.0 ** -given["digits"] if "digits" in given else 100 * TOL if joint else TOL
+    default = 10.0 ** -given["digits"] if "digits" in given else 100 * TOL if joint else TOL
+    tol = given.get("tol") or default
     for method in methods:
         for quantity, values in truths.items():
             found, name = law.estimate(quantity, x, method=method, **given), f"{quantity} of {case}"

@@ -10,7 +10,7 @@ import numpy as np
 import lst_polling as lp
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.kernel import compiler
-from lst_polling.engine.kernel.packs import FORMULA
+from lst_polling.engine.kernel.memory import formula_signature
 from lst_polling.engine.surrogates import FORMULAS
 from validation.bench.timing import best, table
 
@@ -65,11 +65,11 @@ def _arithmetic(assembly: str) -> list[str]:
 
 
 def _instructions() -> Iterator[list[str]]:
-    """x86-64 only. Cached code keeps no assembly, so this compiles again."""
-    (types,) = compiler.argument_types
-    dispatcher = compiler.kernel_dispatcher(types, cache=False)
+    """Of the code in doubles, on x86-64 only. Cached code keeps no assembly, so this compiles again."""
+    dispatcher = compiler.kernel_dispatcher(extended=False, cache=False)
     yield ["kernel", *_arithmetic(dispatcher.inspect_asm(dispatcher.signatures[0]))]
-    entries = [numba.cfunc(FORMULA, error_model="numpy")(compiler.formula_entry(f)) for f in FORMULAS]
+    compiled = numba.cfunc(formula_signature(extended=False), error_model="numpy")
+    entries = [compiled(compiler.formula_entry(formula, extended=False)) for formula in FORMULAS]
     yield ["formulas", *_arithmetic("\n".join(entry._library.get_asm_str() for entry in entries))]
 
 

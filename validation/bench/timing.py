@@ -1,5 +1,6 @@
 """Clocks and tables."""
 
+import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -15,6 +16,24 @@ def best(job: Callable[..., Any], prepare: Callable[[], Any] | None = None, seco
         shortest = min(shortest, time.perf_counter() - start)
         if time.perf_counter() + shortest > deadline:
             return shortest, result
+
+
+def timed(job: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    """The time of one call, and its result."""
+    start = time.perf_counter()
+    result = job(*arguments)
+    return time.perf_counter() - start, result
+
+
+def median(job: Callable[[Any], Any], prepare: Callable[[], Any], seconds: float = 1.0) -> tuple[float, Any]:
+    """The median time of `job(prepare())`, repeated for about `seconds` and at least thrice, and its result."""
+    times: list[float] = []
+    deadline = time.perf_counter() + seconds
+    while True:
+        elapsed, result = timed(job, prepare())
+        times.append(elapsed)
+        if len(times) >= 3 and time.perf_counter() > deadline:
+            return statistics.median(times), result
 
 
 def duration(seconds: float) -> str:

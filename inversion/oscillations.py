@@ -9,7 +9,7 @@ from inversion.arithmetic import Floats
 from inversion.attempts import Attempt, Sums
 from inversion.estimate import Outcome
 from inversion.methods.line import Line
-from inversion.problem import Problem
+from inversion.problem import Problem, Revival
 
 Method = Callable[[Problem, Sequence[Attempt]], Sequence[Sums | None]]
 
@@ -19,8 +19,13 @@ _WIDEST = 1 << 14
 """The most nodes in a band around one frequency."""
 
 
-def _measured(problem: Problem, attempt: Attempt, axis: int, frequency: float, goal: Floats, method: Method) -> Floats:
-    """What the frequencies near this one add to the values.
+def _harmonics(revival: Revival) -> float:
+    """Those of a comb hardly fall, and are summed as a geometric series."""
+    return _HARMONICS / (1 - min(revival.strength, 0.999))
+
+
+def _measured(problem: Problem, attempt: Attempt, axis: int, revival: Revival, goal: Floats, method: Method) -> Floats:
+    """What the frequencies near a revival, and its harmonics, add to the values.
 
     A revival is as wide as the main lobe, so it takes the same taper. A shorter one sees at least its share of that,
     which is often enough to show that there is nothing.
@@ -28,9 +33,10 @@ def _measured(problem: Problem, attempt: Attempt, axis: int, frequency: float, g
     line = attempt.lines[axis]
     least = line.least_count(max(float(attempt.points[axis].astype(float).min()), float(line.period) / 64))
     for width in sorted({min(max(least, min(line.count // 8, _WIDEST // 4)), line.count), min(line.count, _WIDEST)}):
-        lines = [*attempt.lines[:axis], line.around(frequency, width), *attempt.lines[axis + 1 :]]
+        lines = [*attempt.lines[:axis], line.around(revival.frequency, width), *attempt.lines[axis + 1 :]]
         (sums,) = method(problem, [attempt.beside((axis, lines[axis].centre, width), lines)])
-        error = _HARMONICS * line.count / width * sums.truncations[axis] if sums else np.full(len(goal), np.inf)
+        share = sums.truncations[axis] if sums else np.full(len(goal), np.inf)
+        error = _harmonics(revival) * line.count / width * share
         if (error <= goal / 4).all():
             break
     return error
@@ -46,11 +52,14 @@ def oscillations(
     assert revivals
     negligible = max(np.nan_to_num(goal / size, nan=1).min() / _HARMONICS, 1e-300)
     highest = 1.01 * line.frequency() * line.circle / line.count if line.is_periodic else math.inf  # of a sequence
-    return [
-        (frequency, _measured(problem, attempt, axis, frequency, goal, method) if math.isnan(share) else share * size)
-        for frequency, share in sorted(revivals(attempt.band(axis, negligible)))
-        if frequency <= highest
-    ]
+
+    def error(revival: Revival) -> Floats:
+        if math.isnan(revival.size):
+            return _measured(problem, attempt, axis, revival, goal, method)
+        return revival.size * size
+
+    declared = sorted(revivals(attempt.band(axis, negligible)))
+    return [(revival.frequency, error(revival)) for revival in declared if revival.frequency <= highest]
 
 
 def needed_nodes(line: Line, found: list[tuple[float, Floats]], goal: Floats, spoilt: np.ndarray) -> Iterator[int]:

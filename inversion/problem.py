@@ -65,6 +65,8 @@ class Revival(NamedTuple):
     frequency: float
     size: float = math.nan
     """Of the oscillation there, beside the function. If it is NaN, the controller measures it."""
+    strength: float = 0.0
+    """The modulus of the transform there, beside its greatest. Near 1, the function is a comb of narrow peaks."""
 
 
 class Axis(NamedTuple):

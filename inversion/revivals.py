@@ -20,6 +20,8 @@ _SHARP = 250
 It may then be a sum of very many jobs, and the scan is eight times as long."""
 _RISE = 10
 """A spectrum has revived if it is this many times as rough as it was before."""
+_COMB = 0.5
+"""A revival that is this strong has so many harmonics that it matters, however small it is."""
 
 
 def scan(sample: Callable[[Numbers], Samples], arithmetic: Arithmetic, tol: float, band: Band) -> list[Revival]:
@@ -36,9 +38,12 @@ def scan(sample: Callable[[Numbers], Samples], arithmetic: Arithmetic, tol: floa
     height, frequency = blocks.max(axis=1), s.imag[2 + 8 * np.arange(len(blocks)) + blocks.argmax(axis=1)]
 
     effect = height / frequency * step * np.exp(band.damping_rate * band.last)
-    revived = (height > _RISE * np.minimum.accumulate(height)) & (effect > tol / 100)
+    # The first step has passed the top of the main lobe, which errs towards a strength of 1.
+    spectrum = modulus / abs(s)
+    strength = spectrum[2 : 2 + blocks.size].reshape(-1, 8).max(axis=1) / spectrum.max()
+    revived = (height > _RISE * np.minimum.accumulate(height)) & ((effect > tol / 100) | (strength > _COMB))
     revived[1:] &= height[1:] >= height[:-1]
     revived[:-1] &= height[:-1] > height[1:]
     found = np.flatnonzero(revived)
     chosen = np.union1d(found[:2], found[np.argsort(effect[found])[-2:]])
-    return [Revival(float(place)) for place in frequency[chosen]]
+    return [Revival(float(frequency[block]), strength=float(strength[block])) for block in chosen]

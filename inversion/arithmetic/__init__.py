@@ -1,5 +1,7 @@
 """Three kinds of number behind one protocol: doubles, pairs of doubles, and mpmath's numbers of any precision."""
 
+import numpy as np
+
 from inversion.arithmetic.doubles import DOUBLES, EPSILON
 from inversion.arithmetic.extended import EXTENDED
 from inversion.arithmetic.multiple import MultiplePrecision, Portable

@@ -84,7 +84,7 @@ class Decomposition:
     def _parts(self, options: Options) -> Parts:
         quantity, structure, workloads = self.quantity, self.structure, self.workloads
         if options.arithmetic is DOUBLES:  # sums of switch-overs and the tails of samples have no more digits
-            if isinstance(quantity, Wait) and structure.wait_lattice and options.method == "euler":
+            if isinstance(quantity, Wait) and structure.wait_lattice:
                 return LatticeWait(quantity, structure, *structure.wait_lattice)
             dense = quantity.engine.is_dense and any(law.is_dense() for law, _ in structure.jumps)
             if dense and workloads and len(workloads.queues) == 1 and not structure.atomic_step and workloads.jobs:

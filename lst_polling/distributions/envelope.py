@@ -156,7 +156,7 @@ class Envelope:
         if key not in self._peaks:
             self._peaks[key] = self._scanned(*key)
 
-        found = []
+        found: list[Revival] = []
         for frequencies, heights, valleys, lobe in self._peaks[key]:
             # Half of x is a margin for sums of jobs that are larger than their mean.
             hazard = 10 * (3 * lobe + 10 / band.first + abs(band.tilt))
@@ -168,12 +168,13 @@ class Envelope:
             for frequency, height, size in zip(frequencies, heights, sizes, strict=True):
                 if frequency > high and size > band.negligible and (height - record) * x > 0.05:
                     record = height
-                    records.append(frequency)
+                    records.append(Revival(float(frequency), strength=0 if integrals else math.exp(height * x / 2)))
             found += [
                 records[k] for k in np.unique(np.linspace(0, len(records) - 1, _PROBES).round().astype(int)) if records
             ]
-        distinct = [f for k, f in enumerate(sorted(found)) if not k or f - sorted(found)[k - 1] > band.frequency / 10]
-        revivals = [Revival(float(frequency)) for frequency in distinct]
+        found.sort(key=lambda revival: revival.frequency)
+        gaps = np.diff([-np.inf, *(revival.frequency for revival in found)])
+        revivals = [revival for revival, gap in zip(found, gaps, strict=True) if gap > band.frequency / 10]
 
         if self._scattered:  # sums of unrelated sizes crowd together, and show only at frequencies beyond any scan
             least, largest, chances, repeats = self._scattered

@@ -26,10 +26,14 @@ def test_a_sum_of_a_million_jobs_is_within_the_reach_of_the_scan():
     assert abs(found.value - stats.poisson.cdf(1e6, 1e6)) <= found.error
 
 
-def test_a_density_of_separate_peaks():
-    n = np.arange(6000, 8000)
-    expected = stats.poisson.pmf(n, 7000) @ stats.gamma.pdf(7000, 1e5 * n, scale=1e-5)
-    found = invert(lambda s: np.exp(7000 * expm1(-1e5 * log1p(s / 1e5))), 7000)
+@pytest.mark.parametrize(
+    ("shape", "size", "delay", "tol"), [(1e5, 1, 0, 1e-10), (2.5e6, 4, 28_000, 1e-3), (6e6, 112, 0, 1e-3)]
+)
+def test_a_density_of_separate_peaks(shape, size, delay, tol):
+    """The narrower the peaks, the more harmonics are as strong as the first."""
+    n, x = np.arange(6000, 8000), 7000 * size
+    expected = stats.poisson.pmf(n, 7000) @ stats.gamma.pdf(x, shape * n, scale=size / shape)
+    found = invert(lambda s: np.exp(7000 * expm1(-shape * log1p(size * s / shape)) - delay * s), x + delay, tol=tol)
     assert abs(found.value - expected) <= found.error
 
 

@@ -110,10 +110,8 @@ def test_a_heavy_tail_is_straight_on_logarithmic_axes_also_beyond_doubles(ax):
 
 
 def test_values_that_missed_are_marked_and_off_the_line(ax):
-    wait, x = (
-        pair(*[lp.CompoundPoisson(0.35, 1.0)] * 2, walks=(0.5, lp.Exponential(0.5))).waiting_time(0),
-        np.linspace(0.3, 30, 40),
-    )
+    jobs, x = lp.CompoundPoisson(0.35, lp.Exponential(1)), np.linspace(0.3, 30, 40)
+    wait = pair(jobs, jobs, walks=(2.0, 1.5)).waiting_time(0)
     missed = ~wait.estimate("logsf", x, method="talbot", tol=1e-4).converged
     with pytest.warns(lp.AccuracyWarning, match="Talbot") as caught:
         plots.tail(wait, ax, x=x, method="talbot")

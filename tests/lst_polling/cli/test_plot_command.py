@@ -67,10 +67,8 @@ def test_bad_input_gets_one_message_and_no_file(line, words, folder):
 
 
 def test_a_picture_with_values_that_missed_is_still_written(folder):
-    lp.save(
-        lp.PollingSystem([lp.Queue(name, lp.CompoundPoisson(0.35, 1.0), "gated", lp.Exponential(1)) for name in "ab"]),
-        "m.toml",
-    )
+    jobs = lp.CompoundPoisson(0.35, lp.Uniform(0.5, 1.5))
+    lp.save(lp.PollingSystem([lp.Queue(name, jobs, "gated", lp.Exponential(1)) for name in "ab"]), "m.toml")
     assert run("m.toml sf --queue a --of waiting_time --method talbot --out a.svg").exit_code == 3
     assert "missed the tolerance" in (folder / "a.svg").read_text(encoding="utf-8")
 

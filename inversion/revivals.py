@@ -10,11 +10,13 @@ from collections.abc import Callable
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Arithmetic, Numbers, magnitude
+from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 
 _STEPS_IN_BAND = 16
 """A series has converged when its nodes reach about 20 / sigma, so a step of the scan is about 1 / sigma."""
 _STEPS = 1 << 12
+_FINER = 8
 _SHARP = 250
 """If the last node's frequency times the first point is above this, the function has needed more than the first nodes.
 It may then be a sum of very many jobs, and the scan is eight times as long."""
@@ -25,9 +27,27 @@ _COMB = 0.5
 
 
 def scan(sample: Callable[[Numbers], Samples], arithmetic: Arithmetic, tol: float, band: Band) -> list[Revival]:
-    """The first two revivals beyond the nodes, and the two that are strongest."""
-    steps = _STEPS * (8 if band.frequency * band.first > _SHARP else 1) // (1 if arithmetic is DOUBLES else 16)
-    step = band.frequency / _STEPS_IN_BAND
+    """Revivals beyond the nodes, from a fine scan just beyond them and a coarse one further out.
+
+    After a long delay the nodes reach far past the main lobe, and the coarse steps would jump the first gaps.
+    """
+    thinning = 1 if arithmetic is DOUBLES else 4
+    step, fine = band.frequency / _STEPS_IN_BAND, thinning / _FINER
+    steps, far = _STEPS // thinning**2, 8 if band.frequency * band.first > _SHARP else 1
+    near = _revivals(sample, arithmetic, tol, band, step * fine, steps // 4, WATCHED[1] * band.frequency)
+    return near + _revivals(sample, arithmetic, tol, band, step, steps * far, 0.9 * step * fine * (steps // 4))
+
+
+def _revivals(
+    sample: Callable[[Numbers], Samples],
+    arithmetic: Arithmetic,
+    tol: float,
+    band: Band,
+    step: float,
+    steps: int,
+    lowest: float,
+) -> list[Revival]:
+    """The first two revivals above the `lowest` frequency, and the two that are strongest."""
     s = band.damping_rate + 1j * step * np.arange(1, steps + 1)
     values, errors = sample(arithmetic.numbers(s))
     # A delay does not show in the modulus, and fourth differences remove whatever is smooth in it.
@@ -37,13 +57,13 @@ def scan(sample: Callable[[Numbers], Samples], arithmetic: Arithmetic, tol: floa
     blocks = roughness[: len(roughness) // 8 * 8].reshape(-1, 8)
     height, frequency = blocks.max(axis=1), s.imag[2 + 8 * np.arange(len(blocks)) + blocks.argmax(axis=1)]
 
-    effect = height / frequency * step * np.exp(band.damping_rate * band.last)
-    # The first step has passed the top of the main lobe, which errs towards a strength of 1.
     spectrum = modulus / abs(s)
-    strength = spectrum[2 : 2 + blocks.size].reshape(-1, 8).max(axis=1) / spectrum.max()
-    revived = (height > _RISE * np.minimum.accumulate(height)) & ((effect > tol / 100) | (strength > _COMB))
+    top = spectrum[2 : 2 + blocks.size].reshape(-1, 8).max(axis=1)
+    strength = top / spectrum.max()  # the first step has passed the top of the main lobe, which errs towards 1
+    matters = (top * band.frequency * np.exp(band.damping_rate * band.last) > tol / 100) | (strength > _COMB)
+    revived = (height > _RISE * np.minimum.accumulate(height)) & matters
     revived[1:] &= height[1:] >= height[:-1]
     revived[:-1] &= height[:-1] > height[1:]
-    found = np.flatnonzero(revived)
-    chosen = np.union1d(found[:2], found[np.argsort(effect[found])[-2:]])
+    found = np.flatnonzero(revived & (frequency > lowest))
+    chosen = np.union1d(found[:2], found[np.argsort((height / frequency)[found])[-2:]])
     return [Revival(float(frequency[block]), strength=float(strength[block])) for block in chosen]

@@ -11,16 +11,19 @@ then measures the oscillation at those peaks which stand higher than any that it
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Floats
+from inversion.arithmetic import DOUBLES, Floats, Numbers
 from inversion.methods.line import WATCHED
-from inversion.problem import Band, Revival
-from lst_polling.engine.engine import Effort
+from inversion.problem import Band, Revival, Samples
+from inversion.revivals import scan
+from lst_polling.engine.engine import Effort, Engine
+from lst_polling.model.custom import CustomLaw
 from lst_polling.model.laws import Law
+from lst_polling.model.laws.finite import Finite
 from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import Wait
 
@@ -34,6 +37,8 @@ _SCAN_SECONDS, _SCAN_STEPS = 0.003, (256, 1 << 14)
 _DEAD = -30.0
 """Below this, the logarithm of the envelope is rounding noise, and no oscillation matters."""
 _PROBES = 4
+_FEW_STEPS = 4
+"""A law with no more values has no gap between its main lobe and its revivals."""
 
 
 class _Peaks(NamedTuple):
@@ -53,6 +58,17 @@ def _collision(chances: Floats, repeats: Floats, jobs: float) -> float:
     # Gosper's form of Stirling's formula for log(n!) - n log n + n, which is also right near 0.
     excess = np.where(expected < 0.1, expected * (0.42 - np.log(expected)), np.log((2 * expected + 1 / 3) * np.pi) / 2)
     return min(1.0, math.exp(math.log((2 * jobs + 1 / 3) * math.pi) / 2 - excess @ repeats))
+
+
+def _step_of_many(curve: object) -> float | None:
+    """Of a law with many values on a coarse lattice."""
+    if not isinstance(curve, Finite) or curve.is_dense() or len(curve.atoms()[0]) <= _FEW_STEPS:
+        return None
+    return None if (corners := curve.corners()) is None else float(corners[0])
+
+
+def _tail_transform(engine: Engine, law: Law, scale: float, s: Numbers) -> Samples:
+    return engine.evaluate(law, s * scale) / s, engine.noise / abs(s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +94,7 @@ class Envelope:
         if sizes:
             engine = structure.quantity.engine
             steps = _SCAN_SECONDS / (_CYCLES * engine.driver(DOUBLES).seconds(DOUBLES)) if engine.tables else math.inf
-            steps *= (
-                not structure.quantity.engine.is_dense
-            )  # its far arguments are costly, and it has no lattice to find
+            steps *= not engine.is_dense  # its far arguments are costly, and it has no lattice to find
             points.append(np.arange(1, np.clip(np.nan_to_num(steps), *_SCAN_STEPS)) / (2 * max(sizes)))
         if structure.corner_step:
             points.append(2 * np.pi / structure.corner_step * np.array([1 - 1e-9, 1, 1.01]))
@@ -143,6 +157,27 @@ class Envelope:
         least = min(law.moment(1) * scale for law, scale in laws)
         return least, max(law.support()[1] * scale for law, scale in laws), chances / len(laws), repeats
 
+    def _of_single_laws(self, band: Band) -> list[Revival]:
+        """Where one law with many steps revives, unless the other factors have ended the spectrum by then.
+
+        If those steps belong to a rare mode of the law, they make no peak in the envelope. They still shape the
+        distribution around that mode.
+        """
+        engine, frequencies = self.structure.quantity.engine, set()
+        for curve, scale in set(self.structure.narrow_jumps):
+            if isinstance(curve, CustomLaw):
+                own = band._replace(damping_rate=max(band.damping_rate + band.tilt, 0))
+                found = scan(partial(_tail_transform, engine, curve, scale), DOUBLES, band.negligible / 100, own)
+                frequencies |= {revival.frequency for revival in found}
+            elif step := _step_of_many(curve):
+                first = 2 * math.pi / (step * scale)
+                frequencies.add(first * math.ceil(WATCHED[1] * band.frequency / first))
+        if not frequencies:
+            return []
+        levels = self._logarithms(band.tilt, np.array([0, *sorted(frequencies)])).real
+        alive = (levels[:, 1:] - levels[:, :1]).max(axis=0) > math.log(band.negligible)
+        return [Revival(frequency) for frequency, lives in zip(sorted(frequencies), alive, strict=True) if lives]
+
     def revivals(self, integrals: int, jobs: int, band: Band) -> list[Revival]:
         """For the density integrated so often, in which the sums of fewer than `jobs` jobs need no inversion."""
         x, unit = band.first + self.structure.shift, self.structure.quantity.unit
@@ -156,7 +191,7 @@ class Envelope:
         if key not in self._peaks:
             self._peaks[key] = self._scanned(*key)
 
-        found: list[Revival] = []
+        found = self._of_single_laws(band)
         for frequencies, heights, valleys, lobe in self._peaks[key]:
             # Half of x is a margin for sums of jobs that are larger than their mean.
             hazard = 10 * (3 * lobe + 10 / band.first + abs(band.tilt))

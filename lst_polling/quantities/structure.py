@@ -260,12 +260,14 @@ class Structure:
         return self.quantity.engine.may_revive
 
     @cached_property
+    def narrow_jumps(self) -> list[Jump]:
+        """The jumps in it whose spectrum may revive."""
+        return [jump for jump in self.jumps + self._times if jump[0].may_revive()] if self.may_revive else []
+
+    @cached_property
     def narrow_sizes(self) -> list[float]:
-        """The root mean squares of the jumps in it whose spectrum may revive; the means, where those are infinite."""
-        if not self.may_revive:
-            return []
-        narrow = ((curve, scale) for curve, scale in self.jumps + self._times if curve.may_revive())
-        return [scale * _typical_jump(curve) for curve, scale in narrow]
+        """The root mean squares of those jumps; the means, where those are infinite."""
+        return [scale * _typical_jump(curve) for curve, scale in self.narrow_jumps]
 
     @cached_property
     def _is_smoothed(self) -> bool:

@@ -215,7 +215,10 @@ class _Controller:
         # No precision gives more digits than the result can hold.
         share = 2 * self.problem.arithmetic.epsilon * (1 + (0 if found.exponent is None else magnitude(found.exponent)))
         size = found.size + found.error
-        if not (chosen := chosen & ~(self._goal(attempt, size) < share * size)).any():
+        hopeless = self._goal(attempt, size) < share * size
+        if attempt.plan.tilt:  # the logarithm of the value may still gain digits
+            hopeless &= found.error <= 8 * share * size
+        if not (chosen := chosen & ~hopeless).any():
             return []
         aim = (
             np.where(found.error < found.size / 2, review.goal, self._goal(attempt, 0 * review.goal))[chosen].min() / 2
@@ -249,6 +252,16 @@ class _Controller:
             later += self._affordable_attempts(plans, attempt.indices[aliased])
         return later + self._plans_against_rounding(review, missed & noisy)
 
+    def _rise_in_half_a_grain(self, attempt: Attempt) -> Floats:
+        """The most by which a staircase differs from the smooth curve through its steps."""
+        shift = np.array([[axis.grain / 2] for axis in self.problem.axes])
+        pair = [attempt.moved(attempt.indices, attempt.points + side * shift) for side in (0, 1)]
+        here, beside = self._sums(self.problem, pair)
+        if not (here and beside):
+            return np.full(len(attempt.indices), np.inf)
+        tilt = math.exp(sum(attempt.plan.rate(k) * half for k, half in enumerate(shift[:, 0])))
+        return magnitude(beside.value * tilt - here.value)
+
     def _finish(self, attempt: Attempt) -> None:
         """Add the errors that no effort removes, to the values that this attempt has given."""
         problem, best, indices = self.problem, self.results.best, attempt.indices
@@ -258,6 +271,8 @@ class _Controller:
             (sums,) = self._sums(problem.cruder(), [attempt.beside("cruder")])
             value = outcome_of(problem, attempt, sums.value).value if sums else np.inf
             best.add_error(magnitude(value - best.value[indices]), Cause.APPROXIMATION, indices)
+        if any(axis.grain for axis in problem.axes):
+            best.add_error(self._rise_in_half_a_grain(attempt), Cause.APPROXIMATION, indices)
         if problem.method != "euler" and not any(part for axis in problem.axes for part in axis.parts):
             second = SECOND_OPINIONS[problem.method](problem, attempt, self._goal(attempt, best.size[indices]))
             value = outcome_of(problem, attempt, second.value).value

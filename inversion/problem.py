@@ -78,6 +78,8 @@ class Axis(NamedTuple):
     """None if the spectrum is known to fall steadily."""
     whole_circle: bool = False
     """Nothing is known about a sequence's spectrum, so all of it is summed, whatever the budget."""
+    grain: float = 0.0
+    """The function may be a staircase with steps this narrow, which the sampler's approximation smooths out."""
 
 
 class Factor(NamedTuple):

@@ -103,9 +103,10 @@ class Decomposition:
             return parts.sample(kind, wanted, request)
 
         revivals = partial(self.envelope.revivals, int(kind == "sf"), 2 if isinstance(parts, SampledWork) else 1)
+        axis = Axis(parts.lattices, structure.corner_step, revivals if structure.may_revive else None)
         return Problem(
             sampler,
-            (Axis(parts.lattices, structure.corner_step, revivals if structure.may_revive else None),),
+            (axis._replace(grain=structure.grain) if kind == "sf" else axis,),
             tolerance,
             partial(effort.budget, quantity, options),
             options.arithmetic,

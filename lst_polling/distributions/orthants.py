@@ -157,7 +157,8 @@ class Orthant:
             rates = (other.structure.arrival_rate / speed for other in self.coordinates)
             lattice = Lattice(self.steps[j], variation=2 * sum(rates) if structure.ramp_rate else 0.0)
         revivals = partial(coordinate.envelope.revivals, int(self.kind in ("cdf", "sf")), 2 if self._jobs else 1)
-        return Axis((lattice,), revivals=revivals if structure.may_revive else None)
+        grain = structure.grain if self.kind in ("cdf", "sf") else 0.0
+        return Axis((lattice,), revivals=revivals if structure.may_revive else None, grain=grain)
 
     def _tilts(self, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
         x, reaches = np.zeros((len(self.roles), points.shape[1])), np.zeros(len(self.roles))

@@ -77,6 +77,10 @@ class Bernstein(Schema):
         """Whether it is a law with many values that lie on no coarse lattice."""
         return False
 
+    def grain(self) -> float:
+        """Of a binned law: the least distance between its values, which is the step of their lattice if any."""
+        return 0.0
+
     def is_binned(self) -> bool:
         """Whether the formula only approximates it, by putting its values in bins."""
         return False

@@ -316,6 +316,13 @@ class Structure:
         """Whether it can have atoms on no known lattice."""
         return self.has_other_atoms and not (self.corner_step and self.keeps_lattice)
 
+    @cached_property
+    def grain(self) -> float:
+        """Sums of binned samples crowd on the lattice of those samples, which the binning hides. This is its step."""
+        if not (self.quantity.engine.is_binned and self.hides_atoms):
+            return 0.0
+        return max((curve.grain() * scale for curve, scale in self.jumps + self._times), default=0.0)
+
     @property
     def has_custom_atoms(self) -> bool:
         """Whether a custom law or process in it has atoms, whose places nobody knows."""

@@ -21,6 +21,21 @@ def test_a_concentrated_staircase_is_right_or_flagged(count, p, span, delay, tol
     assert not found.converged or abs(found.value - stats.binom.cdf(k, count, p)) <= found.error
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+@pytest.mark.parametrize(("count", "delay", "share"), [(42, 675.7, 1), (20, 327, 1), (10, 168.5, 0.05)])
+def test_a_revival_just_beyond_the_nodes_of_a_long_delay(count, delay, share, tol):
+    """A binomial count with gamma noise, beside an exponential law."""
+
+    def transform(s):
+        steps = ((1 + np.exp(-s)) / 2) ** count * np.exp(-delay * s - 400 * log1p(s / 80))
+        return (share * steps + (1 - share) / (1 + delay * s)) / s
+
+    n, x = np.arange(count + 1), delay + 5 + count / 2 + 0.25
+    stepped = stats.binom.pmf(n, count, 0.5) @ stats.gamma.cdf(x - delay - n, 400, scale=1 / 80)
+    found = invert(transform, x, tol=tol)
+    assert abs(found.value - share * stepped + (1 - share) * np.expm1(-x / delay)) <= found.error
+
+
 def test_a_sum_of_a_million_jobs_is_within_the_reach_of_the_scan():
     found = invert(lambda s: np.exp(1e6 * expm1(-s)) / s, 1e6 + 0.25, tol=1e-6)
     assert abs(found.value - stats.poisson.cdf(1e6, 1e6)) <= found.error

@@ -57,8 +57,8 @@ def test_a_large_count_is_better_than_doubles():
 @needs_long_double
 def test_the_gated_count_has_the_moments_of_a_branching_process():
     values, masses = revivals.gated_count(900, 0.25, shape=4)
-    assert float(masses @ values) == pytest.approx(1200, rel=1e-13)
-    assert float(masses @ (values - 1200) ** 2) == pytest.approx(1300, rel=1e-11)
+    assert float(masses @ values) == pytest.approx(1200, rel=1e-13, abs=0)
+    assert float(masses @ (values - 1200) ** 2) == pytest.approx(1300, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("x", [995_000, 10**6, 1_000_700])

@@ -77,6 +77,9 @@ class Finite(Law):
     def is_binned(self) -> bool:
         return self._masses.is_binned
 
+    def grain(self) -> float:
+        return self._masses.least_gap if self.is_binned() else 0.0
+
     def coarser(self) -> Law | None:
         return _Rebinned(self._masses.coarser, self) if self.is_binned() else None
 

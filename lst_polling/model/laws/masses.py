@@ -139,6 +139,11 @@ class Masses:
         return atoms
 
     @cached_property
+    def least_gap(self) -> float:
+        gaps = np.diff(self.atoms[0])
+        return float(gaps[gaps > 1e-12 * self.atoms[0][1:]].min(initial=self.atoms[0][-1] / len(gaps)))
+
+    @cached_property
     def chances(self) -> tuple[Floats, Indices]:
         return np.unique(self.atoms[1], return_counts=True)
 

@@ -95,3 +95,28 @@ def test_many_nearly_constant_jobs_are_right_or_flagged(ring, count, size, shape
     found = ring((jobs, "exhaustive", 10 * count * size)).workload("a", "polling:a").estimate("cdf", x, tol=tol)
     expected = stats.poisson.pmf(n, count) @ stats.gamma.cdf(x, shape * n, scale=size / shape)
     assert abs(found.value - expected) <= found.error + 1e-11
+
+
+@pytest.mark.parametrize("custom", [False, True])
+@pytest.mark.parametrize(("steps", "chance", "mean", "tol"), [(56, 0.01, 3, 1e-8), (20, 0.05, 20, 1e-6)])
+def test_the_steps_of_a_rare_mode_are_found(ring, steps, chance, mean, tol, custom):
+    """The work is half the sum of a gamma switch-over and one that is nearly always 0, and otherwise binomial."""
+    values, shape, x = np.arange(steps + 1.0), round((mean / 0.35) ** 2), mean + steps / 2 + 0.25
+    weights = chance * stats.binom.pmf(values, steps, 0.5) + (1 - chance) * (values == 0)
+    rare = lp.Discrete(weights, values)
+    if custom:
+        rare = lp.CustomLaw(lambda s: 1 - chance + chance * ((1 + np.exp(-s)) / 2) ** steps)
+    system = ring((lp.Fluid(0.5), "exhaustive", lp.Gamma(shape, mean)), ((), "gated", rare))
+    found = system.workload("a", "polling:a").estimate("cdf", x / 2, tol=tol)
+    assert abs(found.value - weights @ stats.gamma.cdf(x - values, shape, scale=mean / shape)) <= found.error + 1e-13
+
+
+@pytest.mark.parametrize("unit", [1, 8e-9])
+def test_the_atoms_of_binned_whole_numbers_count_in_the_error(ring, unit):
+    sizes = np.ceil(np.random.default_rng(0).pareto(2.2, 100_000) * 3000).astype(int)
+    x, cells = np.array([1064, 4360, 11_094]), 1 << 21
+    jobs = lp.CompoundPoisson(1e-5 / unit, lp.Empirical(sizes * unit))
+    found = ring((jobs, "exhaustive", 1e5 * unit)).workload("a", "polling:a").estimate("cdf", x * unit, tol=1e-4)
+    masses = np.fft.irfft(np.exp(np.fft.rfft(np.bincount(sizes) / len(sizes), cells) - 1))
+    assert jobs.jobs.is_binned() and found.converged.all()
+    assert (abs(found.value - masses.cumsum()[x]) <= found.error).all()

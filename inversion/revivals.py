@@ -17,11 +17,14 @@ _STEPS_IN_BAND = 16
 """A series has converged when its nodes reach about 20 / sigma, so a step of the scan is about 1 / sigma."""
 _STEPS = 1 << 12
 _FINER = 8
+"""The steps of the fine scan are this many times as short, and a quarter as many."""
 _SHARP = 250
 """If the last node's frequency times the first point is above this, the function has needed more than the first nodes.
 It may then be a sum of very many jobs, and the scan is eight times as long."""
 _RISE = 10
 """A spectrum has revived if it is this many times as rough as it was before."""
+_BETWEEN_STEPS = 0.85
+"""The scan sees at least this share of the height of a revival whose top lies between two of its steps."""
 _COMB = 0.5
 """A revival that is this strong has so many harmonics that it matters, however small it is."""
 
@@ -48,7 +51,7 @@ def _revivals(
     lowest: float,
 ) -> list[Revival]:
     """The first two revivals above the `lowest` frequency, and the two that are strongest."""
-    s = band.damping_rate + 1j * step * np.arange(1, steps + 1)
+    s = band.damping_rate + 1j * step * np.arange(steps)
     values, errors = sample(arithmetic.numbers(s))
     # A delay does not show in the modulus, and fourth differences remove whatever is smooth in it.
     modulus = np.nan_to_num(magnitude(values) * abs(s), posinf=0)
@@ -59,9 +62,10 @@ def _revivals(
 
     spectrum = modulus / abs(s)
     top = spectrum[2 : 2 + blocks.size].reshape(-1, 8).max(axis=1)
-    strength = top / spectrum.max()  # the first step has passed the top of the main lobe, which errs towards 1
+    strength = (top - np.minimum.accumulate(top)) / (_BETWEEN_STEPS * spectrum.max())  # an atom at 0 never dies
     matters = (top * band.frequency * np.exp(band.damping_rate * band.last) > tol / 100) | (strength > _COMB)
-    revived = (height > _RISE * np.minimum.accumulate(height)) & matters
+    floor = 32 * noise[2 : 2 + blocks.size].reshape(-1, 8).max(axis=1)
+    revived = (height > np.maximum(_RISE * np.minimum.accumulate(height), floor)) & matters
     revived[1:] &= height[1:] >= height[:-1]
     revived[:-1] &= height[:-1] > height[1:]
     found = np.flatnonzero(revived & (frequency > lowest))

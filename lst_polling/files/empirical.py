@@ -57,7 +57,7 @@ class Empirical(laws.Empirical):
     Parameters
     ----------
     samples
-        The values. More than 3,000 distinct ones are binned, unless they lie on a lattice of 50,000 steps.
+        The values. More than 3,000 distinct ones are binned, unless they lie on a lattice of 200,000 steps.
     scale
         A change of unit.
     file, column

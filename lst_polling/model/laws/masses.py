@@ -16,10 +16,10 @@ from lst_polling.model.laws.series import TERMS, polynomial, terms_needed
 from lst_polling.model.laws.spectrum import on_lines
 
 # The cost of a node grows with the number of values or, on a lattice, with its steps. These limits keep an exact curve
-# within seconds in the field benchmark, and a far argument within about 20 microseconds.
+# within seconds.
 FEW_VALUES, COARSE_STEPS = 500, 10_000
 """A law with more values is *dense*, unless they lie on a lattice of at most so many steps."""
-EXACT_VALUES, EXACT_STEPS = 3_000, 50_000
+EXACT_VALUES, EXACT_STEPS = 3_000, 200_000
 """A law with more values is binned, with the same exception."""
 
 _BINS = 320

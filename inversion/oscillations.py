@@ -16,7 +16,7 @@ Method = Callable[[Problem, Sequence[Attempt]], Sequence[Sums | None]]
 _HARMONICS = 2.5
 """An oscillation is measured at one frequency. Its harmonics add up to pi / 2 times as much if it is a staircase."""
 _WIDEST = 1 << 14
-"""The most nodes in a band around one frequency."""
+"""The most nodes in a band around one frequency, as a rule."""
 
 
 def _harmonics(revival: Revival) -> float:
@@ -32,12 +32,15 @@ def _measured(problem: Problem, attempt: Attempt, axis: int, revival: Revival, g
     """
     line = attempt.lines[axis]
     least = line.least_count(max(float(attempt.points[axis].astype(float).min()), float(line.period) / 64))
-    for width in sorted({min(max(least, min(line.count // 8, _WIDEST // 4)), line.count), min(line.count, _WIDEST)}):
+    widths = max(least, min(line.count // 8, _WIDEST // 4)), _WIDEST, 4 * _WIDEST
+    error = np.full(len(goal), np.inf)
+    for width in sorted({min(width, line.count) for width in widths}):
         lines = [*attempt.lines[:axis], line.around(revival.frequency, width), *attempt.lines[axis + 1 :]]
         (sums,) = method(problem, [attempt.beside((axis, lines[axis].centre, width), lines)])
         share = sums.truncations[axis] if sums else np.full(len(goal), np.inf)
-        error = _harmonics(revival) * line.count / width * share
-        if (error <= goal / 4).all():
+        before, error = error, _harmonics(revival) * line.count / width * share
+        # An error that falls steeply with the width comes from a jump near the point, and is worth a wider band.
+        if (error <= goal / 4).all() or (width >= _WIDEST and not (error < before / 1000).any()):
             break
     return error
 

@@ -172,7 +172,9 @@ class Orthant:
 
     @cached_property
     def _jobs(self) -> Jobs | None:
-        """If the numbers of jobs can come first."""
+        """If the numbers of jobs can come first. In many dimensions a smooth transform makes the smaller table."""
+        if len(self.inside) > 3 and self._is_smooth:
+            return None
         if len(self.inside) < 2 or self.having(Role.ATOM, Role.EDGE) or not self.workloads:
             return None
         return replace(self.workloads, queues=[self.workloads.queues[j] for j in self.inside]).jobs

@@ -98,8 +98,8 @@ class CountsFirst:
     _tori: list[_Torus] = field(default_factory=list)
 
     def _accuracy(self, request: Request) -> float:
-        """A quotient magnifies the error of the table, and a density may be of any size."""
-        return 0.0 if self.kind == "pdf" else request.accuracy / 200
+        """A quotient magnifies the error of the table."""
+        return effort.accuracy_for(self.kind, request) / 200
 
     def _generating(self, axes: list[Numbers], request: Request) -> Generating:
         """At all combinations of the axes' points."""
@@ -110,7 +110,7 @@ class CountsFirst:
         chosen, back = np.unique(np.minimum(places, mirror), return_inverse=True)
         found = self.jobs.generating(
             1 - z[:, chosen],
-            effort.effort_for(request._replace(accuracy=self._accuracy(request)), self.options),
+            effort.effort_for(self.kind, request._replace(accuracy=self._accuracy(request)), self.options),
             request.log_scale,
         )
 

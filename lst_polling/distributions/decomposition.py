@@ -98,9 +98,7 @@ class Decomposition:
         structure, quantity = self.structure, self.quantity
 
         def sampler(request: Request) -> list[Samples]:
-            # The accuracy in a request is that of a probability, and a density may be of any size.
-            wanted = effort.effort_for(request._replace(accuracy=0.0) if kind == "pdf" else request, options)
-            return parts.sample(kind, wanted, request)
+            return parts.sample(kind, effort.effort_for(kind, request, options), request)
 
         revivals = partial(self.envelope.revivals, int(kind == "sf"), 2 if isinstance(parts, SampledWork) else 1)
         axis = Axis(parts.lattices, structure.corner_step, revivals if structure.may_revive else None)

@@ -21,9 +21,15 @@ _DIGITS = 50, 105
 _multiple_precision = cache(MultiplePrecision.of)
 
 
-def effort_for(request: Request, options: Options) -> Effort:
+def accuracy_for(kind: str, request: Request) -> float:
+    """The accuracy in a request is that of a probability. A density may be of any size, so it gets all digits."""
+    return 0.0 if kind == "pdf" else request.accuracy
+
+
+def effort_for(kind: str, request: Request, options: Options) -> Effort:
     """The accuracy is rounded down to a power of 10, so that the engine plans few truncations."""
-    tol = 10.0 ** math.floor(math.log10(request.accuracy)) if request.accuracy > 1e-300 else None
+    accuracy = accuracy_for(kind, request)
+    tol = 10.0 ** math.floor(math.log10(accuracy)) if accuracy > 1e-300 else None
     return Effort(tol, options.n_jobs, strict=not request.continued)
 
 

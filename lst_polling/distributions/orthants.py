@@ -99,8 +99,7 @@ class Orthant:
             nodes = np.ascontiguousarray(part.astype(complex).T).view(f"V{16 * len(s)}").ravel()
             _, first, back = np.unique(nodes, return_index=True, return_inverse=True)
             part = part[:, first]
-        # The accuracy in a request is that of a probability, and a density may be of any size.
-        wanted = effort.effort_for(request._replace(accuracy=0.0) if self.kind == "pdf" else request, self.options)
+        wanted = effort.effort_for(self.kind, request, self.options)
         values = quantity.evaluate(part, wanted, self.centre, request.log_scale)
         total, error = (-values.complement if self.kind == "sf" else values.value)[back], values.error[back]
         if self.kind == "pdf" and self.steps:  # between the atoms there are only the ramps

@@ -6,20 +6,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *["__main__", "cli", "plots", "studies", "examples", "files", "system", "retrial", "front", "summary"],
-    *[
-        "distributions",
-        "quantities",
-        "engine",
-        "branching",
-        "bounds",
-        "model",
-        "layout",
-        "markov",
-        "checks",
-        "limits",
-        "errors",
-    ],
+    *["__main__", "cli", "plots", "studies", "examples", "files", "systems", "distributions", "quantities", "engine"],
+    *["simulation", "branching", "bounds", "model", "limits", "errors"],
 ]
 
 
@@ -31,8 +19,12 @@ MODULES = {name_of(path): path for package in ("inversion", "lst_polling") for p
 
 
 def imports(name):
-    found = set()
-    for node in ast.walk(ast.parse(MODULES[name].read_text(encoding="utf-8"))):
+    """What a module imports. A method `plot` imports its drawing when it is called, which does not count."""
+    found, tree = set(), ast.parse(MODULES[name].read_text(encoding="utf-8"))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef) and node.name == "plot" and not name.startswith("lst_polling.cli"):
+            node.body = []
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             found |= {
                 whole if (whole := f"{node.module}.{alias.name}") in MODULES else node.module for alias in node.names
@@ -51,6 +43,11 @@ def test_inversion_stands_by_itself():
 def test_imports_run_down_the_layers():
     layer = {name: LAYERS.index(name.split(".")[1]) for name in MODULES if name.startswith("lst_polling.")}
     assert [(name, other) for name in layer for other in imports(name) if layer.get(other, 99) < layer[name]] == []
+
+
+def test_the_simulator_knows_nothing_of_the_engine():
+    used = {other.split(".")[1] for name in MODULES if ".simulation" in name for other in imports(name) if "." in other}
+    assert used.isdisjoint({"engine", "quantities", "distributions"})
 
 
 def test_there_is_no_import_cycle():

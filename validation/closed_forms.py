@@ -126,23 +126,23 @@ class _Balance:
     """The mean flows of a cyclic system with constant input. Work is measured in the time needed to serve it."""
 
     def __init__(self, model: PollingModel) -> None:
-        own = [(process, {index: 1.0}) for index, queue in enumerate(model.queue) for process in queue.input]
+        own = [(process, {index: 1.0}) for index, queue in enumerate(model.queues) for process in queue.input]
         shared = [
             (p, {model.index(name): share for name, share in (p.split or {}).items()}) for p in model.shared_input
         ]
-        if model.environment or sorted(model.order) != list(range(len(model.queue))):
+        if model.environment or sorted(model.order) != list(range(len(model.queues))):
             raise ModelError("this closed form needs one visit to each queue and no environment; simulate instead")
         if any(process.during for process, _ in own + shared):
             raise ModelError("this closed form needs input that always flows; remove during, or simulate instead")
-        self.model, self.speeds = model, np.array([queue.speed for queue in model.queue])
+        self.model, self.speeds = model, np.array([queue.speed for queue in model.queues])
         # For each queue the load and the variance per unit time of its input; the variance of all input together.
-        self.loads, self.variances = np.zeros((2, len(model.queue)))
+        self.loads, self.variances = np.zeros((2, len(model.queues)))
         self.variance, self.only_jobs = 0.0, True
         for process, split in own + shared:
-            self._add(process, np.array([split.get(index, 0.0) for index in range(len(model.queue))]) / self.speeds)
+            self._add(process, np.array([split.get(index, 0.0) for index in range(len(model.queues))]) / self.speeds)
         self.load = float(self.loads.sum())
         _check_load(self.load)
-        self.walks = [model.switchovers(index)[0] for index in model.order]
+        self.walks = [model.switchovers(position)[0] for position in range(len(model.order))]
         self.walk = sum(law.moment(1) for law in self.walks)
         self.cycle = self.walk / (1 - self.load)
 
@@ -175,13 +175,13 @@ class _Balance:
                 left[index] = load * (since_gate + load * self.cycle)
                 since_gate += load * self.cycle + walk.moment(1)
             else:
-                kept = _fraction_left(self.model.queue[index].discipline, load)
+                kept = _fraction_left(self.model.queues[index].discipline, load)
                 left[index] = kept / (1 - kept) * load * (1 - load) * self.cycle
         return left
 
     def mean_work(self) -> float:
         walk_square = self.walk**2 + sum(law.moment(2) - law.moment(1) ** 2 for law in self.walks)
-        noise = self.loads @ (np.array([queue.speed_variance for queue in self.model.queue]) / self.speeds**2)
+        noise = self.loads @ (np.array([queue.speed_variance for queue in self.model.queues]) / self.speeds**2)
         without_walks = (self.variance + noise) / (2 * (1 - self.load))
         from_walks = self.load * walk_square / (2 * self.walk)
         from_visits = self.cycle * (self.load**2 - self.loads @ self.loads) / 2
@@ -223,7 +223,7 @@ def pseudo_conservation(model: PollingModel) -> tuple[NDArray, float]:
     balance = _Balance(model)
     whole_jobs = disciplines.Gated | disciplines.Exhaustive | disciplines.GloballyGated
     if not balance.only_jobs or not all(
-        isinstance(queue.discipline, whole_jobs) and not queue.speed_variance for queue in model.queue
+        isinstance(queue.discipline, whole_jobs) and not queue.speed_variance for queue in model.queues
     ):
         raise ModelError(
             "waits need compound Poisson input, a constant speed and gated, exhaustive or globally gated service; "
@@ -242,7 +242,7 @@ def fluid_levels(model: PollingModel) -> tuple[NDArray, NDArray]:
     balance = _Balance(model)
     if (
         balance.variance
-        or any(queue.speed_variance for queue in model.queue)
+        or any(queue.speed_variance for queue in model.queues)
         or any(law.support()[0] != law.support()[1] for law in balance.walks)
     ):
         raise ModelError("this closed form needs fluid input, constant speeds and constant switch-overs")

@@ -6,8 +6,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.checks import Floats, finite_array, non_negative, positive
 from lst_polling.errors import ModelError, UnstableSystemError
+from lst_polling.model.checks import Floats, finite_array, non_negative, positive
 
 
 def stable_load(rate: float, speed: float) -> float:

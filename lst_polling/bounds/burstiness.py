@@ -11,8 +11,8 @@ import numpy as np
 from lst_polling.bounds._checks import function, one_of
 from lst_polling.bounds.thresholds import exponential_sum, general_sum, polynomial_sum
 from lst_polling.bounds.weights import Weights
-from lst_polling.checks import Floats, number, positive, real_array
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats, number, positive, real_array
 
 # Below this power the terms that `Weights` leaves out are no longer negligible.
 _LEAST_POWER = 0.1

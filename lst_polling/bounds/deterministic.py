@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from lst_polling.bounds._checks import cycle_number, stable_load
-from lst_polling.checks import Floats, non_negative, real_array, require
+from lst_polling.model.checks import Floats, non_negative, real_array, require
 
 
 @dataclass(frozen=True)

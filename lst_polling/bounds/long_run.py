@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lst_polling.bounds._checks import stable_load
-from lst_polling.checks import Floats, non_negative, positive, real_array, require
+from lst_polling.model.checks import Floats, non_negative, positive, real_array, require
 
 
 def down_fraction(*, rate: float, speed: float = 1.0) -> float:

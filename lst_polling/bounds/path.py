@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from lst_polling.bounds._checks import one_of, series, stable_load
 from lst_polling.bounds.trace import backlog
-from lst_polling.checks import Floats, finite_array, non_negative
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats, finite_array, non_negative
 
 
 @dataclass(frozen=True, eq=False)

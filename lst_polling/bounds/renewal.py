@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 from lst_polling.bounds._checks import function
 from lst_polling.bounds.burstiness import ExponentialBurstiness
-from lst_polling.checks import number, positive
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import number, positive
 
 
 def poisson_burstiness(

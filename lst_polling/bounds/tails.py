@@ -12,8 +12,8 @@ from lst_polling.bounds.burstiness import Burstiness
 from lst_polling.bounds.deterministic import worst_case
 from lst_polling.bounds.search import least_between, least_level
 from lst_polling.bounds.weights import Weights
-from lst_polling.checks import Floats, real_array, require
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats, real_array, require
 
 # Each quantity is at most its worst case without bursts plus a sum of bursts. This many have weight 1; the others,
 # one for each earlier cycle, have weights 1, load, load^2, ...

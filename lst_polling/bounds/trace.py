@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lst_polling.bounds._checks import series
-from lst_polling.checks import Floats, finite_array
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats, finite_array
 
 # Partial sums restart after this many steps, so their rounding error does not grow with the length of a trace.
 _BLOCK = 4096

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lst_polling.checks import Floats
+from lst_polling.model.checks import Floats
 
 # Edges of the blocks in depth, -log w: narrow where the weight is. Terms deeper than the last edge (w < 1e-260) are
 # left out. They can have thresholds 1e130 times the others' for nothing, and add less than rounding does.

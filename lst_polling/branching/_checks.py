@@ -6,8 +6,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
-from lst_polling.checks import Floats, finite_array, non_negative, require
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats, finite_array, non_negative, require
 
 # Relative slack for sums and eigenvalues of typed-in numbers: it admits ten digits, and no slip of the pen.
 SLACK = 1e-9

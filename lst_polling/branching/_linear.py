@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lst_polling.checks import Floats
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats
 
 # A computed spectral radius this close to 1 cannot be told from 1, as that of a stochastic matrix shows.
 CRITICAL = 1 - 1e-12

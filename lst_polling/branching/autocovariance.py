@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from lst_polling.branching._checks import SLACK, covariance_matrix, deviations, signed_array, unsigned_array
 from lst_polling.branching._linear import geometric_sum, power_series, spectral_radius
 from lst_polling.branching.sequences import StationarySequence
-from lst_polling.checks import Floats, require
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats, require
 
 # A function is checked on this many lags at once, and later on all that a recursion needs.
 FIRST_LAGS = 2**10

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lst_polling.branching._checks import signed_array
-from lst_polling.checks import Floats
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats
 
 
 class Moments:

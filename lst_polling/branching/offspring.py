@@ -16,8 +16,8 @@ from lst_polling.branching._checks import (
     unsigned_array,
 )
 from lst_polling.branching.moments import Moments
-from lst_polling.checks import Floats, require
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import Floats, require
 
 
 class Offspring:

@@ -11,8 +11,8 @@ from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring
 from lst_polling.branching.recursion import stationary_moments
 from lst_polling.branching.sequences import LinearImage, StationarySequence, checked_sequence
-from lst_polling.checks import non_negative
 from lst_polling.errors import ModelError, UnstableSystemError
+from lst_polling.model.checks import non_negative
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring, SemiLinear
 from lst_polling.branching.recursion import stationary_moments
 from lst_polling.branching.sequences import StationarySequence, checked_sequence
-from lst_polling.checks import require
 from lst_polling.errors import ModelError, UnstableSystemError
+from lst_polling.model.checks import require
 
 
 def infinite_server_queue(

@@ -8,8 +8,8 @@ from lst_polling.branching._linear import CRITICAL, geometric_sum, solve_covaria
 from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring
 from lst_polling.branching.sequences import StationarySequence, checked_sequence
-from lst_polling.checks import Floats
 from lst_polling.errors import ModelError, UnstableSystemError
+from lst_polling.model.checks import Floats
 
 
 def stationary_moments(offspring: Offspring, immigration: StationarySequence) -> Moments:

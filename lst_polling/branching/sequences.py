@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from lst_polling.branching._checks import covariance_matrices, covariance_matrix, integer, unsigned_array
 from lst_polling.branching._linear import geometric_sum
 from lst_polling.branching.offspring import Offspring
-from lst_polling.checks import Floats
 from lst_polling.errors import ModelError
-from lst_polling.markov import stationary_distribution, stochastic_matrix
+from lst_polling.model.checks import Floats
+from lst_polling.model.markov import stationary_distribution, stochastic_matrix
 
 
 class StationarySequence(ABC):

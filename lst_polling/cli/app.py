@@ -15,7 +15,7 @@ from typer.core import TyperGroup
 import lst_polling
 from lst_polling.cli import progress
 from lst_polling.errors import PollingError
-from lst_polling.layout import printable
+from lst_polling.model.text import printable
 
 BAD_INPUT, INACCURATE, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
 

@@ -102,7 +102,7 @@ def queue_options(names: Sequence[str], given: Sequence[str] | None) -> dict[str
 
 def select(model: Any, queue: Sequence[str] | None = None, **options: Any) -> Any:
     """The `Selection` that these options make."""
-    from lst_polling.model.selection import Selection
+    from lst_polling.systems.measures import Selection
 
     return Selection(model, queue_options(model.names, queue) | options, "--")
 

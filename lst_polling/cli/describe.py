@@ -9,7 +9,7 @@ from lst_polling.cli import choice, progress
 from lst_polling.cli.app import warn
 from lst_polling.cli.output import Format, FormatOption, print_rows, rounded
 from lst_polling.files.tables import json_text
-from lst_polling.layout import aligned
+from lst_polling.model.text import aligned
 
 _LEVELS = {"q50": 0.5, "q99": 0.99, "q999": 0.999}
 _QUANTILE_COST = 5  # in means
@@ -30,7 +30,7 @@ def _details(distribution: Any, jobs: int) -> dict[str, Any]:
 
 
 def _print_table(summary: Any, queues: list[Any], details: list[dict[str, Any]], more: int) -> None:
-    from lst_polling.summary import cells, content, headline
+    from lst_polling.systems.summary import cells, content, headline
 
     rows = cells(summary, queues)
     rows[0] += [f"{level:.1%}".replace(".0", "") for level in _LEVELS.values()]
@@ -53,7 +53,7 @@ def describe(
 ) -> None:
     """Print a model's load, cycle, means and quantiles."""
     system = choice.open_model(model)
-    from lst_polling.summary import SHOWN, affordable, content, summarise
+    from lst_polling.systems.summary import SHOWN, affordable, content, summarise
 
     summary = summarise(system._observables, lambda _: None)
     if queue:

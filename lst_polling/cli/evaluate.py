@@ -9,7 +9,7 @@ from lst_polling.cli import choice, progress
 from lst_polling.cli.output import Format, FormatOption, print_rows
 from lst_polling.cli.points import number_lists
 from lst_polling.errors import ModelError
-from lst_polling.layout import printable
+from lst_polling.model.text import printable
 
 _QUANTITY = (
     "At points: sf, cdf, logsf, pdf (for counts: pmf), ppf, isf, lst, moment. "

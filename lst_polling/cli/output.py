@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from lst_polling.files.tables import Rows, is_number, write_csv, write_json
-from lst_polling.layout import aligned
+from lst_polling.model.text import aligned
 
 
 class Format(StrEnum):

@@ -46,7 +46,7 @@ def _refuse(options: dict[str, Any], subject: str) -> None:
 
 def _figure(size: tuple[float, float]) -> Any:
     """One that pyplot does not know, so that no display or backend is looked for."""
-    from lst_polling.distributions.drawing.canvas import require_matplotlib
+    from lst_polling.plots.canvas import require_matplotlib
 
     require_matplotlib()
     from matplotlib.figure import Figure
@@ -56,8 +56,8 @@ def _figure(size: tuple[float, float]) -> Any:
 
 def _study(file: Path, measure: str | None = None, where: list[str] | None = None, **options: Any) -> Any:
     from lst_polling import limits, plots
+    from lst_polling.plots.sweeps import SIZE
     from lst_polling.studies import Results
-    from lst_polling.studies.drawing import SIZE
 
     results, fixed = Results(file), {}
     for entry in where or ():
@@ -91,8 +91,8 @@ def _distributions(file: Path, each: bool, which: dict[str, Any]) -> list[Any]:
 
 
 def _model(distributions: list[Any], quantity: str | None, options: dict[str, Any]) -> Any:
-    from lst_polling.distributions.drawing.contours import SIZE
     from lst_polling.model.schema import keyword
+    from lst_polling.plots.contours import SIZE
 
     quantity = keyword(quantity) if quantity else "sf" if "down_to" in options or options.get("logx") else None
     quantity = {"tail": "sf", "density": None}.get(quantity or "", quantity)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation, localcontext
 
 from lst_polling.errors import ModelError
-from lst_polling.layout import printable
+from lst_polling.model.text import printable
 
 MAX_POINTS = 1_000_000
 """Each becomes a row of output."""

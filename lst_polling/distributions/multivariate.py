@@ -11,13 +11,13 @@ from inversion import Estimate
 from inversion.arithmetic import Floats, Numbers
 from inversion.options import Options
 from lst_polling import limits
-from lst_polling.distributions import drawing
 from lst_polling.distributions.joint_decomposition import JointDecomposition
 from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
 from lst_polling.distributions.results import plain
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
+from lst_polling.model.captions import Caption
 from lst_polling.model.schema import quoted, suggest
 from lst_polling.quantities import moments
 from lst_polling.quantities.observables import Workloads
@@ -39,21 +39,22 @@ class Multivariate(Generic[M]):
         quantity: Quantity,
         marginals: Sequence[M],
         names: Sequence[str],
-        label: str,
+        caption: Caption,
         workloads: Workloads | None = None,
     ) -> None:
         self._quantity, self._marginals = quantity, list(marginals)
         self._decomposition = JointDecomposition(quantity, self._marginals, workloads)
         self.names = tuple(names)
         """Of the coordinates."""
-        self.label = label
+        self._caption = caption
+        self.label = caption.label
         """What it is the distribution of, in words."""
 
     def __repr__(self) -> str:
         return f"<joint distribution of the {self.label}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._quantity, self._marginals, self.names, self.label, self._decomposition.workloads)
+        return type(self), (self._quantity, self._marginals, self.names, self._caption, self._decomposition.workloads)
 
     def marginal(self, coordinate: int | str) -> M:
         """The distribution of one coordinate, given by its queue's name or its position here."""
@@ -133,4 +134,6 @@ class Multivariate(Generic[M]):
 
     def plot(self, quantity: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw the density, or "sf" or "cdf", of two coordinates with their marginals, and return the axes."""
-        return drawing.bivariate(self, quantity or self._density, ax, **options)
+        from lst_polling.plots.contours import bivariate
+
+        return bivariate(self, quantity or self._density, ax, **options)

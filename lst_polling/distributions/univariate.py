@@ -16,7 +16,7 @@ from inversion.methods.lattice import PRECISION
 from inversion.options import Options
 from inversion.problem import Problem
 from lst_polling import limits
-from lst_polling.distributions import decay, drawing, quantiles
+from lst_polling.distributions import decay, quantiles
 from lst_polling.distributions.decomposition import Decomposition
 from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
 from lst_polling.distributions.results import Judged, absolute, clipped, known, plain, tail_tolerance
@@ -24,6 +24,7 @@ from lst_polling.distributions.sampling import generator, sample
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import moment_order
+from lst_polling.model.captions import Caption
 from lst_polling.quantities import moments
 from lst_polling.quantities.moments import Moment
 from lst_polling.quantities.observables import Workloads
@@ -52,16 +53,17 @@ class Univariate:
 
     _density: ClassVar[str]
 
-    def __init__(self, quantity: Quantity, label: str, workloads: Workloads | None = None) -> None:
+    def __init__(self, quantity: Quantity, caption: Caption, workloads: Workloads | None = None) -> None:
         self._quantity, self._decomposition = quantity, Decomposition(quantity, workloads)
-        self.label = label
+        self._caption = caption
+        self.label = caption.label
         """What it is the distribution of, in words."""
 
     def __repr__(self) -> str:
         return f"<distribution of the {self.label}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._quantity, self.label, self._decomposition.workloads)
+        return type(self), (self._quantity, self._caption, self._decomposition.workloads)
 
     def _options(self, accuracy: Accuracy) -> Options:
         return checked(accuracy, is_dense=self._quantity.engine.is_dense)
@@ -287,4 +289,6 @@ class Univariate:
 
     def plot(self, quantity: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw the density with its atoms, or "sf" or "cdf", on Matplotlib axes, and return them."""
-        return drawing.univariate(self, quantity or self._density, ax, **options)
+        from lst_polling.plots.curves import univariate
+
+        return univariate(self, quantity or self._density, ax, **options)

@@ -17,11 +17,11 @@ from lst_polling.engine.schedule import (
     Stretch,
     Switchover,
 )
-from lst_polling.markov import stationary_distribution
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Exhaustive, Gated
 from lst_polling.model.inputs import CompoundPoisson, Process
 from lst_polling.model.laws import Deterministic, Law
+from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.systems import PollingModel, RetrialModel
 
 _GATED = Gated()
@@ -56,7 +56,7 @@ def jumps(model: PollingModel, process: Process, queue: int | None) -> tuple[flo
 
 def processes(model: PollingModel) -> list[tuple[Process, int | None]]:
     """Every input with the queue that it belongs to, or None if it is shared."""
-    own = [(process, index) for index, queue in enumerate(model.queue) for process in queue.input]
+    own = [(process, index) for index, queue in enumerate(model.queues) for process in queue.input]
     return [*own, *((process, None) for process in model.shared_input)]
 
 
@@ -77,7 +77,7 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
     A global gate gives each slot a twin for what is behind the gate. With `atomic`, only those
     arrivals count whose size is not discrete, and counts and work may have arguments together.
     """
-    arriving = {("work", index): index for index in range(len(model.queue))}
+    arriving = {("work", index): index for index in range(len(model.queues))}
     arriving |= {("count", index): len(arriving) + k for k, index in enumerate(counted)}
     offset = len(arriving) if model.globally_gated else 0
     holds: dict[tuple[str, int], tuple[int, ...]] = {
@@ -117,8 +117,8 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
     chain = model.environment.transition if model.environment else ((1.0,),)
     states = np.flatnonzero(stationary_distribution(chain)).tolist() if model.environment else [0]  # the recurrent ones
     stretches: list[Stretch] = []
-    for index in model.order:
-        station, flowing, start = model.queue[index], extras("visit", index), len(periods) if stretches else 0
+    for position, index in enumerate(model.order):
+        station, flowing, start = model.queues[index], extras("visit", index), len(periods) if stretches else 0
         discipline = _GATED if offset else station.discipline
         visit: list[Period] = [
             Service(flowing, holds["work", index][0], discipline, station.speed, station.speed_variance)
@@ -127,7 +127,7 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
             visit.insert(isinstance(discipline, Exhaustive), Move(flowing, holds["count", index][0]))
         periods += visit
         stretches.append(Stretch("visit", index, start, len(periods)))
-        switchover = _switchover(extras("switchover", index), tuple(model.switchovers(index)[k] for k in states))
+        switchover = _switchover(extras("switchover", index), tuple(model.switchovers(position)[k] for k in states))
         if switchover.laws or switchover.duration or model.environment:
             periods.append(switchover)
             stretches.append(Stretch("switchover", index, len(periods) - 1, len(periods)))
@@ -140,7 +140,7 @@ def retrial_schedule(model: RetrialModel) -> Schedule:
     sources: list[Source] = []
     periods: list[Period] = []
     stretches, holds = [], dict[tuple[str, int], tuple[int, ...]]()
-    for index, queue in enumerate(model.queue):
+    for index, queue in enumerate(model.queues):
         orbit, waiting, work = range(3 * index, 3 * index + 3)
         holds |= {("orbit", index): (orbit,), ("queue", index): (waiting,), ("count", index): (waiting, orbit)}
         holds["work", index] = (work,)
@@ -156,4 +156,4 @@ def retrial_schedule(model: RetrialModel) -> Schedule:
             Stretch("visit", index, start + 1, start + 3),
             Stretch("switchover", index, start + 3, start + 4),
         ]
-    return Schedule(3 * len(model.queue), sources, periods, stretches, holds=holds)
+    return Schedule(3 * len(model.queues), sources, periods, stretches, holds=holds)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inversion.arithmetic import DOUBLES, MultiplePrecision, Numbers
-from lst_polling.markov import stationary_distribution
+from lst_polling.model.markov import stationary_distribution
 
 
 def reals(values: Any, context: Any) -> Numbers:

@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 
 from lst_polling.errors import ModelError
-from lst_polling.layout import printable
+from lst_polling.model.text import printable
 
 _MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",

@@ -11,18 +11,19 @@ from lst_polling.files.decoding import naming
 from lst_polling.files.empirical import Empirical, Sources
 from lst_polling.files.text import read_toml
 from lst_polling.model import laws
+from lst_polling.model.batches import Geometric
 from lst_polling.model.disciplines import DISCIPLINES
 from lst_polling.model.inputs import PROCESSES
 from lst_polling.model.queues import Environment, Queue, RetrialQueue
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.retrial import RetrialSystem
-from lst_polling.system import PollingSystem
+from lst_polling.systems.polling import PollingSystem
+from lst_polling.systems.retrial import RetrialSystem
 
 FORMAT = 1
 
 _TAGS: dict[type, str | None] = {
-    **dict.fromkeys([*laws.LAWS, Empirical], "law"),
+    **dict.fromkeys([*laws.LAWS, Empirical, Geometric], "law"),
     **dict.fromkeys(PROCESSES, "process"),
     **dict.fromkeys(DISCIPLINES, "kind"),
     **dict.fromkeys([Queue, RetrialQueue, Environment, PollingModel, RetrialModel]),
@@ -112,7 +113,7 @@ def to_tables(system: PollingSystem | RetrialSystem) -> dict[str, Any]:
     return {"format": FORMAT, "kind": system._model.key, **_plain(system._model)}
 
 
-def load(path: str | PathLike[str]) -> Any:
+def load(path: str | PathLike[str], *, require_stable: bool = True) -> Any:
     """The `PollingSystem` or `RetrialSystem` in a model file. Its sample files are read at once.
 
     Examples
@@ -123,8 +124,11 @@ def load(path: str | PathLike[str]) -> Any:
     """
     model = read_model(path).model
     with naming(path):
-        if isinstance(model, RetrialModel):
-            return RetrialSystem(model.queue)
-        return PollingSystem(
-            model.queue, route=model.route, shared_input=model.shared_input, environment=model.environment
-        )
+        return system_of(model, require_stable)
+
+
+def system_of(model: PollingModel | RetrialModel, require_stable: bool = True) -> Any:
+    """The `PollingSystem` or `RetrialSystem` of a model."""
+    if isinstance(model, RetrialModel):
+        return RetrialSystem._of(model)
+    return PollingSystem._of(model, require_stable)

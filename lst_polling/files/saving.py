@@ -15,8 +15,8 @@ from lst_polling.files.decoding import naming
 from lst_polling.files.models import to_tables
 from lst_polling.files.writing import toml_text, write_whole
 from lst_polling.model.schema import quoted
-from lst_polling.retrial import RetrialSystem
-from lst_polling.system import PollingSystem
+from lst_polling.systems.polling import PollingSystem
+from lst_polling.systems.retrial import RetrialSystem
 
 _INLINE_SAMPLES = 100
 

@@ -17,8 +17,8 @@ from lst_polling.model.disciplines import Discipline, Visit
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.inputs import Subordinator
 from lst_polling.model.laws import Law
-from lst_polling.model.laws.callables.curve import Curve
-from lst_polling.model.laws.callables.function import UserFunction
+from lst_polling.model.numerics.callables.curve import Curve
+from lst_polling.model.numerics.callables.function import UserFunction
 from lst_polling.model.schema import Converted, NonNegative, VectorLike, number
 
 

@@ -7,7 +7,18 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from lst_polling import limits
 from lst_polling.model.elementary import Numbers
-from lst_polling.model.schema import Converted, Probability, Schema, Weights, keyword, same_length, select
+from lst_polling.model.schema import (
+    Converted,
+    Count,
+    Flag,
+    Positive,
+    Probability,
+    Schema,
+    Weights,
+    keyword,
+    same_length,
+    select,
+)
 
 
 class Visit(Protocol):
@@ -80,6 +91,41 @@ class PExhaustive(Discipline):
         return self.p < 1
 
 
+class Limited(Discipline):
+    """Serve until the queue is empty or a cap is reached. A job that has started is finished.
+
+    Limited service has no product form, so a system with it can only be simulated.
+
+    Parameters
+    ----------
+    jobs : int, optional
+        The most jobs that one visit serves.
+    work : float, optional
+        No further job starts once the visit has served this much work.
+    time : float, optional
+        No further job starts once the visit has lasted this long.
+    gated : bool, default False
+        Serve only the jobs that the server found on arrival.
+
+    Examples
+    --------
+    >>> Limited(jobs=3, gated=True)
+    Limited(jobs=3, gated=True)
+    """
+
+    key: ClassVar[str] = "limited"
+    jobs: Count | None = None
+    work: Positive | None = None
+    time: Positive | None = None
+    gated: Flag = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.jobs is None and self.work is None and self.time is None:
+            raise ValueError('has no cap; give it jobs, work or time, as in { kind = "limited", jobs = 3 }')
+        return self
+
+
 def _too_deep(value: object, depth: int) -> bool:
     parts = [*value.values()] if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else []
     return depth < 0 or any(_too_deep(part, depth - 1) for part in parts)
@@ -124,6 +170,8 @@ class _Composite(Discipline):
             raise ValueError(f"has {len(leaves)} steps, above the limit of {limits.DISCIPLINE_STEPS}; use fewer")
         if any(isinstance(leaf, GloballyGated) for leaf in leaves):
             raise ValueError('contains "globally_gated", which cannot be combined; use it by itself at all queues')
+        if any(isinstance(leaf, Limited) for leaf in leaves):
+            raise ValueError('contains "limited", which cannot be combined; use it by itself')
         return self
 
 
@@ -159,4 +207,4 @@ class Sequence(_Composite):
         return u
 
 
-DISCIPLINES: list[type[Discipline]] = [Gated, Exhaustive, GloballyGated, PExhaustive, Mixture, Sequence]
+DISCIPLINES: list[type[Discipline]] = [Gated, Exhaustive, GloballyGated, PExhaustive, Mixture, Sequence, Limited]

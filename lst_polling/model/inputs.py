@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
 
+from lst_polling.model.batches import BatchLike, OptionalBatch
 from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.model.elementary import Numbers, expm1, log1p, sqrt
 from lst_polling.model.laws import AnyLaw, Law, LawLike, as_law
@@ -66,6 +67,7 @@ class CompoundPoisson(Process):
     key: ClassVar[str] = "compound_poisson"
     rate: NonNegative
     jobs: Converted[Annotated[Law | dict[str, Law], PlainValidator(_jobs)], LawLike]
+    batch: Converted[OptionalBatch, BatchLike | None] = Field(default=None, kw_only=True)  # type: ignore[arg-type]
 
 
 class Subordinator(Process, Bernstein):

@@ -1,16 +1,28 @@
 """Queues, and the environment that modulates their switch-overs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator, PlainValidator, TypeAdapter, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
 from lst_polling import limits
-from lst_polling.markov import stationary_distribution
-from lst_polling.model.disciplines import AnyDiscipline, DisciplineLike, Gated, GloballyGated
+from lst_polling.errors import ModelError
+from lst_polling.model.disciplines import AnyDiscipline, DisciplineLike, Gated, GloballyGated, Limited
 from lst_polling.model.inputs import CompoundPoisson, Inputs, ProcessLike
 from lst_polling.model.laws import AnyLaw, Law, LawLike, as_law
-from lst_polling.model.schema import Converted, MatrixLike, NonNegative, Positive, Probability, Schema, number
+from lst_polling.model.markov import stationary_distribution
+from lst_polling.model.schema import (
+    Converted,
+    Count,
+    Flag,
+    MatrixLike,
+    NonNegative,
+    Positive,
+    Probability,
+    Schema,
+    number,
+    quoted,
+)
 
 
 def _name(name: str) -> str:
@@ -27,6 +39,7 @@ def _switchover(value: object, info: ValidationInfo) -> Law | tuple[Law, ...]:
 
 Name = Annotated[str, AfterValidator(_name)]
 _Switchovers = Annotated[Law | tuple[Law, ...], PlainValidator(_switchover)]
+_SwitchoversLike = LawLike | Sequence[LawLike]
 
 
 class Queue(Schema):
@@ -34,16 +47,29 @@ class Queue(Schema):
 
     Parameters
     ----------
-    name
+    name : str
         What results and messages call it.
-    input
-        A process, or a list of independent ones.
-    discipline
-        How long the server stays.
-    switchover
-        The law of the switch-over *after* this queue; with an environment, one law for each state.
-    speed, speed_variance
-        The mean and the variance (a Brownian part) of the work served per unit time.
+    input : process or list of processes, optional
+        What arrives; the processes of a list are independent.
+    discipline : discipline or str
+        How long the server stays, such as "gated" or `Exhaustive()`.
+    switchover : law or float
+        The time that the server needs *after* a visit to this queue; with an environment, one law for each state.
+        It is zero by default if there is a `setup`, and is not needed if `switchover_to` names every next queue.
+    speed : float, default 1
+        The work served per unit time.
+    speed_variance : float, default 0
+        The variance of that work per unit time, for a server with a Brownian part.
+    setup : law or float, optional
+        The time that the server needs *before* each visit to this queue. The polling epoch follows it.
+    switchover_to : dict of str to law, optional
+        The switch-over that takes the place of `switchover` when the named queue is next.
+    copies : int, optional
+        This many equal queues, named NAME1, NAME2 and so on. In a route, NAME stands for all of them in turn.
+    capacity : int, optional
+        The most jobs that it holds, with the one in service; others are lost. For simulation only.
+    skip_if_empty : bool, default False
+        The server passes it by, with no set-up and no visit, if it is empty. For simulation only.
 
     Examples
     --------
@@ -54,12 +80,36 @@ class Queue(Schema):
     name: Name
     input: Converted[Inputs, ProcessLike | Sequence[ProcessLike]] = ()  # type: ignore[assignment]
     discipline: Converted[AnyDiscipline, DisciplineLike]  # type: ignore[misc]
-    switchover: Converted[_Switchovers, LawLike | Sequence[LawLike]]  # type: ignore[misc]
+    switchover: Converted[_Switchovers | None, _SwitchoversLike | None] = None  # type: ignore[assignment]
     speed: Positive = 1.0
     speed_variance: NonNegative = 0.0
+    setup: Converted[AnyLaw | None, LawLike | None] = Field(default=None, kw_only=True)  # type: ignore[arg-type]
+    switchover_to: Converted[dict[Name, _Switchovers] | None, Mapping[str, _SwitchoversLike] | None] = Field(
+        default=None,  # type: ignore[arg-type]
+        kw_only=True,
+    )
+    copies: Count | None = Field(default=None, kw_only=True)
+    capacity: Count | None = Field(default=None, kw_only=True)
+    skip_if_empty: Flag = Field(default=False, kw_only=True)
+
+    def expanded(self) -> list["Queue"]:
+        """The queues that this one stands for: its copies, or itself."""
+        if self.copies is None:
+            return [self]
+        return [self.model_copy(update={"name": f"{self.name}{k + 1}", "copies": None}) for k in range(self.copies)]
+
+    def needs_simulation(self) -> str:
+        """Its first feature that has no exact solution; empty if there is none."""
+        if isinstance(self.discipline, Limited):
+            return "limited service"
+        if self.capacity is not None:
+            return "a capacity"
+        return "skip_if_empty" if self.skip_if_empty else ""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.switchover is None and self.setup is None and not self.switchover_to:
+            raise ModelError(f"queue {quoted(self.name)}: switchover is missing; add it, or a setup")
         if not self.discipline.serves():
             raise ValueError("has a discipline that never serves; make p less than 1")
         if self.speed_variance and any(isinstance(leaf, Gated | GloballyGated) for leaf in self.discipline.leaves()):

@@ -4,7 +4,7 @@ import difflib
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from numbers import Rational, Real
+from numbers import Integral, Rational, Real
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Protocol, TypeVar, dataclass_transform
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -78,6 +78,19 @@ def number(accepts: Callable[[float], bool], demand: str, or_inf: bool = False) 
     return BeforeValidator(validate)
 
 
+def _count(value: object) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or not 1 <= value < 2**53:  # type: ignore[operator]
+        raise ValueError(f"is {value!r:.60}; it must be a whole number from 1")
+    return int(value)  # type: ignore[call-overload]
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"is {value!r:.60}; it must be true or false")
+    return value
+
+
 def sums_to_one(weights: Iterable[float]) -> None:
     if abs((total := math.fsum(weights)) - 1) > 1e-9:
         raise ValueError(f"sum to {total:.12g}; they must sum to 1")
@@ -97,6 +110,8 @@ def same_length(**lists: tuple[Any, ...]) -> None:
 Positive = Annotated[float, number(lambda x: x > 0, "positive")]
 NonNegative = Annotated[float, number(lambda x: x >= 0, "zero or positive")]
 Probability = Annotated[float, number(lambda x: 0 <= x <= 1, "between 0 and 1")]
+Count = Annotated[int, BeforeValidator(_count)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
 Weights = Converted[Annotated[tuple[Probability, ...], AfterValidator(_weights)], VectorLike]
 
 _COMPLAINTS = {

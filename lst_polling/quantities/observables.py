@@ -97,7 +97,7 @@ class PollingObservables(Observables):
 
     @cached_property
     def _inputs(self) -> list[list[Process]]:
-        inputs = [list(queue.input) for queue in self.model.queue]
+        inputs = [list(queue.input) for queue in self.model.queues]
         for process in self.model.shared_input:
             for queue in self.model.recipients(process):
                 inputs[queue].append(process)
@@ -105,7 +105,7 @@ class PollingObservables(Observables):
 
     def _without_customers(self, queue: int) -> str:
         """Why the content of a queue is not a number of customers; empty if it is."""
-        station = self.model.queue[queue]
+        station = self.model.queues[queue]
         if not isinstance(station.discipline, Gated | Exhaustive | GloballyGated):
             return f"its discipline is {station.discipline!r}; use gated, exhaustive or globally gated service there"
         if station.speed_variance:
@@ -116,7 +116,7 @@ class PollingObservables(Observables):
 
     @cached_property
     def _counting(self) -> Engine:
-        counted = [queue for queue in range(len(self.model.queue)) if not self._without_customers(queue)]
+        counted = [queue for queue in range(len(self.model.queues)) if not self._without_customers(queue)]
         return self._engine(polling_schedule(self.model, counted))
 
     def _refuse(self, what: str, queue: int, why: str) -> None:
@@ -166,7 +166,7 @@ class PollingObservables(Observables):
         if not (why or all(map(_is_plain, inputs))):
             why = "its arrivals must be a Poisson stream of its own that always flows; remove during and shared input"
         self._refuse("the waiting time", queue, why)
-        station, schedule = self.model.queue[queue], self.engine.schedule
+        station, schedule = self.model.queues[queue], self.engine.schedule
         visits = schedule.stretches_of["visit", queue]
         if self.model.globally_gated:  # they gather from the gate before the last, and only the first visit serves
             stop = visits[0].stop
@@ -190,7 +190,7 @@ class PollingObservables(Observables):
         return Instant(self.engine, _rows(self.engine.schedule, []), 1, "time", *window)
 
     def stability(self) -> Stability:
-        size = len(self.model.queue)
+        size = len(self.model.queues)
         limits.check("the number of queues", size, limits.MATRIX_QUEUES, "use summary(), which has no N x N matrices")
         rates = self.flows.rate_matrix()
         means = MeanMap(self.engine.schedule).matrix(size)

@@ -1,7 +1,7 @@
 """Mean flows: the load, the mean cycle, and the matrices that decide stability."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -57,16 +57,19 @@ class Flows:
     """The mean rates of a model, in doubles or in the numbers of an mpmath context."""
 
     def __init__(self, model: PollingModel | RetrialModel, context: Any = None) -> None:
-        self.context, number, size = context, context.mpf if context else float, len(model.queue)
+        self.context, number, size = context, context.mpf if context else float, len(model.queues)
         self.varying: defaultdict[tuple[str, int], Numbers] = defaultdict(partial(reals, [0.0] * size, context))
         """The rates into all queues that are added to `always` in a period."""
+        self.away: defaultdict[tuple[str, int], Any] = defaultdict(int)
+        """The mean time in a cycle that the server spends in each queue's set-ups and switch-overs."""
         if isinstance(model, RetrialModel):
-            self.always = np.array([queue.arrival_rate * queue.service.moment(1, number) for queue in model.queue])
+            self.always = np.array([queue.arrival_rate * queue.service.moment(1, number) for queue in model.queues])
             self.speeds = np.ones(size)
-            self.away = {k: queue.glue + queue.switchover.moment(1, number) for k, queue in enumerate(model.queue)}
+            for index, station in enumerate(model.queues):
+                self.away["switchover", index] = station.glue + station.switchover.moment(1, number)
             return
         self.always = reals(np.zeros(size), context)
-        self.speeds = np.array([queue.speed for queue in model.queue])
+        self.speeds = np.array([queue.speed for queue in model.queues])
         for process, queue in processes(model):
             (rate, parts), during = jumps(model, process, queue), model.periods(process)
             for rates in [self.always] if during is None else [self.varying[period] for period in during]:
@@ -76,12 +79,11 @@ class Flows:
             what = "the number of periods that are named in a during"
             limits.check(what, len(self.varying), limits.VARYING_PERIODS, "let more of the input flow always")
         chances = chain(model.environment.transition, context)[1] if model.environment else [1.0]
-        self.away = {
-            index: visits
-            * sum(p * law.moment(1, number) for p, law in zip(chances, model.switchovers(index), strict=True))
-            for index, visits in Counter(model.order).items()
-        }
-        """The mean time in a cycle that the server spends after leaving each queue."""
+        for position, index in enumerate(model.order):
+            laws = zip(chances, model.switchovers(position), strict=True)
+            self.away["switchover", index] += sum(chance * law.moment(1, number) for chance, law in laws)
+            if setup := model.queues[index].setup:
+                self.away["setup", index] += setup.moment(1, number)
 
     def _balance(self) -> tuple[list[int], Numbers, Numbers]:
         """Visit times follow from the times t of the cycle and of the visits with input of their own.
@@ -109,7 +111,7 @@ class Flows:
     def times(self) -> tuple[Any, Numbers]:
         """The mean cycle time, and the mean time in a cycle at each queue: each queue serves what it receives."""
         special, causes, matrix = self._balance()
-        switched = [rates * self.away[queue] for (kind, queue), rates in self.varying.items() if kind != "visit"]
+        switched = [rates * self.away[period] for period, rates in self.varying.items() if period[0] != "visit"]
         given = sum(switched, 0 * self.always) / self.speeds
         right = np.array([sum(self.away.values()) + given.sum(), *given[special]])
         times = solve(np.eye(len(matrix)) - matrix, right, self.context)

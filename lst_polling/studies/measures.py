@@ -9,9 +9,9 @@ from lst_polling import limits
 from lst_polling.distributions.options import Accuracy, checked
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import Schema, keyword, quoted, suggest
-from lst_polling.model.selection import Selection
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.studies.sweep import is_number, listed
+from lst_polling.systems.measures import Selection
 
 MOMENTS = ("mean", "var", "std", "moment")
 _AT_POINTS = ("sf", "cdf", "pdf", "pmf", "logsf", "ppf", "isf", "lst", "moment")

@@ -17,8 +17,8 @@ from lst_polling.model.disciplines import Discipline
 from lst_polling.model.inputs import Process
 from lst_polling.model.schema import Schema, keyword, quoted, suggest
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.retrial import RetrialSystem
-from lst_polling.system import PollingSystem
+from lst_polling.systems.polling import PollingSystem
+from lst_polling.systems.retrial import RetrialSystem
 
 Model = PollingModel | RetrialModel
 Steps = tuple[str, ...]

@@ -9,7 +9,6 @@ from inversion import Estimate
 from lst_polling.distributions.results import warn
 from lst_polling.errors import ModelError
 from lst_polling.files.models import Located
-from lst_polling.front import System
 from lst_polling.model.laws import Deterministic
 from lst_polling.model.schema import keyword, quoted
 from lst_polling.studies.measures import Measure, Question
@@ -17,6 +16,7 @@ from lst_polling.studies.parameters import Variants, locate
 from lst_polling.studies.search import NO_VALUE, Probe, Search
 from lst_polling.studies.study import File, as_measure, starting_point
 from lst_polling.studies.sweep import is_number
+from lst_polling.systems.base import System
 
 _FACTORS = (1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6)
 

@@ -16,7 +16,6 @@ from lst_polling.distributions.options import checked
 from lst_polling.errors import MissingExtraError, ModelError
 from lst_polling.files.models import Located, check_format, read_model
 from lst_polling.files.text import read_toml
-from lst_polling.front import System
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.studies import store
 from lst_polling.studies.fingerprint import fingerprint
@@ -27,6 +26,7 @@ from lst_polling.studies.results import Results
 from lst_polling.studies.runner import Runner
 from lst_polling.studies.sweep import axes, labels
 from lst_polling.studies.workers import Plan
+from lst_polling.systems.base import System
 
 FORMAT = 1
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lst_polling.errors import ModelError, UnstableSystemError
-from lst_polling.markov import stationary_distribution
 from lst_polling.model import disciplines, inputs
 from lst_polling.model.laws import Law
+from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.queues import Queue
 from lst_polling.model.systems import PollingModel, RetrialModel
 from validation.simulation.tables import FLOW, INSTRUCTION, JOB, QUEUE, Do, System
@@ -31,7 +31,7 @@ class _Traffic:
     """All inputs of a model, as rows of tables."""
 
     def __init__(self, model: PollingModel) -> None:
-        self.model, self.count = model, len(model.queue)
+        self.model, self.count = model, len(model.queues)
         self.laws: list[Law] = []
         self.jobs: list[tuple[int, int, float]] = []
         self.first_job = [0]
@@ -41,7 +41,7 @@ class _Traffic:
         self.shares: list[NDArray] = []
         # The mean input per unit time, by period and queue: in all, and the fluid part.
         self.inflow, self.fluid = np.zeros((2, 2 * self.count, self.count))
-        for index, queue in enumerate(model.queue):
+        for index, queue in enumerate(model.queues):
             for process in queue.input:
                 self._add(process, {index: 1.0})
         for process in model.shared_input:
@@ -94,7 +94,7 @@ def _flow(process: inputs.Process) -> tuple[float, float, float]:
 
 def _mean_cycle(model: PollingModel, inflow: NDArray, transition: NDArray) -> float:
     """By the balance of work at each queue. An unstable system is refused, since its cycles would never end."""
-    speeds = np.array([queue.speed for queue in model.queue])
+    speeds = np.array([queue.speed for queue in model.queues])
     caused = (inflow[0::2] / speeds).T
     if (load := np.abs(np.linalg.eigvals(caused)).max()) > 1 - 1e-12:
         raise UnstableSystemError(f"the load is {load:.6g}; bring it below 1")
@@ -104,7 +104,10 @@ def _mean_cycle(model: PollingModel, inflow: NDArray, transition: NDArray) -> fl
     )
     walks = np.zeros(len(speeds))
     for index in model.order:
-        walks[index] += np.dot(chances, [law.moment(1) for law in model.switchovers(index)])
+        walks[index] += np.dot(
+            chances,
+            [law.moment(1) for law in model.switchovers(model.order.index(index) if index in model.order else 0)],
+        )
     visits = np.linalg.solve(np.eye(len(speeds)) - caused, walks @ inflow[1::2] / speeds)
     return float(walks.sum() + visits.sum())
 
@@ -143,7 +146,7 @@ def _visit(discipline: disciplines.Discipline, speed: float, fluid: float, custo
 
 def plan_polling(model: PollingModel, customers: bool, glue: list[float] | None = None) -> Plan:
     """With `customers`, follow them one by one wherever that has a meaning. With `glue`, it replaces the gates."""
-    traffic, count = _Traffic(model), len(model.queue)
+    traffic, count = _Traffic(model), len(model.queues)
     transition = np.array(model.environment.transition if model.environment else [[1.0]])
     transition /= transition.sum(axis=1, keepdims=True)
     cycle = _mean_cycle(model, traffic.inflow, transition)
@@ -151,13 +154,13 @@ def plan_polling(model: PollingModel, customers: bool, glue: list[float] | None 
         cycle += sum(glue) / (1 - traffic.inflow[0].sum())
 
     laws, queues = list(traffic.laws), np.zeros(count, QUEUE)
-    for index, queue in enumerate(model.queue):
+    for index, queue in enumerate(model.queues):
         whole_jobs = traffic.only_jobs(index) and _serves_whole_jobs(queue.discipline) and not queue.speed_variance
         queues["has_customers"][index] = customers and whole_jobs
         queues["speed_variance"][index] = queue.speed_variance
         queues["negligible"][index] = _NEGLIGIBLE * cycle * queue.speed
         queues["first_switchover"][index] = len(laws)
-        laws += model.switchovers(index)
+        laws += model.switchovers(model.order.index(index) if index in model.order else 0)
 
     program: list[tuple[Do, int, float]] = []
     epochs: list[tuple[str, int]] = []
@@ -169,7 +172,7 @@ def plan_polling(model: PollingModel, customers: bool, glue: list[float] | None 
     if model.globally_gated and not glue:
         program += [(Do.GATE_CUSTOMERS if has else Do.GATE_WORK, i, 0) for i, has in enumerate(queues["has_customers"])]
     for index in model.order:
-        queue = model.queue[index]
+        queue = model.queues[index]
         if glue:
             record("glue", index)
             program.append((Do.GLUE, index, glue[index]))
@@ -201,10 +204,10 @@ def plan_retrials(model: RetrialModel) -> Plan:
             discipline=disciplines.GloballyGated(),
             switchover=queue.switchover,
         )
-        for queue in model.queue
+        for queue in model.queues
     )
     # Not validated again: the glue takes time, so here all switch-overs may be zero.
     polling = PollingModel.model_construct(queue=queues)
-    plan = plan_polling(polling, customers=True, glue=[queue.glue for queue in model.queue])
-    plan.queues["retrial_rate"] = [queue.retrial_rate for queue in model.queue]
+    plan = plan_polling(polling, customers=True, glue=[queue.glue for queue in model.queues])
+    plan.queues["retrial_rate"] = [queue.retrial_rate for queue in model.queues]
     return plan

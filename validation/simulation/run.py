@@ -46,7 +46,7 @@ class Run:
 
     def sojourn_time(self, queue: str | int) -> Samples:
         """From arrival to departure, for each customer."""
-        speed = getattr(self.model.queue[self.model.index(queue)], "speed", 1.0)  # type: ignore[attr-defined]
+        speed = getattr(self.model.queues[self.model.index(queue)], "speed", 1.0)  # type: ignore[attr-defined]
         return Samples(self._served(self._state.times, queue) + self._served(self._state.sizes, queue) / speed)
 
     def cycle_time(self, queue: str | int, visit: int | None = None) -> Samples:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from lst_polling.model.laws.finite import Finite
-from lst_polling.model.laws.masses import EXACT_VALUES, Masses, merged
+from lst_polling.model.numerics.masses import EXACT_VALUES, Masses, merged
 from lst_polling.model.schema import Converted, NonNegative, VectorLike, Weights, same_length
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import PlainValidator, model_validator
 
 from lst_polling.model.laws.finite import Finite
-from lst_polling.model.laws.masses import Masses
+from lst_polling.model.numerics.masses import Masses
 from lst_polling.model.schema import Positive
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from inversion.arithmetic import Floats, Indices, Numbers
 from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.laws.law import Law
-from lst_polling.model.laws.masses import Masses, exact_mean, finite_sum
-from lst_polling.model.laws.precise import GUARD, Series, factorial_terms, pointwise, rescaled, working_context
-from lst_polling.model.laws.series import table_arithmetic
+from lst_polling.model.numerics.masses import Masses, exact_mean, finite_sum
+from lst_polling.model.numerics.precise import GUARD, Series, factorial_terms, pointwise, rescaled, working_context
+from lst_polling.model.numerics.series import table_arithmetic
 
 _PRECISE_RADIUS = 16
 

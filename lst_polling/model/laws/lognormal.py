@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers, exp, sqrt
 from lst_polling.model.laws.law import Law
-from lst_polling.model.laws.precise_ray import ray_evaluator
-from lst_polling.model.laws.ray import Ray, ray_parameters, ray_sum
+from lst_polling.model.numerics.precise_ray import ray_evaluator
+from lst_polling.model.numerics.ray import Ray, ray_parameters, ray_sum
 from lst_polling.model.schema import Positive, number
 
 

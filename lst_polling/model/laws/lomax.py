@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from inversion.arithmetic import DOUBLES, Arithmetic, Scalar
 from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers, anywhere, exp, expm1, log, real, where
-from lst_polling.model.laws.binning import gauss_rule
 from lst_polling.model.laws.hyperexponential import exponential_mixture
 from lst_polling.model.laws.law import Law
-from lst_polling.model.laws.precise import (
+from lst_polling.model.numerics.binning import gauss_rule
+from lst_polling.model.numerics.precise import (
     GUARD,
     Series,
     factorial_terms,
@@ -27,7 +27,7 @@ from lst_polling.model.laws.precise import (
     to_fixed,
     working_context,
 )
-from lst_polling.model.laws.series import NAN, TERMS, polynomial, table_arithmetic, terms_needed
+from lst_polling.model.numerics.series import NAN, TERMS, polynomial, table_arithmetic, terms_needed
 from lst_polling.model.schema import Positive, number
 
 TailIndex = Annotated[

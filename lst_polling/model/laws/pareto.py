@@ -10,8 +10,8 @@ from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.laws.law import Law
 from lst_polling.model.laws.lomax import TailIndex, lomax_parameters, lomax_transform, precise_lomax
-from lst_polling.model.laws.precise import delayed_point, pointwise, rescaled
-from lst_polling.model.laws.series import delayed
+from lst_polling.model.numerics.precise import delayed_point, pointwise, rescaled
+from lst_polling.model.numerics.series import delayed
 from lst_polling.model.schema import Positive
 
 

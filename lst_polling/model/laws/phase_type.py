@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from lst_polling import limits
-from lst_polling.markov import reachable
 from lst_polling.model.bernstein import Number
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.laws.law import Law
+from lst_polling.model.markov import reachable
 from lst_polling.model.schema import Converted, MatrixLike, Weights, number
 
 Matrix = tuple[tuple[float, ...], ...]

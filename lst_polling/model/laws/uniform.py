@@ -10,8 +10,8 @@ from pydantic import model_validator
 from lst_polling.model.bernstein import Evaluator, Number
 from lst_polling.model.elementary import Numbers, anywhere, expm1, where
 from lst_polling.model.laws.law import Law
-from lst_polling.model.laws.precise import GUARD, delayed_point, exponential_series, pointwise, working_context
-from lst_polling.model.laws.series import TERMS, delayed, polynomial, table_arithmetic, terms_needed
+from lst_polling.model.numerics.precise import GUARD, delayed_point, exponential_series, pointwise, working_context
+from lst_polling.model.numerics.series import TERMS, delayed, polynomial, table_arithmetic, terms_needed
 from lst_polling.model.schema import NonNegative, Positive
 
 

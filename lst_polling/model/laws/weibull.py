@@ -13,8 +13,8 @@ from lst_polling.model.elementary import Numbers, exp
 from lst_polling.model.laws.exponential import Exponential
 from lst_polling.model.laws.hyperexponential import exponential_mixture
 from lst_polling.model.laws.law import Law
-from lst_polling.model.laws.precise_ray import ray_evaluator
-from lst_polling.model.laws.ray import NATS, Ray, ray_parameters, ray_sum
+from lst_polling.model.numerics.precise_ray import ray_evaluator
+from lst_polling.model.numerics.ray import NATS, Ray, ray_parameters, ray_sum
 from lst_polling.model.schema import Positive, number
 
 _GROWTH = 50

@@ -159,8 +159,6 @@ def test_bad_queue(changes, message):
         ({"queue": []}, "has no queue"),
         ({"queue": [queue(), queue()]}, '2 queues named "data"'),
         ({"queue": [queue(" ")]}, "give the queue a name"),
-        ({"queue": [queue(switchover=0)]}, "all switch-overs are zero"),
-        ({"queue": [queue(switchover={"law": "discrete", "weights": [1, 0], "values": [0, 1]})]}, "all switch-overs"),
         ({"queue": [queue("a", discipline="globally_gated"), queue()]}, "at all queues or at none"),
         ({"rout": []}, 'did you mean "route"?'),
         ({"route": []}, "empty route"),
@@ -176,7 +174,6 @@ def test_bad_queue(changes, message):
         ({"environment": {"transition": []}}, "environment.transition"),
         ({"environment": {"transition": [[1, 0], [0, 1]]}}, "stationary"),
         ({"environment": {"transition": [[1]]}, "queue": [queue(switchover=[1, 2])]}, "lists 2 laws"),
-        ({"environment": {"transition": [[1, 0], [1, 0]]}, "queue": [queue(switchover=[0, 2])]}, "all switch-overs"),
     ],
 )
 def test_bad_model(changes, message):

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lst_polling.model.laws import Discrete, Empirical
-from lst_polling.model.laws.binning import gauss_rule
-from lst_polling.model.laws.lattice import lattice_step
-from lst_polling.model.laws.masses import EXACT_VALUES
+from lst_polling.model.numerics.binning import gauss_rule
+from lst_polling.model.numerics.lattice import lattice_step
+from lst_polling.model.numerics.masses import EXACT_VALUES
 
 
 def direct(samples, points):

@@ -5,7 +5,7 @@ import textwrap
 from functools import cache
 from typing import Any
 
-from lst_polling.layout import printable
+from lst_polling.model.text import printable
 
 
 @cache

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from lst_polling.layout import aligned
 from lst_polling.model.disciplines import DISCIPLINES, Discipline, PExhaustive
 from lst_polling.model.queues import Queue
+from lst_polling.model.text import aligned
 from lst_polling.quantities.observables import Observables
 
 SHOWN = 20
@@ -86,7 +86,7 @@ def _words(discipline: Discipline) -> str:
 
 def affordable(observables: Observables, cost: int = 1) -> int:
     """For how many queues a result is quick, if each takes `cost` times as long as a mean."""
-    count, visits = len(observables.model.queue), len(observables.model.order)
+    count, visits = len(observables.model.queues), len(observables.model.order)
     possible = int(_BUDGET * (1 - observables.flows.load()) / (visits * (1 + visits / 500) * cost))
     return count if possible >= count else min(possible, SHOWN)
 
@@ -95,7 +95,7 @@ def summarise(observables: Observables, mean: Callable[[int], float | None]) -> 
     """`mean` gives the mean content of a queue; it is asked for as many of the first as is quick."""
     cycle, reach, rows = float(observables.cycle), affordable(observables), []
     names = observables.model.names
-    for k, (queue, visit) in enumerate(zip(observables.model.queue, map(float, observables.visits), strict=True)):
+    for k, (queue, visit) in enumerate(zip(observables.model.queues, map(float, observables.visits), strict=True)):
         held = mean(k) if k < reach else None
         if isinstance(queue, Queue):
             rows.append(QueueSummary(queue.name, _words(queue.discipline), visit / cycle, visit, held))

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from lst_polling.distributions import drawing
 from lst_polling.distributions.multivariate import Multivariate
 from lst_polling.distributions.univariate import Univariate
 from lst_polling.errors import ModelError
-from lst_polling.studies import drawing as sweeps
+from lst_polling.plots import contours, curves, sweeps
 from lst_polling.studies.results import Results
 
 if TYPE_CHECKING:
@@ -59,12 +58,12 @@ def density(
     'work in "voice" at an arbitrary epoch'
     """
     marginal = _marginal(distribution)
-    return drawing.univariate(marginal, marginal._density, ax, x=x, xlim=xlim, label=label, **options)
+    return curves.univariate(marginal, marginal._density, ax, x=x, xlim=xlim, label=label, **options)
 
 
 def cdf(distribution: Univariate, ax: "Axes | None" = None, **options: Any) -> "Axes":
     """P(X <= x), with upright steps at the atoms. The options are those of `density`."""
-    return drawing.univariate(_marginal(distribution), "cdf", ax, **options)
+    return curves.univariate(_marginal(distribution), "cdf", ax, **options)
 
 
 def tail(
@@ -94,7 +93,7 @@ def tail(
     >>> float(tail(system.waiting_time("data"), Figure().add_subplot(), down_to=1e-30).get_ylim()[0])
     1e-30
     """
-    return drawing.univariate(_marginal(distribution), "sf", ax, down_to=down_to, logx=logx, **options)
+    return curves.univariate(_marginal(distribution), "sf", ax, down_to=down_to, logx=logx, **options)
 
 
 def joint(
@@ -133,7 +132,7 @@ def joint(
     if not isinstance(distribution, Multivariate):
         raise ModelError(f"{distribution!r:.80} is not a joint distribution; give, say, system.joint_workload([0, 1])")
     quantity = quantity or distribution._density
-    return drawing.bivariate(distribution, quantity, ax, xlim=xlim, ylim=ylim, levels=levels, **options)
+    return contours.bivariate(distribution, quantity, ax, xlim=xlim, ylim=ylim, levels=levels, **options)
 
 
 def study(

@@ -8,12 +8,12 @@ import numpy as np
 
 from inversion import Estimate
 from inversion.arithmetic import Floats
-from lst_polling.distributions.drawing import ranges
-from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import Joint, Marginal
 from lst_polling.distributions.options import Accuracy
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.engine.schedule import INFINITY
+from lst_polling.plots import ranges
+from lst_polling.plots.ranges import Span
+from lst_polling.plots.subjects import Joint, Marginal
 
 _POINTS, _ROUGH_POINTS, _CELLS = 80, 16, 60
 _BLUR = 1 / 70

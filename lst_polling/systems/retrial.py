@@ -12,13 +12,15 @@ from lst_polling.distributions.joint import JointCountDistribution
 from lst_polling.distributions.marginal import CountDistribution
 from lst_polling.distributions.results import plain, warn
 from lst_polling.errors import ModelError
-from lst_polling.front import System
+from lst_polling.model.captions import Caption, listed, when
 from lst_polling.model.queues import RetrialQueue
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import RetrialModel, station_part
 from lst_polling.quantities.observables import RetrialObservables
-from lst_polling.summary import Summary, summarise
+from lst_polling.systems.base import System
+from lst_polling.systems.summary import Summary, summarise
 
+_MEASURE = "number of customers"
 _HELD = {"all": "count", "queue": "queue", "orbit": "orbit"}
 _WHERE = {"all": "at", "queue": "in the queue of", "orbit": "in the orbit of"}
 
@@ -39,30 +41,32 @@ class RetrialSystem(System[RetrialModel]):
 
     _observables: RetrialObservables
 
-    def __init__(self, queues: Iterable[RetrialQueue]) -> None:
+    def __init__(self, queues: Iterable[RetrialQueue], *, time_unit: str | None = None) -> None:
         iterable = isinstance(queues, Iterable) and not isinstance(queues, RetrialQueue | str | dict)
-        self._model = RetrialModel.parse({"queue": list(queues) if iterable else queues})
-        self._observables = RetrialObservables(self._model)
+        self._adopt(RetrialModel.parse({"queue": list(queues) if iterable else queues, "time_unit": time_unit}), True)
+
+    def _adopt(self, model: RetrialModel, require_stable: bool) -> None:
+        self._model = model
+        self._observables = RetrialObservables(model)
+        self._flows = self._observables.flows
 
     @property
     def queues(self) -> tuple[RetrialQueue, ...]:
         """In the order in which they were given."""
         return self._model.queue
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.queues,)
-
     def queue_length(self, queue: str | int, at: str = "arbitrary", part: str = "all") -> CountDistribution:
         """The number of customers at one station."""
         index, part = self._model.station(queue, part)
-        label = f"number of customers {_WHERE[part]} {self._quoted([index])} {self._when(at)}"
-        return CountDistribution(self._observables.counts([[(_HELD[part], index)]], at), label)
+        label = f"number of customers {_WHERE[part]} {listed(self._model, [index])} {when(self._model, at)}"
+        return CountDistribution(self._observables.counts([[(_HELD[part], index)]], at), Caption(label, _MEASURE))
 
     def total_queue_length(self, at: str = "arbitrary", part: str = "all") -> CountDistribution:
         """The number of customers at all stations together."""
         part = station_part(part)
         quantity = self._observables.counts([[(_HELD[part], index) for index in self._queues(None)]], at)
-        return CountDistribution(quantity, f"number of customers {_WHERE[part]} all stations {self._when(at)}")
+        label = f"number of customers {_WHERE[part]} all stations {when(self._model, at)}"
+        return CountDistribution(quantity, Caption(label, _MEASURE))
 
     def joint_queue_length(
         self, queues: Iterable[str | int | tuple[str | int, str]] | None = None, at: str = "arbitrary"
@@ -71,9 +75,9 @@ class RetrialSystem(System[RetrialModel]):
         pairs = list(map(self._model.station, self._queues(queues)))
         quantity = self._observables.counts([[(_HELD[part], index)] for index, part in pairs], at)
         names = [self.names[index] + ("" if part == "all" else f":{part}") for index, part in pairs]
-        label = f"numbers of customers at {', '.join(map(quoted, names))} {self._when(at)}"
+        label = f"numbers of customers at {', '.join(map(quoted, names))} {when(self._model, at)}"
         return JointCountDistribution(
-            quantity, [self.queue_length(index, at, part) for index, part in pairs], names, label
+            quantity, [self.queue_length(index, at, part) for index, part in pairs], names, Caption(label, _MEASURE)
         )
 
     def sojourn_estimate(self, queue: str | int | None = None) -> Estimate:
@@ -94,9 +98,8 @@ class RetrialSystem(System[RetrialModel]):
         lengths = list(glue) if isinstance(glue, Iterable) else [glue] * len(self.queues)
         if len(lengths) != len(self.queues):
             raise ModelError(f"glue has {len(lengths)} lengths; give one for each of the {len(self.queues)} queues")
-        return RetrialSystem(
-            RetrialQueue(**{**dict(queue), "glue": g}) for queue, g in zip(self.queues, lengths, strict=True)
-        )
+        queues = [RetrialQueue(**{**dict(queue), "glue": g}) for queue, g in zip(self.queues, lengths, strict=True)]
+        return RetrialSystem(queues, time_unit=self.time_unit)
 
     def optimal_glue(self) -> np.ndarray[Any, np.dtype[np.float64]]:
         """The glue periods that minimise the mean sojourn time over all customers."""

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lst_polling import limits
-from lst_polling.distributions.drawing import canvas
-from lst_polling.distributions.drawing.lettering import literal, typeset
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted, suggest
+from lst_polling.plots import canvas
+from lst_polling.plots.lettering import literal, typeset
 from lst_polling.studies.results import Results
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from scipy import stats
 
 import lst_polling as lp
 from lst_polling import plots
-from lst_polling.distributions.drawing import ranges, surfaces
-from lst_polling.distributions.drawing.canvas import MISSED
-from lst_polling.distributions.drawing.lettering import literal
+from lst_polling.plots import ranges, surfaces
+from lst_polling.plots.canvas import MISSED
+from lst_polling.plots.lettering import literal
 from lst_polling.studies import Measure, Study
 
 TWO = lp.load(lp.examples.path("two_queues"))

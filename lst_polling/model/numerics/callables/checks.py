@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from lst_polling.model.laws.callables.function import Complexes, UserFunction
+from lst_polling.model.numerics.callables.function import Complexes, UserFunction
 
 NODES = 64
 _CIRCLE = np.exp(2j * np.pi * (np.arange(NODES) + 0.5) / NODES)

@@ -10,10 +10,10 @@ import numpy as np
 
 from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Floats, Indices, Numbers
 from lst_polling.model.elementary import anywhere, expm1
-from lst_polling.model.laws.binning import Rule, binned, outstanding, resolving
-from lst_polling.model.laws.lattice import lattice_step, lattice_sum, lattice_table
-from lst_polling.model.laws.series import TERMS, polynomial, terms_needed
-from lst_polling.model.laws.spectrum import on_lines
+from lst_polling.model.numerics.binning import Rule, binned, outstanding, resolving
+from lst_polling.model.numerics.lattice import lattice_step, lattice_sum, lattice_table
+from lst_polling.model.numerics.series import TERMS, polynomial, terms_needed
+from lst_polling.model.numerics.spectrum import on_lines
 
 # The cost of a node grows with the number of values or, on a lattice, with its steps. These limits keep an exact curve
 # within seconds.

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion.arithmetic import Floats
-from lst_polling.distributions.drawing import canvas, ranges, tails
-from lst_polling.distributions.drawing.lettering import literal, typeset, unescaped
-from lst_polling.distributions.drawing.masses import Masses, Series, ceiling, masses
-from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Marginal, check_quantity, take_accuracy
 from lst_polling.distributions.options import checked, points
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted
+from lst_polling.plots import canvas, ranges, tails
+from lst_polling.plots.lettering import literal, typeset, unescaped
+from lst_polling.plots.masses import Masses, Series, ceiling, masses
+from lst_polling.plots.ranges import Span
+from lst_polling.plots.subjects import PMF_TOLERANCE, TOLERANCE, Marginal, check_quantity, take_accuracy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from inversion import Estimate
-from lst_polling.distributions.drawing.lettering import typeset
 from lst_polling.distributions.results import warn
 from lst_polling.errors import MissingExtraError, ModelError
+from lst_polling.plots.lettering import typeset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from inversion.arithmetic import Floats
-from lst_polling.distributions.drawing import canvas, ranges
-from lst_polling.distributions.drawing.lettering import literal, typeset, unescaped
-from lst_polling.distributions.drawing.masses import Masses, ceiling, masses
-from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import PMF_TOLERANCE, TOLERANCE, Joint, check_quantity, take_accuracy
-from lst_polling.distributions.drawing.surfaces import Surface, marginals, surface
 from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
+from lst_polling.plots import canvas, ranges
+from lst_polling.plots.lettering import literal, typeset, unescaped
+from lst_polling.plots.masses import Masses, ceiling, masses
+from lst_polling.plots.ranges import Span
+from lst_polling.plots.subjects import PMF_TOLERANCE, TOLERANCE, Joint, check_quantity, take_accuracy
+from lst_polling.plots.surfaces import Surface, marginals, surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

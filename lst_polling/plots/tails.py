@@ -8,12 +8,12 @@ import numpy as np
 
 from inversion import Estimate
 from inversion.arithmetic import Floats
-from lst_polling.distributions.drawing import ranges
-from lst_polling.distributions.drawing.masses import Series
-from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import Marginal
 from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
+from lst_polling.plots import ranges
+from lst_polling.plots.masses import Series
+from lst_polling.plots.ranges import Span
+from lst_polling.plots.subjects import Marginal
 
 _LEVEL, _HEAVY_LEVEL = 1e-12, 1e-8  # double precision follows a heavy tail that far
 _POINTS, _PRECISE_POINTS = 200, 4

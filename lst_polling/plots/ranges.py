@@ -8,8 +8,8 @@ import numpy as np
 from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW, PRECISION
 from lst_polling.distributions.decay import is_known
-from lst_polling.distributions.drawing.subjects import TOLERANCE, Marginal
 from lst_polling.errors import ModelError
+from lst_polling.plots.subjects import TOLERANCE, Marginal
 
 DISTINCT_STEPS = 200
 """More steps of a lattice than these merge in the eye."""

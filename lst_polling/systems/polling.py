@@ -1,7 +1,7 @@
 """The front door: a polling system, and the distributions that it offers."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cached_property
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
@@ -11,13 +11,15 @@ from lst_polling.distributions.marginal import CountDistribution, MarginalDistri
 from lst_polling.distributions.options import Accuracy
 from lst_polling.distributions.results import plain
 from lst_polling.distributions.transform import TransformEstimate, transform_estimate
-from lst_polling.front import System
+from lst_polling.errors import ModelError
+from lst_polling.model import captions
 from lst_polling.model.inputs import Process
 from lst_polling.model.queues import Environment, Queue
 from lst_polling.model.systems import PollingModel
 from lst_polling.quantities.observables import PollingObservables, Workloads
-from lst_polling.quantities.stability import Stability
-from lst_polling.summary import Summary, summarise
+from lst_polling.quantities.stability import Flows, Stability
+from lst_polling.systems.base import System
+from lst_polling.systems.summary import Summary, summarise
 
 
 class PollingSystem(System[PollingModel]):
@@ -48,8 +50,6 @@ class PollingSystem(System[PollingModel]):
     array([1.71683254e-01, 4.96010130e-44])
     """
 
-    _observables: PollingObservables
-
     def __init__(
         self,
         queues: Iterable[Queue],
@@ -57,16 +57,37 @@ class PollingSystem(System[PollingModel]):
         route: Sequence[str] | None = None,
         shared_input: Process | Sequence[Process] = (),
         environment: Environment | None = None,
+        time_unit: str | None = None,
+        work_unit: str | None = None,
+        require_stable: bool = True,
     ) -> None:
         listed = list(queues) if isinstance(queues, Iterable) and not isinstance(queues, Queue | str | dict) else queues
         parts = {"queue": listed, "route": route, "shared_input": shared_input, "environment": environment}
-        self._model = PollingModel.parse(parts)
-        self._observables = PollingObservables(self._model)
+        self._adopt(PollingModel.parse(parts | {"time_unit": time_unit, "work_unit": work_unit}), require_stable)
+
+    def _adopt(self, model: PollingModel, require_stable: bool) -> None:
+        self._model = model
+        self._flows = Flows(model)
+        if require_stable and not model.needs_simulation():
+            self._observables  # noqa: B018
+
+    @cached_property
+    def _observables(self) -> PollingObservables:
+        if feature := self._model.needs_simulation():
+            raise ModelError(f"{feature}, which has no exact solution; use simulate()")
+        if self._model.moves_in_no_time:
+            raise ModelError("all switch-overs are zero, so an empty system would cycle in no time; make one positive")
+        return PollingObservables(self._model)
+
+    @property
+    def work_unit(self) -> str | None:
+        """The label of amounts of work in tables and on axes, if the model has one."""
+        return self._model.work_unit
 
     @property
     def queues(self) -> tuple[Queue, ...]:
         """In the order in which they were given."""
-        return self._model.queue
+        return self._model.queues
 
     @property
     def route(self) -> tuple[str, ...] | None:
@@ -83,29 +104,25 @@ class PollingSystem(System[PollingModel]):
         """The chain that modulates the switch-overs, if there is one."""
         return self._model.environment
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        build = partial(type(self), route=self.route, shared_input=self.shared_input, environment=self.environment)
-        return build, (self.queues,)
-
-    def _work(self, queues: list[int], at: str, label: str) -> MarginalDistribution:
-        quantity, workloads = self._observables.workload([queues], at), Workloads(self._observables, queues, at)
-        return MarginalDistribution(quantity, f"{label} {self._when(at)}", workloads)
+    def _work(self, queues: list[int] | None, at: str) -> MarginalDistribution:
+        caption, summed = captions.work(self._model, queues, captions.when(self._model, at)), self._queues(queues)
+        quantity, workloads = self._observables.workload([summed], at), Workloads(self._observables, summed, at)
+        return MarginalDistribution(quantity, caption, workloads)
 
     def workload(self, queue: str | int, at: str = "arbitrary") -> MarginalDistribution:
         """The work in one queue."""
-        index = self._model.index(queue)
-        return self._work([index], at, f"work in {self._quoted([index])}")
+        return self._work([self._model.index(queue)], at)
 
     def total_workload(self, at: str = "arbitrary") -> MarginalDistribution:
         """The work in all queues together."""
-        return self._work(self._queues(None), at, "total work")
+        return self._work(None, at)
 
     def joint_workload(self, queues: Iterable[str | int] | None = None, at: str = "arbitrary") -> JointDistribution:
         """The work in several queues at one epoch; by default in all."""
         indices = [self._model.index(queue) for queue in self._queues(queues)]
         quantity, label = (
             self._observables.workload([[k] for k in indices], at),
-            f"work in {self._quoted(indices)} {self._when(at)}",
+            captions.work(self._model, indices, captions.when(self._model, at)),
         )
         marginals, names = [self.workload(k, at) for k in indices], [self._model.names[k] for k in indices]
         return JointDistribution(quantity, marginals, names, label, Workloads(self._observables, indices, at))
@@ -116,11 +133,11 @@ class PollingSystem(System[PollingModel]):
         The queue needs gated, exhaustive or globally gated service, and compound Poisson input of its own.
         """
         index = self._model.index(queue)
-        return MarginalDistribution(self._observables.waiting_time(index), f"wait at {self._quoted([index])}")
+        return MarginalDistribution(self._observables.waiting_time(index), captions.delay(self._model, "wait", index))
 
     def _time(self, what: str, queue: str | int, visit: int | None) -> MarginalDistribution:
         index = self._model.index(queue)
-        label = f"{what} time of {self._quoted([index])}" + (f" from visit {visit}" if visit else "")
+        label = captions.server_time(self._model, f"{what} time", index, visit)
         return MarginalDistribution(self._observables.time_to_next_visit(index, visit, what), label)
 
     def cycle_time(self, queue: str | int, visit: int | None = None) -> MarginalDistribution:
@@ -137,7 +154,7 @@ class PollingSystem(System[PollingModel]):
         The queue needs gated, exhaustive or globally gated service, and compound Poisson input.
         """
         index = self._model.index(queue)
-        label = f"number of customers at {self._quoted([index])} {self._when(at)}"
+        label = captions.customers(self._model, [index], captions.when(self._model, at))
         return CountDistribution(self._observables.queue_length([index], at), label)
 
     def joint_queue_length(
@@ -147,7 +164,7 @@ class PollingSystem(System[PollingModel]):
         indices = [self._model.index(queue) for queue in self._queues(queues)]
         quantity, label = (
             self._observables.queue_length(indices, at),
-            f"numbers of customers at {self._quoted(indices)} {self._when(at)}",
+            captions.customers(self._model, indices, captions.when(self._model, at)),
         )
         marginals = [self.queue_length(k, at) for k in indices]
         return JointCountDistribution(quantity, marginals, [self._model.names[k] for k in indices], label)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from lst_polling.model.laws.callables.function import UserFunction
+from lst_polling.model.numerics.callables.function import UserFunction
 
 # Not powers of 2, at which sums are exact and so hide the noise.
 _GRID = math.sqrt(1.3) * 2.0 ** np.arange(-130, 101)

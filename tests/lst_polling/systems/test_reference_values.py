@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-LINES = (Path(__file__).parents[1] / "models" / "values.tsv").read_text().splitlines()
+LINES = (Path(__file__).parents[2] / "models" / "values.tsv").read_text().splitlines()
 ROWS = list(csv.DictReader(LINES, delimiter="\t", quoting=csv.QUOTE_NONE))
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from inversion import Estimate
 from inversion.arithmetic import Floats
-from lst_polling.distributions.drawing import ranges
-from lst_polling.distributions.drawing.ranges import Span
-from lst_polling.distributions.drawing.subjects import Marginal
 from lst_polling.distributions.options import Accuracy
+from lst_polling.plots import ranges
+from lst_polling.plots.ranges import Span
+from lst_polling.plots.subjects import Marginal
 
 _POINTS, _BINS = 400, 80
 

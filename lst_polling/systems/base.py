@@ -1,24 +1,39 @@
 """What both kinds of system share: the model behind them, and words for what is asked."""
 
 from collections.abc import Iterable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from lst_polling.errors import ModelError
-from lst_polling.model.epochs import parse_epoch
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
-from lst_polling.quantities.observables import Observables
+from lst_polling.quantities.stability import Flows
 
 Model = TypeVar("Model", PollingModel, RetrialModel)
-
-_MOMENTS = {"polling": "the start of {}", "switching": "the end of {}", "glue": "the start of the glue before {}"}
 
 
 class System(Generic[Model]):
     """Frozen: to change a system, build another."""
 
     _model: Model
-    _observables: Observables
+    _flows: Flows
+
+    def _adopt(self, model: Model, require_stable: bool) -> None:
+        raise NotImplementedError
+
+    @classmethod
+    def _of(cls, model: Model, require_stable: bool = True) -> Self:
+        """The system of a model that is already validated."""
+        system = cls.__new__(cls)
+        system._adopt(model, require_stable)
+        return system
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._model, False)
+
+    @property
+    def time_unit(self) -> str | None:
+        """The label of times in tables and on axes, if the model has one."""
+        return self._model.time_unit
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -28,7 +43,7 @@ class System(Generic[Model]):
     @property
     def load(self) -> float:
         """Work arrives at this fraction of the rate that would make the system critical."""
-        return self._observables.flows.load()
+        return self._flows.load()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._model == other._model
@@ -42,17 +57,6 @@ class System(Generic[Model]):
         if isinstance(queues, str) or not isinstance(queues, Iterable) or not (listed := list(queues)):
             raise ModelError(f'queues is {queues!r:.60}; it must be a list of queues, such as ["a", "b"]')
         return listed
-
-    def _quoted(self, queues: Iterable[int]) -> str:
-        names = self._model.names
-        *others, last = (quoted(names[queue]) for queue in queues)
-        return f"{', '.join(others)} and {last}" if others else last
-
-    def _when(self, at: str) -> str:
-        if (epoch := parse_epoch(self._model, at)) is None:
-            return "at an arbitrary epoch"
-        visit = f"visit {epoch.visit + 1}" if self._model.order.count(epoch.queue) > 1 else "a visit"
-        return "at " + _MOMENTS[epoch.kind].format(f"{visit} to {self._quoted([epoch.queue])}")
 
     def __repr__(self) -> str:
         names = ", ".join(map(quoted, self.names[:6])) + (", ..." if len(self.names) > 6 else "")

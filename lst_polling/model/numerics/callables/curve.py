@@ -9,10 +9,10 @@ from numpy.polynomial import Polynomial
 
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import Evaluator
-from lst_polling.model.laws.callables.axis import Axis
-from lst_polling.model.laws.callables.checks import cauchy, check_shape
-from lst_polling.model.laws.callables.function import Complexes, UserFunction
-from lst_polling.model.laws.precise import pointwise
+from lst_polling.model.numerics.callables.axis import Axis
+from lst_polling.model.numerics.callables.checks import cauchy, check_shape
+from lst_polling.model.numerics.callables.function import Complexes, UserFunction
+from lst_polling.model.numerics.precise import pointwise
 
 _EPSILON = 2.0**-52
 _STENCIL = np.array([-3, -2, -1, 0, 1, 2, 3])

@@ -17,7 +17,7 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic
 from lst_polling.model.bernstein import Number
 from lst_polling.model.elementary import Numbers, anywhere, conj, exp, expm1, imag, log, real, where
-from lst_polling.model.laws.series import NAN, TERMS, table_arithmetic, terms_needed
+from lst_polling.model.numerics.series import NAN, TERMS, table_arithmetic, terms_needed
 
 MARGIN = 5.5  # in nats: the rule's error is exp(-2 pi angle / step) times a power of 1 / step
 NATS: dict[Arithmetic, float] = {DOUBLES: 53 * math.log(2) + MARGIN, EXTENDED: 103 * math.log(2) + MARGIN}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lst_polling.model.bernstein import Evaluator
-from lst_polling.model.laws.precise import (
+from lst_polling.model.numerics.precise import (
     GUARD,
     Series,
     factorial_terms,
@@ -16,7 +16,7 @@ from lst_polling.model.laws.precise import (
     to_fixed,
     working_context,
 )
-from lst_polling.model.laws.ray import LEEWAY, MARGIN, LogDensity, Ray, grid
+from lst_polling.model.numerics.ray import LEEWAY, MARGIN, LogDensity, Ray, grid
 
 
 class _PreciseRay:

@@ -1,0 +1,1 @@
+"""The systems that users build and ask, their summaries, and the table of measures."""

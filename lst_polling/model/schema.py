@@ -4,12 +4,14 @@ import difflib
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from inspect import Signature
 from numbers import Integral, Rational, Real
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Protocol, TypeVar, dataclass_transform
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from lst_polling.errors import ModelError
+from lst_polling.model.signatures import Accepts, signature_of
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -27,8 +29,9 @@ else:
     ModelMetaclass = type(BaseModel)
 
     class Converted:
-        def __class_getitem__(cls, types: tuple[Any, Any]) -> Any:
-            return types[0]
+        def __class_getitem__(cls, types: tuple[object, object]) -> object:
+            stored, given = types
+            return Annotated[stored, Accepts(given)]
 
 
 class Array(Protocol):
@@ -167,6 +170,14 @@ class _Positional(ModelMetaclass):
         if twice := set(names[: len(args)]) & set(kwargs):
             raise ModelError(f"{cls.__name__} got {twice.pop()} twice; give it once")
         return cls.parse(dict(zip(names, args, strict=False)) | kwargs)
+
+    @property
+    def __signature__(cls: Any) -> Signature:
+        return signature_of(cls.model_fields)
+
+    @__signature__.setter
+    def __signature__(cls, keywords_only: object) -> None:
+        """Pydantic assigns its own signature when it builds the class. That one knows of no positional arguments."""
 
 
 S = TypeVar("S", bound="Schema")

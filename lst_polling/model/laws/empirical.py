@@ -13,7 +13,7 @@ from pydantic import PlainValidator, model_validator
 
 from lst_polling.model.laws.finite import Finite
 from lst_polling.model.numerics.masses import Masses
-from lst_polling.model.schema import Positive
+from lst_polling.model.schema import Converted, Positive, VectorLike
 
 
 def as_samples(value: Any) -> NDArray[np.float64]:
@@ -37,6 +37,9 @@ def as_samples(value: Any) -> NDArray[np.float64]:
     return samples
 
 
+Samples = Annotated[NDArray[np.float64], PlainValidator(as_samples)]
+
+
 class _Summary:
     def __init__(self, samples: NDArray[np.float64]) -> None:
         self.samples = samples
@@ -57,7 +60,7 @@ class Empirical(Finite):
     """
 
     key: ClassVar[str] = "empirical"
-    samples: Annotated[Any, PlainValidator(as_samples)]
+    samples: Converted[Samples, VectorLike]
     scale: Positive = 1.0
 
     @model_validator(mode="after")

@@ -100,6 +100,8 @@ class Call(NamedTuple):
 
 def breaks(released, present):
     """Why a call with the `released` arguments may fail, or mean something else, with the `present` ones."""
+    # An argument that was required may gain a default.
+    present = [name if (name := word.partition("=")[0]) in released else word for word in present]
     old, new = Call.of(released), Call.of(present)
     found = [f"{word} is gone or has changed" for word in sorted((old.named - new.named) | (old.stars - new.stars))]
     if (new.positional if "*" in old.stars else new.positional[: len(old.positional)]) != old.positional:
@@ -148,6 +150,7 @@ def test_commands_remain(name):
         (lambda a, b=1: 0, lambda a, b=1, c=2, *, d=3: 0, True),
         (lambda *, a=1, b=2: 0, lambda b=2, *, a=1: 0, True),
         (lambda a, /: 0, lambda a: 0, True),
+        (lambda a, b: 0, lambda a, b=1: 0, True),
         (lambda a, **accuracy: 0, lambda a, *, tol=None, method="auto", digits=None, n_jobs=None: 0, True),
         (lambda a, **accuracy: 0, lambda a, *, tol=None, method="auto", digits=None: 0, False),
         (lambda a, **options: 0, lambda a: 0, False),

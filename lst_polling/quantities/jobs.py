@@ -14,7 +14,6 @@ import numpy as np
 
 from inversion.arithmetic import DOUBLES, Floats, Numbers, arithmetic_of, magnitude
 from inversion.methods.lattice import PRECISION
-from lst_polling.engine import surrogates
 from lst_polling.engine.engine import FULL_EFFORT, Effort
 from lst_polling.engine.schedule import Service
 from lst_polling.model.bernstein import Bernstein
@@ -77,7 +76,7 @@ class Jobs:
         return sum((share * law.tail(x * (1 + PRECISION)) for share, law in dense), 0 * x)
 
     def coarser(self) -> "Jobs":
-        return Jobs(self.numbers.on(surrogates.coarser(self.numbers.schedule)), self.queues)
+        return Jobs(self.numbers.coarser(), self.queues)
 
     def generating(self, complements: Numbers, effort: Effort, log_scale: float = 0.0) -> Generating:
         """At the arguments 1 - z of shape (dimension, n), divided by exp(log_scale)."""

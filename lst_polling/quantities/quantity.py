@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inversion.arithmetic import Arithmetic, Floats, arithmetic_of, magnitude
+from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort, Engine
 from lst_polling.engine.request import Products, Request
 from lst_polling.engine.schedule import Schedule
@@ -90,6 +91,10 @@ class Quantity:
     def on(self, schedule: Schedule) -> Self:
         """The same quantity in a surrogate of its schedule."""
         return self if schedule is self.schedule else replace(self, engine=self.engine.variant(schedule))
+
+    def coarser(self) -> Self:
+        """The same quantity with wider bins in its binned laws, by which the error of binning is estimated."""
+        return self.on(surrogates.coarser(self.schedule))
 
     def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
         """The transform of X - centre at nodes of shape (dimension, n). An `offset` of None is chosen for each node."""

@@ -1,8 +1,10 @@
 """The options that all inversions share, checked."""
 
 import math
+from collections.abc import Mapping, Sequence
+from functools import cache
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from inversion.controller import SECOND_OPINIONS
 MAX_DIGITS = 200
 MAX_DIMENSION = 5
 MAX_POINTS = 10_000_000
+_MAX_AXES = 64
+"""NumPy refuses an array with more."""
 
 
 class Options(NamedTuple):
@@ -43,9 +47,9 @@ class Options(NamedTuple):
     def points(self, values: Any, name: str = "the points") -> Numbers:
         """Real numbers of this arithmetic, in an array of the same shape."""
         try:
-            given = np.asarray(values)
-            if given.size > MAX_POINTS:
+            if count_values(values) > MAX_POINTS:
                 raise OverflowError
+            given = np.asarray(values)
             if given.dtype.kind in "cmM" or (given.dtype.kind in "US" and self.arithmetic is DOUBLES):
                 raise TypeError
             if given.dtype == object and any(value is None for value in given.flat):  # NumPy would make it NaN
@@ -55,6 +59,34 @@ class Options(NamedTuple):
             raise ValueError(f"{name} exceed the limit of {MAX_POINTS:,} values of double size; ask in parts") from None
         except (TypeError, ValueError):
             raise ValueError(f"{name} are {values!r:.60}; they must be real numbers") from None
+
+
+def count_values(values: object, depth: int = 0) -> int:
+    """How many numbers an array of these values would hold, found without making one.
+
+    A range or a list of shared lists can stand for more numbers than fit in memory. The count stops above the limit.
+    """
+    if isinstance(values, range):
+        return max(-((values.start - values.stop) // values.step), 0)  # len() overflows
+    if isinstance(size := getattr(values, "size", None), int):
+        return size
+    if not _is_nested(type(values)) or depth > _MAX_AXES:
+        return 1
+    items = cast(Sequence[object], values)
+    if len(items) > MAX_POINTS or not any(map(_is_nested, set(map(type, items)))):
+        return len(items)
+    total = 0
+    for item in items:
+        total += max(count_values(item, depth + 1), 1)
+        if total > MAX_POINTS:
+            break
+    return total
+
+
+@cache
+def _is_nested(kind: type) -> bool:
+    """Whether NumPy takes an object of this type for an axis of an array."""
+    return hasattr(kind, "__len__") and hasattr(kind, "__getitem__") and not issubclass(kind, str | bytes | Mapping)
 
 
 def _is_whole(value: object) -> bool:

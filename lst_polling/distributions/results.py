@@ -1,7 +1,5 @@
 """The tolerance of each function, and the way from outcomes to estimates and warnings."""
 
-import sys
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,6 +10,9 @@ from inversion.arithmetic import DOUBLES
 from inversion.estimate import ADVICE, Cause, Outcome
 from inversion.options import Options
 from inversion.problem import Tolerance
+from lst_polling.model.distribution import plain, warn
+
+__all__ = ["AccuracyWarning", "Estimate", "plain", "warn"]
 
 RELATIVE = 100
 """A small probability may have a relative error of this many times `tol`."""
@@ -73,20 +74,3 @@ def clipped(outcome: Outcome, high: float, options: Options) -> Outcome:
     too_high = (outcome.value > high) & (outcome.exponent is None or outcome.exponent == 0)
     outcome.value = np.where(outcome.value <= 0, zero, np.where(too_high, zero + high, outcome.value))
     return outcome
-
-
-def warn(message: str) -> None:
-    """An `AccuracyWarning` that points at the first caller outside the library."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lst_polling."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
-
-
-def plain(what: str, estimate: Estimate) -> Any:
-    """The value, with one warning if any of it missed the tolerance."""
-    if (missed := ~np.asarray(estimate.converged)).any():
-        count = f"{missed.sum()} of {missed.size} values" if missed.size > 1 else "the value"
-        worst = np.asarray(estimate.error)[missed].max()
-        warn(f"{what}: {count} missed the tolerance (estimated error {worst:.1e}): {estimate.reason}")
-    return estimate.value

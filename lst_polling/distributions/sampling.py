@@ -7,8 +7,7 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW
-from lst_polling.distributions.results import warn
-from lst_polling.errors import ModelError
+from lst_polling.model.distribution import warn
 
 TOLERANCE = 1e-6
 """How far the distribution function of the samples may be from the true one."""
@@ -21,13 +20,6 @@ class Invertible(Protocol):
     def estimate(self, quantity: str, x: Any, *, tol: float | None = ...) -> Estimate: ...
 
     def support(self) -> tuple[float, float]: ...
-
-
-def generator(seed: Any) -> np.random.Generator | np.random.RandomState:
-    try:
-        return seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise ModelError(f"random_state is {seed!r:.60}; it must be a whole number from 0, or a generator") from None
 
 
 def _table(distribution: Invertible, end: float, step: float | None) -> tuple[Floats, Floats, float]:

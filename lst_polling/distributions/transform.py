@@ -7,12 +7,13 @@ import numpy as np
 
 from inversion import Estimate
 from inversion.arithmetic import DOUBLES, Arithmetic, MultiplePrecision, magnitude
+from inversion.options import count_values
 from lst_polling import limits
-from lst_polling.distributions.options import Accuracy, checked
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.errors import ModelError
+from lst_polling.model.distribution import Accuracy, checked
 from lst_polling.quantities.moments import is_influenced
 from lst_polling.quantities.quantity import Quantity
 
@@ -28,7 +29,7 @@ class TransformEstimate(Estimate):
 
 def _arguments(u: Any, dimension: int, arithmetic: Arithmetic) -> Any:
     try:
-        limits.check("the number of arguments", np.size(u), limits.POINTS, "ask in parts")
+        limits.check("the number of arguments", count_values(u), limits.POINTS, "ask in parts")
         given = arithmetic.numbers(u)
     except (TypeError, ValueError) as error:
         raise (

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,16 +15,15 @@ from inversion.estimate import Outcome
 from inversion.methods.lattice import PRECISION
 from inversion.options import Options
 from inversion.problem import Problem
-from lst_polling import limits
 from lst_polling.distributions import decay, quantiles
 from lst_polling.distributions.decomposition import Decomposition
-from lst_polling.distributions.options import Accuracy, checked, choose, expect_points, points
-from lst_polling.distributions.results import Judged, absolute, clipped, known, plain, tail_tolerance
-from lst_polling.distributions.sampling import generator, sample
+from lst_polling.distributions.results import Judged, absolute, clipped, known, tail_tolerance
+from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.transform import transform_estimate
-from lst_polling.errors import ModelError
-from lst_polling.model.bernstein import moment_order
+from lst_polling.model import distribution
 from lst_polling.model.captions import Caption
+from lst_polling.model.distribution import Accuracy
+from lst_polling.model.outline import Outline
 from lst_polling.quantities import moments
 from lst_polling.quantities.moments import Moment
 from lst_polling.quantities.observables import Workloads
@@ -33,40 +32,19 @@ from lst_polling.quantities.quantity import Quantity
 _ALONE = np.ones(1)
 
 
-class Univariate:
-    """A distribution on the non-negative numbers.
+DENSE_TOLERANCE = 1e-6
 
-    The methods that evaluate it take these options:
 
-    tol
-        The absolute error allowed in a probability; 1e-10 by default, 1e-6 if samples lie on no coarse
-        lattice, or 10^-digits. `sf` aims at tol * min(1, 100 sf), so that small tails keep their digits.
-    method
-        "auto", "euler" or "talbot".
-    digits
-        Compute in mpmath to this many digits, and return mpmath numbers.
-    n_jobs
-        Workers, as in joblib. The result does not depend on it.
-
-    They warn with `AccuracyWarning` if a value misses its tolerance; `estimate` gives the errors instead.
-    """
-
-    _density: ClassVar[str]
+class Univariate(distribution.Univariate):
+    """A stationary distribution on the non-negative numbers."""
 
     def __init__(self, quantity: Quantity, caption: Caption, workloads: Workloads | None = None) -> None:
+        super().__init__(caption)
         self._quantity, self._decomposition = quantity, Decomposition(quantity, workloads)
-        self._caption = caption
-        self.label = caption.label
-        """What it is the distribution of, in words."""
-
-    def __repr__(self) -> str:
-        return f"<distribution of the {self.label}>"
+        self._default_tol = DENSE_TOLERANCE if quantity.engine.is_dense else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._quantity, self._caption, self._decomposition.workloads)
-
-    def _options(self, accuracy: Accuracy) -> Options:
-        return checked(accuracy, is_dense=self._quantity.engine.is_dense)
 
     def _within(
         self, x: Numbers, options: Options, below: float, above: float, compute: Callable[[Numbers], Outcome]
@@ -130,6 +108,22 @@ class Univariate:
             judged = Judged.by(absolute(options.tol * (1 if self._decomposition.structure.step else 2)), outcome)
         return places, judged.estimate(places.shape, options, self._quantity.engine.is_dense)
 
+    def _atom_estimate(self, up_to: float, **accuracy: Unpack[Accuracy]) -> tuple[Floats, Estimate]:
+        return self._atoms(up_to, self._options(accuracy))
+
+    def _outline(self) -> Outline:
+        decomposition = self._decomposition
+        structure, trajectory = decomposition.structure, decomposition.trajectory
+        return Outline(
+            offset=decomposition.start,
+            atom_step=decomposition.lattice,
+            is_atomic=structure.is_atomic and not trajectory,
+            prefers_lattice=bool(decomposition.lattice and structure.step),
+            kink_step=structure.corner_step,
+            corners=tuple(np.append(trajectory.starts, trajectory.ends)) if trajectory else (),
+            hides_atoms=structure.hides_atoms and not trajectory,
+        )
+
     def _solved(self, q: Numbers, options: Options, upper: bool, is_guess: bool = False) -> Judged:
         """Quantiles as distances from the start. Cheap values of the tail find their neighbourhood first."""
         decomposition, arithmetic, guess = self._decomposition, options.arithmetic, None
@@ -174,68 +168,22 @@ class Univariate:
             "isf": partial(self._quantile, upper=True),
         }
 
-    def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate:
-        """The values of a method, named as in "sf", "ppf" or "mean", with their errors and no warning.
-
-        For "moment", `x` holds the orders. Moments are computed in double precision, whatever the options.
-        """
-        methods = self._methods() | dict.fromkeys(("lst", "mean", "var", "std", "moment"))
-        method, options = choose(quantity, methods), self._options(accuracy)
-        expect_points(quantity, x)
-        if quantity == "lst":
-            return transform_estimate(self._quantity, np.asarray(x)[..., None], accuracy)
-        if method is None:
-            return self._moments(quantity, x)
-        given = points(options, x)
+    def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
         with np.errstate(all="ignore"):
-            return method(given.ravel(), options).estimate(given.shape, options, self._quantity.engine.is_dense)
+            judged = self._methods()[quantity](x.ravel(), options)
+            return judged.estimate(x.shape, options, self._quantity.engine.is_dense)
 
-    def _plain(self, quantity: str, x: ArrayLike | None, accuracy: Accuracy) -> Any:
-        return plain(f"{quantity} of the {self.label}", self.estimate(quantity, x, **accuracy))
+    def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
+        return transform_estimate(self._quantity, u, accuracy)
 
-    def cdf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
-        """P(X <= x), atoms included."""
-        return self._plain("cdf", x, accuracy)
-
-    def sf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
-        """P(X > x), with its relative accuracy kept however small it is."""
-        return self._plain("sf", x, accuracy)
-
-    def logsf(self, x: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
-        """log P(X > x), also where the probability is below the range of doubles."""
-        return self._plain("logsf", x, accuracy)
-
-    def ppf(self, q: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
-        """The least x with P(X <= x) >= q."""
-        return self._plain("ppf", q, accuracy)
-
-    def isf(self, q: ArrayLike, **accuracy: Unpack[Accuracy]) -> Any:
-        """The least x with P(X > x) <= q."""
-        return self._plain("isf", q, accuracy)
-
-    def median(self, **accuracy: Unpack[Accuracy]) -> Any:
-        """The least x with P(X <= x) >= 1/2."""
-        return self.ppf(0.5, **accuracy)
-
-    def interval(self, confidence: ArrayLike, **accuracy: Unpack[Accuracy]) -> tuple[Any, Any]:
-        """The quantiles that leave out (1 - confidence) / 2 on each side; NaN if that is no probability."""
-        given = points(checked(accuracy), confidence)
-        outside = np.where(given.astype(float) < 0, np.nan, (1 - given) / 2)
-        return self.ppf(outside, **accuracy), self.isf(outside, **accuracy)
-
-    def support(self) -> tuple[float, float]:
-        """The least and the greatest possible value.
-
-        These are only bounds if a law is custom, or if an environment forbids some changes of state.
-        """
+    def _support(self) -> tuple[float, float]:
         return self._decomposition.structure.low, self._decomposition.structure.high
 
-    def decay_rate(self) -> float:
-        """The limit of -log P(X > x) / x: 0 for a heavy tail, and inf for one lighter than any exponential."""
-        return self._decay_rate
+    def _decay_rate(self) -> float:
+        return self._rate
 
     @cached_property
-    def _decay_rate(self) -> float:
+    def _rate(self) -> float:
         return math.inf if self.support()[1] < math.inf else decay.decay_rate(self._quantity)
 
     def _moment(self, order: int, centre: float = 0.0) -> Moment:
@@ -257,38 +205,7 @@ class Univariate:
             return moments.estimate(
                 self._mean if quantity == "mean" else self._variance if quantity == "var" else self._variance.root()
             )
-        given = np.asarray(orders, dtype=object)
-        orders = list(map(moment_order, given.flat))
-        limits.check("the order of a moment", max(orders, default=0), limits.MOMENT_ORDER, "ask for quantiles instead")
-        return moments.estimate(np.reshape(list(map(self._moment, orders)), (*given.shape, 2)))
+        return moments.estimate(np.reshape(list(map(self._moment, orders.ravel().tolist())), (*orders.shape, 2)))
 
-    def mean(self) -> float:
-        """E X; inf if it is infinite."""
-        return float(self._plain("mean", None, {}))
-
-    def var(self) -> float:
-        """The variance; inf if it is infinite."""
-        return float(self._plain("var", None, {}))
-
-    def std(self) -> float:
-        """The standard deviation; inf if it is infinite."""
-        return float(self._plain("std", None, {}))
-
-    def moment(self, order: int) -> float:
-        """E X^order; inf if it is infinite."""
-        return self._plain("moment", order, {})
-
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Independent samples, by inverting the distribution function; `random_state` is a seed or a generator."""
-        if size is not None and not all(isinstance(n, int) and n >= 0 for n in np.atleast_1d(size).tolist()):
-            raise ModelError(f"size is {size!r}; it must be a whole number from 0, or a tuple of them")
-        limits.check(
-            "the number of samples", math.prod(np.atleast_1d(size or 1).tolist()), limits.POINTS, "draw in parts"
-        )
-        return sample(self, np.asarray(1 - generator(random_state).random(size)), self._decomposition.lattice)[()]
-
-    def plot(self, quantity: str | None = None, ax: Any = None, **options: Any) -> Any:
-        """Draw the density with its atoms, or "sf" or "cdf", on Matplotlib axes, and return them."""
-        from lst_polling.plots.curves import univariate
-
-        return univariate(self, quantity or self._density, ax, **options)
+    def _draw(self, tails: Floats) -> Floats:
+        return sample(self, tails, self._decomposition.lattice)

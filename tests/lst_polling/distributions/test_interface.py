@@ -45,8 +45,23 @@ def test_a_copy_still_tells_a_gate_from_a_flow(ring):
 def test_estimate_checks_its_arguments_first(distribution, arguments, words):
     with pytest.raises(lp.ModelError, match=words):
         distribution.estimate(*arguments)
-    with pytest.raises(TypeError, match="unknown option"):
+    with pytest.raises(TypeError, match="tolerance"):
         distribution.estimate("mean", tolerance=1)
+
+
+@pytest.mark.parametrize(
+    "points", [range(10**12), range(10**30), [range(10**12)], [[0.0] * 10**6] * 10**6, [range(2), range(10**12)]]
+)
+def test_the_limit_on_points_comes_before_any_array(distribution, points):
+    """An array of any of these would need terabytes."""
+    calls = [distribution.sf, lambda x: distribution.estimate("lst", x)]
+    if hasattr(distribution, "names"):
+        calls.append(lambda x: distribution.grid("cdf", x, [1]))
+    else:
+        calls += [distribution.ppf, distribution.interval, distribution.moment]
+    for call in calls:
+        with pytest.raises(lp.ModelError, match="limit of 10,000,000"):
+            call(points)
 
 
 def test_median_and_interval_are_scipys(ring):

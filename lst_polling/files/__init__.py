@@ -1,1 +1,1 @@
-"""Model files, sample files and tables of results."""
+"""Model files, sample files, logs of arrivals, and tables of results."""

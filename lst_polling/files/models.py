@@ -1,76 +1,25 @@
-"""Model files: from tables to systems and back."""
+"""Loading a model file."""
 
 import os
-from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from lst_polling.errors import ModelError
 from lst_polling.files.decoding import naming
-from lst_polling.files.empirical import Empirical, Sources
-from lst_polling.files.text import read_toml
-from lst_polling.model import laws
-from lst_polling.model.batches import Geometric
-from lst_polling.model.disciplines import DISCIPLINES
-from lst_polling.model.inputs import PROCESSES
-from lst_polling.model.queues import Environment, Queue, RetrialQueue
+from lst_polling.files.empirical import Sources
+from lst_polling.files.places import check_places
+from lst_polling.files.toml_reader import read_toml
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.systems.polling import PollingSystem
 from lst_polling.systems.retrial import RetrialSystem
 
+# The number rises only when a key changes its meaning. A new key needs no new number, since a version that does not
+# know a key refuses the file.
 FORMAT = 1
 
-_TAGS: dict[type, str | None] = {
-    **dict.fromkeys([*laws.LAWS, Empirical, Geometric], "law"),
-    **dict.fromkeys(PROCESSES, "process"),
-    **dict.fromkeys(DISCIPLINES, "kind"),
-    **dict.fromkeys([Queue, RetrialQueue, Environment, PollingModel, RetrialModel]),
-}
-"""The classes that a file can hold, and the key that selects each. Users' subclasses are not among them."""
-
-
-def _take(tables: dict[str, Any], key: str, default: object) -> Any:
-    given = [name for name in tables if keyword(name) == key]
-    if len(given) > 1:
-        raise ModelError(f"the model has the key {quoted(key)} twice; remove one")
-    return tables.pop(given[0]) if given else default
-
-
-def check_format(version: object, known: int) -> None:
-    if type(version) is not int or version < 1:
-        raise ModelError(f"format is {version!r:.60}; it must be a whole number, such as {known}")
-    if version > known:
-        raise ModelError(f"format is {version}, and this version reads only format {known}; upgrade lst-polling")
-
-
-def _check_places(tables: Mapping[str, Any]) -> None:
-    """Refuse what is right in itself, but stands in the wrong place or the wrong kind of file."""
-    if {"sweep", "measure"} & set(map(keyword, tables)):
-        raise ModelError("it is a study file; run it with lst-polling study, or name the model file")
-    sections = (table for entry in tables.values() for table in (entry if isinstance(entry, list) else [entry]))
-    keys = {keyword(key) for table in sections if isinstance(table, Mapping) for key in table}
-    for key in sorted(keys & {"route", "format"}):
-        raise ModelError(f"the key {quoted(key)} stands within a section; move it above the first [[queue]]")
-
-
-def _model(tables: Mapping[str, Any], folder: Path) -> PollingModel | RetrialModel:
-    tables = dict(tables)
-    check_format(_take(tables, "format", FORMAT), FORMAT)
-    kind = _take(tables, "kind", "polling")
-    if not tables:
-        raise ModelError("the model has no queue; add a [[queue]] section")
-    _check_places(tables)
-    if keyword(kind) == "retrial":
-        return RetrialModel.parse(tables, Sources(folder))
-    if keyword(kind) != "polling":
-        raise ModelError(f"the model has the unknown kind {quoted(kind)}; {suggest(kind, ['polling', 'retrial'])}")
-    queues = _take(dict(tables), "queue", None)
-    for queue in queues[:1] if isinstance(queues, list) else [queues]:
-        if isinstance(queue, Mapping) and {"glue", "retrial_rate"} & set(map(keyword, queue)):
-            raise ModelError('the model has retrial queues; add kind = "retrial" as its first line')
-    return PollingModel.parse(tables, Sources(folder))
+_MODELS: dict[str, type[PollingModel | RetrialModel]] = {"polling": PollingModel, "retrial": RetrialModel}
 
 
 class Located(NamedTuple):
@@ -80,41 +29,69 @@ class Located(NamedTuple):
     folder: Path
 
 
+def check_format(version: object, known: int) -> None:
+    """Refuse a file whose key `format` is not a whole number from 1 to `known`."""
+    if type(version) is not int or version < 1:
+        raise ModelError(f"format is {version!r:.60}; it must be a whole number, such as {known}")
+    if version > known:
+        raise ModelError(f"format is {version}, and this version reads only format {known}; upgrade lst-polling")
+
+
+def _pop(tables: dict[str, object], key: str, default: object) -> object:
+    """Remove a key, however it is spelt, and give its value."""
+    spellings = [name for name in tables if keyword(name) == key]
+    if len(spellings) > 1:
+        raise ModelError(f"the model has the key {quoted(key)} twice; remove one")
+    return tables.pop(spellings[0]) if spellings else default
+
+
 def read_model(path: str | PathLike[str]) -> Located:
-    tables, folder = read_toml(path), Path(os.path.expanduser(path)).parent
+    """The model in a file, with its sample files read."""
+    tables = read_toml(path)
+    folder = Path(os.path.expanduser(path)).parent
     with naming(path):
-        return Located(_model(tables, folder), folder)
+        check_format(_pop(tables, "format", FORMAT), FORMAT)
+        kind = _pop(tables, "kind", "polling")
+        if not tables:
+            raise ModelError("the model has no queue; add a [[queue]] section")
+        if keyword(kind) not in _MODELS:
+            raise ModelError(f"the model has the unknown kind {quoted(kind)}; {suggest(kind, _MODELS)}")
+        check_places(tables, polling=keyword(kind) == "polling")
+        return Located(_MODELS[keyword(kind)].parse(tables, Sources(folder)), folder)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_plain(entry) for entry in value]
-    if isinstance(value, dict):
-        return {name: _plain(entry) for name, entry in value.items()}
-    if type(value) not in _TAGS:
-        return value
-    tag, fields = _TAGS[type(value)], type(value).model_fields
-    if not fields:
-        return value.key
-    table = {tag: value.key} if tag else {}
-    if isinstance(value, laws.Empirical):
-        return table | {"samples": value.samples, "scale": value.scale}
-    for name, _ in value.__repr_args__():  # those that differ from their defaults
-        entry = _plain(getattr(value, name))
-        table[name] = entry[0] if name == "input" and len(entry) == 1 else entry
-    return table
+# The two functions below return `Any`, because the file decides the class. With a union, a type checker would make
+# every caller test which class it got.
 
 
-def to_tables(system: PollingSystem | RetrialSystem) -> dict[str, Any]:
-    """Fresh nested tables in the shape of a model file.
-
-    Samples stand inline as read-only NumPy arrays. What no file can hold, such as a custom law, stays as it is.
-    """
-    return {"format": FORMAT, "kind": system._model.key, **_plain(system._model)}
+def system_of(model: PollingModel | RetrialModel, require_stable: bool = True) -> Any:
+    """The `PollingSystem` or `RetrialSystem` of a model."""
+    if isinstance(model, RetrialModel):
+        return RetrialSystem._of(model)
+    return PollingSystem._of(model, require_stable)
 
 
 def load(path: str | PathLike[str], *, require_stable: bool = True) -> Any:
-    """The `PollingSystem` or `RetrialSystem` in a model file. Its sample files are read at once.
+    """Read a model file, and the sample files that it names.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file. Nothing in it is ever executed.
+    require_stable : bool, default True
+        If false, a polling system may have a load of 1 or more. Only stationary questions then raise an error.
+
+    Returns
+    -------
+    PollingSystem or RetrialSystem
+        As the file's key `kind` says.
+
+    Raises
+    ------
+    ModelError
+        If the file is not a valid model. The message names the file, the place and the remedy.
+    UnstableSystemError
+        If work arrives at least as fast as it is served.
 
     Examples
     --------
@@ -125,10 +102,3 @@ def load(path: str | PathLike[str], *, require_stable: bool = True) -> Any:
     model = read_model(path).model
     with naming(path):
         return system_of(model, require_stable)
-
-
-def system_of(model: PollingModel | RetrialModel, require_stable: bool = True) -> Any:
-    """The `PollingSystem` or `RetrialSystem` of a model."""
-    if isinstance(model, RetrialModel):
-        return RetrialSystem._of(model)
-    return PollingSystem._of(model, require_stable)

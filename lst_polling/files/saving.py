@@ -1,77 +1,121 @@
-"""Writing a model file, and its samples."""
+"""Saving a system as a model file."""
 
-import hashlib
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from lst_polling import limits
 from lst_polling.errors import ModelError
+from lst_polling.files import sidecars
 from lst_polling.files.decoding import naming
-from lst_polling.files.models import to_tables
-from lst_polling.files.writing import toml_text, write_whole
-from lst_polling.model.schema import quoted
+from lst_polling.files.empirical import Empirical
+from lst_polling.files.models import FORMAT
+from lst_polling.files.toml_writer import Value, toml_text
+from lst_polling.files.writing import replacing
+from lst_polling.model import laws
+from lst_polling.model.batches import BATCHES
+from lst_polling.model.disciplines import DISCIPLINES
+from lst_polling.model.inputs import PROCESSES
+from lst_polling.model.queues import Environment, Queue, RetrialQueue
+from lst_polling.model.schema import Schema, keyword, quoted
 from lst_polling.systems.polling import PollingSystem
 from lst_polling.systems.retrial import RetrialSystem
 
+# Chosen: up to this many samples stand in the model file itself.
 _INLINE_SAMPLES = 100
+
+# The classes that a file can hold, and the key that selects each. Users' subclasses are not among them.
+_SELECTING_KEYS: dict[type, str | None] = {
+    **dict.fromkeys([*laws.LAWS, Empirical, *BATCHES], "law"),
+    **dict.fromkeys(PROCESSES, "process"),
+    **dict.fromkeys(DISCIPLINES, "kind"),
+    **dict.fromkeys([Queue, RetrialQueue, Environment]),
+}
 
 
 class _Draft:
-    """Tables that hold only what TOML can, and the sample files that must stand beside them."""
+    """Turns a model into TOML's values, and collects the sample files that must stand beside it.
+
+    Each method takes the `place` of its part in the model, for messages.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.sidecars = path, dict[Path, bytes]()
-        self._named: dict[int, str] = {}
+        self.path = path
+        self.new_sidecars: dict[Path, str] = {}
+        self._sidecar_names: dict[int, str] = {}  # by the identity of the samples, which many queues may share
 
-    def _sidecar(self, samples: Any) -> str:
-        """Named after its content, so that it never takes the place of a file that another model needs."""
-        limits.check("the number of samples", len(samples), limits.SAMPLE_LINES - 1, "use a random part of them")
-        data = "\n".join(["sample", *map(repr, samples.tolist()), ""]).encode()
-        digest = hashlib.sha256(data).hexdigest()
-        for length in (12, 24, 64):
-            file = self.path.with_name(f"{self.path.stem.strip()[:60].lstrip('~')}-samples-{digest[:length]}.csv")
-            if not os.path.lexists(file):
-                self.sidecars[file] = data
-                return file.name
-            with suppress(OSError):
-                if file.is_file() and file.stat().st_size == len(data) and file.read_bytes() == data:
-                    return file.name
-        raise ModelError(f"{quoted(file.name)} is in the way of its samples; move it")
+    def table(self, entries: Iterable[tuple[str, object]], prefix: str = "") -> dict[str, Value]:
+        return {_valid_text(name): self._value(entry, prefix + name) for name, entry in entries}
 
-    def storable(self, value: Any, place: str = "") -> Any:
-        if isinstance(value, dict):
-            if isinstance(samples := value.get("samples"), np.ndarray) and len(samples) > _INLINE_SAMPLES:
-                if id(samples) not in self._named:
-                    self._named[id(samples)] = self._sidecar(samples)
-                return {
-                    "law": "empirical",
-                    "file": self._named[id(samples)],
-                    "column": "sample",
-                    "scale": value["scale"],
-                }
-            prefix = f"queue {quoted(value['name'])}: " if place.startswith("queue[") else place and place + "."
-            return {self.storable(name): self.storable(entry, prefix + name) for name, entry in value.items()}
-        if isinstance(value, list | np.ndarray):
-            return [self.storable(entry, f"{place}[{k}]") for k, entry in enumerate(value)]
-        if isinstance(value, str) and value != value.encode(errors="replace").decode():
-            raise ModelError(f"{quoted(value)} is not valid Unicode; choose another name")
-        if isinstance(value, str | int | float):
+    def _value(self, value: object, place: str) -> Value:
+        if isinstance(value, str):
+            return _valid_text(value)
+        if isinstance(value, int | float):
             return value
+        if isinstance(value, tuple):
+            return [self._value(entry, f"{place}[{k}]") for k, entry in enumerate(value)]
+        if isinstance(value, dict):
+            return self.table(value.items(), f"{place}.")
+        if isinstance(value, Schema) and type(value) in _SELECTING_KEYS:
+            return self._part(value, place)
         raise ModelError(
             f"{place} is a {type(value).__name__}, which is defined by Python code, and a model file holds none; "
             "use a built-in one in its place, or keep this model in a script"
         )
 
+    def _part(self, part: Schema, place: str) -> Value:
+        if not type(part).model_fields:
+            return part.key
+        # A bare number stands for a constant, but jobs = { mean = 2 } would be taken for a law that lacks its name.
+        if isinstance(part, laws.Deterministic) and keyword(place.rpartition(".")[2]) != "mean":
+            return int(part.value) if repr(part.value).endswith(".0") else part.value
+        if isinstance(part, laws.Empirical):
+            return {"law": part.key, **self._samples(part), "scale": part.scale}
+        prefix = f"queue {quoted(part.name)}: " if isinstance(part, Queue | RetrialQueue) else f"{place}."
+        given = dict(part.__repr_args__())  # the fields that differ from their defaults
+        if isinstance(part, Queue) and len(part.input) == 1:
+            given["input"] = part.input[0]
+        fields = self.table(given.items(), prefix)
+        selecting_key = _SELECTING_KEYS[type(part)]
+        return {selecting_key: part.key, **fields} if selecting_key else fields
+
+    def _samples(self, law: laws.Empirical) -> dict[str, Value]:
+        if len(law.samples) <= _INLINE_SAMPLES:
+            return {"samples": law.samples.tolist()}
+        if id(law.samples) not in self._sidecar_names:
+            text = sidecars.sidecar_text(law.samples)
+            file = sidecars.sidecar_path(self.path, text)
+            if not file.exists():
+                self.new_sidecars[file] = text
+            self._sidecar_names[id(law.samples)] = file.name
+        return {"file": self._sidecar_names[id(law.samples)], "column": sidecars.COLUMN}
+
+
+def _valid_text(text: str) -> str:
+    if text != text.encode(errors="replace").decode():
+        raise ModelError(f"{quoted(text)} is not valid Unicode; choose another name")
+    return text
+
 
 def save(system: PollingSystem | RetrialSystem, path: str | PathLike[str]) -> None:
     """Write a model file from which `load` gives an equal system.
 
-    More than 100 samples go to a CSV file beside it. If writing fails, an existing file stays as it was.
+    More than 100 samples of an empirical law go to a CSV file beside it. If writing fails, an existing file stays as
+    it was.
+
+    Parameters
+    ----------
+    system : PollingSystem or RetrialSystem
+        The system to save.
+    path : str or path
+        The TOML file to write or replace.
+
+    Raises
+    ------
+    ModelError
+        If the file cannot be written, or the system has a custom law, process or discipline, which is Python code.
 
     Examples
     --------
@@ -86,14 +130,15 @@ def save(system: PollingSystem | RetrialSystem, path: str | PathLike[str]) -> No
         raise ModelError(f"system is {system!r:.60}; call save(system, path) with a PollingSystem or a RetrialSystem")
     with naming(path):
         draft = _Draft(Path(os.path.abspath(os.path.expanduser(path))))
-        data = toml_text(draft.storable(to_tables(system))).encode()
-        limits.check("its size in bytes", len(data), limits.TOML_BYTES, "keep this model in a script")
+        model = system._model
+        text = toml_text({"format": FORMAT, "kind": model.key, **draft.table(model.__repr_args__())})
+        limits.check("its size in bytes", len(text.encode()), limits.TOML_BYTES, "keep this model in a script")
         try:
-            for file, samples in draft.sidecars.items():
-                write_whole(file, samples)
-            write_whole(draft.path, data)
+            for file, content in [*draft.new_sidecars.items(), (draft.path, text)]:
+                with replacing(file) as stream:
+                    stream.write(content)
         except ModelError:
-            for file in draft.sidecars:
+            for file in draft.new_sidecars:
                 with suppress(OSError):
                     file.unlink()
             raise

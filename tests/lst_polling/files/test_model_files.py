@@ -59,8 +59,8 @@ def test_stored_files_of_format_1_keep_their_meaning():
 
 
 def test_stored_files_have_every_feature():
-    text = "".join(file.read_text() for file in STORED.glob("*.toml"))
-    assert [cls.key for cls in [*LAWS, *PROCESSES, *DISCIPLINES] if f'"{cls.key}"' not in text] == ["limited"]  # newer than they are
+    text = "".join(file.read_text(encoding="utf-8") for file in STORED.glob("*.toml"))
+    assert [cls.key for cls in [*LAWS, *PROCESSES, *DISCIPLINES] if f'"{cls.key}"' not in text] == []
 
 
 @pytest.mark.parametrize("file", [*sorted(STORED.glob("*.toml")), *map(lp.examples.path, lp.examples.names())])
@@ -69,7 +69,7 @@ def test_round_trip(file, tmp_path):
     assert system == pickle.loads(pickle.dumps(system))
     lp.save(system, tmp_path / "copy.toml")
     assert lp.load(tmp_path / "copy.toml") == system
-    assert (tmp_path / "copy.toml").read_text().startswith("format = 1\n")
+    assert (tmp_path / "copy.toml").read_text(encoding="utf-8").startswith("format = 1\n")
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -79,7 +79,8 @@ def test_round_trip(file, tmp_path):
 )
 def test_any_name_and_number_survive(tmp_path_factory, name, mean):
     shared = [
-        lp.CompoundPoisson(1, {name: lp.Exponential(mean)}),
+        lp.CompoundPoisson(0.5, {name: lp.Exponential(mean)}),
+        lp.CompoundPoisson(0.5, {name: lp.Deterministic(mean)}),
         lp.Fluid(0.01, split={name: 1}, during=f"visit:{name}"),
     ]
     system = lp.PollingSystem([lp.Queue(name, (), "gated", 1)], route=[name], shared_input=shared)
@@ -237,3 +238,67 @@ def test_a_common_slip_gets_its_own_remedy(tmp_path, ending, words):
     (tmp_path / "m.toml").write_text(lp.examples.path("two_queues").read_text() + ending)
     with pytest.raises(lp.ModelError, match=words):
         lp.load(tmp_path / "m.toml")
+
+
+def test_the_keys_for_jobs_and_caps_keep_their_meaning():
+    def jobs(batch):
+        return lp.CompoundPoisson(0.01, 1.5, batch=batch)
+
+    expected = lp.PollingSystem(
+        [
+            lp.Queue("hub", jobs(lp.Geometric(4)), lp.Limited(jobs=3, gated=True), setup=0.5, skip_if_empty=True),
+            lp.Queue("leaf", jobs(lp.Discrete([0.5, 0.5], [1, 3])), lp.Limited(work=2.5, time=4), 0.1, copies=3),
+            lp.Queue("route", jobs(2), "gated", switchover_to={"hub": lp.Exponential(2), "route": 1}, capacity=7),
+        ],
+        route=["hub", "leaf", "route", "route"],
+        time_unit="µs",
+        work_unit="kB",
+    )
+    assert lp.load(STORED / "jobs_and_caps.toml") == expected
+
+
+def test_a_saved_model_reads_as_people_write_it(tmp_path):
+    lp.save(lp.load(STORED / "jobs_and_caps.toml"), tmp_path / "m.toml")
+    lines = (tmp_path / "m.toml").read_text(encoding="utf-8").splitlines()
+    assert lines.count("[[queue]]") == 3
+    assert {
+        'time_unit = "µs"',
+        "copies = 3",
+        "setup = 0.5",
+        'discipline = { kind = "limited", jobs = 3, gated = true }',
+        'input = { process = "compound_poisson", rate = 0.01, jobs = 1.5, batch = 2 }',
+    } <= set(lines)
+
+
+def test_samples_may_stand_for_any_time(tmp_path):
+    measured = lp.Empirical(np.linspace(0, 1, 200))
+    queue = lp.Queue("a", lp.Fluid(0.1), "gated", setup=measured, switchover_to={"a": measured})
+    lp.save(system := lp.PollingSystem([queue]), tmp_path / "m.toml")
+    assert lp.load(tmp_path / "m.toml") == system
+
+
+def test_a_retrial_model_keeps_its_unit(tmp_path, load):
+    system = load('time_unit = "ns"\n' + (STORED / "retrial.toml").read_text())
+    lp.save(system, tmp_path / "copy.toml")
+    assert lp.load(tmp_path / "copy.toml").time_unit == "ns"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (MODEL.replace("0.4", '0.4\ntime_unit = "ms"'), '"time_unit" stands within a section; move it above'),
+        (MODEL + 'Work_Unit = "kB"', '"work_unit" stands within a section; move it above'),
+        (MODEL + '[queue.switchover_to]\ndata = 1\ntime_unit = "s"', '"time_unit" stands within a section'),
+        (MODEL + 'kind = "polling"', '"kind" stands within a section'),
+        ("setup = 1\n" + MODEL, '"setup" stands at the top; move it directly below the'),
+        (MODEL + "copies = 2", 'queue "data": the key "copies" stands within its input; move it directly below'),
+        (MODEL.replace("0.4", "0.4\nbatch = 3"), 'queue "NAME": the key "batch" .* move it into the input'),
+        (MODEL.replace("0.4", "0.4\ngated = true"), 'the key "gated" .* move it into the discipline'),
+        (MODEL.replace("0.4", "0.4\njobs = 3"), 'the key "jobs" .* for a cap on each visit'),
+        (MODEL.replace('"gated"', '{ kind = "limited", capacity = 3 }'), '"capacity" stands within its discipline'),
+    ],
+    ids=range(10),
+)
+def test_a_misplaced_key_is_told_where_it_belongs(load, content, message):
+    with pytest.raises(lp.ModelError, match=message):
+        load(content)

@@ -3,11 +3,15 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lst_polling.errors import ModelError
+from lst_polling.systems.measures import distributions
+
+if TYPE_CHECKING:
+    from lst_polling.systems.selection import AnySystem, Distribution, Model, Selection
 
 
 def _some_workers(jobs: int) -> int:
@@ -24,8 +28,8 @@ OfOption = Annotated[
     typer.Option(
         "--of",
         metavar="WHAT",
-        help="workload (the default), total_workload, waiting_time, cycle_time, intervisit_time or queue_length. "
-        "In a retrial model: queue_length (the default), total_queue_length, or sojourn_time for its mean.",
+        help=f"{', '.join(distributions('polling'))}. In a retrial model: {', '.join(distributions('retrial'))}. "
+        "The first is the default.",
     ),
 ]
 QueueOption = Annotated[
@@ -63,6 +67,7 @@ JobsOption = Annotated[
 
 
 def is_result_file(path: Path) -> bool:
+    """Whether the file starts as an SQLite database does."""
     if not os.path.isfile(path):
         return False
     with path.open("rb") as stream:
@@ -83,7 +88,8 @@ def model_path(model: Path) -> Path:
     return model
 
 
-def open_model(model: Path) -> Any:
+def open_model(model: Path) -> "AnySystem":
+    """The system in a model file or a shipped example."""
     path = model_path(model)
     from lst_polling.files.models import load
 
@@ -95,19 +101,19 @@ def queue_names(names: Sequence[str], given: Sequence[str]) -> list[str]:
     return [name for text in given for name in ([text] if text.strip() in names else text.split(","))]
 
 
-def queue_options(names: Sequence[str], given: Sequence[str] | None) -> dict[str, Any]:
+def queue_options(names: Sequence[str], given: Sequence[str] | None) -> dict[str, object]:
+    """The values of --queue as the key "queue" or "queues" of a measure."""
     queues = queue_names(names, given or ())
     return {"queues": queues} if len(queues) > 1 else {"queue": queues[0] if queues else None}
 
 
-def select(model: Any, queue: Sequence[str] | None = None, **options: Any) -> Any:
-    """The `Selection` that these options make."""
-    from lst_polling.systems.measures import Selection
+def select(model: "Model", queue: Sequence[str] | None = None, quantity: str = "", **options: object) -> "Selection":
+    """The measure that the options choose. Its messages name them as they were typed."""
+    from lst_polling.systems.selection import Selection
 
-    return Selection(model, queue_options(model.names, queue) | options, "--")
+    return Selection(model, queue_options(model.names, queue) | options, quantity, prefix="--")
 
 
-def distribution(system: Any, **options: Any) -> Any:
-    if (chosen := select(system._model, **options)).of == "sojourn_time":
-        raise ModelError("only the mean of the sojourn time is known; ask eval for it")
-    return chosen.distribution(system)
+def distribution(system: "AnySystem", queue: Sequence[str] | None = None, **options: object) -> "Distribution":
+    """The distribution that the options choose."""
+    return select(system._model, queue, "", **options).distribution(system)

@@ -17,9 +17,11 @@ _TOLERANCE = 1e-5
 
 
 def _details(distribution: Any, jobs: int) -> dict[str, Any]:
-    from lst_polling.cli.quantities import moment_row
+    from lst_polling.distributions.results import plain
 
-    mean, mean_error, met = moment_row(distribution, "mean")
+    estimate = distribution.estimate("mean")
+    mean = float(plain(f"mean of the {distribution.label}", estimate))
+    mean_error, met = float(estimate.error), bool(estimate.converged)
     found = distribution.estimate("ppf", list(_LEVELS.values()), tol=_TOLERANCE, n_jobs=jobs)
     if not found.converged.all():
         warn(f"quantiles of the {distribution.label} missed the tolerance; eval with ppf tells more")

@@ -1,27 +1,23 @@
 """The command `eval`."""
 
-from functools import partial
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lst_polling.cli import choice, progress
-from lst_polling.cli.output import Format, FormatOption, print_rows
+from lst_polling.cli.output import Format, FormatOption, show
 from lst_polling.cli.points import number_lists
 from lst_polling.errors import ModelError
-from lst_polling.model.text import printable
+from lst_polling.systems.measures import QUANTITIES
+
+if TYPE_CHECKING:
+    from lst_polling.distributions.options import Accuracy
 
 _QUANTITY = (
-    "At points: sf, cdf, logsf, pdf (for counts: pmf), ppf, isf, lst, moment. "
-    "Without: mean, var, std, atoms, support, decay_rate, cov, corr."
+    f"At points: {', '.join(name for name, entry in QUANTITIES.items() if entry.argument)}. "
+    f"Without: {', '.join(name for name, entry in QUANTITIES.items() if not entry.argument)}."
 )
 _POINTS = "Numbers such as 1,5,10, or a range START:STOP:COUNT. For several queues, each --x is one point."
-
-
-def show(results: Any, form: Format = Format.TABLE) -> None:
-    if form == Format.TABLE:
-        print(printable(results.title) + "\n")
-    print_rows(results.columns, results.rows, form)
 
 
 def evaluate(
@@ -49,20 +45,23 @@ def evaluate(
     """
     lists = number_lists(x or [])
     system = choice.open_model(model)
-    from lst_polling.cli import quantities
+    from lst_polling.cli import printouts
     from lst_polling.model.schema import keyword
 
-    which = {"of": of, "at": at, "part": part, "visit": visit}
-    accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
-    if keyword(quantity) == "mean" and keyword(of) == "sojourn_time":
-        queues = [[name] for name in choice.queue_names(system.names, queue or ())] or [[]]
-        names = [name for one in queues for name, _ in choice.select(system._model, one, **which).stations]
-        if lists or grid:
-            raise ModelError("the mean takes no --x or --grid; remove it")
-        work = partial(quantities.mean_sojourn, system, names, accuracy)
+    quantity = keyword(quantity)
+    options = {"of": of, "at": at, "part": part, "visit": visit}
+    accuracy: Accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
+    queues = choice.queue_names(system.names, queue or ())
+    if len(queues) > 1 and quantity in QUANTITIES and QUANTITIES[quantity].queues == "each":
+        selections = [choice.select(system._model, [name], quantity, **options) for name in queues]
     else:
-        distribution = choice.distribution(system, queue=queue, **which)
-        work = partial(quantities.evaluate, distribution, keyword(quantity), lists, grid, accuracy)
+        selections = [choice.select(system._model, queues, quantity, **options)]
+    chosen = selections[0]
     with progress.shown("evaluating"):
-        results = work()
-    show(results, form)
+        if len(selections) > 1 or (chosen.entry.only and chosen.stations):
+            if grid:
+                raise ModelError(f"{quantity} takes no --grid; remove it")
+            printout = printouts.by_queue(selections, system, accuracy, lists)
+        else:
+            printout = printouts.Evaluation(chosen, system, accuracy).printout(lists, grid)
+    show(printout, form)

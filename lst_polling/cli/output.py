@@ -5,12 +5,12 @@ import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from lst_polling.files.tables import Rows, is_number, write_csv, write_json
-from lst_polling.model.text import aligned
+from lst_polling.model.text import aligned, printable
 
 
 class Format(StrEnum):
@@ -22,7 +22,15 @@ class Format(StrEnum):
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the results.")]
 
 
-def rounded(value: Any, error: Any, most: int = 12) -> str:
+class Printout(NamedTuple):
+    """Rows of results. Only a table shows the title."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Rows
+
+
+def rounded(value: float | Decimal, error: float | None, most: int = 12) -> str:
     """A value down to the first digit of its error, with `most` digits at most if it is a double."""
     digits = len(value.as_tuple().digits) if isinstance(value, Decimal) else most
     if error and value and error < math.inf and abs(value) < math.inf:
@@ -53,3 +61,10 @@ def print_rows(columns: Sequence[str], rows: Rows, form: Format = Format.TABLE) 
     shown = [name for name in columns if name != "converged" or not all(row[name] for row in records)]
     right = [any(is_number(row[name]) for row in records) for name in shown]
     print(aligned([shown, *([_cell(name, row) for name in shown] for row in records)], right))
+
+
+def show(printout: Printout, form: Format = Format.TABLE) -> None:
+    """Print the rows, under their title if they form a table."""
+    if form == Format.TABLE:
+        print(printable(printout.title) + "\n")
+    print_rows(printout.columns, printout.rows, form)

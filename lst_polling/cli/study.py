@@ -162,8 +162,7 @@ def size(
         raise ModelError("give the target with either --at-most or --at-least")
     located = read_model(choice.model_path(model))
     base, which = located.model, {"of": of, "at": at, "part": part, "visit": visit}
-    if keyword(quantity) != "load":
-        choice.select(base, queue, **which)  # for messages that name the options as they were typed
+    choice.select(base, queue, keyword(quantity), **which)  # for messages that name the options as they were typed
     measure = {"quantity": quantity, "x": _numbers("--x", x), "tol": tol, "method": method, "digits": digits}
     measure |= choice.queue_options(base.names, queue) | which
     ends = _numbers("--between", between)

@@ -6,8 +6,7 @@ import typer
 
 from lst_polling import examples as shipped
 from lst_polling.cli import choice
-from lst_polling.cli.evaluate import show
-from lst_polling.cli.output import print_rows
+from lst_polling.cli.output import print_rows, show
 from lst_polling.cli.points import number_lists
 
 _MODEL = "two_queues"
@@ -16,13 +15,14 @@ _STEPS = [("sf", "voice", "1,5,10,50,200"), ("isf", "data", "1e-3,1e-9"), ("sf",
 
 def demo() -> None:
     """Show the summary and some tails of a shipped model."""
-    from lst_polling.cli.quantities import evaluate
+    from lst_polling.cli.printouts import Evaluation
 
     system = choice.open_model(shipped.path(_MODEL))
     print(system.summary())
     for quantity, queue, points in _STEPS:
         print(f"\n$ lst-polling eval {_MODEL} {quantity} --queue {queue} --x {points}", flush=True)
-        show(evaluate(choice.distribution(system, queue=[queue]), quantity, number_lists([points]), False, {}))
+        chosen = choice.select(system._model, [queue], quantity)
+        show(Evaluation(chosen, system, {}).printout(number_lists([points])))
     print(f"\nTo start a model of your own: lst-polling examples {_MODEL} > model.toml")
 
 

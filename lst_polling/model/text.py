@@ -1,6 +1,5 @@
 """Text for a terminal: users' words made harmless, and columns that line up."""
 
-import unicodedata
 from collections.abc import Sequence
 
 
@@ -13,13 +12,17 @@ def printable(text: object) -> str:
 
 
 def _width(text: str) -> int:
+    """The cells of a terminal that the text fills."""
     if text.isascii():
         return len(text)
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def aligned(rows: Sequence[Sequence[str]], right: Sequence[bool]) -> str:
     """The rows as lines; `right` tells which columns are flush right. No cell is ever cut short."""
+    # Rich's tables fit cells to the terminal by wrapping or cutting them, and took 100 times as long on 3,000 rows.
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
 

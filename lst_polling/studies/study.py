@@ -124,7 +124,9 @@ class Study:
     def _layout(self) -> store.Layout:
         variants, questions = self._plan.variants, self._plan.questions
         points = [point for question in questions for point in question.described()]
-        options = [(q.part, q.measure.visit, q.measure.tol, q.measure.method, q.measure.digits) for q in questions]
+        options = [
+            (q.selection.part, q.measure.visit, q.measure.tol, q.measure.method, q.measure.digits) for q in questions
+        ]
         about = {
             "model": fingerprint([variants.model, *variants.samples.values()]),
             "sweep": fingerprint(list(self._sweep.items())),

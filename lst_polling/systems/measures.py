@@ -1,82 +1,94 @@
-"""A distribution that is chosen by name, in a study or on the command line."""
+"""The one table of what can be asked of a system by name: in `eval`, `plot`, `size` and studies.
 
-from collections.abc import Mapping
-from typing import Any
+A *measure* is a random variable of the system, such as the waiting time; users choose it with `of`. A *quantity* is
+what is computed from its distribution, such as "sf" or "mean". To offer a new method of a system everywhere, add one
+line to `MEASURES`. The help of the commands is made from these tables, so this module imports nothing heavy.
+"""
 
-from lst_polling.errors import ModelError
-from lst_polling.model.epochs import parse_epoch, which_visit
-from lst_polling.model.schema import keyword, quoted, suggest
-from lst_polling.model.systems import PollingModel, RetrialModel, station_part
+from typing import Literal, NamedTuple
 
-# The default comes first, and each has the options that apply to it; "queues" means that it can be joint.
-_OFFERS = {
+
+class MeasureEntry(NamedTuple):
+    """A measure. The system's method of the same name takes `options` by keyword, and returns the distribution."""
+
+    values: Literal["work", "time", "count", "fraction"]
+    """What its values are, which decides their unit and whether there is a "pdf" or a "pmf"."""
+    options: tuple[str, ...]
+    joint: bool = False
+    """Whether the method joint_NAME gives it for several queues."""
+    pooled: bool = False
+    """Whether, without a queue, it is that of a job picked among all queues."""
+    only: str = ""
+    """The single quantity that is known of it, if its distribution is not. The method then returns an `Estimate`."""
+    method: str = ""
+    """The name of the method, if it differs from that of the measure."""
+
+
+_LOAD = MeasureEntry("fraction", (), only="load")
+
+MEASURES = {
     "polling": {
-        "workload": ("queue", "queues", "at"),
-        "total_workload": ("at",),
-        "waiting_time": ("queue",),
-        "cycle_time": ("queue", "visit"),
-        "intervisit_time": ("queue", "visit"),
-        "queue_length": ("queue", "queues", "at"),
+        "workload": MeasureEntry("work", ("queue", "at"), joint=True),
+        "total_workload": MeasureEntry("work", ("at",)),
+        "waiting_time": MeasureEntry("time", ("queue",)),
+        "cycle_time": MeasureEntry("time", ("queue", "visit")),
+        "intervisit_time": MeasureEntry("time", ("queue", "visit")),
+        "queue_length": MeasureEntry("count", ("queue", "at"), joint=True),
+        "load": _LOAD,
     },
     "retrial": {
-        "queue_length": ("queue", "queues", "at", "part"),
-        "total_queue_length": ("at", "part"),
-        "sojourn_time": ("queue",),
+        "queue_length": MeasureEntry("count", ("queue", "at", "part"), joint=True),
+        "total_queue_length": MeasureEntry("count", ("at", "part")),
+        "sojourn_time": MeasureEntry("time", ("queue",), pooled=True, only="mean", method="sojourn_estimate"),
+        "load": _LOAD,
     },
+}
+"""For each kind of model. The first measure is the default. One that is a single number is its own quantity."""
+
+
+class QuantityEntry(NamedTuple):
+    """A quantity. The distribution's `estimate` gives it under the same name, unless it has no error."""
+
+    meaning: str
+    argument: Literal["x", "q", "s", "order", ""] = ""
+    """What its points are: values of the measure, probabilities, arguments of the transform, or orders."""
+    power: int = 0
+    """The power of the measure's unit that its values have."""
+    queues: Literal["one", "any", "several", "each"] = "one"
+    """How many queues it is asked of; "each" means that several queues get a value each."""
+    counts: bool | None = None
+    """True if only counts have it, and False if only work and times do."""
+    is_scalar: bool = True
+    """Whether it is one number at each point, as studies and sizing need."""
+
+    @property
+    def takes_accuracy(self) -> bool:
+        """Whether `tol`, `method` and `digits` apply. Moments always come in double precision."""
+        return self.argument in ("x", "q", "s")
+
+
+QUANTITIES = {
+    "sf": QuantityEntry("P(X > x)", "x", queues="any"),
+    "cdf": QuantityEntry("P(X <= x)", "x", queues="any"),
+    "logsf": QuantityEntry("log P(X > x)", "x"),
+    "pdf": QuantityEntry("The density", "x", power=-1, queues="any", counts=False),
+    "pmf": QuantityEntry("P(X = x)", "x", queues="any", counts=True),
+    "ppf": QuantityEntry("The least x with P(X <= x) >= q", "q", power=1),
+    "isf": QuantityEntry("The least x with P(X > x) <= q", "q", power=1),
+    "lst": QuantityEntry("E exp(-s X)", "s", queues="any", counts=False),
+    "moment": QuantityEntry("E X^order", "order"),
+    "mean": QuantityEntry("The mean", power=1, queues="each"),
+    "var": QuantityEntry("The variance", power=2, queues="each"),
+    "std": QuantityEntry("The standard deviation", power=1, queues="each"),
+    "cov": QuantityEntry("The covariances", power=2, queues="several"),
+    "corr": QuantityEntry("The correlations", queues="several"),
+    "atoms": QuantityEntry("The points of positive probability", counts=False, is_scalar=False),
+    "support": QuantityEntry("The least and the greatest value", power=1, is_scalar=False),
+    "decay_rate": QuantityEntry("The limit of -log P(X > x) / x", power=-1),
+    "load": QuantityEntry("The load"),
 }
 
 
-class Selection:
-    """What the options of, queue, queues, at, part and visit choose in a model; None stands for one not given.
-
-    Messages put `prefix` before an option's name. Epochs and visits are checked only against a `fixed_route`.
-    """
-
-    def __init__(
-        self, model: PollingModel | RetrialModel, options: Mapping[str, Any], prefix: str = "", fixed_route: bool = True
-    ) -> None:
-        given, offers = {name: value for name, value in options.items() if value is not None}, _OFFERS[model.key]
-        self.of = keyword(of := given.pop("of", "") or next(iter(offers))).removeprefix("joint_")
-        if self.of not in offers:
-            raise ModelError(f"{prefix}of is {quoted(of)}, which this model does not offer; {suggest(of, offers)}")
-        applies = offers[self.of]
-        for name in (name for name in given if name not in applies):
-            if name == "queues" and "queue" in applies:
-                raise ModelError(f"{self.of} has no joint distribution; name one queue")
-            raise ModelError(f"{prefix}{name} does not apply to {self.of} in this model; remove it")
-
-        self.part, self.visit = station_part(given.get("part") or "all"), given.get("visit")
-        entries = given.get("queues") or ([given["queue"]] if "queue" in given else [])
-        if not entries and "queue" in applies and self.of != "sojourn_time":
-            if len(model.names) > 1:
-                raise ModelError(f"{prefix}queue is missing; {suggest('', model.names)}")
-            entries = [0]
-        self._has_parts = "part" in applies
-        if isinstance(model, RetrialModel) and self._has_parts:
-            stations = [model.station(entry, self.part) for entry in entries]
-        else:
-            stations = [(model.index(entry), "all") for entry in entries]
-        self.stations = [(model.names[index], part) for index, part in stations]
-        """The name and the part of each queue."""
-        if len(set(stations)) < len(stations):
-            raise ModelError(f"{prefix}queues has a queue twice; name each once")
-
-        self.at = "arbitrary" * ("at" in applies)
-        if keyword(at := given.get("at", "arbitrary")) != "arbitrary":
-            kind, colon, name = at.partition(":")
-            self.at = keyword(kind) + colon + name.strip()
-        if fixed_route and "at" in applies:
-            parse_epoch(model, self.at)
-        if fixed_route and "visit" in applies:
-            which_visit(model, stations[0][0], self.visit, self.of, "--visit {}" if prefix else "visit = {}")
-
-    def distribution(self, system: Any) -> Any:
-        options: dict[str, Any] = {"at": self.at} if self.at else {}
-        if len(self.stations) > 1:
-            queues = self.stations if self._has_parts else [name for name, _ in self.stations]
-            return getattr(system, f"joint_{self.of}")(queues, **options)
-        if self._has_parts:
-            options["part"] = self.stations[0][1] if self.stations else self.part
-        if self.visit:
-            options["visit"] = self.visit
-        return getattr(system, self.of)(*(name for name, _ in self.stations), **options)
+def distributions(kind: str) -> list[str]:
+    """The measures that `of` can name in a model of this kind."""
+    return [name for name, entry in MEASURES[kind].items() if entry.only != name]

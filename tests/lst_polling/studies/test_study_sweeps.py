@@ -222,7 +222,7 @@ def test_bad_sweeps_are_refused_before_any_case(two_queues, sweep, words):
         ({"quantity": "sf", "queue": 0, "x": 1, "of": "waiting_time", "at": "polling:data"}, "at does not apply"),
         ({"quantity": "sf", "queues": [0, 1], "x": [1, 2, 3]}, "one number a queue"),
         ({"quantity": "ppf", "queue": 0, "x": 99}, "must be a probability"),
-        ({"quantity": "pmf", "queue": 0, "x": 1}, 'ask for "pdf"'),
+        ({"quantity": "pmf", "queue": 0, "x": 1}, 'did you mean "pdf"'),
         ({"quantity": "cov", "queue": 0}, "needs two queues"),
         ({"quantity": "moment", "queue": 0, "x": 1.5}, "whole number"),
         ("sf", "must be a table"),

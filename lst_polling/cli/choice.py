@@ -1,17 +1,21 @@
 """The options that choose a distribution and its accuracy, for every command that needs one."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lst_polling.cli.points import number_lists
 from lst_polling.errors import ModelError
-from lst_polling.systems.measures import distributions
+from lst_polling.systems.measures import distributions as offered
 
 if TYPE_CHECKING:
-    from lst_polling.systems.selection import AnySystem, Distribution, Model, Selection
+    from lst_polling.model.distribution import Distribution
+    from lst_polling.systems.selection import Model, Selection
+    from lst_polling.systems.solving import AnySystem, Initial, Simulation
 
 
 def _some_workers(jobs: int) -> int:
@@ -28,7 +32,7 @@ OfOption = Annotated[
     typer.Option(
         "--of",
         metavar="WHAT",
-        help=f"{', '.join(distributions('polling'))}. In a retrial model: {', '.join(distributions('retrial'))}. "
+        help=f"{', '.join(offered('polling'))}. In a retrial model: {', '.join(offered('retrial'))}. "
         "The first is the default.",
     ),
 ]
@@ -53,6 +57,38 @@ VisitOption = Annotated[
         "--visit", metavar="N", help="For cycle and intervisit times in a polling table: which visit, from 1."
     ),
 ]
+TrafficOption = Annotated[
+    float | None, typer.Option("--traffic", metavar="FACTOR", help="Make all input this many times as frequent.")
+]
+TimeOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--time",
+        "-t",
+        metavar="TIMES",
+        help="At these times after the start, and not in the steady state: 30, or 1,5,10, or START:STOP:COUNT. "
+        "The model may then be overloaded.",
+    ),
+]
+InitialOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--initial",
+        metavar="STATE",
+        help="The state at time 0: amounts of work, as in voice=6,data=2, or a model whose steady state it is. "
+        "By default the system starts empty.",
+    ),
+]
+SimulateOption = Annotated[
+    bool, typer.Option("--simulate", help="Simulate, by default a million jobs. Errors are half a 95% interval.")
+]
+SimulateJobsOption = Annotated[
+    float | None, typer.Option("--simulate-jobs", metavar="N", help="Simulate this many jobs, such as 2e7.")
+]
+SimulateTimeOption = Annotated[
+    float | None, typer.Option("--simulate-time", metavar="T", help="Simulate this much time.")
+]
+SeedOption = Annotated[int | None, typer.Option("--seed", metavar="N", help="The seed of a simulation; 0 by default.")]
 TolOption = Annotated[
     float | None,
     typer.Option("--tol", metavar="T", help="The error allowed: 1e-10 by default, 1e-8 for two queues, 1e-6 for more."),
@@ -88,12 +124,57 @@ def model_path(model: Path) -> Path:
     return model
 
 
-def open_model(model: Path) -> "AnySystem":
-    """The system in a model file or a shipped example."""
+def open_model(model: Path, traffic: float | None = None) -> "AnySystem":
+    """The system in a model file or a shipped example. It may be overloaded: only stationary questions refuse that."""
     path = model_path(model)
     from lst_polling.files.models import load
 
-    return load(path)
+    system = load(path, require_stable=False)
+    return system if traffic is None else system.scaled(traffic)
+
+
+def times(given: Sequence[str] | None) -> tuple[float, ...] | None:
+    """The values of --time; None if there are none."""
+    found = tuple(float(time) for numbers in number_lists(given or (), "--time") for time in numbers)
+    if given and not found:
+        raise ModelError("--time is empty; give a number, or remove it")
+    return found or None
+
+
+def initial(given: Sequence[str] | None) -> "Initial":
+    """The state that --initial describes: the work in some queues, or another system."""
+    if not given:
+        return None
+    if len(given) == 1 and ("=" not in given[0] or os.path.isfile(given[0])):
+        from lst_polling.systems.solving import initial_system
+
+        try:
+            return initial_system(open_model(Path(given[0])))
+        except ModelError as error:
+            raise ModelError(f"--initial takes QUEUE=WORK or a model: {error}") from None
+    amounts = {}
+    for text in given:
+        # Only a comma after an amount separates two entries, so a name may hold commas too.
+        for entry in re.findall(r"([^=]*=[^=,]*(?:,|$)|.+)", text, re.DOTALL):
+            name, _, amount = (part.strip() for part in entry.removesuffix(",").rpartition("="))
+            if name in amounts:
+                raise ModelError(f"--initial names the queue {name!r} twice; name it once")
+            try:
+                amounts[name] = float(amount if name else "")
+            except ValueError:
+                raise ModelError(f"--initial has {entry!r:.60}; write QUEUE=WORK, as in voice=6.5,data=2") from None
+    return amounts
+
+
+def simulation(simulate: bool, jobs: float | None, time: float | None, seed: int | None) -> "Simulation | None":
+    """The run that --simulate, --simulate-jobs, --simulate-time and --seed ask for; None if they ask for none."""
+    if not simulate and jobs is None and time is None:
+        if seed is not None:
+            raise ModelError("--seed applies to a simulation; add --simulate, or remove it")
+        return None
+    from lst_polling.systems.solving import Simulation
+
+    return Simulation(jobs=jobs, time=time, seed=seed or 0)  # type: ignore[arg-type]
 
 
 def queue_names(names: Sequence[str], given: Sequence[str]) -> list[str]:
@@ -114,6 +195,17 @@ def select(model: "Model", queue: Sequence[str] | None = None, quantity: str = "
     return Selection(model, queue_options(model.names, queue) | options, quantity, prefix="--")
 
 
-def distribution(system: "AnySystem", queue: Sequence[str] | None = None, **options: object) -> "Distribution":
+def distributions(
+    system: "AnySystem", queues: Iterable[Sequence[str] | None], n_jobs: int | None = None, **options: object
+) -> list["Distribution"]:
+    """The distribution that the options choose, for each entry of `queues`. They share one transient or one run."""
+    from lst_polling.systems.solving import Solver
+
+    solver = Solver(system, n_jobs)
+    selections = [select(system._model, queue, "", **options) for queue in queues]
+    return [chosen.distribution(solver) for chosen in selections]
+
+
+def distribution(system: "AnySystem", queue: Sequence[str] | None = None, **options: Any) -> "Distribution":
     """The distribution that the options choose."""
-    return select(system._model, queue, "", **options).distribution(system)
+    return distributions(system, [queue], **options)[0]

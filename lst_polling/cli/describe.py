@@ -17,7 +17,7 @@ _TOLERANCE = 1e-5
 
 
 def _details(distribution: Any, jobs: int) -> dict[str, Any]:
-    from lst_polling.distributions.results import plain
+    from lst_polling.model.distribution import plain
 
     estimate = distribution.estimate("mean")
     mean = float(plain(f"mean of the {distribution.label}", estimate))

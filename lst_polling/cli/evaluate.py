@@ -11,7 +11,7 @@ from lst_polling.errors import ModelError
 from lst_polling.systems.measures import QUANTITIES
 
 if TYPE_CHECKING:
-    from lst_polling.distributions.options import Accuracy
+    from lst_polling.model.distribution import Accuracy
 
 _QUANTITY = (
     f"At points: {', '.join(name for name, entry in QUANTITIES.items() if entry.argument)}. "
@@ -47,6 +47,7 @@ def evaluate(
     system = choice.open_model(model)
     from lst_polling.cli import printouts
     from lst_polling.model.schema import keyword
+    from lst_polling.systems.solving import Solver
 
     quantity = keyword(quantity)
     options = {"of": of, "at": at, "part": part, "visit": visit}
@@ -57,11 +58,12 @@ def evaluate(
     else:
         selections = [choice.select(system._model, queues, quantity, **options)]
     chosen = selections[0]
+    solver = Solver(system, jobs)
     with progress.shown("evaluating"):
         if len(selections) > 1 or (chosen.entry.only and chosen.stations):
             if grid:
                 raise ModelError(f"{quantity} takes no --grid; remove it")
-            printout = printouts.by_queue(selections, system, accuracy, lists)
+            printout = printouts.by_queue(selections, solver, accuracy, lists)
         else:
-            printout = printouts.Evaluation(chosen, system, accuracy).printout(lists, grid)
+            printout = printouts.Evaluation(chosen, solver, accuracy).printout(lists, grid)
     show(printout, form)

@@ -12,11 +12,11 @@ import numpy as np
 from inversion import AccuracyWarning, Estimate
 from lst_polling.cli.output import Printout
 from lst_polling.cli.points import check_count
-from lst_polling.distributions.options import Accuracy
-from lst_polling.distributions.results import plain
 from lst_polling.errors import ModelError
+from lst_polling.model.distribution import Accuracy, plain
 from lst_polling.systems.measures import QUANTITIES
-from lst_polling.systems.selection import AnySystem, Selection
+from lst_polling.systems.selection import Selection
+from lst_polling.systems.solving import Solver
 
 Lists = Sequence[Sequence[Decimal]]
 """The numbers of each --x."""
@@ -42,13 +42,13 @@ def _point_cell(number: Decimal) -> int | float | Decimal:
 class Evaluation:
     """One quantity of one measure, on its way to the terminal. A value that missed its tolerance raises a warning."""
 
-    def __init__(self, chosen: Selection, source: AnySystem, accuracy: Accuracy) -> None:
+    def __init__(self, chosen: Selection, solver: Solver, accuracy: Accuracy) -> None:
         self._chosen = chosen
-        self._source = source
+        self._solver = solver
         self._accuracy = accuracy
         self._quantity = chosen.quantity
         self._entry = QUANTITIES[chosen.quantity]
-        self._label = chosen.label(source)
+        self._label = chosen.label(solver)
 
     def printout(self, lists: Lists, grid: bool = False) -> Printout:
         """The rows at these points."""
@@ -57,7 +57,7 @@ class Evaluation:
         if self._quantity == "atoms":
             return self._atoms(points)
         if self._quantity == "support":
-            return self._titled(["low", "high"], [self._chosen.distribution(self._source).support()])
+            return self._titled(["low", "high"], [self._chosen.distribution(self._solver).support()])
         if self._quantity == "decay_rate":
             return self._titled(["value"], [[self._estimate(None).value]])
         if self._entry.queues == "several":
@@ -91,7 +91,7 @@ class Evaluation:
         return [str(x) if self._accuracy.get("digits") and x.is_finite() else float(x) for x in points]
 
     def _estimate(self, points: list[Any] | None) -> Estimate:
-        return self._chosen.estimate(self._source, points, self._accuracy)
+        return self._chosen.estimate(self._solver, points, self._accuracy)
 
     def _joint(self, lists: Lists, grid: bool) -> Printout:
         dimension = len(self._chosen.stations)
@@ -104,7 +104,7 @@ class Evaluation:
                 )
             check_count(math.prod(map(len, lists)))
             places = itertools.product(*lists)
-            found = self._chosen.distribution(self._source).grid_estimate(self._quantity, *typed, **self._accuracy)
+            found = self._chosen.distribution(self._solver).grid_estimate(self._quantity, *typed, **self._accuracy)
         elif any(len(point) != dimension for point in lists):
             raise ModelError(
                 f"each --x is one point, and needs {dimension} numbers, one for each queue; "
@@ -120,7 +120,7 @@ class Evaluation:
             raise ModelError("for atoms, --x is the one point up to which they are listed; give one number")
         with warnings.catch_warnings(record=True) as caught:  # atoms have no estimate, so only a warning tells
             warnings.simplefilter("always", AccuracyWarning)
-            places, masses = self._chosen.distribution(self._source).atoms(*map(float, ends), **self._accuracy)
+            places, masses = self._chosen.distribution(self._solver).atoms(*map(float, ends), **self._accuracy)
         for warning in caught:
             warnings.warn(warning.message, stacklevel=1)
         converged = not any(warning.category is AccuracyWarning for warning in caught)
@@ -150,10 +150,10 @@ def title(chosen: Selection, label: str) -> str:
     return f"{meaning}, where X is the {label}" if "X" in meaning else f"{meaning} of the {label}"
 
 
-def by_queue(selections: Sequence[Selection], source: AnySystem, accuracy: Accuracy, lists: Lists) -> Printout:
+def by_queue(selections: Sequence[Selection], solver: Solver, accuracy: Accuracy, lists: Lists) -> Printout:
     """The rows of several queues in one table, with the queue in the first column."""
     first = selections[0]
-    printouts = [Evaluation(chosen, source, accuracy).printout(lists) for chosen in selections]
+    printouts = [Evaluation(chosen, solver, accuracy).printout(lists) for chosen in selections]
     rows = [
         [str(chosen.stations[0]), *row]
         for chosen, printout in zip(selections, printouts, strict=True)

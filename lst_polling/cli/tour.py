@@ -16,13 +16,14 @@ _STEPS = [("sf", "voice", "1,5,10,50,200"), ("isf", "data", "1e-3,1e-9"), ("sf",
 def demo() -> None:
     """Show the summary and some tails of a shipped model."""
     from lst_polling.cli.printouts import Evaluation
+    from lst_polling.systems.solving import Solver
 
     system = choice.open_model(shipped.path(_MODEL))
     print(system.summary())
     for quantity, queue, points in _STEPS:
         print(f"\n$ lst-polling eval {_MODEL} {quantity} --queue {queue} --x {points}", flush=True)
         chosen = choice.select(system._model, [queue], quantity)
-        show(Evaluation(chosen, system, {}).printout(number_lists([points])))
+        show(Evaluation(chosen, Solver(system), {}).printout(number_lists([points])))
     print(f"\nTo start a model of your own: lst-polling examples {_MODEL} > model.toml")
 
 

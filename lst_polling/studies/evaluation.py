@@ -12,14 +12,14 @@ from lst_polling.errors import ModelError, UnstableSystemError
 from lst_polling.studies.measures import Question, accuracy
 from lst_polling.studies.store import Cell
 from lst_polling.systems.measures import QUANTITIES
-from lst_polling.systems.selection import AnySystem
+from lst_polling.systems.solving import AnySystem, Solver
 
 
-def answer(system: AnySystem, question: Question) -> list[Cell]:
+def answer(solver: Solver, question: Question) -> list[Cell]:
     """One cell for each point."""
     digits = question.measure.digits
     points = np.array(question.points) if question.measure.x else None
-    found = question.selection.estimate(system, points, accuracy(question.measure))
+    found = question.selection.estimate(solver, points, accuracy(question.measure))
     # Of the matrix of two queues, a study keeps the entry that relates them.
     wanted = (..., 0, 1) if QUANTITIES[question.quantity].queues == "several" else ...
     arrays = (np.ravel(np.asarray(array)[wanted]) for array in (found.value, found.error, found.converged))
@@ -43,13 +43,13 @@ def _fault(error: Exception) -> Cell:
 def evaluate(build: Callable[[], AnySystem], questions: Sequence[Question]) -> list[Cell]:
     """The cells of one case. What goes wrong becomes their status, and one measure cannot spoil another."""
     try:
-        system = build()
+        solver = Solver(build())
     except Exception as error:
         return [_fault(error)] * sum(len(question.points) for question in questions)
     cells = []
     for question in questions:
         try:
-            cells += answer(system, question)
+            cells += answer(solver, question)
         except Exception as error:
             cells += [_fault(error)] * len(question.points)
     return cells

@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from lst_polling.distributions.options import Accuracy, checked
 from lst_polling.errors import ModelError
+from lst_polling.model.distribution import Accuracy, checked
 from lst_polling.model.schema import Schema, keyword, quoted, suggest
 from lst_polling.studies.sweep import is_number, listed
 from lst_polling.systems.measures import QUANTITIES

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from inversion import Estimate
-from lst_polling.distributions.results import warn
 from lst_polling.errors import ModelError
 from lst_polling.files.models import Located
+from lst_polling.model.distribution import warn
 from lst_polling.model.laws import Deterministic
 from lst_polling.model.schema import keyword, quoted
 from lst_polling.studies.measures import Measure, Question

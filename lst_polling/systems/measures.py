@@ -18,6 +18,8 @@ class MeasureEntry(NamedTuple):
     """Whether the method joint_NAME gives it for several queues."""
     pooled: bool = False
     """Whether, without a queue, it is that of a job picked among all queues."""
+    transient: bool = False
+    """Whether the system's `transient` has it too, without `at`."""
     only: str = ""
     """The single quantity that is known of it, if its distribution is not. The method then returns an `Estimate`."""
     method: str = ""
@@ -28,12 +30,12 @@ _LOAD = MeasureEntry("fraction", (), only="load")
 
 MEASURES = {
     "polling": {
-        "workload": MeasureEntry("work", ("queue", "at"), joint=True),
-        "total_workload": MeasureEntry("work", ("at",)),
+        "workload": MeasureEntry("work", ("queue", "at"), joint=True, transient=True),
+        "total_workload": MeasureEntry("work", ("at",), transient=True),
         "waiting_time": MeasureEntry("time", ("queue",)),
         "cycle_time": MeasureEntry("time", ("queue", "visit")),
         "intervisit_time": MeasureEntry("time", ("queue", "visit")),
-        "queue_length": MeasureEntry("count", ("queue", "at"), joint=True),
+        "queue_length": MeasureEntry("count", ("queue", "at"), joint=True, transient=True),
         "load": _LOAD,
     },
     "retrial": {

@@ -3,39 +3,23 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol, Unpack
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import EPSILON, Floats, Numbers
+from inversion.arithmetic import EPSILON
 from lst_polling import limits
-from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
-from lst_polling.model.captions import Caption
+from lst_polling.model.distribution import Accuracy, Distribution
 from lst_polling.model.epochs import parse_epoch, which_visit
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.model.systems import PollingModel, RetrialModel, station_part
 from lst_polling.systems.measures import MEASURES, QUANTITIES, distributions
-from lst_polling.systems.polling import PollingSystem
-from lst_polling.systems.retrial import RetrialSystem
+from lst_polling.systems.solving import Regime, Solver
 
 Model = PollingModel | RetrialModel
-AnySystem = PollingSystem | RetrialSystem
-
-
-class Distribution(Protocol):
-    """What commands and studies use of a distribution. `QUANTITIES` says which parts each kind has."""
-
-    label: str
-    _caption: Caption
-
-    def estimate(self, quantity: str, x: ArrayLike | None = None, **accuracy: Unpack[Accuracy]) -> Estimate: ...
-    def grid_estimate(self, quantity: str, *axes: ArrayLike, **accuracy: Unpack[Accuracy]) -> Estimate: ...
-    def atoms(self, up_to: float | None = None, **accuracy: Unpack[Accuracy]) -> tuple[Floats, Numbers]: ...
-    def support(self) -> tuple[float, float]: ...
-    def decay_rate(self) -> float: ...
 
 
 class Station(NamedTuple):
@@ -55,7 +39,8 @@ class Selection:
     ----------
     model : PollingModel or RetrialModel
     options : dict
-        "of", "queue", "queues", "at", "part" and "visit", as in a study's measure. None stands for one not given.
+        "of", "queue", "queues", "at", "part", "visit", "time", "initial" and "simulate", as in a study's measure.
+        None stands for one that is not given.
     quantity : str, optional
         What will be asked of the measure.
     prefix : str
@@ -72,6 +57,7 @@ class Selection:
         self._prefix = prefix
         self.of = self._measure(model, given.pop("of", ""))
         self.entry = MEASURES[model.key][self.of]
+        self.regime = Regime(given.pop("time", ()), given.pop("initial", None), given.pop("simulate", None))
         self._check_options(given)
         self.part = station_part(given.get("part") or "all")
         self.stations = self._stations(model, given.get("queues") or ([given["queue"]] if "queue" in given else []))
@@ -82,6 +68,7 @@ class Selection:
         if fixed_route and "visit" in self.entry.options:
             queue = model.index(self.stations[0].name)
             which_visit(model, queue, self.visit, self.of, "--visit {}" if prefix else "visit = {}")
+        self._check_regime(model)
         self._check_quantity()
 
     @property
@@ -129,6 +116,24 @@ class Selection:
             raise ModelError(f"{self._prefix}queues has a queue twice; name each once")
         return [Station(model.names[index], part) for index, part in found]
 
+    def _check_regime(self, model: Model) -> None:
+        time, regime = f"{self._prefix}time", self.regime
+        if regime.initial is not None and not regime.times:
+            raise ModelError(f"{self._prefix}initial is the state at time 0, and needs {time}; add it")
+        if not regime.times:
+            return
+        if regime.simulation:
+            raise ModelError(f"a simulation gives only the steady state; remove {time} or {self._prefix}simulate")
+        if not self.entry.transient:
+            offered = ", ".join(name for name, entry in MEASURES[model.key].items() if entry.transient)
+            remedy = f"remove it, or ask for {offered}" if offered else "remove it"
+            raise ModelError(f"{time} does not apply to {self.of} in this model; {remedy}")
+        if self.at != "arbitrary":
+            raise ModelError(f"{self._prefix}at names an epoch of the steady state; remove it, or {time}")
+        for value in regime.times:
+            if not 0 <= value < math.inf:
+                raise ModelError(f"{time} has {value:g}; it must be a finite number from 0")
+
     def _check_quantity(self) -> None:
         if self.entry.only and self.quantity != self.entry.only:
             raise ModelError(f"only the {self.entry.only} of {self.of} is known in this model; evaluate that")
@@ -154,11 +159,11 @@ class Selection:
                     f"{place} has {point:g}; the order of a moment is a whole number from 0 to {limits.MOMENT_ORDER}"
                 )
 
-    def _call(self, source: AnySystem) -> Any:
+    def _call(self, solver: Solver) -> Any:
         """The result of the measure's method: a distribution, or an `Estimate` if only one quantity is known."""
         method = self.entry.method or self.of
         has_parts = "part" in self.entry.options
-        arguments: dict[str, object] = {"at": self.at} if self.at else {}
+        arguments: dict[str, object] = {"at": self.at} if self.at and not self.regime.times else {}
         if self.is_joint:
             method = f"joint_{method}"
             arguments["queues"] = self.stations if has_parts else [station.name for station in self.stations]
@@ -169,29 +174,29 @@ class Selection:
                 arguments["part"] = self.stations[0].part if self.stations else self.part
             if self.visit:
                 arguments["visit"] = self.visit
-        return getattr(source, method)(**arguments)
+        return getattr(solver.source(self.regime), method)(**arguments)
 
-    def distribution(self, source: AnySystem) -> Distribution:
+    def distribution(self, solver: Solver) -> Distribution:
         """The distribution of the measure."""
-        return self._call(source)
+        return self._call(solver)
 
-    def label(self, source: AnySystem) -> str:
+    def label(self, solver: Solver) -> str:
         """The measure in words."""
         if not self.entry.only:
-            return self.distribution(source).label
+            return self.distribution(solver).label
         words = self.of.replace("_", " ")
         if self.stations:
             return f"{words} at {quoted(self.stations[0].name)}"
         return f"{words} over all customers" if self.entry.pooled else words
 
-    def estimate(self, source: AnySystem, points: ArrayLike | None, accuracy: Accuracy) -> Estimate:
+    def estimate(self, solver: Solver, points: ArrayLike | None, accuracy: Accuracy) -> Estimate:
         """The quantity at the points, or the quantity alone if it takes none. It never warns."""
         if self.quantity == "load":
-            # Each queue adds one term, which a few operations have rounded.
-            return Estimate(source.load, 4 * EPSILON * len(source.names) * source.load, True, "exact", 0)
+            load = solver.system.load  # a sum of one term a queue, each of which a few operations have rounded
+            return Estimate(load, 4 * EPSILON * len(solver.system.names) * load, True, "exact", 0)
         if self.entry.only:
-            return self._call(source)
-        distribution = self.distribution(source)
+            return self._call(solver)
+        distribution = self._call(solver)
         if self.quantity == "decay_rate":
             return Estimate(distribution.decay_rate(), math.nan, True, "exact", 0)
         found = distribution.estimate(self.quantity, points, **accuracy)

@@ -148,7 +148,7 @@ def test_names_stay_text(tmp_path):
 
 
 def test_an_interrupt_leaves_no_traceback(monkeypatch):
-    def interrupt(_):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(choice, "open_model", interrupt)

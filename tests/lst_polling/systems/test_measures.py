@@ -12,6 +12,7 @@ from lst_polling.studies import Measure, Study
 from lst_polling.systems import measures
 from lst_polling.systems.measures import MEASURES, QUANTITIES, MeasureEntry
 from lst_polling.systems.selection import Selection
+from lst_polling.systems.solving import Solver
 
 EXAMPLES = {"polling": "two_queues", "retrial": "optical_buffer"}
 SYSTEMS = {kind: lp.load(lp.examples.path(name)) for kind, name in EXAMPLES.items()}
@@ -46,7 +47,9 @@ def test_an_entry_has_the_arguments_and_the_quantities_of_its_method(kind, name)
     arguments = inspect.signature(getattr(system, name)).parameters
     assert set(arguments) == set(entry.options)
     assert entry.pooled == ("queue" in arguments and arguments["queue"].default is None)
-    found = Selection(system._model, {"of": name, "queue": 0 if "queue" in arguments else None}).distribution(system)
+    found = Selection(system._model, {"of": name, "queue": 0 if "queue" in arguments else None}).distribution(
+        Solver(system)
+    )
     for quantity, asked in QUANTITIES.items():
         offered = asked.counts in (None, entry.values == "count") and asked.queues != "several"
         assert hasattr(found, quantity) == (offered and quantity not in MEASURES[kind]), quantity

@@ -1,19 +1,26 @@
 """What all pictures share: their axes, the legend, and the marks on values that missed their tolerance."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from inversion import Estimate
-from lst_polling.distributions.results import warn
+from inversion.arithmetic import Floats
 from lst_polling.errors import MissingExtraError, ModelError
+from lst_polling.model.distribution import warn
 from lst_polling.plots.lettering import typeset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Style: TypeAlias = dict[str, Any]
+"""Keyword arguments for Matplotlib."""
+
 MISSED = "missed the tolerance"
-WARNING_COLOUR = "crimson"
+DATA_END = "too few data beyond"
+_MISSED_COLOUR = "crimson"
+LEGEND_INSIDE = 6
+"""A legend with more entries would hide the curves, so it goes beside the frame."""
 
 
 def require_matplotlib() -> None:
@@ -32,6 +39,7 @@ def check_axes(ax: object) -> None:
 
 
 def axes(ax: "Axes | None", size: tuple[float, float] | None = None) -> "Axes":
+    """The given axes, or those of a new pyplot figure."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -39,33 +47,33 @@ def axes(ax: "Axes | None", size: tuple[float, float] | None = None) -> "Axes":
     return pyplot.figure(figsize=size, layout="constrained").add_subplot()
 
 
-def legend(ax: "Axes", **placement: Any) -> None:
-    """Each label once. A single curve needs none, since the axes name it."""
+def legend(ax: "Axes", *, always: bool = False, beside: bool = False, **style: Any) -> None:
+    """Show each label once, with the marks after the curves. A single curve needs none, since the axes name it."""
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0] == MISSED))
-    if len(entries) > 1 or MISSED in entries:
-        typeset(*ax.legend(entries.values(), entries.keys(), fontsize="small", **placement).get_texts())
+    entries = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0] in (MISSED, DATA_END)))
+    if (beside or len(entries) > LEGEND_INSIDE) and ax.figure.get_layout_engine():
+        has_second_scale = len(ax.get_shared_x_axes().get_siblings(ax)) > 1
+        style |= {"loc": "upper left", "bbox_to_anchor": (1.14 if has_second_scale else 1.01, 1), "frameon": False}
+    if len(entries) > 1 or MISSED in entries or (always and entries):
+        typeset(*ax.legend(entries.values(), entries.keys(), fontsize="small", **style).get_texts())
 
 
-def mark_missed(ax: "Axes", x: Any, y: Any, size: float = 5) -> None:
+def mark_missed(ax: "Axes", x: Floats, y: Floats, size: float = 5) -> None:
+    """Put crosses on values that missed their tolerance."""
     if len(x):
         ax.plot(
-            x, y, "x", color=WARNING_COLOUR, markersize=size, label=MISSED, zorder=4, clip_on=False, in_layout=False
+            x, y, "x", color=_MISSED_COLOUR, markersize=size, label=MISSED, zorder=4, clip_on=False, in_layout=False
         )
 
 
 def explain_blank(ax: "Axes", why: str) -> None:
+    """Say in the middle of an empty frame why it is empty."""
     ax.text(0.5, 0.5, why, transform=ax.transAxes, ha="center", va="center", color="0.4")
 
 
-def report_missed(what: str, *estimates: Estimate) -> None:
-    """One warning for a picture, which says why."""
-    missed = [(found, int(np.sum(~np.asarray(found.converged)))) for found in estimates]
-    if count := sum(count for _, count in missed):
-        reason = next(found.reason for found, count in missed if count)
-        warn(f"picture of the {what}: {count} value{'s' * (count > 1)} {MISSED}: {reason}")
-
-
-def percent(share: float) -> str:
-    """Two digits, and more where they would round to all."""
-    return f"{100 * share:.{2 if share < 0.1 else 3 if share < 0.999 else 6}g}%"
+def warn_of_missed(label: str, *estimates: Estimate) -> None:
+    """Give one warning for all the values of a picture that missed their tolerance, with the first reason."""
+    counts = [int(np.sum(~np.asarray(estimate.converged))) for estimate in estimates]
+    if total := sum(counts):
+        reason = next(estimate.reason for estimate, count in zip(estimates, counts, strict=True) if count)
+        warn(f"picture of the {label}: {total} {'value' if total == 1 else 'values'} {MISSED}: {reason}")

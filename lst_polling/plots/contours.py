@@ -1,38 +1,48 @@
-"""The picture of two coordinates: contours, or cells for a lattice, with the marginals beside them."""
+"""The picture of two variables: contours or cells, with the marginal distributions beside them."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inversion.arithmetic import Floats
-from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
+from lst_polling.model.distribution import Accuracy, Digits, Multivariate, Tol, Workers
 from lst_polling.plots import canvas, ranges
-from lst_polling.plots.lettering import literal, typeset, unescaped
+from lst_polling.plots.canvas import Style
+from lst_polling.plots.lettering import literal, percent, typeset, unescaped, with_unit
 from lst_polling.plots.masses import Masses, ceiling, masses
+from lst_polling.plots.protocols import PMF_TOLERANCE, TOLERANCE, has_many_times, require_quantity
 from lst_polling.plots.ranges import Span
-from lst_polling.plots.subjects import PMF_TOLERANCE, TOLERANCE, Joint, check_quantity, take_accuracy
 from lst_polling.plots.surfaces import Surface, marginals, surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (6.8, 6.0)
-_TOLERANCE, _CELL_TOLERANCE = 1e-3, 1e-6
+# These were chosen for the look of the pictures. Contours need less accuracy than a curve does.
+_CONTOUR_TOLERANCE = 1e-3
+_CELL_TOLERANCE = 1e-6
+_LEFT_OUT = 0.005
+"""The share of each marginal distribution that lies beyond the frame, unless its tail is long."""
+_NOTED_ON_AXES = 5e-5
+_NOTED_BEYOND = 0.02
+"""The note below the picture gives the shares of the mass, on the axes and beyond the frame, that exceed these."""
 
 
 def _levels(found: Surface, quantity: str) -> Floats:
-    """Round values from 1, 2, 5, 10, ..., or even ones if they span less than a decade."""
+    """The heights of the contours: from 1, 2, 5, 10, ..., or evenly spaced if they span less than a decade."""
     from matplotlib.ticker import MaxNLocator
 
-    heights = np.nan_to_num(np.asarray(found.found.value, dtype=float), posinf=0)
+    heights = np.nan_to_num(np.asarray(found.estimate.value, dtype=float), posinf=0)
     if not (top := heights.max()) > 0:
         return np.empty(0)
     if quantity == "cdf":
         return np.linspace(0, 1, 11)
     bottom = max(heights.min(), top * 1e-6)
-    if quantity != "sf":  # the outer level encloses 99% of the mass in the picture, and a pole sets no level
+    if quantity != "sf":
+        # The outer contour encloses 99% of the mass in the picture. The inner one encloses 2%, so a pole sets no level.
         order = np.argsort(-heights, axis=None)
         mass = np.cumsum((heights * np.outer(np.gradient(found.x), np.gradient(found.y))).ravel()[order])
         top, bottom = heights.ravel()[order][np.searchsorted(mass, mass[-1] * np.array([0.02, 0.99]))]
@@ -44,11 +54,11 @@ def _levels(found: Surface, quantity: str) -> Floats:
     return levels[np.searchsorted(levels, bottom, "right") - 1 : np.searchsorted(levels, top) + 1]
 
 
-def _draw_surface(ax: "Axes", found: Surface, quantity: str, levels: Any, style: dict[str, Any]) -> None:
+def _draw_surface(ax: "Axes", found: Surface, quantity: str, levels: ArrayLike | None, style: Style) -> None:
     from matplotlib import colormaps
     from matplotlib.colors import BoundaryNorm, ListedColormap
 
-    heights = np.asarray(found.found.value, dtype=float).T
+    heights = np.asarray(found.estimate.value, dtype=float).T
     levels = _levels(found, quantity) if levels is None else np.asarray(levels, dtype=float)
     if not len(levels):
         canvas.explain_blank(ax, "no mass here, off the axes")
@@ -63,7 +73,7 @@ def _draw_surface(ax: "Axes", found: Surface, quantity: str, levels: Any, style:
     else:
         extend = "max" if heights.max() > levels[-1] else "neither"
         drawn = ax.contourf(found.x, found.y, heights, levels, cmap=palette, norm=norm, extend=extend, **style)
-    place: dict[str, Any] = {"ax": ax, "pad": 0.02, "aspect": 28}
+    place: Style = {"ax": ax, "pad": 0.02, "aspect": 28}
     if not ax.figure.get_constrained_layout():  # nothing else makes room for what surrounds the frame
         left, bottom, width, height = ax.get_position().bounds
         ax.set_position((left, bottom + 0.1 * height, 0.72 * width, 0.74 * height))
@@ -73,10 +83,10 @@ def _draw_surface(ax: "Axes", found: Surface, quantity: str, levels: Any, style:
 
 
 def _draw_marginal(side: "Axes", found: Masses, upright: bool) -> None:
-    """The shape alone: a side panel has no room for two scales."""
+    """Draw a marginal distribution in a side panel, without a scale: there is no room for two."""
     order = slice(None, None, 1 if upright else -1)
     if curve := found.curve:
-        step = "mid" if found.drawstyle == "steps-mid" else None
+        step = "mid" if found.is_stepped else None
         fill: Any = side.fill_between if upright else side.fill_betweenx
         fill(curve.x, curve.y / ceiling(curve), facecolor=("C0", 0.25), edgecolor="C0", step=step)
         x, y = (curve.x[curve.missed], np.fmin(curve.y / ceiling(curve), 1)[curve.missed])[order]
@@ -89,68 +99,101 @@ def _draw_marginal(side: "Axes", found: Masses, upright: bool) -> None:
     side.set_axis_off()
 
 
-def _left_out(joint: Joint, spans: list[Span], with_axes: bool) -> str:
-    """In words: the mass on the axes, which a density lacks, and that beyond the frame."""
-    (origin, x_empty), (y_empty, _) = joint.grid_estimate("cdf", [0, np.inf], [0, np.inf], tol=TOLERANCE / 10).value
-    on_x, on_y = y_empty - origin, x_empty - origin
-    places = {"at the origin": origin, "on the horizontal axis": on_x, "on the vertical axis": on_y}
-    parts = [f"{canvas.percent(share)} {place}" for place, share in places.items() if with_axes and share > 5e-5]
-    for marginal, span, side in zip(marginals(joint), spans, ("further right", "further up"), strict=True):
-        if (share := ranges.tail_at(marginal, span.high)) > 0.02:
-            parts.append(f"{canvas.percent(share)} {side}")
-    return "Mass not in the picture: " + ", ".join(parts) if parts else ""
+def _left_out(joint: Multivariate, spans: list[Span], with_axes: bool) -> str:
+    """The note on the mass that is not in the picture: that on the axes, unless it is drawn, and that further out."""
+    shares = {}
+    if not with_axes:
+        corners = joint.grid_estimate("cdf", [0, np.inf], [0, np.inf], tol=TOLERANCE / 10).value
+        (origin, first_empty), (second_empty, _) = corners
+        on_axes = {
+            "at the origin": origin,
+            "on the horizontal axis": second_empty - origin,
+            "on the vertical axis": first_empty - origin,
+        }
+        shares = {place: share for place, share in on_axes.items() if share > _NOTED_ON_AXES}
+    for marginal, span, place in zip(marginals(joint), spans, ("further right", "further up"), strict=True):
+        if (share := ranges.mass_beyond(marginal, span.high)) > _NOTED_BEYOND:
+            shares[place] = share
+    parts = ", ".join(f"{percent(share)} {place}" for place, share in shares.items())
+    return parts and f"Mass not in the picture: {parts}"
+
+
+def _limits(points: Floats, span: Span, cells: bool) -> tuple[float, float]:
+    """The ends of an axis, with a margin for the outer cells or for stems at the ends."""
+    if cells:
+        half_cell = (points[1] - points[0]) / 2
+        return points[0] - half_cell, points[-1] + half_cell
+    return span.low - span.width / 80, span.high + span.width / 80
+
+
+def _title(joint: Multivariate) -> str:
+    title = unescaped(joint.label)
+    source = joint.marginal(0)._outline().source
+    return title if source == "exact" or source in title else f"{title} ({source})"
+
+
+def _check(joint: Multivariate, levels: ArrayLike | None) -> None:
+    if not isinstance(joint, Multivariate):
+        raise ModelError(f"{joint!r:.80} is not a joint distribution; give, say, system.joint_workload([0, 1])")
+    if len(joint.names) != 2:
+        raise ModelError(f"a joint picture shows 2 queues, and this distribution has {len(joint.names)}; choose two")
+    if has_many_times(joint):
+        raise ModelError("a joint picture shows one time, and this distribution has many; ask for one time")
+    if levels is not None and not (np.ndim(levels) == 1 and np.size(levels) > 1 and np.all(np.diff(levels) > 0)):
+        raise ModelError(f"levels is {levels!r:.60}; it must be two or more heights, in rising order")
 
 
 def bivariate(
-    joint: Joint,
-    quantity: str,
+    joint: Multivariate,
+    quantity: str | None,
     ax: "Axes | None" = None,
     *,
     xlim: tuple[float, float] | None = None,
     ylim: tuple[float, float] | None = None,
-    levels: Any = None,
+    levels: ArrayLike | None = None,
+    tol: Tol = None,
+    method: str = "auto",
+    digits: Digits = None,
+    n_jobs: Workers = None,
     **style: Any,
 ) -> "Axes":
-    """See `lst_polling.plots.joint`."""
+    """Draw "cdf", "sf" or, by default, the density. The arguments are those of `lst_polling.plots.joint`."""
+    _check(joint, levels)
     canvas.check_axes(ax)
-    if len(joint.names) != 2:
-        raise ModelError(f"a joint picture shows 2 queues, and this distribution has {len(joint.names)}; choose two")
-    check_quantity(joint, quantity, ("cdf", "sf"))
-    if levels is not None and not (np.ndim(levels) == 1 and len(levels) > 1 and np.all(np.diff(levels) > 0)):
-        raise ModelError(f"levels is {levels!r:.60}; it must be two or more heights, in rising order")
+    quantity = quantity or joint._density
+    require_quantity(joint, quantity, ("cdf", "sf"))
     pair = marginals(joint)
-    discrete = quantity == joint._density and all(map(ranges.is_on_lattice, pair))
-    accuracy = take_accuracy(style, _CELL_TOLERANCE if discrete else _TOLERANCE)
+    is_density = quantity == joint._density
+    if tol is None:
+        tol = _CELL_TOLERANCE if is_density and all(each._outline().is_atomic for each in pair) else _CONTOUR_TOLERANCE
     spans = [
-        ranges.body(marginal, 0.005) if ends is None else ranges.given_span(ends, name)
+        ranges.body(marginal, _LEFT_OUT) if ends is None else ranges.given_span(ends, name)
         for marginal, ends, name in zip(pair, (xlim, ylim), ("xlim", "ylim"), strict=True)
     ]
-    found = surface(joint, quantity, spans, accuracy)
-    fine: Accuracy = {"tol": PMF_TOLERANCE if joint._density == "pmf" else TOLERANCE, "n_jobs": accuracy["n_jobs"]}
-    beside = [masses(marginal, span, fine) for marginal, span in zip(pair, spans, strict=True)]
-    note = _left_out(joint, spans, not found.cells) if quantity == joint._density else ""
+    found = surface(joint, quantity, spans, Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs))
+    side_accuracy = Accuracy(tol=PMF_TOLERANCE if joint._density == "pmf" else TOLERANCE, n_jobs=n_jobs)
+    sides = [masses(marginal, span, side_accuracy) for marginal, span in zip(pair, spans, strict=True)]
+    note = _left_out(joint, spans, found.with_axes) if is_density else ""
 
     ax = canvas.axes(ax, SIZE)
-    top, right = ax.inset_axes((0, 1.02, 1, 0.18), sharex=ax), ax.inset_axes((1.02, 0, 0.18, 1), sharey=ax)
+    top = ax.inset_axes((0, 1.02, 1, 0.18), sharex=ax)
+    right = ax.inset_axes((1.02, 0, 0.18, 1), sharey=ax)
     _draw_surface(ax, found, quantity, levels, style)
-    _draw_marginal(top, beside[0], upright=True)
-    _draw_marginal(right, beside[1], upright=False)
-    i, j = np.nonzero(~np.asarray(found.found.converged))
+    _draw_marginal(top, sides[0], upright=True)
+    _draw_marginal(right, sides[1], upright=False)
+    i, j = np.nonzero(~np.asarray(found.estimate.converged))
     canvas.mark_missed(ax, found.x[i], found.y[j], 3)
-    for name, span, t in zip(("xlim", "ylim"), spans, (found.x, found.y), strict=True):
-        margin = (t[1] - t[0]) / 2 if found.cells else span.width / 80  # so that stems at the ends show
-        low, high = (t[0], t[-1]) if found.cells else span
-        ax.set(**{name: (low - margin, high + margin)})
+    ax.set(xlim=_limits(found.x, spans[0], found.cells), ylim=_limits(found.y, spans[1], found.cells))
     if joint._density == "pmf":
         ax.locator_params(integer=True)
     typeset(
-        top.set_title(literal(unescaped(joint.label), 64), fontsize="medium"),
-        ax.set_xlabel(literal(joint.names[0], 50)),
-        ax.set_ylabel(literal(joint.names[1], 40)),
+        top.set_title(literal(_title(joint), 64), fontsize="medium"),
+        ax.set_xlabel(literal(with_unit(joint.names[0], joint._caption.unit), 50)),
+        ax.set_ylabel(literal(with_unit(joint.names[1], joint._caption.unit), 40)),
     )
     if note:
-        below = {"xycoords": (ax.transAxes, ax.xaxis.label), "textcoords": "offset points"}
-        ax.annotate(literal(note, 75), (0, 0), (0, -6), va="top", fontsize="small", **below)  # type: ignore[arg-type]
+        below_label: Style = {"xycoords": (ax.transAxes, ax.xaxis.label), "textcoords": "offset points"}
+        ax.annotate(literal(note, 75), (0, 0), (0, -6), va="top", fontsize="small", **below_label)
     canvas.legend(ax, loc="upper right")
-    canvas.report_missed(joint.label, found.found, *(part.found for side in beside for part in side.parts))
+    canvas.warn_of_missed(joint.label, found.estimate, *(part.estimate for side in sides for part in side.parts))
     return ax

@@ -1,4 +1,4 @@
-"""The density, distribution function and tail of one distribution."""
+"""The pictures of one variable at one time: its density, its distribution function and its tail."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,103 +6,231 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion.arithmetic import Floats
-from lst_polling.distributions.options import checked, points
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import real_array
+from lst_polling.model.distribution import Accuracy, Digits, Tol, Univariate, Workers
 from lst_polling.model.schema import quoted
-from lst_polling.plots import canvas, ranges, tails
-from lst_polling.plots.lettering import literal, typeset, unescaped
-from lst_polling.plots.masses import Masses, Series, ceiling, masses
+from lst_polling.plots import canvas, overlay, ranges, tails
+from lst_polling.plots.canvas import Style
+from lst_polling.plots.lettering import with_unit
+from lst_polling.plots.masses import PROBABILITY, Masses, ceiling, masses
+from lst_polling.plots.overlay import ONLY_ALONE, Curve
+from lst_polling.plots.protocols import PMF_TOLERANCE, TOLERANCE, is_simulated, require_quantity, require_univariate
 from lst_polling.plots.ranges import Span
-from lst_polling.plots.subjects import PMF_TOLERANCE, TOLERANCE, Marginal, check_quantity, take_accuracy
+from lst_polling.plots.series import Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
+SIZE = (6.8, 4.2)
 _MEANINGS = {"cdf": "P(X ≤ x)", "sf": "P(X > x)", "logsf": "log P(X > x)"}
-_POINTS = 200
+_CDF_POINTS = 200
+_FILL_OPACITY = 0.12
+_BAND_OPACITY = 0.25
+_SMALL_HEADS = 40
+"""From this many stems on, their heads are smaller."""
 
 
 def _given_points(x: ArrayLike) -> Floats:
-    given = np.unique(points(checked({}), x))
+    given = np.unique(real_array("x", x))
     if len(given) < 2 or not np.isfinite(given).all():
         raise ModelError(f"x is {x!r:.60}; it must be two or more different finite numbers")
     return given
 
 
-def _atom_scale(ax: "Axes") -> Any:
+def _fill(line: "Line2D", x: Floats, low: Floats, high: Floats, **style: Any) -> None:
+    """Shade an area in the colour of a line, and with its steps."""
+    assert line.axes
+    step: Any = line.get_drawstyle().partition("-")[2] or None
+    line.axes.fill_between(x, low, high, color=line.get_color(), linewidth=0, step=step, **style)
+
+
+def _raise_top(ax: "Axes", top: float, keep_higher: bool) -> None:
+    ax.set_ylim(0, max(top, ax.get_ylim()[1]) if keep_higher else top)
+
+
+def _atom_scale(ax: "Axes") -> "Axes":
     """The second scale, which all densities on these axes share."""
     name = f"atoms of {id(ax)}"
     for other in ax.figure.axes:
         if other.get_label() == name:
             return other
-    twin = ax.twinx()
+    twin: Any = ax.twinx()
     twin.set(label=name, ylabel="probability of an atom (stem)")
     twin.grid(False)
     ax.figure.sca(ax)  # pyplot's next command is meant for the axes that are returned
     return twin
 
 
-def _reach(ax: "Axes", top: float, shared: bool) -> None:
-    ax.set_ylim(0, max(top, ax.get_ylim()[1]) if shared else top)
+def _draw_stems(scale: "Axes", atoms: Series, simulated: bool, headroom: float, style: Style) -> "Line2D":
+    """Draw probabilities as stems. The top of the scale is `headroom` times the highest."""
+    is_first = not scale.has_data()
+    size = 5 if len(atoms.x) < _SMALL_HEADS else 3
+    (heads,) = scale.plot(atoms.x, atoms.y, **{"markersize": size, **style, "linestyle": "none"})
+    label = ONLY_ALONE if len(atoms.x) > 1 else None
+    scale.vlines(atoms.x, 0, atoms.y, color=heads.get_color(), linewidth=size / 3 if is_first else 0.5, label=label)
+    if simulated:
+        low = np.maximum(atoms.y - atoms.error, 0)
+        scale.vlines(atoms.x, low, atoms.y + atoms.error, color=heads.get_color(), linewidth=7, alpha=_BAND_OPACITY)
+    _raise_top(scale, min(headroom * atoms.y.max(), 1.08) or 1.0, keep_higher=not is_first)
+    for number in list(scale.texts):
+        if number.get_label() == ONLY_ALONE:
+            number.remove()
+    if len(atoms.x) == 1 and is_first:
+        beside: Style = {"xytext": (5, 0), "textcoords": "offset points", "va": "center", "size": "small"}
+        scale.annotate(f"{atoms.y[0]:.3g}", (atoms.x[0], atoms.y[0]), label=ONLY_ALONE, **beside)
+    canvas.mark_missed(scale, atoms.x[atoms.missed], atoms.y[atoms.missed])
+    return heads
 
 
-def _draw_masses(ax: "Axes", found: Masses, style: dict[str, Any]) -> None:
-    scale, shared = ax, ax.has_data()
+def _draw_masses(ax: "Axes", found: Masses, simulated: bool, style: Style) -> "Line2D":
+    """Draw a density and its atoms, and return the line that stands for them in the legend."""
+    marker = overlay.next_marker(ax)
+    has_density = any(each.meaning != PROBABILITY for each in overlay.curves(ax).values())
+    if found.atoms and not (found.curve or has_density):
+        return _draw_stems(ax, found.atoms, simulated, 1.08, marker | style)
     if curve := found.curve:
-        (line,) = ax.plot(curve.x, curve.y, **{"drawstyle": found.drawstyle, **style})
-        step = "mid" if line.get_drawstyle() == "steps-mid" else None
-        ax.fill_between(curve.x, curve.y, color=line.get_color(), alpha=0.12, linewidth=0, step=step)  # type: ignore[arg-type]
-        _reach(ax, ceiling(curve), shared)
+        is_first = not ax.has_data()
+        (line,) = ax.plot(curve.x, curve.y, **{"drawstyle": "steps-mid" if found.is_stepped else "default", **style})
+        if simulated:
+            _fill(line, curve.x, np.maximum(curve.y - curve.error, 0), curve.y + curve.error, alpha=_BAND_OPACITY)
+        else:
+            _fill(line, curve.x, 0 * curve.y, curve.y, alpha=_FILL_OPACITY, label=ONLY_ALONE)
+        _raise_top(ax, ceiling(curve), keep_higher=not is_first)
         canvas.mark_missed(ax, curve.x[curve.missed], np.fmin(curve.y[curve.missed], ax.get_ylim()[1]))
-        style = {"color": line.get_color()}
-    if atoms := found.atoms:
-        if curve or ax.get_ylabel().startswith("density"):
-            scale = _atom_scale(ax)
-            if not curve:  # its colour and its entry in the legend come from the first axes
-                style = {"color": ax.plot([], [], **style)[0].get_color()}
-            shared = scale.has_data()
-        size = 5 if len(atoms.x) < 40 else 3
-        (heads,) = scale.plot(atoms.x, atoms.y, **{"marker": "o", "markersize": size, **style})
-        heads.set_linestyle("none")
-        scale.vlines(atoms.x, 0, atoms.y, color=heads.get_color(), linewidth=size / 3)
-        # Beside a density the stems stay lower, so that the highest does not look like a point of the curve.
-        _reach(scale, min((1.08 if scale is ax else 1.6) * atoms.y.max(), 1.08) or 1.0, shared)
-        if len(atoms.x) == 1 and not shared:
-            place = atoms.x[0], atoms.y[0]
-            scale.annotate(f"{place[1]:.3g}", place, (5, 0), textcoords="offset points", va="center", size="small")
-        canvas.mark_missed(scale, atoms.x[atoms.missed], atoms.y[atoms.missed])
-    if scale is ax or curve:
-        differs = ax.get_ylabel().startswith("density") and ax.get_ylabel() != found.meaning
-        ax.set_ylabel("density" if differs else found.meaning)
+    else:
+        (line,) = ax.plot([], [], **(marker | style | {"linestyle": "none"}))
+    if found.atoms:
+        # Beside a density the stems stay low, so that the highest does not look like a point of the curve.
+        _draw_stems(_atom_scale(ax), found.atoms, simulated, 1.6, marker | {"color": line.get_color()})
+    return line
 
 
-def _draw_tail(ax: "Axes", tail: Series, level: float | None, style: dict[str, Any]) -> None:
-    """From its logarithm, which is also known where the tail is below all doubles."""
-    shared, y = ax.has_data() and ax.get_yscale() == "log", np.exp(tail.y)
-    # The last value before the end of a bounded support is as small as its point is close to that end.
-    least = y[(y > 0) & (np.append(y[1:], 1) > 0) & ~tail.missed].min(initial=1.0)
-    bottom = level or max(least / 2, 1e-300)
-    bottom = min(bottom, ax.get_ylim()[0] if shared else 0.1)
+def _join_heads(lines: list["Line2D"]) -> None:
+    """The stems of several counts would cover each other, so a thin line through the heads of each replaces them."""
+    for line in lines:
+        if len(lines) > 1 and line.get_linestyle() == "None" and np.size(line.get_xdata()) > 1:
+            line.set(linestyle="-", linewidth=0.6)
+
+
+def _density_meaning(found: Masses, distribution: Univariate) -> str:
+    if found.meaning == PROBABILITY:
+        return PROBABILITY
+    unit = distribution._caption.unit
+    name = "density and atoms" if found.bin_width and not is_simulated(distribution) else "density"
+    name = with_unit(name, unit and f"per {unit}")
+    return f"{name}, in bins of {found.bin_width:.3g}" if found.bin_width else name
+
+
+def _density(
+    distribution: Univariate, ax: "Axes | None", x: Floats | None, span: Span | None, accuracy: Accuracy, style: Style
+) -> tuple["Axes", list[Series]]:
+    span = span or ranges.body(distribution)
+    found = masses(distribution, span, accuracy, x)
+    left_out = ranges.mass_beyond(distribution, span.high)
+    simulated = is_simulated(distribution)
+
+    ax = canvas.axes(ax)
+    line = _draw_masses(ax, found, simulated, overlay.next_style(ax, style))
+    ax.update_datalim([(span.low, 0), (span.high, 0)], updatey=False)
+    ax.autoscale_view(scaley=False)
+    _join_heads([*overlay.curves(ax), line])
+    overlay.add(ax, line, Curve(distribution._caption, _density_meaning(found, distribution), simulated, left_out))
+    return ax, found.parts
+
+
+def _cdf(
+    distribution: Univariate, ax: "Axes | None", x: Floats | None, span: Span | None, accuracy: Accuracy, style: Style
+) -> tuple["Axes", list[Series]]:
+    if span is None:
+        body = ranges.body(distribution)
+        span = Span(body.low - body.width / 50, body.high + body.width / 50)  # so that jumps at the ends show
+    if x is None:
+        x = ranges.abscissae(distribution, span, _CDF_POINTS)
+    cdf = Series(x, distribution.estimate("cdf", x, **accuracy))
+    simulated = is_simulated(distribution)
+
+    ax = canvas.axes(ax)
+    (line,) = ax.plot(cdf.x, cdf.y, **overlay.next_style(ax, style))
+    if simulated:
+        _fill(line, cdf.x, np.maximum(cdf.y - cdf.error, 0), np.minimum(cdf.y + cdf.error, 1), alpha=_BAND_OPACITY)
+    ax.set_ylim(-0.02, 1.02)
+    canvas.mark_missed(ax, cdf.x[cdf.missed], cdf.y[cdf.missed])
+    overlay.add(ax, line, Curve(distribution._caption, _MEANINGS["cdf"], simulated))
+    return ax, [cdf]
+
+
+def _needed_bottom(tail: Series) -> float:
+    """The least probability that a scale needs for this logarithm of a tail."""
+    y = np.exp(tail.y)
+    # The last value before the end of a bounded support is left out: it is as small as its point is close to that end.
+    shown = (y > 0) & (np.append(y[1:], 1) > 0)
+    trusted = shown & ~tail.missed
+    return max(y[trusted if trusted.any() else shown].min(initial=1.0) / 2, tails.LEAST_PROBABILITY)
+
+
+def _scale_tails(ax: "Axes") -> None:
+    """Fit the frame to all tails. Beside a simulated one, exact ones by default end a decade below its data."""
+    drawn = {line: curve for line, curve in overlay.curves(ax).items() if curve.bottom}
+    deepest = min(0.1, *(curve.bottom or 1 for curve in drawn.values()))
+    bottom = deepest
+    if any(curve.is_simulated for curve in drawn.values()):
+        wanted = [curve for curve in drawn.values() if curve.is_simulated or not curve.bottom_is_default]
+        bottom = max(deepest, min((each.bottom or 1) / (10 if each.bottom_is_default else 1) for each in wanted))
     ax.set_ylim(bottom, min(bottom**-0.02, 5))
-    ax.set_yscale("log")
-    ax.plot(tail.x, np.where(tail.missed, np.nan, y), **style)  # no line vouches for a value that missed
-    canvas.mark_missed(ax, tail.x[tail.missed], np.fmax(y[tail.missed], bottom))
-    if not (shared or y.any() or tail.missed.any()):
-        canvas.explain_blank(ax, "P(X > x) is 0 here" if np.isinf(tail.y).all() else 'below 1e-300; draw "logsf"')
+    if bottom > deepest and ax.get_autoscalex_on():
+        points = np.concatenate([np.asarray(line.get_xydata()) for line in drawn])
+        visible = points[points[:, 1] >= bottom, 0]
+        if len(visible) > 1 and ax.get_xscale() == "linear":
+            margin = np.ptp(visible) / 20
+            ax.set_xlim(visible.min() - margin, visible.max() + margin, auto=None)
+        elif len(visible) > 1:
+            ax.set_xlim(right=1.3 * visible.max(), auto=None)
 
 
-def _name_x(ax: "Axes", distribution: Marginal, left_out: float) -> None:
-    """Several distributions on the same axes are named by the legend."""
-    name = literal(unescaped(distribution.label), 70)
-    name += f"\n{canvas.percent(left_out)} of the mass lies further right" * (left_out > 0.01)
-    typeset(ax.set_xlabel("x" if ax.get_xlabel() not in ("", name) else name))
-    if distribution._density == "pmf" and ax.get_xscale() == "linear":
-        ax.locator_params(axis="x", integer=True)
+def _draw_tail(
+    ax: "Axes", distribution: Univariate, quantity: str, tail: tails.Tail, chosen: bool, style: Style
+) -> None:
+    """Draw "sf" or "logsf". `chosen` says whether the user has set the range."""
+    logarithm = tail.logarithm
+    x = logarithm.x
+    missed = logarithm.missed
+    simulated = is_simulated(distribution)
+    is_first = not ax.has_data()
+
+    def heights(logs: Floats) -> Floats:
+        return np.exp(logs) if quantity == "sf" else logs
+
+    y = heights(logarithm.y)
+    bottom = (tail.bottom or _needed_bottom(logarithm)) if quantity == "sf" else None
+    if tail.logx:
+        ax.set_xscale("log")
+    if bottom:
+        ax.set_ylim(bottom, 1)  # before the scale is logarithmic, which needs positive limits
+        ax.set_yscale("log")
+    # The line does not pass through a value that missed its tolerance.
+    (line,) = ax.plot(x, np.where(missed, np.nan, y), **overlay.next_style(ax, style))
+    if simulated:
+        high = np.minimum(logarithm.y + logarithm.error, 0)
+        _fill(line, x, heights(logarithm.y - logarithm.error), heights(high), alpha=_BAND_OPACITY)
+    if tail.data_end and len(x):
+        ax.plot(x[-1], y[-1], "o", color=line.get_color(), markerfacecolor="white", markersize=6)
+        ax.plot([], [], "o", color="0.3", markerfacecolor="white", markersize=6, label=canvas.DATA_END)
+    canvas.mark_missed(ax, x[missed], np.fmax(y[missed], bottom or -np.inf))
+    if is_first and not (np.isfinite(logarithm.y) & (y != 0)).any() and not missed.any() and (bottom or not len(x)):
+        is_zero = np.isinf(logarithm.y).all()
+        why = "P(X > x) is 0 here" if is_zero else 'below 1e-300; draw "logsf"'
+        canvas.explain_blank(ax, "the run has too few data here" if tail.data_end else why)
+    curve = Curve(distribution._caption, _MEANINGS[quantity], simulated, bottom=bottom, bottom_is_default=not chosen)
+    overlay.add(ax, line, curve)
+    if bottom:
+        _scale_tails(ax)
 
 
 def univariate(
-    distribution: Marginal,
-    quantity: str,
+    distribution: Univariate,
+    quantity: str | None,
     ax: "Axes | None" = None,
     *,
     x: ArrayLike | None = None,
@@ -110,56 +238,47 @@ def univariate(
     down_to: float | None = None,
     logx: bool | None = None,
     label: str | None = None,
+    tol: Tol = None,
+    method: str = "auto",
+    digits: Digits = None,
+    n_jobs: Workers = None,
     **style: Any,
 ) -> "Axes":
-    """See `lst_polling.plots.density` and `tail`."""
+    """Draw "cdf", "sf", "logsf" or, by default, the density. The arguments are those of `lst_polling.plots.tail`."""
+    require_univariate(distribution)
     canvas.check_axes(ax)
-    check_quantity(distribution, quantity, _MEANINGS)
-    if quantity not in ("sf", "logsf") and (down_to is not None or logx):
+    quantity = quantity or distribution._density
+    require_quantity(distribution, quantity, _MEANINGS)
+    is_tail = quantity in ("sf", "logsf")
+    if not is_tail and (down_to is not None or logx):
         raise ModelError(f'down_to and logx apply to a tail, not to {quoted(quantity)}; remove them, or draw "sf"')
     if x is not None and xlim is not None:
         raise ModelError("both x and xlim are given; remove one")
-    accuracy = take_accuracy(style, PMF_TOLERANCE if quantity == "pmf" else TOLERANCE)
-    given = None if x is None else _given_points(x)
+    if tol is None:
+        tol = PMF_TOLERANCE if quantity == "pmf" else TOLERANCE
+    accuracy = Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs)
     span = None if xlim is None else ranges.given_span(xlim, "xlim")
-    span = span if given is None else Span(given[0], given[-1])
-    style["label"] = literal(unescaped(distribution.label) if label is None else label)
-    if quantity in _MEANINGS and ranges.is_on_lattice(distribution):
+    points = None if x is None else _given_points(x)
+    if points is not None:
+        span = Span(points[0], points[-1])
+    style["label"] = overlay.legend_label(distribution, label)
+    if quantity in _MEANINGS and distribution._outline().is_atomic and "ds" not in style:
         style.setdefault("drawstyle", "steps-post")
 
-    left_out = 0.0
-    if quantity in ("sf", "logsf"):
-        curve, level, logx = tails.tail(distribution, given, span, down_to, logx, accuracy)
-        drawn, ax = [curve], canvas.axes(ax)
-        if logx:
-            ax.set_xscale("log")
-        if quantity == "sf":
-            _draw_tail(ax, curve, level, style)
-        else:
-            ax.plot(curve.x, np.where(curve.missed, np.nan, curve.y), **style)
-            canvas.mark_missed(ax, curve.x[curve.missed], curve.y[curve.missed])
-    elif quantity == "cdf":
-        shown = span or ranges.body(distribution)
-        shown = span or Span(shown.low - shown.width / 50, shown.high + shown.width / 50)  # to show jumps at the ends
-        given = ranges.abscissae(distribution, shown, _POINTS) if given is None else given
-        curve = Series(given, distribution.estimate("cdf", given, **accuracy))
-        drawn, ax = [curve], canvas.axes(ax)
-        ax.plot(curve.x, curve.y, **style)
-        ax.set_ylim(-0.02, 1.02)
-        canvas.mark_missed(ax, curve.x[curve.missed], curve.y[curve.missed])
+    if is_tail:
+        if logx is None and span is None and ax is not None and ax.get_xscale() == "log":
+            logx = True
+        tail = tails.tail(distribution, points, span, down_to, logx, accuracy)
+        drawn = [tail.logarithm]
+        ax = canvas.axes(ax)
+        _draw_tail(ax, distribution, quantity, tail, down_to is not None or span is not None, style)
     else:
-        shown = span or ranges.body(distribution)
-        found, left_out = masses(distribution, shown, accuracy, given), ranges.tail_at(distribution, shown.high)
-        drawn, ax = found.parts, canvas.axes(ax)
-        _draw_masses(ax, found, style)
-        ax.update_datalim([(shown.low, 0), (shown.high, 0)], updatey=False)
-        ax.autoscale_view(scaley=False)
+        ax, drawn = (_cdf if quantity == "cdf" else _density)(distribution, ax, points, span, accuracy, style)
     if quantity in _MEANINGS:
-        ax.set_ylabel(_MEANINGS[quantity])
         ax.grid(True, alpha=0.3)
     if xlim is not None:
         ax.set_xlim(xlim)
-    _name_x(ax, distribution, left_out)
-    canvas.legend(ax)
-    canvas.report_missed(distribution.label, *(series.found for series in drawn))
+    if distribution._density == "pmf" and ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", integer=True)
+    canvas.warn_of_missed(distribution.label, *(series.estimate for series in drawn))
     return ax

@@ -1,115 +1,156 @@
-"""The values behind the picture of two coordinates."""
+"""The values behind the picture of two variables: on a grid, in cells, or after a blur."""
 
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from inversion import Estimate
 from inversion.arithmetic import Floats
-from lst_polling.distributions.options import Accuracy
-from lst_polling.distributions.transform import transform_estimate
-from lst_polling.engine.schedule import INFINITY
+from lst_polling.model.distribution import Accuracy, Multivariate, Univariate
 from lst_polling.plots import ranges
+from lst_polling.plots.protocols import KnowsSingularMass, Transient, is_simulated
 from lst_polling.plots.ranges import Span
-from lst_polling.plots.subjects import Joint, Marginal
+from lst_polling.plots.series import increments
 
-_POINTS, _ROUGH_POINTS, _CELLS = 80, 16, 60
+# The numbers of points on an axis, and the blur, were chosen for the look and the cost of the pictures.
+_POINTS = 80
+_SINGULAR_POINTS = 16
+"""Fewer, where the function has jumps or kinks and each value is costly."""
+_CELLS = 60
+_BINS = 24
+_BLURRED_POINTS = 160
 _BLUR = 1 / 70
-"""The standard deviation of the blur, as a share of the span."""
-_HARMONICS = 200
+"""The standard deviation of the blur, as a share of the range."""
+_COUNT_BLUR = 0.7
+"""The least standard deviation for counts, which merges neighbouring values."""
+_MOST_HARMONICS = 200
+_CUTOFF = 5
+"""The blur damps the frequency `_CUTOFF` / sigma by exp(-12.5), so the sum ends there."""
+_DAMPING = 9
+"""The next period of the trapezoidal rule is aliased with the weight exp(-9), about 1e-4."""
+
 _MEANINGS = {"pdf": "density", "pmf": "probability", "cdf": "P(X ≤ x, Y ≤ y)", "sf": "P(X > x, Y > y)"}
 
 
 class Surface(NamedTuple):
     x: Floats
     y: Floats
-    found: Estimate
+    estimate: Estimate
     """Of shape (len(x), len(y))."""
     meaning: str
+    """What the heights are."""
     cells: bool = False
-    """Whether the values belong to the points of a lattice, with nothing between them."""
+    """Whether each value is drawn as a cell, with no contours between them."""
+    with_axes: bool = False
+    """Whether it includes the mass on the axes, which a density leaves out."""
 
 
-def marginals(joint: Joint) -> list[Marginal]:
+class _Blur(NamedTuple):
+    """The trapezoidal rule for the Bromwich integral of a density after a normal blur, on one axis."""
+
+    x: Floats
+    sigma: float
+    nodes: NDArray[np.complex128]
+    weights: NDArray[np.complex128]
+    """The matrix from the transform at the nodes to the blurred density at the points."""
+
+
+def marginals(joint: Multivariate) -> list[Univariate]:
     return [joint.marginal(0), joint.marginal(1)]
 
 
-def _is_singular(joint: Joint) -> bool:
-    """Whether mass off the axes can lie on points or lines, where a density does not show it."""
-    shapes, quantity = [marginal._decomposition for marginal in marginals(joint)], joint._quantity
-    parts = (part for source in quantity.schedule.sources for part in source.parts)
-    split = any({0, 1} <= {quantity.rows[slot] for slot, _ in part.reads} for part in parts)
-    rigid = any(shape.lattice or shape.trajectory or shape.structure.hides_atoms for shape in shapes)
-    return split or rigid or all(shape.structure.drift for shape in shapes)
-
-
-def _blur(span: Span, least: float) -> tuple[Floats, float, np.ndarray, np.ndarray]:
-    """Points, the blur's standard deviation, nodes, and the matrix from a transform there to the blurred density.
-
-    It is the trapezoidal rule for the Bromwich integral. A normal blur multiplies the transform by
-    exp((sigma s)^2 / 2), which ends the sum at the frequency 5 / sigma however rough the distribution is.
-    """
+def _blur(span: Span, least_sigma: float) -> _Blur:
+    """A normal blur multiplies the transform by exp((sigma s)^2 / 2), so few nodes suffice for any distribution."""
     period = 2 * span.high
-    sigma = max(_BLUR * span.width, least, 5 * period / (2 * math.pi * _HARMONICS))
-    count = math.ceil(5 * period / (2 * math.pi * sigma))
-    s = (9 + 2j * math.pi * np.arange(-count, count + 1)) / period  # the next period weighs exp(-9)
-    x = np.linspace(max(span.low, 0), span.high, 160)
-    # What the blur pushes below zero is folded back.
+    spacing = 2 * math.pi / period
+    sigma = max(_BLUR * span.width, least_sigma, _CUTOFF / (spacing * _MOST_HARMONICS))
+    harmonics = math.ceil(_CUTOFF / (spacing * sigma))
+    s = _DAMPING / period + 1j * spacing * np.arange(-harmonics, harmonics + 1)
+    x = np.linspace(max(span.low, 0), span.high, _BLURRED_POINTS)
+    # The mass that the blur pushes below zero is reflected back.
     waves = np.exp(np.outer(x, s)) + np.exp(-np.outer(x, s)) * (x < 6 * sigma)[:, None]
-    return x, sigma, s, waves * np.exp((sigma * s) ** 2 / 2) / period
+    return _Blur(x, sigma, s, waves * np.exp((sigma * s) ** 2 / 2) / period)
 
 
-def _blurred(joint: Joint, spans: list[Span], accuracy: Accuracy) -> Surface:
-    least = 0.7 * (joint._density == "pmf")  # enough to merge neighbouring counts
-    (x, sigma_x, s, along_x), (y, sigma_y, t, along_y) = (_blur(span, least) for span in spans)
+def _blurred(joint: Multivariate, spans: list[Span], accuracy: Accuracy) -> Surface:
+    """The density off the axes after a normal blur, straight from the transform."""
+    first, second = (_blur(span, _COUNT_BLUR if joint._density == "pmf" else 0.0) for span in spans)
     # The transform at conjugate nodes is the conjugate, so half of one axis is enough.
-    half = len(t) // 2
-    t, along_y = t[half:], along_y[:, half:] * np.where(np.arange(half + 1), 2, 1)
-    nodes = np.stack(np.meshgrid(np.append(s, INFINITY), np.append(t, INFINITY), indexing="ij"), axis=-1)
-    found = transform_estimate(joint._quantity, nodes, {"tol": 1e-10, "n_jobs": accuracy["n_jobs"]})
-    lst, error = found.value, found.error
+    half = len(second.nodes) // 2
+    half_weights = second.weights[:, half:] * np.where(np.arange(half + 1), 2, 1)
+    # An infinite argument gives the mass on an axis, which inclusion and exclusion then remove.
+    nodes = np.meshgrid(np.append(first.nodes, np.inf), np.append(second.nodes[half:], np.inf), indexing="ij")
+    transform = joint.estimate("lst", np.stack(nodes, axis=-1), tol=1e-10, n_jobs=accuracy["n_jobs"])
+    lst, error = transform.value, transform.error
     off_axes = lst[:-1, :-1] - lst[:-1, -1:] - lst[-1:, :-1] + lst[-1, -1]
-    doubt = error[:-1, :-1] + error[:-1, -1:] + error[-1:, :-1] + error[-1, -1]
-    value = (along_x @ off_axes @ along_y.T).real.clip(0)
-    noise = np.sqrt(abs(along_x) ** 2 @ doubt**2 @ abs(along_y.T) ** 2)
-    met = noise <= max(value.max(), 1 / (spans[0].width * spans[1].width)) / 100
-    reason = found.reason or "the transform is not accurate enough"
-    meaning = f"{_MEANINGS[joint._density]} after a normal blur of {sigma_x:.3g} by {sigma_y:.3g}"
-    return Surface(x, y, Estimate(value, noise, met, found.method, found.evaluations, reason), meaning)
+    off_axes_error = error[:-1, :-1] + error[:-1, -1:] + error[-1:, :-1] + error[-1, -1]
+
+    density = (first.weights @ off_axes @ half_weights.T).real.clip(0)
+    noise = np.sqrt(abs(first.weights) ** 2 @ off_axes_error**2 @ abs(half_weights.T) ** 2)
+    too_small_to_see = noise <= max(density.max(), 1 / (spans[0].width * spans[1].width)) / 100
+    reason = transform.reason or "the transform is not accurate enough"
+    estimate = Estimate(density, noise, too_small_to_see, transform.method, transform.evaluations, reason)
+    meaning = f"{_MEANINGS[joint._density]} after a normal blur of {first.sigma:.3g} by {second.sigma:.3g}"
+    return Surface(first.x, second.x, estimate, meaning)
 
 
-def _atoms(joint: Joint, spans: list[Span], accuracy: Accuracy) -> Surface:
-    """Of workloads that both lie on a lattice, from the steps of the distribution function."""
-    x, y = (ranges.lattice_points(m, span, _CELLS + 2) for m, span in zip(marginals(joint), spans, strict=True))
-    found = joint.grid_estimate("cdf", *(np.append(2 * t[0] - t[1], t) for t in (x, y)), **accuracy)
-    value = np.diff(np.diff(np.asarray(found.value, dtype=float), axis=0), axis=1).clip(0)
-    corners = [np.s_[1:, 1:], np.s_[1:, :-1], np.s_[:-1, 1:], np.s_[:-1, :-1]]
-    error, met = sum(found.error[k] for k in corners), np.all([found.converged[k] for k in corners], axis=0)
-    return Surface(x, y, replace(found, value=value, error=error, converged=met), "probability", True)
+def _rectangles(joint: Multivariate, edges: list[Floats], accuracy: Accuracy) -> Estimate:
+    """The probabilities of the rectangles between the edges."""
+    found = increments(increments(joint.grid_estimate("cdf", *edges, **accuracy), axis=0), axis=1)
+    return replace(found, value=found.value.clip(0))
 
 
-def _axis(marginal: Marginal, span: Span, quantity: str, rough: bool) -> Floats:
-    if (
-        marginal._decomposition.lattice and marginal._decomposition.structure.step
-    ):  # any other point would be an inversion of its own
-        few = marginal._density == "pmf" or ranges.is_coarse(marginal, span)
-        return ranges.lattice_points(marginal, span, _CELLS if few else _ROUGH_POINTS)
-    start, count = max(span.low, 0), _ROUGH_POINTS if rough else _POINTS
-    share = np.linspace(0, 1, count)
-    if quantity == "pdf":  # it can be infinite on the axes, and changes fastest near them
-        share = np.maximum(share ** (1.5 if start == 0 else 1), 0.003)[np.r_[0, 2:count]]
-    return start + (span.high - start) * share
+def _lattice_cells(joint: Multivariate, spans: list[Span], accuracy: Accuracy) -> Surface:
+    """The atoms of two workloads that each lie on a lattice."""
+    x, y = (ranges.lattice_points(each, span, _CELLS + 2) for each, span in zip(marginals(joint), spans, strict=True))
+    edges = [np.append(2 * points[0] - points[1], points) for points in (x, y)]
+    return Surface(x, y, _rectangles(joint, edges, accuracy), "probability", cells=True, with_axes=True)
 
 
-def surface(joint: Joint, quantity: str, spans: list[Span], accuracy: Accuracy) -> Surface:
-    pairs = list(zip(marginals(joint), spans, strict=True))
-    cells = all(span.width <= _CELLS * (marginal._decomposition.structure.step or 0) for marginal, span in pairs)
-    rough = _is_singular(joint)
-    if quantity == "pdf" and cells and all(map(ranges.is_on_lattice, marginals(joint))):
-        return _atoms(joint, spans, accuracy)
-    if (quantity == "pdf" and rough) or (quantity == "pmf" and not cells):
-        return _blurred(joint, spans, accuracy)
-    x, y = (_axis(marginal, span, quantity, rough) for marginal, span in pairs)
-    return Surface(x, y, joint.grid_estimate(quantity, x, y, **accuracy), _MEANINGS[quantity], cells)
+def _histogram(joint: Multivariate, spans: list[Span], accuracy: Accuracy) -> Surface:
+    """The mass off the axes in bins, for a distribution that has no transform to blur."""
+    edges = [
+        ranges.lattice_points(each, span, _BINS)
+        if each._outline().is_atomic
+        else np.linspace(max(span.low, 0), span.high, _BINS + 1)
+        for each, span in zip(marginals(joint), spans, strict=True)
+    ]
+    x, y = ((axis[:-1] + axis[1:]) / 2 for axis in edges)
+    meaning = f"probability of a bin of {x[1] - x[0]:.3g} by {y[1] - y[0]:.3g}"
+    return Surface(x, y, _rectangles(joint, edges, accuracy), meaning, cells=True)
+
+
+def _axis(marginal: Univariate, span: Span, quantity: str, singular: bool) -> Floats:
+    """The points of a grid on one axis."""
+    outline = marginal._outline()
+    if outline.prefers_lattice or outline.is_atomic:
+        few = marginal._density == "pmf" or ranges.has_coarse_lattice(marginal, span)
+        return ranges.lattice_points(marginal, span, _CELLS if few else _SINGULAR_POINTS)
+    start = max(span.low, 0)
+    shares = np.linspace(0, 1, _SINGULAR_POINTS if singular else _POINTS)
+    if quantity == "pdf":
+        # A density changes fastest near the axes, so the points crowd there. On the axes it can be infinite.
+        shares = np.delete(np.maximum(shares ** (1.5 if start == 0 else 1), 0.003), 1)
+    return start + (span.high - start) * shares
+
+
+def surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Accuracy) -> Surface:
+    """The heights of the "pdf", "pmf", "cdf" or "sf" over the two spans."""
+    pair = marginals(joint)
+    outlines = [marginal._outline() for marginal in pair]
+    cells = all(
+        (outline.prefers_lattice or outline.is_atomic) and span.width <= _CELLS * (outline.atom_step or 0)
+        for outline, span in zip(outlines, spans, strict=True)
+    )
+    singular = is_simulated(pair[0]) or (isinstance(joint, KnowsSingularMass) and joint._is_singular())
+    if quantity == "pdf" and cells and all(outline.is_atomic for outline in outlines):
+        return _lattice_cells(joint, spans, accuracy)
+    if (quantity == "pdf" and singular) or (quantity == "pmf" and not cells):
+        # Simulated and transient distributions have no transform to blur.
+        has_transform = not (is_simulated(pair[0]) or isinstance(joint, Transient))
+        return (_blurred if has_transform else _histogram)(joint, spans, accuracy)
+    x, y = (_axis(marginal, span, quantity, singular) for marginal, span in zip(pair, spans, strict=True))
+    return Surface(x, y, joint.grid_estimate(quantity, x, y, **accuracy), _MEANINGS[quantity], cells, with_axes=cells)

@@ -1,66 +1,200 @@
-"""The values behind the picture of a tail."""
+"""The values behind the picture of a tail: how far out it goes, and log P(X > x) on the way."""
 
 import math
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from inversion import Estimate
 from inversion.arithmetic import Floats
-from lst_polling.distributions.options import Accuracy
 from lst_polling.errors import ModelError
+from lst_polling.model.distribution import Accuracy, Univariate
 from lst_polling.plots import ranges
-from lst_polling.plots.masses import Series
+from lst_polling.plots.protocols import TOLERANCE, is_simulated
 from lst_polling.plots.ranges import Span
-from lst_polling.plots.subjects import Marginal
+from lst_polling.plots.series import Series
 
-_LEVEL, _HEAVY_LEVEL = 1e-12, 1e-8  # double precision follows a heavy tail that far
-_POINTS, _PRECISE_POINTS = 200, 4
-_SHARED = 30
-"""Points within this factor of each other share most of their nodes."""
+LEAST_PROBABILITY = 1e-300
+"""A round number just above the least double."""
+_LIGHT_LEVEL = 1e-12
+"""The chosen default for the bottom of the picture."""
+_HEAVY_LEVEL = 1e-8
+"""The default for a heavy tail. That cannot be tilted, so it needs mpmath a few decades further down."""
+_POINTS = 200
+_MPMATH_POINTS = 4
+"""The points of a heavy tail beyond the reach of doubles; few, because each takes seconds."""
+_SHARED_NODES = 30
+"""Points within this factor of each other share most of their nodes, so more of them cost little."""
+_SECANT_STEPS = 8
 
 
 class Tail(NamedTuple):
     logarithm: Series
+    """Of P(X > x)."""
     bottom: float | None
-    """Of the scale, unless the values are to set it."""
+    """The least probability on the scale, unless the values are to set it."""
     logx: bool
+    data_end: bool = False
+    """Whether it is simulated, and stops because the run has too few values further out."""
 
 
-def _far_out(distribution: Marginal, x: Floats, logx: bool, accuracy: Accuracy) -> Series:
+def _decay_rate(distribution: Univariate) -> float:
+    """The limit of -log P(X > x) / x; NaN if it is not known."""
+    try:
+        return distribution.decay_rate()
+    except ModelError:
+        return math.nan
+
+
+def is_heavy(distribution: Univariate) -> bool:
+    """Whether the tail is heavier than any exponential; without a decay rate, whether its quantiles look so."""
+    low, high = distribution.support()
+    if high < math.inf or is_simulated(distribution):
+        return False
+    if not math.isnan(rate := _decay_rate(distribution)):
+        return rate == 0
+    # These quantiles of an exponential tail are evenly spaced.
+    near, middle, far = ranges.upper_quantiles(distribution, [1e-2, 1e-4, 1e-6])
+    return bool(far - middle > 2 * max(middle - near, distribution._outline().atom_step or 0) and far > 10 * low)
+
+
+def _extrapolated_quantile(distribution: Univariate, level: float) -> float:
+    """An upper quantile of a heavy tail beyond the reach of doubles, from log x = a + b (-log P(X > x))^c.
+
+    That is exact in the limit for Pareto (c = 1), lognormal (c = 1/2) and Weibull tails (c -> 0). It is fitted at
+    three depths -log P(X > x) in geometric progression, the last of which doubles still reach.
+    """
+    ratio = 1.5
+    depths = 9.0 * ratio ** np.arange(3)
+    with np.errstate(all="ignore"):
+        logs = np.log(distribution.estimate("isf", np.exp(-depths), tol=TOLERANCE).value)
+        first_rise, second_rise = np.diff(logs)
+        growth = np.clip(second_rise / first_rise, 1.001, ratio)  # ratio^c, for c from about 0 to 1
+        steps = math.log(-math.log(level) / depths[-1], ratio)
+        return float(np.exp(logs[-1] + second_rise * growth * (growth**steps - 1) / (growth - 1)))
+
+
+def _secant_quantile(distribution: Univariate, level: float, bulk: Span) -> float:
+    """A rough upper quantile of a light tail, or NaN. On a fine lattice the exact one takes seconds to find."""
+
+    def gap_at(x: float) -> float:
+        return float(distribution.estimate("logsf", x, tol=TOLERANCE).value) - math.log(level)
+
+    x = bulk.high
+    gap = gap_at(x)
+    slope = -(gap + math.log(level)) / bulk.width  # of the chord across the body
+    for _ in range(_SECANT_STEPS):
+        if not slope > 0:
+            break
+        if abs(gap) <= 0.5:
+            return x + (gap + 0.1) / slope  # a little further, so that the line reaches the bottom
+        move = gap / slope
+        x += move
+        previous, gap = gap, gap_at(x)
+        slope = (previous - gap) / move
+    return math.nan
+
+
+def _quantile(distribution: Univariate, level: float, bulk: Span, heavy: bool) -> float:
+    """About where an unbounded tail has fallen to `level`."""
+    fine_lattice = distribution._outline().atom_step and not ranges.has_coarse_lattice(distribution, bulk)
+    if fine_lattice and not heavy and level < TOLERANCE and (end := _secant_quantile(distribution, level, bulk)) > 0:
+        return end
+    found = distribution.estimate("isf", level, tol=TOLERANCE)
+    end = float(found.value)
+    is_vague = not found.error < 0.05 * end
+    if is_vague and level < _HEAVY_LEVEL / 10 and (guess := _extrapolated_quantile(distribution, level)) > 0:
+        return min(guess, 1e50 * bulk.high)  # the inversion takes points up to 1e60 times the model's scale
+    return end
+
+
+def _end_of_data(distribution: Univariate, bulk: Span) -> float:
+    """The first of ever deeper quantiles at which a simulated tail is no longer known."""
+    levels = np.geomspace(0.1, _LIGHT_LEVEL, 45)
+    x = np.asarray(distribution.estimate("isf", levels).value, dtype=float)
+    x = np.unique(np.append(x[np.isfinite(x)], bulk.high))
+    return float(x[min(_known_points(Series(x, distribution.estimate("logsf", x))), len(x) - 1)])
+
+
+def _span(distribution: Univariate, level: float, logx: bool, heavy: bool) -> Span:
+    """The range up to where the tail has fallen to `level`, or to the end of the support or of the data."""
+    low, end = distribution.support()
+    bulk = ranges.body(distribution)
+    if is_simulated(distribution):
+        at_level = float(distribution.estimate("isf", level).value)
+        end = float(np.fmin(_end_of_data(distribution, bulk), at_level))
+    elif end == math.inf:
+        end = _quantile(distribution, level, bulk, heavy)
+    if not low < end < math.inf:
+        end = bulk.high
+    start = bulk.low
+    if logx and not start:
+        start = min(1.0 if distribution._density == "pmf" else bulk.high / 100, end / 10)
+    return Span(start if start < end else low, end)
+
+
+def _far_heavy_tail(distribution: Univariate, x: Floats, logx: bool, accuracy: Accuracy) -> Series:
     """A heavy tail beyond the reach of doubles. It is smooth there, so a few points in mpmath are enough.
 
-    Distant ones are asked for one by one, since a call turns to mpmath only for a limited amount of work.
+    The distant points are asked for one by one, since one call spends only a limited amount of work in mpmath.
     """
-    end = max(ranges.tail_span(distribution, _HEAVY_LEVEL, logx).high, x[0])
+    reach = max(_span(distribution, _HEAVY_LEVEL, logx, heavy=True).high, x[0])
     groups = [x]
-    if x[-1] > _SHARED * end:
-        groups = [x[x <= end], *np.geomspace(end, x[-1], _PRECISE_POINTS + 1)[1:, None]]
+    if x[-1] > _SHARED_NODES * reach:
+        groups = [x[x <= reach], *np.geomspace(reach, x[-1], _MPMATH_POINTS + 1)[1:, None]]
     parts = [distribution.estimate("logsf", group, **accuracy) for group in groups]
-    value, error, met = (np.concatenate([getattr(p, name) for p in parts]) for name in ("value", "error", "converged"))
-    evaluations, reason = sum(part.evaluations for part in parts), max((part.reason for part in parts), key=bool)
-    return Series(np.concatenate(groups), Estimate(value, error, met, parts[0].method, evaluations, reason))
+    whole = Estimate(
+        value=np.concatenate([part.value for part in parts]),
+        error=np.concatenate([part.error for part in parts]),
+        converged=np.concatenate([part.converged for part in parts]),
+        method=parts[0].method,
+        evaluations=sum(part.evaluations for part in parts),
+        reason=next((part.reason for part in parts if part.reason), ""),
+    )
+    return Series(np.concatenate(groups), whole)
+
+
+def _known_points(logarithm: Series) -> int:
+    """The number of points of a simulated tail up to the last one that the run supports.
+
+    If the whole run is in doubt, that is the last one with data beyond it, and the picture marks the values as missed.
+    """
+    seen = np.isfinite(logarithm.y)
+    trusted = seen & ~logarithm.missed
+    known = trusted if (trusted & (logarithm.y < 0)).any() else seen
+    return int(np.flatnonzero(known).max(initial=-1)) + 1
 
 
 def tail(
-    distribution: Marginal, x: Floats | None, span: Span | None, level: Any, logx: bool | None, accuracy: Accuracy
+    distribution: Univariate,
+    x: Floats | None,
+    span: Span | None,
+    down_to: float | None,
+    logx: bool | None,
+    accuracy: Accuracy,
 ) -> Tail:
-    """At the points `x`, over a span, or down to a level."""
-    if level is not None and not (isinstance(level, Real) and 1e-300 <= float(level) < 1):
-        raise ModelError(f'down_to is {level!r:.60}; it must be from 1e-300 to below 1; further out, draw "logsf"')
-    level, heavy = level and float(level), ranges.is_heavy(distribution)
+    """The tail at the points `x`, or else over the span, or else down to a probability."""
+    if down_to is not None and not (isinstance(down_to, Real) and LEAST_PROBABILITY <= float(down_to) < 1):
+        raise ModelError(f'down_to is {down_to!r:.60}; it must be from 1e-300 to below 1; further out, draw "logsf"')
+    bottom = down_to and float(down_to)
+    heavy = is_heavy(distribution)
     if logx is None:
         logx = heavy and (span is None or span.low > 0)
     if logx and span and span.low <= 0:
         raise ModelError(f"x starts at {span.low:g}; on a logarithmic axis it must be positive")
-    if x is not None:
-        return Tail(Series(x, distribution.estimate("logsf", x, **accuracy)), level, logx)
+
     if span is None:
-        depth = float(level or (_HEAVY_LEVEL if heavy else _LEVEL))
-        span = ranges.tail_span(distribution, depth, logx)
-        level = depth if distribution.support()[1] == math.inf else level
-    x = ranges.abscissae(distribution, span, _POINTS, logx)
-    if heavy and not ranges.is_on_lattice(distribution) and (level or 0) < _HEAVY_LEVEL / 100:
-        return Tail(_far_out(distribution, x, logx, accuracy), level, logx)
-    return Tail(Series(x, distribution.estimate("logsf", x, **accuracy)).without_missed_corners(), level, logx)
+        level = bottom or (_HEAVY_LEVEL if heavy else _LIGHT_LEVEL)
+        span = _span(distribution, level, logx, heavy)
+        if distribution.support()[1] == math.inf and not is_simulated(distribution):
+            bottom = level
+    points = ranges.abscissae(distribution, span, _POINTS, logx) if x is None else x
+    if x is None and heavy and not distribution._outline().is_atomic and (bottom or 0) < _HEAVY_LEVEL / 100:
+        return Tail(_far_heavy_tail(distribution, points, logx, accuracy), bottom, logx)
+
+    logarithm = Series(points, distribution.estimate("logsf", points, **accuracy))
+    if is_simulated(distribution):
+        known = _known_points(logarithm)
+        return Tail(logarithm.only(slice(known)), bottom, logx, data_end=bool(logarithm.missed[known:].any()))
+    return Tail(logarithm.without_missed_corners() if x is None else logarithm, bottom, logx)

@@ -166,14 +166,14 @@ def test_joint_cells_and_their_blur_match_independent_poisson_numbers():
         stats.norm.pdf(t[:, None], k / 2, span.width / 70) @ stats.poisson(mean).pmf(k)
         for t, span, mean in zip((found.x, found.y), spans, (80, 60), strict=True)
     )
-    assert found.found.value == pytest.approx(np.outer(x, y), abs=1e-6)
-    assert found.found.converged.all()
+    assert found.estimate.value == pytest.approx(np.outer(x, y), abs=1e-6)
+    assert found.estimate.converged.all()
 
 
 def test_the_blur_leaves_out_the_axes_and_keeps_the_rest():
     joint = pair(lp.CompoundPoisson(0.3, 1.0), lp.CompoundPoisson(0.3, lp.Exponential(1))).joint_workload()
     found = surfaces.surface(joint, "pdf", [ranges.Span(0, 16)] * 2, {"n_jobs": None})
-    mass = np.trapezoid(np.trapezoid(found.found.value, found.y), found.x)
+    mass = np.trapezoid(np.trapezoid(found.estimate.value, found.y), found.x)
     assert mass == pytest.approx(joint.sf([0, 0], tol=1e-5), abs=2e-3)
 
 

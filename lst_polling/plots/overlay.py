@@ -1,0 +1,121 @@
+"""Several distributions on the same axes: what tells their curves apart, and what the axes are called."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
+
+from lst_polling.model.captions import Caption
+from lst_polling.model.distribution import Univariate
+from lst_polling.plots import canvas
+from lst_polling.plots.canvas import Style
+from lst_polling.plots.lettering import literal, percent, typeset, unescaped, with_unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+ONLY_ALONE = "_only alone"
+"""The label of fills and stems that suit one distribution, and would turn muddy under a second."""
+
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "*")
+_SOURCES = {"simulated": "simulated", "replayed": "replayed log"}
+_NOTED_SHARE = 0.01
+"""If more of the mass lies right of a density, the axis says so."""
+
+
+class Curve(NamedTuple):
+    """What the axes remember of a distribution that is drawn on them."""
+
+    caption: Caption
+    meaning: str
+    """What its heights are, for the vertical axis."""
+    is_simulated: bool = False
+    left_out: float = 0.0
+    """The share of the mass that lies right of a density."""
+    bottom: float | None = None
+    """The least probability that a tail needs on the scale."""
+    bottom_is_default: bool = False
+
+
+_CURVES: "WeakKeyDictionary[Line2D, Curve]" = WeakKeyDictionary()
+"""The key is the curve's line, so a curve is forgotten when that is removed or its axes are cleared."""
+
+
+def curves(ax: "Axes") -> "dict[Line2D, Curve]":
+    """The distributions on these axes, in the order in which they were drawn."""
+    return {line: _CURVES[line] for line in ax.lines if line in _CURVES}
+
+
+def next_style(ax: "Axes", given: Style) -> Style:
+    """The user's style, with a dash pattern that keeps the next curve visible where it covers an earlier one."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return {"linestyle": _DASHES[len(curves(ax)) % len(_DASHES)], **normalize_kwargs(given, Line2D)}
+
+
+def next_marker(ax: "Axes") -> Style:
+    """The heads of the next distribution's stems. All but the first are hollow, so that none hides another."""
+    earlier = len(curves(ax))
+    return {"marker": _MARKERS[earlier % len(_MARKERS)], "fillstyle": "none" if earlier else "full"}
+
+
+def legend_label(distribution: Univariate, label: str | None) -> str:
+    """The curve's name in the legend. A simulated curve always says that it is."""
+    words = unescaped(distribution.label) if label is None else str(label)
+    source = distribution._outline().source
+    if source == "exact":
+        return literal(words)
+    remark = "95% band" if source in words else f"{_SOURCES[source]}, 95% band"
+    return f"{literal(words)} ({remark})"
+
+
+def _alternatives(words: Iterable[str]) -> str:
+    return ", or ".join(dict.fromkeys(words))
+
+
+def measure_label(drawn: list[Curve]) -> str:
+    """The measure and its unit: in full for one distribution, and without the queue if the legend has to name it."""
+    captions = [curve.caption for curve in drawn]
+    if len({caption.label for caption in captions}) == 1:
+        return literal(_alternatives(with_unit(unescaped(each.label), each.unit) for each in captions), 70)
+    return literal(_alternatives(with_unit(each.measure, each.unit) for each in captions), 70)
+
+
+def _value_label(drawn: list[Curve]) -> str:
+    label = measure_label(drawn)
+    left_out = max(curve.left_out for curve in drawn)
+    if left_out <= _NOTED_SHARE:
+        return label
+    if len(drawn) == 1:
+        return f"{label}\n{percent(left_out)} of the mass lies further right"
+    return f"{label}\nup to {percent(left_out)} of the mass lies right of a curve's end"
+
+
+def _height_label(drawn: list[Curve]) -> str:
+    meanings = [curve.meaning for curve in drawn]
+    if len(set(meanings)) > 1:  # the widths of bins differ
+        meanings = [meaning.partition(", in bins")[0].replace(" and atoms", "") for meaning in meanings]
+    return literal(_alternatives(meanings), 50)
+
+
+def add(
+    ax: "Axes",
+    line: "Line2D",
+    curve: Curve,
+    x_label: Callable[[list[Curve]], str] = _value_label,
+    y_label: Callable[[list[Curve]], str] = _height_label,
+) -> None:
+    """Remember a curve that has just been drawn, and bring the labels and the legend up to date."""
+    before = list(curves(ax).values())
+    _CURVES[line] = curve
+    drawn = [*before, curve]
+    for axis, label in (ax.xaxis, x_label), (ax.yaxis, y_label):
+        if axis.get_label_text() in ("", before and label(before)):  # any other label is the user's own
+            typeset(axis.set_label_text(label(drawn)))
+    if before:
+        for artist in list(ax.collections):
+            if artist.get_label() == ONLY_ALONE:
+                artist.remove()
+    canvas.legend(ax, always=any(each.is_simulated for each in drawn))

@@ -1,0 +1,77 @@
+"""What a picture needs of a distribution, whether that is stationary, transient or simulated.
+
+It needs the public methods of `model.distribution`, with `_caption` and `_outline`. The protocols here describe what
+only some kinds of distribution have.
+"""
+
+from collections.abc import Iterable
+from typing import Protocol, Unpack, runtime_checkable
+
+import numpy as np
+
+from inversion import Estimate
+from inversion.arithmetic import Floats
+from lst_polling.errors import ModelError
+from lst_polling.model.distribution import Accuracy, Distribution, Multivariate, Univariate
+from lst_polling.model.schema import quoted, suggest
+
+TOLERANCE = 1e-4
+"""The default `tol` of a picture, chosen to be less than a pixel of a probability, and 1% of a small tail."""
+PMF_TOLERANCE = 1e-8
+"""The default for a count. It is smaller because a count with many values has only small probabilities."""
+
+
+@runtime_checkable
+class ListsAtoms(Protocol):
+    """A distribution that has a better way to its atoms than the steps of its distribution function."""
+
+    def _atom_estimate(self, up_to: float, **accuracy: Unpack[Accuracy]) -> tuple[Floats, Estimate]: ...
+
+
+@runtime_checkable
+class CountsBins(Protocol):
+    """A simulated distribution. The error of a bin does not follow from the errors of the cdf at its edges."""
+
+    def _bin_estimate(self, edges: Floats) -> Estimate: ...
+
+
+@runtime_checkable
+class KnowsSingularMass(Protocol):
+    """A joint distribution that knows whether mass off the axes can lie on points or lines."""
+
+    def _is_singular(self) -> bool: ...
+
+
+@runtime_checkable
+class Transient(Protocol):
+    """A distribution at a time, or at an array of times that broadcasts against the points of `estimate`."""
+
+    time: float | Floats
+
+
+def has_many_times(distribution: object) -> bool:
+    return isinstance(distribution, Transient) and np.ndim(distribution.time) > 0
+
+
+def is_simulated(distribution: Univariate) -> bool:
+    """Whether its values come from a simulation, of random arrivals or of a replayed log."""
+    return distribution._outline().source != "exact"
+
+
+def require_univariate(given: object) -> None:
+    """Refuse all but the distribution of one variable at one time."""
+    if not isinstance(given, Univariate):
+        remedy = "draw it with plots.joint" if isinstance(given, Multivariate) else "give, say, system.workload(0)"
+        raise ModelError(f"{given!r:.80} is not the distribution of one quantity; {remedy}")
+    if has_many_times(given):
+        raise ModelError(f"{given!r:.80} has many times; ask for one time, or draw it with plots.transient")
+
+
+def require_quantity(distribution: Distribution, quantity: str, others: Iterable[str]) -> None:
+    """Refuse a picture that is neither the density nor one of the `others`."""
+    offered = (distribution._density, *others)
+    if quantity not in offered:
+        meant = distribution._density if quantity in ("pdf", "pmf") else quantity
+        raise ModelError(
+            f"there is no picture {quoted(quantity)} of the {distribution.label}; {suggest(meant, offered)}"
+        )

@@ -1,0 +1,56 @@
+"""The points of a curve, with the estimates at them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inversion import Estimate
+from inversion.arithmetic import Floats
+
+_SAME_CORNER = 1e-11
+"""Points closer than this, relatively, are the two sides of one corner; `ranges.abscissae` puts them closer still."""
+
+
+class Series(NamedTuple):
+    x: Floats
+    estimate: Estimate
+
+    @property
+    def y(self) -> Floats:
+        return np.asarray(self.estimate.value, dtype=float)
+
+    @property
+    def error(self) -> Floats:
+        return np.asarray(self.estimate.error, dtype=float)
+
+    @property
+    def missed(self) -> NDArray[np.bool_]:
+        """Which values missed their tolerance."""
+        return ~np.asarray(self.estimate.converged)
+
+    def only(self, kept: NDArray[np.bool_] | slice) -> "Series":
+        estimate = replace(self.estimate, value=self.y[kept], error=self.error[kept], converged=~self.missed[kept])
+        return Series(self.x[kept], estimate)
+
+    def without_missed_corners(self) -> "Series":
+        """Drop the points beside a jump or kink that missed their tolerance.
+
+        They only sharpen the corner, and inversion is least accurate there, so a miss is not worth a mark.
+        """
+        close = np.diff(self.x) < _SAME_CORNER * self.x[1:]
+        at_corner = np.append(close, False) | np.append(False, close)
+        return self.only(~(self.missed & at_corner))
+
+
+def increments(cdf: Estimate, axis: int = 0) -> Estimate:
+    """The probabilities between neighbouring points of a distribution function."""
+    lower = (slice(None),) * axis + (slice(None, -1),)
+    upper = (slice(None),) * axis + (slice(1, None),)
+    return replace(
+        cdf,
+        value=np.diff(np.asarray(cdf.value, dtype=float), axis=axis),
+        error=cdf.error[lower] + cdf.error[upper],
+        converged=cdf.converged[lower] & cdf.converged[upper],
+    )

@@ -4,18 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import function, one_of
 from lst_polling.bounds.thresholds import exponential_sum, general_sum, polynomial_sum
 from lst_polling.bounds.weights import Weights
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, number, positive, real_array
+from lst_polling.model.checks import Floats, function, number, one_of, positive, real_array
 
-# Below this power the terms that `Weights` leaves out are no longer negligible.
 _LEAST_POWER = 0.1
+"""Below this power, the terms that `Weights` leaves out would no longer be negligible."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +29,7 @@ class Burstiness(ABC):
         one_of("over", self.over, ["windows", "worst_window", "cycles"])
 
     def _store(self, **fields: float) -> None:
+        """Replace fields by their checked values, although the class is frozen."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
@@ -44,11 +44,11 @@ class ExponentialBurstiness(Burstiness):
 
     Parameters
     ----------
-    rate
+    rate : float
         Work per unit time. For most traffic it must lie above the mean rate for such a bound to exist.
     over : {"windows", "worst_window", "cycles"}
         The intervals for which the promise holds; `TailBound` defines them.
-    factor, decay
+    factor, decay : float
         K_0 and k_0 of Corollary 2.
 
     Examples
@@ -76,7 +76,7 @@ class PolynomialBurstiness(Burstiness):
     ----------
     rate, over
         As for `ExponentialBurstiness`.
-    factor, power
+    factor, power : float
         K_0 and m of Corollary 3. The power must be at least 0.1.
 
     Examples
@@ -106,7 +106,7 @@ class GeneralBurstiness(Burstiness):
     ----------
     rate, over
         As for `ExponentialBurstiness`.
-    tail
+    tail : callable
         G, for x > 0: non-increasing, and falling to zero at least as fast as ``x ** -0.5``. It need not be
         continuous or convex. A function that takes arrays is faster.
 
@@ -118,7 +118,7 @@ class GeneralBurstiness(Burstiness):
     192.4
     """
 
-    tail: Callable[[Any], Any]
+    tail: Callable[..., ArrayLike]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -134,9 +134,9 @@ class GeneralBurstiness(Burstiness):
             raise ModelError(f"tail({x[valid.argmin()]:g}) is {values[valid.argmin()]}; it must be zero or positive")
         return np.minimum(values, 1)
 
-    def _evaluate(self, x: Floats) -> Any:
-        """In one call if the function takes arrays, and point by point if not."""
-        # A function of one number accepts an array of one, with a warning from NumPy.
+    def _evaluate(self, x: Floats) -> object:
+        """Call the user's function: once if it takes arrays, and point by point if not."""
+        # A single point is not tried as an array: a function of one number would accept it, and NumPy would warn.
         if x.size > 1:
             with suppress(TypeError, ValueError):
                 if np.shape(values := self.tail(x)) == x.shape:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import cycle_number, stable_load
-from lst_polling.model.checks import Floats, non_negative, real_array, require
+from lst_polling.model.checks import Floats, integer, non_negative, real_array, require, stable_load
 
 
 @dataclass(frozen=True)
@@ -14,14 +13,19 @@ class WorstCase:
 
     Attributes
     ----------
-    cycle_end_work
+    cycle_end_work : float
         On the work present when a cycle ends, W_n.
-    cycle_length
+    cycle_length : float
         On the length of a cycle, T_n.
-    work
+    work : float
         On the work present at any time, Z(t). A buffer of this size loses nothing.
-    output_rate, output_burst
+    output_rate, output_burst : float
         The leaky bucket that the output obeys, and so the ``rate`` and ``burst`` of the next system in a chain.
+
+    Examples
+    --------
+    >>> worst_case(rate=0.5, burst=2, downtime=1).cycle_length
+    8.0
     """
 
     cycle_end_work: float
@@ -32,6 +36,16 @@ class WorstCase:
 
     def output(self, duration: ArrayLike) -> Floats | float:
         """Bound the work that leaves in any interval of this duration (Theorem 2).
+
+        Parameters
+        ----------
+        duration : float or array_like
+            The lengths of the intervals.
+
+        Returns
+        -------
+        float or ndarray
+            ``output_burst + output_rate * duration``.
 
         Examples
         --------
@@ -60,17 +74,22 @@ def worst_case(
 
     Parameters
     ----------
-    rate, burst
+    rate, burst : float
         At most ``rate * t + burst`` work arrives in any interval of length t (alpha and sigma_A).
-    downtime
+    downtime : float
         The most down time in one cycle, V: all its switch-overs, vacations and idling together.
-    speed, service_burst
+    speed, service_burst : float
         At least ``speed * u - service_burst`` work leaves in any interval with up time u (delta and sigma_D).
-    initial_work
+    initial_work : float
         The work present at time 0.
-    cycle
+    cycle : int, optional
         Bound only this cycle, counted from 1, and the output over intervals that start in it. By default the
         bounds hold for all cycles.
+
+    Returns
+    -------
+    WorstCase
+        The bounds on work and cycle length, and the leaky bucket of the output.
 
     Examples
     --------
@@ -83,15 +102,14 @@ def worst_case(
     downtime = non_negative("downtime", downtime)
     service_burst = non_negative("service_burst", service_burst)
     initial_work = non_negative("initial_work", initial_work)
-    cycle = cycle_number(cycle)
 
     # Without bursts the work at the start of a cycle moves monotonically from its initial value to this level.
     level = rate * downtime * speed / (speed - rate)
     if cycle is None:
         at_start = max(initial_work, level)
     else:
-        memory = load ** (cycle - 1)
-        at_start = memory * initial_work + (1 - memory) * level
+        initial_share = load ** (integer("cycle", cycle, least=1) - 1)
+        at_start = initial_share * initial_work + (1 - initial_share) * level
 
     added = rate * downtime + burst + load * service_burst
     return WorstCase(

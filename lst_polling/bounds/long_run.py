@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import stable_load
-from lst_polling.model.checks import Floats, non_negative, positive, real_array, require
+from lst_polling.model.checks import Floats, non_negative, positive, real_array, require, stable_load
 
 
 def down_fraction(*, rate: float, speed: float = 1.0) -> float:
@@ -13,6 +12,18 @@ def down_fraction(*, rate: float, speed: float = 1.0) -> float:
     Assumes that work arrives at the long-run average ``rate`` and leaves at the average ``speed > rate`` during up
     time, that each cycle serves at least the work present at its start, and that the down time of one cycle becomes
     negligible beside the time elapsed. If work also leaves during down time, the value is a lower bound.
+
+    Parameters
+    ----------
+    rate : float
+        The long-run average of the work that arrives per unit time.
+    speed : float
+        The long-run average of the work that leaves per unit of up time.
+
+    Returns
+    -------
+    float
+        ``1 - rate / speed``.
 
     Examples
     --------
@@ -28,6 +39,20 @@ def mean_cycle_length(*, rate: float, mean_downtime: float, speed: float = 1.0) 
 
     Assumes what `down_fraction` does, and that down time per cycle has the long-run average ``mean_downtime``.
     If work also leaves during down time, the value is an upper bound.
+
+    Parameters
+    ----------
+    rate : float
+        The long-run average of the work that arrives per unit time.
+    mean_downtime : float
+        The long-run average of the down time in a cycle.
+    speed : float
+        The long-run average of the work that leaves per unit of up time.
+
+    Returns
+    -------
+    float
+        The average length of a cycle.
 
     Examples
     --------
@@ -50,12 +75,19 @@ def iterated_logarithm_envelope(
 
     Parameters
     ----------
-    time
+    time : float or array_like
         Times later than e times ``time_unit``.
-    variance
+    rate, speed : float
+        As for `down_fraction`.
+    variance : float
         Of the input, per unit time. For compound Poisson input, the arrival rate times the mean square job size.
-    time_unit
+    time_unit : float
         The unit in which t enters log log t. The limit is the same for every choice.
+
+    Returns
+    -------
+    float or ndarray
+        2 h(t) at each time.
 
     Examples
     --------

@@ -6,10 +6,9 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import one_of, series, stable_load
 from lst_polling.bounds.trace import backlog
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, finite_array, non_negative
+from lst_polling.model.checks import Floats, finite_array, non_negative, one_of, series, stable_load
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +17,17 @@ class PathBounds:
 
     Attributes
     ----------
-    cycle_end_work
+    cycle_end_work : ndarray
         On the work present when the cycle ends.
-    cycle_length
+    cycle_length : ndarray
         On its length.
-    work
+    work : ndarray or None
         On the work present at any time in it; None unless ``peak_excess`` was given.
+
+    Examples
+    --------
+    >>> along_path([0, 4], rate=0.5, downtime=1, peak_excess=[1, 4]).work
+    array([1.5, 5. ])
     """
 
     cycle_end_work: Floats
@@ -50,20 +54,27 @@ def along_path(
 
     Parameters
     ----------
-    excess
+    excess : array_like, shape (cycles,)
         For each cycle, the work that arrived minus ``rate`` times its length: B^A_n, of either sign.
-    downtime
+    rate, speed : float
+        The reference rates of the input and of the service during up time.
+    downtime : float or array_like
         The down time of each cycle, or one value for all.
-    shortfall
+    shortfall : float or array_like
         For each cycle, ``speed`` times its up time minus the work that left: -B^D_n, of either sign.
-    initial_work
+    initial_work : float
         The work present when the first cycle starts.
-    peak_excess, peak_shortfall
+    peak_excess, peak_shortfall : float or array_like, optional
         The largest values that the two reach within each cycle, counted from its start. They give the bound on
         ``work``. ``peak_shortfall`` may be left out if the server never falls behind its speed.
-    method
+    method : {"discounted", "undiscounted"}
         ``"discounted"`` is Lemma 1, in which a burst fades by the load each cycle. ``"undiscounted"`` is Lemma 3,
         which keeps the worst run of bursts and the longest down time so far, and is never smaller.
+
+    Returns
+    -------
+    PathBounds
+        The bounds for each cycle.
 
     Examples
     --------
@@ -86,12 +97,12 @@ def along_path(
         to_clear = at_start + excess + shortfall
     else:
         downtime = np.maximum.accumulate(downtime)
-        memory = load ** np.arange(cycles)
-        smooth = memory * initial_work + (1 - memory) * rate * downtime / (1 - load)
+        initial_share = load ** np.arange(cycles)
+        without_bursts = initial_share * initial_work + (1 - initial_share) * rate * downtime / (1 - load)
         arrivals, service = _worst_runs(excess), _worst_runs(shortfall)
-        at_start = smooth + arrivals[:-1] + load * service[:-1]
-        at_end = load * smooth + rate * downtime + arrivals[1:] + load * service[1:]
-        to_clear = smooth + arrivals[1:] + service[1:]
+        at_start = without_bursts + arrivals[:-1] + load * service[:-1]
+        at_end = load * without_bursts + rate * downtime + arrivals[1:] + load * service[1:]
+        to_clear = without_bursts + arrivals[1:] + service[1:]
 
     peak = _peak(peak_excess, peak_shortfall, shortfall, load)
     return PathBounds(

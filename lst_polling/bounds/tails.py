@@ -7,18 +7,19 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import cycle_number, one_of, stable_load
 from lst_polling.bounds.burstiness import Burstiness
 from lst_polling.bounds.deterministic import worst_case
 from lst_polling.bounds.search import least_between, least_level
 from lst_polling.bounds.weights import Weights
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, real_array, require
+from lst_polling.model.checks import Floats, integer, one_of, real_array, require, stable_load
 
-# Each quantity is at most its worst case without bursts plus a sum of bursts. This many have weight 1; the others,
-# one for each earlier cycle, have weights 1, load, load^2, ...
+# Each quantity is at most its worst case without bursts plus a weighted sum of bursts. The bursts of the earlier cycles
+# have the weights 1, load, load^2, ... This table gives the number of further bursts, which have weight 1.
 _EXTRA_BURSTS = {"work": 1, "cycle_end_work": 0, "cycle_length": 1, "output_burst": 2}
 _PER_CYCLE = ("cycle_end_work", "cycle_length")
+_GREATEST_BUDGET = 1e200
+"""A larger budget is cut to this, so that its thresholds do not overflow. A smaller budget keeps a bound valid."""
 
 
 class TailBound:
@@ -30,15 +31,15 @@ class TailBound:
 
     Parameters
     ----------
-    traffic
+    traffic : burstiness, or a list of them
         An `ExponentialBurstiness`, `PolynomialBurstiness` or `GeneralBurstiness`, or a list of descriptions of the
         same traffic, of which the best stable one is used at each point.
     of : {"work", "cycle_end_work", "cycle_length", "output_burst"}
         The work at a fixed time, the work at the end of a cycle, its length, or the output in a fixed interval
         minus ``traffic.rate`` times its length.
-    downtime, speed, service_burst, initial_work
+    downtime, speed, service_burst, initial_work : float
         As for `worst_case`.
-    cycle
+    cycle : int, optional
         For the two quantities of a cycle: its number, from 1. By default the bound holds for each of them.
 
     Notes
@@ -55,7 +56,8 @@ class TailBound:
                                                               for output any fixed interval
     ================ ======================================== =============================================
 
-    The last cell asks more than (38). A fixed time tends to fall in a long cycle, and so just after a large burst.
+    For work and output, "cycles" is a stronger promise than (38): a fixed time tends to fall in a long cycle, and so
+    just after a large burst.
 
     Examples
     --------
@@ -77,7 +79,7 @@ class TailBound:
         cycle: int | None = None,
     ) -> None:
         one_of("of", of, list(_EXTRA_BURSTS))
-        if cycle_number(cycle) and of not in _PER_CYCLE:
+        if cycle is not None and integer("cycle", cycle, least=1) and of not in _PER_CYCLE:
             raise ModelError(f"cycle is {cycle}, but {of!r} is taken at a fixed time; leave cycle out")
         descriptions = _descriptions(traffic)
         rates = sorted({each.rate for each in descriptions})
@@ -85,7 +87,9 @@ class TailBound:
             raise ModelError(f"traffic has the rates {rates}; 'output_burst' is an excess over one rate, so give one")
         stable_load(rates[0], speed)
 
-        self._of, self._speed, self._cycles = of, float(speed), cycle or math.inf
+        self._of = of
+        self._speed = float(speed)
+        self._cycles = cycle or math.inf
         self._worst_case = partial(
             worst_case,
             burst=0,
@@ -99,11 +103,47 @@ class TailBound:
         self._bounds = [self._bound(each) for each in descriptions if each.rate / speed < 1]
 
     def sf(self, x: ArrayLike) -> Floats | float:
-        """Bound the probability that the quantity exceeds x."""
+        """Bound the probability that the quantity exceeds x.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The levels.
+
+        Returns
+        -------
+        float or ndarray
+            An upper bound on each probability, at most 1.
+
+        Examples
+        --------
+        >>> from lst_polling.bounds import ExponentialBurstiness
+        >>> bound = TailBound(ExponentialBurstiness(rate=0.5, decay=1, over="worst_window"), downtime=1)
+        >>> bound.sf([1, 5]).round(4)
+        array([1.    , 0.0302])
+        """
         return _elementwise(self._sf, real_array("x", x))
 
     def isf(self, probability: ArrayLike) -> Floats | float:
-        """Find the least x at which `sf` is at most this probability: a bound on that upper quantile."""
+        """Find the least x at which `sf` is at most this probability: a bound on that upper quantile.
+
+        Parameters
+        ----------
+        probability : float or array_like
+            From 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            The levels; inf where the bound never falls that far.
+
+        Examples
+        --------
+        >>> from lst_polling.bounds import ExponentialBurstiness
+        >>> bound = TailBound(ExponentialBurstiness(rate=0.5, decay=1, over="worst_window"), downtime=1)
+        >>> bound.isf([1e-3, 1e-6]).round(2)
+        array([ 8.41, 15.32])
+        """
         probability = real_array("probability", probability)
         require("probability", probability, ~((probability < 0) | (probability > 1)), "it must lie from 0 to 1")
         return _elementwise(partial(least_level, self._sf, self._least_offset), probability)
@@ -112,7 +152,7 @@ class TailBound:
         return 0.0 if x == math.inf else min(1.0, *(bound(x) for bound in self._bounds))
 
     def _offset(self, rate: float) -> float:
-        """W-bar, T-bar or Z-bar: the worst case without bursts."""
+        """The worst case of the quantity without bursts: W-bar, T-bar or Z-bar in the paper."""
         return getattr(self._worst_case(rate=rate), self._of)
 
     def _budget(self, rate: float, x: float) -> float:
@@ -120,6 +160,7 @@ class TailBound:
         return (x - self._offset(rate)) * (self._speed - rate if self._of == "cycle_length" else 1)
 
     def _weights(self, rate: float, over: str) -> Weights:
+        """The weights of the bursts in the quantity."""
         if over != "cycles" and self._of not in _PER_CYCLE:
             # By Lemma 2 the whole sum is at most the excess in the worst interval that ends at the time observed.
             return Weights.geometric(0, terms=1)
@@ -127,6 +168,7 @@ class TailBound:
         return Weights.geometric(rate / self._speed, self._cycles - ones, ones)
 
     def _bound(self, traffic: Burstiness) -> Callable[[float], float]:
+        """The bound on the tail that one description of the traffic gives."""
         if traffic.over == "windows":
             return partial(self._from_windows, traffic)
         weights = self._weights(traffic.rate, traffic.over)
@@ -137,7 +179,7 @@ class TailBound:
 
         With r = traffic.rate / rate, take the lengths t_0 = 0 and t_(l+1) = (y + rate t_l - y_l) / traffic.rate. If
         no window l + 1 has an excess above y_l, no interval has one above y at the higher rate. The lengths grow
-        without end if sum r^l y_l < y / (1 - r), so the best slots are the best thresholds for the weights r^l.
+        without end if sum r^l y_l < y / (1 - r), so the best y_l are the best thresholds for the weights r^l.
         """
 
         def at_rate(rate: float) -> float:
@@ -176,6 +218,20 @@ def buffer_size(
     overflow in a system that drops nothing, not the share of work that a finite buffer drops. For leaky-bucket
     traffic, ``worst_case(...).work`` is a buffer with no loss at all.
 
+    Parameters
+    ----------
+    traffic : burstiness, or a list of them
+        As for `TailBound`.
+    loss : float or array_like
+        The probability of overflow that is allowed, strictly between 0 and 1.
+    downtime, speed, service_burst, initial_work : float
+        As for `worst_case`.
+
+    Returns
+    -------
+    float or ndarray
+        The size of the buffer, in units of work.
+
     Examples
     --------
     >>> from lst_polling.bounds import ExponentialBurstiness
@@ -200,8 +256,7 @@ def _descriptions(traffic: Burstiness | Iterable[Burstiness]) -> list[Burstiness
 
 
 def _union_bound(traffic: Burstiness, weights: Weights, budget: float) -> float:
-    # A budget that overflowed is cut down, which keeps the bound valid.
-    return traffic._union_bound(weights, min(budget, 1e200)) if budget > 0 else math.inf
+    return traffic._union_bound(weights, min(budget, _GREATEST_BUDGET)) if budget > 0 else math.inf
 
 
 def _elementwise(function: Callable[[float], float], points: Floats) -> Floats | float:

@@ -19,12 +19,17 @@ from lst_polling.model.checks import Floats
 # Candidate thresholds, as multiples of their weighted mean: 0.1% apart near it, and from 4e-5 to 1e97 in all.
 _GRID = np.exp(0.05 * np.sinh(np.arange(-300, 456) / 50))
 _MIDDLE = 300
+"""The index of the multiple 1 in the grid."""
 _CHUNK = 25
+"""G is tabulated this many points at a time, so that it is not called far beyond where it is negligible."""
+_PRICE_TOLERANCE = 1e-6
+"""The chosen accuracy of the logarithm of the Lagrange multiplier, far finer than the grid."""
 
 
 def exponential_sum(factor: float, decay: float, weights: Weights, budget: float) -> float:
     """For G(x) = factor exp(-decay x) the best thresholds are max(0, level - log w_i) / decay."""
-    # The budget used is the largest of the linear functions of the level that drop the first j blocks.
+    # If only the blocks from j on have positive thresholds, the budget that they use is linear in the level. The true
+    # use is the greatest of these linear functions, so the level is the least of their solutions.
     mass = np.cumsum(weights.mass[::-1])
     moment = np.cumsum((weights.mass * weights.depth)[::-1])
     with np.errstate(over="ignore"):
@@ -40,14 +45,14 @@ def polynomial_sum(factor: float, power: float, weights: Weights, budget: float)
 
 
 def general_sum(tail: Callable[[Floats], Floats], weights: Weights, budget: float) -> float:
-    """For any G, put a price on the budget and let each term minimise G(x) + price w_i x over a grid.
+    """For any G, let each term minimise G(x) + price w_i x over a grid, where the price is a Lagrange multiplier.
 
     That is optimal up to the grid if G is convex. The sum comes from G itself at thresholds that meet the budget,
     so it is a bound whatever the shape of G.
     """
     mean = budget / weights.mass.sum()
     at_mean = float(tail(np.array([mean]))[0])
-    # Some threshold is at most the mean, so nothing beats 1 here; and equal thresholds attain 0.
+    # Some threshold is at most the mean, so if G is 1 there, no sum is less. If G is 0 there, equal thresholds give 0.
     if at_mean in (0, 1):
         return at_mean
     values = _tabulate(tail, mean, negligible=1e-16 * at_mean / weights.count.sum())
@@ -56,8 +61,10 @@ def general_sum(tail: Callable[[Floats], Floats], weights: Weights, budget: floa
     def multiples(log_price: float) -> Floats:
         return _GRID[np.searchsorted(flatness, weights.depth - log_price)]
 
-    cheap, dear = -flatness[-1] - 1, weights.depth[-1] - flatness[0] + 1
-    while dear - cheap > 1e-6:
+    # Bisect for the logarithm of the price at which the thresholds just use the budget.
+    cheap = -flatness[-1] - 1
+    dear = weights.depth[-1] - flatness[0] + 1
+    while dear - cheap > _PRICE_TOLERANCE:
         middle = (cheap + dear) / 2
         if weights.mass @ multiples(middle) > weights.mass.sum():
             cheap = middle
@@ -68,7 +75,7 @@ def general_sum(tail: Callable[[Floats], Floats], weights: Weights, budget: floa
 
 
 def _tabulate(tail: Callable[[Floats], Floats], mean: float, negligible: float) -> Floats:
-    """G on the grid until it is negligible, and little further: a user's formula may overflow out there."""
+    """G on the grid, up to where it is negligible. Further out, a user's formula may overflow."""
     values = tail(mean * _GRID[: _MIDDLE + 1])
     while values[-1] > negligible:
         if values.size == _GRID.size:

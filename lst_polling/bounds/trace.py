@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.bounds._checks import series
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, finite_array
+from lst_polling.model.checks import Floats, finite_array, series
 
 # Partial sums restart after this many steps, so their rounding error does not grow with the length of a trace.
 _BLOCK = 4096
@@ -19,12 +18,17 @@ def trace_burstiness(times: ArrayLike, sizes: ArrayLike = 1.0, *, rate: ArrayLik
 
     Parameters
     ----------
-    times
+    times : array_like
         Arrival times in order; ties are allowed. ``datetime64`` and ``timedelta64`` are read in seconds.
-    sizes
+    sizes : float or array_like
         The work of each job, or one size for all.
-    rate
+    rate : float or array_like
         Work per unit time. An array gives the burstiness at each rate.
+
+    Returns
+    -------
+    float or ndarray
+        The burst at each rate.
 
     Examples
     --------
@@ -45,7 +49,7 @@ def backlog(added: Floats, drained: Floats) -> Floats:
     for start in range(0, added.size, _BLOCK):
         block = slice(start, start + _BLOCK)
         before = np.concatenate([[carried], added[block][:-1]])
-        # No step can drain more than the block holds. Capping it keeps a long silence from swallowing the digits.
+        # No step can drain more than the block holds. Without that cap, a long gap would cost the sums their digits.
         net = np.cumsum(before - np.minimum(drained[block], before.sum()))
         result[block] = net - np.minimum(np.minimum.accumulate(net), 0) + added[block]
         carried = result[block][-1]

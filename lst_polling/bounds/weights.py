@@ -1,7 +1,7 @@
 """The weights w_i of a sum of bursts, sum w_i B_i.
 
 Near load 1 millions of terms matter, so terms of nearly equal weight form a block that shares one threshold.
-Any choice of thresholds gives a valid bound: blocks cost a little sharpness and no rigour.
+That makes a bound slightly less sharp. It stays valid, as it is for any choice of thresholds.
 """
 
 import math
@@ -12,8 +12,9 @@ import numpy as np
 
 from lst_polling.model.checks import Floats
 
-# Edges of the blocks in depth, -log w: narrow where the weight is. Terms deeper than the last edge (w < 1e-260) are
-# left out. They can have thresholds 1e130 times the others' for nothing, and add less than rounding does.
+# The edges of the blocks, as depths -log w. The blocks are narrowest where the weights are largest. Terms beyond the
+# last edge (w < 1e-260) are left out: thresholds 1e130 times the others' would use none of the budget, and at such
+# thresholds these terms add less to the bound than rounding does.
 _EDGES = 2 * np.expm1(np.linspace(0, math.log(301), 300))
 
 

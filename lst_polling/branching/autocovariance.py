@@ -6,18 +6,18 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.branching._checks import SLACK, covariance_matrix, deviations, signed_array, unsigned_array
-from lst_polling.branching._linear import geometric_sum, power_series, spectral_radius
+from lst_polling.branching.linear import geometric_sum, power_series, spectral_radius
 from lst_polling.branching.sequences import StationarySequence
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, require
+from lst_polling.model.checks import SLACK, Floats, covariance_matrix, deviations, nonempty_array, require
 
-# A function is checked on this many lags at once, and later on all that a recursion needs.
 FIRST_LAGS = 2**10
+"""A function is checked at this many lags when it is given, and later at all the lags that a recursion needs."""
 MOST_LAGS = 2**22
+"""The limit on those lags, chosen to bound the time that the calls of the function take."""
 
-# Centring n independent values on their own mean lowers the recursion's response by about 2 / (n (1 - radius)),
-# which is a tenth at this many relaxation times.
+# Centring n independent values on their own mean lowers the variance of the recursion by a share of about
+# 2 / (n (1 - radius)). That is a tenth if the series lasts this many relaxation times, 1 / (1 - radius).
 FEWEST_RELAXATIONS = 20
 
 
@@ -27,6 +27,7 @@ class Autocovariance(StationarySequence):
     Parameters
     ----------
     mean : float or array_like, shape (d,)
+        The mean of a term.
     autocovariance : array_like or callable
         The values at lags 0, 1, 2, ..., with **zero beyond the last**; or a function of the integer lag k >= 0, which
         is summed until the rest is below rounding. Each value is a number, or for vectors the matrix with
@@ -41,7 +42,7 @@ class Autocovariance(StationarySequence):
     """
 
     def __init__(self, mean: ArrayLike, autocovariance: ArrayLike | Callable[[int], ArrayLike]) -> None:
-        super().__init__(unsigned_array("mean", mean))
+        super().__init__(nonempty_array("mean", mean))
         self._function = autocovariance if callable(autocovariance) else None
         self._table = self._checked(autocovariance) if self._function is None else self._tabulate(FIRST_LAGS)
 
@@ -50,9 +51,9 @@ class Autocovariance(StationarySequence):
             return self._table[lag]
         if self._function is None:
             return np.zeros(self._table[0].shape)
-        return signed_array(f"autocovariance({lag})", self._function(lag)).reshape(self._table[0].shape)
+        return nonempty_array(f"autocovariance({lag})", self._function(lag), signed=True).reshape(self._table[0].shape)
 
-    def _echo(self, matrix: Floats, loading: Floats) -> Floats:
+    def _cross_covariance(self, matrix: Floats, loading: Floats) -> Floats:
         if self._function is not None:
             needed = lags_needed(matrix, loading @ np.sqrt(np.diagonal(self._table[0])))
             if needed > len(self._table):
@@ -64,7 +65,8 @@ class Autocovariance(StationarySequence):
         return self._checked([self._function(lag) for lag in range(lags)])
 
     def _checked(self, values: object) -> Floats:
-        given = signed_array("autocovariance", values)
+        """The values as an array of shape (lags, d, d), if a non-negative sequence can have them."""
+        given = nonempty_array("autocovariance", values, signed=True)
         size = len(self._mean)
         if given.shape[1:] != (size, size) and not (given.ndim == size == 1):
             wanted = "a number" if size == 1 else f"a matrix of shape {(size, size)}"
@@ -106,7 +108,7 @@ class MeasuredSeries(StationarySequence):
     """
 
     def __init__(self, values: ArrayLike) -> None:
-        series = unsigned_array("values", values)
+        series = nonempty_array("values", values)
         if series.ndim not in (1, 2) or len(series) < 2:
             raise ModelError(f"values has shape {series.shape}; it must hold two or more measurements, one in each row")
         super().__init__(np.asarray(series.mean(axis=0)))
@@ -118,7 +120,7 @@ class MeasuredSeries(StationarySequence):
     def _lagged(self, lag: int) -> Floats:
         return self._table[lag] if lag < len(self._table) else np.zeros(self._table[0].shape)
 
-    def _echo(self, matrix: Floats, loading: Floats) -> Floats:
+    def _cross_covariance(self, matrix: Floats, loading: Floats) -> Floats:
         wanted = round(FEWEST_RELAXATIONS / (1 - spectral_radius(matrix)))
         if len(self._table) < wanted:
             warnings.warn(
@@ -145,14 +147,14 @@ def lags_needed(matrix: Floats, spread: Floats) -> int:
 
 
 def require_positive_definite(table: Floats, complete: bool) -> None:
-    """Herglotz: the autocovariances are the sequences whose spectral density is nowhere negative.
+    """Refuse a table whose spectral density is negative somewhere: by Herglotz's theorem it is no autocovariance.
 
-    If the table is only the start of the sequence, the same holds for its Fejér mean.
+    If the table is not `complete`, but only the start of a sequence, the same test applies to its Fejér mean.
     """
     terms = table / np.outer(deviations(table[0]), deviations(table[0]))
     if not complete:
         terms *= (1 - np.arange(len(table)) / len(table))[:, None, None]
-    # Many frequencies to each oscillation; fewer for a long table, whose transform would otherwise fill the memory.
+    # Take 32 frequencies for each lag. A long table gets as few as 2, or its transform would fill the memory.
     frequencies = 2 ** max(12, min(20, (32 * len(table) - 1).bit_length()), (2 * len(table) - 1).bit_length())
     half = np.fft.rfft(terms, frequencies, axis=0)
     lowest = np.linalg.eigvalsh(half + half.conj().swapaxes(1, 2) - terms[0])[:, 0]

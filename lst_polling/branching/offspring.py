@@ -2,22 +2,27 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.branching._checks import (
-    SLACK,
-    covariance_matrices,
-    deviations,
-    distribution,
-    signed_array,
-    unsigned_array,
-)
 from lst_polling.branching.moments import Moments
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, require
+from lst_polling.model.checks import (
+    SLACK,
+    Floats,
+    covariance_matrices,
+    deviations,
+    nonempty_array,
+    probability_vector,
+    require,
+)
+
+Table: TypeAlias = Mapping[int, float] | Mapping[tuple[int, ...], float]
+"""The probability of each number of children, or of each tuple with the numbers of each type."""
+Operator: TypeAlias = Callable[..., ArrayLike]
+"""The map F of a semi-linear recursion, which takes a number or a matrix."""
 
 
 class Offspring:
@@ -40,20 +45,20 @@ class Offspring:
 
     _mean: Floats
     _scalar: bool
-    # y -> sum_j y[j] variance[j]. A function, because the tensor of a named law would take types^3 numbers.
     _noise: Callable[[Floats], Floats]
-    # F(X) - mean X mean', as a matrix that acts on the flattened X; None for a branching process.
+    """The map y -> sum_j y[j] variance[j]. The named laws compute it without storing types^3 variances."""
     _excess: Floats | None = None
+    """The map X -> F(X) - mean X mean', as a matrix that acts on the flattened X; None for a branching process."""
 
     def __init__(self, mean: ArrayLike, variance: ArrayLike) -> None:
-        matrix = unsigned_array("offspring mean", mean)
+        matrix = nonempty_array("offspring mean", mean)
         if matrix.ndim not in (0, 2):
             raise ModelError(
                 f"offspring mean has shape {matrix.shape}; it must be a number or a matrix, one column a parent type"
             )
         self._scalar = matrix.ndim == 0
         self._mean = np.atleast_2d(matrix)
-        given = signed_array("offspring variance", variance)
+        given = nonempty_array("offspring variance", variance, signed=True)
         if given.ndim == 0 and given == 0:
             self._noise = self._no_noise
         else:
@@ -62,15 +67,45 @@ class Offspring:
 
     @staticmethod
     def poisson(mean: ArrayLike) -> "Offspring":
-        """Each unit of type j leaves independent Poisson numbers, with mean ``mean[i][j]`` of type i."""
+        """Each unit of type j leaves independent Poisson numbers, with mean ``mean[i][j]`` of type i.
+
+        Parameters
+        ----------
+        mean : float or array_like, shape (types, parent types)
+            The mean numbers of children.
+
+        Returns
+        -------
+        Offspring
+
+        Examples
+        --------
+        >>> Offspring.poisson(0.5).given(8)
+        Moments(mean=4.0, var=4.0)
+        """
         offspring = Offspring(mean, 0)
         offspring._noise = offspring._poisson_noise
         return offspring
 
     @staticmethod
     def multinomial(probabilities: ArrayLike) -> "Offspring":
-        """An individual of type j becomes one of type i with probability ``probabilities[i][j]``, or else leaves."""
-        offspring = Offspring(unsigned_array("probabilities", probabilities), 0)
+        """An individual of type j becomes one of type i with probability ``probabilities[i][j]``, or else leaves.
+
+        Parameters
+        ----------
+        probabilities : float or array_like, shape (types, parent types)
+            Each column sums to at most 1.
+
+        Returns
+        -------
+        Offspring
+
+        Examples
+        --------
+        >>> Offspring.multinomial(0.5).given(8)
+        Moments(mean=4.0, var=2.0)
+        """
+        offspring = Offspring(nonempty_array("probabilities", probabilities), 0)
         sums = offspring._mean.sum(axis=0)
         require("the sum of probabilities[:]", sums, sums <= 1 + SLACK, "a parent's column must sum to at most 1")
         offspring._mean /= np.maximum(sums, 1)
@@ -78,10 +113,18 @@ class Offspring:
         return offspring
 
     @staticmethod
-    def discrete(laws: Mapping[Any, float] | Sequence[Mapping[Any, float]]) -> "Offspring":
-        """Offspring from a table ``{children: probability}``, or a list of them, one for each parent type.
+    def discrete(laws: Table | Sequence[Table]) -> "Offspring":
+        """Offspring whose numbers follow a table of probabilities.
 
-        With several types, `children` is a tuple with the number of each.
+        Parameters
+        ----------
+        laws : dict or list of dict
+            A table ``{children: probability}``, or a list with one for each parent type. With several types,
+            ``children`` is a tuple with the number of each.
+
+        Returns
+        -------
+        Offspring
 
         Examples
         --------
@@ -94,8 +137,8 @@ class Offspring:
         means, variances = [], []
         for parent, table in enumerate(tables):
             place = "laws" if table is laws else f"laws[{parent}]"
-            children = unsigned_array(f"{place}: children", list(table)).reshape(len(table), -1)
-            weights = distribution(f"{place}: probabilities", list(table.values()), len(table))
+            children = nonempty_array(f"{place}: children", list(table)).reshape(len(table), -1)
+            weights = probability_vector(f"{place}: probabilities", list(table.values()), len(table))
             means.append(weights @ children)
             if len(means[-1]) != len(means[0]):
                 raise ModelError(f"{place} counts {len(means[-1])} types of children; laws[0] counts {len(means[0])}")
@@ -105,14 +148,32 @@ class Offspring:
         return Offspring(means[0][0] if scalar else np.transpose(means), variances)
 
     def given(self, parents: ArrayLike) -> Moments:
-        """The moments of A(y) for the fixed amounts y = `parents`."""
-        amounts = np.atleast_1d(unsigned_array("parents", parents))
+        """The moments of A(y) for the fixed amounts y = `parents`.
+
+        Parameters
+        ----------
+        parents : float or array_like, shape (parent types,)
+            The amount of each type.
+
+        Returns
+        -------
+        Moments
+            Those of what they leave.
+
+        Examples
+        --------
+        >>> Offspring.poisson([[0.5, 1], [0, 0.25]]).given([2, 4]).mean()
+        array([5., 1.])
+        """
+        amounts = np.atleast_1d(nonempty_array("parents", parents))
         if amounts.shape != self._mean.shape[1:]:
             raise ModelError(f"parents has shape {amounts.shape}; it must be {self._mean.shape[1:]}, one a parent type")
         mean = self._mean @ amounts
-        return Moments(mean[0] if self._scalar else mean, self._spread(amounts, np.outer(amounts, amounts)))
+        return Moments(
+            mean[0] if self._scalar else mean, self._conditional_covariance(amounts, np.outer(amounts, amounts))
+        )
 
-    def _spread(self, mean: Floats, second_moment: Floats) -> Floats:
+    def _conditional_covariance(self, mean: Floats, second_moment: Floats) -> Floats:
         """E cov(A(Y) | Y), for a Y with the given E Y and E YY'."""
         noise = self._noise(mean)
         return noise if self._excess is None else noise + (self._excess @ second_moment.ravel()).reshape(noise.shape)
@@ -142,7 +203,7 @@ class SemiLinear(Offspring):
     mean, variance
         As for `Offspring`.
     operator : callable
-        The linear map F. It gets yy', a matrix or for one type a number, and returns the like.
+        The linear map F. It gets yy', a matrix or for one type a number, and returns the same shape.
         A branching process has F(X) = mean @ X @ mean.T.
 
     Examples
@@ -154,7 +215,7 @@ class SemiLinear(Offspring):
     3.0
     """
 
-    def __init__(self, mean: ArrayLike, variance: ArrayLike, operator: Callable[[Any], ArrayLike]) -> None:
+    def __init__(self, mean: ArrayLike, variance: ArrayLike, operator: Operator) -> None:
         super().__init__(mean, variance)
         if not callable(operator):
             raise ModelError(f"operator is {operator!r}; it must be a function from the matrix yy' to F(yy')")
@@ -162,7 +223,7 @@ class SemiLinear(Offspring):
         basis = np.eye(parents)
         singles = [self._evaluate(operator, unit) for unit in basis]
         tensor = np.empty((types, types, parents, parents))
-        # Polarisation, since F need only be defined on matrices of the form yy'.
+        # F need only be defined on matrices of the form yy', so the polarisation identity gives its other entries.
         for i, j in combinations_with_replacement(range(parents), 2):
             mixed = (
                 singles[i] if i == j else (self._evaluate(operator, basis[i] + basis[j]) - singles[i] - singles[j]) / 2
@@ -179,6 +240,17 @@ class SemiLinear(Offspring):
     def mixture(weights: ArrayLike, parts: Sequence[Offspring]) -> "SemiLinear":
         """At each step, independently, the whole population follows ``parts[k]`` with probability ``weights[k]``.
 
+        Parameters
+        ----------
+        weights : array_like
+            Probabilities that sum to 1.
+        parts : list of Offspring
+            One for each weight, all with the same types.
+
+        Returns
+        -------
+        SemiLinear
+
         Examples
         --------
         >>> SemiLinear.mixture([0.5, 0.5], [Offspring.poisson(0), Offspring.poisson(1)]).given(4)
@@ -188,7 +260,7 @@ class SemiLinear(Offspring):
             raise ModelError("parts must be a list of one or more Offspring")
         if len(shapes := {part._mean.shape for part in parts}) > 1:
             raise ModelError(f"parts have mean matrices of shapes {sorted(shapes)}; they must all have the same types")
-        chances = distribution("weights", weights, len(parts))
+        chances = probability_vector("weights", weights, len(parts))
         mean = np.tensordot(chances, [part._mean for part in parts], axes=1)
         variances = [
             np.tensordot(chances, [part._noise(unit) for part in parts], axes=1) for unit in np.eye(mean.shape[1])
@@ -197,7 +269,7 @@ class SemiLinear(Offspring):
             np.kron(part._mean - mean, part._mean - mean) + (0 if part._excess is None else part._excess)
             for part in parts
         ]
-        # Built from centred terms, not through F: subtracting mean X mean' from F(X) would cancel.
+        # The constructor is passed over, since it would subtract mean X mean' from F(X) and lose digits.
         mixture = SemiLinear.__new__(SemiLinear)
         mixture._scalar = all(part._scalar for part in parts)
         mixture._mean = mean
@@ -206,11 +278,11 @@ class SemiLinear(Offspring):
         mixture._excess = np.tensordot(chances, excesses, axes=1)
         return mixture
 
-    def _evaluate(self, operator: Callable[[Any], ArrayLike], parents: Floats) -> Floats:
+    def _evaluate(self, operator: Operator, parents: Floats) -> Floats:
         """F(yy'), checked to be a second moment of something with mean `mean @ y`."""
         square, mean = np.outer(parents, parents), self._mean @ parents
         value = np.atleast_2d(
-            signed_array("the value of operator", operator(square.item() if self._scalar else square))
+            nonempty_array("the value of operator", operator(square.item() if self._scalar else square), signed=True)
         )
         if value.shape != (len(mean), len(mean)):
             raise ModelError(f"operator returned shape {value.shape}; it must return shape {(len(mean), len(mean))}")

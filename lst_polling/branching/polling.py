@@ -5,14 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from lst_polling.branching._checks import covariance_matrix, integer
-from lst_polling.branching._linear import CRITICAL
+from lst_polling.branching.linear import CRITICAL
 from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring
 from lst_polling.branching.recursion import stationary_moments
 from lst_polling.branching.sequences import LinearImage, StationarySequence, checked_sequence
 from lst_polling.errors import ModelError, UnstableSystemError
-from lst_polling.model.checks import non_negative
+from lst_polling.model.checks import covariance_matrix, integer, non_negative, one_of
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,13 @@ class PollingMoments:
     mean_work_wait : float
         The wait of an arbitrary drop of work, which also queues behind the part of its own job ahead of it:
         `mean_customer_wait` + input_variance / (2 input_mean).
+
+    Examples
+    --------
+    >>> from lst_polling.branching import Independent
+    >>> queue = symmetric_polling(2, "gated", input_mean=0.25, input_variance=0.5, switchovers=Independent(1, 0))
+    >>> round(queue.visit_time.mean(), 6)
+    1.0
     """
 
     cycle_time: Moments
@@ -60,6 +66,13 @@ class VacationMoments(PollingMoments):
         The customers present when a vacation ends, who are those served in the visit that follows.
     mean_number_waiting : float
         The time average of the number of customers, without the one in service.
+
+    Examples
+    --------
+    >>> from lst_polling.branching import Independent
+    >>> queue = gated_vacation_queue(arrival_rate=0.5, service_mean=1, service_variance=1, vacations=Independent(2, 0))
+    >>> round(queue.number_at_gate.mean(), 6)
+    2.0
     """
 
     number_at_gate: Moments
@@ -81,12 +94,18 @@ def symmetric_polling(
     queues : int
         The number of queues, 1 or more.
     discipline : {"gated", "exhaustive"}
+        That of every queue.
     input_mean, input_variance : float
         Of the work that reaches *one* queue in a unit of time. The inputs are independent subordinators. Jobs of
         size S at Poisson rate r have ``r * E[S]`` and ``r * E[S**2]``.
     switchovers : StationarySequence
-        The walking times, one term for each move from a queue to the next, independent of the input. If the
+        The switch-over times, one term for each move from a queue to the next, independent of the input. If the
         sequence is periodic in step with the queues, the results are averages over the queues.
+
+    Returns
+    -------
+    PollingMoments
+        The cycle, visit and intervisit times of one queue, and its mean workload and waits.
 
     Examples
     --------
@@ -96,26 +115,29 @@ def symmetric_polling(
     >>> round(queue.cycle_time.mean(), 6), round(queue.mean_customer_wait, 6)
     (3.25, 5.643961)
     """
-    if (queues := integer("queues", queues)) < 1:
-        raise ModelError(f"queues is {queues}; it must be at least 1")
-    if discipline not in ("gated", "exhaustive"):
-        raise ModelError(f'discipline is {discipline!r}; it must be "gated" or "exhaustive"')
-    load, variance = non_negative("input_mean", input_mean), non_negative("input_variance", input_variance)
+    queues = integer("queues", queues, least=1)
+    one_of("discipline", discipline, ["gated", "exhaustive"])
+    load = non_negative("input_mean", input_mean)
+    variance = non_negative("input_variance", input_variance)
     if load == 0 < variance:
         raise ModelError(f"input_variance is {variance:.12g}; it must be 0, as input_mean is 0")
     require_load_below_one(queues * load, "queues * input_mean")
-    mean_cycle = queues * mean_walk(switchovers, "switchovers") / (1 - queues * load)
+    mean_cycle = queues * mean_switchover(switchovers, "switchovers") / (1 - queues * load)
 
     # The state, as a visit starts: the lengths of the last 2 * queues + 1 periods, oldest first. Period 1 is the
     # previous visit to this queue. A step drops two periods and appends this visit and the switch-over after it.
     periods = np.arange(2 * queues + 1)
-    cycle, intervisit = periods >= 1, periods >= 2
-    step, noise = np.eye(len(periods), k=2), np.zeros((len(periods), len(periods)))
+    cycle = periods >= 1
+    intervisit = periods >= 2
+    step = np.eye(len(periods), k=2)
+    noise = np.zeros(step.shape)
     if discipline == "gated":  # The visit is the work that came in the last cycle.
-        step[-2], noise[-2, -2] = load * cycle, variance * mean_cycle
+        step[-2] = load * cycle
+        noise[-2, -2] = variance * mean_cycle
     else:  # The visit is the busy period started by the work that came since the queue was left empty.
-        step[-2], noise[-2, -2] = load / (1 - load) * intervisit, variance * mean_cycle / (1 - load) ** 2
-    # The visit's scatter about its conditional mean is uncorrelated noise, so it can travel with the immigration.
+        step[-2] = load / (1 - load) * intervisit
+        noise[-2, -2] = variance * mean_cycle / (1 - load) ** 2
+    # The visit's scatter about its conditional mean is uncorrelated noise, so it counts as part of the immigration.
     last = np.eye(len(periods))[:, -1:]
     state = stationary_moments(Offspring(step, 0), LinearImage(switchovers, last, noise))
 
@@ -140,6 +162,20 @@ def gated_vacation_queue(
 ) -> VacationMoments:
     """Moments of the M/G/1 queue whose server serves those present when a vacation ends, then takes the next.
 
+    Parameters
+    ----------
+    arrival_rate : float
+        Of the Poisson arrivals.
+    service_mean, service_variance : float
+        Of one customer's service time.
+    vacations : StationarySequence
+        The lengths of the vacations, independent of the arrivals.
+
+    Returns
+    -------
+    VacationMoments
+        The times of `PollingMoments`, and the numbers of customers.
+
     Examples
     --------
     >>> from lst_polling.branching import Autocovariance
@@ -148,10 +184,11 @@ def gated_vacation_queue(
     >>> round(queue.mean_customer_wait, 6)
     5.666667
     """
-    rate, mean = non_negative("arrival_rate", arrival_rate), non_negative("service_mean", service_mean)
+    rate = non_negative("arrival_rate", arrival_rate)
+    mean = non_negative("service_mean", service_mean)
     variance = covariance_matrix("service_variance", service_variance, np.array([mean])).item()
     require_load_below_one(rate * mean, "arrival_rate * service_mean")
-    mean_walk(vacations, "vacations")
+    mean_switchover(vacations, "vacations")
     queue = symmetric_polling(
         1, "gated", input_mean=rate * mean, input_variance=rate * (variance + mean**2), switchovers=vacations
     )
@@ -168,8 +205,9 @@ def mean_residual(period: Moments) -> float:
     return period.moment(2) / (2 * period.mean())
 
 
-def mean_walk(walks: StationarySequence, place: str) -> float:
-    mean = checked_sequence(walks, 1, place, "as each is one time")._mean.item()
+def mean_switchover(times: StationarySequence, place: str) -> float:
+    """The mean of a sequence of switch-overs or vacations, which must be positive."""
+    mean = checked_sequence(times, 1, place, "as each is one time")._mean.item()
     if mean == 0:
         raise ModelError(f"{place} have mean 0; it must be positive, or an idle server would cycle infinitely fast")
     return mean

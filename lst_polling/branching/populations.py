@@ -3,14 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.branching._checks import SLACK, distribution, probability, unsigned_array
-from lst_polling.branching._linear import CRITICAL, spectral_radius
+from lst_polling.branching.linear import CRITICAL, spectral_radius
 from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring, SemiLinear
 from lst_polling.branching.recursion import stationary_moments
 from lst_polling.branching.sequences import StationarySequence, checked_sequence
 from lst_polling.errors import ModelError, UnstableSystemError
-from lst_polling.model.checks import require
+from lst_polling.model.checks import SLACK, nonempty_array, probability, probability_vector, require
 
 
 def infinite_server_queue(
@@ -28,6 +27,11 @@ def infinite_server_queue(
     initial : array_like, shape (phases,), optional
         The law of the first phase, which each arrival draws independently.
 
+    Returns
+    -------
+    Moments
+        Those of the numbers in the phases; `total` gives those of the number present.
+
     Examples
     --------
     >>> from lst_polling.branching import Independent
@@ -36,7 +40,7 @@ def infinite_server_queue(
     >>> phases.mean(), round(phases.total().var(), 12)
     (array([ 6., 12.]), 18.0)
     """
-    moves = unsigned_array("transition", transition)
+    moves = nonempty_array("transition", transition)
     square = np.atleast_2d(moves)
     phases = len(square)
     if moves.shape not in ((), (phases, phases)):
@@ -51,7 +55,7 @@ def infinite_server_queue(
     if initial is None:
         checked_sequence(arrivals, phases, "arrivals", "one number for each phase, unless `initial` is given")
     else:
-        first_phase = Offspring.multinomial(distribution("initial", initial, phases)[:, None])
+        first_phase = Offspring.multinomial(probability_vector("initial", initial, phases)[:, None])
         arrivals = checked_sequence(arrivals, 1, "arrivals", "as `initial` picks the phases").compound(first_phase)
     return stationary_moments(Offspring.multinomial(moves.T), arrivals)
 
@@ -78,6 +82,11 @@ def delay_tolerant_network(
         The probability that the source transmits in a slot. One draw decides for all nodes, so below 1 the
         recursion is semi-linear, not branching.
 
+    Returns
+    -------
+    Moments
+        Those of the two numbers of nodes.
+
     Examples
     --------
     >>> from lst_polling.branching import Independent
@@ -85,8 +94,10 @@ def delay_tolerant_network(
     >>> delay_tolerant_network(poisson, stay_with_copy=0.75, stay_without_copy=0.5, meeting=0.5).mean()
     array([4., 4.])
     """
-    keeps, stays = probability("stay_with_copy", stay_with_copy), probability("stay_without_copy", stay_without_copy)
-    meets, sends = probability("meeting", meeting), probability("transmission", transmission)
+    keeps = probability("stay_with_copy", stay_with_copy)
+    stays = probability("stay_without_copy", stay_without_copy)
+    meets = probability("meeting", meeting)
+    sends = probability("transmission", transmission)
     if keeps >= CRITICAL:
         raise UnstableSystemError(f"stay_with_copy is {keeps:.10g}, so copies pile up; it must be below 1")
     if stays * (1 - meets * sends) >= CRITICAL:
@@ -95,7 +106,6 @@ def delay_tolerant_network(
         )
     sending = Offspring.multinomial([[keeps, stays * meets], [0, stays * (1 - meets)]])
     silent = Offspring.multinomial([[keeps, 0], [0, stays]])
-    newcomers = checked_sequence(arrivals, 1, "arrivals", "as no new node has a copy").compound(
-        Offspring([[0], [1]], 0)
-    )
+    checked_sequence(arrivals, 1, "arrivals", "as no new node has a copy")
+    newcomers = arrivals.compound(Offspring([[0], [1]], 0))
     return stationary_moments(SemiLinear.mixture([sends, 1 - sends], [sending, silent]), newcomers)

@@ -4,7 +4,7 @@ import reprlib
 
 import numpy as np
 
-from lst_polling.branching._linear import CRITICAL, geometric_sum, solve_covariance, spectral_radius
+from lst_polling.branching.linear import CRITICAL, geometric_sum, solve_covariance, spectral_radius
 from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring
 from lst_polling.branching.sequences import StationarySequence, checked_sequence
@@ -19,6 +19,18 @@ def stationary_moments(offspring: Offspring, immigration: StationarySequence) ->
     With M the mean matrix, the mean is m = (I - M)^-1 E B and the covariance solves
 
         X = M X M' + E cov(A(Y) | Y) + cov B + D + D',    D = sum_(k >= 1) M^k cov(B_0, B_k).
+
+    Parameters
+    ----------
+    offspring : Offspring or SemiLinear
+        The map A, with a square mean matrix.
+    immigration : StationarySequence
+        The sequence B, with one component for each type.
+
+    Returns
+    -------
+    Moments
+        The mean m and the covariance X.
 
     Raises
     ------
@@ -46,8 +58,8 @@ def stationary_moments(offspring: Offspring, immigration: StationarySequence) ->
     if offspring._excess is not None:
         require_finite_variance(matrix, offspring._excess, mean)
 
-    echo = matrix @ immigration._echo(matrix, np.eye(len(matrix)))
-    source = offspring._spread(mean, np.outer(mean, mean)) + immigration._lagged(0) + echo + echo.T
+    cross = matrix @ immigration._cross_covariance(matrix, np.eye(len(matrix)))  # D
+    source = offspring._conditional_covariance(mean, np.outer(mean, mean)) + immigration._lagged(0) + cross + cross.T
     covariance = solve_covariance(matrix, offspring._excess, source, mean)
     return Moments(mean[0] if offspring._scalar else mean, covariance)
 

@@ -5,18 +5,20 @@ import numpy as np
 from lst_polling.errors import ModelError
 from lst_polling.model.checks import Floats
 
-# A computed spectral radius this close to 1 cannot be told from 1, as that of a stochastic matrix shows.
 CRITICAL = 1 - 1e-12
-
-# CRITICAL ** 2 ** 50 underflows to 0.
+"""A spectral radius or load from this value on counts as 1. Rounding puts that of a stochastic matrix just below 1."""
 MOST_SQUARINGS = 64
-
-# Lags summed in one tensor product.
+"""CRITICAL underflows to 0 after 50 squarings, so this many are enough for every stable matrix."""
 BLOCK = 256
+"""The chosen number of lags that one tensor product sums."""
 
 
 def spectral_radius(matrix: Floats) -> float:
-    """The largest over the irreducible blocks: equal blocks in a row would make the whole problem ill-conditioned."""
+    """The largest modulus of an eigenvalue.
+
+    It is found for each irreducible block alone. Equal blocks that feed each other give the whole matrix a defective
+    eigenvalue, which rounding moves far.
+    """
     from scipy.sparse.csgraph import connected_components
 
     count, labels = connected_components(matrix != 0, connection="strong")

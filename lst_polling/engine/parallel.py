@@ -1,40 +1,47 @@
-"""Shares out the nodes of a long request: among workers, and so that Ctrl-C is heard."""
+"""Splits a long request by its nodes, so that workers can share it and Ctrl-C can end it."""
 
+import math
+import os
 import sys
-import threading
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from inversion.arithmetic import MultiplePrecision, Portable, arithmetic_of
 from lst_polling.engine.request import Products, Request
+from lst_polling.model.numerics.threads import on_threads
 
 Run = Callable[[Request], Products]
 
 GRAIN = 64
-"""A task is a whole number of these nodes, so that no node's neighbours in a pack depend on the number of workers."""
+"""A task of the kernel has a multiple of this many nodes, so that its packs do not depend on the number of workers."""
 
+# These sizes are chosen: large enough to hide the cost of starting a task, and small enough to bound its memory.
+_TASKS_PER_THREAD = 4
+_KERNEL_NODES = 1 << 16
+"""The nodes of `_TASKS_PER_THREAD` tasks for each thread, at most."""
+_ARRAY_NODES = 1 << 14
+_MPMATH_NODES = 16
 
-def _is_multiple(request: Request) -> bool:
-    return isinstance(arithmetic_of(request.u), MultiplePrecision)
+_process_of_import = os.getpid()
 
 
 def shared(run: Run, request: Request, n_jobs: int | None, compiled: bool) -> Products:
-    """`run(request)`, in parts."""
-    precise, nodes = _is_multiple(request), len(request.clock)
-    # Doubles on the array driver stay together: its root finder treats all nodes alike, and users' callables
-    # need not survive pickling.
-    workers = _workers(n_jobs) if compiled or precise else 1
-    size = 16 if precise else -(-min(nodes, 1 << 16) // (4 * workers * GRAIN)) * GRAIN if compiled else 1 << 14
-    tasks = [request.nodes(slice(first, first + size)) for first in range(0, nodes, size)]
-    if workers > 1:
-        results = _in_parallel(run, tasks, n_jobs)
-    elif compiled:
-        results = _interruptibly(lambda: [run(task) for task in tasks])
-    else:
-        results = [run(task) for task in tasks]
+    """`run(request)`, in parts. `compiled` says that `run` is the kernel's, which releases the GIL."""
+    if compiled:
+        threads = _workers(n_jobs)
+        packs = math.ceil(min(len(request.clock), _KERNEL_NODES) / (_TASKS_PER_THREAD * threads * GRAIN))
+        results = on_threads([partial(run, task) for task in _split(request, packs * GRAIN)], threads)
+    elif isinstance(arithmetic_of(request.u), MultiplePrecision):
+        results = _in_processes(run, _split(request, _MPMATH_NODES), n_jobs)
+    else:  # users' callables need not survive pickling, and threads would gain nothing on them
+        results = [run(task) for task in _split(request, _ARRAY_NODES)]
     return Products(*(np.hstack(arrays) for arrays in zip(*results, strict=True)))
+
+
+def _split(request: Request, size: int) -> list[Request]:
+    return [request.nodes(slice(first, first + size)) for first in range(0, len(request.clock), size)]
 
 
 def _workers(n_jobs: int | None) -> int:
@@ -45,11 +52,20 @@ def _workers(n_jobs: int | None) -> int:
     return int(effective_n_jobs(n_jobs))
 
 
-def _in_parallel(run: Run, tasks: list[Request], n_jobs: int | None) -> list[Products]:
+def _is_forked() -> bool:
+    """A fork inherits joblib's pool of processes without the threads that run it, and would wait for it forever."""
+    import multiprocessing
+
+    is_child = multiprocessing.parent_process() is not None
+    return os.getpid() != _process_of_import or (is_child and multiprocessing.get_start_method() == "fork")
+
+
+def _in_processes(run: Run, tasks: list[Request], n_jobs: int | None) -> list[Products]:
+    """mpmath holds the GIL, so only processes can share its work."""
+    if _is_forked() or _workers(n_jobs) == 1:
+        return [run(task) for task in tasks]
     from joblib import Parallel, delayed
 
-    if not _is_multiple(tasks[0]):
-        return list(Parallel(n_jobs, prefer="threads")(delayed(run)(task) for task in tasks))
     sent = Parallel(n_jobs)(delayed(_portably)(run, Portable(task)) for task in tasks)
     return [result.unpack(arithmetic_of(tasks[0].u).context) for result in sent]
 
@@ -57,22 +73,3 @@ def _in_parallel(run: Run, tasks: list[Request], n_jobs: int | None) -> list[Pro
 def _portably(run: Run, request: Portable) -> Portable:
     """Run a task in another process; mpmath numbers do not keep their precision when they are pickled."""
     return Portable(run(request.unpack()))
-
-
-def _interruptibly(job: Callable[[], list[Products]]) -> list[Products]:
-    """Run compiled code on another thread, since this one could not hear Ctrl-C while inside it."""
-    outcome: list[Any] = []
-
-    def work() -> None:
-        try:
-            outcome.append(job())
-        except BaseException as error:
-            outcome.append(error)
-
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.1)
-    if isinstance(outcome[0], BaseException):
-        raise outcome[0]
-    return outcome[0]

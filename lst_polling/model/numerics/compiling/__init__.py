@@ -1,0 +1,1 @@
+"""Compiling with Numba, for the kernel and the simulator: through a cache that can be trusted, and open to Ctrl-C."""

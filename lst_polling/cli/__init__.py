@@ -29,8 +29,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a queue's name may not fit the terminal's encoding
     # Loading Numba makes many objects and little garbage; searching them, now and again at exit, slows every command.
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000)  # allocations between two searches; Python's default is 700
     try:
-        app(prog_name="lst-polling")
+        # On Windows, Typer would take the * of a key such as "*.speed" for a pattern of file names.
+        app(prog_name="lst-polling", windows_expand_args=False)
     finally:
         gc.freeze()

@@ -1,5 +1,6 @@
 """Rows of results on standard output, as a table, CSV or JSON."""
 
+import io
 import math
 import sys
 from collections.abc import Sequence
@@ -54,6 +55,8 @@ def print_rows(columns: Sequence[str], rows: Rows, form: Format = Format.TABLE) 
 
     A table holds all rows at once, rounds "value" to its "error", and shows "converged" only if some row has not.
     """
+    if form == Format.CSV and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in a file, whatever the code page
     if form != Format.TABLE:
         (write_csv if form == Format.CSV else write_json)(sys.stdout, columns, rows)
         return

@@ -1,66 +1,71 @@
-"""joblib's Dask backend, mended where a long study would otherwise hang."""
+"""A joblib backend on a Dask cluster.
+
+joblib's own waits for ever for a task that kills its workers, runs everything here if the cluster has one worker,
+and leaves its tasks running when it is interrupted.
+"""
 
 import logging
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager, suppress
-from typing import Any
 
 import dask
-from distributed import Client, KilledWorker
+from distributed import Client, Future, KilledWorker
 from joblib import parallel_config
-from joblib._dask import DaskDistributedBackend
 
 from lst_polling.errors import ModelError, PollingError
 from lst_polling.model.schema import quoted
+from lst_polling.studies.backends import FuturesBackend, Pending, Task
 
-CONNECT_SECONDS = 10
-WORKER_SECONDS = 60
+CONNECT_SECONDS = 10  # chosen; a scheduler that runs answers at once
+WORKER_SECONDS = 60  # chosen to leave time for workers that are just starting
 _LOST = "the connection to the scheduler was lost; the finished cases are kept, so run again to resume"
 
 
-def _watched(future: Future[Any], callback: Callable[[Any], None]) -> Future[Any]:
-    """joblib calls back only after a success, and would wait for ever for a task that kills its workers."""
-    future.add_done_callback(lambda done: callback(done.exception()) if done.exception() else None)
-    return future
+def _lst_polling_batch(task: Task) -> object:
+    """Dask's status pages show the name of this function."""
+    return task()
 
 
-class _Backend(DaskDistributedBackend):
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        """At least 2, since joblib takes 1 to mean that all should run here."""
+class _Cluster(FuturesBackend):
+    def __init__(self, client: Client) -> None:
+        super().__init__(nesting_level=0)
+        self._client = client
+        self._running: set[Future] = set()
+
+    def effective_n_jobs(self, n_jobs: int | None) -> int:
+        """The threads of all workers, and at least 2, since joblib takes 1 to mean that all should run here."""
         try:
-            return max(super().effective_n_jobs(n_jobs), 2)
+            if not (threads := sum(self._client.nthreads().values())):
+                # A cluster that adapts its size starts workers only for a task.
+                self._client.submit(int, pure=False).result(timeout=WORKER_SECONDS)
         except TimeoutError:
             raise PollingError(f"the scheduler has had no worker for {WORKER_SECONDS} s; start one") from None
         except (OSError, CancelledError, RuntimeError):
             raise PollingError(_LOST) from None
+        return max(threads, 2)
 
-    def submit(self, func: Any, callback: Any = None) -> Future[Any]:
-        return _watched(super().submit(func, callback), callback)
+    def start(self, task: Task) -> Pending:
+        future = self._client.submit(_lst_polling_batch, task, pure=False)
+        self._running.add(future)
+        return future
 
-    if not hasattr(DaskDistributedBackend, "submit"):  # its name before joblib 1.5
-
-        def apply_async(self, func: Any, callback: Any = None) -> Future[Any]:
-            return _watched(super().apply_async(func, callback), callback)
+    def retrieve_result_callback(self, out: Pending) -> object:
+        self._running.discard(out)
+        try:
+            return out.result()
+        except KilledWorker as error:
+            raise BrokenExecutor(str(error)) from None
+        except Exception as error:
+            if isinstance(error, CancelledError) or self._client.status != "running":
+                raise PollingError(_LOST) from None
+            # The cases catch their own errors, so the worker cannot run the library.
+            raise PollingError(f"a worker failed ({error!r}); install this release of lst-polling on each") from error
 
     def abort_everything(self, ensure_ready: bool = True) -> None:
-        """joblib only forgets its tasks, which would go on running, or killing workers."""
-        futures = list(self.waiting_futures.futures)
-        super().abort_everything(ensure_ready)
-        for future in futures:
+        running, self._running = self._running, set()
+        for future in list(running):
             future.release()
-
-    def retrieve_result_callback(self, out: Any) -> Any:
-        if isinstance(out, KilledWorker):
-            raise BrokenExecutor(str(out))
-        if isinstance(out, CancelledError):
-            raise PollingError(_LOST)
-        try:
-            if isinstance(out, BaseException):
-                raise out
-            return super().retrieve_result_callback(out)
-        except Exception as error:  # the cases catch their own errors, so the worker cannot run the library
-            raise PollingError(f"a worker failed ({error!r}); install this release of lst-polling on each") from error
 
 
 def _close(client: Client) -> None:
@@ -83,11 +88,10 @@ def connected(address: str) -> Iterator[None]:
         raise ModelError(
             f"there is no Dask scheduler at {quoted(address)}; start one, and give its address as tcp://HOST:PORT"
         ) from None
-    backend = _Backend(client=client, wait_for_workers_timeout=WORKER_SECONDS)
     # Samples travel inside tasks on purpose: scattered data would be lost with the worker that holds it.
     quiet = {"distributed.admin.large-graph-warning-threshold": "10GB"}
     try:
-        with dask.config.set(quiet), parallel_config(backend=backend):
+        with dask.config.set(quiet), parallel_config(backend=_Cluster(client)):
             yield
     finally:
         _close(client)

@@ -16,7 +16,7 @@ from lst_polling.systems.solving import AnySystem, Solver
 
 
 def answer(solver: Solver, question: Question) -> list[Cell]:
-    """One cell for each point."""
+    """One cell for each time and point."""
     digits = question.measure.digits
     points = np.array(question.points) if question.measure.x else None
     found = question.selection.estimate(solver, points, accuracy(question.measure))
@@ -45,11 +45,11 @@ def evaluate(build: Callable[[], AnySystem], questions: Sequence[Question]) -> l
     try:
         solver = Solver(build())
     except Exception as error:
-        return [_fault(error)] * sum(len(question.points) for question in questions)
+        return [_fault(error)] * sum(question.cells for question in questions)
     cells = []
     for question in questions:
         try:
             cells += answer(solver, question)
         except Exception as error:
-            cells += [_fault(error)] * len(question.points)
+            cells += [_fault(error)] * question.cells
     return cells

@@ -10,20 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from inversion.arithmetic import Numbers
 from lst_polling.model.custom import CustomDiscipline, CustomLaw, CustomProcess
 from lst_polling.model.laws import Empirical
 from lst_polling.model.schema import Schema
 
+# Where a callable is evaluated: chosen to span the scales of any model, off the real axis.
 _PROBES = np.logspace(-6, 6, 49) * (1 + 0.5j)
 
 
 class _Visit:
-    """A made-up visit, on which a custom discipline shows what it does."""
+    """A made-up visit, on which a custom discipline shows what it does. Its numbers are arbitrary."""
 
-    def gated(self, u: Any) -> Any:
+    def gated(self, u: Numbers) -> Numbers:
         return 0.3 * u / (1 + u) + 0.2
 
-    def exhaustive(self) -> Any:
+    def exhaustive(self) -> Numbers:
         return np.full(_PROBES.shape, 0.27 + 0.01j)
 
     def number(self, value: float) -> float:
@@ -38,7 +40,8 @@ def _behaviour(custom: Any) -> list[str]:
     return [f"{value:.11e}" for value in np.ravel(values).astype(complex).tolist()]
 
 
-def _canonical(value: Any) -> Any:
+def _canonical(value: Any) -> object:
+    """The value as JSON can hold it, in one spelling."""
     if isinstance(value, Empirical):
         return ["empirical", hashlib.sha256(value.samples.astype("<f8").tobytes()).hexdigest(), value.scale]
     if isinstance(value, Schema):  # without the defaults, so that a later release may add a field
@@ -52,5 +55,6 @@ def _canonical(value: Any) -> Any:
     return value if value is None or isinstance(value, str) else float(value)
 
 
-def fingerprint(value: Any) -> str:
+def fingerprint(value: object) -> str:
+    """The SHA-256 digest of a model, of numbers and text, or of lists and tables of these."""
     return hashlib.sha256(json.dumps(_canonical(value), sort_keys=True).encode()).hexdigest()

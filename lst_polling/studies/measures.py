@@ -1,21 +1,27 @@
 """What a study or a sizing asks of each system."""
 
 import json
+import os
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from lst_polling.errors import ModelError
+from lst_polling.files.models import load
 from lst_polling.model.distribution import Accuracy, checked
-from lst_polling.model.schema import Schema, keyword, quoted, suggest
+from lst_polling.model.schema import Count, Schema, keyword, quoted, suggest
+from lst_polling.studies.store import Detail
 from lst_polling.studies.sweep import is_number, listed
 from lst_polling.systems.measures import QUANTITIES
+from lst_polling.systems.polling import PollingSystem
 from lst_polling.systems.selection import Model, Selection
+from lst_polling.systems.solving import Simulation, initial_system
 
 Point = float | tuple[float, ...]
 
 _SCALARS = [name for name, entry in QUANTITIES.items() if entry.is_scalar]
-_OPTIONS = ("of", "queue", "queues", "at", "part", "visit")
+_OPTIONS = ("of", "queue", "queues", "at", "part", "visit", "cycles", "time", "initial", "simulate")
 
 
 def _points(given: object) -> tuple[Point, ...] | None:
@@ -36,6 +42,39 @@ def _queues(given: object) -> tuple[object, ...] | None:
     return tuple(given)
 
 
+def _times(given: object) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    times = listed(given, "time")
+    for time in times:
+        if not is_number(time):
+            raise ValueError(f"has the entry {time!r:.60}; it must be a number")
+    return tuple(map(float, times))
+
+
+def _initial(given: object) -> object:
+    if isinstance(given, str | os.PathLike):
+        try:
+            return initial_system(load(given, require_stable=False))
+        except ModelError as error:
+            raise ModelError(f"initial: {error}") from None
+    if isinstance(given, Mapping):
+        return dict(given)
+    if given is None or isinstance(given, PollingSystem):
+        return given
+    raise ValueError(f"is {given!r:.60}; it must be amounts of work, such as {{ voice = 6 }}, or a polling model")
+
+
+def _simulation(given: object) -> Simulation | None:
+    if given is None or isinstance(given, bool):
+        return Simulation() if given else None
+    if isinstance(given, Mapping):
+        return Simulation.parse(given)
+    if isinstance(given, Simulation):
+        return given
+    raise ValueError(f"is {given!r:.60}; it must be true, or a table such as {{ jobs = 1e7, seed = 1 }}")
+
+
 Word = Annotated[str, AfterValidator(keyword)]
 
 
@@ -44,22 +83,32 @@ class Measure(Schema):
 
     Parameters
     ----------
-    quantity
+    quantity : str
         "sf", "cdf", "pdf", "pmf", "logsf", "ppf", "isf", "lst" or "moment", which take `x`; "mean", "var", "std" or
-        "decay_rate"; "cov" or "corr" of two queues; or the system's "load".
-    x
-        One point, level or order, or a list of them. A joint point has one number a queue.
-    of
-        "workload" (the default), "total_workload", "waiting_time", "cycle_time", "intervisit_time" or
-        "queue_length". With retrials: "queue_length" (the default), "total_queue_length", or "sojourn_time",
-        which has only a mean.
-    queue, queues
-        One queue, or several for a joint distribution.
-    at, part, visit
+        "decay_rate"; "cov" or "corr" of two queues; the system's "load"; or a simulated "loss_probability".
+    x : float or list, optional
+        One point, level or order, or a list or a range of them. A joint point has one number a queue.
+    of : str, optional
+        The name of the system's method that gives the distribution, such as "sojourn_time". The default is
+        "workload" or, with retrials, "queue_length". With retrials, "sojourn_time" has only a mean, unless simulated.
+    queue, queues : str or list of str, optional
+        One queue, or several for a joint distribution. Without one, a wait or a sojourn time is over all jobs.
+    at, part, visit : optional
         As in the system's method for that distribution.
-    tol, method, digits
+    cycles : int, optional
+        For the "lst" of work: the plain product over this many cycles, with its truncation error.
+    time : float or list, optional
+        One time after the start, or a list or a range of them, in place of the steady state. The system may then be
+        overloaded.
+    initial : dict, PollingSystem or path, optional
+        The state at time 0: the work in some queues, or the steady state of another system or model file. By
+        default the system starts empty.
+    simulate : bool or dict, optional
+        True to simulate a million jobs with the seed 0, or a dict with "jobs" or "time", and "seed". All cases of a
+        study use the same seed, and the measures of one case share one run.
+    tol, method, digits : optional
         As in the distribution's methods.
-    label
+    label : str, optional
         Its name in the rows.
 
     Examples
@@ -78,6 +127,10 @@ class Measure(Schema):
     at: str | None = Field(default=None, kw_only=True)
     part: Word | None = Field(default=None, kw_only=True)
     visit: Any = Field(default=None, kw_only=True)
+    cycles: Count | None = Field(default=None, kw_only=True)
+    time: Annotated[Any, PlainValidator(_times)] = Field(default=None, kw_only=True)
+    initial: Annotated[Any, PlainValidator(_initial)] = Field(default=None, kw_only=True)
+    simulate: Annotated[Any, PlainValidator(_simulation)] = Field(default=None, kw_only=True)
     tol: Any = Field(default=None, kw_only=True)
     method: Word = Field(default="auto", kw_only=True)
     digits: Any = Field(default=None, kw_only=True)
@@ -100,8 +153,9 @@ class Measure(Schema):
         if self.visit is not None and not (type(self.visit) is int and self.visit > 0):
             raise ModelError(f"visit is {self.visit!r:.60}; it must be a whole number from 1")
         checked(accuracy(self), len(self.queues or [0]))
-        if not entry.takes_accuracy and (self.tol, self.method, self.digits) != (None, "auto", None):
-            raise ModelError(f"tol, method and digits do not apply to {quantity}; remove them")
+        if (self.tol, self.method, self.digits) != (None, "auto", None) and (self.simulate or not entry.takes_accuracy):
+            subject = "a simulation" if self.simulate else quantity
+            raise ModelError(f"tol, method and digits do not apply to {subject}; remove them")
         return self
 
 
@@ -121,6 +175,8 @@ class Question:
         if QUANTITIES[self.quantity].queues == "several" and len(self.selection.stations) > 2:
             raise ModelError(f"{quoted(self.quantity)} needs two queues; add a measure for each pair")
         self.points = self._checked_points(measure.x) if measure.x else [None]
+        self.cells = len(self.points) * len(measure.time or [None])
+        """How many results it has in a case: one for each time and point."""
         self._of = "" if self.selection.is_number else self.selection.of
         self._queues = ", ".join(map(str, self.selection.stations))
         self.label = measure.label or self._default_label()
@@ -151,9 +207,30 @@ class Question:
             label += f" at {chosen.at}"
         if chosen.visit:
             label += f" from visit {chosen.visit}"
-        return label
+        if chosen.cycles:
+            label += f" over {chosen.cycles} cycles"
+        return f"{label}, simulated" if chosen.regime.simulation else label
 
     def described(self) -> list[tuple[object, ...]]:
-        """Its points, as the result file lists them."""
+        """Its results in one case, as the result file lists them. The points run faster than the times."""
         words = self.label, self._of, self._queues, self.selection.at, self.quantity
-        return [(*words, json.dumps(x) if isinstance(x, tuple) else x) for x in self.points]
+        points = [(*words, json.dumps(x) if isinstance(x, tuple) else x) for x in self.points]
+        return points * len(self.measure.time or [None])
+
+    def details(self) -> list[Detail]:
+        """The time, the method and the unit of each result that `described` lists."""
+        method = "simulation" if self.selection.regime.simulation else "exact"
+        unit = self.selection.value_unit()
+        return [Detail(time, method, unit) for time in self.measure.time or [None] for _ in self.points]
+
+    def settings(self) -> list[object]:
+        """What decides its values beside `described`, for the fingerprint. Options that are not given add nothing."""
+        measure = self.measure
+        newer = {
+            "cycles": measure.cycles,
+            "time": measure.time,
+            "initial": measure.initial._model if isinstance(measure.initial, PollingSystem) else measure.initial,
+            "simulate": measure.simulate and measure.simulate.length | {"seed": measure.simulate.seed},
+        }
+        given = [[name, value] for name, value in newer.items() if value]
+        return [self.selection.part, measure.visit, measure.tol, measure.method, measure.digits, *given]

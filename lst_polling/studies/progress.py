@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_LOG_SECONDS = 10
+_LOG_SECONDS = 10  # between two lines in a log file; chosen
 
 
 def _lines(done: int, total: int) -> Callable[[int], None]:
-    """For a log file, where a bar would show nothing until the end."""
+    """The counter for a log file, where a bar would show nothing until the end."""
     last = time.monotonic()
 
     def advance(count: int) -> None:

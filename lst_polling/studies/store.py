@@ -5,13 +5,15 @@ import sqlite3
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from lst_polling.errors import ModelError, PollingError
 from lst_polling.model.schema import quoted
+from lst_polling.studies.sweep import Label
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds the table `detail`. A study that needs none of its columns is still written in format 1."""
 _APPLICATION = 0x4C535450  # "LSTP"
 
 _TABLES = (
@@ -22,6 +24,7 @@ _TABLES = (
     "result (case_number INTEGER, point INTEGER, value REAL, error REAL, status TEXT NOT NULL, message TEXT NOT NULL, "
     "precise TEXT, PRIMARY KEY (case_number, point)) WITHOUT ROWID",
 )
+_DETAIL = "detail (point INTEGER PRIMARY KEY, time REAL, method TEXT NOT NULL, unit TEXT)"
 _CHANGES = {"model": "the model or a sample file", "sweep": "the sweep", "measures": "the list of measures"}
 
 _BUSY = "another process is using it; wait for that one to end, or choose another file"
@@ -36,11 +39,23 @@ _TROUBLES = {
     sqlite3.SQLITE_NOTADB: _FOREIGN,
     sqlite3.SQLITE_CORRUPT: "it is damaged, perhaps by an incomplete copy; restore it, or use a new file",
 }
-_PATIENCE = 60.0  # seconds for which a commit waits for a reader, and a reader for a commit
+_PATIENCE = 60.0  # seconds for which a commit waits for a reader, and a reader for a commit; chosen
+_RETRY_SECONDS = 0.002  # between two tries for a lock; chosen
+_GAP_SECONDS = 0.03  # chosen to be longer than the gap between two transactions of a running study
 
 
 class ResultFileError(PollingError):
-    """A result file cannot be read or written. What it held before is intact."""
+    """A result file cannot be read or written. What it held before is intact.
+
+    Examples
+    --------
+    >>> from lst_polling.studies import Results
+    >>> try:
+    ...     Results("absent.db")
+    ... except ResultFileError as error:
+    ...     print(error)
+    result file "absent.db": it does not exist; check the name, or run the study first
+    """
 
 
 class Cell(NamedTuple):
@@ -53,12 +68,30 @@ class Cell(NamedTuple):
     precise: str | None = None
 
 
+class Detail(NamedTuple):
+    """What format 2 adds to the description of a point."""
+
+    time: float | None = None
+    method: str = "exact"
+    unit: str | None = None
+
+
 class Layout(NamedTuple):
     """What a result file says of its study."""
 
-    about: dict[str, Any]
-    sweep: dict[str, list[Any]]
+    about: dict[str, object]
+    sweep: dict[str, list[Label]]
     points: list[tuple[Any, ...]]
+    """The columns of the table `point`, but for its number."""
+    details: list[Detail]
+
+
+def address(path: PurePath, mode: str) -> str:
+    """The URI of an absolute path, as SQLite takes it."""
+    uri = path.as_uri()
+    if not uri.startswith("file:///"):  # SQLite refuses the host of a network path, but takes it as part of the path
+        uri = "file:////" + uri.removeprefix("file://")
+    return f"{uri}?mode={mode}"
 
 
 def _refusal(path: Path, why: str) -> ResultFileError:
@@ -74,16 +107,16 @@ def _connected(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
     if not os.path.isdir(path.parent):
         raise _refusal(path, "its folder does not exist; create it, or check the name")
     try:
-        address = f"{path.absolute().as_uri()}?mode={mode}"
-        with closing(sqlite3.connect(address, uri=True, timeout=0, isolation_level=None)) as connection:
+        uri = address(path.absolute(), mode)
+        with closing(sqlite3.connect(uri, uri=True, timeout=0, isolation_level=None)) as connection:
             yield connection
     except sqlite3.DatabaseError as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         raise _refusal(path, _TROUBLES.get(code, f"it is damaged ({error}); run the study into a new file")) from None
 
 
-def _patiently(connection: sqlite3.Connection, statement: str, values: tuple[Any, ...] = ()) -> list[Any]:
-    """Wait for a lock here, since SQLite's own waiting is deaf to Ctrl-C."""
+def _patiently(connection: sqlite3.Connection, statement: str, values: tuple[object, ...] = ()) -> list[Any]:
+    """The rows of a statement. It waits for a lock here, since Ctrl-C cannot end SQLite's own waiting."""
     deadline = time.monotonic() + _PATIENCE
     while True:
         try:
@@ -91,11 +124,11 @@ def _patiently(connection: sqlite3.Connection, statement: str, values: tuple[Any
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                 raise
-        time.sleep(0.002)
+        time.sleep(_RETRY_SECONDS)
 
 
-def _about(connection: sqlite3.Connection, path: Path) -> dict[str, Any]:
-    """Empty for a file that has nothing in it yet."""
+def _about(connection: sqlite3.Connection, path: Path) -> dict[str, object]:
+    """The table `about` of a result file; empty for a file that has nothing in it yet."""
     if not _patiently(connection, "SELECT 1 FROM sqlite_master LIMIT 1"):
         return {}
     if _patiently(connection, "PRAGMA application_id") != [(_APPLICATION,)]:
@@ -119,7 +152,8 @@ class Reader:
             raise _refusal(path, "it is empty; run the study first")
         self.path = path.absolute()
 
-    def query(self, statement: str, *values: Any) -> list[Any]:
+    def query(self, statement: str, *values: object) -> list[Any]:
+        """The rows of a statement."""
         with _connected(self.path, "rw") as connection:
             if _about(connection, self.path) != self._about:
                 raise _refusal(self.path, "it now holds another study; open it again")
@@ -131,11 +165,14 @@ class Reader:
             for k, key in self.query("SELECT number, key FROM parameter ORDER BY number")
         }
         points = self.query('SELECT measure, "of", queue, at, quantity, x FROM point ORDER BY number')
-        return Layout(self._about, sweep, points)
+        details = [Detail()] * len(points)
+        if self.query("PRAGMA user_version") != [(1,)]:
+            details = [Detail(*row) for row in self.query("SELECT time, method, unit FROM detail ORDER BY point")]
+        return Layout(self._about, sweep, points, details)
 
 
 class Writer:
-    """Always inside a transaction. That is its lock against other writers, and it ends with the process."""
+    """Adds results to a file. It always holds a transaction, which locks out other writers until its process ends."""
 
     def __init__(self, connection: sqlite3.Connection, path: Path, layout: Layout) -> None:
         self._connection = connection
@@ -143,7 +180,7 @@ class Writer:
         # Try twice: the first try may fall between two transactions of a running study.
         connection.execute("BEGIN IMMEDIATE")
         connection.execute("ROLLBACK")
-        time.sleep(0.03)
+        time.sleep(_GAP_SECONDS)
         connection.execute("BEGIN IMMEDIATE")
         if not (about := _about(connection, path)):
             self._create(layout)
@@ -156,7 +193,8 @@ class Writer:
     def _create(self, layout: Layout) -> None:
         execute, insert = self._connection.execute, self._connection.executemany
         execute(f"PRAGMA application_id = {_APPLICATION}")
-        execute(f"PRAGMA user_version = {FORMAT}")
+        has_details = any(detail != Detail() for detail in layout.details)
+        execute(f"PRAGMA user_version = {FORMAT if has_details else 1}")
         for table in _TABLES:
             execute(f"CREATE TABLE {table}")
         insert("INSERT INTO about VALUES (?, ?)", layout.about.items())
@@ -164,6 +202,9 @@ class Writer:
         for number, values in enumerate(layout.sweep.values()):
             insert("INSERT INTO level VALUES (?, ?, ?)", ((number, k, value) for k, value in enumerate(values)))
         insert("INSERT INTO point VALUES (?, ?, ?, ?, ?, ?, ?)", ((k, *point) for k, point in enumerate(layout.points)))
+        if has_details:
+            execute(f"CREATE TABLE {_DETAIL}")
+            insert("INSERT INTO detail VALUES (?, ?, ?, ?)", ((k, *detail) for k, detail in enumerate(layout.details)))
         self._commit()
 
     def _commit(self) -> None:

@@ -14,26 +14,30 @@ import lst_polling
 from lst_polling import examples, limits
 from lst_polling.errors import MissingExtraError, ModelError
 from lst_polling.files.models import Located, check_format, read_model
-from lst_polling.files.text import read_toml
+from lst_polling.files.toml_reader import read_toml
 from lst_polling.model.distribution import checked
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.studies import store
 from lst_polling.studies.fingerprint import fingerprint
 from lst_polling.studies.measures import Measure, Question
-from lst_polling.studies.parameters import Model, Variants
+from lst_polling.studies.parameters import Variants
 from lst_polling.studies.progress import reporting
 from lst_polling.studies.results import Results
 from lst_polling.studies.runner import Runner
+from lst_polling.studies.spelling import check_spelling
 from lst_polling.studies.sweep import axes, labels
 from lst_polling.studies.workers import Plan
 from lst_polling.systems.base import System
+from lst_polling.systems.selection import Model
+from lst_polling.systems.solving import AnySystem
 
 FORMAT = 1
+"""Of study files."""
 
 File = str | os.PathLike[str]
 
 
-def starting_point(model: System[Any] | File | Located) -> Located:
+def starting_point(model: AnySystem | File | Located) -> Located:
     """A model and the folder of its sample files. One in a file may be unstable: other values may not be."""
     if isinstance(model, System):
         return Located(model._model, Path())
@@ -45,12 +49,14 @@ def starting_point(model: System[Any] | File | Located) -> Located:
 
 
 def as_measure(given: object) -> Measure:
+    """A measure, or the one that a table describes."""
     if not isinstance(given, Measure | Mapping):
         raise ModelError(f"the measure is {given!r:.60}; it must be a table, such as quantity = {quoted('mean')}")
     return given if isinstance(given, Measure) else Measure.parse(given)
 
 
 def _questions(measures: Any, model: Model, fixed_route: bool) -> list[Question]:
+    """The checked measures, each with a label of its own."""
     several = isinstance(measures, Iterable) and not isinstance(measures, Measure | Mapping | str)
     questions: dict[str, Question] = {}
     for number, given in enumerate(measures if several else [measures], 1):
@@ -81,13 +87,19 @@ class Study:
 
     Parameters
     ----------
-    model
-        A system, or the path of a model file.
-    sweep
-        The values of each key. A key is QUEUE.path.in.the.model, with ``*`` for all queues, or starts with
-        "shared_input", "route" or "environment". The last key runs fastest.
-    measures
-        One `Measure` or several, or dicts with their keys.
+    model : PollingSystem, RetrialSystem or path
+        A system, or a model file, which may be unstable as it stands.
+    sweep : dict
+        The values of each key. A key is QUEUE.path.in.the.model, with ``*`` for all queues; or it starts with
+        "shared_input", "route" or "environment"; or it is "traffic", a factor on the frequency of all input. The
+        name of a queue with `copies` stands for all of them. The last key runs fastest.
+    measures : Measure, dict or list of these
+        What to compute in each case. A dict has the arguments of `Measure`.
+
+    Attributes
+    ----------
+    cases : int
+        The number of combinations.
 
     Examples
     --------
@@ -101,40 +113,44 @@ class Study:
 
     def __init__(
         self,
-        model: System[Any] | File,
+        model: AnySystem | File,
         sweep: Mapping[str, Any],
         measures: Measure | Mapping[str, Any] | Iterable[Measure | Mapping[str, Any]],
     ) -> None:
-        (base, folder), self._sweep = starting_point(model), axes(sweep)
-        variants, levels = Variants(base, list(self._sweep), folder), list(self._sweep.values())
-        questions = _questions(measures, base, not any(keyword(key).startswith("route") for key in self._sweep))
+        base, folder = starting_point(model)
+        self._sweep = axes(sweep)
+        variants = Variants(base, list(self._sweep), folder)
+        levels = list(self._sweep.values())
+        fixed_route = not any(keyword(key).startswith("route") for key in self._sweep)
+        questions = _questions(measures, base, fixed_route)
         self.cases = math.prod(map(len, levels))
-        """The number of combinations."""
-        points = sum(len(question.points) for question in questions)
+        points = sum(question.cells for question in questions)
         limits.check("the number of points in a case", points, limits.STUDY_VALUES, "measure fewer")
         limits.check("the number of rows", self.cases * points, limits.STUDY_ROWS, "use fewer cases or points")
         variants.read_files(levels)
+        check_spelling(variants, self._sweep)
         self._plan = Plan(variants, levels, questions)
 
     def __repr__(self) -> str:
-        keys, measures = ", ".join(map(quoted, self._sweep)), len(self._plan.questions)
-        cases = f"{self.cases:,} case{'s' * (self.cases > 1)}" + f" over {keys}" * bool(keys)
+        measures = len(self._plan.questions)
+        cases = f"{self.cases:,} case{'s' * (self.cases > 1)}"
+        if self._sweep:
+            cases += f" over {', '.join(map(quoted, self._sweep))}"
         return f"<Study of {cases}, with {measures} measure{'s' * (measures > 1)}>"
 
     def _layout(self) -> store.Layout:
         variants, questions = self._plan.variants, self._plan.questions
         points = [point for question in questions for point in question.described()]
-        options = [
-            (q.selection.part, q.measure.visit, q.measure.tol, q.measure.method, q.measure.digits) for q in questions
-        ]
         about = {
             "model": fingerprint([variants.model, *variants.samples.values()]),
             "sweep": fingerprint(list(self._sweep.items())),
-            "measures": fingerprint([points, options]),
+            "measures": fingerprint([points, [question.settings() for question in questions]]),
             "precise": any(question.measure.digits for question in questions),
             "release": lst_polling.__version__,
         }
-        return store.Layout(about, {key: labels(values) for key, values in self._sweep.items()}, points)
+        about |= {name: unit for name in ("time_unit", "work_unit") if (unit := getattr(variants.model, name, None))}
+        sweep = {key: labels(values) for key, values in self._sweep.items()}
+        return store.Layout(about, sweep, points, [detail for question in questions for detail in question.details()])
 
     def run(
         self,
@@ -148,15 +164,26 @@ class Study:
 
         Parameters
         ----------
-        out
+        out : str or path, optional
             The result file. One that holds a different study is refused and left as it is. By default a
             temporary file, which lasts as long as the results.
-        n_jobs
+        n_jobs : int, optional
             Workers, as in joblib: -1 for all cores. The rows do not depend on it.
-        scheduler
+        scheduler : str, optional
             The address of a Dask scheduler, whose workers then run the cases.
-        progress
+        progress : bool, optional
             Whether to show progress on standard error; by default only in a terminal or notebook.
+
+        Returns
+        -------
+        Results
+            All rows of the result file.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> Study(lp.examples.path("two_queues"), {"data.speed": [1, 2, 3]}, Measure("mean", queue="data")).run()
+        <Results of 3 of 3 cases: 3 rows, 3 ok>
         """
         checked({"n_jobs": n_jobs})
         if out is None:
@@ -176,8 +203,28 @@ class Study:
         return Results(out)
 
 
-def _study(tables: Mapping[str, Any], folder: Path) -> Study:
-    known = ("model", "sweep", "measure", "format")
+def _beside(folder: Path, file: str) -> Path:
+    """The model file that a study file in this folder names."""
+    if not os.path.exists(path := folder / os.path.expanduser(file.strip())):  # it may have been written on Windows
+        path = folder / file.strip().replace("\\", "/")
+    if not os.path.exists(path) and (name := Path(file.strip()).stem) in examples.names():
+        raise ModelError(f"{path}: there is no such file; get that example with: lst-polling examples {name} > FILE")
+    return path
+
+
+def _completed(measure: object, folder: Path, simulate: object) -> object:
+    """A measure's table with the path of its initial model, and with the whole study's `simulate` if it has none."""
+    if not isinstance(measure, Mapping):
+        return measure
+    table = {
+        name: _beside(folder, entry) if keyword(name) == "initial" and isinstance(entry, str) else entry
+        for name, entry in measure.items()
+    }
+    return table if "simulate" in map(keyword, table) else table | {"simulate": simulate}
+
+
+def _study(tables: Mapping[str, object], folder: Path) -> Study:
+    known = ("model", "sweep", "measure", "simulate", "format")
     parts: dict[str, Any] = {}
     for name, entry in tables.items():
         if keyword(name) == "queue":
@@ -190,15 +237,37 @@ def _study(tables: Mapping[str, Any], folder: Path) -> Study:
     check_format(parts.get("format", FORMAT), FORMAT)
     if not isinstance(file := parts.get("model"), str) or not file.strip():
         raise ModelError('the study names no model; start it with model = "FILE", above [sweep]')
-    if not os.path.exists(model := folder / os.path.expanduser(file.strip())):  # it may have been written on Windows
-        model = folder / file.strip().replace("\\", "/")
-    if not os.path.exists(model) and (name := Path(file.strip()).stem) in examples.names():
-        raise ModelError(f"{model}: there is no such file; get that example with: lst-polling examples {name} > FILE")
-    return Study(model, parts.get("sweep", {}), parts.get("measure", []))
+    given = parts.get("measure", [])
+    measures: Any = [
+        _completed(m, folder, parts.get("simulate")) for m in (given if isinstance(given, list) else [given])
+    ]
+    return Study(_beside(folder, file), parts.get("sweep", {}), measures)
 
 
 def load_study(path: File) -> Study:
-    """The study in a TOML file. The name of its model file is relative to it."""
+    """Read a study file.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file with `model`, ``[sweep]`` and ``[[measure]]``. The model files that it names are relative to it.
+
+    Returns
+    -------
+    Study
+        Checked, and ready to run.
+
+    Examples
+    --------
+    >>> import pathlib, shutil, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = shutil.copy(examples.path("two_queues"), folder)
+    ...     _ = (file := pathlib.Path(folder, "study.toml")).write_text(
+    ...         'model = "two_queues.toml"\\nsweep = { "data.speed" = [1, 2] }\\nmeasure = { quantity = "load" }'
+    ...     )
+    ...     load_study(file)
+    <Study of 2 cases over "data.speed", with 1 measure>
+    """
     tables = read_toml(path)
     try:
         return _study(tables, Path(path).expanduser().parent)

@@ -9,7 +9,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lst_polling.errors import ModelError
 from lst_polling.studies.evaluation import evaluate
@@ -20,6 +20,13 @@ from lst_polling.studies.sweep import positions
 
 BATCH_SECONDS = 0.2
 """What a batch should take: long beside a commit and a round trip, and little to lose in a crash."""
+
+IMPORTED_IN = os.getpid()
+"""The process that imported this module. Any other that has it is a fork."""
+
+_LONGEST_BATCH = 2.5  # in units of BATCH_SECONDS; chosen so that a batch of the intended size is seldom cut short
+_KEPT_PLANS = 3  # chosen; a cluster may serve a few studies at once
+_WATCH_SECONDS = 0.2  # between two looks at whether the study still runs; chosen
 
 
 class Report(NamedTuple):
@@ -35,22 +42,25 @@ class Plan:
     """All that is needed to compute any case, samples included."""
 
     variants: Variants
-    levels: list[list[Any]]
+    levels: list[list[object]]
     questions: list[Question]
 
     def cells(self, case: int) -> list[Cell]:
+        """The results of one case."""
         values = [values[k] for values, k in zip(self.levels, positions(case, self.levels), strict=True)]
-        return evaluate(lambda: self.variants.system(values), self.questions)
+        require_stable = not any(question.selection.regime.times for question in self.questions)
+        return evaluate(lambda: self.variants.system(values, require_stable), self.questions)
 
     def run(self, number: int, cases: Sequence[int]) -> Report:
-        """Stop early if the cases turn out slow, so that finished ones do not wait long for their commit."""
+        """Compute a batch. It stops early if the cases turn out slow, so that finished ones are soon committed."""
         from joblib import parallel_config
 
-        start, done = time.perf_counter(), []
+        start = time.perf_counter()
+        done = []
         with parallel_config(backend="sequential", n_jobs=1):  # the other cores are busy with other cases
             for case in cases:
                 done.append((case, self.cells(case)))
-                if time.perf_counter() - start > 2.5 * BATCH_SECONDS:
+                if time.perf_counter() - start > _LONGEST_BATCH * BATCH_SECONDS:
                     break
         return Report(number, done, time.perf_counter() - start)
 
@@ -65,9 +75,9 @@ class Plan:
         return hashlib.sha256(payload).hexdigest(), payload
 
 
-@dataclass(frozen=True, slots=True)  # joblib cannot scatter an object with slots, which would die with its Dask worker
+@dataclass(frozen=True, slots=True)  # with slots, joblib's own Dask backend cannot scatter it to a worker that may die
 class Batch:
-    """A large plan travels with only some batches, and workers remember it."""
+    """Some cases for one worker. A large plan travels with only some batches, and workers remember it by its name."""
 
     number: int
     cases: list[int]
@@ -81,11 +91,11 @@ _plans: dict[str, Plan] = {}
 
 @cache
 def _end_with(parent: int) -> None:
-    """A local worker would outlive a killed study by minutes."""
+    """End this local worker when its study ends. It would otherwise outlive a killed study by minutes."""
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.2)
+            time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
     if os.name == "posix" and type(multiprocessing.current_process()).__name__.startswith("Loky"):
@@ -93,11 +103,12 @@ def _end_with(parent: int) -> None:
 
 
 def work(batch: Batch) -> Report:
+    """What a worker does with a batch."""
     _end_with(batch.parent)
     if (plan := _plans.get(batch.plan)) is None:
         if batch.payload is None:
             return Report(batch.number, [], 0.0)
-        for name in list(_plans)[:-2]:  # a cluster may serve a few studies at once
+        for name in list(_plans)[: 1 - _KEPT_PLANS]:
             _plans.pop(name, None)
         plan = _plans[batch.plan] = pickle.loads(batch.payload)
     return plan.run(batch.number, batch.cases)

@@ -39,7 +39,7 @@ class Selection:
     ----------
     model : PollingModel or RetrialModel
     options : dict
-        "of", "queue", "queues", "at", "part", "visit", "time", "initial" and "simulate", as in a study's measure.
+        The keys of a study's measure that choose a distribution, such as "of", "queue", "at" and "time".
         None stands for one that is not given.
     quantity : str, optional
         What will be asked of the measure.
@@ -57,7 +57,10 @@ class Selection:
         self._prefix = prefix
         self.of = self._measure(model, given.pop("of", ""))
         self.entry = MEASURES[model.key][self.of]
+        if self.of == "load":  # it follows from the model, so a study that simulates all its measures need not
+            given.pop("simulate", None)
         self.regime = Regime(given.pop("time", ()), given.pop("initial", None), given.pop("simulate", None))
+        self.cycles: int | None = given.pop("cycles", None)
         self._check_options(given)
         self.part = station_part(given.get("part") or "all")
         self.stations = self._stations(model, given.get("queues") or ([given["queue"]] if "queue" in given else []))
@@ -68,6 +71,8 @@ class Selection:
         if fixed_route and "visit" in self.entry.options:
             queue = model.index(self.stations[0].name)
             which_visit(model, queue, self.visit, self.of, "--visit {}" if prefix else "visit = {}")
+        self.unit = {"work": getattr(model, "work_unit", None), "time": model.time_unit}.get(self.entry.values)
+        """Of the measure's values, if the model names it."""
         self._check_regime(model)
         self._check_quantity()
 
@@ -143,6 +148,8 @@ class Selection:
         is_count = self.entry.values == "count"
         if asked.counts not in (None, is_count):
             raise ModelError(f"{self.of} has no {name}; did you mean {quoted('pmf' if is_count else 'pdf')}?")
+        if self.cycles is not None and (self.quantity != "lst" or self.entry.values != "work" or any(self.regime)):
+            raise ModelError(f"{self._prefix}cycles applies only to the exact lst of the stationary work; remove it")
         if asked.queues == "several" and not self.is_joint:
             raise ModelError(f"{name} needs two queues; list them in {self._prefix}queues")
         if asked.queues in ("one", "each") and self.is_joint:
@@ -158,6 +165,13 @@ class Selection:
                 raise ModelError(
                     f"{place} has {point:g}; the order of a moment is a whole number from 0 to {limits.MOMENT_ORDER}"
                 )
+
+    def value_unit(self) -> str | None:
+        """The unit of the quantity's values, such as "ms", "ms^2" or "1/ms"."""
+        power = QUANTITIES[self.quantity].power
+        if self.quantity == "pdf":
+            power *= max(len(self.stations), 1)
+        return unit_power(self.unit, power)
 
     def _call(self, solver: Solver) -> Any:
         """The result of the measure's method: a distribution, or an `Estimate` if only one quantity is known."""
@@ -196,13 +210,33 @@ class Selection:
             return Estimate(load, 4 * EPSILON * len(solver.system.names) * load, True, "exact", 0)
         if self.entry.only:
             return self._call(solver)
-        distribution = self._call(solver)
         if self.quantity == "decay_rate":
-            return Estimate(distribution.decay_rate(), math.nan, True, "exact", 0)
-        found = distribution.estimate(self.quantity, points, **accuracy)
+            return Estimate(self._call(solver).decay_rate(), math.nan, True, "exact", 0)
+        if self.cycles is not None:
+            found = self._truncated_lst(solver, points, accuracy)
+        else:
+            found = self._call(solver).estimate(self.quantity, points, **accuracy)
         if self.quantity == "lst":  # its arguments are real here, and so are its values
-            return replace(found, value=np.array([value.real for value in found.value]))
+            return replace(found, value=np.array([value.real for value in np.ravel(found.value)]))
         return found
+
+    def _truncated_lst(self, solver: Solver, points: ArrayLike | None, accuracy: Accuracy) -> Estimate:
+        """The product over `cycles`, with the argument 0 for each queue that is not measured."""
+        system: Any = solver.system
+        measured = [system._model.index(station.name) for station in self.stations] or slice(None)
+        given = np.asarray(points, dtype=object).reshape(-1, max(len(self.stations), 1))
+        u = np.zeros((len(given), len(system.names)), dtype=object)
+        u[:, measured] = given
+        return system.lst_estimate(u.tolist(), self.at, cycles=self.cycles, **accuracy)
+
+
+def unit_power(unit: str | None, power: int) -> str | None:
+    """A power of a unit, such as "ms^2" or "1/ms"; None if there is no unit or the power is 0."""
+    if unit is None or power in (0, 1):
+        return unit if power else None
+    base = unit if unit.isalpha() else f"({unit})"
+    raised = base if power == -1 else f"{base}^{abs(power)}"
+    return raised if power > 0 else f"1/{raised}"
 
 
 def _spelt_plainly(at: str) -> str:

@@ -46,8 +46,9 @@ def test_a_name_stays_text(study_file, tmp_path):
     ("old", "new", "status", "words"),
     [
         ("[1, 5]", "[1]\ntol = 1e-30", 3, "2 rows inaccurate"),
-        ('"gated", "exhaustive"', '"gatd"', 2, "every case is invalid"),
-        ('"exhaustive"', '"gatd"', 0, 'did you mean "gated"'),
+        ('"gated", "exhaustive"', '"globally_gated"', 2, "every case is invalid"),
+        ('"exhaustive"', '"globally_gated"', 0, "4 rows invalid"),
+        ('"exhaustive"', '"gatd"', 2, 'did you mean "gated"'),
     ],
 )
 def test_exit_status(study_file, old, new, status, words):

@@ -192,6 +192,6 @@ def test_format_1_resumes(stored, vacation):
 
 def test_a_later_format_is_refused(stored):
     with closing(sqlite3.connect(stored)) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    with pytest.raises(ResultFileError, match=r"format 2.*upgrade"):
+        connection.execute("PRAGMA user_version = 3")
+    with pytest.raises(ResultFileError, match=r"format 3.*upgrade"):
         Results(stored)

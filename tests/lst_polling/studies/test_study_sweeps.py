@@ -261,3 +261,37 @@ def test_sample_files_are_found_from_the_home_folder(tmp_path, monkeypatch):
     (tmp_path / "s.toml").write_text('model = "m.toml"\n[[measure]]\nquantity = "load"')
     for study in Study("~/m.toml", {}, LOAD), lp.studies.load_study("~/s.toml"):
         assert [row["value"] for row in study.run()] == pytest.approx([0.2])
+
+
+@pytest.mark.parametrize(
+    ("sweep", "words"),
+    [
+        ({"data.discipline": ["gated", "exhuastive"]}, "'exhuastive'.*did you mean \"exhaustive\""),
+        ({"voice.input.rate": [-1, 0.5], "*.discipline": ["gated", "gatd"]}, 'did you mean "gated"'),
+        ({"data.discipline": [{"kind": "p_exhaustiv", "p": 0.5}]}, 'did you mean "p_exhaustive"'),
+        ({"data.input.jobs": [1, {"law": "lomax", "shap": 3, "mean": 1}]}, 'did you mean "shape"'),
+        ({"data.input.jobs": [1, {"lwa": "exponential", "mean": 1}]}, 'needs the key "law"'),
+        ({"data.input.jobs.law": ["gamma", "gama"]}, 'did you mean "gamma"'),
+        ({"data.input.rate": [0.1, "0,2"]}, "must be a number"),
+        ({"route": [["voice", "data"], ["voice", "dta"]]}, 'did you mean "data"'),
+        ({"voice.input.during": [["visit:data"], ["vist:data"]]}, "unknown period"),
+        ({"data.input.jobs": [lp.Exponential(1)], "data.input.jobs.maen": [1]}, 'did you mean "mean"'),
+    ],
+)
+def test_a_misspelt_value_is_refused_before_any_case(two_queues, sweep, words):
+    with pytest.raises(lp.ModelError, match=f"sweep key .*{words}"):
+        Study(two_queues, sweep, LOAD)
+
+
+@pytest.mark.parametrize(
+    ("sweep", "statuses"),
+    [
+        ({"voice.discipline": ["gated", "globally_gated"]}, ["ok", "invalid"]),
+        ({"data.input.jobs": [1, {"law": "lomax", "shape": 0.5, "mean": 1}]}, ["ok", "invalid"]),
+        ({"data.input.jobs.law": ["gamma", "exponential"]}, ["ok", "invalid"]),
+        ({"route": [["data", "voice"]], "voice.speed": [-1]}, ["invalid"]),
+        ({"data.discipline": [{"kind": "p_exhaustive"}, "gated"], "data.discipline.p": [0.5]}, ["ok", "invalid"]),
+    ],
+)
+def test_a_value_that_is_spelt_right_and_does_not_fit_stays_a_row(two_queues, sweep, statuses):
+    assert column(Study(two_queues, sweep, LOAD).run(), "status") == statuses

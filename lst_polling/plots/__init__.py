@@ -6,7 +6,8 @@ tolerance is marked with a red cross, and a simulated curve is drawn with its 95
 """
 
 # A picture is made in two steps. `ranges`, `masses`, `tails` and `surfaces` ask a distribution for values, as
-# `protocols` describes. `curves`, `contours` and `sweeps` draw them, with `canvas`, `overlay` and `lettering`.
+# `protocols` describes. `curves`, `contours`, `timelines` and `sweeps` draw, with the help of `canvas`, `overlay`
+# and `lettering`.
 
 import os
 from collections.abc import Mapping
@@ -15,14 +16,15 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from lst_polling.model.distribution import Digits, Distribution, Multivariate, Tol, Univariate, Workers
-from lst_polling.plots import contours, curves
+from lst_polling.plots import contours, curves, timelines
+from lst_polling.plots.protocols import has_many_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from lst_polling.studies.results import Results
 
-__all__ = ["cdf", "density", "joint", "study", "tail"]
+__all__ = ["cdf", "density", "joint", "study", "tail", "transient"]
 
 
 def draw(distribution: Distribution, quantity: str | None = None, ax: "Axes | None" = None, **options: Any) -> "Axes":
@@ -30,6 +32,8 @@ def draw(distribution: Distribution, quantity: str | None = None, ax: "Axes | No
     if isinstance(distribution, Multivariate):
         return contours.bivariate(distribution, quantity, ax, **options)
     assert isinstance(distribution, Univariate)
+    if has_many_times(distribution) and quantity in (None, "mean"):
+        return timelines.timeline(distribution, ax, **options)
     return curves.univariate(distribution, quantity, ax, **options)
 
 
@@ -225,6 +229,49 @@ def joint(
     """
     style |= {"tol": tol, "method": method, "digits": digits, "n_jobs": n_jobs}
     return contours.bivariate(distribution, quantity, ax, xlim=xlim, ylim=ylim, levels=levels, **style)
+
+
+def transient(
+    distribution: Univariate,
+    ax: "Axes | None" = None,
+    *,
+    band: tuple[float, float] = (0.05, 0.95),
+    logx: bool = False,
+    xlim: tuple[float, float] | None = None,
+    label: str | None = None,
+    tol: Tol = None,
+    method: str = "auto",
+    digits: Digits = None,
+    n_jobs: Workers = None,
+    **style: Any,
+) -> "Axes":
+    """Draw the mean and a band between two quantiles against time.
+
+    Horizontal lines give the mean and the upper quantile in the steady state, unless the system is overloaded.
+
+    Parameters
+    ----------
+    distribution : transient distribution of one variable at many times
+        For example ``system.transient(numpy.linspace(0, 50, 101)).workload("voice")``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new pyplot figure.
+    band : (float, float)
+        The probabilities of the two quantiles.
+    logx : bool
+        Whether time is on a logarithmic scale.
+    xlim : (float, float), optional
+        The range of time. By default that of the distribution's times.
+    label, method, digits, n_jobs, **style
+        As in `density`.
+    tol : float, optional
+        The error allowed. By default 1e-4. A value that misses it is marked if its error is large enough to see.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    style |= {"tol": tol, "method": method, "digits": digits, "n_jobs": n_jobs}
+    return timelines.timeline(distribution, ax, band=band, logx=logx, xlim=xlim, label=label, **style)
 
 
 def study(

@@ -1,6 +1,7 @@
 """What all pictures share: their axes, the legend, and the marks on values that missed their tolerance."""
 
 from typing import TYPE_CHECKING, Any, TypeAlias
+from weakref import WeakSet
 
 import numpy as np
 
@@ -11,16 +12,18 @@ from lst_polling.model.distribution import warn
 from lst_polling.plots.lettering import typeset
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 Style: TypeAlias = dict[str, Any]
 """Keyword arguments for Matplotlib."""
 
 MISSED = "missed the tolerance"
-DATA_END = "too few data beyond"
 _MISSED_COLOUR = "crimson"
 LEGEND_INSIDE = 6
 """A legend with more entries would hide the curves, so it goes beside the frame."""
+_KEYS: "WeakSet[Artist]" = WeakSet()
+"""The entries of legends that explain a kind of mark or line, and stand for no curve."""
 
 
 def require_matplotlib() -> None:
@@ -47,10 +50,24 @@ def axes(ax: "Axes | None", size: tuple[float, float] | None = None) -> "Axes":
     return pyplot.figure(figsize=size, layout="constrained").add_subplot()
 
 
+def normalised(style: Style) -> Style:
+    """The style of a line with its short names spelt out, such as `ls`, so that they can replace a default."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return normalize_kwargs(style, Line2D)
+
+
+def add_key(ax: "Axes", label: str, **style: Any) -> None:
+    """Explain a kind of mark or line in the legend, in grey, since each curve has it in its own colour."""
+    _KEYS.update(ax.plot([], [], color="0.3", label=label, **style))
+
+
 def legend(ax: "Axes", *, always: bool = False, beside: bool = False, **style: Any) -> None:
-    """Show each label once, with the marks after the curves. A single curve needs none, since the axes name it."""
+    """Show each label once, with the keys after the curves. A single curve needs none, since the axes name it."""
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0] in (MISSED, DATA_END)))
+    pairs = zip(labels, handles, strict=True)
+    entries = dict(sorted(pairs, key=lambda pair: (pair[0] == MISSED, pair[1] in _KEYS)))
     if (beside or len(entries) > LEGEND_INSIDE) and ax.figure.get_layout_engine():
         has_second_scale = len(ax.get_shared_x_axes().get_siblings(ax)) > 1
         style |= {"loc": "upper left", "bbox_to_anchor": (1.14 if has_second_scale else 1.01, 1), "frameon": False}

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 SIZE = (6.8, 4.2)
+DATA_END = "too few data beyond"
 _MEANINGS = {"cdf": "P(X ≤ x)", "sf": "P(X > x)", "logsf": "log P(X > x)"}
 _CDF_POINTS = 200
 _FILL_OPACITY = 0.12
@@ -41,9 +42,9 @@ def _given_points(x: ArrayLike) -> Floats:
 
 def _fill(line: "Line2D", x: Floats, low: Floats, high: Floats, **style: Any) -> None:
     """Shade an area in the colour of a line, and with its steps."""
-    assert line.axes
+    ax: Any = line.axes
     step: Any = line.get_drawstyle().partition("-")[2] or None
-    line.axes.fill_between(x, low, high, color=line.get_color(), linewidth=0, step=step, **style)
+    ax.fill_between(x, low, high, color=line.get_color(), linewidth=0, step=step, **style)
 
 
 def _raise_top(ax: "Axes", top: float, keep_higher: bool) -> None:
@@ -68,7 +69,7 @@ def _draw_stems(scale: "Axes", atoms: Series, simulated: bool, headroom: float, 
     is_first = not scale.has_data()
     size = 5 if len(atoms.x) < _SMALL_HEADS else 3
     (heads,) = scale.plot(atoms.x, atoms.y, **{"markersize": size, **style, "linestyle": "none"})
-    label = ONLY_ALONE if len(atoms.x) > 1 else None
+    label = ONLY_ALONE if len(atoms.x) > 1 else ""
     scale.vlines(atoms.x, 0, atoms.y, color=heads.get_color(), linewidth=size / 3 if is_first else 0.5, label=label)
     if simulated:
         low = np.maximum(atoms.y - atoms.error, 0)
@@ -100,7 +101,8 @@ def _draw_masses(ax: "Axes", found: Masses, simulated: bool, style: Style) -> "L
         _raise_top(ax, ceiling(curve), keep_higher=not is_first)
         canvas.mark_missed(ax, curve.x[curve.missed], np.fmin(curve.y[curve.missed], ax.get_ylim()[1]))
     else:
-        (line,) = ax.plot([], [], **(marker | style | {"linestyle": "none"}))
+        (line,) = ax.plot([], [], **marker | style)
+        line.set_linestyle("none")
     if found.atoms:
         # Beside a density the stems stay low, so that the highest does not look like a point of the curve.
         _draw_stems(_atom_scale(ax), found.atoms, simulated, 1.6, marker | {"color": line.get_color()})
@@ -216,7 +218,7 @@ def _draw_tail(
         _fill(line, x, heights(logarithm.y - logarithm.error), heights(high), alpha=_BAND_OPACITY)
     if tail.data_end and len(x):
         ax.plot(x[-1], y[-1], "o", color=line.get_color(), markerfacecolor="white", markersize=6)
-        ax.plot([], [], "o", color="0.3", markerfacecolor="white", markersize=6, label=canvas.DATA_END)
+        canvas.add_key(ax, DATA_END, marker="o", linestyle="none", markerfacecolor="white", markersize=6)
     canvas.mark_missed(ax, x[missed], np.fmax(y[missed], bottom or -np.inf))
     if is_first and not (np.isfinite(logarithm.y) & (y != 0)).any() and not missed.any() and (bottom or not len(x)):
         is_zero = np.isinf(logarithm.y).all()
@@ -261,8 +263,8 @@ def univariate(
     points = None if x is None else _given_points(x)
     if points is not None:
         span = Span(points[0], points[-1])
-    style["label"] = overlay.legend_label(distribution, label)
-    if quantity in _MEANINGS and distribution._outline().is_atomic and "ds" not in style:
+    style = canvas.normalised(style) | {"label": overlay.legend_label(distribution, label)}
+    if quantity in _MEANINGS and distribution._outline().is_atomic:
         style.setdefault("drawstyle", "steps-post")
 
     if is_tail:

@@ -1,6 +1,7 @@
 """Several distributions on the same axes: what tells their curves apart, and what the axes are called."""
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -49,10 +50,7 @@ def curves(ax: "Axes") -> "dict[Line2D, Curve]":
 
 def next_style(ax: "Axes", given: Style) -> Style:
     """The user's style, with a dash pattern that keeps the next curve visible where it covers an earlier one."""
-    from matplotlib.cbook import normalize_kwargs
-    from matplotlib.lines import Line2D
-
-    return {"linestyle": _DASHES[len(curves(ax)) % len(_DASHES)], **normalize_kwargs(given, Line2D)}
+    return {"linestyle": _DASHES[len(curves(ax)) % len(_DASHES)], **given}
 
 
 def next_marker(ax: "Axes") -> Style:
@@ -72,19 +70,25 @@ def legend_label(distribution: Univariate, label: str | None) -> str:
 
 
 def _alternatives(words: Iterable[str]) -> str:
-    return ", or ".join(dict.fromkeys(words))
+    return " or ".join(dict.fromkeys(words))
 
 
-def measure_label(drawn: list[Curve]) -> str:
+def _measure_label(drawn: list[Curve]) -> str:
     """The measure and its unit: in full for one distribution, and without the queue if the legend has to name it."""
     captions = [curve.caption for curve in drawn]
-    if len({caption.label for caption in captions}) == 1:
-        return literal(_alternatives(with_unit(unescaped(each.label), each.unit) for each in captions), 70)
-    return literal(_alternatives(with_unit(each.measure, each.unit) for each in captions), 70)
+    is_one = len({caption.label for caption in captions}) == 1
+    units = defaultdict[str, list[str | None]](list)
+    for caption in captions:
+        units[unescaped(caption.label) if is_one else caption.measure].append(caption.unit)
+    names = (
+        with_unit(name, _alternatives(unit or "no stated unit" for unit in found) if any(found) else None)
+        for name, found in units.items()
+    )
+    return literal(_alternatives(names), 70)
 
 
 def _value_label(drawn: list[Curve]) -> str:
-    label = measure_label(drawn)
+    label = _measure_label(drawn)
     left_out = max(curve.left_out for curve in drawn)
     if left_out <= _NOTED_SHARE:
         return label
@@ -100,18 +104,13 @@ def _height_label(drawn: list[Curve]) -> str:
     return literal(_alternatives(meanings), 50)
 
 
-def add(
-    ax: "Axes",
-    line: "Line2D",
-    curve: Curve,
-    x_label: Callable[[list[Curve]], str] = _value_label,
-    y_label: Callable[[list[Curve]], str] = _height_label,
-) -> None:
+def add(ax: "Axes", line: "Line2D", curve: Curve, against_time: bool = False) -> None:
     """Remember a curve that has just been drawn, and bring the labels and the legend up to date."""
     before = list(curves(ax).values())
     _CURVES[line] = curve
     drawn = [*before, curve]
-    for axis, label in (ax.xaxis, x_label), (ax.yaxis, y_label):
+    labels = {ax.yaxis: _measure_label} if against_time else {ax.xaxis: _value_label, ax.yaxis: _height_label}
+    for axis, label in labels.items():
         if axis.get_label_text() in ("", before and label(before)):  # any other label is the user's own
             typeset(axis.set_label_text(label(drawn)))
     if before:

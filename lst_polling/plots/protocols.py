@@ -44,13 +44,17 @@ class KnowsSingularMass(Protocol):
 
 @runtime_checkable
 class Transient(Protocol):
-    """A distribution at a time, or at an array of times that broadcasts against the points of `estimate`."""
+    """A distribution of one variable at a time, or at an array of times that broadcasts against its points."""
 
     time: float | Floats
+    _time_unit: str | None
+
+    def _stationary(self) -> Univariate | None:
+        """The distribution in the steady state; None if the system is overloaded."""
 
 
 def has_many_times(distribution: object) -> bool:
-    return isinstance(distribution, Transient) and np.ndim(distribution.time) > 0
+    return np.ndim(getattr(distribution, "time", 0)) > 0
 
 
 def is_simulated(distribution: Univariate) -> bool:

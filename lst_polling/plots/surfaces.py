@@ -150,7 +150,7 @@ def surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Acc
         return _lattice_cells(joint, spans, accuracy)
     if (quantity == "pdf" and singular) or (quantity == "pmf" and not cells):
         # Simulated and transient distributions have no transform to blur.
-        has_transform = not (is_simulated(pair[0]) or isinstance(joint, Transient))
+        has_transform = not (is_simulated(pair[0]) or isinstance(pair[0], Transient))
         return (_blurred if has_transform else _histogram)(joint, spans, accuracy)
     x, y = (_axis(marginal, span, quantity, singular) for marginal, span in zip(pair, spans, strict=True))
     return Surface(x, y, joint.grid_estimate(quantity, x, y, **accuracy), _MEANINGS[quantity], cells, with_axes=cells)

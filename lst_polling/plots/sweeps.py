@@ -145,7 +145,8 @@ def _draw_curves(
         height = 1.025 + spacing * (with_gaps.index(k) if k in with_gaps else 0)
         reasons |= _draw_curve(ax, np.array([places[row[across]] for row in rows]), rows, height, own | style)
     for reason in sorted(reasons):
-        ax.plot([], [], _GAP_MARKERS.get(reason, "X"), color="0.3", markersize=5, label=f"{reason} (above the frame)")
+        marker = _GAP_MARKERS.get(reason, "X")
+        canvas.add_key(ax, f"{reason} (above the frame)", marker=marker, linestyle="none", markersize=5)
     ax.autoscale_view()
     title = f"{len(named)} of {len(curves):,} curves" if len(curves) > _NAMED_CURVES else None
     canvas.legend(ax, beside=True, title=title)

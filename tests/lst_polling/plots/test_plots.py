@@ -80,6 +80,48 @@ def test_densities_share_one_scale_for_their_atoms_and_get_a_legend(ax):
     assert len(ax.get_legend().get_texts()) == 2
 
 
+def with_units(queues=2, work_unit="kB"):
+    queue = lp.Queue("q", lp.CompoundPoisson(0.5 / queues, lp.Exponential(1)), "gated", 0.1, copies=queues)
+    return lp.PollingSystem([queue], time_unit="ms", work_unit=work_unit)
+
+
+@pytest.mark.parametrize("draw", [plots.density, plots.cdf, plots.tail])
+def test_the_axis_names_the_measure_and_its_unit_for_any_number_of_curves(draw, ax):
+    system = with_units()
+    assert draw(system.workload(0), ax).get_xlabel() == 'work in "q1" at an arbitrary epoch (kB)'
+    assert draw(system.workload(1), ax).get_xlabel() == "work (kB)"
+    assert draw(with_units(work_unit="MB").workload(0), ax).get_xlabel() == "work (kB or MB)"
+    assert draw(system.waiting_time(1), ax).get_xlabel() == "work (kB or MB) or wait (ms)"
+    ax.clear()
+    assert draw(system.waiting_time(1), ax).get_xlabel() == 'wait at "q2" (ms)'
+    ax.set_xlabel("my own words")
+    assert draw(system.waiting_time(0), ax).get_xlabel() == "my own words"
+
+
+def test_densities_and_joint_pictures_have_units():
+    assert plots.density(with_units().waiting_time(0), new()).get_ylabel() == "density (per ms)"
+    assert plots.joint(with_units().joint_workload(), new()).get_ylabel() == "q2 (kB)"
+
+
+@pytest.mark.parametrize("measure", ["waiting_time", "queue_length"])
+def test_equal_curves_can_be_told_apart_and_no_fill_or_legend_covers_them(measure, ax):
+    system = with_units(12)
+    getattr(system, measure)(0).plot(ax=ax)
+    assert len(ax.collections) == 1
+    for name in system.names[1:]:
+        getattr(system, measure)(name).plot(ax=ax)
+    assert len({(line.get_color(), line.get_linestyle(), line.get_marker()) for line in ax.lines}) == 12
+    assert not ax.collections
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().x0 > ax.bbox.x1
+
+
+def test_the_users_style_comes_first(ax):
+    plots.tail(TWO.queue_length(0), ax)
+    line = plots.tail(TWO.queue_length(1), ax, ls="-", c="black", ds="default").lines[1]
+    assert (line.get_linestyle(), line.get_color(), line.get_drawstyle()) == ("-", "black", "default")
+
+
 def test_counts_and_lattices_are_stems_and_steps():
     # What arrives during a constant vacation is Poisson.
     system, poisson = vacations(0.25, walk=3, rate=1), stats.poisson(3)
@@ -251,8 +293,11 @@ def test_matplotlibs_settings_are_left_alone(results):
     assert dict(dict.items(matplotlib.rcParams)) == before
 
 
-def test_matplotlib_is_needed_only_to_draw(monkeypatch):
-    code = "import sys, lst_polling as lp; lp.plots.tail, lp.PollingSystem; assert 'matplotlib' not in sys.modules"
+def test_matplotlib_is_needed_only_to_draw_and_the_studies_only_for_theirs(monkeypatch):
+    code = (
+        "import sys, lst_polling as lp; lp.plots.tail, lp.PollingSystem; "
+        "assert not {'matplotlib', 'lst_polling.studies'} & sys.modules.keys()"
+    )
     subprocess.run([sys.executable, "-c", code], check=True)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"pip install matplotlib"):

@@ -74,8 +74,8 @@ class Server:
         self._ends = [0]
         self._record()
 
-    def walk(self, duration: float) -> None:
-        """Be down."""
+    def switch(self, duration: float) -> None:
+        """Be down, as in a switch-over."""
         self._wait(duration, up=False)
 
     def stall(self, duration: float) -> None:
@@ -104,11 +104,11 @@ class Server:
     def end_cycle(self) -> None:
         self._ends.append(len(self._rows) - 1)
 
-    def cycle(self, disciplines: Sequence[str], walks: Sequence[float]) -> None:
-        """Walk to each queue in turn and serve it: "globally_gated", "gated" or "exhaustive"."""
+    def cycle(self, disciplines: Sequence[str], switchovers: Sequence[float]) -> None:
+        """Switch to each queue in turn and serve it: "globally_gated", "gated" or "exhaustive"."""
         at_start = list(self.queues)
-        for queue, (discipline, walk) in enumerate(zip(disciplines, walks, strict=True)):
-            self.walk(walk)
+        for queue, (discipline, switchover) in enumerate(zip(disciplines, switchovers, strict=True)):
+            self.switch(switchover)
             quota = {"globally_gated": at_start[queue], "gated": self.queues[queue], "exhaustive": math.inf}
             self.serve(queue, quota[discipline])
         self.end_cycle()

@@ -110,8 +110,8 @@ def symmetric_polling(
     Examples
     --------
     >>> from lst_polling.branching import MarkovModulated
-    >>> walks = MarkovModulated([[0.9, 0.1], [0.3, 0.7]], means=[0.2, 2], variances=[0.04, 4])
-    >>> queue = symmetric_polling(2, "gated", input_mean=0.3, input_variance=0.6, switchovers=walks)
+    >>> times = MarkovModulated([[0.9, 0.1], [0.3, 0.7]], means=[0.2, 2], variances=[0.04, 4])
+    >>> queue = symmetric_polling(2, "gated", input_mean=0.3, input_variance=0.6, switchovers=times)
     >>> round(queue.cycle_time.mean(), 6), round(queue.mean_customer_wait, 6)
     (3.25, 5.643961)
     """

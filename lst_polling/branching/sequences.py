@@ -148,8 +148,8 @@ class MarkovModulated(StationarySequence):
 
     Examples
     --------
-    >>> walks = MarkovModulated([[0.75, 0.25], [0.25, 0.75]], means=[1, 3], variances=[1, 9])
-    >>> [walks.autocovariance(lag) for lag in range(3)]
+    >>> switchovers = MarkovModulated([[0.75, 0.25], [0.25, 0.75]], means=[1, 3], variances=[1, 9])
+    >>> [switchovers.autocovariance(lag) for lag in range(3)]
     [6.0, 0.5, 0.25]
     """
 

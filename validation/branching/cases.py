@@ -65,14 +65,16 @@ def population_values(moments: branching.Moments) -> dict[str, float]:
     }
 
 
-def polling(queues: int, discipline: Literal["gated", "exhaustive"], rate: float, shape: float, walks: Source) -> Case:
+def polling(
+    queues: int, discipline: Literal["gated", "exhaustive"], rate: float, shape: float, switchovers: Source
+) -> Case:
     """Gamma jobs of mean 1."""
     queue = branching.symmetric_polling(
-        queues, discipline, input_mean=rate, input_variance=rate * (1 + 1 / shape), switchovers=walks.described
+        queues, discipline, input_mean=rate, input_variance=rate * (1 + 1 / shape), switchovers=switchovers.described
     )
     return Case(
         polling_values(queue),
-        lambda rng, steps: simulate.polling(rng, walks.draw(rng, steps), queues, discipline, rate, shape, 1),
+        lambda rng, steps: simulate.polling(rng, switchovers.draw(rng, steps), queues, discipline, rate, shape, 1),
     )
 
 

@@ -47,14 +47,14 @@ def companion(size: int, last_column: float) -> Array:
 
 def theorem_1(matrix: Array, noise: Array, lagged: Callable[[int], Array]) -> Array:
     """The covariance, by (5); `noise` is the sum of E Y_j Gamma_j and cov B."""
-    echo = lagged_sum(matrix, lagged)
-    return fixed_point(lambda x: matrix @ x @ matrix.T, noise + echo + echo.T)
+    cross_sum = lagged_sum(matrix, lagged)
+    return fixed_point(lambda x: matrix @ x @ matrix.T, noise + cross_sum + cross_sum.T)
 
 
-def gated(m: int, rho: float, sigma2: float, walks: StationarySequence) -> list[Departure]:
-    ones, cycle = np.ones((m, m)), m * walks.mean() / (1 - m * rho)
-    noise = (cycle * sigma2 + walks.autocovariance(0)) * ones
-    square = theorem_1(companion(m, rho), noise, lambda j: walks.autocovariance(j) * ones)[-1, -1] + cycle**2
+def gated(m: int, rho: float, sigma2: float, switchovers: StationarySequence) -> list[Departure]:
+    ones, cycle = np.ones((m, m)), m * switchovers.mean() / (1 - m * rho)
+    noise = (cycle * sigma2 + switchovers.autocovariance(0)) * ones
+    square = theorem_1(companion(m, rho), noise, lambda j: switchovers.autocovariance(j) * ones)[-1, -1] + cycle**2
     printed = rho * ((rho**2 + 1) * square + sigma2 * cycle) / (2 * cycle)
     corrected = (rho * (1 + rho) * square + sigma2 * cycle) / (2 * cycle)
     wait, case = (1 + rho) * square / (2 * cycle), "gated, 3 queues, Markov"
@@ -64,18 +64,18 @@ def gated(m: int, rho: float, sigma2: float, walks: StationarySequence) -> list[
     ]
 
 
-def exhaustive(m: int, rho: float, sigma2: float, walks: StationarySequence) -> list[Departure]:
-    v, ones, matrix = walks.mean(), np.ones((m - 1, m - 1)), companion(m - 1, rho / (1 - rho))
+def exhaustive(m: int, rho: float, sigma2: float, switchovers: StationarySequence) -> list[Departure]:
+    v, ones, matrix = switchovers.mean(), np.ones((m - 1, m - 1)), companion(m - 1, rho / (1 - rho))
     mean_y = (m - 1) * v / (1 - m * rho)
     mean_h, mean_g = mean_y + v, v * m * rho / (1 - m * rho)
 
     def square_of_y(power: int) -> float:
-        noise = m * v * sigma2 / ((1 - m * rho) * (1 - rho) ** 2) + walks.autocovariance(0) / (1 - rho) ** power
-        covariance = theorem_1(matrix, noise * ones, lambda j: walks.autocovariance(j) / (1 - rho) ** 2 * ones)
+        noise = m * v * sigma2 / ((1 - m * rho) * (1 - rho) ** 2) + switchovers.autocovariance(0) / (1 - rho) ** power
+        covariance = theorem_1(matrix, noise * ones, lambda j: switchovers.autocovariance(j) / (1 - rho) ** 2 * ones)
         return covariance[-1, -1] + mean_y**2
 
     def raw(lag: int) -> float:
-        return walks.autocovariance(lag) + v**2
+        return switchovers.autocovariance(lag) + v**2
 
     cross = raw(1) + lagged_sum(matrix, lambda j: raw(j + 1) * ones)[-1, -1]
     square_h = square_of_y(2) + raw(0) + 2 * cross / (1 - rho)
@@ -126,8 +126,8 @@ def semi_linear(keeps: float, stays: float, meets: float, sends: float, arrivals
     q = np.sum([chance * (np.diag(mode @ mean) - mode * mean @ mode.T) for chance, mode in modes], axis=0)
 
     def solve(shift: float) -> Array:
-        echo = lagged_sum(matrix, lambda r: (arrivals.autocovariance(r) + shift) * corner)
-        source = (arrivals.autocovariance(0) + shift) * corner + echo + echo.T + q
+        cross_sum = lagged_sum(matrix, lambda r: (arrivals.autocovariance(r) + shift) * corner)
+        source = (arrivals.autocovariance(0) + shift) * corner + cross_sum + cross_sum.T + q
         return fixed_point(lambda x: np.sum([chance * mode @ x @ mode.T for chance, mode in modes], axis=0), source)
 
     by_25, by_26 = solve(0), solve(arrivals.mean() ** 2) - np.outer(mean, mean)

@@ -20,15 +20,15 @@ def mean_and_variance(name: str, values: Array) -> dict[str, float]:
 
 
 def polling(
-    rng: Generator, walks: Array, queues: int, discipline: str, rate: float, shape: float, mean: float
+    rng: Generator, switchovers: Array, queues: int, discipline: str, rate: float, shape: float, mean: float
 ) -> dict[str, float]:
-    """A server that makes one visit before each of `walks`. Jobs are gamma and reach each queue at Poisson `rate`."""
+    """A server that makes one visit before each of `switchovers`. Jobs are gamma and reach each queue at Poisson `rate`."""
     # Twice the jobs that the run is expected to reach. Running out is an IndexError, never a wrong average.
-    jobs = int(2 * rate * walks.sum() / (1 - queues * rate * mean)) + 1000
+    jobs = int(2 * rate * switchovers.sum() / (1 - queues * rate * mean)) + 1000
     arrivals = rng.exponential(1 / rate, (queues, jobs)).cumsum(axis=1).tolist()
     sizes = rng.gamma(shape, mean / shape, (queues, jobs)).tolist()
     heads, now, visits, served = [0] * queues, 0.0, [], []
-    for queue, walk in zip(cycle(range(queues)), walks.tolist()):
+    for queue, switchover in zip(cycle(range(queues)), switchovers.tolist()):
         start, first, head = now, heads[queue], heads[queue]
         while arrivals[queue][head] <= (start if discipline == "gated" else now):
             served.append((now, now - arrivals[queue][head], sizes[queue][head]))
@@ -36,7 +36,7 @@ def polling(
             head += 1
         heads[queue] = head
         visits.append((start, now, head - first))
-        now += walk
+        now += switchover
 
     starts, ends, counts = np.array(visits).T
     begun, waits, works = settled(np.array(served)).T

@@ -29,7 +29,7 @@ def test_long_run_averages_match_a_simulation(path):
 def test_service_in_down_time_makes_them_one_sided():
     server = Server([0.5])
     for _ in range(200):
-        server.walk(1)
+        server.switch(1)
         server.serve(0, 0.25, up=False)
         server.serve(0)
         server.end_cycle()

@@ -74,7 +74,7 @@ def test_polling_with_random_jobs_and_changing_disciplines(load, speed, queues, 
     assert_obeys_every_bound(server.path(), rate, speed)
 
 
-moves = st.tuples(st.sampled_from(["walk", "stall", "inject", "serve", "rush", "serve_down", "exhaust"]), amounts)
+moves = st.tuples(st.sampled_from(["switchover", "stall", "inject", "serve", "rush", "serve_down", "exhaust"]), amounts)
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
@@ -90,7 +90,7 @@ def test_an_adversary_that_steers_arrivals_and_server(load, speed, fluid_share, 
     # A backlog of 1 is where lazy service settles, which puts the path next to the bounds from the start.
     server = Server([fluid_share * rate], speed=speed, initial_work=[backlog * rate / (1 - load)])
     actions = {
-        "walk": lambda amount: server.walk(amount / 25),
+        "switchover": lambda amount: server.switch(amount / 25),
         "stall": server.stall,
         "inject": lambda amount: server.inject(0, amount * speed),
         "serve": lambda amount: server.serve(0, amount * speed),
@@ -100,7 +100,7 @@ def test_an_adversary_that_steers_arrivals_and_server(load, speed, fluid_share, 
     }
     for before, after in script:
         start = server.path()
-        server.walk(1)
+        server.switch(1)
         for move, amount in before:
             actions[move](amount)
         server.serve(0, start.work[-1] - (server.path().departed[-1] - start.departed[-1]))
@@ -137,7 +137,7 @@ def test_every_bound_is_reached_with_bursts_too(load, speed, burst, stall, targe
     rate = load * speed
     server = lazy_server(load, speed, downtime=1)
     owed = server.queues[0]
-    server.walk(1)
+    server.switch(1)
     server.stall(stall)
     if target == "cycle_end_work":
         server.serve(0, owed)
@@ -158,8 +158,8 @@ def test_every_bound_is_reached_with_bursts_too(load, speed, burst, stall, targe
 
 def test_lemma_1_is_exact_for_globally_gated_service():
     server = Server([0.2, 0.4], [(3.0, 0, 5.0), (9.0, 1, 2.0)], speed=2, initial_work=[1, 3])
-    for walk in np.linspace(0.2, 1, 10):
-        server.cycle(["globally_gated"] * 2, [walk, 0.5])
+    for switchover in np.linspace(0.2, 1, 10):
+        server.cycle(["globally_gated"] * 2, [switchover, 0.5])
     path = server.path()
     along = bounds.along_path(
         path.per_cycle(path.excess(0.7)), rate=0.7, speed=2, downtime=path.downtimes, initial_work=4

@@ -16,7 +16,7 @@ def job_mgf(s):
 
 def cycle_ending_in_a_burst(server, size):
     owed = server.queues[0]
-    server.walk(1)
+    server.switch(1)
     server.serve(0, owed)
     server.inject(0, size)
     server.end_cycle()

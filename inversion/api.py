@@ -70,7 +70,7 @@ class _Inversion(NamedTuple):
 
         def sampler(request: Request) -> list[Samples]:
             values, errors = component(request.nodes)
-            return [(values, errors) if request.offsets[0] is None else (values[None], errors[None])]
+            return [(values, errors) if request.remainders[0] is None else (values[None], errors[None])]
 
         tolerance = Tolerance(tol, floor=tol * floor, relative=tol)
         return Problem(sampler, axes, tolerance, lambda _: budget, options.arithmetic, options.method)

@@ -68,7 +68,7 @@ class Plan(NamedTuple):
 
     def folds(self) -> int:
         """A transform may be interpolated to a relative error of exp(-folds). Beyond 38 that is below its rounding."""
-        return min(math.ceil(12 - math.log(self.aim)), 38)
+        return min(max(math.ceil(12 - math.log(self.aim)), 12), 38)
 
 
 @dataclass
@@ -83,7 +83,7 @@ class Attempt:
     most_nodes: int | None = None
     """On a line, if that is less than the budget."""
     will_return: bool = False
-    """Other points close by will be asked for, so the values kept should serve any offset from a lattice."""
+    """Other points close by will be asked for, so the values kept should serve any remainder from a lattice."""
     kept: dict[Hashable, Any] = field(default_factory=dict)
     """Values of the transform that the method keeps, for when there are more nodes or other points."""
     history: list[Numbers] = field(default_factory=list)

@@ -16,7 +16,7 @@ Samples = tuple[Numbers, Floats]
 class Lattice(NamedTuple):
     """A function that jumps or kinks only at start + k step. It is inverted as a sequence in k, which is exact there.
 
-    For a given offset, its transform is the generating function: the sum of f(start + k step + offset) exp(-s k step).
+    For a remainder r, its transform is the generating function: the sum of f(start + k step + r) exp(-s k step).
     """
 
     step: float
@@ -30,8 +30,8 @@ class Request(NamedTuple):
 
     nodes: Numbers
     """Of shape (dimension, n)."""
-    offsets: Sequence[Numbers | None] = (None,)
-    """For each part of each axis: the offsets from its lattice, which broadcast against the nodes; or None."""
+    remainders: Sequence[Numbers | None] = (None,)
+    """For each part of each axis: the remainders from its lattice, which broadcast against the nodes; or None."""
     log_scale: float = 0.0
     """The values are to be divided by exp(log_scale), so that they cannot overflow far left of the imaginary axis."""
     accuracy: float = 0.0
@@ -86,7 +86,7 @@ class Factor(NamedTuple):
     """Real functions of one variable, from which a function of several variables is made."""
 
     transforms: Numbers
-    """Of shape (offsets, nodes, columns), or (1, nodes, columns) if they do not depend on the offset."""
+    """Of shape (remainders, nodes, columns), or (1, nodes, columns) if they do not depend on the remainder."""
     errors: Floats
     """By node. The error of a whole term is the product of those of its factors."""
     combine: Callable[[Numbers], Numbers] | None = None

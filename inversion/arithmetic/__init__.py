@@ -6,15 +6,30 @@ from inversion.arithmetic.doubles import DOUBLES, EPSILON
 from inversion.arithmetic.extended import EXTENDED
 from inversion.arithmetic.multiple import MultiplePrecision, Portable
 from inversion.arithmetic.pairs import Pairs
-from inversion.arithmetic.protocol import Arithmetic, Floats, Indices, Numbers, Scalar, magnitude
+from inversion.arithmetic.protocol import (
+    HUGE,
+    TINY,
+    Arithmetic,
+    Complexes,
+    Floats,
+    Indices,
+    Mask,
+    Numbers,
+    Scalar,
+    magnitude,
+)
 
 __all__ = [
     "DOUBLES",
     "EPSILON",
     "EXTENDED",
+    "HUGE",
+    "TINY",
     "Arithmetic",
+    "Complexes",
     "Floats",
     "Indices",
+    "Mask",
     "MultiplePrecision",
     "Numbers",
     "Pairs",

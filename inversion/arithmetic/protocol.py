@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+TINY = 1e-300
+"""Stands in for 0 under a logarithm or in a divisor. It is near the least normal double, 2e-308."""
+HUGE = 1e280
+"""Points lie between this and its reciprocal, which leaves their nodes room within the range of doubles."""
 
 Numbers = Any
 """An array of real or complex numbers in some arithmetic. All of them have NumPy's operators and indexing."""

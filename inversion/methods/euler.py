@@ -11,19 +11,19 @@ from inversion.arithmetic import DOUBLES, EPSILON, Floats, Numbers, magnitude
 from inversion.attempts import Attempt, Sums
 from inversion.methods import corners
 from inversion.methods.interpolation import Interpolation, interpolation
-from inversion.methods.lattice import Offsets
+from inversion.methods.lattice import Remainders
 from inversion.methods.line import REAL_NODES, SAFETY, Line, Sizes
 from inversion.problem import Problem, Request, Samples
 
 
 class _Kept:
-    """The transform of each part along the line of an attempt, by offset and node. The real nodes come first."""
+    """The transform of each part along the line of an attempt, by remainder and node. The real nodes come first."""
 
     def __init__(self, problem: Problem, attempt: Attempt) -> None:
         (line,), plan = attempt.lines, attempt.plan
         t = None if attempt.will_return else attempt.points[0]
-        self.offsets = [
-            Offsets.choose(lattice, plan.rate(0), t, plan.arithmetic) if lattice and line.circle else None
+        self.remainders = [
+            Remainders.choose(lattice, plan.rate(0), t, plan.arithmetic) if lattice and line.circle else None
             for lattice in problem.axes[0].parts
         ]
         self.samples: list[Samples] = []
@@ -67,8 +67,8 @@ def _sample(problem: Problem, batch: list[Attempt]) -> list[int]:
     nodes = np.concatenate(missing)
     # An error at node k enters the sum divided by k, so far nodes may be less exact.
     accuracy = min(attempt.plan.accuracy(1) for attempt in batch) * math.sqrt(1 + min(store.count for store in kept))
-    offsets = [None if part is None else part.chosen[:, None] for part in kept[0].offsets]
-    samples = problem.sampler(Request((nodes + plan.rate(0))[None], offsets, plan.log_scale, accuracy))
+    remainders = [None if part is None else part.chosen[:, None] for part in kept[0].remainders]
+    samples = problem.sampler(Request((nodes + plan.rate(0))[None], remainders, plan.log_scale, accuracy))
     if plan.tilt:  # near a singularity, the rounding of the node is what counts
         jitter = plan.arithmetic.epsilon * abs(plan.rate(0)) / magnitude(nodes)
         samples = [(values, errors + jitter * magnitude(values)) for values, errors in samples]
@@ -133,8 +133,8 @@ def _on_line(problem: Problem, attempt: Attempt, t: Numbers, samples: Samples) -
     return series
 
 
-def _on_lattice(attempt: Attempt, t: Numbers, samples: Samples, offsets: Offsets) -> _Series:
-    line, (k, mixing) = attempt.lines[0].in_steps(), offsets.locate(t)
+def _on_lattice(attempt: Attempt, t: Numbers, samples: Samples, remainders: Remainders) -> _Series:
+    line, (k, mixing) = attempt.lines[0].in_steps(), remainders.locate(t)
     series = _series(line, k, samples, attempt.kept["euler"].real, mixing)[0]
     if line.centre > line.circle:  # a sequence has no such frequency
         series.truncation[:] = 0
@@ -155,16 +155,16 @@ def _aliasing(problem: Problem, attempt: Attempt, series: _Series, size: Floats)
 def _summed(problem: Problem, attempt: Attempt, evaluations: int) -> Sums:
     (line,), kept = attempt.lines, attempt.kept["euler"]
     t = line.arithmetic.reals(attempt.points[0])
-    first, step = t[:1], next((offsets.lattice.step for offsets in kept.offsets if offsets), 0.0)
-    if step:  # whole steps back, so that they have the offset of the first point
+    first, step = t[:1], next((remainders.lattice.step for remainders in kept.remainders if remainders), 0.0)
+    if step:  # whole steps back, so that they have the remainder of the first point
         back = np.ceil(float(first[0]) / step * np.array([2, 2.25])) + np.array([1, 2])
         t = np.concatenate([first - line.arithmetic.reals(back) * step, t])
     else:
         t = np.concatenate([-first, first * -1.25, t])
 
     parts = [
-        _on_lattice(attempt, t, samples, offsets) if offsets else _on_line(problem, attempt, t, samples)
-        for samples, offsets in zip(kept.samples, kept.offsets, strict=True)
+        _on_lattice(attempt, t, samples, remainders) if remainders else _on_line(problem, attempt, t, samples)
+        for samples, remainders in zip(kept.samples, kept.remainders, strict=True)
     ]
     series = parts[0] if len(parts) == 1 else _Series._make(map(sum, zip(*parts, strict=True)))
     value = series.value[2:]

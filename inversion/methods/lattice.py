@@ -1,4 +1,4 @@
-"""Points as whole steps of a lattice and offsets from it, and the few offsets at which to invert."""
+"""Points as whole steps of a lattice and remainders from it, and the few remainders at which to invert."""
 
 import itertools
 import math
@@ -16,13 +16,13 @@ JUST_BELOW = 1 - 10 * PRECISION
 
 
 def locate(t: Numbers, lattice: Lattice) -> tuple[Numbers, Numbers]:
-    """Whole k and offsets, with t = start + k step + offset."""
+    """Whole k and remainders, with t = start + k step + remainder."""
     plain = t.astype(float)
     slack = PRECISION * (abs(plain) + lattice.step)
     k = arithmetic_of(t).reals(np.floor((plain - lattice.start + np.minimum(slack, lattice.step / 4)) / lattice.step))
-    offsets = t - lattice.start - k * lattice.step
-    inside = (offsets.astype(float) > slack) & (offsets.astype(float) < lattice.step)
-    return k, np.where(inside, offsets, 0 * offsets)
+    remainders = t - lattice.start - k * lattice.step
+    inside = (remainders.astype(float) > slack) & (remainders.astype(float) < lattice.step)
+    return k, np.where(inside, remainders, 0 * remainders)
 
 
 def lagrange(nodes: Floats, x: Numbers) -> Numbers:
@@ -39,8 +39,8 @@ def lagrange(nodes: Floats, x: Numbers) -> Numbers:
     return products(x) / products(arithmetic_of(x).reals(nodes))[diagonal, diagonal]
 
 
-class Offsets(NamedTuple):
-    """The offsets at which a function on a lattice is inverted."""
+class Remainders(NamedTuple):
+    """The remainders at which a function on a lattice is inverted."""
 
     lattice: Lattice
     tilt: float
@@ -49,7 +49,7 @@ class Offsets(NamedTuple):
     """They are Chebyshev points, and serve all points. Otherwise they are those of the points themselves."""
 
     @classmethod
-    def choose(cls, lattice: Lattice, tilt: float, t: Numbers | None, arithmetic: Arithmetic) -> "Offsets":
+    def choose(cls, lattice: Lattice, tilt: float, t: Numbers | None, arithmetic: Arithmetic) -> "Remainders":
         """As few as serve the points `t`, or any points if that is None."""
         if not lattice.variation:
             return cls(lattice, tilt, arithmetic.reals([0.0]), interpolated=True)
@@ -58,27 +58,27 @@ class Offsets(NamedTuple):
         logarithms = ((m, m * math.log(quarter) - math.lgamma(m + 1)) for m in itertools.count(1))
         count = 1 + next(m for m, logarithm in logarithms if logarithm < math.log(arithmetic.epsilon) or m > 200)
         if t is not None:
-            offsets = locate(arithmetic.reals(t), lattice)[1]
-            distinct = np.unique(_labels(offsets, lattice), return_index=True)[1]
+            remainders = locate(arithmetic.reals(t), lattice)[1]
+            distinct = np.unique(_labels(remainders, lattice), return_index=True)[1]
             if len(distinct) <= count or count > 200:
-                return cls(lattice, tilt, offsets[distinct], interpolated=False)
+                return cls(lattice, tilt, remainders[distinct], interpolated=False)
         chebyshev = (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
         return cls(lattice, tilt, arithmetic.reals(lattice.step * chebyshev), interpolated=True)
 
     def locate(self, t: Numbers) -> tuple[Numbers, Numbers]:
-        """The whole steps of the points, and the matrix that gives their values from those at the chosen offsets."""
-        k, offsets = locate(t, self.lattice)
+        """The whole steps of the points, and the matrix that gives their values from those at the chosen remainders."""
+        k, remainders = locate(t, self.lattice)
         if self.interpolated:
-            matrix = lagrange(self.chosen.astype(float), offsets)
+            matrix = lagrange(self.chosen.astype(float), remainders)
         else:
-            distances = abs(offsets.astype(float)[:, None] - self.chosen.astype(float))
+            distances = abs(remainders.astype(float)[:, None] - self.chosen.astype(float))
             matrix = np.eye(len(self.chosen))[distances.argmin(axis=1)]
         if self.tilt:  # the sequence is tilted by its whole steps only
-            matrix = arithmetic_of(t).apply("exp", (offsets + self.lattice.start) * -self.tilt)[:, None] * matrix
+            matrix = arithmetic_of(t).apply("exp", (remainders + self.lattice.start) * -self.tilt)[:, None] * matrix
         return k, matrix
 
 
-def _labels(offsets: Numbers, lattice: Lattice) -> Floats:
-    """Equal for offsets that differ only by the rounding of their points."""
-    shares = offsets.astype(float) / lattice.step
-    return np.round(shares, 13) if arithmetic_of(offsets).context is None else shares
+def _labels(remainders: Numbers, lattice: Lattice) -> Floats:
+    """Equal for remainders that differ only by the rounding of their points."""
+    shares = remainders.astype(float) / lattice.step
+    return np.round(shares, 13) if arithmetic_of(remainders).context is None else shares

@@ -128,8 +128,8 @@ class _Sampled:
         self.problem, self.plan, self.rules = problem, attempt.plan, rules
         self.sizes = [self._whole(k, rule.sizes()) for k, rule in enumerate(rules)]
         self.nodes = [self._whole(k, np.tile(rule.nodes, rule.width)) for k, rule in enumerate(rules)]
-        self.offsets = [
-            self._whole(k, rule.offsets.chosen.repeat(len(rule.nodes))) if rule.offsets else None
+        self.remainders = [
+            self._whole(k, rule.remainders.chosen.repeat(len(rule.nodes))) if rule.remainders else None
             for k, rule in enumerate(rules)
         ]
         self.evaluations = 0
@@ -142,9 +142,9 @@ class _Sampled:
     def _entries(self, indices: Indices) -> Samples:
         self.evaluations += indices.shape[1]
         nodes = np.stack([s[k] + rule.rate for s, k, rule in zip(self.nodes, indices, self.rules, strict=True)])
-        offsets = [None if past is None else past[k] for past, k in zip(self.offsets, indices, strict=True)]
+        remainders = [None if past is None else past[k] for past, k in zip(self.remainders, indices, strict=True)]
         ((values, errors),) = self.problem.sampler(
-            Request(nodes, offsets, self.plan.log_scale, self.plan.accuracy(len(nodes)))
+            Request(nodes, remainders, self.plan.log_scale, self.plan.accuracy(len(nodes)))
         )
         scale = math.prod(sizes[k] for sizes, k in zip(self.sizes, indices, strict=True))
         return values * scale, (errors + 2 * self.plan.arithmetic.epsilon * magnitude(values)) * scale
@@ -205,8 +205,8 @@ class _Sampled:
 def _sizes(problem: Problem, attempt: Attempt) -> Sizes:
     plan, lattices = attempt.plan, [axis.parts[0] for axis in problem.axes]
     nodes = np.stack([line.real_nodes() + plan.rate(k) for k, line in enumerate(attempt.lines)])
-    offsets = [plan.arithmetic.reals([0.0]) if lattice else None for lattice in lattices]
-    ((values, _),) = problem.sampler(Request(nodes, offsets, plan.log_scale))
+    remainders = [plan.arithmetic.reals([0.0]) if lattice else None for lattice in lattices]
+    ((values, _),) = problem.sampler(Request(nodes, remainders, plan.log_scale))
     return Sizes.of(magnitude(values).ravel(), [line.in_steps() if line.circle else line for line in attempt.lines])
 
 
@@ -236,10 +236,10 @@ def _rules(problem: Problem, attempt: Attempt, folds: int) -> list[Rule]:
 def _from_terms(problem: Problem, attempt: Attempt) -> Sums | None:
     assert problem.terms
     plan, rules = attempt.plan, _rules(problem, attempt, folds=0)
-    offsets = [[rule.offsets.chosen[:, None] if rule.offsets else None] for rule in rules]
+    remainders = [[rule.remainders.chosen[:, None] if rule.remainders else None] for rule in rules]
     requests = [
         Request((rule.nodes + rule.rate)[None], past, plan.log_scale, plan.accuracy(len(rules)))
-        for rule, past in zip(rules, offsets, strict=True)
+        for rule, past in zip(rules, remainders, strict=True)
     ]
     if (declared := problem.terms(requests)) is None:
         return None
@@ -294,9 +294,9 @@ def _from_section(problem: Problem, attempt: Attempt) -> Sums:
     def sampler(request: Request) -> list[Samples]:
         s = request.nodes[0]
         nodes = np.stack([s if k == axis else 0 * s + (rate + plan.rate(k)) for k, rate in enumerate(rates.tolist())])
-        offsets = [plan.arithmetic.reals([0.0]) if lattice else None for lattice in lattices]
-        offsets[axis] = request.offsets[0]
-        ((values, errors),) = problem.sampler(request._replace(nodes=nodes, offsets=offsets))
+        remainders = [plan.arithmetic.reals([0.0]) if lattice else None for lattice in lattices]
+        remainders[axis] = request.remainders[0]
+        ((values, errors),) = problem.sampler(request._replace(nodes=nodes, remainders=remainders))
         return [(values * scale, errors * scale)]
 
     section = problem._replace(sampler=sampler, axes=problem.axes[axis : axis + 1])

@@ -13,36 +13,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EPSILON, Floats, Indices, Numbers
+from inversion.arithmetic import DOUBLES, EPSILON, TINY, Floats, Indices, Numbers
 from inversion.options import Options
 from inversion.problem import Factor, Request, Term
-from lst_polling.distributions import effort, ramps
+from lst_polling.distributions import accuracy, ramps
+from lst_polling.distributions.decomposition import job_complements
 from lst_polling.quantities.jobs import Generating, Jobs, Serving
 
+# These decide which method is used and how much memory it takes, but not the error of a value. Most are chosen.
 _LENGTHS = 32, 256, 2048
-"""The circles on which the greatest number of jobs that matters is sought."""
-_SAMPLED = {True: 30, False: 80}
-"""The alternative, a compressed table of the transform itself, takes about so many evaluations for each node of the
-lines; fewer if it is smooth and can be interpolated."""
+"""The numbers of points on the circles that are tried in turn, to find the greatest number of jobs that matters."""
+_ROUGH_TABLE_COST = 80
+_SMOOTH_TABLE_COST = 30
+"""The other method, a compressed table of the transform itself, takes about so many evaluations for each node of the
+Bromwich lines. A smooth transform takes fewer, since it can be interpolated."""
+_RANK = 21
+"""A rough table also needs a core of about this many nodes on each axis, as measured on four queues with samples."""
+_ENTRIES_PER_EVALUATION = 150
+"""Summing about so many entries of a core took as long as one evaluation, as measured on four exponential queues."""
+_SHORT = 10
+"""Few tori have fewer points on an axis. If even such a one costs too much, the true lengths are not sought."""
 _MOST_ENTRIES = 1 << 24
-"""Of one factor, which then takes 270 MB."""
+"""The entries of one factor, which then takes 270 MB."""
 _MOST_OTHERS = 1 << 11
-"""Combinations of the other queues' numbers of jobs, for each of which a served queue has a function."""
+"""The combinations of the other queues' numbers of jobs, for each of which a served queue has a function."""
+_KEPT_TORI = 4
+_LEAST_RADIUS = 0.01
+_QUOTIENT_MARGIN = 200
+"""The table is made this many times as exact as the transform has to be, since a quotient magnifies its error."""
 
 
 def _circle(length: int) -> Numbers:
-    """No point is real, which keeps clear of the removable singularities on the real axis."""
+    """Points on the unit circle. None is real, which keeps clear of the removable singularities on the real axis."""
     return np.exp(2j * np.pi * (np.arange(length) + 0.5) / length)
 
 
 def _conjugates(points: Numbers) -> Indices:
-    """For a circle and then real points: where the conjugate of each is."""
+    """The position of each point's conjugate, among the points of a circle that are followed by real ones."""
     length = np.count_nonzero(points.imag)
     return np.concatenate([np.arange(length)[::-1], np.arange(length, len(points))])
 
 
 def _coefficients(values: Numbers, axis: int, length: int) -> Numbers:
-    """Of the powers of z / radius, from the first `length` values along an axis; the value at z = 1 stays behind."""
+    """Turn the first `length` values along an axis into coefficients of (z / radius)^n. Any at z = 1 is kept."""
     circle, rest = np.split(np.moveaxis(values, axis, -1), [length], axis=-1)
     turned = np.fft.fft(circle, norm="forward") * np.exp(-1j * np.pi * np.arange(length) / length)
     return np.moveaxis(np.concatenate([turned, rest], axis=-1), -1, axis)
@@ -54,9 +67,14 @@ def _root_mean_square(rows: Numbers) -> Floats:
 
 
 def _table_error(values: Numbers, errors: Floats, lengths: list[int], neglected: float) -> float:
-    """Of the polynomial through these values: from their own errors, the terms left out, and its rounded argument."""
+    """The error of the polynomial through these values: from theirs, the terms left out and its rounded argument."""
     slope = max(abs(np.diff(values, axis=axis)).mean() * length for axis, length in enumerate(lengths))
     return float(2 * np.sqrt((errors * errors).mean()) + neglected * abs(values).max() + EPSILON * slope)
+
+
+def _width(request: Request) -> int:
+    """The number of remainders at which one axis is inverted."""
+    return 1 if request.remainders[0] is None else len(request.remainders[0])
 
 
 class _Torus(NamedTuple):
@@ -66,10 +84,10 @@ class _Torus(NamedTuple):
     lengths: list[int]
     values: Generating
     neglected: float
-    """The sum of the coefficients beyond the lengths, beside that of all."""
+    """The sum of the coefficients beyond the lengths, as a share of the sum of all."""
     request: Request
     factors: dict[Hashable, "_Axis"]
-    """The latest ones, since the points of a grid share their lines in many combinations."""
+    """The factors that were used last are kept, since the points of a grid share their lines in many combinations."""
 
     def serves(self, radii: Floats, request: Request) -> bool:
         """It serves any smaller circles, on which a polynomial has no larger errors."""
@@ -83,36 +101,37 @@ class _Axis(NamedTuple):
     whole: Factor
     served: dict[int, Factor]
 
+    @property
+    def entries(self) -> int:
+        return sum(factor.transforms.size for factor in (self.whole, *self.served.values()))
+
 
 @dataclass(frozen=True, eq=False)
 class CountsFirst:
     """Declares the "cdf", "sf" or "pdf" of the work as a sum of products of functions of one variable."""
 
     jobs: Jobs
-    kind: str
+    function: str
     steps: Sequence[float | None]
-    """Of each queue's lattice."""
+    """The step of each queue's lattice, if it has one."""
     is_smooth: bool
     options: Options
     _lengths: dict[tuple[float, ...], tuple[list[int], float] | None] = field(default_factory=dict)
     _tori: list[_Torus] = field(default_factory=list)
 
     def _accuracy(self, request: Request) -> float:
-        """A quotient magnifies the error of the table."""
-        return effort.accuracy_for(self.kind, request) / 200
+        return accuracy.accuracy_for(self.function, request) / _QUOTIENT_MARGIN
 
     def _generating(self, axes: list[Numbers], request: Request) -> Generating:
-        """At all combinations of the axes' points."""
-        z, shape = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1)), [len(axis) for axis in axes]
+        """The generating function of the numbers of jobs, at all combinations of the axes' points."""
+        z = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
+        shape = [len(axis) for axis in axes]
         # The function is real, so conjugate points have conjugate values, and half of them need no product.
         places = np.arange(z.shape[1]).reshape(shape)
         mirror = places[np.ix_(*map(_conjugates, axes))]
         chosen, back = np.unique(np.minimum(places, mirror), return_inverse=True)
-        found = self.jobs.generating(
-            1 - z[:, chosen],
-            effort.effort_for(self.kind, request._replace(accuracy=self._accuracy(request)), self.options),
-            request.log_scale,
-        )
+        effort = accuracy.effort_for(self.function, request._replace(accuracy=self._accuracy(request)), self.options)
+        found = self.jobs.generating(1 - z[:, chosen], effort, request.log_scale)
 
         def whole(half: Numbers) -> Numbers:
             values = half[back].reshape(shape)
@@ -123,11 +142,12 @@ class CountsFirst:
 
     def _needed(self, radii: Floats, request: Request) -> tuple[list[int], float] | None:
         """How many coefficients matter on each axis, and the sum of the others; None if they are too many."""
-        lengths, neglected = [], 0.0
+        lengths = []
+        neglected = 0.0
         for axis, radius in enumerate(radii):
             for length in _LENGTHS:
                 axes = [
-                    radius * _circle(length) if k == axis else np.array([max(r, self.kind == "sf") + 0j])
+                    radius * _circle(length) if k == axis else np.array([max(r, self.function == "sf") + 0j])
                     for k, r in enumerate(radii)
                 ]
                 found = self._generating(axes, request)
@@ -136,20 +156,34 @@ class CountsFirst:
                 noise = np.array([[np.median(errors) / math.sqrt(length)] for _, errors in tables])
                 scale = abs(sizes).sum(axis=1, keepdims=True)
                 least = np.maximum(self._accuracy(request) * scale / 16, 4 * noise + EPSILON * scale / 8)
-                if (count := 2 + int(np.flatnonzero(~(sizes <= least).all(axis=0)).max(initial=0))) < 0.9 * length:
+                count = 2 + int(np.flatnonzero(~(sizes <= least).all(axis=0)).max(initial=0))
+                if count < 0.9 * length:  # the last tenth shows that the coefficients have died out
                     break
             else:
                 return None
             lengths.append(count + count % 2)
-            # They fall about geometrically, by 30 powers of e over those that matter.
-            neglected += float((least / (scale + 1e-300)).min()) * (1 + count / 30)
+            # The rest is a geometric series, if the coefficients that matter fall by 30 powers of e.
+            neglected += float((least / (scale + TINY)).min()) * (1 + count / 30)
         return lengths, neglected
 
+    def _cost(self, lengths: list[int]) -> float:
+        """In evaluations of the transform: half the torus, and at an arbitrary epoch a square core for each visit."""
+        size = math.prod(lengths)
+        cores = sum((size / length) ** 2 for length in lengths) if self.jobs.numbers.is_average else 0
+        return size / 2 + cores / _ENTRIES_PER_EVALUATION
+
     def _torus(self, requests: Sequence[Request]) -> tuple[_Torus, int] | None:
-        """With the evaluations that it took. None if a table of the transform itself is cheaper."""
+        """A torus for these lines, and the evaluations that it took. None if the other method is cheaper."""
+        nodes = sum(request.nodes.size * _width(request) for request in requests)
+        other_cost = (
+            _SMOOTH_TABLE_COST * nodes if self.is_smooth else _ROUGH_TABLE_COST * nodes + _RANK ** len(requests)
+        )
+        if not self._tori and self._cost([_SHORT] * len(requests)) > other_cost:
+            return None
         # The circle holds the job's transform at all nodes of the line.
         real = [request.nodes[0, :1].real + 0j for request in requests]
-        radii = np.maximum([1 - self.jobs.complement(row, s)[0].real for row, s in enumerate(real)], 0.01)
+        complements = [job_complements(self.jobs, row, s)[0] for row, s in enumerate(real)]
+        radii = np.maximum(1 - np.concatenate(complements).real, _LEAST_RADIUS)
         for torus in self._tori:
             if torus.serves(radii, requests[0]):
                 return torus, 0
@@ -158,45 +192,45 @@ class CountsFirst:
         if not (needed := self._lengths[key]):
             return None
         lengths, neglected = needed
-        nodes = sum(
-            request.nodes.size * (1 if request.offsets[0] is None else len(request.offsets[0])) for request in requests
-        )
-        affordable = effort.budget(self.jobs.numbers, self.options, DOUBLES).table
-        if (size := math.prod(lengths) // 2) > min(_SAMPLED[self.is_smooth] * nodes, affordable):
+        affordable = accuracy.budget(self.jobs.numbers, self.options, DOUBLES).table
+        size = math.prod(lengths) // 2
+        if size > affordable or self._cost(lengths) > other_cost:
             return None
         axes = [
-            np.append(radius * _circle(length), [1] * (self.kind == "sf"))
+            np.append(radius * _circle(length), [1] * (self.function == "sf"))
             for radius, length in zip(radii, lengths, strict=True)
         ]
         self._tori.append(_Torus(radii, lengths, self._generating(axes, requests[0]), neglected, requests[0], {}))
-        del self._tori[:-4]
+        del self._tori[:-_KEPT_TORI]
         return self._tori[-1], size
 
     def _sums_of_jobs(self, row: int, request: Request, powers: Numbers, dense: Numbers, radius: float) -> Factor:
-        """The functions that belong to the coefficients of an axis whose jobs are whole."""
-        s, offsets, transforms = request.nodes[0], request.offsets[0], powers.copy()
-        # A single job of a dense law has its samples' own distribution, so a job of size 0 takes its place here.
+        """For each number of whole jobs in a queue, the function of their work. `powers` are its transforms."""
+        s, remainders = request.nodes[0], request.remainders[0]
+        transforms = powers.copy()
+        # A single job of a dense law needs no inversion. A job of size 0 takes its place, and `single_job` adds it.
         transforms[:, 1] += dense / radius
-        if self.kind == "pdf":  # atoms have no density
+        if self.function == "pdf":  # atoms have no density
             transforms[:, 0] = 0
-            transforms *= offsets is None
+            transforms *= remainders is None
         else:
-            if self.kind == "sf":
+            if self.function == "sf":
                 transforms = np.column_stack([-transforms, np.ones(len(s))])
-            transforms /= ramps.gap(s, self.steps[row])[:, None]
+            transforms /= ramps.summing_divisor(s, self.steps[row])[:, None]
 
         def single_job(x: Floats) -> Floats:
             values = np.zeros((len(x), transforms.shape[1]))
-            values[:, 1] = self.jobs.dense_tail(row, x) / radius * (1 if self.kind == "sf" else -1)
+            values[:, 1] = self.jobs.dense_tail(row, x) / radius * (1 if self.function == "sf" else -1)
             return values
 
         errors = np.maximum(abs(transforms[:, 0]), abs(transforms[:, 1]))
-        return Factor(transforms[None], errors, known=single_job if np.any(dense) and self.kind != "pdf" else None)
+        return Factor(transforms[None], errors, known=single_job if np.any(dense) and self.function != "pdf" else None)
 
     def _served(self, visit: Serving, torus: _Torus, request: Request, powers: Numbers) -> Factor:
         """The Kella-Whitt quotient along the axis of the served queue, at the torus's points of the other axes."""
-        row, length = visit.row, torus.lengths[visit.row]
-        s, offsets, step = request.nodes[0][:, None], request.offsets[0], self.steps[visit.row]
+        row = visit.row
+        length, step = torus.lengths[row], self.steps[row]
+        s, remainders = request.nodes[0][:, None], request.remainders[0]
 
         def by_own_axis(table: Numbers) -> Numbers:
             return np.moveaxis(table, row, 0).reshape(table.shape[row], -1)
@@ -211,16 +245,17 @@ class CountsFirst:
         error = _table_error(visit.difference, visit.error, torus.lengths, torus.neglected)
         errors = error * _root_mean_square(inverse) + EPSILON * spread * _root_mean_square(values[0] * inverse)
 
-        if step and offsets is not None:
+        if step and remainders is not None:
             pole = phi / visit.speed
-            factors = ramps.factors(self.kind, pole, s, step, offsets[..., None])
+            factors = ramps.factors(self.function, pole, s, step, remainders[..., None])
             errors = errors * (1 + np.maximum(_root_mean_square(factors[0]), _root_mean_square(factors[-1])))
-            values = values * (factors if self.kind == "pdf" else factors + 1)
-        if self.kind == "sf":
-            values, errors = by_own_axis(visit.others)[-1] - values, errors + by_own_axis(visit.others_error)[-1].max()
-        if self.kind != "pdf":
-            gap = ramps.gap(s, step)
-            values, errors = values * (1 / gap), errors / abs(gap[:, 0])
+            values = values * (factors if self.function == "pdf" else factors + 1)
+        if self.function == "sf":
+            values = by_own_axis(visit.others)[-1] - values
+            errors = errors + by_own_axis(visit.others_error)[-1].max()
+        if self.function != "pdf":
+            divisor = ramps.summing_divisor(s, step)
+            values, errors = values * (1 / divisor), errors / abs(divisor[:, 0])
 
         def coefficients(sums: Numbers) -> Numbers:
             sums = sums.reshape(len(sums), *np.delete(visit.difference.shape, row))
@@ -231,34 +266,31 @@ class CountsFirst:
         return Factor(values, errors, coefficients)
 
     def _axis(self, torus: _Torus, row: int, request: Request) -> _Axis:
-        s, offsets, radius = request.nodes[0], request.offsets[0], torus.radii[row]
-        if (key := (row, len(s), s[0], s[-1], None if offsets is None else offsets.tobytes())) not in torus.factors:
-            complements = [(self.jobs.complement_of(law, s) * share, law) for share, law in self.jobs.sizes(row)]
-            powers = np.vander((1 - sum(part for part, _ in complements)) / radius, torus.lengths[row], increasing=True)
-            whole = self._sums_of_jobs(
-                row, request, powers, sum(part for part, law in complements if law.is_dense()), radius
-            )
-            visits = enumerate(torus.values.visits)
-            torus.factors[key] = _Axis(
-                whole, {k: self._served(v, torus, request, powers) for k, v in visits if v.row == row}
-            )
-        found = torus.factors[key] = torus.factors.pop(key)
-        while (
-            sum(f.transforms.size for axis in torus.factors.values() for f in (axis.whole, *axis.served.values()))
-            > 2 * _MOST_ENTRIES
-        ):
+        """The factors of one queue on this line."""
+        s, remainders = request.nodes[0], request.remainders[0]
+        key = row, len(s), s[0], s[-1], None if remainders is None else remainders.tobytes()
+        if (found := torus.factors.pop(key, None)) is None:
+            radius = torus.radii[row]
+            complement, dense = job_complements(self.jobs, row, s)
+            powers = np.vander((1 - complement) / radius, torus.lengths[row], increasing=True)
+            visits = {k: visit for k, visit in enumerate(torus.values.visits) if visit.row == row}
+            served = {k: self._served(visit, torus, request, powers) for k, visit in visits.items()}
+            found = _Axis(self._sums_of_jobs(row, request, powers, dense, radius), served)
+        torus.factors[key] = found  # as the latest
+        while sum(axis.entries for axis in torus.factors.values()) > 2 * _MOST_ENTRIES:
             del torus.factors[next(iter(torus.factors))]
         return found
 
     def terms(self, requests: Sequence[Request]) -> tuple[list[Term], int] | None:
+        """One term for the times when none of the queues is served, and one for each visit; and the evaluations."""
         if not (found := self._torus(requests)):
             return None
         torus, evaluations = found
-        away, shape = torus.values.away, torus.values.away.shape
+        away = torus.values.away
+        shape = away.shape
         for row, request in enumerate(requests):
-            width = 1 if request.offsets[0] is None else len(request.offsets[0])
             others = away.size // shape[row] * bool(torus.values.visits)
-            if others > _MOST_OTHERS or max(shape[row], others * width) * request.nodes.size > _MOST_ENTRIES:
+            if others > _MOST_OTHERS or max(shape[row], others * _width(request)) * request.nodes.size > _MOST_ENTRIES:
                 return None
 
         axes = [self._axis(torus, row, request) for row, request in enumerate(requests)]
@@ -268,7 +300,8 @@ class CountsFirst:
             away = _coefficients(away, row, length)
         terms = [Term(away.real, [whole[0]._replace(errors=whole[0].errors * error), *whole[1:]])]
         for k, visit in enumerate(torus.values.visits):
-            row, others = visit.row, np.delete(shape, visit.row)
+            row = visit.row
+            others = np.delete(shape, row)
             core = np.moveaxis(np.eye(others.prod()).reshape(-1, *others), 0, row)
             terms.append(Term(core, [*whole[:row], axes[row].served[k], *whole[row + 1 :]]))
         return terms, evaluations

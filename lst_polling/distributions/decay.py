@@ -1,7 +1,7 @@
 """The transform on the negative real axis, and where it ends: the decay rate of the tail."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +17,20 @@ _COUNT_RATE = 100.0
 """A count's argument is exp(rate), which must not overflow. No load is so small that its singularity lies beyond."""
 _HUGE = 1e60
 """If the logarithm of the transform gets this large, an overflow may have ended it."""
+_RESOLUTION = 1e-10
+"""The relative width to which the singularity is bracketed: the default tolerance."""
 
 
 class Edge(NamedTuple):
+    """Where E exp(rate X) ends."""
+
     rate: float
-    """The largest found at which the transform can be evaluated."""
+    """The largest rate found at which the transform can be evaluated."""
     height: float
-    """Its logarithm there; inf if it never failed."""
+    """The logarithm of the transform there; inf if it could be evaluated at every rate."""
 
 
-def log_generating(quantity: Quantity, c: Floats, centre: Any = 0.0) -> Floats:
+def log_generating(quantity: Quantity, c: Floats, centre: Floats | float = 0.0) -> Floats:
     """log E exp(-c.(X - centre)) at real c of shape (dimension, n); inf where it is infinite."""
     values = quantity.evaluate(c + 0j, Effort(), centre, offset=None)
     with np.errstate(all="ignore"):
@@ -39,26 +43,32 @@ def log_generating(quantity: Quantity, c: Floats, centre: Any = 0.0) -> Floats:
 
 
 def is_known(quantity: Quantity) -> bool:
-    """Users' callables may continue past their singularities without a sign, unless they name the first."""
+    """Whether the first singularity can be found. A custom formula must state its own, as it may run on past it."""
     return not is_influenced(quantity, np.ones(1), lambda curve: math.isnan(curve.decay_rate()))
 
 
 def edge(quantity: Quantity, limit: float = math.inf) -> Edge:
-    """Of a quantity with one coordinate, among the rates below `limit`."""
-    rates, low, high, height = np.fmin(quantity.unit * 4.0 ** np.arange(-32, 32), limit), 0.0, math.inf, 0.0
+    """The edge of a quantity with one coordinate, among the rates below `limit`.
+
+    This is no root, but the place where the product stops converging. One call of the kernel takes 32 rates in the
+    time of one, so the bracket is cut into 33 parts at a time, and not by one of SciPy's root finders.
+    """
+    rates = np.fmin(quantity.unit * 4.0 ** np.arange(-32, 32), limit)
+    low, high = 0.0, math.inf
+    height = 0.0
     while True:
         logarithms = log_generating(quantity, -rates[None])
         valid = int(np.argmin(np.append(logarithms < np.inf, False)))
         if valid:
             low, height = rates[valid - 1], logarithms[valid - 1]
         high = rates[valid] if valid < len(rates) else high
-        if not low or high == math.inf or high - low < 1e-10 * low:
+        if not low or high == math.inf or high - low < _RESOLUTION * low:
             return Edge(float(low), math.inf if high == math.inf else float(height))
         rates = np.linspace(low, high, 34)[1:-1]
 
 
 def _singularity(quantity: Quantity, schedule: Schedule) -> float:
-    """The first one in a tame surrogate, whose inputs are capped if they overflow before it; inf if there is none."""
+    """The first singularity in a surrogate of the model, or inf. Inputs that overflow before it are capped."""
     limit = _COUNT_RATE if quantity.kind == "count" else math.inf
     found = edge(quantity.on(schedule), limit)
     if _HUGE < found.height < math.inf:
@@ -77,7 +87,7 @@ def decay_rate(quantity: Quantity) -> float:
     if _singularity(quantity, constant) == math.inf:
         return math.inf
     rate = _singularity(quantity, tame)
-    if _singularity(quantity, surrogates.short_of_reach(tame)) < rate * (1 - 1e-9):
+    if _singularity(quantity, surrogates.short_of_reach(tame)) < rate * (1 - 10 * _RESOLUTION):
         raise ModelError(
             f"the decay rate is above {rate:.4g}, where the transform of a Weibull law can no longer be evaluated; "
             "use a gamma law of the same mean and variance"

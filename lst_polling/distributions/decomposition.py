@@ -1,66 +1,63 @@
-"""One distribution as its atoms and its continuous part, and the problem that each of its functions poses."""
+"""One distribution as its atoms and its continuous part, and its transform in parts that each invert well.
+
+A Fourier series converges slowly beside a jump or a kink. So whatever lies on a lattice is split off, and inverted as a
+generating function, which is exact there. `Parts` and its subclasses are the ways to split a transform.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EPSILON, Floats, Numbers, magnitude
-from inversion.attempts import Attempt
-from inversion.controller import solve
-from inversion.estimate import Cause, Outcome
-from inversion.methods.lattice import JUST_BELOW, PRECISION, lagrange
-from inversion.methods.origin import initial_value
+from inversion.arithmetic import DOUBLES, Floats, Numbers, arithmetic_of, magnitude
 from inversion.options import Options
-from inversion.problem import Axis, Lattice, Problem, Request, Samples, Tolerance
-from lst_polling.distributions import effort
+from inversion.problem import Lattice, Request, Samples
+from lst_polling.distributions import ramps
+from lst_polling.distributions.accuracy import effort_for
 from lst_polling.distributions.envelope import Envelope
-from lst_polling.distributions.parts import LatticeWait, MixedWork, Parts, SampledWork
-from lst_polling.distributions.results import absolute, density_tolerance, mass_tolerance
 from lst_polling.distributions.tilting import Cumulants
-from lst_polling.distributions.trajectory import Trajectory, exactly
+from lst_polling.distributions.trajectory import Trajectory
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import INFINITY
+from lst_polling.model.elementary import exp
+from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.observables import Workloads
-from lst_polling.quantities.quantity import Quantity, Values
+from lst_polling.quantities.quantity import Quantity, Ramp, Values
 from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import Wait
 
-_RANGE = 1e60
-"""Points are kept within this factor of the model's scale, so that the squares of their nodes are doubles."""
 
-
-@dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Evaluates a quantity with one coordinate at points inside its support."""
+    """What is known of a quantity with one coordinate before any inversion.
 
-    quantity: Quantity
-    workloads: Workloads | None = None
-    """If it is the work in some queues, which can be split up by its jobs."""
+    `workloads` is given if the quantity is the work in some queues, which can be split up by its jobs.
+    """
 
-    @cached_property
-    def structure(self) -> Structure:
-        return Structure(self.quantity)
+    def __init__(self, quantity: Quantity, workloads: Workloads | None = None) -> None:
+        self.quantity = quantity
+        self.workloads = workloads
+        self.structure = Structure(quantity)
 
     @property
-    def start(self) -> float:
+    def offset(self) -> float:
+        """The constant that is taken out of the quantity before the inversion. Its lattices start there."""
         return self.structure.shift
 
-    @cached_property
-    def lattice(self) -> float | None:
-        """The step of the lattice from `start` on which it can have atoms."""
-        structure = self.structure
-        return self._atomic_step or (structure.corner_step if structure.has_other_atoms else None)
-
     @property
-    def _atomic_step(self) -> float | None:
-        """Of a lattice that holds all its atoms."""
+    def atomic_step(self) -> float | None:
+        """The step of a lattice that holds all its atoms, and on which they have a generating function."""
         return self.structure.step or (self.structure.atomic_step if self.workloads else None)
 
     @cached_property
+    def lattice(self) -> float | None:
+        """The step of the lattice on which it can have atoms, whether or not they have a generating function."""
+        return self.atomic_step or (self.structure.corner_step if self.structure.has_other_atoms else None)
+
+    @cached_property
     def cumulants(self) -> Cumulants:
-        return Cumulants(self.quantity, self.start)
+        return Cumulants(self.quantity, self.offset)
 
     @cached_property
     def envelope(self) -> Envelope:
@@ -68,160 +65,179 @@ class Decomposition:
 
     @cached_property
     def trajectory(self) -> Trajectory | None:
+        """The path that it follows in every cycle, if nothing in it is random."""
         levels = self.structure.levels()
         return None if levels is None else Trajectory.through(self.quantity, levels[:, None])
 
     @cached_property
     def scale(self) -> float:
-        """A typical distance from `start`, for those values that are not at it."""
+        """A typical distance from the offset, atom aside: 1 / s, where the transform has fallen half of its way."""
         s = self.quantity.unit * 4.0 ** np.arange(-16, 16)
-        complement = np.nan_to_num(self._transform(s + 0j, Effort(1e-6)).complement.real)
+        values = self.quantity.evaluate(s[None] + 0j, Effort(1e-6), self.offset)
+        complement = np.nan_to_num(values.complement.real)
         return float(1 / s[np.argmax(complement >= complement.max() / 2)])
 
-    def _transform(self, s: Numbers, effort: Effort) -> Values:
-        return self.quantity.evaluate(s[None], effort, self.start)
-
-    def _parts(self, options: Options) -> Parts:
+    def parts(self, options: Options) -> "Parts":
+        """The split of the transform that suits this distribution."""
         quantity, structure, workloads = self.quantity, self.structure, self.workloads
         if options.arithmetic is DOUBLES:  # sums of switch-overs and the tails of samples have no more digits
             if isinstance(quantity, Wait) and structure.wait_lattice:
                 return LatticeWait(quantity, structure, *structure.wait_lattice)
-            dense = quantity.engine.is_dense and any(law.is_dense() for law, _ in structure.jumps)
-            if dense and workloads and len(workloads.queues) == 1 and not structure.atomic_step and workloads.jobs:
+            is_dense = quantity.engine.is_dense and any(law.is_dense() for law, _ in structure.jumps)
+            if is_dense and workloads and len(workloads.queues) == 1 and not structure.atomic_step and workloads.jobs:
                 return SampledWork(quantity, structure, workloads.jobs)
         if workloads and not structure.step and structure.atomic_step:
             return MixedWork(quantity, structure, workloads.marked)
         return Parts(quantity, structure)
 
-    def _problem(self, kind: str, tolerance: Tolerance, options: Options, parts: Parts) -> Problem:
-        """Of the "sf", the "pdf" or the "pmf", as a function of the distance from `start`."""
-        structure, quantity = self.structure, self.quantity
 
-        def sampler(request: Request) -> list[Samples]:
-            return parts.sample(kind, effort.effort_for(kind, request, options), request)
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The whole distribution, less its offset, as one part. It lies on a lattice if all its jumps do."""
 
-        revivals = partial(self.envelope.revivals, int(kind == "sf"), 2 if isinstance(parts, SampledWork) else 1)
-        axis = Axis(parts.lattices, structure.corner_step, revivals if structure.may_revive else None)
-        return Problem(
-            sampler,
-            (axis._replace(grain=structure.grain) if kind == "sf" else axis,),
-            tolerance,
-            partial(effort.budget, quantity, options),
-            options.arithmetic,
-            options.method,
-            is_tail=kind == "sf",
-            smooth=not structure.narrow_sizes and not any(parts.lattices),
-            tilts=(lambda points: self.cumulants.tilts(points[0]))
-            if tolerance.relative or tolerance.desired < math.inf
-            else None,
-            precisions=partial(effort.precisions, quantity, options) if kind == "sf" else tuple,
-            known=parts.single_job_tail if isinstance(parts, SampledWork) and kind == "sf" else None,
-            cruder=cache(lambda: self._problem(kind, tolerance, options, parts.coarser()))
-            if parts.quantity.engine.is_binned
-            else None,
-        )
+    quantity: Quantity
+    structure: Structure
 
-    def _above_zero(self, options: Options) -> Outcome:
-        """P(X > 0), from the transform at an infinite argument."""
-        arithmetic = options.arithmetic
-        values = self._transform(arithmetic.numbers([INFINITY]), Effort(n_jobs=options.n_jobs))
-        tail, error, atom = arithmetic.apply("real", values.complement), values.error, magnitude(values.value)
-        # Work that is never served in full makes the product fall for ever; a factor can also vanish.
-        stalled = values.cycles[0] >= self.quantity.engine.most_cycles(arithmetic)
-        if stalled or atom[0] <= error[0] < 1e3 * EPSILON:
-            tail, error = 1 + 0 * tail, 0 * atom if stalled else error
-        return Outcome.exact(tail, np.nan_to_num(error, nan=np.inf))
+    @property
+    def lattices(self) -> tuple[Lattice | None, ...]:
+        """The lattice of each part, if it has one."""
+        step = self.structure.step
+        return (Lattice(step, variation=self.structure.ramp_rate) if step else None,)
 
-    def _at_start(self, kind: str, problem: Problem, options: Options) -> Outcome:
-        if kind == "sf" and not self.start:
-            return self._above_zero(options)
+    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+        """The transform of each part. The `complement` of a part is its mass less its transform."""
+        return [self.quantity.evaluate(s[None], effort, self.structure.shift, log_scale)]
 
-        def whole(request: Request) -> list[Samples]:
-            parts = problem.sampler(request._replace(offsets=[None] * len(problem.axes[0].parts)))
-            return [(sum(values for values, _ in parts), np.sum([errors for _, errors in parts], axis=0))]
+    def coarser(self) -> Self:
+        """The same parts, from a model whose binned laws have wider bins."""
+        return replace(self, quantity=self.quantity.coarser())
 
-        return initial_value(problem._replace(sampler=whole), 1 / self.quantity.unit)
+    def sample(self, function: str, options: Options, request: Request) -> list[Samples]:
+        """The transform of each part's "sf", "pdf" or "pmf", in the form that the inversion asks for."""
+        s = request.nodes[0]
+        parts = self.values(s, effort_for(function, request, options), request.log_scale)
+        samples = []
+        # A request for the atoms asks for the first part only.
+        for values, lattice, remainders in zip(parts, self.lattices, request.remainders, strict=False):
+            if lattice and remainders is not None:
+                samples.append(_generating_function(function, values, s, lattice, remainders))
+            elif function == "sf":
+                samples.append((values.complement / s, values.error / magnitude(s)))
+            else:  # a constant in a transform is an atom at 0, which adds nothing to the density
+                samples.append((-values.complement, values.error))
+        return samples
 
-    def _solved(
-        self, kind: str, problem: Problem, x: Numbers, options: Options, memory: list[Attempt] | None = None
-    ) -> Outcome:
-        y, unit = x - self.start, self.quantity.unit
-        plain, on_lattice = y.astype(float), all(problem.axes[0].parts)
-        least = 0.0 if on_lattice else 1 / (_RANGE * unit)
-        if plain.min() > max(least, PRECISION * self.start) and plain.max() < _RANGE / unit:
-            return solve(problem, y[None], memory)
 
-        zero, beyond = plain <= PRECISION * x.astype(float), plain > _RANGE / unit
-        tiny = ~zero & (plain < least)
-        y = np.where(zero, 0 * x, np.where(beyond, 0 * x + _RANGE / unit, np.where(tiny, 0 * x + least, y)))
-        outcome = Outcome.blank(len(x), options.arithmetic)
-        if (edge := zero & (not on_lattice or (kind == "sf" and not self.start))).any():
-            outcome[edge] = self._at_start(kind, problem, options)
-        if not edge.all():
-            outcome[~edge] = solve(problem, y[None, ~edge], memory)
-        outcome.add_error(outcome.size[beyond], Cause.ROUNDING, beyond)  # all that is known is that it falls
-        if tiny.any() and kind == "sf":  # or that it lies between the values at 0 and at the least point
-            outcome.add_error(magnitude(self._above_zero(options).value - outcome.value[tiny]), Cause.ROUNDING, tiny)
-        return outcome
+def _generating_function(function: str, values: Values, s: Numbers, lattice: Lattice, remainders: Numbers) -> Samples:
+    """The sum of f(start + k step + remainder) exp(-s k step) over k, by remainder and node."""
+    if function == "pmf":
+        atoms = values.value - sum(ramp.term for ramp in values.ramps)
+        error = values.error + sum(ramp.error for ramp in values.ramps)
+        return atoms + 0 * remainders, error + np.zeros(remainders.shape)
+    total, error = ramps.on_lattice(function, values.ramps, s, lattice.step, remainders)
+    if function == "sf":
+        divisor = ramps.summing_divisor(s, lattice.step)
+        total = (values.complement - total) / divisor
+        error = (values.error + error) / magnitude(divisor)
+    if lattice.start:  # such a part has no mass before its start, so all of its transform is delayed
+        advance = exp(s * lattice.start)
+        return total * advance, error * magnitude(advance)
+    return total, error
 
-    def tail_problem(self, tolerance: Tolerance, options: Options) -> Problem:
-        return self._problem("sf", tolerance, options, self._parts(options))
 
-    def tail(self, x: Numbers, problem: Problem, options: Options, memory: list[Attempt] | None = None) -> Outcome:
-        """P(X > x), for a `tail_problem`."""
-        if self.trajectory:
-            return exactly(self.trajectory.probability(x.astype(float)[:, None], above=True), options)
-        return self._solved("sf", problem, x, options, memory)
+def job_complements(jobs: Jobs, row: int, s: Numbers) -> tuple[Numbers, Numbers]:
+    """1 - z for one job of a queue, and the part of that which comes from laws with dense samples (0 if none)."""
+    parts = [(jobs.complement_of(law, s) * share, law) for share, law in jobs.sizes(row)]
+    return sum(part for part, _ in parts), sum(part for part, law in parts if law.is_dense())
 
-    def tolerance(self, kind: str, tol: float) -> Tolerance:
-        """Of the "pdf" or the "pmf"."""
-        return density_tolerance(tol, self.scale) if kind == "pdf" else mass_tolerance(tol)
 
-    def density(self, kind: str, x: Numbers, options: Options) -> Outcome:
-        """The "pdf" or "pmf". A small one gets its digits by a tilt, if it can, though the tolerance is absolute."""
-        if self.trajectory:
-            return exactly(self.trajectory.density(x.astype(float)), options)
-        if kind == "pdf" and self.structure.is_atomic:
-            return Outcome.exact(0 * x)
-        problem = self._problem(kind, self.tolerance(kind, options.tol), options, self._parts(options))
-        outcome, spacing = self._solved(kind, problem, x, options).unscaled(), 1e-3 * self.scale
-        noisy = ~problem.tolerance.is_met(outcome) & (outcome.cause == Cause.ROUNDING)
-        if kind == "pdf" and len(close := np.flatnonzero(noisy & (x - self.start < spacing))):
-            found = self._near_start(problem, (x[close] - self.start).astype(float) / spacing, spacing, options)
-            better = found.error < outcome.error[close]
-            outcome[close[better]] = found[better]
-        return outcome
+@dataclass(frozen=True, eq=False)
+class SampledWork(Parts):
+    """The work of jobs with many measured sizes, without the case that the queue holds a single job.
 
-    def _near_start(self, problem: Problem, where: Floats, spacing: float, options: Options) -> Outcome:
-        """There rounding errors grow like 1 / y. So the density comes from its limit and from four more points."""
-        grid = np.arange(5.0)
-        known = self._solved("pdf", problem, options.arithmetic.reals(self.start + spacing * grid), options).unscaled()
-        fine, coarse = lagrange(grid, where) @ known.value, lagrange(grid[:4], where) @ known.value[:4]
-        outcome = Outcome.exact(fine, np.nan_to_num(abs(lagrange(grid, where)) @ known.error, nan=np.inf))
-        outcome.add_error(4 * magnitude(fine - coarse), Cause.TRUNCATION)
-        return outcome
+    That case is the roughest, and needs no inversion: its atoms are the samples themselves.
+    """
 
-    def lattice_points(self, up_to: float) -> int:
-        if not self.lattice:
-            return 1
-        return int((min(up_to, self.structure.high) - self.start) / self.lattice * (1 + PRECISION) + PRECISION) + 1
+    jobs: Jobs
 
-    def atoms(self, up_to: float, options: Options) -> tuple[Floats, Outcome]:
-        """Where there may be atoms up to a point, and their masses."""
-        if self.trajectory:
-            places, masses = self.trajectory.atoms()
-            within = places * (1 - PRECISION) <= up_to
-            return places[within], exactly(masses[within], options)
-        y = self.lattice * np.arange(self.lattice_points(up_to)) if self.lattice else np.zeros(1)
-        if self._atomic_step:
-            problem = self._problem("pmf", mass_tolerance(options.tol), options, self._parts(options))
-            problem = problem._replace(axes=(problem.axes[0]._replace(parts=(Lattice(self._atomic_step),)),))
-            return self.start + y, solve(problem, options.arithmetic.reals(y[None])).unscaled()
-        low, problem = self.structure.low, self.tail_problem(absolute(options.tol), options)
-        places = np.append(low, (self.start + y)[self.start + y > low * (1 + PRECISION)])
-        left = self.start + (places[1:] - self.start) * JUST_BELOW
-        both = self.tail(options.arithmetic.reals(np.append(places, left)), problem, options)
-        jumps, before = both[: len(places)], both[len(places) :]
-        jumps.value = np.concatenate([1 - jumps.value[:1], before.value - jumps.value[1:]])
-        jumps.add_error(before.error, Cause.TRUNCATION, slice(1, None))
-        return places, replace(jumps, evaluations=both.evaluations)
+    def single_job_tail(self, x: Floats) -> Floats:
+        """What is left out of the tail."""
+        return self.jobs.single * self.jobs.dense_tail(0, x)
+
+    def coarser(self) -> Self:
+        return replace(super().coarser(), jobs=self.jobs.coarser())
+
+    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+        arithmetic = arithmetic_of(s)
+        complement, dense = job_complements(self.jobs, 0, s)
+        if self.structure.step or arithmetic is not DOUBLES:
+            (values,) = super().values(s, effort, log_scale)
+        else:  # through the numbers of jobs, the far nodes need no binning
+            values = self.jobs.work(s, complement, effort, log_scale)
+        single = dense * (self.jobs.single * math.exp(-log_scale))
+        error = values.error + arithmetic.epsilon * magnitude(single)
+        return [values._replace(complement=values.complement - single, error=error)]
+
+
+@dataclass(frozen=True, eq=False)
+class MixedWork(Parts):
+    """Work from both discrete and continuous jobs. Where it holds no continuous job, it lies on a lattice."""
+
+    marked: Callable[[], Quantity]
+    """Builds the quantity whose second coordinate counts the continuous jobs."""
+
+    @property
+    def lattices(self) -> tuple[Lattice | None, ...]:
+        assert self.structure.atomic_step
+        return Lattice(self.structure.atomic_step), None
+
+    @cached_property
+    def _marked(self) -> Quantity:
+        is_coarse = self.quantity is not self.structure.quantity
+        return self.marked().coarser() if is_coarse else self.marked()
+
+    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+        (whole,) = super().values(s, effort, log_scale)
+        with_origin = np.concatenate([s, 0 * s[:1]])  # which gives the mass of the discrete part
+        found = self._marked.evaluate(np.stack([with_origin, 1 + 0 * with_origin]), effort, 0.0, log_scale)
+        value, mass = found.value[:-1], found.value[-1:]
+        error = found.error[:-1] + found.error[-1]
+        discrete = Values(value, mass - value, error, log_scale, whole.cycles)
+        rest = whole.value - value, whole.complement - discrete.complement, whole.error + error
+        return [discrete, Values(*rest, log_scale, whole.cycles)]
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeWait(Parts):
+    """A wait whose own jobs lie on a lattice.
+
+    Each of its terms is a ramp, if the time in which the customers gather lies on that lattice too. Constant
+    switch-overs move that term's lattice, so terms whose lattices start at different points are different parts.
+    """
+
+    step: float
+    starts: list[float | None]
+    """For each term of the wait, where its lattice starts; None if it has none."""
+
+    @cached_property
+    def lattices(self) -> tuple[Lattice | None, ...]:
+        distinct = sorted({start for start in self.starts if start is not None})
+        lattices = tuple(Lattice(self.step, start, self.structure.ramp_rate) for start in distinct)
+        return (*lattices, None) if None in self.starts else lattices
+
+    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+        if len(self.lattices) == 1:
+            return super().values(s, effort, log_scale)
+        assert isinstance(self.quantity, Wait)
+        terms = self.quantity.terms(s[None], effort, self.structure.shift, log_scale)
+        starts = np.array(self.starts)
+        # The 1 in the tail's transform (1 - F) / s is a step at 0, so it belongs to a part that is not delayed.
+        undelayed = next(lattice for lattice in self.lattices if not lattice or not lattice.start)
+        parts = []
+        for lattice in self.lattices:
+            own = starts == (lattice.start if lattice else None)
+            value, error = terms.value[own].sum(axis=0), terms.error[own].sum(axis=0)
+            complement = -value + terms.unit if lattice is undelayed else -value
+            ramp = Ramp(0, value, error, terms.pole)
+            parts.append(Values(value, complement, error, log_scale, terms.cycles, (ramp,)))
+        return parts

@@ -1,26 +1,28 @@
 """Where the spectrum of a distribution may revive: at the peaks of an envelope that is cheap to scan.
 
 Job sizes that are nearly equal, or that have steps, make a distribution oscillate far from 0. So do the jobs of other
-queues and lumpy switch-overs, if a steady input turns their lengths into work. The first nodes of an inversion know
-nothing of that, and its series would seem to converge.
+queues and nearly constant switch-overs, if a steady input turns their lengths into work. The transform then dies out
+along the Bromwich line and revives at the frequency of the oscillation. The first nodes of an inversion know nothing of
+that, and its series would seem to converge.
 
 Every factor of the infinite product has a modulus of at most 1, so its first few cycles bound the whole. Their
 logarithm varies on the scale of one job, however many jobs there are, and a coarse scan finds its peaks. The controller
 then measures the oscillation at those peaks which stand higher than any that its nodes have seen.
+
+The constants in this file are chosen, and the revival cases of the calibration test them.
 """
 
 import math
-from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Floats, Numbers
+from inversion.arithmetic import DOUBLES, Complexes, Floats, Indices, Numbers
 from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 from inversion.revivals import scan
-from lst_polling.engine.engine import Effort, Engine
+from lst_polling.engine.engine import Effort
 from lst_polling.model.custom import CustomLaw
 from lst_polling.model.laws import Law
 from lst_polling.model.laws.finite import Finite
@@ -28,21 +30,34 @@ from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import Wait
 
 _CYCLES = 3
+_MOST_LATENCY = 8
+"""The envelope is the product over `_CYCLES`, and over up to this many more in which work may wait behind a gate."""
 _PER_OCTAVE = 16
-"""Points of the geometric scan, which tell the first eight harmonics of any size apart."""
-_RANGE = 1e-3, 1e7
-"""Of that scan, in units of 1 / a typical value."""
-_SCAN_SECONDS, _SCAN_STEPS = 0.003, (256, 1 << 14)
-"""The scan in equal steps goes on for this long in the engine's model of the cost, within these limits."""
+"""The points of the geometric scan, which tell the first eight harmonics of any size apart."""
+_LOWEST = 1e-3
+_HIGHEST = 1e7
+"""The frequencies of that scan, in units of 1 / a typical value."""
+_SCAN_SECONDS = 0.003
+_SCAN_STEPS = 256, 1 << 14
+"""A second scan, in equal steps, goes on for this long in the engine's model of the cost, within these limits."""
+_MOST_ZOOMS = 20
+"""Each makes the neighbourhood of a peak about a quarter as wide, so these end near the resolution of doubles."""
+_BROAD = 0.9
+"""A peak whose logarithm is below this multiple of the valley's beside it hardly stands out, and needs no zoom."""
 _DEAD = -30.0
 """Below this, the logarithm of the envelope is rounding noise, and no oscillation matters."""
-_PROBES = 4
+_LEAST_GAIN = 0.05
+"""A peak is measured only if its logarithm exceeds those of all earlier peaks by this much."""
+_MOST_PROBES = 4
+"""The controller measures at most this many peaks of one envelope."""
 _FEW_STEPS = 4
-"""A law with no more values has no gap between its main lobe and its revivals."""
+"""A law with no more values than this has no gap between its main lobe and its revivals."""
+_KEPT_SCANS = 8
+"""The latest scans of custom laws are kept, since a search for a quantile reviews the same line again and again."""
 
 
 class _Peaks(NamedTuple):
-    """The highest in each half octave of one envelope."""
+    """The highest peak in each half octave of one envelope."""
 
     frequencies: Floats
     heights: Floats
@@ -51,111 +66,191 @@ class _Peaks(NamedTuple):
     lobe: float
     """The width of the main lobe, which is about 1 / the standard deviation."""
 
+    def revivals(self, band: Band, x: float, integrals: int) -> list[Revival]:
+        """The peaks beyond the nodes that matter at x, and are higher than all those before them."""
+        # Each integration divides an oscillation by its frequency, and the function by about its hazard rate.
+        hazard = 10 * (3 * self.lobe + 10 / band.first + abs(band.tilt))
+        # Half of x is a margin for sums of jobs that are larger than their mean.
+        swings = np.exp(self.heights * x / 2) - np.exp(self.valleys * x / 2)
+        sizes = swings * np.minimum(hazard / self.frequencies, 1) ** integrals
+        low, high = np.multiply(WATCHED, band.frequency)
+        record = self.heights[(self.frequencies >= low) & (self.frequencies <= high)].max(initial=-np.inf)
+        found = []
+        for frequency, height, size in zip(self.frequencies, self.heights, sizes, strict=True):
+            if frequency > high and size > band.negligible and (height - record) * x > _LEAST_GAIN:
+                record = height
+                found.append(Revival(float(frequency), strength=0 if integrals else math.exp(height * x / 2)))
+        spread = np.unique(np.linspace(0, len(found) - 1, _MOST_PROBES).round().astype(int))
+        return [found[k] for k in spread] if found else []
 
-def _collision(chances: Floats, repeats: Floats, jobs: float) -> float:
-    """About the probability of the likeliest mix of sizes among this many jobs."""
-    expected = jobs * chances
-    # Gosper's form of Stirling's formula for log(n!) - n log n + n, which is also right near 0.
-    excess = np.where(expected < 0.1, expected * (0.42 - np.log(expected)), np.log((2 * expected + 1 / 3) * np.pi) / 2)
-    return min(1.0, math.exp(math.log((2 * jobs + 1 / 3) * math.pi) / 2 - excess @ repeats))
+
+class _UnrelatedSizes(NamedTuple):
+    """Discrete laws whose values lie on no common lattice."""
+
+    least_mean: float
+    largest: float
+    chances: Floats
+    repeats: Floats
+    """The distinct probabilities of the values, and how many values have each."""
+
+    def largest_atom(self, jobs: float) -> float:
+        """About the probability of the likeliest mix of sizes among this many jobs: the mode of a multinomial law."""
+        n = jobs * self.chances
+        # Gosper's form of Stirling's formula for log(n!) - n log n + n, and its expansion near 0 (0.42 = 1 - gamma).
+        excess = np.where(n < 0.1, n * (0.42 - np.log(n)), np.log((2 * n + 1 / 3) * np.pi) / 2)
+        return min(1.0, math.exp(math.log((2 * jobs + 1 / 3) * math.pi) / 2 - excess @ self.repeats))
+
+    def revivals(self, band: Band, least_jobs: int) -> list[Revival]:
+        """The atoms of their sums crowd together, and show only at frequencies beyond any scan."""
+        atom = max(self.largest_atom(max(band.first / self.largest, least_jobs)), 1e-30)
+        frequency = 16 * np.pi / self.least_mean / atom  # the atoms lie about least_mean * atom apart
+        return [Revival(frequency, atom)] if atom > band.negligible / 25 and frequency > band.frequency else []
 
 
-def _step_of_many(curve: object) -> float | None:
-    """Of a law with many values on a coarse lattice."""
-    if not isinstance(curve, Finite) or curve.is_dense() or len(curve.atoms()[0]) <= _FEW_STEPS:
+def _step_of_many(law: object) -> float | None:
+    """The step of a law that has many values on a coarse lattice; None for any other."""
+    if not isinstance(law, Finite) or law.is_dense() or len(law.atoms()[0]) <= _FEW_STEPS:
         return None
-    return None if (corners := curve.corners()) is None else float(corners[0])
+    corners = law.corners()
+    return None if corners is None else float(corners[0])
 
 
-def _tail_transform(engine: Engine, law: Law, scale: float, s: Numbers) -> Samples:
-    return engine.evaluate(law, s * scale) / s, engine.noise / abs(s)
+def _half_octave_peaks(grid: Floats, level: Floats) -> list[tuple[int, float]]:
+    """The place of the highest local maximum in each half octave, and the lowest level around it."""
+    left, middle, right = level[:-2], level[1:-1], level[2:]
+    noise = 1e-13 + 1e-9 * abs(middle)
+    is_peak = np.pad((middle >= left) & (middle >= right) & (middle > np.minimum(left, right) + noise), 1)
+    ends = np.flatnonzero(np.diff(np.floor(2 * np.log2(grid)))) + 1
+    found = []
+    for part in np.split(np.arange(len(grid)), ends):
+        if len(peaks := part[is_peak[part]]):
+            found.append((peaks[level[peaks].argmax()], level[max(part[0] - 2, 0) : part[-1] + 3].min()))
+    return found
 
 
-@dataclass(frozen=True, eq=False)
 class Envelope:
-    """Of a quantity with one coordinate."""
+    """The envelopes of a quantity with one coordinate: one for each of a few of its epochs."""
 
-    structure: Structure
-    _peaks: dict[tuple[float, float], list[_Peaks]] = field(default_factory=dict)
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.quantity = structure.quantity
+        self._peaks: dict[tuple[float, float], list[_Peaks]] = {}
+        """By the tilt and the highest frequency of their scan."""
+        self._scans: dict[tuple[object, ...], Samples] = {}
 
-    def _logarithms(self, tilt: float, frequencies: Floats) -> np.ndarray:
-        quantity = self.structure.quantity
-        return quantity.envelopes(
-            tilt + (1e-12 + 1j) * frequencies, Effort(cycles=_CYCLES + min(quantity.schedule.latency, 8))
-        )
+    def revivals(self, integrals: int, without_single_job: bool, band: Band) -> list[Revival]:
+        """The revivals of the density, integrated this many times. The case of a single job may be known exactly."""
+        integrals += isinstance(self.quantity, Wait)  # a wait starts at a uniform point of a period
+        found = self._of_single_laws(band)
+        for peaks in self._peaks_for(band, integrals):
+            found += peaks.revivals(band, band.first + self.structure.shift, integrals)
+        found.sort(key=lambda revival: revival.frequency)
+        gaps = np.diff([-np.inf, *(revival.frequency for revival in found)])
+        # One measurement covers a band of frequencies, so it serves close neighbours too.
+        revivals = [revival for revival, gap in zip(found, gaps, strict=True) if gap > band.frequency / 10]
+        if self._unrelated_sizes:
+            revivals += self._unrelated_sizes.revivals(band, least_jobs=2 if without_single_job else 1)
+        return revivals
+
+    def _peaks_for(self, band: Band, integrals: int) -> list[_Peaks]:
+        """The scan ends where an oscillation of full strength is negligible, rounded up so that bands share it."""
+        unit = self.quantity.unit
+        power = 1 / integrals if integrals else 2
+        reach = (unit + 10 / band.first + abs(band.tilt)) * (1e3 / band.negligible) ** power
+        highest = unit * 1e3 ** math.ceil(math.log(min(max(reach / unit, 1), 1e18), 1e3))
+        for (tilt, end), peaks in self._peaks.items():
+            if tilt == band.tilt and end >= highest:
+                return peaks
+        return self._peaks.setdefault((band.tilt, highest), self._scanned(band.tilt, highest))
+
+    def _logarithms(self, tilt: float, frequencies: Floats) -> Complexes:
+        """By envelope and frequency, just right of the line whose real part is `tilt`."""
+        effort = Effort(cycles=_CYCLES + min(self.quantity.schedule.latency, _MOST_LATENCY))
+        return self.quantity.envelopes(tilt + (1e-12 + 1j) * frequencies, effort)
 
     def _grid(self, highest: float) -> Floats:
-        structure, unit = self.structure, self.structure.quantity.unit
-        if structure.quantity.kind == "count":
-            return np.geomspace(_RANGE[0] / 1e6, 4, 32 * _PER_OCTAVE)
+        """The frequencies to scan."""
+        structure, unit, engine = self.structure, self.quantity.unit, self.quantity.engine
+        if self.quantity.kind == "count":  # its spectrum is symmetric about pi
+            return np.geomspace(_LOWEST / 1e6, 4, 32 * _PER_OCTAVE)
         sizes = [size for size in structure.narrow_sizes if 0 < size < math.inf]
-        top = min(max([_RANGE[1] * unit, *(256 / size for size in sizes)]), highest)
-        points = [np.exp2(np.arange(math.log2(_RANGE[0] * unit), math.log2(top), 1 / _PER_OCTAVE))]
+        top = min(max([_HIGHEST * unit, *(256 / size for size in sizes)]), highest)
+        points = [np.exp2(np.arange(math.log2(_LOWEST * unit), math.log2(top), 1 / _PER_OCTAVE))]
         if sizes:
-            engine = structure.quantity.engine
             steps = _SCAN_SECONDS / (_CYCLES * engine.driver(DOUBLES).seconds(DOUBLES)) if engine.tables else math.inf
-            steps *= not engine.is_dense  # its far arguments are costly, and it has no lattice to find
-            points.append(np.arange(1, np.clip(np.nan_to_num(steps), *_SCAN_STEPS)) / (2 * max(sizes)))
-        if structure.corner_step:
+            if engine.is_dense:  # its far arguments are costly, and it has no lattice to find
+                steps = 0
+            points.append(np.arange(1, np.clip(steps, *_SCAN_STEPS)) / (2 * max(sizes)))
+        if structure.corner_step:  # the frequency of the lattice, between two neighbours
             points.append(2 * np.pi / structure.corner_step * np.array([1 - 1e-9, 1, 1.01]))
-        return np.unique((grid := np.concatenate(points))[grid <= top])
+        grid = np.concatenate(points)
+        return np.unique(grid[grid <= top])
 
-    def _zoomed(self, tilt: float, rows: np.ndarray, around: Floats, heights: Floats, flat: Floats) -> None:
-        """Move each middle frequency of `around` to the top of its peak, and raise `heights` to that."""
+    def _scanned(self, tilt: float, highest: float) -> list[_Peaks]:
+        grid = self._grid(highest)
+        nearly_zero = grid[0] / 1e4
+        logarithms = self._logarithms(tilt, np.append(nearly_zero, grid))
+        origins = logarithms[:, 0].real
+        means = -logarithms[:, 0].imag / nearly_zero
+        levels = np.nan_to_num(logarithms[:, 1:].real - origins[:, None], nan=-np.inf)
+
+        found = [(row, *peak) for row in np.flatnonzero(means > 0) for peak in _half_octave_peaks(grid, levels[row])]
+        rows, places, valleys = np.reshape(found, (-1, 3)).T
+        rows, places = rows.astype(int), places.astype(int)
+        around = grid[places[:, None] + np.arange(-1, 2)]
+        heights = levels[rows, places] + origins[rows]
+        depths = np.minimum(-levels.min(axis=1), 1)[rows]
+        self._zoom(
+            tilt, rows, around, heights, np.where(levels[rows, places] > _BROAD * valleys, 1e-3 * depths, np.inf)
+        )
+        heights = np.minimum(heights - origins[rows], 0)
+
+        peaks = []
+        for row in np.unique(rows):
+            own = (rows == row) & (heights > _DEAD)
+            fallen = levels[row] < -0.5  # where a normal law's spectrum is at 1 / its standard deviation
+            lobe = grid[fallen.argmax()] * fallen.any()
+            peaks.append(_Peaks(around[own, 1], heights[own] / means[row], valleys[own] / means[row], lobe))
+        return peaks
+
+    def _zoom(self, tilt: float, rows: Indices, around: Floats, heights: Floats, flat: Floats) -> None:
+        """Move each middle frequency of `around` to the top of its peak, and raise `heights` to that top.
+
+        A peak is placed well enough when it exceeds its two neighbours by no more than `flat`.
+        """
         pending = np.flatnonzero(flat < np.inf)
-        for _ in range(20):
+        for _ in range(_MOST_ZOOMS):
             if not len(pending):
                 return
             low, middle, high = around[pending].T
             points = np.hstack([np.linspace(low, middle, 5).T, np.linspace(middle, high, 5).T[:, 1:]])
-            found = self._logarithms(tilt, points.ravel()).real.reshape(-1, *points.shape)[
-                rows[pending], range(len(pending))
-            ]
-            best = np.nan_to_num(found[:, 1:-1], nan=-np.inf).argmax(axis=1)[:, None] + np.arange(3)
-            left, top, right = np.take_along_axis(found, best, axis=1).T
-            around[pending], heights[pending] = np.take_along_axis(points, best, axis=1), top
+            levels = self._logarithms(tilt, points.ravel()).real.reshape(-1, *points.shape)
+            levels = levels[rows[pending], range(len(pending))]
+            best = np.nan_to_num(levels[:, 1:-1], nan=-np.inf).argmax(axis=1)[:, None] + np.arange(3)
+            left, top, right = np.take_along_axis(levels, best, axis=1).T
+            around[pending] = np.take_along_axis(points, best, axis=1)
+            heights[pending] = top
             pending = pending[top - np.minimum(left, right) > flat[pending]]
 
-    def _scanned(self, tilt: float, highest: float) -> list[_Peaks]:
-        grid = self._grid(highest)
-        logarithms = self._logarithms(tilt, np.append(grid[0] / 1e4, grid))
-        means, origins = -logarithms[:, 0].imag / (grid[0] / 1e4), logarithms[:, 0].real
-        levels = np.nan_to_num(logarithms[:, 1:].real - origins[:, None], nan=-np.inf)
-        ends = np.flatnonzero(np.diff(np.floor(2 * np.log2(grid)))) + 1
-
-        found = []
-        for row in np.flatnonzero(means > 0):
-            level = levels[row]
-            noise = 1e-13 + 1e-9 * abs(level[1:-1])
-            is_peak = (level[1:-1] >= level[:-2]) & (level[1:-1] >= level[2:])
-            is_peak &= level[1:-1] > np.minimum(level[:-2], level[2:]) + noise
-            for part in np.split(np.arange(len(grid)), ends):
-                if len(peaks := part[np.pad(is_peak, 1)[part]]):
-                    found.append((row, peaks[level[peaks].argmax()], level[max(part[0] - 2, 0) : part[-1] + 3].min()))
-        rows, places, valleys = np.reshape(found, (-1, 3)).T
-        rows, places = rows.astype(int), places.astype(int)
-        around, heights = grid[places[:, None] + np.arange(-1, 2)], levels[rows, places] + origins[rows]
-        # A peak that hardly stands out is broad, and the scan has placed it well enough.
-        flat = np.where(levels[rows, places] > 0.9 * valleys, 1e-3 * np.minimum(-levels.min(axis=1), 1)[rows], np.inf)
-        self._zoomed(tilt, rows, around, heights, flat)
-        heights = np.minimum(heights - origins[rows], 0)
-
-        result = []
-        for row in np.unique(rows):
-            own = (rows == row) & (heights > _DEAD)
-            lobe = grid[np.argmax(levels[row] < -0.5)] * (levels[row].min() < -0.5)
-            result.append(_Peaks(around[own, 1], heights[own] / means[row], valleys[own] / means[row], lobe))
-        return result
-
     @cached_property
-    def _scattered(self) -> tuple[float, float, Floats, Floats] | None:
-        """For atoms on no lattice: the least mean and the largest size of the laws, and their probabilities."""
+    def _unrelated_sizes(self) -> _UnrelatedSizes | None:
         laws = {(law, scale) for law, scale in self.structure.jumps if isinstance(law, Law) and law.is_discrete()}
         if not laws or not self.structure.hides_atoms:
             return None
         chances, repeats = map(np.concatenate, zip(*(law.chances() for law, _ in laws), strict=True))
-        least = min(law.moment(1) * scale for law, scale in laws)
-        return least, max(law.support()[1] * scale for law, scale in laws), chances / len(laws), repeats
+        least_mean = min(law.moment(1) * scale for law, scale in laws)
+        largest = max(law.support()[1] * scale for law, scale in laws)
+        return _UnrelatedSizes(least_mean, largest, chances / len(laws), repeats)
+
+    def _tail_transform(self, law: CustomLaw, scale: float, s: Numbers) -> Samples:
+        """The transform of the tail of one law, at equally spaced nodes."""
+        key = law, scale, s[0], s[-1], len(s)
+        if key not in self._scans:
+            if len(self._scans) == _KEPT_SCANS:
+                self._scans.clear()
+            engine = self.quantity.engine
+            self._scans[key] = engine.evaluate(law, s * scale) / s, engine.noise / abs(s)
+        return self._scans[key]
 
     def _of_single_laws(self, band: Band) -> list[Revival]:
         """Where one law with many steps revives, unless the other factors have ended the spectrum by then.
@@ -163,57 +258,18 @@ class Envelope:
         If those steps belong to a rare mode of the law, they make no peak in the envelope. They still shape the
         distribution around that mode.
         """
-        engine, frequencies = self.structure.quantity.engine, set()
-        for curve, scale in set(self.structure.narrow_jumps):
-            if isinstance(curve, CustomLaw):
-                own = band._replace(damping_rate=max(band.damping_rate + band.tilt, 0))
-                found = scan(partial(_tail_transform, engine, curve, scale), DOUBLES, band.negligible / 100, own)
-                frequencies |= {revival.frequency for revival in found}
-            elif step := _step_of_many(curve):
-                first = 2 * math.pi / (step * scale)
-                frequencies.add(first * math.ceil(WATCHED[1] * band.frequency / first))
-        if not frequencies:
+        found = set()
+        for law, scale in set(self.structure.narrow_jumps):
+            if isinstance(law, CustomLaw):
+                untilted = band._replace(damping_rate=max(band.damping_rate + band.tilt, 0))
+                revivals = scan(partial(self._tail_transform, law, scale), DOUBLES, band.negligible / 100, untilted)
+                found |= {revival.frequency for revival in revivals}
+            elif step := _step_of_many(law):
+                fundamental = 2 * math.pi / (step * scale)
+                found.add(fundamental * math.ceil(WATCHED[1] * band.frequency / fundamental))
+        if not found:
             return []
-        levels = self._logarithms(band.tilt, np.array([0, *sorted(frequencies)])).real
+        frequencies = np.array([0, *sorted(found)])
+        levels = self._logarithms(band.tilt, frequencies).real
         alive = (levels[:, 1:] - levels[:, :1]).max(axis=0) > math.log(band.negligible)
-        return [Revival(frequency) for frequency, lives in zip(sorted(frequencies), alive, strict=True) if lives]
-
-    def revivals(self, integrals: int, jobs: int, band: Band) -> list[Revival]:
-        """For the density integrated so often, in which the sums of fewer than `jobs` jobs need no inversion."""
-        x, unit = band.first + self.structure.shift, self.structure.quantity.unit
-        integrals += isinstance(self.structure.quantity, Wait)  # a wait starts at a uniform point of a period
-        # The scan ends where an oscillation of full strength would be negligible, in steps of 1,000 to share it.
-        reach = (unit + 10 / band.first + abs(band.tilt)) * (1e3 / band.negligible) ** (
-            1 / integrals if integrals else 2
-        )
-        highest = unit * 1e3 ** math.ceil(math.log(min(max(reach / unit, 1), 1e18), 1e3))
-        key = next((key for key in self._peaks if key[0] == band.tilt and key[1] >= highest), (band.tilt, highest))
-        if key not in self._peaks:
-            self._peaks[key] = self._scanned(*key)
-
-        found = self._of_single_laws(band)
-        for frequencies, heights, valleys, lobe in self._peaks[key]:
-            # Half of x is a margin for sums of jobs that are larger than their mean.
-            hazard = 10 * (3 * lobe + 10 / band.first + abs(band.tilt))
-            sizes = (np.exp(heights * x / 2) - np.exp(valleys * x / 2)) * np.minimum(
-                hazard / frequencies, 1
-            ) ** integrals
-            low, high = np.multiply(WATCHED, band.frequency)
-            record, records = heights[(frequencies >= low) & (frequencies <= high)].max(initial=-np.inf), []
-            for frequency, height, size in zip(frequencies, heights, sizes, strict=True):
-                if frequency > high and size > band.negligible and (height - record) * x > 0.05:
-                    record = height
-                    records.append(Revival(float(frequency), strength=0 if integrals else math.exp(height * x / 2)))
-            found += [
-                records[k] for k in np.unique(np.linspace(0, len(records) - 1, _PROBES).round().astype(int)) if records
-            ]
-        found.sort(key=lambda revival: revival.frequency)
-        gaps = np.diff([-np.inf, *(revival.frequency for revival in found)])
-        revivals = [revival for revival, gap in zip(found, gaps, strict=True) if gap > band.frequency / 10]
-
-        if self._scattered:  # sums of unrelated sizes crowd together, and show only at frequencies beyond any scan
-            least, largest, chances, repeats = self._scattered
-            chance = max(_collision(chances, repeats, max(band.first / largest, jobs)), 1e-30)
-            if chance > band.negligible / 25 and (frequency := 16 * np.pi / least / chance) > band.frequency:
-                revivals.append(Revival(frequency, chance))
-        return revivals
+        return [Revival(frequency) for frequency in frequencies[1:][alive].tolist()]

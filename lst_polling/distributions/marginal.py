@@ -1,45 +1,394 @@
-"""The distribution of one workload or time, and of one count."""
+"""The stationary distribution of one workload, time or count.
+
+Each function goes the same way. `_problem` declares it to the inversion. `_values` answers for points outside the
+support, and `_inverted` hands the others to the controller. `_judged` holds the result against the tolerance.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from inversion.arithmetic import Floats
-from inversion.methods.lattice import PRECISION
+from inversion import Estimate
+from inversion.arithmetic import EPSILON, Floats, Indices, Numbers, magnitude
+from inversion.attempts import Attempt
+from inversion.controller import solve
+from inversion.estimate import Cause, Outcome
+from inversion.methods.lattice import JUST_BELOW, PRECISION, lagrange
+from inversion.methods.origin import initial_value
 from inversion.options import Options
+from inversion.problem import Axis, Lattice, Problem, Request, Samples, Tolerance
 from lst_polling import limits
-from lst_polling.distributions.univariate import Univariate
-from lst_polling.model.distribution import Count, Marginal, Result, plain, warn
+from lst_polling.distributions import accuracy, decay, quantiles
+from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, mass_tolerance, tail_tolerance
+from lst_polling.distributions.decomposition import Decomposition, Parts, SampledWork
+from lst_polling.distributions.sampling import sample
+from lst_polling.distributions.trajectory import exactly
+from lst_polling.distributions.transform import transform_estimate
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.schedule import INFINITY
+from lst_polling.model.captions import Caption
+from lst_polling.model.distribution import Accuracy, Count, Marginal, Result, Univariate, plain, warn
+from lst_polling.model.outline import Outline
+from lst_polling.quantities import moments
+from lst_polling.quantities.moments import Moment
+from lst_polling.quantities.observables import Workloads
+from lst_polling.quantities.quantity import Quantity
+
+_RANGE = 1e60
+"""Points are kept within this factor of the model's scale, so that the squares of their nodes are doubles."""
+_NEAR_OFFSET = 1e-3
+"""Within this share of its scale from the offset, a density that rounding has spoilt is interpolated. It is chosen."""
+_LEAST_LISTED_TAIL = 1e-12
+"""`atoms` lists a lattice no further than to this tail by default, however small `tol` is. It is chosen."""
 
 
-class MarginalDistribution(Univariate, Marginal):
-    """The distribution of a workload or a time. It behaves like a frozen distribution of scipy.stats."""
+class Stationary(Univariate):
+    """The distribution of a quantity with one coordinate, found by inverting its transform."""
+
+    def __init__(self, quantity: Quantity, caption: Caption, workloads: Workloads | None = None) -> None:
+        super().__init__(caption)
+        self._quantity = quantity
+        self._decomposition = Decomposition(quantity, workloads)
+        self._default_tol = accuracy.default_tol(quantity)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self._quantity, self._caption, self._decomposition.workloads)
+
+    @np.errstate(all="ignore")
+    def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
+        return self._judged(quantity, x.ravel(), options).estimate(x.shape, options, self._quantity.engine.is_dense)
+
+    def _judged(self, function: str, x: Numbers, options: Options) -> Judged:
+        """The function of this name at a flat array of points."""
+        if function == self._density:
+            return self._densities(x, options)
+        if function in ("ppf", "isf"):
+            return self._quantiles(x, options, upper=function == "isf")
+        tolerance = absolute_tolerance(options.tol) if function == "cdf" else tail_tolerance(options.tol)
+        problem = self._problem("sf", tolerance, options)
+        if function == "logsf":
+            return self._log_tail(problem, x, options)
+        outcome = self._values("sf", problem, x, options)
+        if function == "cdf":
+            outcome.value = 1 - outcome.value
+            outcome.error[outcome.error > 0] += options.arithmetic.epsilon / 2
+        return Judged.by(tolerance, clipped(outcome, 1, options))
+
+    def _problem(self, function: str, tolerance: Tolerance, options: Options, parts: Parts | None = None) -> Problem:
+        """Declare the "sf", the "pdf" or the "pmf", as a function of the distance from the offset."""
+        decomposition = self._decomposition
+        structure = decomposition.structure
+        parts = parts or decomposition.parts(options)
+        lattices = parts.lattices
+        is_tail = function == "sf"
+        revivals = None
+        if structure.may_revive:
+            revivals = partial(decomposition.envelope.revivals, int(is_tail), isinstance(parts, SampledWork))
+        wants_digits = tolerance.relative or tolerance.desired < math.inf
+        is_binned = parts.quantity.engine.is_binned
+        return Problem(
+            partial(parts.sample, function, options),
+            (Axis(lattices, structure.corner_step, revivals, grain=structure.grain if is_tail else 0.0),),
+            tolerance,
+            partial(accuracy.budget, self._quantity, options),
+            options.arithmetic,
+            options.method,
+            is_tail=is_tail,
+            smooth=not structure.narrow_sizes and not any(lattices),
+            tilts=decomposition.cumulants.tilts if wants_digits else None,
+            precisions=partial(accuracy.precisions, self._quantity, options) if is_tail else tuple,
+            known=parts.single_job_tail if isinstance(parts, SampledWork) and is_tail else None,
+            cruder=cache(lambda: self._problem(function, tolerance, options, parts.coarser())) if is_binned else None,
+        )
+
+    def _values(
+        self, function: str, problem: Problem, x: Numbers, options: Options, memory: list[Attempt] | None = None
+    ) -> Outcome:
+        """The "sf" or the density at any points. Outside the support, and on a trajectory, they need no inversion."""
+        structure, trajectory = self._decomposition.structure, self._decomposition.trajectory
+        low, high = structure.low * (1 - PRECISION), structure.high * (1 - PRECISION)
+        at = x.astype(float)
+        inside = (at >= low) & (at < high)
+        has_no_density = function == "pdf" and structure.is_atomic
+        if len(x) and inside.all() and not (trajectory or has_no_density):
+            return self._inverted(function, problem, x, options, memory)
+        outside = np.where(np.isnan(at), np.nan, (at < low) & (function == "sf"))
+        outcome = Outcome.exact(options.arithmetic.reals(outside))
+        if trajectory and function == "sf":
+            outcome[inside] = exactly(trajectory.probability(at[inside, None], above=True), options)
+        elif trajectory:
+            outcome[inside] = exactly(trajectory.density(at[inside]), options)
+        elif inside.any() and not has_no_density:
+            outcome[inside] = self._inverted(function, problem, x[inside], options, memory)
+        return outcome
+
+    def _inverted(
+        self, function: str, problem: Problem, x: Numbers, options: Options, memory: list[Attempt] | None = None
+    ) -> Outcome:
+        """The function at points of the support. No line serves the offset itself, or a point of extreme size."""
+        offset = self._decomposition.offset
+        on_lattice = all(problem.axes[0].parts)
+        least = 0.0 if on_lattice else 1 / (_RANGE * self._quantity.unit)
+        most = _RANGE / self._quantity.unit
+        y = x - offset
+        distance = y.astype(float)
+        if distance.min() > max(least, PRECISION * offset) and distance.max() < most:
+            return solve(problem, y[None], memory)
+
+        at_offset = distance <= PRECISION * x.astype(float)
+        too_far = distance > most
+        too_near = ~at_offset & (distance < least)
+        y = np.where(at_offset, 0 * x, np.where(too_far, 0 * x + most, np.where(too_near, 0 * x + least, y)))
+        outcome = Outcome.blank(len(x), options.arithmetic)
+        from_atom = function == "sf" and not offset
+        by_limit = at_offset & (from_atom or not on_lattice)
+        if by_limit.any():
+            outcome[by_limit] = self._above_zero(options) if from_atom else self._at_offset(problem)
+        if not by_limit.all():
+            outcome[~by_limit] = solve(problem, y[None, ~by_limit], memory)
+        # Beyond the greatest point the function is only known to fall, and a tail before the least point is only
+        # known to lie between its values there and at 0.
+        outcome.add_error(outcome.size[too_far], Cause.ROUNDING, too_far)
+        if too_near.any() and function == "sf":
+            fall = magnitude(self._above_zero(options).value - outcome.value[too_near])
+            outcome.add_error(fall, Cause.ROUNDING, too_near)
+        return outcome
+
+    def _above_zero(self, options: Options) -> Outcome:
+        """P(X > 0), from the transform at an infinite argument."""
+        arithmetic = options.arithmetic
+        infinity = arithmetic.numbers([[INFINITY]])
+        values = self._quantity.evaluate(infinity, Effort(n_jobs=options.n_jobs), self._decomposition.offset)
+        tail, error = arithmetic.apply("real", values.complement), values.error
+        # If work is never served in full, the product falls for ever, and there is no atom at 0.
+        if values.cycles[0] >= self._quantity.engine.most_cycles(arithmetic):
+            return Outcome.exact(1 + 0 * tail, np.nan_to_num(0 * magnitude(values.value), nan=np.inf))
+        if magnitude(values.value)[0] <= error[0] < 1e3 * EPSILON:  # a factor is 0 but for its rounding
+            tail = 1 + 0 * tail
+        return Outcome.exact(tail, np.nan_to_num(error, nan=np.inf))
+
+    def _at_offset(self, problem: Problem) -> Outcome:
+        """The limit from the right, by the initial value theorem for the sum of all parts."""
+
+        def whole(request: Request) -> list[Samples]:
+            parts = problem.sampler(request._replace(remainders=[None] * len(problem.axes[0].parts)))
+            values, errors = zip(*parts, strict=True)
+            return [(sum(values), np.sum(errors, axis=0))]
+
+        return initial_value(problem._replace(sampler=whole), 1 / self._quantity.unit)
+
+    def _log_tail(self, problem: Problem, x: Numbers, options: Options, memory: list[Attempt] | None = None) -> Judged:
+        """log P(X > x). The exponent of a tilted value is added to its logarithm, so that nothing underflows."""
+        tail = clipped(self._values("sf", problem, x, options, memory), 1, options)
+        value = options.arithmetic.apply("log", tail.value)
+        if tail.exponent is not None:
+            value = np.minimum(value + tail.exponent, 0 * tail.exponent)
+        error = -np.log1p(-np.fmin(np.where(tail.error == 0, 0, tail.error / tail.size), 1))
+        # Far out, the rounding of the logarithm itself exceeds the relative tolerance of the tail.
+        rounding = 32 * options.arithmetic.epsilon * np.nan_to_num(magnitude(value), posinf=0)
+        converged = problem.tolerance.is_met(tail) | (error <= rounding)
+        return Judged(Outcome(value, error, tail.cause, tail.evaluations), converged)
+
+    def _densities(self, x: Numbers, options: Options) -> Judged:
+        """The "pdf" or the "pmf"."""
+        decomposition, function = self._decomposition, self._density
+        if function == "pdf":
+            tolerance = accuracy.density_tolerance(options.tol, decomposition.scale)
+        elif decomposition.structure.high == 0:  # no customer ever comes
+            masses = np.where(np.isnan(x.astype(float)), np.nan, x == 0)
+            return Judged(Outcome.exact(options.arithmetic.reals(masses)), np.ones(len(x), bool))
+        else:
+            tolerance = mass_tolerance(options.tol)
+            x = np.where(x.astype(float) % 1 > 0, 0 * x - 1, x)  # a fraction is as impossible as -1
+        problem = self._problem(function, tolerance, options)
+        outcome = self._values(function, problem, x, options).unscaled()
+        if function == "pdf" and not decomposition.trajectory:
+            self._mend_near_offset(outcome, problem, x, options)
+        return Judged.by(tolerance, clipped(outcome, np.inf, options))
+
+    def _mend_near_offset(self, density: Outcome, problem: Problem, x: Numbers, options: Options) -> None:
+        """Rounding errors grow like 1 / (x - offset), so there the density is interpolated between five points."""
+        offset = self._decomposition.offset
+        spacing = _NEAR_OFFSET * self._decomposition.scale
+        noisy = ~problem.tolerance.is_met(density) & (density.cause == Cause.ROUNDING)
+        near = np.flatnonzero(noisy & (x - offset < spacing))
+        if not len(near):
+            return
+        grid = np.arange(5.0)
+        known = self._inverted("pdf", problem, options.arithmetic.reals(offset + spacing * grid), options).unscaled()
+        places = (x[near] - offset).astype(float) / spacing
+        weights = lagrange(grid, places)
+        found = Outcome.exact(weights @ known.value, np.nan_to_num(abs(weights) @ known.error, nan=np.inf))
+        from_four = lagrange(grid[:4], places) @ known.value[:4]
+        found.add_error(4 * magnitude(found.value - from_four), Cause.TRUNCATION)
+        better = found.error < density.error[near]
+        density[near[better]] = found[better]
+
+    def _quantiles(self, q: Numbers, options: Options, upper: bool) -> Judged:
+        """The "isf" if `upper`, and else the "ppf"."""
+        low, high = self._support()
+        at = q.astype(float)
+        inside = (q > 0) & (q < 1)
+        ends = np.where((at == upper) | inside, low, np.where(at == (not upper), high, np.nan))
+        outcome = Outcome.exact(options.arithmetic.reals(ends))
+        converged = np.ones(len(q), dtype=bool)
+        if inside.any() and low < high:
+            tail = quantiles.Tail(self._decomposition, self._problem, self._log_tail, self._options({}))
+            found, converged[inside] = quantiles.solve(tail, q[inside], options, upper)
+            found.value = np.maximum(found.value + self._decomposition.offset, low + 0 * q[inside])
+            outcome[inside] = found
+        return Judged(outcome, converged)
+
+    def _lattice_points(self, up_to: float) -> int:
+        """How many points of its lattice lie in the support up to a point."""
+        decomposition = self._decomposition
+        if not decomposition.lattice:
+            return 1
+        steps = (min(up_to, decomposition.structure.high) - decomposition.offset) / decomposition.lattice
+        return int(steps * (1 + PRECISION) + PRECISION) + 1
+
+    def _atoms(self, up_to: float, options: Options) -> tuple[Floats, Outcome]:
+        """Where there may be atoms up to a point, and their masses."""
+        decomposition = self._decomposition
+        offset, low = decomposition.offset, decomposition.structure.low
+        if decomposition.trajectory:
+            places, masses = decomposition.trajectory.atoms()
+            within = places * (1 - PRECISION) <= up_to
+            return places[within], exactly(masses[within], options)
+        y = (decomposition.lattice or 0.0) * np.arange(self._lattice_points(up_to))
+        if decomposition.atomic_step:
+            problem = self._problem("pmf", mass_tolerance(options.tol), options)
+            axis = problem.axes[0]._replace(parts=(Lattice(decomposition.atomic_step),))
+            return offset + y, solve(problem._replace(axes=(axis,)), options.arithmetic.reals(y[None])).unscaled()
+        # These atoms have no generating function, so they are found as the jumps of the tail.
+        places = np.append(low, (offset + y)[offset + y > low * (1 + PRECISION)])
+        left = offset + (places[1:] - offset) * JUST_BELOW
+        problem = self._problem("sf", absolute_tolerance(options.tol), options)
+        both = self._inverted("sf", problem, options.arithmetic.reals(np.append(places, left)), options)
+        jumps, before = both[: len(places)], both[len(places) :]
+        jumps.value = np.concatenate([1 - jumps.value[:1], before.value - jumps.value[1:]])
+        jumps.add_error(before.error, Cause.TRUNCATION, slice(1, None))
+        return places, replace(jumps, evaluations=both.evaluations)
+
+    @np.errstate(all="ignore")
+    def _judged_atoms(self, up_to: float, options: Options) -> tuple[Floats, Estimate]:
+        places, outcome = self._atoms(up_to, options)
+        inversions = 1 if self._decomposition.structure.step else 2  # a jump is a difference of two values
+        judged = Judged.by(absolute_tolerance(inversions * options.tol), outcome)
+        return places, judged.estimate(places.shape, options, self._quantity.engine.is_dense)
+
+    def _atom_estimate(self, up_to: float, **given: Unpack[Accuracy]) -> tuple[Floats, Estimate]:
+        """For pictures: where there may be atoms, and their masses."""
+        return self._judged_atoms(up_to, self._options(given))
+
+    def _outline(self) -> Outline:
+        decomposition = self._decomposition
+        structure, trajectory = decomposition.structure, decomposition.trajectory
+        return Outline(
+            offset=decomposition.offset,
+            atom_step=decomposition.lattice,
+            is_atomic=structure.is_atomic and not trajectory,
+            prefers_lattice=bool(decomposition.lattice and structure.step),
+            kink_step=structure.corner_step,
+            corners=tuple(np.append(trajectory.starts, trajectory.ends)) if trajectory else (),
+            hides_atoms=structure.hides_atoms and not trajectory,
+        )
+
+    def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
+        return transform_estimate(self._quantity, u, accuracy)
+
+    def _support(self) -> tuple[float, float]:
+        return self._decomposition.structure.low, self._decomposition.structure.high
+
+    def _decay_rate(self) -> float:
+        return math.inf if self._decomposition.structure.high < math.inf else self._first_singularity
+
+    @cached_property
+    def _first_singularity(self) -> float:
+        return decay.decay_rate(self._quantity)
+
+    def _draw(self, tails: Floats) -> Floats:
+        return sample(self, tails, self._decomposition.lattice)
+
+    def _moment(self, order: int, centre: float = 0.0) -> Moment:
+        low, high = self._support()
+        if order == 0 or low == high < math.inf:
+            return Moment((low - centre) ** order, 0.0)
+        return moments.moment(self._quantity, np.ones(1), order, centre)
+
+    @cached_property
+    def _mean(self) -> Moment:
+        return self._moment(1)
+
+    @cached_property
+    def _variance(self) -> Moment:
+        return self._moment(2, self._mean.value) if self._mean.value < math.inf else self._mean
+
+    def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
+        if orders is not None:
+            found = [self._moment(order) for order in orders.ravel().tolist()]
+            return moments.estimate(np.reshape(found, (*orders.shape, 2)))
+        if quantity == "mean":
+            return moments.estimate(self._mean)
+        return moments.estimate(self._variance if quantity == "var" else self._variance.root())
+
+
+class MarginalDistribution(Stationary, Marginal):
+    """The distribution of a workload or a time. It behaves like a frozen distribution of scipy.stats.
+
+    A system makes it, in methods such as `workload` and `waiting_time`. It may have atoms beside its continuous part.
+
+    Attributes
+    ----------
+    label : str
+        What it is the distribution of, in words.
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> wait = lp.load(lp.examples.path("two_queues")).waiting_time("voice")
+    >>> print(f"{wait.ppf(0.99):.4f}")
+    9.7358
+    """
 
     def _list_atoms(self, up_to: float | None, options: Options) -> tuple[Floats, Result]:
-        decomposition, low, end = self._decomposition, self.support()[0], up_to
-        if end is None:
-            end = (
-                float(self.estimate("isf", max(options.tol, 1e-12), tol=1e-4).value)
-                if decomposition.lattice
-                else np.inf
+        decomposition = self._decomposition
+        structure = decomposition.structure
+        if up_to is None:
+            level = max(options.tol, _LEAST_LISTED_TAIL)
+            up_to = (
+                float(self.estimate("isf", level, tol=quantiles.ROUGH_TOL).value) if decomposition.lattice else np.inf
             )
-        if end < low * (1 - PRECISION):
+        if up_to < structure.low * (1 - PRECISION):
             return np.empty(0), np.empty(0)
-        limits.check(
-            "the number of lattice points",
-            decomposition.lattice_points(float(end)),
-            limits.LATTICE_POINTS,
-            "lower up_to",
-        )
-        places, found = self._atoms(float(end), options)
+        limits.check("the number of lattice points", self._lattice_points(up_to), limits.LATTICE_POINTS, "lower up_to")
+        places, found = self._judged_atoms(up_to, options)
         masses = plain(f"atoms of the {self.label}", found)
-        if (
-            not decomposition.trajectory
-            and end > low
-            and (decomposition.structure.hides_atoms or decomposition.structure.has_custom_atoms)
-        ):
+        looked_for_more = up_to > structure.low and not decomposition.trajectory
+        if looked_for_more and (structure.hides_atoms or structure.has_custom_atoms):
             warn(f"atoms of the {self.label}: there may be more, which lie on no known lattice and are not listed")
-        real = np.asarray(masses > found.error, dtype=bool)
-        return places[real], masses[real]
+        above_noise = np.asarray(masses > found.error, dtype=bool)
+        return places[above_noise], masses[above_noise]
 
 
-class CountDistribution(Univariate, Count):
-    """The distribution of a number of customers. It behaves like a frozen discrete distribution of scipy.stats."""
+class CountDistribution(Stationary, Count):
+    """The distribution of a number of customers. It behaves like a frozen discrete distribution of scipy.stats.
+
+    A system makes it, in `queue_length`.
+
+    Attributes
+    ----------
+    label : str
+        What it is the distribution of, in words.
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> customers = lp.load(lp.examples.path("two_queues")).queue_length("voice")
+    >>> print(f"{customers.pmf(0):.6f}")
+    0.249592
+    """

@@ -1,7 +1,11 @@
-"""The problem of a joint probability or density, for points whose coordinates have the same roles."""
+"""The problem of a joint probability or density, for points whose coordinates have the same roles.
+
+The distribution function has the transform F(s) / (s1 ... sd). The tail has the same divisor, and by inclusion and
+exclusion its numerator is the alternating sum of F over all subsets of the coordinates.
+"""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cache, cached_property, partial
@@ -14,12 +18,10 @@ from inversion.estimate import Outcome
 from inversion.methods.lattice import lagrange
 from inversion.options import Options
 from inversion.problem import Axis, Lattice, Problem, Request, Samples, Tilt, Tolerance
-from lst_polling.distributions import effort, ramps
+from lst_polling.distributions import accuracy, ramps
 from lst_polling.distributions.counts import CountsFirst
 from lst_polling.distributions.decomposition import Decomposition
-from lst_polling.distributions.results import known
 from lst_polling.distributions.tilting import joint_tilts
-from lst_polling.engine import surrogates
 from lst_polling.engine.schedule import INFINITY
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.observables import Workloads
@@ -30,23 +32,29 @@ class Role(IntEnum):
     """What becomes of a coordinate of a point."""
 
     LINE = 0
-    """It is inverted along a line."""
+    """It is inverted along a Bromwich line."""
     LATTICE = 1
     """It is inverted as a generating function."""
     ATOM = 2
-    """It is at the atom at zero, which is an infinite argument."""
+    """It is at the atom at zero, which an infinite argument of the transform picks out."""
     EDGE = 3
     """The density is wanted at the start of its support."""
     ABSENT = 4
     """It sets no condition."""
     IMPOSSIBLE = 5
+    """Its condition cannot hold, so the value is 0."""
     UNDEFINED = 6
+    """It is NaN."""
 
 
 def _initial_rule(coordinate: Decomposition) -> tuple[Floats, Floats, Floats]:
-    """Real nodes, and weights for the limit of s (F(s) - F(inf)), the derivative in 1 / s; also cruder weights."""
-    # With a shifted support the transform loses its digits at a huge argument, so that node is left out.
-    first, least = int(coordinate.start > 0), 16 / coordinate.scale
+    """Real nodes and two sets of weights for the density at the offset, which is the derivative of F in 1 / s at 0.
+
+    The nodes are 17 Chebyshev points in 1 / s. The second weights use every other one, and so show the error.
+    """
+    # With an offset the transform loses its digits at a huge argument, so that node is left out.
+    first = int(coordinate.offset > 0)
+    least = 16 / coordinate.scale
     w = np.maximum((1 - np.cos(np.pi * np.arange(first, 17) / 16)) / 2, 1e-15)
 
     def derivative(chosen: slice) -> Floats:
@@ -63,7 +71,7 @@ class Orthant:
 
     quantity: Quantity
     coordinates: Sequence[Decomposition]
-    kind: str
+    function: str
     roles: tuple[int, ...]
     options: Options
     workloads: Workloads | None
@@ -72,7 +80,8 @@ class Orthant:
         return [j for j, role in enumerate(self.roles) if role in roles]
 
     @cached_property
-    def inside(self) -> list[int]:
+    def inverted(self) -> list[int]:
+        """The coordinates that are axes of the inversion."""
         return self.having(Role.LINE, Role.LATTICE)
 
     @cached_property
@@ -80,132 +89,141 @@ class Orthant:
         return {j: step for j in self.having(Role.LATTICE) if (step := self.coordinates[j].structure.step)}
 
     @cached_property
-    def centre(self) -> Floats:
-        return np.array([coordinate.start for coordinate in self.coordinates]) * np.not_equal(self.roles, Role.ABSENT)
+    def offsets(self) -> Floats:
+        """What is taken out of each coordinate before the inversion."""
+        return np.array([coordinate.offset for coordinate in self.coordinates]) * np.not_equal(self.roles, Role.ABSENT)
 
     @cached_property
     def _subsets(self) -> list[tuple[list[int], Quantity]]:
         """The terms of inclusion and exclusion: the coordinates that have an argument, and their quantity."""
-        present, rows = self.having(Role.LINE, Role.LATTICE, Role.ATOM, Role.EDGE), self.quantity.rows
-        sizes = range(1 if self.kind == "sf" else len(present), len(present) + 1)
+        present = self.having(Role.LINE, Role.LATTICE, Role.ATOM, Role.EDGE)
+        rows = self.quantity.rows
+        sizes = range(1 if self.function == "sf" else len(present), len(present) + 1)
         subsets = (list(subset) for size in sizes for subset in itertools.combinations(present, size))
         return [(subset, replace(self.quantity, rows=np.where(np.isin(rows, subset), rows, -1))) for subset in subsets]
 
     def _term(self, subset: list[int], quantity: Quantity, request: Request, s: Numbers) -> Samples:
         """A subset's share of the numerator, with its ramps along lattice axes made periodic."""
-        part, back = 0 * s, np.arange(s.shape[1])
+        part = 0 * s
+        back = np.arange(s.shape[1])
         part[subset] = s[subset]
-        if self.steps or not set(self.inside) <= set(subset):  # a table repeats the nodes of fewer coordinates
+        if self.steps or not set(self.inverted) <= set(subset):  # a table repeats the nodes of fewer coordinates
             nodes = np.ascontiguousarray(part.astype(complex).T).view(f"V{16 * len(s)}").ravel()
             _, first, back = np.unique(nodes, return_index=True, return_inverse=True)
             part = part[:, first]
-        wanted = effort.effort_for(self.kind, request, self.options)
-        values = quantity.evaluate(part, wanted, self.centre, request.log_scale)
-        total, error = (-values.complement if self.kind == "sf" else values.value)[back], values.error[back]
-        if self.kind == "pdf" and self.steps:  # between the atoms there are only the ramps
+        wanted = accuracy.effort_for(self.function, request, self.options)
+        values = quantity.evaluate(part, wanted, self.offsets, request.log_scale)
+        total = (-values.complement if self.function == "sf" else values.value)[back]
+        error = values.error[back]
+        if self.function == "pdf" and self.steps:  # between the atoms there are only the ramps
             total, error = 0 * total, 0 * error
-        for j, offsets in zip(self.inside, request.offsets, strict=False):
+        for j, remainders in zip(self.inverted, request.remainders, strict=False):
             if j in self.steps:
                 own = [Ramp(j, *(array[back] for array in ramp[1:])) for ramp in values.ramps if ramp.row == j]
-                extra, doubt = ramps.on_lattice(self.kind, own, s[j], self.steps[j], offsets)
-                total, error = total + extra, error + doubt
+                extra, extra_error = ramps.on_lattice(self.function, own, s[j], self.steps[j], remainders)
+                total, error = total + extra, error + extra_error
         return total, error
 
-    def _numerator(self, request: Request, s: Numbers) -> Samples:
+    def _numerator(self, request: Request, s: Numbers, edges: Sequence[int]) -> Samples:
+        """The transform without its divisors. The coordinates `edges` are still to be taken to their limits."""
+        if edges:
+            return self._at_edge(request, s, edges)
         total, error = 0 * s[0], np.zeros(s.shape[1])
         for subset, quantity in self._subsets:
             value, noise = self._term(subset, quantity, request, s)
-            total, error = total + (-value if self.kind == "sf" and len(subset) % 2 else value), error + noise
+            total = total + (-value if self.function == "sf" and len(subset) % 2 else value)
+            error = error + noise
         return total, error
 
-    def _at_edge(
-        self, j: int, numerator: Callable[[Request, Numbers], Samples], request: Request, s: Numbers
-    ) -> Samples:
-        """The initial value theorem along coordinate j."""
+    def _at_edge(self, request: Request, s: Numbers, edges: Sequence[int]) -> Samples:
+        """The initial value theorem along the last of the coordinates `edges`."""
+        *others, j = edges
         nodes, weights, crude = _initial_rule(self.coordinates[j])
         tiled = np.tile(s, len(nodes))
         tiled[j] = arithmetic_of(s).numbers(nodes.repeat(s.shape[1]))
-        offsets = [
-            np.tile(past, len(nodes)) if past is not None and past.shape[-1] > 1 else past for past in request.offsets
+        remainders = [
+            np.tile(past, len(nodes)) if past is not None and past.shape[-1] > 1 else past
+            for past in request.remainders
         ]
-        found = numerator(request._replace(offsets=offsets), tiled)
+        found = self._numerator(request._replace(remainders=remainders), tiled, others)
         values, errors = (array.reshape(*array.shape[:-1], len(nodes), -1) for array in found)
         values = values - values[..., :1, :]  # the weights sum to 0 only up to rounding
         return weights @ values, magnitude((weights - crude) @ values) + np.sqrt(weights**2 @ errors**2)
 
     def _sample(self, request: Request) -> list[Samples]:
-        """At nodes with a row for each inside coordinate."""
+        """The transform at nodes with a row for each inverted coordinate."""
         nodes = request.nodes
         s = arithmetic_of(nodes).numbers(np.outer(np.equal(self.roles, Role.ATOM) * INFINITY, np.ones(nodes.shape[1])))
-        s[self.inside] = nodes[: len(self.inside)]
-        numerator = self._numerator
-        for j in self.having(Role.EDGE):
-            numerator = partial(self._at_edge, j, numerator)  # type: ignore[assignment]
-        total, error = numerator(request, s)
-        for j in self.inside if self.kind in ("cdf", "sf") else ():
-            gap = ramps.gap(s[j], self.steps.get(j))
-            total, error = total / gap, error / magnitude(gap)
+        s[self.inverted] = nodes[: len(self.inverted)]
+        total, error = self._numerator(request, s, self.having(Role.EDGE))
+        for j in self.inverted if self.function in ("cdf", "sf") else ():
+            divisor = ramps.summing_divisor(s[j], self.steps.get(j))
+            total, error = total / divisor, error / magnitude(divisor)
         return [(total, error)]
 
     def _axis(self, j: int) -> Axis:
-        coordinate, lattice = self.coordinates[j], None
+        coordinate = self.coordinates[j]
         structure = coordinate.structure
+        lattice = None
         if j in self.steps:
             # While the queue is served, the input of every coordinate adds to the pole of its ramp.
             speed = min((visit.speed for visit in structure.services), default=1.0)
             rates = (other.structure.arrival_rate / speed for other in self.coordinates)
             lattice = Lattice(self.steps[j], variation=2 * sum(rates) if structure.ramp_rate else 0.0)
-        revivals = partial(coordinate.envelope.revivals, int(self.kind in ("cdf", "sf")), 2 if self._jobs else 1)
-        grain = structure.grain if self.kind in ("cdf", "sf") else 0.0
+        is_integral = self.function in ("cdf", "sf")
+        revivals = partial(coordinate.envelope.revivals, int(is_integral), self._jobs is not None)
+        grain = structure.grain if is_integral else 0.0
         return Axis((lattice,), revivals=revivals if structure.may_revive else None, grain=grain)
 
     def _tilts(self, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
-        x, reaches = np.zeros((len(self.roles), points.shape[1])), np.zeros(len(self.roles))
-        x[self.inside], reaches[self.inside] = points, [self.coordinates[j].cumulants.reach for j in self.inside]
-        for tilt, indices in joint_tilts(self.quantity, reaches, self.centre, x):
-            yield tilt._replace(rates=tuple(tilt.rates[j] for j in self.inside)), indices
+        x = np.zeros((len(self.roles), points.shape[1]))
+        x[self.inverted] = points
+        reaches = np.zeros(len(self.roles))
+        reaches[self.inverted] = [self.coordinates[j].cumulants.reach for j in self.inverted]
+        for tilt, indices in joint_tilts(self.quantity, reaches, self.offsets, x):
+            yield tilt._replace(rates=tuple(tilt.rates[j] for j in self.inverted)), indices
 
     @property
     def _is_smooth(self) -> bool:
-        return not self.steps and not any(self.coordinates[j].structure.narrow_sizes for j in self.inside)
+        return not self.steps and not any(self.coordinates[j].structure.narrow_sizes for j in self.inverted)
 
     @cached_property
     def _jobs(self) -> Jobs | None:
-        """If the numbers of jobs can come first. In many dimensions a smooth transform makes the smaller table."""
-        if len(self.inside) > 3 and self._is_smooth:
+        """The jobs behind the work, if their numbers can be found first. `CountsFirst` decides whether that pays."""
+        if len(self.inverted) < 2 or self.having(Role.ATOM, Role.EDGE) or not self.workloads:
             return None
-        if len(self.inside) < 2 or self.having(Role.ATOM, Role.EDGE) or not self.workloads:
-            return None
-        return replace(self.workloads, queues=[self.workloads.queues[j] for j in self.inside]).jobs
+        return replace(self.workloads, queues=[self.workloads.queues[j] for j in self.inverted]).jobs
 
     def _problem(self, tolerance: Tolerance, jobs: Jobs | None) -> Problem:
-        quantity, options, steps = self.quantity, self.options, [self.steps.get(j) for j in self.inside]
+        quantity, options = self.quantity, self.options
+        steps = [self.steps.get(j) for j in self.inverted]
 
         def cruder() -> Problem:
-            twin = replace(self, quantity=quantity.on(surrogates.coarser(quantity.schedule)))
-            return twin._problem(tolerance, jobs and jobs.coarser())
+            return replace(self, quantity=quantity.coarser())._problem(tolerance, jobs and jobs.coarser())
 
         return Problem(
             self._sample,
-            tuple(map(self._axis, self.inside)),
+            tuple(map(self._axis, self.inverted)),
             tolerance,
-            partial(effort.budget, quantity, options),
+            partial(accuracy.budget, quantity, options),
             options.arithmetic,
             options.method,
-            is_tail=self.kind == "sf",
+            is_tail=self.function == "sf",
             smooth=self._is_smooth,
-            tilts=self._tilts if self.kind == "sf" else None,
-            precisions=partial(effort.precisions, quantity, options) if self.kind == "sf" else tuple,
-            terms=CountsFirst(jobs, self.kind, steps, self._is_smooth, options).terms if jobs else None,
+            tilts=self._tilts if self.function == "sf" else None,
+            precisions=partial(accuracy.precisions, quantity, options) if self.function == "sf" else tuple,
+            terms=CountsFirst(jobs, self.function, steps, self._is_smooth, options).terms if jobs else None,
             cruder=cache(cruder) if quantity.engine.is_binned else None,
         )
 
     def values(self, x: Numbers, tolerance: Tolerance) -> Outcome:
-        """`x` has a row for each inside coordinate."""
+        """The function at points with a row for each inverted coordinate."""
         arithmetic, count = self.options.arithmetic, x.shape[1]
-        if self.kind == "pdf" and len(self.steps) > 1:  # no period drains two queues, so two lattices leave no density
-            return known(np.zeros(count), self.options)
-        if not self.inside:
+        if (
+            self.function == "pdf" and len(self.steps) > 1
+        ):  # no period drains two queues, so two lattices leave no density
+            return Outcome.exact(arithmetic.reals(np.zeros(count)))
+        if not self.inverted:
             ((value, error),) = self._sample(Request(arithmetic.numbers([[0]])))
             return Outcome.exact(arithmetic.apply("real", value).repeat(count), np.nan_to_num(error, nan=np.inf))
-        return solve(self._problem(tolerance, self._jobs), x - self.centre[self.inside, None]).unscaled()
+        return solve(self._problem(tolerance, self._jobs), x - self.offsets[self.inverted, None]).unscaled()

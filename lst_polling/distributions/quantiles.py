@@ -1,57 +1,86 @@
-"""Quantiles, by bracketing and a safeguarded secant method on the logarithm of the tail."""
+"""Quantiles, by bracketing and a safeguarded secant method on the logarithm of the tail, which is nearly straight.
+
+The root finders of scipy.optimize.elementwise do not serve here. They take the function for exact, while this one
+has an error at each point, which decides when to stop and becomes the error of the quantile. They work in doubles only.
+And a quantile at an atom is no root: the tail jumps past the level, and the answer must be the atom itself.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Arithmetic, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, HUGE, Arithmetic, Indices, Numbers, arithmetic_of, magnitude
+from inversion.attempts import Attempt
 from inversion.estimate import Cause, Outcome
 from inversion.methods.lattice import JUST_BELOW
-from inversion.problem import Budget, Problem
+from inversion.options import Options
+from inversion.problem import Budget, Problem, Tolerance
+from lst_polling.distributions.accuracy import RELATIVE, Judged, tail_tolerance
 from lst_polling.distributions.decomposition import Decomposition
-from lst_polling.distributions.results import RELATIVE, Judged
 
 LogTail = Callable[[Numbers], Judged]
-"""y -> log P(Y > y)."""
+"""y -> log P(X - offset > y)."""
 
+# These are chosen. They decide how long a search takes, but not its result or its error.
+ROUGH_TOL = 1e-4
+"""A search at this tolerance is cheap. At any smaller one it starts from a first guess."""
+_GUESS_TOL = 1e-5
 _GUESS_NODES = 1 << 11
-_WIDEN = 4.0
+_WIDENING = 4.0
+"""A bracket grows by at least this factor in each step."""
+_MOST_LATTICE_STEPS = 200
+_MOST_SECANT_STEPS = 300
+_TRUSTED_ERROR = 0.1
+"""The secant is used only between logarithms of the tail whose errors are smaller than this."""
+
+_ON_LATTICE = 1e-9
+"""A bracket's end within this many steps of a lattice point is on it. This is chosen, far above rounding errors."""
+_WHOLE_NUMBERS = 2.0**52
+"""Beyond this many steps, doubles cannot tell the points of a lattice apart."""
 
 
-def hasty(problem: Problem) -> Problem:
-    """With just enough effort to find the neighbourhood of a quantile."""
+class Tail(NamedTuple):
+    """What the search needs of a distribution."""
 
-    def budget(arithmetic: Arithmetic) -> Budget:
-        return problem.budget(arithmetic)._replace(line=_GUESS_NODES)
-
-    return problem._replace(axes=(problem.axes[0]._replace(revivals=None),), cruder=None, budget=budget)
+    decomposition: Decomposition
+    problem: Callable[[str, Tolerance, Options], Problem]
+    logarithm: Callable[[Problem, Numbers, Options, list[Attempt]], Judged]
+    in_doubles: Options
+    """The default options, for the first guess at a quantile with more digits."""
 
 
 class _Brackets:
-    """For each level: y with a tail above it (row 0) and y with a tail at or below it (row 1)."""
+    """For each level, the lower end (row 0) has a tail above it, and the upper end (row 1) a tail at or below it."""
 
     def __init__(self, log_tail: LogTail, levels: Numbers) -> None:
-        self.log_tail, self.levels, self.arithmetic = log_tail, levels, arithmetic_of(levels)
+        self.log_tail = log_tail
+        self.levels = levels
+        self.arithmetic = arithmetic_of(levels)
         self.evaluations = 0
         self.y = self.arithmetic.reals(np.array([np.zeros(len(levels)), np.full(len(levels), np.inf)]))
         self.gap = self.y.copy()
-        """The logarithm of the tail there, less the level."""
+        """The logarithm of the tail at each end, less the level."""
         self.certain = self.y.astype(float)
-        """The narrowest bracket whose ends are clearly on their sides."""
-        self.error, self.cause = np.zeros(self.y.shape), np.zeros(self.y.shape, dtype=np.int64)
+        """The narrowest bracket whose ends are on their sides by more than their errors."""
+        self.error = np.zeros(self.y.shape)
+        self.cause = np.zeros(self.y.shape, dtype=np.int64)
         self.converged = np.ones(self.y.shape, dtype=bool)
 
-    def tried(self, where: Any, y: Numbers) -> Any:
-        """Narrow the brackets `where` by the points y. Returns which side each replaced."""
+    def narrow(self, where: Indices, y: Numbers) -> Indices:
+        """Narrow the brackets `where` by the points y. Returns the row that each point has replaced."""
         distinct, back = np.unique(self.arithmetic.reals(y), return_inverse=True)
         found, converged = self.log_tail(distinct)
         self.evaluations += found.evaluations
-        gap, error = found.value[back] - self.levels[where], found.error[back]
+        gap = found.value[back] - self.levels[where]
+        error = found.error[back]
         # A level that an atom reaches exactly, up to rounding, belongs to that atom.
         side = (~np.asarray(gap > np.where(converged[back], error, 0), dtype=bool)).astype(int)
-        self.y[side, where], self.gap[side, where], self.error[side, where] = distinct[back], gap, error
-        self.cause[side, where], self.converged[side, where] = found.cause[back], converged[back]
+        self.y[side, where] = distinct[back]
+        self.gap[side, where] = gap
+        self.error[side, where] = error
+        self.cause[side, where] = found.cause[back]
+        self.converged[side, where] = converged[back]
         self.certain[side, where] = np.where(magnitude(gap) > error, y.astype(float), self.certain[side, where])
         return side
 
@@ -59,116 +88,148 @@ class _Brackets:
 def _around_guess(brackets: _Brackets, guess: Outcome, high: float) -> None:
     """Try both sides of the guess, and further from it for as long as the quantile is not between them."""
     near = np.flatnonzero((guess.value > 0) & (guess.error < guess.value / 5))
-    centre, width = guess.value, 3 * guess.error + 1e-6 * guess.value
+    centre = guess.value
+    width = 3 * guess.error + 1e-6 * guess.value
     while len(near := near[width[near] < centre[near] * 0.7]):
-        if len(below := near[(brackets.y[0, near] == 0)]):
-            brackets.tried(below, centre[below] - width[below])
+        if len(below := near[brackets.y[0, near] == 0]):
+            brackets.narrow(below, centre[below] - width[below])
         if len(above := near[brackets.y[1, near] == np.inf]):
-            brackets.tried(above, np.minimum(centre[above] + width[above], high))
-        near, width = near[(brackets.y[0, near] == 0) | (brackets.y[1, near] == np.inf)], 16 * width
+            brackets.narrow(above, np.minimum(centre[above] + width[above], high))
+        near = near[(brackets.y[0, near] == 0) | (brackets.y[1, near] == np.inf)]
+        width = _WIDENING**2 * width
 
 
-def _bracket(brackets: _Brackets, scale: float, high: float) -> None:
+def _widen(brackets: _Brackets, scale: float, high: float) -> None:
+    """Give each bracket two finite ends. The steps grow faster than geometrically, for the sake of power tails."""
     if len(unknown := np.flatnonzero(brackets.y[0] == 0)):
-        brackets.tried(unknown, brackets.y[0, unknown])
+        brackets.narrow(unknown, brackets.y[0, unknown])
     y = min(scale, high)
-    while (brackets.y[1] == np.inf).any() and y < 1e280:
+    while (brackets.y[1] == np.inf).any() and y < HUGE:
         if len(pending := np.flatnonzero((brackets.y[1] == np.inf) & (brackets.y[0] < y))):
-            brackets.tried(pending, np.full(len(pending), y))
-        y = min(y * max(_WIDEN, (y / scale) ** 0.25), high) if y < high else np.inf
+            brackets.narrow(pending, np.full(len(pending), y))
+        y = min(y * max(_WIDENING, (y / scale) ** 0.25), high) if y < high else np.inf
 
 
 def _onto_lattice(brackets: _Brackets, step: float) -> None:
-    """Narrow each bracket to one cell, and close it if the tail passes the level by the jump at its end."""
-    for turn in range(200):
+    """Narrow each bracket to one cell, and close it if the tail passes the level by the jump at the cell's end."""
+    for turn in range(_MOST_LATTICE_STEPS):
         low, high = brackets.y.astype(float) / step
-        if not len(where := np.flatnonzero((np.ceil(high - 1e-9) - np.floor(low + 1e-9) > 1) & (high < 2.0**52))):
+        first, last = np.floor(low + _ON_LATTICE) + 1, np.ceil(high - _ON_LATTICE) - 1
+        if not len(where := np.flatnonzero((first <= last) & (high < _WHOLE_NUMBERS))):
             break
         above, below = brackets.gap[:, where].astype(float)
-        with np.errstate(all="ignore"):
-            share = np.nan_to_num(above / (above - below), nan=0.5) if turn % 3 < 2 else 0.5
-        k = np.round(low[where] + share * (high - low)[where])
-        k = k.clip(np.floor(low[where] + 1e-9) + 1, np.ceil(high[where] - 1e-9) - 1)
-        brackets.tried(where, brackets.arithmetic.reals(k) * step)
+        share = np.nan_to_num(above / (above - below), nan=0.5) if turn % 3 < 2 else 0.5  # every third step bisects
+        k = np.round(low[where] + share * (high - low)[where]).clip(first[where], last[where])
+        brackets.narrow(where, brackets.arithmetic.reals(k) * step)
     low, high = brackets.y.astype(float) / step
-    if len(where := np.flatnonzero((np.floor(high + 1e-9) > low + 1e-9) & (high < 2.0**52))):
-        end = brackets.arithmetic.reals(np.floor(high[where] + 1e-9)) * step
-        inside = brackets.tried(where, end) == 1
+    last = np.floor(high + _ON_LATTICE)
+    if len(where := np.flatnonzero((last > low + _ON_LATTICE) & (high < _WHOLE_NUMBERS))):
+        end = brackets.arithmetic.reals(last[where]) * step
+        inside = brackets.narrow(where, end) == 1
         if len(where := where[inside]):
-            jumps = brackets.tried(where, end[inside] * JUST_BELOW) == 0
+            jumps = brackets.narrow(where, end[inside] * JUST_BELOW) == 0
             brackets.y[0, where[jumps]] = end[inside][jumps]
 
 
-def _narrow(brackets: _Brackets) -> None:
+def _secant(brackets: _Brackets) -> None:
+    """Narrow each bracket until the tail at one of its ends equals the level within its error."""
     epsilon = brackets.arithmetic.epsilon
-    weights, last = np.ones(brackets.y.shape), np.full(len(brackets.levels), -1)
-    for _ in range(300):
-        open_ = (brackets.y[1] - brackets.y[0] > 4 * epsilon * brackets.y[1]) & (brackets.y[1] < np.inf)
-        trusted = brackets.error < 0.1
+    least_share = 1e-6 if brackets.arithmetic is DOUBLES else 0
+    weights = np.ones(brackets.y.shape)
+    last_side = np.full(len(brackets.levels), -1)
+    for _ in range(_MOST_SECANT_STEPS):
+        is_open = (brackets.y[1] - brackets.y[0] > 4 * epsilon * brackets.y[1]) & (brackets.y[1] < np.inf)
+        trusted = brackets.error < _TRUSTED_ERROR
+        # The error of a rough function would be no smaller at a point close by.
         rough = ~brackets.converged & np.isin(brackets.cause, (Cause.TRUNCATION, Cause.APPROXIMATION))
         hit = ((trusted | rough) & (magnitude(brackets.gap) <= np.maximum(2 * brackets.error, 4 * epsilon))).any(axis=0)
-        if not len(where := np.flatnonzero(open_ & ~hit & (brackets.y[1] > 1e-280))):
+        if not len(where := np.flatnonzero(is_open & ~hit & (brackets.y[1] > 1 / HUGE))):
             return
-        (low, high), (above, below) = brackets.y[:, where], brackets.gap[:, where] * weights[:, where]
-        with np.errstate(all="ignore"):
-            usable = np.isfinite(magnitude(above - below)) & trusted[:, where].all(axis=0)
-            share = np.where(usable, above / np.where(usable, above - below, 1), 0.5)
+        low, high = brackets.y[:, where]
+        above, below = brackets.gap[:, where] * weights[:, where]
+        usable = np.isfinite(magnitude(above - below)) & trusted[:, where].all(axis=0)
+        share = np.where(usable, above / np.where(usable, above - below, 1), 0.5)
         before = brackets.gap[:, where].astype(float)
-        side = brackets.tried(
-            where, low + np.clip(share, 1e-6 if brackets.arithmetic.context is None else 0, 1 - 1e-14) * (high - low)
-        )
-        # Anderson and Björck: when the same end moves twice, weigh the other down so that it moves too.
-        with np.errstate(all="ignore"):
-            progress = 1 - brackets.gap[side, where].astype(float) / before[side, np.arange(len(where))]
-        weights[1 - side, where] *= np.where(side == last[where], np.where(progress > 0.05, progress, 0.25), 1)
-        weights[side, where], last[where] = 1, side
+        side = brackets.narrow(where, low + np.clip(share, least_share, 1 - 1e-14) * (high - low))
+        # The rule of Anderson and Björck: when the same end moves twice, weigh the other down so that it moves too.
+        progress = 1 - brackets.gap[side, where].astype(float) / before[side, np.arange(len(where))]
+        weights[1 - side, where] *= np.where(side == last_side[where], np.where(progress > 0.05, progress, 0.25), 1)
+        weights[side, where] = 1
+        last_side[where] = side
 
 
-def _error_in_y(log_tail: LogTail, levels: Numbers, gap: Outcome, y: Numbers) -> Outcome:
-    """The error of the quantile: that of the tail, divided by the slope of the tail."""
-    width = np.clip(1e3 * gap.error, 1e-4, 0.019)
+def _with_error(log_tail: LogTail, levels: Numbers, gap: Outcome, y: Numbers) -> Outcome:
+    """The error of the quantile is that of the tail, divided by the slope of the tail."""
+    width = np.clip(1e3 * gap.error, 1e-4, 0.019)  # within 2%, the controller uses the same nodes again
     nearby = log_tail(y * (1 - width)).outcome
     rise = magnitude(nearby.value - levels - gap.value)
-    slope = np.maximum(rise - nearby.error - gap.error, 0) / width  # at least this, with respect to log y
-    error = np.minimum(np.nan_to_num((gap.size + gap.error) / slope, nan=1), 1) * magnitude(y)
+    least_slope = np.maximum(rise - nearby.error - gap.error, 0) / width  # with respect to log y
+    error = np.minimum(np.nan_to_num((gap.size + gap.error) / least_slope, nan=1), 1) * magnitude(y)
     return Outcome(y, error, gap.cause, nearby.evaluations)
 
 
-def solve(
-    log_tail: LogTail, levels: Numbers, decomposition: Decomposition, step: float | None, guess: Outcome | None
-) -> Judged:
-    """For each level, the least y >= 0 with log_tail(y) <= level. The tail may jump at the multiples of `step`."""
-    brackets, high = _Brackets(log_tail, levels), decomposition.structure.high - decomposition.start
-    if guess:
-        _around_guess(brackets, guess, high)
-    _bracket(brackets, decomposition.scale, high)
-    if step:
-        _onto_lattice(brackets, step)
-    _narrow(brackets)
-
+def _result(brackets: _Brackets, step: float | None) -> Judged:
+    """The end of each bracket that is nearer to its level, with its error. A closed bracket is an atom."""
+    levels = brackets.levels
     closed = brackets.y[0] == brackets.y[1]
     nearer = np.argmin(np.nan_to_num(magnitude(brackets.gap), nan=np.inf), axis=0)
     at = np.where(closed | (brackets.y[1] == np.inf), 1, nearer), np.arange(len(levels))
-    y, gap, converged = (
-        brackets.y[at],
-        Outcome(brackets.gap[at], brackets.error[at], brackets.cause[at]),
-        brackets.converged[at],
-    )
+    y, converged = brackets.y[at], brackets.converged[at]
+    gap = Outcome(brackets.gap[at], brackets.error[at], brackets.cause[at])
     # At a jump it is enough that the level lies clearly between its two sides.
     clear = (magnitude(brackets.gap) > brackets.error).all(axis=0) | converged
-    outcome = Outcome(
-        y, np.where(clear, 0, step or 0.0), gap.cause.copy(), brackets.evaluations + (guess.evaluations if guess else 0)
-    )
+    outcome = Outcome(y, np.where(clear, 0, step or 0.0), gap.cause.copy(), brackets.evaluations)
     if len(where := np.flatnonzero(~closed & (y > 0) & (y < np.inf))):
-        outcome[where] = _error_in_y(log_tail, levels[where], gap[where], y[where])
+        outcome[where] = _with_error(brackets.log_tail, levels[where], gap[where], y[where])
     widest = magnitude(brackets.certain - y).max(axis=0)
     outcome.error = np.fmin(outcome.error, widest)
 
-    # A level that the tail's error swamps is met within tol far from its quantile.
+    # If q is smaller than the error of the distribution function, points far from the quantile meet it within tol.
     jumps = closed & (magnitude(brackets.gap) >= brackets.error).all(axis=0)
     swamped = ~jumps & (gap.error + np.where(closed, 0, gap.size) > magnitude(levels) / RELATIVE)
     outcome.error[swamped] = widest[swamped]
     outcome.cause[swamped & converged] = Cause.ROUNDING
     lost = (y == np.inf) | (~closed & (y == 0) & ~converged)
-    outcome.error[lost], outcome.cause[lost] = np.inf, Cause.UNDEFINED
+    outcome.error[lost] = np.inf
+    outcome.cause[lost] = Cause.UNDEFINED
     return Judged(outcome, (converged | closed & clear) & ~swamped & ~lost)
+
+
+def _for_guess(problem: Problem) -> Problem:
+    """The problem with just enough effort to find the neighbourhood of a quantile."""
+
+    def budget(arithmetic: Arithmetic) -> Budget:
+        return problem.budget(arithmetic)._replace(line=_GUESS_NODES)
+
+    return problem._replace(axes=(problem.axes[0]._replace(revivals=None),), cruder=None, budget=budget)
+
+
+def solve(tail: Tail, q: Numbers, options: Options, upper: bool, is_guess: bool = False) -> Judged:
+    """The distances from the offset at which the tail falls to q if `upper`, and else to 1 - q; for 0 < q < 1."""
+    decomposition, arithmetic = tail.decomposition, options.arithmetic
+    levels = arithmetic.apply("log", q) if upper else arithmetic.apply("log1p", -q)
+    # Of a tail that is far below every level, it is enough to know that it is below them.
+    tolerance = tail_tolerance(options.tol)
+    tolerance = tolerance._replace(floor=float(tolerance.allowed(np.exp(levels.astype(float).min()))))
+    problem = tail.problem("sf", tolerance, options)
+    if is_guess:
+        problem = _for_guess(problem)
+    memory: list[Attempt] = []
+    brackets = _Brackets(lambda y: tail.logarithm(problem, y + decomposition.offset, options, memory), levels)
+
+    high = decomposition.structure.high - decomposition.offset
+    guess = None
+    if arithmetic is not DOUBLES:
+        guess = solve(tail, q.astype(float), tail.in_doubles, upper).outcome
+    elif options.tol < ROUGH_TOL and not is_guess:
+        loose = options._replace(tol=max(100 * options.tol, _GUESS_TOL), method="euler")
+        guess = solve(tail, q, loose, upper, is_guess=True).outcome
+    if guess:
+        brackets.evaluations += guess.evaluations
+        _around_guess(brackets, guess, high)
+    _widen(brackets, decomposition.scale, high)
+    step = None if is_guess else decomposition.lattice
+    if step:
+        _onto_lattice(brackets, step)
+    _secant(brackets)
+    return _result(brackets, step)

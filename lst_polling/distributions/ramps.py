@@ -1,8 +1,9 @@
 """Distributions whose jumps lie on a lattice, as generating functions, so that atoms and kinks are exact.
 
-Such a transform is periodic along the imaginary axis, but for its ramps N / (pole - s), with periodic N
-and pole. The density of a ramp at k step + offset has a generating function in k, in closed form, by
-Poisson's summation formula.
+While a queue is served, its work falls steadily between its jumps. Each such period adds a term N / (pole - s) to the
+transform, which is called a ramp here. N and the pole are periodic along the imaginary axis, and so is the rest of the
+transform. By Poisson's summation formula, the density of a ramp at k step + remainder has a generating function in k
+in closed form.
 """
 
 import math
@@ -20,7 +21,7 @@ _SERIES_UP_TO = 0.1
 
 
 def _integral(rate: Numbers, length: Numbers) -> Numbers:
-    """Of exp(rate t) from 0 to length."""
+    """The integral of exp(rate t) from 0 to length."""
     if arithmetic_of(rate) is DOUBLES and np.shape(length)[-1:] in ((), (1,)):
         size = np.max(length) * (abs(rate.real).max() + abs(rate.imag).max())
         if size <= _SERIES_UP_TO:
@@ -34,28 +35,32 @@ def _integral(rate: Numbers, length: Numbers) -> Numbers:
     return np.where(rate == 0, length, expm1(rate * length) / np.where(rate == 0, 1, rate))
 
 
-def gap(s: Numbers, step: float | None) -> Numbers:
+def summing_divisor(s: Numbers, step: float | None) -> Numbers:
     """Dividing a transform by this sums it up from 0: 1 - exp(-s step) on a lattice, and s itself without one."""
     return -expm1(s * -step) if step else s
 
 
-def factors(kind: str, pole: Numbers, s: Numbers, step: float, offsets: Numbers) -> Numbers:
-    """For a "pdf" they turn a ramp's term into the generating function of its density.
+def factors(function: str, pole: Numbers, s: Numbers, step: float, remainders: Numbers) -> Numbers:
+    """The factors that turn a ramp's term into a generating function, by remainder and node.
 
-    Otherwise they turn it into what rounding X - offset up to the lattice adds to the transform.
+    For a "pdf" it is that of the density. Otherwise it is what the transform gains when X - remainder is rounded up to
+    the lattice.
     """
-    fall, cell = gap(s, step), _integral(pole, step)
-    # The integral of exp((pole - s) t) over a cell, with no exponential that depends on both.
+    fall = summing_divisor(s, step)
+    cell = _integral(pole, step)
+    # The reciprocal of the integral of exp((pole - s) t) over a cell, with no exponential that depends on both.
     inverse = (pole - s) / (pole * cell * exp(s * -step) - fall)
-    if kind == "pdf":
-        return (pole * _integral(pole, offsets) + 1) * inverse
-    return _integral(pole, offsets) * (fall * inverse) + ((1 - fall) * cell * inverse - 1)
+    if function == "pdf":
+        return (pole * _integral(pole, remainders) + 1) * inverse
+    return _integral(pole, remainders) * (fall * inverse) + ((1 - fall) * cell * inverse - 1)
 
 
-def on_lattice(kind: str, ramps: Iterable[Ramp], s: Numbers, step: float, offsets: Numbers) -> Samples:
-    """The sum of the ramps' terms times their factors: those of the density for a "pdf", and else of the excess."""
-    total, error = 0 * s + 0 * offsets, np.zeros(np.broadcast_shapes(s.shape, offsets.shape))
+def on_lattice(function: str, ramps: Iterable[Ramp], s: Numbers, step: float, remainders: Numbers) -> Samples:
+    """The sum of the ramps' terms times their `factors`."""
+    total = 0 * s + 0 * remainders
+    error = np.zeros(np.broadcast_shapes(s.shape, remainders.shape))
     for ramp in ramps:
-        factor = factors(kind, ramp.pole, s, step, offsets)
-        total, error = total + ramp.term * factor, error + ramp.error * magnitude(factor)
+        factor = factors(function, ramp.pole, s, step, remainders)
+        total = total + ramp.term * factor
+        error = error + ramp.error * magnitude(factor)
     return total, error

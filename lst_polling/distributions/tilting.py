@@ -11,23 +11,32 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import Floats
+from inversion.arithmetic import Floats, Indices
 from inversion.problem import Tilt
 from lst_polling.distributions.decay import Edge, edge, is_known, log_generating
 from lst_polling.quantities.quantity import Quantity
 
-# Points share a tilt if it costs none of them more than this many powers of e in accuracy.
+# These are chosen. A poor tilt costs time or flags a value, since the error of a tilted value is estimated too.
 _SLACK = 2.5
+"""Points share a tilt if it costs none of them more than this many powers of e in accuracy."""
+_STEEP = 50
+"""If the cumulant generating function gets this large, its saddle points are sharp, and need a finer table."""
+_JOINT_CANDIDATES = 1100
+"""About this many joint tilts are tried at a time."""
+_JOINT_POINTS = 8
+_MOST_ZOOMS = 24
+"""The best joint tilt is sought for this many of the points, each time by up to this many ever finer grids."""
+_MOST_BOUNDS = 1 << 21
+"""The bounds for all points and tilts are computed in parts of this size, which take 17 MB."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cumulants:
-    """The cumulant generating function of a quantity with one coordinate, less `centre`."""
+    """The cumulant generating function of a quantity with one coordinate, less its `offset`."""
 
     quantity: Quantity
-    centre: float = 0.0
+    offset: float = 0.0
 
     @cached_property
     def _edge(self) -> Edge:
@@ -40,29 +49,28 @@ class Cumulants:
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
+        """The tilts c < 0 to choose from, closely spaced near both 0 and the singularity, and log E exp(-c X)."""
         octaves = max(math.log2(self.reach / self.quantity.unit), 0) + 12
-        near_zero, near_edge = (
-            2 ** -np.arange(1 / 16, octaves, 1 / (16 if self._edge.height > 50 else 2)),
-            1 - 2.0 ** -np.arange(1, 34),
-        )
+        near_zero = 2 ** -np.arange(1 / 16, octaves, 1 / (16 if self._edge.height > _STEEP else 2))
+        near_edge = 1 - 2.0 ** -np.arange(1, 34)
         c = -self.reach * np.concatenate([near_zero, near_edge, np.linspace(0, 1, 64)[1:]])
-        logarithms = log_generating(self.quantity, c[None], self.centre)
+        logarithms = log_generating(self.quantity, c[None], self.offset)
         usable = (logarithms > 0) & (logarithms < np.inf)
         return c[usable], logarithms[usable]
 
-    def tilts(self, x: Floats) -> Iterator[tuple[Tilt, NDArray[np.int64]]]:
-        """Tilts for the tails at `x`, each with the indices of its points. A heavy tail has none."""
+    def tilts(self, x: Floats) -> Iterator[tuple[Tilt, Indices]]:
+        """Tilts for the tails at points of shape (1, n), each with the indices of its points. A heavy tail has none."""
         if not self.reach or not len(self._table[0]):
             return
         c, logarithms = self._table
-        heights = logarithms + np.log(np.expm1(-logarithms) / c)  # of the tail's transform, (1 - F) / s
-        for best, indices in _groups(c[None], heights, x[None]):
+        heights = logarithms + np.log(np.expm1(-logarithms) / c)  # the logarithm of the tail's transform
+        for best, indices in _groups(c[None], heights, x):
             yield Tilt((float(c[best]),), float(logarithms[best])), indices
 
 
-def _groups(c: Floats, heights: Floats, x: Floats, slack: float = _SLACK) -> Iterator[tuple[int, NDArray[np.int64]]]:
-    """Choose among candidates c, for points x, by the bounds heights + c.x."""
-    parts = np.array_split(x, -(-x.shape[1] * len(heights) // (1 << 21)), axis=1)
+def _groups(c: Floats, heights: Floats, x: Floats, slack: float = _SLACK) -> Iterator[tuple[int, Indices]]:
+    """Group the points x by a candidate c whose Chernoff bound, heights + c.x, is within `slack` of their best."""
+    parts = np.array_split(x, -(-x.shape[1] * len(heights) // _MOST_BOUNDS), axis=1)
     lowest = np.concatenate([(heights[:, None] + c.T @ part).min(axis=0) for part in parts])
     pending = np.argsort(lowest)
     while len(pending):
@@ -74,24 +82,25 @@ def _groups(c: Floats, heights: Floats, x: Floats, slack: float = _SLACK) -> Ite
         pending = pending[~served]
 
 
-def joint_tilts(
-    quantity: Quantity, reaches: Floats, centre: Floats, x: Floats
-) -> Iterator[tuple[Tilt, NDArray[np.int64]]]:
+def joint_tilts(quantity: Quantity, reaches: Floats, offset: Floats, x: Floats) -> Iterator[tuple[Tilt, Indices]]:
     """As `Cumulants.tilts`, for points of shape (dimension, n). Coordinates with a reach of 0 are not tilted."""
     if not (free := int((reaches > 0).sum())):
         return
-    side, found = max(5, round(1100 ** (1 / free))) if free > 1 else 64, []
-    for point in x[:, np.linspace(0, x.shape[1] - 1, min(x.shape[1], 8)).astype(int)].T:
+    side = max(5, round(_JOINT_CANDIDATES ** (1 / free))) if free > 1 else 64
+    candidates, logarithms = [], []
+    for point in x[:, np.linspace(0, x.shape[1] - 1, min(x.shape[1], _JOINT_POINTS)).astype(int)].T:
         low, high = -reaches, 0 * reaches
-        for _ in range(24):  # zoom in until the spacing no longer matters
+        for _ in range(_MOST_ZOOMS):
             axes = [np.linspace(a, b, side if a < b else 1) for a, b in zip(low, high, strict=True)]
             c = np.array(list(itertools.product(*axes))).T
-            found.append((c, log_generating(quantity, c, centre)))
-            best, spacing = c[:, np.argmin(found[-1][1] + point @ c)], (high - low) / (side - 1)
-            if spacing @ abs(point) < 0.5:
+            candidates.append(c)
+            logarithms.append(log_generating(quantity, c, offset))
+            best = c[:, np.argmin(logarithms[-1] + point @ c)]
+            spacing = (high - low) / (side - 1)
+            if spacing @ abs(point) < 0.5:  # a finer grid would gain less than half a power of e
                 break
             width = spacing * max(1.5, side / 8)
             low, high = np.maximum(best - width, -reaches), np.minimum(best + width, 0)
-    c, logarithms = np.hstack([c for c, _ in found]), np.concatenate([heights for _, heights in found])
-    for index, indices in _groups(c, logarithms, x, 2 * _SLACK):
-        yield Tilt(tuple(c[:, index].tolist()), float(logarithms[index])), indices
+    c, heights = np.hstack(candidates), np.concatenate(logarithms)
+    for index, indices in _groups(c, heights, x, 2 * _SLACK):
+        yield Tilt(tuple(c[:, index].tolist()), float(heights[index])), indices

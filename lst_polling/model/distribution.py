@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import AccuracyWarning, Estimate
-from inversion.arithmetic import DOUBLES, Floats, Numbers
+from inversion.arithmetic import DOUBLES, Floats, Indices, Numbers
 from inversion.options import Options, count_values
 from lst_polling import limits
 from lst_polling.errors import ModelError
@@ -130,7 +130,7 @@ class Distribution(ABC):
         """The density, "cdf", "sf", "logsf", "ppf" or "isf" at checked points; joint ones have shape (..., d)."""
 
     @abstractmethod
-    def _moments(self, quantity: str, orders: np.ndarray | None) -> Estimate:
+    def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
         """The "mean", "var", "std", "cov" or "corr"; or the "moment" of each of the checked `orders`."""
 
     @abstractmethod
@@ -210,6 +210,37 @@ class Distribution(ABC):
         orders = [moment_order(order) for order in given.flat]
         limits.check("the order of a moment", max(orders, default=0), limits.MOMENT_ORDER, "ask for quantiles instead")
         return self._moments(quantity, np.array(orders, dtype=int).reshape(given.shape))
+
+    def plot(self, quantity: str | None = None, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the density with its atoms, the tail or the distribution function. This needs Matplotlib.
+
+        Two coordinates are drawn with their marginals beside them, and a transient at many times against time.
+
+        Parameters
+        ----------
+        quantity : {"pdf", "pmf", "sf", "cdf"}, optional
+            What to draw. The default is the density.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        **options
+            Those of `density`, `tail`, `cdf` or `joint` in `lst_polling.plots`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> work = lp.load(lp.examples.path("two_queues")).workload("voice")
+        >>> from matplotlib.figure import Figure
+        >>> work.plot("sf", Figure().subplots()).get_yscale()
+        'log'
+        """
+        from lst_polling.plots import draw
+
+        return draw(self, quantity, ax, **options)
 
 
 class Univariate(Distribution):
@@ -556,35 +587,6 @@ class Univariate(Distribution):
         if self._density == "pmf":
             samples = np.ceil(samples - _COUNT_ROUNDING).astype(np.int64)
         return samples[()]
-
-    def plot(self, quantity: str | None = None, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the density with its atoms, the tail or the distribution function. This needs Matplotlib.
-
-        Parameters
-        ----------
-        quantity : {"pdf", "pmf", "sf", "cdf"}, optional
-            What to draw. The default is the density.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. The default is a new figure.
-        **options
-            Those of `density`, `tail` or `cdf` in `lst_polling.plots`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes that were drawn on.
-
-        Examples
-        --------
-        >>> import lst_polling as lp
-        >>> work = lp.load(lp.examples.path("two_queues")).workload("voice")
-        >>> from matplotlib.figure import Figure
-        >>> work.plot("sf", Figure().subplots()).get_yscale()
-        'log'
-        """
-        from lst_polling.plots.curves import univariate
-
-        return univariate(self, quantity or self._density, ax, **options)
 
 
 class Marginal(Univariate):
@@ -961,34 +963,6 @@ class Multivariate(Distribution, Generic[M]):
                [0.2093, 1.    ]])
         """
         return self._value("corr")
-
-    def plot(self, quantity: str | None = None, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw a function of two coordinates, with their marginals beside it. This needs Matplotlib.
-
-        Parameters
-        ----------
-        quantity : {"pdf", "pmf", "sf", "cdf"}, optional
-            What to draw. The default is the density.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. The default is a new figure.
-        **options
-            Those of `lst_polling.plots.joint`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes that were drawn on.
-
-        Examples
-        --------
-        >>> import lst_polling as lp
-        >>> joint = lp.load(lp.examples.path("two_queues")).joint_workload()
-        >>> from matplotlib.figure import Figure
-        >>> ax = joint.plot("sf", Figure().subplots())
-        """
-        from lst_polling.plots.contours import bivariate
-
-        return bivariate(self, quantity or self._density, ax, **options)
 
 
 class Joint(Multivariate[M]):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lst_polling as lp
-from lst_polling.distributions import effort
+from lst_polling.distributions import accuracy
 from lst_polling.model.numerics.spectrum import on_lines
 
 
@@ -73,7 +73,7 @@ def test_a_wait_behind_constant_jobs_is_erlangs(ring):
 def test_extended_precision_agrees_with_mpmath_on_a_heavy_tail(ring, monkeypatch, law, x):
     work = ring((lp.CompoundPoisson(0.2, law), "gated", 1)).workload("a", "polling:a")
     expected = float(work.sf(x, digits=16, tol=1e-10))
-    monkeypatch.setattr(effort, "_DIGITS", ())
+    monkeypatch.setattr(accuracy, "_DIGITS", ())
     assert expected < 1e-8
     assert work.sf(x) == pytest.approx(expected, rel=1e-8, abs=0)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import lst_polling as lp
-from lst_polling.distributions import effort
+from lst_polling.distributions import accuracy
 
 KINDS = {
     "work": lambda model: model("levy_mix").workload(0),
@@ -81,7 +81,7 @@ def test_more_digits_stay_within_their_budget(ring, monkeypatch):
     """Doubles do not reach this tail."""
     work = ring((lp.CompoundPoisson(0.3, lp.Lognormal(0.5, 1)), "exhaustive", 1)).workload("a", "polling:a")
     found = work.estimate("sf", 150)
-    monkeypatch.setattr(effort, "_RAISED_SECONDS", 1e-9)
+    monkeypatch.setattr(accuracy, "_RAISED_SECONDS", 1e-9)
     short = work.estimate("sf", 150)
     assert found.converged and not short.converged
     assert short.evaluations < found.evaluations
@@ -91,6 +91,13 @@ def test_more_digits_stay_within_their_budget(ring, monkeypatch):
 def test_a_heavy_tail_with_constant_jobs_beside_it_needs_no_mpmath(ring, monkeypatch):
     jobs = lp.CompoundPoisson(0.3, lp.Lognormal(0.5, 1)), lp.CompoundPoisson(0.3, 0.1)
     wait = ring(*((flow, "gated", 1) for flow in jobs)).waiting_time("a")
-    monkeypatch.setattr(effort, "_DIGITS", ())
+    monkeypatch.setattr(accuracy, "_DIGITS", ())
     found = wait.estimate("sf", 100, tol=1e-4)
     assert found.converged and 0 < found.value < 1e-9
+
+
+@pytest.mark.parametrize("x", [1e-30, 1e-55, 1e-200])
+def test_an_unbounded_density_gives_an_estimate_however_large_it_is(model, x):
+    """Its tolerance, which is relative, is then far above 1."""
+    work = model("levy_mix").workload(0)
+    assert work.estimate("pdf", x).value > work.pdf(1e-5)

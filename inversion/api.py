@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inversion.arithmetic import DOUBLES, Floats, Numbers, magnitude
+from inversion.arithmetic import DOUBLES, Array, Floats, magnitude
 from inversion.callables import Component, Transform, with_noise
 from inversion.controller import solve
-from inversion.estimate import ADVICE, Cause, Estimate, Outcome
+from inversion.estimate import ADVICE, Cause, Estimate, Outcome, Tolerance
 from inversion.methods.origin import initial_value
 from inversion.options import Options
-from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples, Tolerance
+from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples
 from inversion.singularities import Search, Section, is_singular_inside
 
 _PROBE = np.array([3.1 + 0.7j, 5.3 + 4.1j, 7.7 + 23.9j, 9.1 + 151.3j])
@@ -53,12 +53,12 @@ class _Inversion(NamedTuple):
     """A user's transform, as real functions that are divided by exp(`growth`)."""
 
     transform: Transform
-    move: Callable[[Numbers], Numbers]
+    move: Callable[[Array], Array]
     """Maps their nodes to the arguments of the callable."""
-    probe: Numbers
+    probe: Array
     """Some nodes on the scale of the points."""
     options: Options
-    growth: Numbers
+    growth: Array
 
     def problem(self, component: Component, *axes: Axis) -> Problem:
         transform, options = self.transform, self.options
@@ -125,7 +125,7 @@ def _distrust(outcome: Outcome, singular: Any) -> Outcome:
     return outcome
 
 
-def _probe(t: Floats) -> Numbers:
+def _probe(t: Floats) -> Array:
     """Nodes on all the scales of the points, as an imaginary part may show on only one of them."""
     usable = t[(t > 1e-280) & (t < 1e280)]
     least, middle, most = np.quantile(usable, [0, 0.5, 1]) if usable.size else np.ones(3)
@@ -255,7 +255,7 @@ def invert_joint(
         fixed = 5.3 / np.median(plain[:, inside], axis=1)
         scale = 100 * fixed.prod() / fixed[axis]  # which gives the section about the size of the function
 
-        def sample(s: Numbers) -> Samples:
+        def sample(s: Array) -> Samples:
             values, errors = component(np.array([s if k == axis else 0 * s + fixed[k] for k in range(dimension)]))
             return values * scale, errors * scale
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Indices, Numbers
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, Indices
 from inversion.estimate import Cause, Outcome
 from inversion.methods.line import Line, windows
 from inversion.problem import Axis, Band, Problem, Tilt
@@ -58,7 +58,7 @@ class Plan(NamedTuple):
     def log_scale(self) -> float:
         return self.tilt.log_scale if self.tilt else 0.0
 
-    def exponent(self, points: Numbers) -> Numbers:
+    def exponent(self, points: Array) -> Array:
         """Of the factor that undoes the tilt at these points; None if there is no tilt."""
         return np.array(self.tilt.rates) @ points + self.tilt.log_scale if self.tilt else None
 
@@ -76,7 +76,7 @@ class Attempt:
     """Points that share one line on each axis."""
 
     indices: Indices
-    points: Numbers
+    points: Array
     """Of shape (dimension, n), in the arithmetic of the problem."""
     plan: Plan
     lines: list[Line]
@@ -86,14 +86,14 @@ class Attempt:
     """Other points close by will be asked for, so the values kept should serve any remainder from a lattice."""
     kept: dict[Hashable, Any] = field(default_factory=dict)
     """Values of the transform that the method keeps, for when there are more nodes or other points."""
-    history: list[Numbers] = field(default_factory=list)
+    history: list[Array] = field(default_factory=list)
     """For points on a corner: their one-sided sums, for each number of nodes so far."""
     evaluations: int = 0
     """Of the transform, with this plan."""
     previous: "tuple[Attempt, Outcome] | None" = None
     """The same points with fewer nodes, and their values."""
 
-    def exponent(self) -> Numbers:
+    def exponent(self) -> Array:
         return self.plan.exponent(self.points)
 
     def band(self, axis: int, negligible: float) -> Band:
@@ -108,12 +108,12 @@ class Attempt:
         last = float(self.points[0, chosen].max())
         return last * self.plan.stretch < 0.4 * float(self.lines[0].period) and self.lines[0].circle not in range(1, 64)
 
-    def is_near(self, points: Numbers) -> np.ndarray:
+    def is_near(self, points: Array) -> np.ndarray:
         """Whether its lines suit these other points."""
         own, other = self.points.astype(float), points.astype(float)
         return ((other >= own.min(axis=1)[:, None] / _NEAR) & (other <= own.max(axis=1)[:, None] * _NEAR)).all(axis=0)
 
-    def moved(self, indices: Indices, points: Numbers) -> "Attempt":
+    def moved(self, indices: Indices, points: Array) -> "Attempt":
         """The same nodes for other points, which may still get a tilt of their own."""
         tried = tuple(remedy for remedy in self.plan.tried if remedy != Remedy.TILT)
         return replace(
@@ -134,7 +134,7 @@ class Attempt:
 class Sums(NamedTuple):
     """The values of an attempt, and their errors by source."""
 
-    value: Numbers
+    value: Array
     truncations: list[Floats]
     """For each axis."""
     rounding: Floats
@@ -193,7 +193,7 @@ def _groups(problem: Problem, points: Floats) -> Iterator[Indices]:
     return iter(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
 
 
-def attempts(problem: Problem, plan: Plan, points: Numbers, indices: Indices, will_return: bool) -> list[Attempt]:
+def attempts(problem: Problem, plan: Plan, points: Array, indices: Indices, will_return: bool) -> list[Attempt]:
     """For the points of these indices."""
     if not len(indices):
         return []

@@ -3,32 +3,27 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from inversion.arithmetic import (
     DOUBLES,
     Arithmetic,
+    Array,
     Floats,
-    Numbers,
-    Portable,
     arithmetic_of,
     magnitude,
     roots_of_unity,
 )
 from inversion.problem import Samples
 
-Component = Callable[[Numbers], Samples]
+Component = Callable[[Array], Samples]
 """The transform of one real function, at nodes of shape (d, n)."""
 
 _CIRCLE, _ORDERS = 32, 6
 """On a small circle of so many nodes, so many Fourier terms of negative order measure noise, as they should be 0."""
 _KEPT_VALUES = 1 << 20
-
-
-class _Array(NamedTuple):
-    values: Numbers
 
 
 def _stacked(value: Any, count: int) -> Any:
@@ -38,7 +33,7 @@ def _stacked(value: Any, count: int) -> Any:
     return np.broadcast_to(value, np.shape(value) or (count,))
 
 
-def _one_by_one(function: Callable[..., Any], nodes: Numbers) -> Numbers:
+def _one_by_one(function: Callable[..., Any], nodes: Array) -> Array:
     arithmetic, results = arithmetic_of(nodes), []
     for node in nodes.T.tolist():
         try:
@@ -56,7 +51,7 @@ def _one_by_one(function: Callable[..., Any], nodes: Numbers) -> Numbers:
     return np.array([undefined if result is None else result for result in results])
 
 
-def _evaluate(function: Callable[..., Any], axis: int | None, nodes: Numbers) -> Numbers:
+def _evaluate(function: Callable[..., Any], axis: int | None, nodes: Array) -> Array:
     """The values with the nodes along the first axis; `axis` is where the function puts them, None if it cannot."""
     with np.errstate(all="ignore"):
         if axis is None:
@@ -65,21 +60,15 @@ def _evaluate(function: Callable[..., Any], axis: int | None, nodes: Numbers) ->
         return np.moveaxis(np.array(_stacked(function(*nodes.copy()), nodes.shape[1]), dtype=complex), axis, 0)
 
 
-def _evaluate_portably(function: Callable[..., Any], nodes: Portable) -> Portable:
-    return Portable(_Array(_one_by_one(function, nodes.unpack().values)))
-
-
 class Transform:
     """A callable of d complex arguments: vectorised or not, with a scalar or an array value, real or complex."""
 
-    def __init__(
-        self, function: Callable[..., Any], probe: Numbers, arithmetic: Arithmetic, n_jobs: int | None
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], probe: Array, arithmetic: Arithmetic, n_jobs: int | None) -> None:
         """`probe` has shape (d, n): some nodes, at which the form of the callable is found out."""
         if not callable(function):
             raise TypeError(f"the transform is {function!r:.60}; it must be a function of complex arguments")
         self.function, self.arithmetic, self.n_jobs = function, arithmetic, n_jobs
-        self._kept: dict[bytes, tuple[Numbers, Numbers]] = {}
+        self._kept: dict[bytes, tuple[Array, Array]] = {}
         both = arithmetic.numbers(np.hstack([probe, probe.conj()]))
         self.axis = self._find_axis(both) if arithmetic is DOUBLES else None
         values = _evaluate(function, self.axis, both)
@@ -89,7 +78,7 @@ class Transform:
             skew = magnitude(upper - arithmetic.apply("conj", lower)) > 2 * arithmetic.epsilon * magnitude(upper)
         self.is_complex = bool(skew.any())
 
-    def _find_axis(self, nodes: Numbers) -> int | None:
+    def _find_axis(self, nodes: Array) -> int | None:
         """Which axis of the result runs over the nodes; two calls of different length leave no doubt."""
         try:
             with np.errstate(all="ignore"):
@@ -110,19 +99,17 @@ class Transform:
             same = alone.size == together.size and np.allclose(alone.ravel(), together.ravel(), 1e-6, 0, equal_nan=True)
         return axes[0] if same else None
 
-    def _values(self, nodes: Numbers) -> Numbers:
+    def _values(self, nodes: Array) -> Array:
         from joblib import Parallel, delayed, effective_n_jobs
 
         self.evaluations += nodes.shape[1]
         if (workers := min(effective_n_jobs(self.n_jobs), nodes.shape[1] // 4)) <= 1:
             return _evaluate(self.function, self.axis, nodes)
         parts, run = np.array_split(nodes, workers, axis=1), Parallel(self.n_jobs)
-        if self.arithmetic is DOUBLES:
-            return np.concatenate(run(delayed(_evaluate)(self.function, self.axis, part) for part in parts))
-        results = run(delayed(_evaluate_portably)(self.function, Portable(_Array(part))) for part in parts)
-        return np.concatenate([result.unpack(self.arithmetic.context).values for result in results])
+        values = np.concatenate(run(delayed(_evaluate)(self.function, self.axis, part) for part in parts))
+        return self.arithmetic.numbers(values)  # numbers from other processes come in a copy of the context
 
-    def _parts(self, nodes: Numbers) -> Numbers:
+    def _parts(self, nodes: Array) -> Array:
         """The transforms of the real and imaginary part of each component, by node.
 
         The components ask for the same nodes one after another, so the latest calls are kept.
@@ -142,18 +129,18 @@ class Transform:
                 del self._kept[next(iter(self._kept))]
         return self._kept[key][1]
 
-    def _sample(self, part: int, move: Callable[[Numbers], Numbers], nodes: Numbers) -> Samples:
+    def _sample(self, part: int, move: Callable[[Array], Array], nodes: Array) -> Samples:
         values = self._parts(move(nodes))
         size = magnitude(values[:, part])
         if self.is_complex:
             size = size + magnitude(values[:, part - values.shape[1] // 2])
         return values[:, part], 2 * self.arithmetic.epsilon * size
 
-    def components(self, move: Callable[[Numbers], Numbers]) -> list[Component]:
+    def components(self, move: Callable[[Array], Array]) -> list[Component]:
         """One for each real part and then for each imaginary part; `move` maps their nodes to the callable's."""
         return [partial(self._sample, part, move) for part in range(int(np.prod(self.shape)) * (1 + self.is_complex))]
 
-    def is_analytic(self, nodes: Numbers) -> bool:
+    def is_analytic(self, nodes: Array) -> bool:
         """Whether the Cauchy-Riemann equations hold in the first argument, at any of these nodes of shape (d, n)."""
         moved = self.arithmetic.numbers(nodes.repeat(4, axis=1))
         moved[0] *= 1 + 1e-3 * np.tile([1, -1, 1j, -1j], nodes.shape[1])
@@ -163,7 +150,7 @@ class Transform:
         )
 
 
-def _noise(component: Component, nodes: Numbers, values: Numbers, axis: int) -> Floats:
+def _noise(component: Component, nodes: Array, values: Array, axis: int) -> Floats:
     """Of the values at nodes of shape (d, n), as it shows when one argument varies."""
     plain, arithmetic, size = nodes[axis].astype(complex), arithmetic_of(nodes), magnitude(values)
     octaves = np.frexp(abs(plain))[1] * 4096 + np.frexp(plain.real)[1]
@@ -179,7 +166,7 @@ def _noise(component: Component, nodes: Numbers, values: Numbers, axis: int) -> 
     return noise[group] * np.fmin(1, size / size[chosen][group])
 
 
-def with_noise(component: Component, nodes: Numbers) -> Samples:
+def with_noise(component: Component, nodes: Array) -> Samples:
     """With the errors of the values measured, once an octave: a formula that cancels loses digits."""
     values, errors = component(nodes)
     for axis in range(len(nodes)):

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inversion import remedies
-from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Indices, Numbers, magnitude
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, Indices, magnitude
 from inversion.attempts import Attempt, Plan, Remedy, Sums, attempts
 from inversion.estimate import Cause, Outcome
 from inversion.methods.euler import euler
@@ -41,7 +41,7 @@ _FAR_OUT = -7
 
 
 @np.errstate(all="ignore")
-def solve(problem: Problem, points: Numbers, memory: list[Attempt] | None = None) -> Outcome:
+def solve(problem: Problem, points: Array, memory: list[Attempt] | None = None) -> Outcome:
     """The function at points of shape (dimension, n). They are positive, or on a lattice at least 0.
 
     A search that asks again and again for the same function, at points close together, passes the same `memory` each
@@ -64,7 +64,7 @@ class _Review:
 
 
 class _Controller:
-    def __init__(self, problem: Problem, points: Numbers, memory: list[Attempt] | None) -> None:
+    def __init__(self, problem: Problem, points: Array, memory: list[Attempt] | None) -> None:
         self.problem, self.points, self.memory = problem, points, memory
         self.results = Results(problem, points.shape[1])
         self.spent: Counter[Arithmetic] = Counter()

@@ -1,12 +1,13 @@
 """Values with their errors: as they are passed around, and as users get them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import Arithmetic, Array, Floats, Indices, arithmetic_of, magnitude
 
 
 class AccuracyWarning(UserWarning):
@@ -64,11 +65,11 @@ ADVICE = {
 class Outcome:
     """Values and their errors in flat arrays, not yet judged. Each has the `Cause` of most of its error."""
 
-    value: Numbers
+    value: Array
     error: Floats
     cause: Indices
     evaluations: int = 0
-    exponent: Numbers | None = None
+    exponent: Array | None = None
     """If given, values and errors are to be multiplied by exp(exponent), which may be beyond the range of doubles."""
 
     @classmethod
@@ -77,7 +78,7 @@ class Outcome:
         return cls(arithmetic.reals(np.full(count, np.nan)), np.full(count, np.inf), np.full(count, Cause.UNDEFINED))
 
     @classmethod
-    def exact(cls, value: Numbers, error: Floats | float = 0.0) -> "Outcome":
+    def exact(cls, value: Array, error: Floats | float = 0.0) -> "Outcome":
         """Values that are known but for their rounding."""
         return cls(value, np.zeros(len(value)) + error, np.full(len(value), Cause.ROUNDING))
 
@@ -118,3 +119,27 @@ class Outcome:
         reason = "" if converged.all() else advice[int(np.bincount(self.cause[~converged]).argmax())]
         value, error, converged = (array.reshape(shape)[()] for array in (self.value, self.error, converged))
         return Estimate(value, error, converged, method, self.evaluations, reason)
+
+
+class Tolerance(NamedTuple):
+    """The error allowed is `relative` times the value, but at least `floor` and at most `ceiling`."""
+
+    tol: float
+    """The accuracy for which the first nodes are laid out."""
+    floor: float = 0.0
+    relative: float = 0.0
+    ceiling: float = math.inf
+    desired: float = math.inf
+    """A relative accuracy that is worth a tilt, though a value without it has still converged."""
+
+    def allowed(self, size: Floats, exponent: Floats | None = None) -> Floats:
+        """For values of this size, which are to be multiplied by exp(exponent); on their own scale."""
+        if exponent is None:
+            return np.fmax(np.minimum(self.relative * size, self.ceiling), self.floor)
+        scale = np.exp(-exponent)
+        return np.fmax(np.minimum(self.relative * size, self.ceiling * scale), self.floor * scale)
+
+    def is_met(self, outcome: Outcome) -> np.ndarray:
+        """The one test of convergence."""
+        allowed = self.allowed(outcome.size, None if outcome.exponent is None else outcome.exponent.astype(float))
+        return (outcome.error <= allowed) & (outcome.error < np.inf)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Arithmetic, MultiplePrecision, Numbers
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, MultiplePrecision
 from inversion.controller import SECOND_OPINIONS
 
 MAX_DIGITS = 200
@@ -44,7 +44,7 @@ class Options(NamedTuple):
         arithmetic = _working_precision(digits, dimension) if digits else DOUBLES
         return cls(float(tol), "euler" if method == "auto" else method, arithmetic, n_jobs)
 
-    def points(self, values: Any, name: str = "the points") -> Numbers:
+    def points(self, values: Any, name: str = "the points") -> Array:
         """Real numbers of this arithmetic, in an array of the same shape."""
         try:
             if count_values(values) > MAX_POINTS:

@@ -66,7 +66,7 @@ def oscillations(
 
 
 def needed_nodes(line: Line, found: list[tuple[float, Floats]], goal: Floats, spoilt: np.ndarray) -> Iterator[int]:
-    """Numbers of nodes that would help the `spoilt` values: first the least that may be enough, then fewer."""
+    """Array of nodes that would help the `spoilt` values: first the least that may be enough, then fewer."""
     beyond = 0 * goal
     for frequency, error in reversed(found):
         beyond = beyond + error

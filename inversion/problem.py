@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, Indices
+from inversion.estimate import Tolerance
 
-from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Indices, Numbers
-from inversion.estimate import Outcome
-
-Samples = tuple[Numbers, Floats]
+Samples = tuple[Array, Floats]
 """Values of a transform, and their absolute errors."""
 
 
@@ -28,9 +26,9 @@ class Lattice(NamedTuple):
 class Request(NamedTuple):
     """What a sampler is asked for."""
 
-    nodes: Numbers
+    nodes: Array
     """Of shape (dimension, n)."""
-    remainders: Sequence[Numbers | None] = (None,)
+    remainders: Sequence[Array | None] = (None,)
     """For each part of each axis: the remainders from its lattice, which broadcast against the nodes; or None."""
     log_scale: float = 0.0
     """The values are to be divided by exp(log_scale), so that they cannot overflow far left of the imaginary axis."""
@@ -85,11 +83,11 @@ class Axis(NamedTuple):
 class Factor(NamedTuple):
     """Real functions of one variable, from which a function of several variables is made."""
 
-    transforms: Numbers
+    transforms: Array
     """Of shape (remainders, nodes, columns), or (1, nodes, columns) if they do not depend on the remainder."""
     errors: Floats
     """By node. The error of a whole term is the product of those of its factors."""
-    combine: Callable[[Numbers], Numbers] | None = None
+    combine: Callable[[Array], Array] | None = None
     """If the columns are not yet the real functions: the linear map that gives those, for a matrix of rows."""
     known: Callable[[Floats], Floats] | None = None
     """A part of the functions that needs no inversion and is not in `transforms`, by point and function."""
@@ -107,30 +105,6 @@ class Tilt(NamedTuple):
 
     rates: tuple[float, ...]
     log_scale: float = 0.0
-
-
-class Tolerance(NamedTuple):
-    """The error allowed is `relative` times the value, but at least `floor` and at most `ceiling`."""
-
-    tol: float
-    """The accuracy for which the first nodes are laid out."""
-    floor: float = 0.0
-    relative: float = 0.0
-    ceiling: float = math.inf
-    desired: float = math.inf
-    """A relative accuracy that is worth a tilt, though a value without it has still converged."""
-
-    def allowed(self, size: Floats, exponent: Floats | None = None) -> Floats:
-        """For values of this size, which are to be multiplied by exp(exponent); on their own scale."""
-        if exponent is None:
-            return np.fmax(np.minimum(self.relative * size, self.ceiling), self.floor)
-        scale = np.exp(-exponent)
-        return np.fmax(np.minimum(self.relative * size, self.ceiling * scale), self.floor * scale)
-
-    def is_met(self, outcome: Outcome) -> np.ndarray:
-        """The one test of convergence."""
-        allowed = self.allowed(outcome.size, None if outcome.exponent is None else outcome.exponent.astype(float))
-        return (outcome.error <= allowed) & (outcome.error < np.inf)
 
 
 class Budget(NamedTuple):

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers, magnitude
+from inversion.arithmetic import Array, Floats, magnitude
 from inversion.attempts import Attempt
 from inversion.estimate import Outcome
 from inversion.problem import Problem
 
 
-def outcome_of(problem: Problem, attempt: Attempt, value: Numbers) -> Outcome:
+def outcome_of(problem: Problem, attempt: Attempt, value: Array) -> Outcome:
     """Sums in the arithmetic of the problem, with the part of the function that is known. They have no error yet."""
     outcome = Outcome.exact(problem.arithmetic.reals(value))
     outcome.exponent = attempt.exponent()

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Arithmetic, Numbers, magnitude
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, magnitude
 from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 
@@ -29,7 +29,7 @@ _COMB = 0.5
 """A revival that is this strong has so many harmonics that it matters, however small it is."""
 
 
-def scan(sample: Callable[[Numbers], Samples], arithmetic: Arithmetic, tol: float, band: Band) -> list[Revival]:
+def scan(sample: Callable[[Array], Samples], arithmetic: Arithmetic, tol: float, band: Band) -> list[Revival]:
     """Revivals beyond the nodes, from a fine scan just beyond them and a coarse one further out.
 
     After a long delay the nodes reach far past the main lobe, and the coarse steps would jump the first gaps.
@@ -42,7 +42,7 @@ def scan(sample: Callable[[Numbers], Samples], arithmetic: Arithmetic, tol: floa
 
 
 def _revivals(
-    sample: Callable[[Numbers], Samples],
+    sample: Callable[[Array], Samples],
     arithmetic: Arithmetic,
     tol: float,
     band: Band,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import Arithmetic, Floats, Numbers
+from inversion.arithmetic import Arithmetic, Array, Floats
 from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 from inversion.revivals import scan
@@ -33,7 +33,7 @@ _GROWTH = 4
 class Section(NamedTuple):
     """A transform as a function of one argument."""
 
-    sample: Callable[[Numbers], Samples]
+    sample: Callable[[Array], Samples]
     arithmetic: Arithmetic
     tol: float
 

@@ -7,13 +7,13 @@ Only a caller who knows that no singularity lies *near* the point, rather than o
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers, magnitude
+from inversion.arithmetic import Array, Floats, magnitude
 from inversion.methods.lattice import JUST_BELOW, PRECISION
 
 _ORDERS = 3
 
 
-def touching(t: Numbers, step: float) -> tuple[Numbers, Floats]:
+def touching(t: Array, step: float) -> tuple[Array, Floats]:
     """The points, moved onto the multiples of `step` that they touch; and -1 or 1 for the side from which, else 0."""
     steps = t.astype(float) / step
     miss = steps / np.maximum(np.round(steps), 1) - 1
@@ -21,7 +21,7 @@ def touching(t: Numbers, step: float) -> tuple[Numbers, Floats]:
     return np.where(side < 0, t / (1 + miss), t), side
 
 
-def extrapolated(sums: list[Numbers]) -> tuple[Numbers, Floats]:
+def extrapolated(sums: list[Array]) -> tuple[Array, Floats]:
     """The limit of sums whose nodes double each time, and its error; inf if there are too few."""
     column, best, doubt = np.stack(sums[-_ORDERS - 3 :]), sums[-1], np.full(len(sums[-1]), np.inf)
     for order in range(1, len(column) - 2):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EPSILON, Floats, Numbers, magnitude
+from inversion.arithmetic import DOUBLES, EPSILON, Array, Floats, magnitude
 from inversion.attempts import Attempt, Sums
 from inversion.methods import corners
 from inversion.methods.interpolation import Interpolation, interpolation
@@ -34,7 +34,7 @@ class _Kept:
         if problem.smooth and plan.arithmetic is DOUBLES and not line.centre:
             self.interpolation = interpolation(line.count, plan.folds())
 
-    def missing(self, line: Line) -> Numbers:
+    def missing(self, line: Line) -> Array:
         if self.count:
             return line.nodes(np.arange(self.count, line.count))
         nodes = line.nodes(self.interpolation.positions if self.interpolation else None)
@@ -82,7 +82,7 @@ def _sample(problem: Problem, batch: list[Attempt]) -> list[int]:
 class _Series(NamedTuple):
     """The sums of one part, at two points before 0 and then at the points of the attempt."""
 
-    value: Numbers
+    value: Array
     truncation: Floats
     rounding: Floats
     early: float
@@ -90,7 +90,7 @@ class _Series(NamedTuple):
     """The `Sizes` of the function."""
 
 
-def _series(line: Line, t: Numbers, samples: Samples, real: int, mixing: Numbers | None) -> tuple[_Series, Numbers]:
+def _series(line: Line, t: Array, samples: Samples, real: int, mixing: Array | None) -> tuple[_Series, Array]:
     """Also gives the size of a jump at each point. `mixing` combines the rows of the samples, by point and row."""
     arithmetic, k = line.arithmetic, np.arange(line.count)
     values, errors = samples[0][..., real : real + line.count], samples[1][..., real : real + line.count]
@@ -115,7 +115,7 @@ def _series(line: Line, t: Numbers, samples: Samples, real: int, mixing: Numbers
     return _Series(value, truncation, rounding, *Sizes.of(moduli, [line])), sums
 
 
-def _on_line(problem: Problem, attempt: Attempt, t: Numbers, samples: Samples) -> _Series:
+def _on_line(problem: Problem, attempt: Attempt, t: Array, samples: Samples) -> _Series:
     """At a corner that the caller has declared, the one-sided limit replaces the sum where it is better."""
     (line,), step = attempt.lines, problem.axes[0].corners
     t, side = corners.touching(t, step) if step and not line.centre else (t, None)
@@ -133,7 +133,7 @@ def _on_line(problem: Problem, attempt: Attempt, t: Numbers, samples: Samples) -
     return series
 
 
-def _on_lattice(attempt: Attempt, t: Numbers, samples: Samples, remainders: Remainders) -> _Series:
+def _on_lattice(attempt: Attempt, t: Array, samples: Samples, remainders: Remainders) -> _Series:
     line, (k, mixing) = attempt.lines[0].in_steps(), remainders.locate(t)
     series = _series(line, k, samples, attempt.kept["euler"].real, mixing)[0]
     if line.centre > line.circle:  # a sequence has no such frequency

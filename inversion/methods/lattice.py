@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Arithmetic, Floats, Numbers, arithmetic_of
+from inversion.arithmetic import Arithmetic, Array, Floats, arithmetic_of
 from inversion.problem import Lattice
 
 PRECISION = 1e-13
@@ -15,7 +15,7 @@ JUST_BELOW = 1 - 10 * PRECISION
 """A lattice point times this stands for the limit from the left."""
 
 
-def locate(t: Numbers, lattice: Lattice) -> tuple[Numbers, Numbers]:
+def locate(t: Array, lattice: Lattice) -> tuple[Array, Array]:
     """Whole k and remainders, with t = start + k step + remainder."""
     plain = t.astype(float)
     slack = PRECISION * (abs(plain) + lattice.step)
@@ -25,10 +25,10 @@ def locate(t: Numbers, lattice: Lattice) -> tuple[Numbers, Numbers]:
     return k, np.where(inside, remainders, 0 * remainders)
 
 
-def lagrange(nodes: Floats, x: Numbers) -> Numbers:
+def lagrange(nodes: Floats, x: Array) -> Array:
     """The matrix that interpolates from values at `nodes` to the points `x`."""
 
-    def products(at: Numbers) -> Numbers:
+    def products(at: Array) -> Array:
         """Of the distances to all nodes but one."""
         gaps = [(at - node) / (nodes.max() or 1) for node in nodes.tolist()]
         before = itertools.accumulate(gaps[:-1], np.multiply, initial=0 * at + 1)
@@ -44,12 +44,12 @@ class Remainders(NamedTuple):
 
     lattice: Lattice
     tilt: float
-    chosen: Numbers
+    chosen: Array
     interpolated: bool
     """They are Chebyshev points, and serve all points. Otherwise they are those of the points themselves."""
 
     @classmethod
-    def choose(cls, lattice: Lattice, tilt: float, t: Numbers | None, arithmetic: Arithmetic) -> "Remainders":
+    def choose(cls, lattice: Lattice, tilt: float, t: Array | None, arithmetic: Arithmetic) -> "Remainders":
         """As few as serve the points `t`, or any points if that is None."""
         if not lattice.variation:
             return cls(lattice, tilt, arithmetic.reals([0.0]), interpolated=True)
@@ -65,7 +65,7 @@ class Remainders(NamedTuple):
         chebyshev = (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
         return cls(lattice, tilt, arithmetic.reals(lattice.step * chebyshev), interpolated=True)
 
-    def locate(self, t: Numbers) -> tuple[Numbers, Numbers]:
+    def locate(self, t: Array) -> tuple[Array, Array]:
         """The whole steps of the points, and the matrix that gives their values from those at the chosen remainders."""
         k, remainders = locate(t, self.lattice)
         if self.interpolated:
@@ -78,7 +78,7 @@ class Remainders(NamedTuple):
         return k, matrix
 
 
-def _labels(remainders: Numbers, lattice: Lattice) -> Floats:
+def _labels(remainders: Array, lattice: Lattice) -> Floats:
     """Equal for remainders that differ only by the rounding of their points."""
     shares = remainders.astype(float) / lattice.step
     return np.round(shares, 13) if arithmetic_of(remainders).context is None else shares

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Indices, MultiplePrecision, Numbers, Scalar
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, Indices, MultiplePrecision, Scalar
 
 SPAN = 4
 """Points within this factor of each other share a line."""
@@ -53,7 +53,7 @@ class Sizes(NamedTuple):
         return cls(float(early), float(late)) if not math.isnan(early) else cls(0.0, 0.0)
 
 
-def _taper(count: int, length: int, sharpness: float, arithmetic: Arithmetic) -> Numbers:
+def _taper(count: int, length: int, sharpness: float, arithmetic: Arithmetic) -> Array:
     """1 for about a fifth of `length` nodes, then down to 0 as the integral of exp(sharpness sqrt(1 - x^2))."""
     first = 3 * length // 16  # whole for every line, so that a taper with twice the nodes has the same shape
     x = arithmetic.reals(2 * np.arange(1, length - first) - (length - first)) / (length - first)
@@ -61,7 +61,7 @@ def _taper(count: int, length: int, sharpness: float, arithmetic: Arithmetic) ->
     return np.concatenate([np.ones(first), tail / tail[:1], np.zeros(count - length + 1)])
 
 
-def _tapers(count: int, sharpness: float, arithmetic: Arithmetic) -> Numbers:
+def _tapers(count: int, sharpness: float, arithmetic: Arithmetic) -> Array:
     fine = _taper(count, count, sharpness, arithmetic)
     return np.stack([fine, fine - _taper(count, int(_COARSE * count), sharpness, arithmetic)])
 
@@ -135,17 +135,17 @@ class Line(NamedTuple):
         count = self.count if self.centre or not self.may_complete else min(self.count, self.circle)
         return self._replace(period=self.arithmetic.number(2 * self.circle), count=count, is_periodic=True)
 
-    def nodes(self, positions: Floats | Indices | None = None) -> Numbers:
+    def nodes(self, positions: Floats | Indices | None = None) -> Array:
         """All of them, or those at these positions."""
-        k: Numbers = np.arange(self.count) if positions is None else positions
+        k: Array = np.arange(self.count) if positions is None else positions
         if self.centre:
             k = k + float(self.centre - self.count // 2)
         return (self.arithmetic.numbers(1j * (2 * k + 1)) * self.arithmetic.pi + self.damping) / self.period
 
-    def real_nodes(self, count: int = len(REAL_NODES)) -> Numbers:
+    def real_nodes(self, count: int = len(REAL_NODES)) -> Array:
         return self.arithmetic.numbers(REAL_NODES[:count] * (self.damping / float(self.period)))
 
-    def tapers(self) -> Numbers:
+    def tapers(self) -> Array:
         """The weights w_k, and those whose sum, times `SAFETY`, estimates the truncation error."""
         if self.centre:
             half = _taper(self.count // 2, self.count // 2, self.sharpness, self.arithmetic)
@@ -155,15 +155,15 @@ class Line(NamedTuple):
         make = _tapers if isinstance(self.arithmetic, MultiplePrecision) or self.count > 4096 else _kept_tapers
         return make(self.count, self.sharpness, self.arithmetic)
 
-    def _half_turns(self, t: Numbers) -> Numbers:
+    def _half_turns(self, t: Array) -> Array:
         """exp(pi i t / T)."""
         return self.arithmetic.apply("exp", self.arithmetic.numbers(t) / self.period * (1j * self.arithmetic.pi))
 
-    def scale(self, t: Numbers) -> Numbers:
+    def scale(self, t: Array) -> Array:
         """(2 / T) exp(A t / T)."""
         return self.arithmetic.apply("exp", t / self.period * self.damping) * (2 / self.period)
 
-    def weights(self, t: Numbers) -> Numbers:
+    def weights(self, t: Array) -> Array:
         """The matrix (2 / T) exp(s_k t), by point and node."""
         width = 1 << (self.count.bit_length() // 2)  # with k = a width + b the exponentials factor
         coarse = self.arithmetic.apply("exp", t[:, None] * self.nodes(np.arange(0, self.count, width))) * (
@@ -172,7 +172,7 @@ class Line(NamedTuple):
         fine = self._half_turns(t[:, None] * (2.0 * np.arange(width)))
         return (coarse[:, :, None] * fine[:, None]).reshape(len(t), -1)[:, : self.count]
 
-    def sums(self, t: Numbers, terms: Numbers) -> Numbers:
+    def sums(self, t: Array, terms: Array) -> Array:
         """sum_k terms[:, k] exp(2 pi i (k + 1/2) t / T), by row of `terms` and point."""
         if self.arithmetic is DOUBLES:
             if self.is_periodic and len(t) * self.count > 64 * self.circle:  # about where an FFT becomes quicker
@@ -187,7 +187,7 @@ class Line(NamedTuple):
         chunk = max(1, (1 << 17) // width)
         return np.hstack([self._sums(t[k : k + chunk], blocks, height) for k in range(0, len(t), chunk)])
 
-    def _sums(self, t: Numbers, blocks: Numbers, height: int) -> Numbers:
+    def _sums(self, t: Array, blocks: Array, height: int) -> Array:
         # In batches so small that BLAS starts no threads, which cost many times the work on a busy machine.
         batch = min(len(t), max(8, 30_000 // blocks.size)) if self.arithmetic is DOUBLES else len(t)
         half = self._half_turns(np.concatenate([t, t[: -len(t) % batch]]))
@@ -199,7 +199,7 @@ class Line(NamedTuple):
         return partial.sum(axis=2).swapaxes(0, 1).reshape(-1, len(half))[:, : len(t)]
 
 
-def _powers(first: Numbers, ratio: Numbers, count: int) -> Numbers:
+def _powers(first: Array, ratio: Array, count: int) -> Array:
     """first ratio^k, by k and entry."""
     table, filled = first[None].repeat(count, axis=0), 1
     while filled < count:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from inversion.arithmetic import Arithmetic, Floats, Numbers, magnitude
+from inversion.arithmetic import Arithmetic, Array, Floats, magnitude
 from inversion.attempts import Attempt, Plan
 from inversion.estimate import Outcome
 from inversion.problem import Problem, Request
@@ -14,7 +14,7 @@ from inversion.problem import Problem, Request
 _A, _B, _C, _D = -0.6122, 0.5017, 0.6407, 0.2645
 
 
-def _contour(count: int, arithmetic: Arithmetic) -> tuple[Numbers, Numbers]:
+def _contour(count: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
     """Nodes z in the upper half plane and weights w, so that f(t) = Re sum w F(z / t) / t."""
     angle = arithmetic.numbers(np.arange(1, count, 2)) * arithmetic.pi / count
     cotangent = 1 / arithmetic.apply("tan", _C * angle)
@@ -23,7 +23,7 @@ def _contour(count: int, arithmetic: Arithmetic) -> tuple[Numbers, Numbers]:
     return z, -2j * arithmetic.apply("exp", z) * derivative
 
 
-def _product_rule(count: int, dimension: int, arithmetic: Arithmetic) -> tuple[Numbers, Numbers]:
+def _product_rule(count: int, dimension: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
     """Nodes of shape (dimension, n) and their weights. Only the first axis can do with half of its contour."""
     z, w = _contour(count, arithmetic)
     whole_z, whole_w = (np.concatenate([upper, arithmetic.apply("conj", upper)]) for upper in (z, w / 2))
@@ -35,12 +35,12 @@ def _product_rule(count: int, dimension: int, arithmetic: Arithmetic) -> tuple[N
 
 
 def _sizes(tol: float) -> list[int]:
-    """Numbers of nodes to try in turn; each result is compared with the one before."""
+    """Array of nodes to try in turn; each result is compared with the one before."""
     first = 2 * math.ceil((5 - math.log(tol)) / math.log(3.89) / 2)
     return sorted({first, first + 4, 2 * round(0.75 * first), 2 * first, 3 * first})
 
 
-def _summed(problem: Problem, plan: Plan, t: Numbers, z: Numbers, weights: Numbers) -> tuple[Numbers, Floats]:
+def _summed(problem: Problem, plan: Plan, t: Array, z: Array, weights: Array) -> tuple[Array, Floats]:
     """The rule at points of shape (dimension, n), and its rounding error."""
     nodes = (z[:, None] / t[..., None]).reshape(len(z), -1) + np.array([[plan.rate(k)] for k in range(len(z))])
     (samples,) = problem.sampler(Request(nodes, [None] * len(z), plan.log_scale, continued=True))

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import Floats, Numbers, magnitude
+from inversion.arithmetic import Array, Floats, magnitude
 
-Entries = Callable[[NDArray[np.int64]], tuple[Numbers, Floats]]
+Entries = Callable[[NDArray[np.int64]], tuple[Array, Floats]]
 """Indices of shape (d, n) -> the entries there, and their errors."""
 
 _TESTS = 192
@@ -21,8 +21,8 @@ _SPARE_FIBRES = 5
 
 
 class Table(NamedTuple):
-    core: Numbers
-    bases: list[Numbers | None]
+    core: Array
+    bases: list[Array | None]
     """For each axis, the matrix that gives all its nodes from those of the core; None if it has them all."""
     errors: Floats | None
     """Of the entries, if the core is the whole table."""
@@ -32,7 +32,7 @@ class Table(NamedTuple):
     """The part of that which is the transform's own."""
 
 
-def _grid(entries: Entries, axes: list[NDArray[np.int64]]) -> tuple[Numbers, Floats]:
+def _grid(entries: Entries, axes: list[NDArray[np.int64]]) -> tuple[Array, Floats]:
     shape = [len(axis) for axis in axes]
     size, parts = math.prod(shape), []
     for first in range(0, size, 1 << 16):  # in pieces, which bounds the transform's working memory
@@ -47,10 +47,10 @@ def whole(entries: Entries, shape: list[int]) -> Table:
     return Table(values, [None] * len(shape), errors, errors.mean(), errors.mean())
 
 
-def _skeleton(fibres: Numbers, importance: Floats, threshold: float) -> tuple[NDArray[np.int64], Numbers]:
+def _skeleton(fibres: Array, importance: Floats, threshold: float) -> tuple[NDArray[np.int64], Array]:
     """Gaussian elimination with full pivoting: the pivots' rows, and how all rows follow from them."""
     weight = np.sqrt(importance / importance.max()).clip(1e-3)
-    rest, rows, columns = fibres * weight[:, None], list[Any](), list[Numbers]()
+    rest, rows, columns = fibres * weight[:, None], list[Any](), list[Array]()
     while len(rows) < min(rest.shape):
         row, column = np.unravel_index(np.argmax(rest.real**2 + rest.imag**2), rest.shape)
         if abs(rest[row, column]) <= threshold:
@@ -65,7 +65,7 @@ def _skeleton(fibres: Numbers, importance: Floats, threshold: float) -> tuple[ND
     return np.array(rows), np.linalg.solve(lower[rows].T, lower.T).T * weight[rows] / weight[:, None]
 
 
-def contract(core: Numbers, matrices: list[Numbers], grid: bool) -> Numbers:
+def contract(core: Array, matrices: list[Array], grid: bool) -> Array:
     """Apply a matrix to each axis: for all combinations of their rows, or for their rows taken together."""
     if grid:
         for matrix in matrices:
@@ -96,7 +96,7 @@ def compressed(entries: Entries, importance: list[Floats], allowed: float, budge
     if not np.isfinite(expected).all():
         return None
     threshold, count, table = max(allowed / 2, noise.mean()), 18, None
-    fibres: list[Numbers] = [np.empty((size, 0), dtype=complex) for size in shape]
+    fibres: list[Array] = [np.empty((size, 0), dtype=complex) for size in shape]
     while count * sum(shape) < budget:
         for axis, size in enumerate(shape):
             indices = np.tile(drawn(count - fibres[axis].shape[1]), size)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers, magnitude
+from inversion.arithmetic import Array, Floats, magnitude
 from inversion.attempts import Attempt
 from inversion.methods.interpolation import interpolation
 from inversion.methods.lattice import Remainders
@@ -14,10 +14,10 @@ from inversion.problem import Lattice
 class Weights(NamedTuple):
     """Matrices by point, and by remainder and node of the upper half of the line."""
 
-    fine: Numbers
-    band: Numbers
+    fine: Array
+    band: Array
     """The difference from a shorter sum."""
-    probe: Numbers
+    probe: Array
     """Gives the function near the end of the period, damped as it is folded back. It is one row for all points."""
 
 
@@ -30,7 +30,7 @@ class Rule:
         self.interpolation = interpolation(line.count, folds) if folds and not lattice and not line.centre else None
         self.nodes = line.nodes(self.interpolation.positions if self.interpolation else None)
         """Without the tilt."""
-        self._waves: tuple[bytes, Numbers, Numbers] = b"", None, None
+        self._waves: tuple[bytes, Array, Array] = b"", None, None
 
     @property
     def width(self) -> int:
@@ -42,7 +42,7 @@ class Rule:
         unit = self.remainders.lattice.step if self.remainders else 1.0
         return np.tile(np.exp2(np.round(np.log2(magnitude(self.nodes) * unit))), self.width)
 
-    def waves(self, t: Numbers) -> tuple[Numbers, Numbers]:
+    def waves(self, t: Array) -> tuple[Array, Array]:
         """The untapered weights by point and node, and how each point mixes the remainders. The last is before 0."""
         key = t.astype(float).tobytes()
         if self._waves[0] != key:
@@ -60,7 +60,7 @@ class Rule:
             self._waves = key, self.line.weights(t), mixing
         return self._waves[1:]
 
-    def weights(self, t: Numbers) -> Weights:
+    def weights(self, t: Array) -> Weights:
         (fine, band), (waves, mixing) = self.line.tapers(), self.waves(t)
         waves = waves[:, None] * mixing[..., None] if self.remainders else waves
         fine, band = (waves * fine).reshape(len(waves), -1), (waves[:-1] * band).reshape(len(t), -1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Floats, Indices, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, Array, Floats, Indices, arithmetic_of, magnitude
 from inversion.attempts import Attempt, Sums
 from inversion.methods.euler import euler
 from inversion.methods.line import SAFETY, Sizes
@@ -27,13 +27,13 @@ _WEIGHTS = 1 << 21
 class _Points:
     """Points as their distinct coordinates on each axis, so that a grid costs little more than its axes."""
 
-    def __init__(self, points: Numbers) -> None:
+    def __init__(self, points: Array) -> None:
         found = [np.unique(t, return_inverse=True) for t in points]
         self.coordinates = [distinct for distinct, _ in found]
         self.positions = tuple(positions for _, positions in found)
         self.is_grid = math.prod(map(len, self.coordinates)) <= 8 * points.shape[1]
 
-    def contract(self, core: Numbers, matrices: Sequence[Numbers]) -> Numbers:
+    def contract(self, core: Array, matrices: Sequence[Array]) -> Array:
         """At each point, from matrices with a row for each coordinate of their axis, or one row for all."""
         pairs = zip(matrices, self.positions, strict=True)
         positions = tuple(rows * (len(matrix) > 1) for matrix, rows in pairs)
@@ -45,7 +45,7 @@ class _Points:
         return np.prod([column[rows] for column, rows in zip(columns, self.positions, strict=True)], axis=0)
 
 
-def _parts(points: Numbers, rules: list[Rule]) -> Iterator[tuple[Indices, _Points]]:
+def _parts(points: Array, rules: list[Rule]) -> Iterator[tuple[Indices, _Points]]:
     """The points in parts whose weights fit in memory."""
     pending = [np.arange(points.shape[1])]
     while pending:
@@ -62,19 +62,19 @@ def _parts(points: Numbers, rules: list[Rule]) -> Iterator[tuple[Indices, _Point
 class _Reduced(NamedTuple):
     """The rule of one axis, applied to the functions or the basis of that axis."""
 
-    fine: Numbers
-    upper: Numbers
+    fine: Array
+    upper: Array
     """The difference from a shorter sum, on the upper half of the line."""
-    lower: Numbers | None
+    lower: Array | None
     """The same on the lower half, if that is not simply its conjugate."""
-    probe: Numbers
+    probe: Array
 
 
-def _applied(points: _Points, core: Numbers, axes: list[_Reduced]) -> list[Numbers]:
+def _applied(points: _Points, core: Array, axes: list[_Reduced]) -> list[Array]:
     """The value, its aliasing probes, and for each axis the complex number whose modulus shows the truncation."""
     arithmetic, fine = arithmetic_of(axes[0].fine), [axis.fine for axis in axes]
 
-    def replacing(axis: int, matrix: Numbers) -> Numbers:
+    def replacing(axis: int, matrix: Array) -> Array:
         return points.contract(core, [*fine[:axis], matrix, *fine[axis + 1 :]])
 
     bands = [replacing(k, axis.upper) for k, axis in enumerate(axes)]
@@ -107,7 +107,7 @@ class _Declared:
         errors = abs(waves[:-1, 0]) * abs(mixing[: len(t)]).sum(axis=1) * (fine @ factor.errors)
         return _Reduced(values, upper, None, probe), errors
 
-    def apply(self, points: _Points) -> tuple[list[Numbers], Floats]:
+    def apply(self, points: _Points) -> tuple[list[Array], Floats]:
         """What `_applied` gives, and the rounding error."""
         sums, noise = [], np.zeros(len(points.positions[0]))
         for core, factors in self.terms:
@@ -136,7 +136,7 @@ class _Sampled:
         self.table: Table
 
     @staticmethod
-    def _whole(axis: int, upper: Numbers) -> Numbers:
+    def _whole(axis: int, upper: Array) -> Array:
         return np.concatenate([upper, arithmetic_of(upper).apply("conj", upper)], axis=-1) if axis else upper
 
     def _entries(self, indices: Indices) -> Samples:
@@ -149,7 +149,7 @@ class _Sampled:
         scale = math.prod(sizes[k] for sizes, k in zip(self.sizes, indices, strict=True))
         return values * scale, (errors + 2 * self.plan.arithmetic.epsilon * magnitude(values)) * scale
 
-    def _moduli(self, axis: int, fine: Numbers) -> Floats:
+    def _moduli(self, axis: int, fine: Array) -> Floats:
         return self._whole(axis, magnitude(fine)) / self.sizes[axis] / (2 if axis else 1)
 
     @property
@@ -169,7 +169,7 @@ class _Sampled:
             self.table = table
         return table is not None
 
-    def _reduced(self, axis: int, weights: Numbers) -> Numbers:
+    def _reduced(self, axis: int, weights: Array) -> Array:
         basis, scaled = self.table.bases[axis], weights / self.sizes[axis]
         return scaled if basis is None else scaled @ basis
 
@@ -182,7 +182,7 @@ class _Sampled:
                 total += abs(np.tensordot(self._reduced(axis, check), self.table.core, axes=(1, axis))).mean()
         return total
 
-    def apply(self, points: _Points) -> tuple[list[Numbers], Floats]:
+    def apply(self, points: _Points) -> tuple[list[Array], Floats]:
         """What `_applied` gives, and the error that the entries cause."""
         weights = [rule.weights(t) for rule, t in zip(self.rules, points.coordinates, strict=True)]
         fine, band, probe = (self._reduced(0, matrix) for matrix in weights[0])

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from inversion import Estimate
 from inversion.arithmetic import DOUBLES, EXTENDED, TINY, Arithmetic, Mask, MultiplePrecision, arithmetic_of
-from inversion.estimate import ADVICE, Cause, Outcome
+from inversion.estimate import ADVICE, Cause, Outcome, Tolerance
 from inversion.options import Options
-from inversion.problem import Budget, Request, Tolerance
+from inversion.problem import Budget, Request
 from lst_polling.engine.engine import Effort
 from lst_polling.quantities.quantity import Quantity
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EPSILON, TINY, Floats, Indices, Numbers
+from inversion.arithmetic import DOUBLES, EPSILON, TINY, Complexes, Floats, Indices, Numbers
 from inversion.options import Options
 from inversion.problem import Factor, Request, Term
 from lst_polling.distributions import accuracy, ramps
@@ -43,30 +43,30 @@ _QUOTIENT_MARGIN = 200
 """The table is made this many times as exact as the transform has to be, since a quotient magnifies its error."""
 
 
-def _circle(length: int) -> Numbers:
+def _circle(length: int) -> Complexes:
     """Points on the unit circle. None is real, which keeps clear of the removable singularities on the real axis."""
     return np.exp(2j * np.pi * (np.arange(length) + 0.5) / length)
 
 
-def _conjugates(points: Numbers) -> Indices:
+def _conjugates(points: Complexes) -> Indices:
     """The position of each point's conjugate, among the points of a circle that are followed by real ones."""
     length = np.count_nonzero(points.imag)
     return np.concatenate([np.arange(length)[::-1], np.arange(length, len(points))])
 
 
-def _coefficients(values: Numbers, axis: int, length: int) -> Numbers:
+def _coefficients(values: Complexes, axis: int, length: int) -> Complexes:
     """Turn the first `length` values along an axis into coefficients of (z / radius)^n. Any at z = 1 is kept."""
     circle, rest = np.split(np.moveaxis(values, axis, -1), [length], axis=-1)
     turned = np.fft.fft(circle, norm="forward") * np.exp(-1j * np.pi * np.arange(length) / length)
     return np.moveaxis(np.concatenate([turned, rest], axis=-1), -1, axis)
 
 
-def _root_mean_square(rows: Numbers) -> Floats:
+def _root_mean_square(rows: Complexes) -> Floats:
     parts = np.ascontiguousarray(rows).view(float)
     return np.sqrt(np.einsum("ij,ij->i", parts, parts) / rows.shape[1])
 
 
-def _table_error(values: Numbers, errors: Floats, lengths: list[int], neglected: float) -> float:
+def _table_error(values: Complexes, errors: Floats, lengths: list[int], neglected: float) -> float:
     """The error of the polynomial through these values: from theirs, the terms left out and its rounded argument."""
     slope = max(abs(np.diff(values, axis=axis)).mean() * length for axis, length in enumerate(lengths))
     return float(2 * np.sqrt((errors * errors).mean()) + neglected * abs(values).max() + EPSILON * slope)
@@ -122,7 +122,7 @@ class CountsFirst:
     def _accuracy(self, request: Request) -> float:
         return accuracy.accuracy_for(self.function, request) / _QUOTIENT_MARGIN
 
-    def _generating(self, axes: list[Numbers], request: Request) -> Generating:
+    def _generating(self, axes: list[Complexes], request: Request) -> Generating:
         """The generating function of the numbers of jobs, at all combinations of the axes' points."""
         z = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
         shape = [len(axis) for axis in axes]
@@ -133,7 +133,7 @@ class CountsFirst:
         effort = accuracy.effort_for(self.function, request._replace(accuracy=self._accuracy(request)), self.options)
         found = self.jobs.generating(1 - z[:, chosen], effort, request.log_scale)
 
-        def whole(half: Numbers) -> Numbers:
+        def whole(half: np.ndarray) -> np.ndarray:
             values = half[back].reshape(shape)
             return np.where(mirror < places, values.conj(), values)
 
@@ -204,7 +204,7 @@ class CountsFirst:
         del self._tori[:-_KEPT_TORI]
         return self._tori[-1], size
 
-    def _sums_of_jobs(self, row: int, request: Request, powers: Numbers, dense: Numbers, radius: float) -> Factor:
+    def _sums_of_jobs(self, row: int, request: Request, powers: Complexes, dense: Numbers, radius: float) -> Factor:
         """For each number of whole jobs in a queue, the function of their work. `powers` are its transforms."""
         s, remainders = request.nodes[0], request.remainders[0]
         transforms = powers.copy()
@@ -226,13 +226,13 @@ class CountsFirst:
         errors = np.maximum(abs(transforms[:, 0]), abs(transforms[:, 1]))
         return Factor(transforms[None], errors, known=single_job if np.any(dense) and self.function != "pdf" else None)
 
-    def _served(self, visit: Serving, torus: _Torus, request: Request, powers: Numbers) -> Factor:
+    def _served(self, visit: Serving, torus: _Torus, request: Request, powers: Complexes) -> Factor:
         """The Kella-Whitt quotient along the axis of the served queue, at the torus's points of the other axes."""
         row = visit.row
         length, step = torus.lengths[row], self.steps[row]
         s, remainders = request.nodes[0][:, None], request.remainders[0]
 
-        def by_own_axis(table: Numbers) -> Numbers:
+        def by_own_axis(table: np.ndarray) -> np.ndarray:
             return np.moveaxis(table, row, 0).reshape(table.shape[row], -1)
 
         numerator = by_own_axis(_coefficients(visit.difference, row, length))[:length]
@@ -257,7 +257,7 @@ class CountsFirst:
             divisor = ramps.summing_divisor(s, step)
             values, errors = values * (1 / divisor), errors / abs(divisor[:, 0])
 
-        def coefficients(sums: Numbers) -> Numbers:
+        def coefficients(sums: Numbers) -> Complexes:
             sums = sums.reshape(len(sums), *np.delete(visit.difference.shape, row))
             for axis, other in enumerate(np.delete(torus.lengths, row), 1):
                 sums = _coefficients(sums, axis, other)
@@ -268,7 +268,7 @@ class CountsFirst:
     def _axis(self, torus: _Torus, row: int, request: Request) -> _Axis:
         """The factors of one queue on this line."""
         s, remainders = request.nodes[0], request.remainders[0]
-        key = row, len(s), s[0], s[-1], None if remainders is None else remainders.tobytes()
+        key = row, len(s), s[0], s[-1], None if remainders is None else np.asarray(remainders).tobytes()
         if (found := torus.factors.pop(key, None)) is None:
             radius = torus.radii[row]
             complement, dense = job_complements(self.jobs, row, s)

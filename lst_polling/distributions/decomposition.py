@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Floats, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, Array, Floats, Numbers, arithmetic_of, magnitude
 from inversion.options import Options
 from inversion.problem import Lattice, Request, Samples
 from lst_polling.distributions import ramps
@@ -104,7 +104,7 @@ class Parts:
         step = self.structure.step
         return (Lattice(step, variation=self.structure.ramp_rate) if step else None,)
 
-    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+    def values(self, s: Array, effort: Effort, log_scale: float) -> list[Values]:
         """The transform of each part. The `complement` of a part is its mass less its transform."""
         return [self.quantity.evaluate(s[None], effort, self.structure.shift, log_scale)]
 
@@ -128,7 +128,7 @@ class Parts:
         return samples
 
 
-def _generating_function(function: str, values: Values, s: Numbers, lattice: Lattice, remainders: Numbers) -> Samples:
+def _generating_function(function: str, values: Values, s: Array, lattice: Lattice, remainders: Array) -> Samples:
     """The sum of f(start + k step + remainder) exp(-s k step) over k, by remainder and node."""
     if function == "pmf":
         atoms = values.value - sum(ramp.term for ramp in values.ramps)
@@ -167,7 +167,7 @@ class SampledWork(Parts):
     def coarser(self) -> Self:
         return replace(super().coarser(), jobs=self.jobs.coarser())
 
-    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+    def values(self, s: Array, effort: Effort, log_scale: float) -> list[Values]:
         arithmetic = arithmetic_of(s)
         complement, dense = job_complements(self.jobs, 0, s)
         if self.structure.step or arithmetic is not DOUBLES:
@@ -196,7 +196,7 @@ class MixedWork(Parts):
         is_coarse = self.quantity is not self.structure.quantity
         return self.marked().coarser() if is_coarse else self.marked()
 
-    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+    def values(self, s: Array, effort: Effort, log_scale: float) -> list[Values]:
         (whole,) = super().values(s, effort, log_scale)
         with_origin = np.concatenate([s, 0 * s[:1]])  # which gives the mass of the discrete part
         found = self._marked.evaluate(np.stack([with_origin, 1 + 0 * with_origin]), effort, 0.0, log_scale)
@@ -225,7 +225,7 @@ class LatticeWait(Parts):
         lattices = tuple(Lattice(self.step, start, self.structure.ramp_rate) for start in distinct)
         return (*lattices, None) if None in self.starts else lattices
 
-    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+    def values(self, s: Array, effort: Effort, log_scale: float) -> list[Values]:
         if len(self.lattices) == 1:
             return super().values(s, effort, log_scale)
         assert isinstance(self.quantity, Wait)

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Complexes, Floats, Indices, Numbers
+from inversion.arithmetic import DOUBLES, Complexes, Floats, Indices, magnitude
 from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 from inversion.revivals import scan
@@ -195,7 +195,7 @@ class Envelope:
         levels = np.nan_to_num(logarithms[:, 1:].real - origins[:, None], nan=-np.inf)
 
         found = [(row, *peak) for row in np.flatnonzero(means > 0) for peak in _half_octave_peaks(grid, levels[row])]
-        rows, places, valleys = np.reshape(found, (-1, 3)).T
+        rows, places, valleys = np.array(found, dtype=float).reshape(-1, 3).T
         rows, places = rows.astype(int), places.astype(int)
         around = grid[places[:, None] + np.arange(-1, 2)]
         heights = levels[rows, places] + origins[rows]
@@ -242,14 +242,14 @@ class Envelope:
         largest = max(law.support()[1] * scale for law, scale in laws)
         return _UnrelatedSizes(least_mean, largest, chances / len(laws), repeats)
 
-    def _tail_transform(self, law: CustomLaw, scale: float, s: Numbers) -> Samples:
+    def _tail_transform(self, law: CustomLaw, scale: float, s: Complexes) -> Samples:
         """The transform of the tail of one law, at equally spaced nodes."""
         key = law, scale, s[0], s[-1], len(s)
         if key not in self._scans:
             if len(self._scans) == _KEPT_SCANS:
                 self._scans.clear()
             engine = self.quantity.engine
-            self._scans[key] = engine.evaluate(law, s * scale) / s, engine.noise / abs(s)
+            self._scans[key] = engine.evaluate(law, s * scale) / s, engine.noise / magnitude(s)
         return self._scans[key]
 
     def _of_single_laws(self, band: Band) -> list[Revival]:

@@ -15,11 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import EPSILON, Floats, Indices, Numbers
-from inversion.estimate import Cause, Outcome
+from inversion.arithmetic import EPSILON, Array, Floats, Indices
+from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import PRECISION
 from inversion.options import Options
-from inversion.problem import Tolerance
 from lst_polling.distributions import accuracy
 from lst_polling.distributions.accuracy import Judged
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution, Stationary
@@ -71,8 +70,8 @@ class StationaryJoint(Multivariate[M]):
         return type(self), (self._quantity, self._marginals, self.names, self._caption, self._workloads)
 
     @np.errstate(all="ignore")
-    def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
-        outcome = self._values(quantity, np.moveaxis(x, -1, 0).reshape(self._dimension, -1), options)
+    def _estimate(self, quantity: str, x: Array, options: Options) -> Estimate:
+        outcome = self._values(quantity, x.reshape(-1, self._dimension).T, options)
         outcome = accuracy.clipped(outcome, np.inf if quantity == "pdf" else 1, options)
         judged = Judged.by(self._tolerance(quantity, options.tol), outcome)
         return judged.estimate(x.shape[:-1], options, self._quantity.engine.is_dense)
@@ -83,7 +82,7 @@ class StationaryJoint(Multivariate[M]):
             return accuracy.density_tolerance(tol, volume)._replace(desired=math.inf)
         return accuracy.tail_tolerance(tol) if function == "sf" else accuracy.absolute_tolerance(tol)
 
-    def _values(self, function: str, x: Numbers, options: Options) -> Outcome:
+    def _values(self, function: str, x: Array, options: Options) -> Outcome:
         """The "cdf", "sf", "pdf" or "pmf" at points of shape (dimension, n)."""
         if self._trajectory:
             at = x.astype(float).T
@@ -133,7 +132,7 @@ class StationaryJoint(Multivariate[M]):
             return Role.LINE if low else Role.ATOM
         return Role.IMPOSSIBLE if function == "cdf" else Role.ABSENT
 
-    def _with_roles(self, function: str, roles: tuple[int, ...], x: Numbers, options: Options) -> Outcome:
+    def _with_roles(self, function: str, roles: tuple[int, ...], x: Array, options: Options) -> Outcome:
         """The function at points that all have these roles."""
         present = [j for j, role in enumerate(roles) if role != Role.ABSENT]
         if max(roles) >= Role.IMPOSSIBLE or not present:

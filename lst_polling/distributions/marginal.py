@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import EPSILON, Floats, Indices, Numbers, magnitude
+from inversion.arithmetic import EPSILON, Array, Floats, Indices, magnitude
 from inversion.attempts import Attempt
 from inversion.controller import solve
-from inversion.estimate import Cause, Outcome
+from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import JUST_BELOW, PRECISION, lagrange
 from inversion.methods.origin import initial_value
 from inversion.options import Options
-from inversion.problem import Axis, Lattice, Problem, Request, Samples, Tolerance
+from inversion.problem import Axis, Lattice, Problem, Request, Samples
 from lst_polling import limits
 from lst_polling.distributions import accuracy, decay, quantiles
 from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, mass_tolerance, tail_tolerance
@@ -59,10 +59,10 @@ class Stationary(Univariate):
         return type(self), (self._quantity, self._caption, self._decomposition.workloads)
 
     @np.errstate(all="ignore")
-    def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
+    def _estimate(self, quantity: str, x: Array, options: Options) -> Estimate:
         return self._judged(quantity, x.ravel(), options).estimate(x.shape, options, self._quantity.engine.is_dense)
 
-    def _judged(self, function: str, x: Numbers, options: Options) -> Judged:
+    def _judged(self, function: str, x: Array, options: Options) -> Judged:
         """The function of this name at a flat array of points."""
         if function == self._density:
             return self._densities(x, options)
@@ -106,7 +106,7 @@ class Stationary(Univariate):
         )
 
     def _values(
-        self, function: str, problem: Problem, x: Numbers, options: Options, memory: list[Attempt] | None = None
+        self, function: str, problem: Problem, x: Array, options: Options, memory: list[Attempt] | None = None
     ) -> Outcome:
         """The "sf" or the density at any points. Outside the support, and on a trajectory, they need no inversion."""
         structure, trajectory = self._decomposition.structure, self._decomposition.trajectory
@@ -127,7 +127,7 @@ class Stationary(Univariate):
         return outcome
 
     def _inverted(
-        self, function: str, problem: Problem, x: Numbers, options: Options, memory: list[Attempt] | None = None
+        self, function: str, problem: Problem, x: Array, options: Options, memory: list[Attempt] | None = None
     ) -> Outcome:
         """The function at points of the support. No line serves the offset itself, or a point of extreme size."""
         offset = self._decomposition.offset
@@ -177,11 +177,11 @@ class Stationary(Univariate):
         def whole(request: Request) -> list[Samples]:
             parts = problem.sampler(request._replace(remainders=[None] * len(problem.axes[0].parts)))
             values, errors = zip(*parts, strict=True)
-            return [(sum(values), np.sum(errors, axis=0))]
+            return [(sum(values[1:], values[0]), np.sum(errors, axis=0))]
 
         return initial_value(problem._replace(sampler=whole), 1 / self._quantity.unit)
 
-    def _log_tail(self, problem: Problem, x: Numbers, options: Options, memory: list[Attempt] | None = None) -> Judged:
+    def _log_tail(self, problem: Problem, x: Array, options: Options, memory: list[Attempt] | None = None) -> Judged:
         """log P(X > x). The exponent of a tilted value is added to its logarithm, so that nothing underflows."""
         tail = clipped(self._values("sf", problem, x, options, memory), 1, options)
         value = options.arithmetic.apply("log", tail.value)
@@ -193,7 +193,7 @@ class Stationary(Univariate):
         converged = problem.tolerance.is_met(tail) | (error <= rounding)
         return Judged(Outcome(value, error, tail.cause, tail.evaluations), converged)
 
-    def _densities(self, x: Numbers, options: Options) -> Judged:
+    def _densities(self, x: Array, options: Options) -> Judged:
         """The "pdf" or the "pmf"."""
         decomposition, function = self._decomposition, self._density
         if function == "pdf":
@@ -210,7 +210,7 @@ class Stationary(Univariate):
             self._mend_near_offset(outcome, problem, x, options)
         return Judged.by(tolerance, clipped(outcome, np.inf, options))
 
-    def _mend_near_offset(self, density: Outcome, problem: Problem, x: Numbers, options: Options) -> None:
+    def _mend_near_offset(self, density: Outcome, problem: Problem, x: Array, options: Options) -> None:
         """Rounding errors grow like 1 / (x - offset), so there the density is interpolated between five points."""
         offset = self._decomposition.offset
         spacing = _NEAR_OFFSET * self._decomposition.scale
@@ -228,7 +228,7 @@ class Stationary(Univariate):
         better = found.error < density.error[near]
         density[near[better]] = found[better]
 
-    def _quantiles(self, q: Numbers, options: Options, upper: bool) -> Judged:
+    def _quantiles(self, q: Array, options: Options, upper: bool) -> Judged:
         """The "isf" if `upper`, and else the "ppf"."""
         low, high = self._support()
         at = q.astype(float)

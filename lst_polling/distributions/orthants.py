@@ -12,12 +12,12 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Indices, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import Array, Floats, Indices, arithmetic_of, magnitude
 from inversion.controller import solve
-from inversion.estimate import Outcome
+from inversion.estimate import Outcome, Tolerance
 from inversion.methods.lattice import lagrange
 from inversion.options import Options
-from inversion.problem import Axis, Lattice, Problem, Request, Samples, Tilt, Tolerance
+from inversion.problem import Axis, Lattice, Problem, Request, Samples, Tilt
 from lst_polling.distributions import accuracy, ramps
 from lst_polling.distributions.counts import CountsFirst
 from lst_polling.distributions.decomposition import Decomposition
@@ -102,7 +102,7 @@ class Orthant:
         subsets = (list(subset) for size in sizes for subset in itertools.combinations(present, size))
         return [(subset, replace(self.quantity, rows=np.where(np.isin(rows, subset), rows, -1))) for subset in subsets]
 
-    def _term(self, subset: list[int], quantity: Quantity, request: Request, s: Numbers) -> Samples:
+    def _term(self, subset: list[int], quantity: Quantity, request: Request, s: Array) -> Samples:
         """A subset's share of the numerator, with its ramps along lattice axes made periodic."""
         part = 0 * s
         back = np.arange(s.shape[1])
@@ -118,13 +118,13 @@ class Orthant:
         if self.function == "pdf" and self.steps:  # between the atoms there are only the ramps
             total, error = 0 * total, 0 * error
         for j, remainders in zip(self.inverted, request.remainders, strict=False):
-            if j in self.steps:
+            if j in self.steps and remainders is not None:
                 own = [Ramp(j, *(array[back] for array in ramp[1:])) for ramp in values.ramps if ramp.row == j]
                 extra, extra_error = ramps.on_lattice(self.function, own, s[j], self.steps[j], remainders)
                 total, error = total + extra, error + extra_error
         return total, error
 
-    def _numerator(self, request: Request, s: Numbers, edges: Sequence[int]) -> Samples:
+    def _numerator(self, request: Request, s: Array, edges: Sequence[int]) -> Samples:
         """The transform without its divisors. The coordinates `edges` are still to be taken to their limits."""
         if edges:
             return self._at_edge(request, s, edges)
@@ -135,7 +135,7 @@ class Orthant:
             error = error + noise
         return total, error
 
-    def _at_edge(self, request: Request, s: Numbers, edges: Sequence[int]) -> Samples:
+    def _at_edge(self, request: Request, s: Array, edges: Sequence[int]) -> Samples:
         """The initial value theorem along the last of the coordinates `edges`."""
         *others, j = edges
         nodes, weights, crude = _initial_rule(self.coordinates[j])
@@ -148,7 +148,7 @@ class Orthant:
         found = self._numerator(request._replace(remainders=remainders), tiled, others)
         values, errors = (array.reshape(*array.shape[:-1], len(nodes), -1) for array in found)
         values = values - values[..., :1, :]  # the weights sum to 0 only up to rounding
-        return weights @ values, magnitude((weights - crude) @ values) + np.sqrt(weights**2 @ errors**2)
+        return weights @ values, magnitude((weights - crude) @ values) + np.sqrt(weights**2 @ (errors * errors))
 
     def _sample(self, request: Request) -> list[Samples]:
         """The transform at nodes with a row for each inverted coordinate."""
@@ -216,7 +216,7 @@ class Orthant:
             cruder=cache(cruder) if quantity.engine.is_binned else None,
         )
 
-    def values(self, x: Numbers, tolerance: Tolerance) -> Outcome:
+    def values(self, x: Array, tolerance: Tolerance) -> Outcome:
         """The function at points with a row for each inverted coordinate."""
         arithmetic, count = self.options.arithmetic, x.shape[1]
         if (

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, HUGE, Arithmetic, Indices, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, HUGE, Arithmetic, Array, Indices, arithmetic_of, magnitude
 from inversion.attempts import Attempt
-from inversion.estimate import Cause, Outcome
+from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import JUST_BELOW
 from inversion.options import Options
-from inversion.problem import Budget, Problem, Tolerance
+from inversion.problem import Budget, Problem
 from lst_polling.distributions.accuracy import RELATIVE, Judged, tail_tolerance
 from lst_polling.distributions.decomposition import Decomposition
 
-LogTail = Callable[[Numbers], Judged]
+LogTail = Callable[[Array], Judged]
 """y -> log P(X - offset > y)."""
 
 # These are chosen. They decide how long a search takes, but not its result or its error.
@@ -45,7 +45,7 @@ class Tail(NamedTuple):
 
     decomposition: Decomposition
     problem: Callable[[str, Tolerance, Options], Problem]
-    logarithm: Callable[[Problem, Numbers, Options, list[Attempt]], Judged]
+    logarithm: Callable[[Problem, Array, Options, list[Attempt]], Judged]
     in_doubles: Options
     """The default options, for the first guess at a quantile with more digits."""
 
@@ -53,7 +53,7 @@ class Tail(NamedTuple):
 class _Brackets:
     """For each level, the lower end (row 0) has a tail above it, and the upper end (row 1) a tail at or below it."""
 
-    def __init__(self, log_tail: LogTail, levels: Numbers) -> None:
+    def __init__(self, log_tail: LogTail, levels: Array) -> None:
         self.log_tail = log_tail
         self.levels = levels
         self.arithmetic = arithmetic_of(levels)
@@ -67,7 +67,7 @@ class _Brackets:
         self.cause = np.zeros(self.y.shape, dtype=np.int64)
         self.converged = np.ones(self.y.shape, dtype=bool)
 
-    def narrow(self, where: Indices, y: Numbers) -> Indices:
+    def narrow(self, where: Indices, y: Array) -> Indices:
         """Narrow the brackets `where` by the points y. Returns the row that each point has replaced."""
         distinct, back = np.unique(self.arithmetic.reals(y), return_inverse=True)
         found, converged = self.log_tail(distinct)
@@ -158,7 +158,7 @@ def _secant(brackets: _Brackets) -> None:
         last_side[where] = side
 
 
-def _with_error(log_tail: LogTail, levels: Numbers, gap: Outcome, y: Numbers) -> Outcome:
+def _with_error(log_tail: LogTail, levels: Array, gap: Outcome, y: Array) -> Outcome:
     """The error of the quantile is that of the tail, divided by the slope of the tail."""
     width = np.clip(1e3 * gap.error, 1e-4, 0.019)  # within 2%, the controller uses the same nodes again
     nearby = log_tail(y * (1 - width)).outcome
@@ -204,7 +204,7 @@ def _for_guess(problem: Problem) -> Problem:
     return problem._replace(axes=(problem.axes[0]._replace(revivals=None),), cruder=None, budget=budget)
 
 
-def solve(tail: Tail, q: Numbers, options: Options, upper: bool, is_guess: bool = False) -> Judged:
+def solve(tail: Tail, q: Array, options: Options, upper: bool, is_guess: bool = False) -> Judged:
     """The distances from the offset at which the tail falls to q if `upper`, and else to 1 - q; for 0 < q < 1."""
     decomposition, arithmetic = tail.decomposition, options.arithmetic
     levels = arithmetic.apply("log", q) if upper else arithmetic.apply("log1p", -q)

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EPSILON, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, EPSILON, Array, Numbers, arithmetic_of, magnitude
 from inversion.problem import Samples
 from lst_polling.model.elementary import exp, expm1
 from lst_polling.quantities.quantity import Ramp
@@ -20,7 +20,7 @@ _SERIES_UP_TO = 0.1
 """Up to this modulus, the series of (exp(z) - 1) / z takes less time than NumPy's complex expm1."""
 
 
-def _integral(rate: Numbers, length: Numbers) -> Numbers:
+def _integral(rate: Numbers, length: Numbers) -> Array:
     """The integral of exp(rate t) from 0 to length."""
     if arithmetic_of(rate) is DOUBLES and np.shape(length)[-1:] in ((), (1,)):
         size = np.max(length) * (abs(rate.real).max() + abs(rate.imag).max())
@@ -35,12 +35,12 @@ def _integral(rate: Numbers, length: Numbers) -> Numbers:
     return np.where(rate == 0, length, expm1(rate * length) / np.where(rate == 0, 1, rate))
 
 
-def summing_divisor(s: Numbers, step: float | None) -> Numbers:
+def summing_divisor(s: Array, step: float | None) -> Array:
     """Dividing a transform by this sums it up from 0: 1 - exp(-s step) on a lattice, and s itself without one."""
     return -expm1(s * -step) if step else s
 
 
-def factors(function: str, pole: Numbers, s: Numbers, step: float, remainders: Numbers) -> Numbers:
+def factors(function: str, pole: Array, s: Array, step: float, remainders: Array) -> Array:
     """The factors that turn a ramp's term into a generating function, by remainder and node.
 
     For a "pdf" it is that of the density. Otherwise it is what the transform gains when X - remainder is rounded up to
@@ -55,7 +55,7 @@ def factors(function: str, pole: Numbers, s: Numbers, step: float, remainders: N
     return _integral(pole, remainders) * (fall * inverse) + ((1 - fall) * cell * inverse - 1)
 
 
-def on_lattice(function: str, ramps: Iterable[Ramp], s: Numbers, step: float, remainders: Numbers) -> Samples:
+def on_lattice(function: str, ramps: Iterable[Ramp], s: Array, step: float, remainders: Array) -> Samples:
     """The sum of the ramps' terms times their `factors`."""
     total = 0 * s + 0 * remainders
     error = np.zeros(np.broadcast_shapes(s.shape, remainders.shape))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import DOUBLES, Arithmetic, Floats, MultiplePrecision, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, MultiplePrecision, arithmetic_of, magnitude
 from inversion.options import count_values
 from lst_polling import limits
 from lst_polling.engine.engine import Effort
@@ -35,7 +35,7 @@ class TransformEstimate(Estimate):
     cycles: Result = 0
 
 
-def _arguments(u: ArrayLike, dimension: int, arithmetic: Arithmetic) -> Numbers:
+def _arguments(u: ArrayLike, dimension: int, arithmetic: Arithmetic) -> Array:
     limits.check("the number of arguments", count_values(u), limits.POINTS, "ask in parts")
     try:
         given = arithmetic.numbers(u)
@@ -46,7 +46,7 @@ def _arguments(u: ArrayLike, dimension: int, arithmetic: Arithmetic) -> Numbers:
     return given
 
 
-def _evaluated(quantity: Quantity, s: Numbers, effort: Effort) -> tuple[Numbers, Floats, Floats]:
+def _evaluated(quantity: Quantity, s: Array, effort: Effort) -> tuple[Array, Floats, Floats]:
     """The values, errors and cycles at arguments of shape (dimension, n); NaN where the expectation does not exist."""
     arithmetic = arithmetic_of(s)
     s = np.where(arithmetic.apply("real", s) > SATURATED, arithmetic.numbers(INFINITY), s)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import AccuracyWarning, Estimate
-from inversion.arithmetic import DOUBLES, Floats, Indices, Numbers
+from inversion.arithmetic import DOUBLES, Array, Floats, Indices
 from inversion.options import Options, count_values
 from lst_polling import limits
 from lst_polling.errors import ModelError
@@ -61,7 +61,7 @@ def checked(accuracy: Accuracy, dimension: int = 1, default_tol: Tol = None) -> 
         raise ModelError(str(error)) from None
 
 
-def points(options: Options, x: ArrayLike) -> Numbers:
+def points(options: Options, x: ArrayLike) -> Array:
     """The user's points as an array of real numbers in the working precision."""
     try:
         return options.points(x)
@@ -126,7 +126,7 @@ class Distribution(ABC):
         return f"<distribution of the {self.label}>"
 
     @abstractmethod
-    def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
+    def _estimate(self, quantity: str, x: Array, options: Options) -> Estimate:
         """The density, "cdf", "sf", "logsf", "ppf" or "isf" at checked points; joint ones have shape (..., d)."""
 
     @abstractmethod
@@ -140,7 +140,7 @@ class Distribution(ABC):
     def _options(self, accuracy: Accuracy) -> Options:
         return checked(accuracy, self._dimension, self._default_tol)
 
-    def _points(self, x: ArrayLike, options: Options) -> Numbers:
+    def _points(self, x: ArrayLike, options: Options) -> Array:
         return points(options, x)
 
     def _value(self, quantity: str, x: ArrayLike | None = None, **accuracy: Any) -> Result:
@@ -684,7 +684,7 @@ class Marginal(Univariate):
         (array([0.]), array([0.249592]))
         """
         options = self._options(Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs))
-        end = points(options._replace(arithmetic=DOUBLES), math.inf if up_to is None else up_to)
+        end = points(options._replace(arithmetic=DOUBLES), math.inf if up_to is None else up_to).astype(float)
         if end.ndim or np.isnan(end):
             raise ModelError(f"up_to is {up_to!r}; it must be one number")
         return self._list_atoms(None if end == math.inf else float(end), options)
@@ -746,7 +746,7 @@ class Multivariate(Distribution, Generic[M]):
     def __repr__(self) -> str:
         return f"<joint distribution of the {self.label}>"
 
-    def _points(self, x: ArrayLike, options: Options) -> Numbers:
+    def _points(self, x: ArrayLike, options: Options) -> Array:
         given = points(options, x)
         if given.shape[-1:] != (self._dimension,):
             raise ModelError(

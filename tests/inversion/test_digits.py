@@ -1,5 +1,9 @@
 """Arbitrary precision, and workers."""
 
+import copy
+import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -8,6 +12,7 @@ import numpy as np
 import pytest
 
 from inversion import invert, invert_generating, invert_joint
+from inversion.arithmetic import MultiplePrecision
 
 EXACT = mpmath.mp.clone()
 EXACT.dps = 120
@@ -85,3 +90,27 @@ def test_workers_change_nothing(backend):
     with joblib.parallel_config(backend=backend):
         for serial, parallel in zip(results(1), results(2), strict=True):
             assert parallel.converged.all() and np.array_equal(serial.value, parallel.value)
+
+
+def test_pickled_results_keep_their_digits():
+    found = invert(lambda s: [1 / (s + 1), -1j / (s + 2)], [-1, 1, 300], digits=25, search=False)
+    real = invert(lambda s: 1 / (s + 1), 1, digits=25, search=False)
+    for protocol in range(2, pickle.HIGHEST_PROTOCOL + 1):
+        assert (pickle.loads(pickle.dumps(found, protocol)).value == found.value).all()
+    for twin in pickle.loads(pickle.dumps(real.value)), copy.deepcopy(real).value, copy.copy(real.value):
+        assert twin == real.value and str(twin) == str(real.value)
+        assert abs(twin * twin - EXACT.exp(-2)) < 1e-24  # it also goes on computing with all its digits
+
+
+@pytest.mark.parametrize("text", ["0", "-0.1", "1e-5000", "-7e+5000", "inf", "-inf", "nan"])
+def test_every_kind_of_number_survives_pickling(text):
+    context = MultiplePrecision.of(40).context
+    for number in context.mpf(text), context.mpc(text, "0.3"), context.mpc("0.3", text):
+        assert repr(pickle.loads(pickle.dumps(number))) == repr(number)
+
+
+def test_digits_reach_a_process_that_has_not_imported_the_package():
+    found = invert(lambda s: 1 / (s + 1), [1], digits=25, search=False)
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).value[0])"
+    run = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(found), capture_output=True, check=True)
+    assert abs(EXACT.mpf(run.stdout.decode().strip()) - EXACT.exp(-1)) < 1e-25

@@ -101,3 +101,9 @@ def test_an_unbounded_density_gives_an_estimate_however_large_it_is(model, x):
     """Its tolerance, which is relative, is then far above 1."""
     work = model("levy_mix").workload(0)
     assert work.estimate("pdf", x).value > work.pdf(1e-5)
+
+
+def test_a_pickled_estimate_keeps_its_digits(model):
+    found = model("vacation").workload(0).estimate("lst", [1, 2j], digits=25)
+    twin = pickle.loads(pickle.dumps(found))
+    assert (twin.value == found.value).all() and twin.value[0] != complex(twin.value[0])

@@ -1,19 +1,37 @@
 """What the engine needs of a law or a process."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from inversion.arithmetic import Numbers, Scalar
 from lst_polling.errors import ModelError
-from lst_polling.model.elementary import Numbers
 from lst_polling.model.schema import Schema
 
+if TYPE_CHECKING:
+    from mpmath import MPContext as Context
+else:
+    Context = object  # mpmath is imported only when its numbers are asked for
+
+Number = Callable[[Scalar], Scalar]
+"""Makes a real number of some arithmetic: `float`, or the `mpf` of an mpmath context."""
 Evaluator = Callable[[Numbers], tuple[Numbers, Numbers]]
-Number = Callable[[Any], Any]
-"""`float`, or the `mpf` of an mpmath context."""
+"""Gives f(s) and f'(s) for an array of arguments."""
+
+
+class Parameters(Protocol):
+    """The real numbers that a formula reads. Compiled code can only count them, and index them from 0."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, index: int, /) -> Scalar: ...
+
+
+Formula = Callable[[Numbers, Parameters], tuple[Numbers, Numbers]]
 
 
 def moment_order(order: object) -> int:
@@ -26,19 +44,16 @@ class Bernstein(Schema):
     """A Bernstein function f with f(0) = 0: a law's 1 - LST, or a subordinator's Laplace exponent."""
 
     @staticmethod
-    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
-        """f(s), free of cancellation at small s, and f'(s), for the parameters `p`."""
+    def formula(s: Numbers, p: Parameters) -> tuple[Numbers, Numbers]:
+        """f(s), free of cancellation at small s, and f'(s). It serves arrays, mpmath and the compiled kernel."""
         raise NotImplementedError
 
-    def parameters(self, number: Number = float) -> Sequence[Any]:
-        """The real numbers that `formula` reads, worked out in the arithmetic of `number`.
-
-        A class with its own `evaluator` for mpmath numbers need not go beyond extended precision.
-        """
+    def parameters(self, number: Number = float) -> Parameters:
+        """The `p` of `formula`, worked out in the arithmetic of `number`."""
         raise NotImplementedError
 
-    def evaluator(self, context: Any = None) -> Evaluator:
-        """s -> (f(s), f'(s)) on arrays of doubles, or of numbers from an mpmath `context`."""
+    def evaluator(self, context: Context | None = None) -> Evaluator:
+        """`formula` with its parameters, for arrays of doubles or of the numbers of an mpmath `context`."""
         parameters = self.parameters(float if context is None else context.mpf)
 
         def evaluate(s: Numbers) -> tuple[Numbers, Numbers]:
@@ -47,40 +62,77 @@ class Bernstein(Schema):
 
         return evaluate
 
-    def moment(self, order: int, number: Number = float) -> Any:
-        """The moment of a law, or the cumulant per unit time of a process; inf if it is infinite."""
+    def moment(self, order: int, number: Number = float) -> Scalar:
+        """The moment E X^order of a law, or that cumulant per unit time of a process.
+
+        Parameters
+        ----------
+        order : int
+            A whole number from 0.
+        number : callable, default float
+            For internal use: the type of the result.
+
+        Returns
+        -------
+        float
+            The moment; inf if it is infinite, and NaN if a custom law or process does not reveal it.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> lp.Exponential(mean=3).moment(2)
+        18.0
+        """
         if type(order) is not int or order < 0:
             order = moment_order(order)
         return self._moment(order, number) if order else number(1)
 
-    def _moment(self, order: int, number: Number) -> Any:
+    def _moment(self, order: int, number: Number) -> Scalar:
         """For an order from 1. Only the first is needed to more than double precision."""
         raise NotImplementedError
 
     def decay_rate(self) -> float:
-        """The supremum of the r for which f(-r) is finite: 0 for a heavy tail, NaN if it is not known."""
+        """The rate of exponential decay of the tail: the supremum of the r for which E exp(r X) is finite.
+
+        Returns
+        -------
+        float
+            0 for a heavy tail, inf for one that is lighter than any exponential, and NaN if it is not known.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> lp.Erlang(shape=2, mean=4).decay_rate()
+        0.5
+        """
         raise NotImplementedError
 
     def at_infinity(self) -> float:
         """The limit of f along the positive axis."""
         return math.inf
 
-    def may_revive(self) -> bool:
+    def may_oscillate(self) -> bool:
         """Whether f may come back towards 0 along the imaginary axis, as it does if sizes are nearly equal."""
         return False
 
     def is_discrete(self) -> bool:
-        """Whether it is a law that has nothing but atoms."""
+        """Whether this is a law that has nothing but atoms."""
         return False
 
     def is_dense(self) -> bool:
-        """Whether it is a law with many values that lie on no coarse lattice."""
+        """Whether this is a law with many values that lie on no coarse lattice."""
         return False
-
-    def grain(self) -> float:
-        """Of a binned law: the least distance between its values, which is the step of their lattice if any."""
-        return 0.0
 
     def is_binned(self) -> bool:
-        """Whether the formula only approximates it, by putting its values in bins."""
+        """Whether the formula only approximates the law, by putting its values in bins."""
         return False
+
+    def least_gap(self) -> float:
+        """The least distance between the values of a binned law; 0 for any other."""
+        return 0.0
+
+    def may_revive(self) -> bool:
+        return self.may_oscillate()
+
+    def grain(self) -> float:
+        return self.least_gap()

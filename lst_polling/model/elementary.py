@@ -44,6 +44,7 @@ def conj(z: Numbers) -> Numbers:
 
 
 def where(condition: Numbers, a: Numbers, b: Numbers) -> Numbers:
+    """A formula's branch: `a` at the nodes where the condition holds, and `b` at the others."""
     return np.where(condition, a, b)
 
 

@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 
 __all__ = ["stationary_distribution"]
 
-# Admits thirds typed to ten digits, and no slip of the pen.
 ROW_SUM_TOLERANCE = 1e-9
+"""Chosen so that thirds typed to ten digits pass, and a mistyped entry does not."""
 
 
-def stationary_distribution(transition: ArrayLike, place: str = "transition") -> NDArray[np.float64]:
+def stationary_distribution(transition: ArrayLike, place: str = "transition") -> Floats:
     """The one stationary law of a Markov chain, with every entry accurate in the relative sense.
 
     Parameters
@@ -20,6 +21,11 @@ def stationary_distribution(transition: ArrayLike, place: str = "transition") ->
         Row i is the law of the state that follows state i. Transient states and periodic chains are allowed.
     place : str
         What an error calls the matrix.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        The probabilities of the states.
 
     Raises
     ------
@@ -38,7 +44,7 @@ def stationary_distribution(transition: ArrayLike, place: str = "transition") ->
     return law
 
 
-def stochastic_matrix(transition: ArrayLike, place: str = "transition") -> NDArray[np.float64]:
+def stochastic_matrix(transition: ArrayLike, place: str = "transition") -> Floats:
     """A checked copy of `transition`, its rows scaled to sum to 1 to rounding."""
     try:
         if np.iscomplexobj(transition):
@@ -62,7 +68,7 @@ def stochastic_matrix(transition: ArrayLike, place: str = "transition") -> NDArr
     return matrix / sums[:, None]
 
 
-def reachable(matrix: NDArray[np.float64]) -> NDArray[np.bool_]:
+def reachable(matrix: Floats) -> NDArray[np.bool_]:
     """Entry (i, j) tells whether state i is j, or leads to it through entries that are not zero."""
     reaches = (matrix != 0) | np.eye(len(matrix), dtype=bool)
     while not np.array_equal(further := reaches.astype(float) @ reaches > 0, reaches):
@@ -70,7 +76,7 @@ def reachable(matrix: NDArray[np.float64]) -> NDArray[np.bool_]:
     return reaches
 
 
-def _closed_class(matrix: NDArray[np.float64], place: str) -> NDArray[np.intp]:
+def _closed_class(matrix: Floats, place: str) -> NDArray[np.intp]:
     """The recurrent states, which must form one class. Only the pattern of zeros counts, so no tolerance enters."""
     reaches = reachable(matrix)
     recurrent = np.flatnonzero((reaches <= reaches.T).all(axis=1))
@@ -82,13 +88,13 @@ def _closed_class(matrix: NDArray[np.float64], place: str) -> NDArray[np.intp]:
     return recurrent
 
 
-def _state_reduction(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+def _state_reduction(matrix: Floats) -> Floats:
     """Grassmann, Taksar and Heyman's elimination. It never subtracts, so weak couplings keep their digits."""
     size = len(matrix)
     leaving = np.ones(size)
     for state in range(size - 1, 0, -1):
         leaving[state] = matrix[state, :state].sum()
-        if leaving[state] > 0:  # Zero only by underflow.
+        if leaving[state] > 0:  # it is zero only by underflow
             matrix[:state, :state] += np.outer(matrix[:state, state], matrix[state, :state] / leaving[state])
     law = np.zeros(size)
     law[0] = 1

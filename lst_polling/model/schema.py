@@ -29,17 +29,25 @@ else:
     ModelMetaclass = type(BaseModel)
 
     class Converted:
+        """Pydantic validates by the stored type, and the signature shows the given one."""
+
         def __class_getitem__(cls, types: tuple[object, object]) -> object:
             stored, given = types
             return Annotated[stored, Accepts(given)]
 
 
 class Array(Protocol):
-    def __array__(self) -> Any: ...
+    def __array__(self) -> object: ...
 
 
 VectorLike = Sequence[float] | Array
 MatrixLike = Sequence[VectorLike] | Array
+
+_SHOWN_CHOICES = 20
+_LARGEST_NUMBER = 1e308
+"""Just below the largest double. A larger integer or fraction could not be converted."""
+_SUM_TOLERANCE = 1e-9
+"""Of probabilities. Chosen so that thirds typed to ten digits pass, and a mistyped entry does not."""
 
 
 def quoted(text: object) -> str:
@@ -61,7 +69,8 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     folded = {choice.lower(): choice for choice in choices}
     if near := difflib.get_close_matches(str(word).lower(), folded, n=1):
         return f"did you mean {quoted(folded[near[0]])}?"
-    return "choose from " + ", ".join(map(quoted, choices[:20])) + (", ..." if len(choices) > 20 else "")
+    shown = ", ".join(map(quoted, choices[:_SHOWN_CHOICES]))
+    return f"choose from {shown}, ..." if len(choices) > _SHOWN_CHOICES else f"choose from {shown}"
 
 
 def number(accepts: Callable[[float], bool], demand: str, or_inf: bool = False) -> BeforeValidator:
@@ -72,7 +81,7 @@ def number(accepts: Callable[[float], bool], demand: str, or_inf: bool = False) 
             raise ValueError(f"is {value!r:.60}; it must be a number")
         if or_inf and value == math.inf:
             return math.inf
-        if not abs(value if isinstance(value, Rational) else float(value)) < 1e308:  # type: ignore[operator]
+        if not abs(value if isinstance(value, Rational) else float(value)) < _LARGEST_NUMBER:  # type: ignore[operator]
             raise ValueError(f"is {value!s:.60}; it must be a finite number")
         if not accepts(float(value)):
             raise ValueError(f"is {value}; it must be {demand}")
@@ -95,7 +104,7 @@ def _flag(value: object) -> bool:
 
 
 def sums_to_one(weights: Iterable[float]) -> None:
-    if abs((total := math.fsum(weights)) - 1) > 1e-9:
+    if abs((total := math.fsum(weights)) - 1) > _SUM_TOLERANCE:
         raise ValueError(f"sum to {total:.12g}; they must sum to 1")
 
 
@@ -104,7 +113,7 @@ def _weights(weights: tuple[float, ...]) -> tuple[float, ...]:
     return weights
 
 
-def same_length(**lists: tuple[Any, ...]) -> None:
+def same_length(**lists: tuple[object, ...]) -> None:
     (first, a), (second, b) = lists.items()
     if len(a) != len(b):
         raise ValueError(f"has {len(a)} {first} and {len(b)} {second}; give as many of each")
@@ -125,7 +134,32 @@ _COMPLAINTS = {
 }
 
 
-def explain(error: ValidationError, cls: "type[Schema]", data: Mapping[str, Any]) -> ModelError:
+def _entry(table: object, key: str) -> object:
+    """The entry of a table under any spelling of the key; None if there is none."""
+    return {keyword(k): v for k, v in table.items()}.get(keyword(key)) if isinstance(table, Mapping) else None
+
+
+def _place(location: Iterable[str | int], data: Mapping[str, object]) -> tuple[str, str]:
+    """Pydantic's location of an error as a queue, such as `queue "data"`, and a path within it; either may be empty."""
+    queue = f"queue {quoted(name)}" if isinstance(name := data.get("name"), str) else ""
+    path = ""
+    node: object = data
+    for step in location:
+        if isinstance(step, str):
+            path += ("." if path else "") + (step if step.isidentifier() else quoted(step))
+            node = _entry(node, step)
+        elif not isinstance(node, Mapping | Schema):  # else one item was given where a list may stand
+            node = node[step] if isinstance(node, list | tuple) else None
+            if path == "queue":
+                name = _entry(node, "name")
+                queue = f"queue {quoted(name) if isinstance(name, str) else step + 1}"
+                path = ""
+            else:
+                path += f"[{step}]"
+    return queue, path
+
+
+def explain(error: ValidationError, cls: "type[Schema]", data: Mapping[str, object]) -> ModelError:
     """The first complaint as one sentence, such as `queue "data": input.jobs.mean is -1.5; it must be positive`."""
     first = error.errors()[0]
     cause = first.get("ctx", {}).get("error")
@@ -133,37 +167,21 @@ def explain(error: ValidationError, cls: "type[Schema]", data: Mapping[str, Any]
         return cause
     complaint = str(cause) if cause else _COMPLAINTS.get(first["type"], f"is not valid: {first['msg']}")
     if first["type"] == "model_type":
-        given, wanted = first["input"], first["ctx"]["class_name"]
+        given = first["input"]
         shown = f"of the class {type(given).__name__}" if isinstance(given, Schema) else f"{given!r:.60}"
-        complaint = f"is {shown}; it must be a table or, in Python, of the class {wanted}"
-    where, path = "", ""
-    node: Any = data
-    if isinstance(name := data.get("name"), str):
-        where = f"queue {quoted(name)}"
-    for step in first["loc"]:
-        if isinstance(step, str):
-            path += ("." if path else "") + (step if step.isidentifier() else quoted(step))
-            node = {keyword(k): v for k, v in node.items()}.get(keyword(step)) if isinstance(node, Mapping) else None
-        elif isinstance(node, Mapping | Schema):
-            continue  # one item was given where a list may stand
-        else:
-            node = node[step] if isinstance(node, list | tuple) else None
-            if path == "queue":
-                name = {keyword(k): v for k, v in node.items()}.get("name") if isinstance(node, Mapping) else None
-                where, path = f"queue {quoted(name) if isinstance(name, str) else step + 1}", ""
-            else:
-                path += f"[{step}]"
-    where = where or (cls.title() if not path or not cls.top_level else "")
-    return ModelError(
-        f"{where}{': ' if where and path else ' ' if where else ''}{path + ' ' if path else ''}{complaint}"
-    )
+        complaint = f"is {shown}; it must be a table or, in Python, of the class {first['ctx']['class_name']}"
+    owner, path = _place(first["loc"], data)
+    if not owner and not (path and cls.top_level):
+        owner = cls.title()
+    subject = ": ".join(filter(None, [owner, path]))
+    return ModelError(f"{subject} {complaint}")
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(Field,))
 class _Positional(ModelMetaclass):
     """Lets a model class take positional arguments and raise `ModelError`."""
 
-    def __call__(cls: Any, /, *args: Any, **kwargs: Any) -> Any:
+    def __call__(cls: Any, /, *args: object, **kwargs: object) -> Any:
         names = [name for name, field in cls.model_fields.items() if not field.kw_only]
         if len(args) > len(names):
             raise ModelError(f"{cls.__name__} takes at most {len(names)} arguments by position: {', '.join(names)}")
@@ -191,13 +209,14 @@ class Schema(BaseModel, metaclass=_Positional):
     key: ClassVar[str] = ""
     """The word that selects this class in a file; empty if it cannot be written to one."""
     top_level: ClassVar[bool] = False
+    """Whether this is a whole model, which messages do not call by the name of its class."""
 
     @classmethod
     def title(cls) -> str:
         return "the model" if cls.top_level else cls.__name__
 
     @classmethod
-    def parse(cls: type[S], data: Mapping[str, Any], context: Any = None) -> S:
+    def parse(cls: type[S], data: Mapping[str, object], context: object = None) -> S:
         """An instance from nested tables, as a file holds them."""
         try:
             return cls.model_validate(data, context=context)
@@ -206,7 +225,7 @@ class Schema(BaseModel, metaclass=_Positional):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _known_keys(cls, data: object) -> object:
         if not isinstance(data, Mapping):
             return data
         for given, value in data.items():
@@ -224,7 +243,7 @@ class Schema(BaseModel, metaclass=_Positional):
             clean[name] = value
         return clean
 
-    def __repr_args__(self) -> Iterable[tuple[str, Any]]:
+    def __repr_args__(self) -> Iterable[tuple[str, object]]:
         fields = type(self).model_fields
         for name in sorted(fields, key=lambda name: bool(fields[name].kw_only)):
             if fields[name].is_required() or getattr(self, name) != fields[name].default:
@@ -234,7 +253,7 @@ class Schema(BaseModel, metaclass=_Positional):
         return repr(self)
 
 
-def select(table: Mapping[str, Any], tag: str, classes: Iterable[type[S]], context: Any = None) -> S:
+def select(table: Mapping[str, object], tag: str, classes: Iterable[type[S]], context: object = None) -> S:
     """The instance that a table describes, where its entry `tag` names one of `classes`.
 
     A `context` may have `subclasses`, a mapping from some of `classes` to those to use in their place.

@@ -1,12 +1,12 @@
 """Vectors of double-double numbers in LLVM's language, and the elementary functions on them.
 
 The algorithms are those of `inversion.arithmetic.extended`, but a fused multiply-add gives a product's error.
+Only exp needs a series. The other functions take one step of Newton's method from their value in doubles.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -14,7 +14,12 @@ from numba.core import cgutils
 from inversion.arithmetic.extended import HALF_PI, HALVINGS, LOG_2, PRECISE_TERMS, SERIES
 from inversion.arithmetic.pairs import renormalised, two_sum
 from lst_polling.engine.kernel import vectors
-from lst_polling.engine.kernel.vectors import ROUNDER, Complex, Real
+from lst_polling.engine.kernel.vectors import EXP_RANGE, ROUNDER, SMALL_NORM, Complex, Operand, Real
+
+_LARGEST_PHASE = 1e15
+"""Up to here `ROUNDER` finds the nearest multiple of pi / 2. A larger phase is replaced by 0, to stay bounded."""
+_TINY = 1e-150
+"""Added to a complex divisor, whose square must not underflow, it turns 0 / 0 into 0."""
 
 
 class Unfused(Real):
@@ -39,14 +44,15 @@ class Pair:
     def scaled(self, power_of_two: Real | float) -> "Pair":
         return Pair(self.high * power_of_two, self.low * power_of_two)
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: Operand) -> Operand:
         if isinstance(other, Complex):
             return NotImplemented
-        high, low = (other.high, self.low + other.low) if isinstance(other, Pair) else (self.high.like(other), self.low)
+        high = other.high if isinstance(other, Pair) else self.high.like(other)
+        low = self.low + other.low if isinstance(other, Pair) else self.low
         total, error = two_sum(self.high, high)
         return Pair(*renormalised(total, error + low))
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: Operand) -> Operand:
         if isinstance(other, Complex):
             return NotImplemented
         high = other.high if isinstance(other, Pair) else other
@@ -56,7 +62,7 @@ class Pair:
             error = self.high.intrinsic("fma", other.low, error)
         return Pair(*renormalised(product, error))
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: Operand) -> Operand:
         if isinstance(other, Complex):
             return NotImplemented
         divisor = self.like(other)
@@ -66,7 +72,7 @@ class Pair:
     def __neg__(self) -> "Pair":
         return Pair(-self.high, -self.low)
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: Operand) -> Operand:
         return self + -other
 
     def __rsub__(self, other: Real) -> "Pair":
@@ -78,14 +84,14 @@ class Pair:
     __radd__, __rmul__ = __add__, __mul__
 
 
-def rounded(x: Any) -> Any:
+def rounded(x: Operand) -> Operand:
     """A real or complex vector in doubles."""
     if isinstance(x, Complex):
         return Complex(rounded(x.real), rounded(x.imag))
     return x.high if isinstance(x, Pair) else x
 
 
-def widened(x: Any) -> Any:
+def widened(x: Operand) -> Operand:
     """A real or complex vector in pairs."""
     if isinstance(x, Complex):
         return Complex(widened(x.real), widened(x.imag))
@@ -93,6 +99,7 @@ def widened(x: Any) -> Any:
 
 
 def flattened(z: Complex) -> list[ir.Value]:
+    """The four vectors of a complex pair, in the order in which they lie in memory."""
     return [z.real.high.value, z.real.low.value, z.imag.high.value, z.imag.low.value]
 
 
@@ -107,7 +114,8 @@ def _out_of_line(emit: Callable[[Complex], tuple[Complex, Complex]]) -> Callable
 
     @wraps(emit)
     def call(z: Complex) -> tuple[Complex, Complex]:
-        builder, vector = z.real.high.builder, z.real.high.value.type
+        builder = z.real.high.builder
+        vector = z.real.high.value.type
         signature = ir.FunctionType(ir.LiteralStructType([vector] * 8), [vector] * 4)
         function = cgutils.get_or_insert_function(builder.module, signature, f"pairs{emit.__name__}")
         if function.is_declaration:
@@ -132,14 +140,15 @@ def _less_multiple(x: Pair, period: tuple[float, ...]) -> tuple[Pair, Real, ir.V
 @_out_of_line
 def _exponentials(z: Complex) -> tuple[Complex, Complex]:
     """exp(z) and exp(z) - 1."""
-    x, builder = z.real.high, z.real.high.builder
-    # The ends of this range give the exponents of 0 and of infinity.
-    inside = z.real.like(x.clip(-709.0, 710.0)).select(abs(x).compare(">", 709.0), z.real)
+    x = z.real.high
+    builder = x.builder
+    # Reduce the argument: exp(z) = 2^doublings i^quarters exp(level + i angle).
+    inside = z.real.like(x.clip(*EXP_RANGE)).select(abs(x).compare(">", -EXP_RANGE[0]), z.real)
     level, doublings, doubling_bits = _less_multiple(inside, LOG_2)
-    # A phase this large has no digits, but must stay bounded.
-    phase = z.imag.like(0.0).select(abs(z.imag.high).compare(">", 1e15), z.imag)
+    phase = z.imag.like(0.0).select(abs(z.imag.high).compare(">", _LARGEST_PHASE), z.imag)
     angle, quarters, quarter_bits = _less_multiple(phase, HALF_PI)
 
+    # Sum the series of exp(r) - 1 at a halved argument, and undo each halving by (1 + g)^2 - 1 = g (g + 2).
     r = Complex(level.scaled(0.5**HALVINGS), angle.scaled(0.5**HALVINGS))
     growth = Complex(x.like(0.0), x.like(0.0))
     for high, _ in reversed(SERIES[PRECISE_TERMS:]):
@@ -150,10 +159,12 @@ def _exponentials(z: Complex) -> tuple[Complex, Complex]:
     for _ in range(HALVINGS):
         growth = growth * (growth + 2.0)
 
+    # Undo the reduction. If there was none, `growth` is exp(z) - 1 without cancellation.
     odd, opposite = (
         builder.icmp_unsigned("!=", builder.and_(quarter_bits, x.integers(bit)), x.integers(0)) for bit in (1, 2)
     )
-    power, factor = growth + 1.0, vectors.power_of_two(x, doubling_bits)
+    power = growth + 1.0
+    factor = vectors.power_of_two(x, doubling_bits)
     power = Complex(-power.imag, power.real).select(odd, power)
     factor = (-factor).select(opposite, factor)
     power = Complex(power.real.scaled(factor), power.imag.scaled(factor))
@@ -179,7 +190,7 @@ def log(z: Complex) -> Complex:
 
 
 def log1p(z: Complex) -> Complex:
-    small = rounded(z).norm().compare("<", 0.25)
+    small = rounded(z).norm().compare("<", SMALL_NORM)
     guess = vectors.log1p(rounded(z)).select(small, vectors.log(rounded(z + 1.0)))
     power, growth = _exponentials(widened(-guess))
     return _corrected_logarithm(guess, (z * power + growth).select(small, z * power + power - 1.0))
@@ -187,4 +198,4 @@ def log1p(z: Complex) -> Complex:
 
 def sqrt(z: Complex) -> Complex:
     guess = vectors.sqrt(rounded(z))
-    return widened(guess) + rounded(z - widened(guess) * guess) / (guess * 2.0 + 1e-150)
+    return widened(guess) + rounded(z - widened(guess) * guess) / (guess * 2.0 + _TINY)

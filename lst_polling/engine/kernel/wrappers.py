@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable
 from functools import cache
 from types import FunctionType
-from typing import Any
 
 import numba.extending
 
@@ -12,11 +11,13 @@ from lst_polling.engine.kernel import packs
 from lst_polling.engine.kernel.entry import argument_types, products
 from lst_polling.engine.kernel.memory import formula_signature, load, parameters, store
 from lst_polling.model import elementary
-from lst_polling.model.numerics.compiling.cache import compile_callback, compile_function
+from lst_polling.model.bernstein import Formula
+from lst_polling.model.numerics.compiling.cache import Callback, compile_callback, compile_function
 from lst_polling.model.numerics.compiling.sources import referenced
 
 # Numba has no public switch for reference counting, which would lock memory in every inner loop; hence `_nrt`.
 KERNEL_OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {"_nrt": False, "error_model": "numpy", "forceinline": True}
 FORMULA_OPTIONS = {"error_model": "numpy"}
 
 
@@ -32,24 +33,25 @@ def _allow_calls(function: FunctionType) -> None:
 
 @cache
 def _register(function: FunctionType) -> None:
-    numba.extending.register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
-    _allow_calls(function)
+    body = inspect.unwrap(function)  # of a special function, the version that reads a table
+    numba.extending.overload(function, jit_options=_HELPER_OPTIONS, strict=False)(lambda *arguments: body)
+    _allow_calls(body)
 
 
 def kernel_entry() -> Callable[..., None]:
     """`products`, with its arguments in one tuple."""
 
-    def kernel(arguments: tuple[Any, ...]) -> None:
+    def kernel(arguments: tuple[object, ...]) -> None:
         products(*arguments)
 
     _allow_calls(kernel)
     return kernel
 
 
-def formula_entry(formula: Callable[..., Any]) -> Callable[..., None]:
+def formula_entry(formula: Formula) -> Callable[..., None]:
     """A formula in the form of `formula_signature`, in which the kernel calls it."""
 
-    def entry(memory: Any, numbers: Any, count: int, sloped: int) -> None:
+    def entry(memory: object, numbers: object, count: int, sloped: int) -> None:
         value, slope = formula(load(memory, 0), parameters(numbers, count))
         store(memory, 0, value)
         if sloped:
@@ -65,5 +67,5 @@ def compile_kernel(extended: bool) -> Callable[[tuple[object, ...]], None]:
 
 
 @cache  # which also keeps the machine code alive
-def compile_formula(formula: Callable[..., Any], extended: bool) -> Any:
+def compile_formula(formula: Formula, extended: bool) -> Callback:
     return compile_callback(formula_entry(formula), formula_signature(extended), **FORMULA_OPTIONS)

@@ -1,20 +1,29 @@
 """A constant."""
 
+from __future__ import annotations
+
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lst_polling.model.bernstein import Number
-from lst_polling.model.elementary import Numbers, expm1
-from lst_polling.model.laws.law import Law
+from inversion.arithmetic import Floats, Numbers, Scalar
+from lst_polling.model.bernstein import Number, Parameters
+from lst_polling.model.elementary import expm1
+from lst_polling.model.law import Law
 from lst_polling.model.schema import NonNegative
 
 
 class Deterministic(Law):
-    """Always `value`, with LST exp(-value s).
+    """The constant `value`, with the LST exp(-value s). A plain number in place of a law means the same.
 
+    Parameters
+    ----------
+    value : float
+        Zero or positive.
+
+    Examples
+    --------
     >>> Deterministic(3).moment(2)
     9.0
     """
@@ -23,14 +32,15 @@ class Deterministic(Law):
     value: NonNegative
 
     @staticmethod
-    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
-        complement = -expm1(s * -p[0])
-        return complement, (1 - complement) * p[0]
+    def formula(s: Numbers, p: Parameters) -> tuple[Numbers, Numbers]:
+        value = p[0]
+        complement = -expm1(s * -value)
+        return complement, (1 - complement) * value
 
-    def parameters(self, number: Number = float) -> list[Any]:
+    def parameters(self, number: Number = float) -> Parameters:
         return [number(self.value)]
 
-    def _moment(self, order: int, number: Number) -> Any:
+    def _moment(self, order: int, number: Number) -> Scalar:
         return number(self.value) ** order
 
     def decay_rate(self) -> float:
@@ -39,11 +49,11 @@ class Deterministic(Law):
     def support(self) -> tuple[float, float]:
         return self.value, self.value
 
-    def atoms(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def atoms(self) -> tuple[Floats, Floats]:
         return np.array([self.value]), np.ones(1)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return np.full(size, self.value)
 
     def is_discrete(self) -> bool:
         return True
-
-    def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
-        return np.full(size, self.value)

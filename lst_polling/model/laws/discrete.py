@@ -1,19 +1,30 @@
 """A law with finitely many values."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from lst_polling.model.laws.finite import Finite
+from lst_polling.model.finite import Finite
 from lst_polling.model.numerics.masses import EXACT_VALUES, Masses, merged
 from lst_polling.model.schema import Converted, NonNegative, VectorLike, Weights, same_length
 
 
 class Discrete(Finite):
-    """With probability `weights[k]`, the value `values[k]`.
+    """The value `values[k]` with probability `weights[k]`.
 
+    Parameters
+    ----------
+    weights : sequence of float
+        The probabilities, which sum to 1.
+    values : sequence of float
+        As many values, each zero or positive, in any order.
+
+    Examples
+    --------
     >>> Discrete(weights=[0.75, 0.25], values=[1, 5]).moment(2)
     7.0
     """

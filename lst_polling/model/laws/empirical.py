@@ -1,22 +1,25 @@
 """The law of measured values."""
 
+from __future__ import annotations
+
 import math
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from numbers import Real
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import PlainValidator, model_validator
 
-from lst_polling.model.laws.finite import Finite
+from inversion.arithmetic import Floats
+from lst_polling.model.finite import Finite
 from lst_polling.model.numerics.masses import Masses
 from lst_polling.model.schema import Converted, Positive, VectorLike
 
 
-def as_samples(value: Any) -> NDArray[np.float64]:
+def as_samples(value: object) -> Floats:
+    """A checked copy that cannot be changed."""
     if np.ma.is_masked(value):
         raise ValueError("has masked entries; remove them, for example with its method compressed()")
     try:
@@ -37,15 +40,20 @@ def as_samples(value: Any) -> NDArray[np.float64]:
     return samples
 
 
-Samples = Annotated[NDArray[np.float64], PlainValidator(as_samples)]
+Samples = Annotated[Floats, PlainValidator(as_samples)]
+
+
+_SHOWN_SAMPLES = 6
 
 
 class _Summary:
-    def __init__(self, samples: NDArray[np.float64]) -> None:
+    """Stands for the samples in a `repr`."""
+
+    def __init__(self, samples: Floats) -> None:
         self.samples = samples
 
     def __repr__(self) -> str:
-        if len(self.samples) <= 6:
+        if len(self.samples) <= _SHOWN_SAMPLES:
             return repr(self.samples.tolist())
         return f"<{len(self.samples):,} values from {self.samples.min():g} to {self.samples.max():g}>"
 
@@ -53,8 +61,17 @@ class _Summary:
 class Empirical(Finite):
     """Each of the `samples`, times `scale`, with equal probability.
 
-    More than 3,000 distinct values are binned for the transform, unless they lie on a lattice of 50,000 steps.
+    More than 3,000 distinct values are binned for the transform, unless they lie on a lattice of 200,000 steps.
 
+    Parameters
+    ----------
+    samples : array_like
+        The measured values, each zero or positive.
+    scale : float, default 1
+        A factor for all of them, such as a change of unit.
+
+    Examples
+    --------
     >>> Empirical([1, 1, 4], scale=0.5).moment(1)
     1.0
     """
@@ -64,7 +81,7 @@ class Empirical(Finite):
     scale: Positive = 1.0
 
     @model_validator(mode="after")
-    def _check_scale(self) -> Self:
+    def _check(self) -> Self:
         if not math.isfinite(float(self.samples.max()) * self.scale):
             raise ValueError(f"has the scale {self.scale}, at which its samples overflow; use another unit")
         return self
@@ -87,15 +104,15 @@ class Empirical(Finite):
     def __hash__(self) -> int:
         return hash((self._checksum, self.scale))
 
-    def __getstate__(self) -> dict[Any, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # Without the cached tables, so that a law pickles to the same bytes before and after use.
         return super().__getstate__() | {"__dict__": {name: getattr(self, name) for name in type(self).model_fields}}
 
-    def __setstate__(self, state: dict[Any, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)
         self.samples.setflags(write=False)
 
-    def __repr_args__(self) -> Iterable[tuple[str, Any]]:
+    def __repr_args__(self) -> Iterable[tuple[str, object]]:
         for name, field in type(self).model_fields.items():
             if name == "samples":
                 yield name, _Summary(self.samples)

@@ -1,15 +1,27 @@
 """The Erlang law."""
 
-from typing import Annotated, Any, ClassVar
+from __future__ import annotations
 
-from lst_polling.model.elementary import Numbers
+from typing import Annotated, ClassVar
+
+from inversion.arithmetic import Numbers
+from lst_polling.model.bernstein import Parameters
 from lst_polling.model.laws.gamma import Gamma
 from lst_polling.model.schema import number
 
 
 class Erlang(Gamma):
-    """The sum of `shape` exponential phases, with the given mean in all.
+    """The sum of `shape` equal exponential phases, with the LST (1 + mean s / shape)^-shape.
 
+    Parameters
+    ----------
+    shape : int
+        The number of phases, from 1 to 10^9. The squared coefficient of variation is 1 / shape.
+    mean : float
+        The mean of the whole sum.
+
+    Examples
+    --------
     >>> Erlang(shape=2, mean=1).moment(2)
     1.5
     """
@@ -20,18 +32,19 @@ class Erlang(Gamma):
     ]
 
     @staticmethod
-    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+    def formula(s: Numbers, p: Parameters) -> tuple[Numbers, Numbers]:
         shape, scale = int(p[0]), p[1]
-        phase = 1 / (1 + s * scale)
-        first = s * scale * phase
-        # Binary powering of the complement: 1 - ab = (1 - a) + a (1 - b). Powering the LST itself would
-        # multiply its rounding error by the shape.
-        complement, bit = first, 1
+        phase_lst = 1 / (1 + s * scale)
+        phase_complement = s * scale * phase_lst
+        # The power is taken by repeated squaring of the complement: 1 - a b = (1 - a) + a (1 - b). Squaring the LST
+        # itself would multiply its rounding error by the shape.
+        complement = phase_complement
+        bit = 1
         while 2 * bit <= shape:
             bit *= 2
         while bit > 1:
             bit //= 2
             complement = complement + (1 - complement) * complement
             if shape & bit:
-                complement = complement + (1 - complement) * first
-        return complement, (1 - complement) * phase * (p[0] * scale)
+                complement = complement + (1 - complement) * phase_complement
+        return complement, (1 - complement) * phase_lst * (p[0] * scale)

@@ -1,20 +1,28 @@
 """The exponential law."""
 
+from __future__ import annotations
+
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lst_polling.model.bernstein import Number
-from lst_polling.model.elementary import Numbers
-from lst_polling.model.laws.law import Law
+from inversion.arithmetic import Floats, Numbers, Scalar
+from lst_polling.model.bernstein import Number, Parameters
+from lst_polling.model.law import Law
 from lst_polling.model.schema import Positive
 
 
 class Exponential(Law):
-    """The exponential law, with LST 1 / (1 + mean s).
+    """The exponential law, with the LST 1 / (1 + mean s).
 
+    Parameters
+    ----------
+    mean : float
+        The mean, which is 1 / rate.
+
+    Examples
+    --------
     >>> Exponential(mean=0.5).moment(2)
     0.5
     """
@@ -23,19 +31,20 @@ class Exponential(Law):
     mean: Positive
 
     @staticmethod
-    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
-        z = s * p[0]  # the array first: mpmath is slow to find that it cannot multiply by one
+    def formula(s: Numbers, p: Parameters) -> tuple[Numbers, Numbers]:
+        mean = p[0]
+        z = s * mean  # the array comes first, since an mpmath number is slow to hand a product over to an array
         lst = 1 / (1 + z)
-        return z * lst, lst * lst * p[0]
+        return z * lst, lst * lst * mean
 
-    def parameters(self, number: Number = float) -> list[Any]:
+    def parameters(self, number: Number = float) -> Parameters:
         return [number(self.mean)]
 
-    def _moment(self, order: int, number: Number) -> Any:
+    def _moment(self, order: int, number: Number) -> Scalar:
         return math.factorial(order) * number(self.mean) ** order
 
     def decay_rate(self) -> float:
         return 1 / self.mean
 
-    def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.exponential(self.mean, size)

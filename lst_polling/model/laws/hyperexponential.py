@@ -1,31 +1,32 @@
 """The hyperexponential law."""
 
+from __future__ import annotations
+
 import math
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
-from lst_polling.model.bernstein import Number
-from lst_polling.model.elementary import Numbers
-from lst_polling.model.laws.law import Law
+from inversion.arithmetic import Floats, Numbers, Scalar
+from lst_polling.model.bernstein import Number, Parameters
+from lst_polling.model.law import Law
+from lst_polling.model.numerics.series import exponential_mixture
 from lst_polling.model.schema import Converted, Positive, VectorLike, Weights, same_length
 
 
-def exponential_mixture(s: Numbers, p: Any, start: int) -> tuple[Numbers, Numbers]:
-    """1 - LST and its derivative, where `p[start:]` holds the pairs (mean, weight times mean)."""
-    total, slope = s * 0, s * 0
-    for k in range(start, len(p), 2):
-        lst = 1 / (s * p[k] + 1)
-        term = lst * p[k + 1]
-        total, slope = total + term, slope + term * lst
-    return s * total, slope
-
-
 class Hyperexponential(Law):
-    """With probability `weights[k]`, exponential with mean `means[k]`.
+    """An exponential law with the mean `means[k]`, picked with probability `weights[k]`.
 
+    Parameters
+    ----------
+    weights : sequence of float
+        The probabilities, which sum to 1.
+    means : sequence of float
+        As many means, each positive.
+
+    Examples
+    --------
     >>> Hyperexponential(weights=[0.75, 0.25], means=[1, 5]).moment(1)
     2.0
     """
@@ -39,23 +40,24 @@ class Hyperexponential(Law):
         same_length(weights=self.weights, means=self.means)
         return self
 
-    def _phases(self, number: Number = float) -> list[tuple[Any, Any]]:
+    def _phases(self, number: Number = float) -> list[tuple[Scalar, Scalar]]:
+        """The pairs (weight, mean) of the phases that can occur."""
         total = sum(map(number, self.weights))
         return [(number(w) / total, number(mean)) for w, mean in zip(self.weights, self.means, strict=True) if w > 0]
 
     @staticmethod
-    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+    def formula(s: Numbers, p: Parameters) -> tuple[Numbers, Numbers]:
         return exponential_mixture(s, p, 0)
 
-    def parameters(self, number: Number = float) -> list[Any]:
+    def parameters(self, number: Number = float) -> Parameters:
         return [x for weight, mean in self._phases(number) for x in (mean, weight * mean)]
 
-    def _moment(self, order: int, number: Number) -> Any:
+    def _moment(self, order: int, number: Number) -> Scalar:
         return math.factorial(order) * sum(weight * mean**order for weight, mean in self._phases(number))
 
     def decay_rate(self) -> float:
         return 1 / max(mean for _, mean in self._phases())
 
-    def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
         weights, means = zip(*self._phases(), strict=True)
         return rng.exponential(rng.choice(means, size, p=weights))

@@ -1,25 +1,32 @@
 """The lognormal law."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lst_polling.model.bernstein import Evaluator, Number
-from lst_polling.model.elementary import Numbers, exp, sqrt
-from lst_polling.model.laws.law import Law
-from lst_polling.model.numerics.precise_ray import ray_evaluator
-from lst_polling.model.numerics.ray import Ray, ray_parameters, ray_sum
+from inversion.arithmetic import Floats, Numbers, Scalar
+from lst_polling.model.bernstein import Number, Parameters
+from lst_polling.model.elementary import exp, sqrt
+from lst_polling.model.law import Law
+from lst_polling.model.numerics.ray import ray_parameters, ray_sum
+from lst_polling.model.numerics.ray_grid import Ray
 from lst_polling.model.schema import Positive, number
+
+_LARGEST_EXPONENT = 700
+"""exp overflows a little above it."""
 
 
 @dataclass(frozen=True)
 class _Normal:
+    """The law of log X, for the median 1."""
+
     sigma: float
 
-    def __call__(self, y: Numbers, pi: Any) -> Numbers:
+    def __call__(self, y: Numbers, pi: Scalar) -> Numbers:
         x = y / self.sigma
         return exp(x * x / -2) / (sqrt(2 * pi) * self.sigma)
 
@@ -36,8 +43,17 @@ class _Normal:
 
 
 class Lognormal(Law):
-    """The law with this mean whose logarithm is normal with standard deviation `sigma`.
+    """The law whose logarithm is normal. Its tail is heavy, and all its moments are finite.
 
+    Parameters
+    ----------
+    sigma : float
+        The standard deviation of the logarithm, from 10^-9 to 10.
+    mean : float
+        The mean of the law itself. That of the logarithm is log(mean) - sigma^2 / 2.
+
+    Examples
+    --------
     >>> round(Lognormal(sigma=1, mean=1).moment(2), 6)
     2.718282
     """
@@ -47,21 +63,19 @@ class Lognormal(Law):
     mean: Positive
 
     @staticmethod
-    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+    def formula(s: Numbers, p: Parameters) -> tuple[Numbers, Numbers]:
         return ray_sum(s, p)
 
-    def parameters(self, number: Number = float) -> Any:
+    def parameters(self, number: Number = float) -> Parameters:
         return ray_parameters(_Normal(self.sigma), self.mean, number)
 
-    def evaluator(self, context: Any = None) -> Evaluator:
-        return super().evaluator() if context is None else ray_evaluator(_Normal(self.sigma), self.mean, context)
-
-    def _moment(self, order: int, number: Number) -> Any:
-        growth = math.exp(self.sigma**2 * (order - 1) / 2) if self.sigma**2 * (order - 1) < 1400 else math.inf
-        return math.prod([number(self.mean) * growth] * order)
+    def _moment(self, order: int, number: Number) -> Scalar:
+        exponent = self.sigma**2 * (order - 1) / 2
+        growth = math.exp(exponent) if exponent < _LARGEST_EXPONENT else math.inf
+        return math.prod([number(self.mean) * growth] * order)  # a product overflows to inf, where a power would raise
 
     def decay_rate(self) -> float:
         return 0.0
 
-    def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return self.mean * rng.lognormal(-(self.sigma**2) / 2, self.sigma, size)

@@ -1,23 +1,33 @@
-"""The Pareto law: its smallest value plus a Lomax law of that scale."""
+"""The Pareto law: its least value plus a Lomax law with that value as its scale."""
+
+from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lst_polling.model.bernstein import Evaluator, Number
-from lst_polling.model.elementary import Numbers
-from lst_polling.model.laws.law import Law
-from lst_polling.model.laws.lomax import TailIndex, lomax_parameters, lomax_transform, precise_lomax
-from lst_polling.model.numerics.precise import delayed_point, pointwise, rescaled
+from inversion.arithmetic import Floats, Numbers, Scalar
+from lst_polling.model.bernstein import Number, Parameters
+from lst_polling.model.law import Law
+from lst_polling.model.laws.lomax import TailIndex
+from lst_polling.model.numerics.lomax import SCALE, lomax_parameters, lomax_transform
 from lst_polling.model.numerics.series import delayed
 from lst_polling.model.schema import Positive
 
 
 class Pareto(Law):
-    """The heavy tail P(X > x) = (x / low)^-shape for x above low = mean (shape - 1) / shape.
+    """The heavy tail P(X > x) = (x / low)^-shape, for x above its least value `low`.
 
+    Parameters
+    ----------
+    shape : float
+        The tail index, above 1. Moments of this order or higher are infinite.
+    mean : float
+        The mean, which gives low = mean (shape - 1) / shape.
+
+    Examples
+    --------
     >>> Pareto(shape=4, mean=2).support()
     (1.5, inf)
     """
@@ -31,22 +41,14 @@ class Pareto(Law):
         return self.mean * (self.shape - 1) / self.shape
 
     @staticmethod
-    def formula(s: Numbers, p: Any) -> tuple[Numbers, Numbers]:
+    def formula(s: Numbers, p: Parameters) -> tuple[Numbers, Numbers]:
         complement, slope = lomax_transform(s, p)
-        return delayed(s, p[1], complement, slope)
+        return delayed(s, p[SCALE], complement, slope)
 
-    def parameters(self, number: Number = float) -> Any:
+    def parameters(self, number: Number = float) -> Parameters:
         return lomax_parameters(self.shape, number(self.mean) / self.shape, number)
 
-    def evaluator(self, context: Any = None) -> Evaluator:
-        if context is None:
-            return super().evaluator()
-        standard = precise_lomax(self.shape, context.prec)
-        low = (standard.shape - 1) * self.mean / self.shape
-        lomax = rescaled(standard, low)
-        return pointwise(lambda s: delayed_point(s, low, *lomax(s)), standard.work, context)
-
-    def _moment(self, order: int, number: Number) -> Any:
+    def _moment(self, order: int, number: Number) -> Scalar:
         if order >= self.shape:
             return number(math.inf)
         return math.prod([number(self.mean)] + [self._low] * (order - 1)) * ((self.shape - 1) / (self.shape - order))
@@ -57,5 +59,5 @@ class Pareto(Law):
     def support(self) -> tuple[float, float]:
         return self._low, math.inf
 
-    def sample(self, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return self._low * (1 + rng.pareto(self.shape, size))

@@ -1,5 +1,8 @@
+"""Users' callables. Expected values are those of the built-in law with the same transform, or of its closed form."""
+
 import cmath
 import math
+import pickle
 
 import mpmath
 import numpy as np
@@ -97,6 +100,21 @@ def test_atom_drift_and_samples():
         CustomLaw(exponential).sample(np.random.default_rng(0), 1)
 
 
+def drift_and_jumps(s):
+    return 0.25 * s + 2 * s / (1 + s)
+
+
+@pytest.mark.parametrize("stated", [{}, {"mean": 2.25, "cumulants": [4], "decay": 1, "drift_rate": 0.25}])
+def test_a_scaled_process(stated):
+    process = CustomProcess(drift_and_jumps, during="visit:a", **stated)
+    scaled, s = pickle.loads(pickle.dumps(process.scaled(3))), np.array([1e-9, 0.5 + 2j])
+    assert scaled.evaluator()(s)[0] == pytest.approx(3 * drift_and_jumps(s), rel=1e-14, abs=0)
+    assert (scaled.moment(1), scaled.moment(2), scaled.drift()) == pytest.approx((6.75, 12, 0.75))
+    assert (scaled.during, scaled.decay) == (process.during, process.decay)
+    assert process.scaled(1) == process
+    assert process.scaled(0).moment(1) == 0
+
+
 def test_up_to_the_decay_rate():
     points = np.array([-0.1, -0.5 + 0.3j, -0.999])
     for got, exact in zip(
@@ -127,7 +145,7 @@ def test_high_precision(function, twin):
 )
 def test_double_precision_never_passes_for_more(function):
     custom = CustomLaw(function)
-    assert not custom._curve.is_precise
+    assert not custom._checked.is_precise
     with pytest.raises(ModelError, match="leave out digits"):
         custom.evaluator(mpmath.MPContext())
 

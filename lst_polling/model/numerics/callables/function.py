@@ -1,28 +1,38 @@
 """A user's callable as a function of arrays."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.arithmetic import Floats, Numbers, Scalar
 from lst_polling.errors import ModelError
 
 Complexes = NDArray[np.complex128]
 
 _TRIAL = np.array([0.7 + 0.2j, 1.3, 0.01 - 0.03j, 2.9 + 1j, 0.2, 40 + 9j, 0.05 + 0.5j])
+"""Arbitrary arguments on which a callable is first tried."""
+_AT_ZERO = 1e-9
+"""f(0) may miss 0 by this much, as it does if weights were typed with ten digits. Chosen."""
+_SAME_RELATIVE, _SAME_ABSOLUTE = 1e-6, 1e-9
+"""Within these tolerances a callable gives the same for an array as for its entries. Chosen."""
 
 
 class UserFunction:
     """The Bernstein function f behind a callable, which is f itself or, if `name` is "transform", the LST 1 - f."""
 
-    def __init__(self, function: Callable[[Any], Any], name: str) -> None:
-        self.function, self.name = function, name
-        self.is_lst, self.is_bounded = name == "transform", name != "exponent"
-        self.failure, self.offset = "", 0.0
+    def __init__(self, function: Callable[[Numbers], Numbers], name: str) -> None:
+        self.function = function
+        self.name = name
+        self.is_lst = name == "transform"
+        self.is_bounded = name != "exponent"
+        self.failure = ""
+        """The callable's latest exception, as a remark for a message."""
+        self.offset = 0.0
+        """What is subtracted from the values, so that f(0) is exactly 0."""
         self.takes_arrays = self._takes_arrays()
         at_zero = self(np.zeros(1))[0]
-        if abs(at_zero) > 1e-9:
+        if abs(at_zero) > _AT_ZERO:
             raise self.fault(f"is {self.shown(at_zero)} at s = 0; it must be {self.shown(0)} there")
         self.offset = float(at_zero.real) if abs(at_zero) > 0 else 0.0  # NaN, from 0 / 0, leaves it to the limit
 
@@ -35,8 +45,9 @@ class UserFunction:
         return f"{value if value.imag else value.real:.10g}"
 
     def _takes_arrays(self) -> bool:
-        """Whether it works on arrays, and there gives what it gives for each number."""
-        singles, error = [], None
+        """Whether the callable works on arrays, and there gives what it gives for each number."""
+        singles = []
+        error = None
         with np.errstate(all="ignore"):
             for s in _TRIAL.tolist():
                 try:
@@ -54,7 +65,9 @@ class UserFunction:
             alone = np.array(singles, dtype=complex).reshape(len(singles))
         except (TypeError, ValueError):
             raise self.fault(f"returns {singles[0]!r:.60}; it must return one number for each argument") from None
-        return works and (error is not None or np.allclose(together, alone, rtol=1e-6, atol=1e-9, equal_nan=True))
+        if not works or error is not None:
+            return works
+        return np.allclose(together, alone, rtol=_SAME_RELATIVE, atol=_SAME_ABSOLUTE, equal_nan=True)
 
     def _at(self, s: complex) -> complex:
         try:
@@ -66,9 +79,10 @@ class UserFunction:
             self.failure = f" (it raises {error!r:.200})"
             return complex("nan")
 
-    def __call__(self, s: NDArray[Any]) -> Complexes:
+    def __call__(self, s: Floats | Complexes) -> Complexes:
         """f, or NaN where the callable fails."""
-        points, values = s.astype(complex).ravel(), None
+        points = s.astype(complex).ravel()
+        values = None
         with np.errstate(all="ignore"):
             if self.takes_arrays:
                 try:
@@ -79,7 +93,7 @@ class UserFunction:
                 values = np.array([self._at(point) for point in points.tolist()], dtype=complex)
             return ((1 - values if self.is_lst else values) - self.offset).reshape(s.shape)
 
-    def precisely(self, s: Any, origin: Any) -> Any:
+    def precisely(self, s: Scalar, origin: Scalar) -> Scalar:
         """f(s) for an mpmath number, where `origin` is so small that it stands for 0."""
         value, first = s.context.convert(self.function(s)), s.context.convert(self.function(origin))
         return (first - value) / first if self.is_lst else value - first

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from functools import cache, partial, wraps
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import Protocol, TypeVar, cast
 
 import llvmlite.binding
 import numba
@@ -26,6 +26,12 @@ Compiled = TypeVar("Compiled")
 Function = TypeVar("Function", bound=Callable[..., object])
 Build = Callable[[FunctionType, bool], Compiled]
 """Compiles a function, or loads it if the second argument allows Numba's cache."""
+
+
+class Callback(Protocol):
+    """A function in machine code with C's calling convention. The code lives as long as this object."""
+
+    address: int
 
 
 @cache
@@ -51,7 +57,7 @@ def _private_temporary_folder() -> str:
     return str(folder)
 
 
-def _numba_folder(function: FunctionType) -> Path | None:
+def _numba_folder(function: Callable[..., object]) -> Path | None:
     try:
         return Path(numba.njit(cache=True)(function).stats.cache_path)
     except (RuntimeError, OSError):  # Numba found no folder to which it can write
@@ -59,7 +65,7 @@ def _numba_folder(function: FunctionType) -> Path | None:
 
 
 @contextmanager
-def cache_folder(function: FunctionType) -> Iterator[Path | None]:
+def cache_folder(function: Callable[..., object]) -> Iterator[Path | None]:
     """The folder in which Numba caches `function` within this context; None if there is none.
 
     Numba tries NUMBA_CACHE_DIR, the package and the user's cache. A container often allows none of these, and the
@@ -125,8 +131,9 @@ def _named_tuples(types: Iterable[numba.types.Type]) -> list[type]:
     return classes + [cls for kind in types if isinstance(kind, numba.types.BaseTuple) for cls in _named_tuples(kind)]
 
 
-def _through_cache(function: FunctionType, build: Build[Compiled], variant: object) -> Compiled:
+def _through_cache(original: Callable[..., object], build: Build[Compiled], variant: object) -> Compiled:
     """The `variant` holds what tells this build from others of the same function."""
+    function = cast(FunctionType, original)
     name = f"{function.__name__.strip('<>')}_{source_digest(function, variant, _target())[:16]}"
     function = _renamed(function, name)
     with cache_folder(function) as folder:
@@ -146,10 +153,10 @@ def _through_cache(function: FunctionType, build: Build[Compiled], variant: obje
         return build(function, False)
 
 
-def compile_function(function: Any, argument_types: tuple[numba.types.Type, ...], **options: object) -> Any:
+def compile_function(function: Function, argument_types: tuple[numba.types.Type, ...], **options: object) -> Function:
     """`numba.njit` through the cache. The result does not check its arguments, which must have exactly these types."""
 
-    def build(function: FunctionType, cache: bool) -> object:
+    def build(function: FunctionType, cache: bool) -> Function:
         dispatcher = numba.njit(cache=cache, **options)(function)
         with suppress(OSError):  # code that could not be saved is still there, and the second call returns it
             dispatcher.compile(argument_types)
@@ -159,10 +166,10 @@ def compile_function(function: Any, argument_types: tuple[numba.types.Type, ...]
     return compiling(partial(_through_cache, function, build, variant))
 
 
-def compile_callback(function: Any, signature: object, **options: object) -> Any:
-    """`numba.cfunc` through the cache. The code at the result's `address` lives as long as the result."""
+def compile_callback(function: Callable[..., object], signature: object, **options: object) -> Callback:
+    """`numba.cfunc` through the cache."""
 
-    def build(function: FunctionType, cache: bool) -> object:
+    def build(function: FunctionType, cache: bool) -> Callback:
         return numba.cfunc(signature, cache=cache, **options)(function)
 
     return compiling(partial(_through_cache, function, build, (repr(signature), options)))
@@ -172,7 +179,7 @@ def cached_jit(**options: object) -> Callable[[Function], Function]:
     """A decorator in place of `numba.njit(cache=True)`, for a function that Python calls with arguments by position."""
 
     def decorate(function: Function) -> Function:
-        for_types = cache(partial(compile_function, function, **options))
+        for_types = cache(lambda types: compile_function(function, types, **options))
 
         @wraps(function)
         def call(*arguments: object) -> object:

@@ -4,8 +4,6 @@ from . import examples as examples
 from . import limits as limits
 from . import plots as plots
 from . import studies as studies
-from .distributions.results import AccuracyWarning as AccuracyWarning
-from .distributions.results import Estimate as Estimate
 from .errors import ModelError as ModelError
 from .errors import PollingError as PollingError
 from .errors import UnstableSystemError as UnstableSystemError
@@ -23,6 +21,8 @@ from .model.disciplines import Limited as Limited
 from .model.disciplines import Mixture as Mixture
 from .model.disciplines import PExhaustive as PExhaustive
 from .model.disciplines import Sequence as Sequence
+from .model.distribution import AccuracyWarning as AccuracyWarning
+from .model.distribution import Estimate as Estimate
 from .model.inputs import CompoundPoisson as CompoundPoisson
 from .model.inputs import Fluid as Fluid
 from .model.inputs import GammaProcess as GammaProcess

@@ -26,9 +26,7 @@ def on_arrays():
     """Gives the same polling system on the array driver."""
 
     def convert(system):
-        twin = lp.PollingSystem(
-            system.queues, route=system.route, shared_input=system.shared_input, environment=system.environment
-        )
+        twin = lp.PollingSystem._of(system._model)
         twin._observables = type(twin._observables)(twin._model, compiled=False)
         return twin
 

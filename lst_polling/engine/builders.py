@@ -5,16 +5,17 @@ from collections.abc import Collection
 
 import numpy as np
 
+from lst_polling.engine.batches import batch_function
 from lst_polling.engine.schedule import (
     IDENTITY,
     INFINITY,
+    Activity,
     Move,
     Part,
     Period,
     Schedule,
     Service,
     Source,
-    Stretch,
     Switchover,
 )
 from lst_polling.model.bernstein import Bernstein
@@ -26,32 +27,20 @@ from lst_polling.model.systems import PollingModel, RetrialModel
 
 _GATED = Gated()
 
+Slots = dict[tuple[str, int], int]
+"""The slot that the input of each ("work", queue) and ("count", queue) enters."""
+
 
 def _count(slot: int) -> Part:
-    """A customer is one unit; the argument of a count is v = 1 - z."""
+    """A customer is one unit; the argument of a count is 1 - z."""
     return Part(IDENTITY, ((slot, 1.0),))
 
 
-def _switchover(extras: tuple[int, ...], laws: tuple[Law, ...]) -> Switchover:
+def _switchover(extras: tuple[int, ...], laws: tuple[Law, ...], steps: bool = True) -> Switchover:
     first = laws[0]
     if isinstance(first, Deterministic) and all(law == first for law in laws[1:]):
-        return Switchover(extras, (), first.value)
-    return Switchover(extras, laws)
-
-
-def jumps(model: PollingModel, process: Process, queue: int | None) -> tuple[float, list[Part]]:
-    """A process as a rate and parts that read the queues by number; `queue` is None for a shared one."""
-    reads: tuple[tuple[int, float], ...]
-    if queue is not None:
-        reads = ((queue, 1.0),)
-    else:
-        reads = tuple((model.index(name), share) for name, share in (process.split or {}).items() if share > 0)
-    if not isinstance(process, CompoundPoisson):
-        assert isinstance(process, Bernstein)
-        return float(process.moment(1) > 0), [Part(process, reads)]
-    if isinstance(process.jobs, dict):
-        return process.rate, [Part(law, ((model.index(name), 1.0),)) for name, law in process.jobs.items()]
-    return process.rate, [Part(process.jobs, reads)]
+        return Switchover(extras, (), first.value, steps)
+    return Switchover(extras, laws, 0.0, steps)
 
 
 def processes(model: PollingModel) -> list[tuple[Process, int | None]]:
@@ -60,86 +49,136 @@ def processes(model: PollingModel) -> list[tuple[Process, int | None]]:
     return [*own, *((process, None) for process in model.shared_input)]
 
 
-def _marked(source: Source, arriving: dict[tuple[str, int], int]) -> list[Source]:
+def source_of(model: PollingModel, process: Process, queue: int | None) -> Source:
+    """A process as a source of work, whose slots are the numbers of the queues; `queue` is None for a shared one."""
+    reads: tuple[tuple[int, float], ...]
+    if queue is not None:
+        reads = ((queue, 1.0),)
+    else:
+        reads = tuple((model.index(name), share) for name, share in (process.split or {}).items() if share > 0)
+    if not isinstance(process, CompoundPoisson):
+        assert isinstance(process, Bernstein)
+        return Source(float(process.moment(1) > 0), (Part(process, reads),))
+    if isinstance(process.jobs, dict):
+        parts = tuple(Part(law, ((model.index(name), 1.0),)) for name, law in process.jobs.items())
+    else:
+        parts = (Part(process.jobs, reads),)
+    return Source(process.rate, parts, batch=batch_function(process.batch))
+
+
+def nominal_switchover(model: PollingModel) -> float:
+    """For a model whose switch-overs are all zero: a length for each, from which the limit is taken.
+
+    Any length gives the same limit. With this one a cycle is about as long as a job, which keeps one scale of time.
+    """
+    sources = [source_of(model, *entry) for entry in processes(model)]
+    times = [
+        source.job_rate() / source.rate * part.function.moment(1) / model.queues[part.reads[0][0]].speed
+        for source in sources
+        for part in source.parts
+        if source.rate
+    ]
+    return (max(times, default=0.0) or 1.0) / len(model.order)
+
+
+def _marked(source: Source, slots: Slots) -> list[Source]:
     """For an argument of 1 at the count slots, these give weight 0 to every path with a jump that is not discrete."""
-    fed = [(curve, ("count", slot)) for curve, reads in source.parts for slot, _ in reads if not curve.is_discrete()]
-    markers = [Part(IDENTITY, ((arriving[key], min(f.at_infinity(), INFINITY)),)) for f, key in fed if key in arriving]
+    markers = [
+        Part(IDENTITY, ((slots["count", slot], min(function.at_infinity(), INFINITY)),))
+        for function, reads in source.parts
+        for slot, _ in reads
+        if not function.is_discrete() and ("count", slot) in slots
+    ]
     if any(marker.reads[0][1] == INFINITY for marker in markers):  # infinitely many jumps: no time without one
         return [source, Source(1.0, (markers[0],))]
     return [source._replace(parts=(*source.parts, *markers))]
 
 
+class _Inputs:
+    """The sources of a polling system, and which of them flow in each period."""
+
+    def __init__(self, model: PollingModel, slots: Slots, atomic: bool) -> None:
+        self.sources: list[Source] = []
+        self._varying: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
+        shared: list[int] = []
+        for process, queue in processes(model):
+            source = source_of(model, process, queue)
+            if source.rate == 0:
+                continue
+            during = model.periods(process)
+            counts = [slots["count", slot] for slot in sorted(source.slots()) if ("count", slot) in slots]
+            if queue is not None and during is None and not (atomic and counts):
+                # Only one of a count and its work has an argument at a time, so they can be separate terms.
+                self.sources.append(source._replace(home=queue))
+                self.sources.extend(source._replace(parts=(_count(slot),), home=slot) for slot in counts)
+                continue
+            new = _marked(source, slots) if atomic else [source._replace(parts=(*source.parts, *map(_count, counts)))]
+            for listing in [shared] if during is None else [self._varying[period] for period in during]:
+                listing.extend(range(len(self.sources), len(self.sources) + len(new)))
+            self.sources += new
+        self._always = tuple(shared)
+
+    def extras(self, kind: str, queue: int) -> tuple[int, ...]:
+        varying = self._varying.get((kind, queue))
+        return self._always + tuple(varying) if varying else self._always
+
+
 def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic: bool = False) -> Schedule:
     """The schedule of a polling system, with slots for the number of customers in the `counted` queues.
 
-    Backwards in time, arrivals at a counted queue count as customers until the walk passes its visit.
+    Backwards in time, arrivals at a counted queue count as customers until the recursion passes its visit.
     Earlier ones have left by the epoch and matter only through their work, so the visit clears the count.
     A global gate gives each slot a twin for what is behind the gate. With `atomic`, only those
     arrivals count whose size is not discrete, and counts and work may have arguments together.
     """
-    arriving = {("work", index): index for index in range(len(model.queues))}
-    arriving |= {("count", index): len(arriving) + k for k, index in enumerate(counted)}
-    offset = len(arriving) if model.globally_gated else 0
-    holds: dict[tuple[str, int], tuple[int, ...]] = {
-        key: (slot + offset, slot) if offset else (slot,) for key, slot in arriving.items()
-    }
-
-    sources: list[Source] = []
-    shared: list[int] = []
-    varying: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
-    for process, queue in processes(model):
-        rate, parts = jumps(model, process, queue)
-        if rate == 0:
-            continue
-        during = model.periods(process)
-        counts = [arriving[key] for part in parts for slot, _ in part.reads if (key := ("count", slot)) in arriving]
-        if queue is not None and during is None and not (atomic and counts):
-            # Only one of a count and its work has an argument at a time, so they can be separate terms.
-            sources.append(Source(rate, tuple(parts), queue))
-            sources.extend(Source(rate, (_count(slot),), slot) for slot in counts)
-            continue
-        new = (
-            _marked(Source(rate, tuple(parts)), arriving) if atomic else [Source(rate, (*parts, *map(_count, counts)))]
-        )
-        for listing in [shared] if during is None else [varying[period] for period in during]:
-            listing.extend(range(len(sources), len(sources) + len(new)))
-        sources += new
-    always = tuple(shared)
-
-    def extras(kind: str, queue: int) -> tuple[int, ...]:
-        return always + tuple(varying[kind, queue]) if (kind, queue) in varying else always
-
-    periods: list[Period] = []
-    for slot in range(offset):
-        periods.append(Move((), slot, target=len(sources)))
-        sources.append(Source(1.0, (_count(slot + offset),)))
+    slots = {("work", index): index for index in range(len(model.queues))}
+    slots |= {("count", index): len(slots) + k for k, index in enumerate(counted)}
+    twins = len(slots) if model.globally_gated else 0
+    holds = {key: (slot + twins, slot) if twins else (slot,) for key, slot in slots.items()}
+    inputs = _Inputs(model, slots, atomic)
 
     chain = model.environment.transition if model.environment else ((1.0,),)
-    states = np.flatnonzero(stationary_distribution(chain)).tolist() if model.environment else [0]  # the recurrent ones
-    stretches: list[Stretch] = []
+    recurrent = np.flatnonzero(stationary_distribution(chain)).tolist() if model.environment else [0]
+    nominal = (Deterministic(nominal_switchover(model)),) if model.moves_in_no_time else ()
+
+    periods: list[Period] = []
+    activities: list[Activity] = []
+
+    def add(kind: str, queue: int, *new: Period) -> None:
+        activities.append(Activity(kind, queue, len(periods), len(periods) + len(new)))
+        periods.extend(new)
+
     for position, index in enumerate(model.order):
-        station, flowing, start = model.queues[index], extras("visit", index), len(periods) if stretches else 0
-        discipline = _GATED if offset else station.discipline
-        visit: list[Period] = [
-            Service(flowing, holds["work", index][0], discipline, station.speed, station.speed_variance)
-        ]
+        queue, flowing = model.queues[index], inputs.extras("visit", index)
+        discipline = _GATED if twins else queue.discipline
+        visit: list[Period] = [Service(flowing, holds["work", index][0], discipline, queue.speed, queue.speed_variance)]
         if ("count", index) in holds:
+            # A gated visit serves those who were there at its start, and an exhaustive one all who came by its end.
             visit.insert(isinstance(discipline, Exhaustive), Move(flowing, holds["count", index][0]))
-        periods += visit
-        stretches.append(Stretch("visit", index, start, len(periods)))
-        switchover = _switchover(extras("switchover", index), tuple(model.switchovers(position)[k] for k in states))
+        if position == 0:
+            visit[:0] = [Move((), slot, target=len(inputs.sources) + slot) for slot in range(twins)]
+            inputs.sources += [Source(1.0, (_count(slot + twins),)) for slot in range(twins)]
+        add("visit", index, *visit)
+
+        by_state = model.switchovers(position)
+        switchover = _switchover(inputs.extras("switchover", index), nominal or tuple(by_state[k] for k in recurrent))
         if switchover.laws or switchover.duration or model.environment:
-            periods.append(switchover)
-            stretches.append(Stretch("switchover", index, len(periods) - 1, len(periods)))
-    transition = tuple(tuple(chain[i][j] for j in states) for i in states)
-    return Schedule(len(arriving) + offset, sources, periods, stretches, transition, holds)
+            add("switchover", index, switchover)
+        following = model.order[(position + 1) % len(model.order)]
+        if (setup := model.queues[following].setup) and setup.moment(1) > 0:
+            laws = (setup,) * len(recurrent)
+            add("setup", following, _switchover(inputs.extras("setup", following), laws, steps=False))
+
+    transition = tuple(tuple(chain[i][j] for j in recurrent) for i in recurrent)
+    return Schedule(len(slots) + twins, inputs.sources, periods, activities, transition, holds, bool(nominal))
 
 
 def retrial_schedule(model: RetrialModel) -> Schedule:
     """The schedule of a retrial system: glue, gated visit and switch-over for each queue."""
     sources: list[Source] = []
     periods: list[Period] = []
-    stretches, holds = [], dict[tuple[str, int], tuple[int, ...]]()
+    activities: list[Activity] = []
+    holds: dict[tuple[str, int], tuple[int, ...]] = {}
     for index, queue in enumerate(model.queues):
         orbit, waiting, work = range(3 * index, 3 * index + 3)
         holds |= {("orbit", index): (orbit,), ("queue", index): (waiting,), ("count", index): (waiting, orbit)}
@@ -151,9 +190,9 @@ def retrial_schedule(model: RetrialModel) -> Schedule:
         start = len(periods)
         periods.append(Move((sticking,), orbit, retried, queue.glue, queue.retrial_rate))
         periods += [Move((), waiting), Service((), work, _GATED), _switchover((), (queue.switchover,))]
-        stretches += [
-            Stretch("glue", index, start, start + 1),
-            Stretch("visit", index, start + 1, start + 3),
-            Stretch("switchover", index, start + 3, start + 4),
+        activities += [
+            Activity("glue", index, start, start + 1),
+            Activity("visit", index, start + 1, start + 3),
+            Activity("switchover", index, start + 3, start + 4),
         ]
-    return Schedule(3 * len(model.queues), sources, periods, stretches, holds=holds)
+    return Schedule(3 * len(model.queues), sources, periods, activities, holds=holds)

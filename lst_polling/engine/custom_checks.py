@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lst_polling.engine.recursion import Visit, Walk
+from lst_polling.engine.recursion import Recursion, Visit
 from lst_polling.engine.request import Request
 from lst_polling.engine.schedule import Schedule, Service
 from lst_polling.errors import ModelError
@@ -11,11 +11,12 @@ from lst_polling.model.schema import quoted
 
 @np.errstate(all="ignore")
 def _fault(schedule: Schedule, unit: float, period: Service) -> str:
+    """What is wrong with the discipline of this visit; empty if nothing is."""
     # The clock stands for the arguments of all other queues.
     clock = unit * np.array([0, 1e-30, 1e-7, 0.1, 1, 10, 1 + 3j])
     none = np.zeros(1, dtype=np.int64)
     request = Request(0 * clock[None], np.full(schedule.slots, -1), none, none, clock)
-    visit = Visit(Walk.of(schedule, request), period, clock)
+    visit = Visit(Recursion.of(schedule, request), period, clock)
     root = visit.exhaustive()
     try:
         eta, fixed = (np.asarray(period.discipline.exponent(u.copy(), visit), dtype=complex) for u in (3 * root, root))

@@ -1,15 +1,16 @@
 """The mean matrix M of a schedule: what a cycle does to small arguments, for which it is linear."""
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from inversion.arithmetic import Floats, Numbers
 from lst_polling.engine.schedule import Move, Schedule, Service, Switchover
 from lst_polling.model.disciplines import Exhaustive, Gated
 
 _TINY = 1e-40
+"""An argument at which any discipline is linear to double precision."""
 _STEPS = 1_000_000
 """Power iteration gives up after this many periods. A root that is less exact only makes the product longer."""
 
@@ -26,14 +27,14 @@ class _Step(NamedTuple):
 class _LinearVisit(NamedTuple):
     """A visit in which phi is rest + load u."""
 
-    rest: Any
+    rest: Numbers
     load: float
     speed: float
 
-    def gated(self, u: Any) -> Any:
+    def gated(self, u: Numbers) -> Numbers:
         return (self.rest + self.load * u) / self.speed
 
-    def exhaustive(self) -> Any:
+    def exhaustive(self) -> Numbers:
         return self.rest / (self.speed - self.load)
 
     def number(self, value: float) -> float:
@@ -44,9 +45,10 @@ class MeanMap:
     def __init__(self, schedule: Schedule) -> None:
         self.periods = schedule.periods
         self.slopes = [
-            [(slot, source.rate * curve.moment(1) * weight) for curve, reads in source.parts for slot, weight in reads]
+            [(slot, source.job_rate() * f.moment(1) * weight) for f, reads in source.parts for slot, weight in reads]
             for source in schedule.sources
         ]
+        """For each source, the mean rate at which it feeds each of its slots."""
         self.homes = [0.0] * schedule.slots
         for source, slopes in zip(schedule.sources, self.slopes, strict=True):
             if source.home >= 0:
@@ -70,11 +72,11 @@ class MeanMap:
             keep, gain = (np.real(discipline.exponent(u, _LinearVisit(u[::-1], load, period.speed))) / _TINY).tolist()
         return _Step(period.slot, keep, gain, [(slot, gain * slope) for slot, slope in extras.items()])
 
-    def cycle(self, u: list[Any], steps: list[_Step] | None = None) -> list[Any]:
-        """M u, in O(N), or what other `steps` make of u. The entries may be arrays."""
+    def cycle(self, u: list[Numbers]) -> list[Numbers]:
+        """M u, in O(N). The entries may be arrays."""
         u, homes = list(u), self.homes
         phi = sum([rate * value for rate, value in zip(homes, u, strict=True)])
-        for slot, keep, gain, reads in self.steps if steps is None else steps:
+        for slot, keep, gain, reads in self.steps:
             phi = phi - homes[slot] * u[slot]
             value = keep * u[slot] + gain * phi
             for other, weight in reads:
@@ -82,30 +84,15 @@ class MeanMap:
             u[slot], phi = value, phi + homes[slot] * value
         return u
 
-    def weights(self, u: list[float], epoch: int) -> tuple[list[float], float]:
-        """The most that u.X at an epoch gains from serving a unit of each slot, and from a unit of switch-over."""
-        first = sum(not isinstance(period, Switchover) for period in self.periods[epoch:])
-        steps, backwards = (
-            self.steps[first:] + self.steps[:first],
-            reversed(self.periods[epoch:] + self.periods[:epoch]),
-        )
-        lead = next((k for k, period in enumerate(backwards) if isinstance(period, Switchover)), 0)
-        most, states = [0.0] * len(u), [self.cycle(u, steps[:lead])]  # the arguments at some switch-overs
-        for _ in range(2):
-            most = list(map(max, most, u := self.cycle(u, steps)))
-            states.append(self.cycle(u, steps[:lead]))
-        return most, max(sum(slope * v[slot] for slopes in self.slopes for slot, slope in slopes) for v in states)
-
-    def matrix(self, size: int) -> NDArray[np.float64]:
+    def matrix(self, size: int) -> Floats:
         """For the first `size` slots."""
         return np.array(self.cycle(list(np.eye(len(self.homes), size)))[:size]).clip(0)
 
-    def perron_root(self) -> float:
+    def spectral_radius(self) -> float:
         """By power iteration, two cycles at a time so that a period of 2 does no harm."""
-        root, stepped = 0.0, {step.slot for step in self.steps}
-        u = [
-            float(slot in stepped) for slot in range(len(self.homes))
-        ]  # a queue that is never visited keeps its argument
+        root = 0.0
+        stepped = {step.slot for step in self.steps}  # a queue that is never visited would keep its argument
+        u = [float(slot in stepped) for slot in range(len(self.homes))]
         for _ in range(min(max(_STEPS // len(self.steps), 20), 200)):
             before, u = sum(u), self.cycle(self.cycle(u))
             if not (total := sum(u)) > 1e-200 * before:

@@ -1,4 +1,4 @@
-"""The argument of the transform on its way backwards in time, for the array driver."""
+"""The backward recursion of the transform's argument, for the array driver."""
 
 from collections.abc import Iterable
 from functools import reduce
@@ -7,9 +7,10 @@ import numpy as np
 
 from inversion.arithmetic import Numbers, arithmetic_of
 from lst_polling.engine.request import Request
-from lst_polling.engine.roots import drained, root_guess
+from lst_polling.engine.roots import NEWTON_STEPS, drained, root_guess
 from lst_polling.engine.schedule import (
     INFINITY,
+    ON_THE_EDGE,
     SATURATED,
     Move,
     Period,
@@ -31,20 +32,20 @@ def rounded(z: Numbers) -> Numbers:
     return np.asarray(z, dtype=complex)
 
 
-def guarded(curve: Bernstein, evaluate: Evaluator, s: Numbers, strict: bool) -> tuple[Numbers, Numbers]:
+def guarded(function: Bernstein, evaluate: Evaluator, s: Numbers, strict: bool) -> tuple[Numbers, Numbers]:
     """A law or process and its derivative, also at an infinite argument; NaN where it does not exist."""
     near = rounded(s)
     infinite = near.real > SATURATED
-    undefined = np.isnan(near) | (strict & (near.real + 1e-13 * abs(near.imag) < -curve.decay_rate()))
+    undefined = np.isnan(near) | (strict & (near.real + ON_THE_EDGE * abs(near.imag) < -function.decay_rate()))
     if not (infinite | undefined).any():
         return evaluate(s)
     zero = arithmetic_of(s).numbers(np.zeros(near.shape))
     value, slope = evaluate(np.where(infinite | undefined, zero, s))
-    value = np.where(infinite, zero + min(curve.at_infinity(), INFINITY), value)
+    value = np.where(infinite, zero + min(function.at_infinity(), INFINITY), value)
     return np.where(undefined, zero + np.nan, value), np.where(infinite, zero, slope)
 
 
-class Walk:
+class Recursion:
     """The argument of each slot and the terms of phi, at some time before the epoch."""
 
     def __init__(self, schedule: Schedule, u: list[Numbers], strict: bool) -> None:
@@ -62,27 +63,30 @@ class Walk:
             self._sum_up(slot)
 
     @classmethod
-    def of(cls, schedule: Schedule, request: Request) -> "Walk":
+    def of(cls, schedule: Schedule, request: Request) -> "Recursion":
         zero = arithmetic_of(request.u).numbers(np.zeros(len(request.clock)))
         return cls(schedule, [request.u[row] if row >= 0 else zero for row in request.rows], request.strict)
 
     def sum(self, terms: Iterable[Numbers]) -> Numbers:
         return reduce(np.add, [term for term in terms if term is not self.zero] or [self.zero])
 
-    def curve(self, curve: Bernstein, s: Numbers) -> tuple[Numbers, Numbers]:
-        if id(curve) not in self.evaluators:
-            self.evaluators[id(curve)] = curve.evaluator(self.arithmetic.context)
-        return guarded(curve, self.evaluators[id(curve)], s, self.strict)
+    def evaluate(self, function: Bernstein, s: Numbers) -> tuple[Numbers, Numbers]:
+        if id(function) not in self.evaluators:
+            self.evaluators[id(function)] = function.evaluator(self.arithmetic.context)
+        return guarded(function, self.evaluators[id(function)], s, self.strict)
 
     def term(self, index: int, slot: int = -1) -> tuple[Numbers, Numbers]:
         """A source's term of phi, and its derivative with respect to the argument of `slot`, if one is given."""
         source, total, derivative = self.schedule.sources[index], self.zero, self.zero
-        for k, (curve, reads) in enumerate(source.parts):
-            value, slope = self.curve(curve, self.sum(self.u[j] if w == 1 else self.u[j] * w for j, w in reads))
+        for k, (function, reads) in enumerate(source.parts):
+            value, slope = self.evaluate(function, self.sum(self.u[j] if w == 1 else self.u[j] * w for j, w in reads))
             if slot >= 0:
                 slope = slope * (self.number(source.rate) * dict(reads).get(slot, 0.0))
                 derivative = derivative * (1 - value) + slope * (1 - total) if k else slope
             total = either(total, value) if k else value
+        if source.batch:
+            total, slope = self.evaluate(source.batch, total)
+            derivative = derivative * slope
         return total * self.number(source.rate), derivative
 
     def _sum_up(self, slot: int) -> None:
@@ -122,21 +126,27 @@ class Walk:
 class Visit:
     """What a discipline may ask about a visit."""
 
-    def __init__(self, walk: Walk, period: Service, clock: Numbers) -> None:
-        self.walk, self.period, self.number = walk, period, walk.number
-        self.before, self.rest = walk.u[period.slot], walk.sum([walk.rest(period), clock])
-        self.sources = walk.schedule.partition(period)[0]
+    def __init__(self, recursion: Recursion, period: Service, clock: Numbers) -> None:
+        self.recursion, self.period = recursion, period
+        self.number = recursion.number
+        self.before = recursion.u[period.slot]
+        self.rest = recursion.sum([recursion.rest(period), clock])
+        self.sources = recursion.schedule.partition(period)[0]
         self.root: Numbers = None
 
     def own(self, u: Numbers) -> tuple[Numbers, Numbers]:
         """The visited queue's part of phi when its argument is `u`, and the derivative."""
-        walk, slot = self.walk, self.period.slot
-        walk.u[slot] = np.broadcast_to(u, walk.zero.shape)
-        terms = [walk.term(index, slot) for index in self.sources]
-        return walk.sum(value for value, _ in terms), walk.sum(slope for _, slope in terms)
+        recursion, slot = self.recursion, self.period.slot
+        recursion.u[slot] = np.broadcast_to(u, recursion.zero.shape)
+        terms = [recursion.term(index, slot) for index in self.sources]
+        return recursion.sum(value for value, _ in terms), recursion.sum(slope for _, slope in terms)
 
     def gated(self, u: Numbers) -> Numbers:
-        own = self.walk.sum(self.walk.terms[index] for index in self.sources) if u is self.before else self.own(u)[0]
+        own = (
+            self.recursion.sum(self.recursion.terms[index] for index in self.sources)
+            if u is self.before
+            else self.own(u)[0]
+        )
         return (self.rest + own) / self.number(self.period.speed)
 
     def exhaustive(self) -> Numbers:
@@ -147,33 +157,34 @@ class Visit:
     def busy_period_root(self) -> Numbers:
         """psi: the theta with phi(u with theta at this queue) = speed theta + variance theta^2 / 2.
 
-        Newton's method. Where it leaves the region in which the fixed-point map contracts, that map takes over.
+        It is found by Newton's method. Where that is `lost`, because it has left the region in which the fixed-point
+        map contracts, that map takes over from the last good value, which is `held`.
         """
-        walk, speed, variance = self.walk, self.period.speed, self.period.variance
-        load, size = walk.schedule.inflow(self.period)
-        shared = any(walk.schedule.sources[index].home < 0 for index in self.sources)
-        held = self.own(walk.zero)[0] if shared else walk.zero
+        recursion, speed, variance = self.recursion, self.period.speed, self.period.variance
+        load, size = recursion.schedule.inflow(self.period)
+        shared = any(recursion.schedule.sources[index].home < 0 for index in self.sources)
+        held = self.own(recursion.zero)[0] if shared else recursion.zero
         start = rounded(self.rest + held)
         done = infinite = start.real > SATURATED
         start = np.where(infinite, 0, start)
         guess = np.where(
-            walk.strict & (start.real < 0), start / (speed - load), root_guess(start, speed, variance, load, size)
+            recursion.strict & (start.real < 0), start / (speed - load), root_guess(start, speed, variance, load, size)
         )
-        theta, was_lost = walk.arithmetic.numbers(guess), np.zeros(len(guess), dtype=bool)
-        for _ in range(100):
+        theta, was_lost = recursion.arithmetic.numbers(guess), np.zeros(len(guess), dtype=bool)
+        for _ in range(NEWTON_STEPS):
             own, slope = self.own(theta)
             excess, pull = self.rest + own - theta * self.number(speed), self.number(speed)
             if variance:
                 excess, pull = excess - theta * theta * variance / 2, theta * variance + pull
             step = excess / (-slope + pull)
             change = abs(rounded(step))
-            lost = walk.strict & ~(abs(rounded(slope)) + 0 * change < rounded(pull).real)
+            lost = recursion.strict & ~(abs(rounded(slope)) + 0 * change < rounded(pull).real)
             # Newton's method squares the error, so a step this small leaves none.
-            done = done | (settled := ~lost & (change <= walk.arithmetic.epsilon**0.5 / 5 * abs(rounded(theta))))
+            done = done | (settled := ~lost & (change <= recursion.arithmetic.epsilon**0.5 / 5 * abs(rounded(theta))))
             theta = np.where(infinite, theta, theta + step)
             if lost.any():
                 theta = np.where(lost, drained(self.rest + held, speed, variance), theta)
             if np.all(infinite | settled | (lost & was_lost)):
                 break
             held, was_lost = np.where(lost, held, own), lost
-        return np.where(done & ~infinite, theta, walk.arithmetic.numbers(np.where(infinite, INFINITY, np.nan)))
+        return np.where(done & ~infinite, theta, recursion.arithmetic.numbers(np.where(infinite, INFINITY, np.nan)))

@@ -2,6 +2,11 @@
 
 from lst_polling.model.elementary import Numbers, anywhere, conj, imag, real, sqrt, where
 
+NEWTON_STEPS = 100
+"""The search gives NaN after so many steps. It takes a handful, unless the fixed-point map has to take over."""
+_NEAR_ZERO = 1e-3
+"""Up to this argument, in units of the busy period's scale, two terms of the series are as good as the quadratic."""
+
 
 def drained(exponent: Numbers, speed: float, variance: float) -> Numbers:
     """The theta that solves exponent = speed theta + variance theta^2 / 2."""
@@ -12,8 +17,8 @@ def root_guess(rest: Numbers, speed: float, variance: float, load: float, size: 
     """The busy-period root if the input had exponential jobs of mean `size`; it picks the branch left of the axis."""
     if variance > 0:
         return drained(rest, speed - load, variance)
-    if not anywhere(abs(real(rest)) + abs(imag(rest)) > 1e-3 * (speed - load) / (size + 1e-300)):
-        first = rest * (1 / (speed - load))  # in most cycles two terms of the series are as good
+    if not anywhere(abs(real(rest)) + abs(imag(rest)) > _NEAR_ZERO * (speed - load) / (size + 1e-300)):
+        first = rest * (1 / (speed - load))
         return first - first * first * (load * size / (speed - load))
     linear = speed - load + size * rest
     root = sqrt(linear * linear + 4 * size * load * rest)

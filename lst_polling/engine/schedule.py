@@ -1,15 +1,16 @@
-"""A schedule: one cycle of any model, as periods that map the argument of the transform.
+"""A schedule: one cycle of any model, as periods that each map the argument of the transform.
 
-The argument has one *slot* for each kind of content: the work in a queue, the work behind a gate, the
-customers in an orbit. Time runs forwards along `Schedule.periods`; the drivers walk it backwards.
+The argument u has one *slot* for each kind of content: the work in a queue, the work behind a gate, the customers in
+an orbit. Time runs forwards along `Schedule.periods`, and the recursion of the drivers runs backwards along it.
 """
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from inversion.arithmetic import Scalar
 from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.model.disciplines import Discipline
 from lst_polling.model.inputs import Fluid
@@ -22,40 +23,57 @@ class Identity(Fluid):
 IDENTITY = Identity(1.0)
 
 INFINITY = 1e150
-"""Stands for an infinite argument, which gives an atom at zero; true infinities would turn into NaN."""
+"""Stands for an infinite argument, which gives the atom at zero. Its square is still a double, where inf gives NaN."""
 SATURATED = 1e100
-"""An argument with a larger real part counts as infinite."""
+"""An argument with a larger real part counts as infinite. No rate or weight brings `INFINITY` below it."""
+ON_THE_EDGE = 1e-13
+"""An argument that passes the edge of a transform's domain by this share of its size has done so by rounding alone."""
 
 
 class Part(NamedTuple):
-    """A function of a weighted sum of slots."""
+    """What an arrival brings: a job or a jump, of which each slot in `reads` gets the given share."""
 
-    curve: Bernstein
+    function: Bernstein
+    """1 - LST of the job, or the Laplace exponent of the process, to be taken at the weighted sum of those slots."""
     reads: tuple[tuple[int, float], ...]
 
 
 class Source(NamedTuple):
-    """One term of the Laplace exponent: rate (1 - product of (1 - part))."""
+    """An input stream. Its term of the Laplace exponent phi is rate (1 - the product of (1 - part))."""
 
     rate: float
     parts: tuple[Part, ...]
     home: int = -1
-    """The slot that it reads, if it reads only one and flows in every period; other sources are `extras`."""
+    """Its slot, if it feeds only one and flows in every period. Other sources are listed in a period's `extras`."""
+    batch: Bernstein | None = None
+    """If arrivals come in batches with generating function K: c -> 1 - K(1 - c), which is applied before the rate."""
 
     def slots(self) -> set[int]:
         return {slot for part in self.parts for slot, _ in part.reads}
 
+    def job_rate(self, number: Number = float) -> Scalar:
+        """The rate at which it brings its parts."""
+        return number(self.rate) * self.batch.moment(1, number) if self.batch else number(self.rate)
+
 
 class Switchover(NamedTuple):
-    """Multiplies by S(phi), with one law for each state of the environment; by exp(-duration phi) if none."""
+    """A switch-over or a set-up. It multiplies the transform by S(phi), with one law for each state of the environment.
+
+    A constant time has no laws, and multiplies it by exp(-duration phi).
+    """
 
     extras: tuple[int, ...]
     laws: tuple[Bernstein, ...]
     duration: float = 0.0
+    steps: bool = True
+    """Whether the environment takes a step after it, which it does not after a set-up."""
+
+    def takes_time(self) -> bool:
+        return self.duration > 0 or any(law.moment(1) > 0 for law in self.laws)
 
 
 class Service(NamedTuple):
-    """Replaces the argument of `slot` by the discipline's eta."""
+    """A visit. It replaces the argument of `slot` by the discipline's exponent eta."""
 
     extras: tuple[int, ...]
     slot: int
@@ -76,16 +94,16 @@ class Move(NamedTuple):
     duration: float = 0.0
     rate: float = np.inf
 
-    def exposure(self, number: Number = float) -> Any:
-        """Minus the logarithm of the probability of staying."""
+    def exposure(self, number: Number = float) -> Scalar:
+        """Minus the logarithm of the probability that a customer stays in the slot."""
         return number(self.rate) * self.duration if self.duration else number(np.inf)
 
 
 Period = Switchover | Service | Move
 
 
-class Stretch(NamedTuple):
-    """A part of the cycle as users know it: `periods[start:stop]` are one visit, switch-over or glue period."""
+class Activity(NamedTuple):
+    """A part of the cycle as users know it: `periods[start:stop]` are a "visit", "setup", "switchover" or "glue"."""
 
     kind: str
     queue: int
@@ -98,10 +116,19 @@ class Schedule:
     slots: int
     sources: list[Source]
     periods: list[Period]
-    stretches: list[Stretch]
+    activities: list[Activity]
     transition: tuple[tuple[float, ...], ...] = ((1.0,),)
+    """Of the environment."""
     holds: dict[tuple[str, int], tuple[int, ...]] = field(default_factory=dict)
-    """The slots that make up a quantity, such as ("work", queue). A visit serves the first of them."""
+    """The slots of each content, such as ("work", queue). Input enters the last, and a visit serves the first."""
+    is_limit: bool = False
+    """The switch-overs are all zero. The schedule stands for the limit in which its own constant ones shrink to 0."""
+
+    @cached_property
+    def origin(self) -> int:
+        """The period with which the route begins: the first queue's set-up, which ends the list, or its visit."""
+        last = self.activities[-1]
+        return last.start if last.kind == "setup" else 0
 
     @cached_property
     def readers(self) -> list[list[int]]:
@@ -113,17 +140,21 @@ class Schedule:
         return readers
 
     @cached_property
-    def stretches_of(self) -> dict[tuple[str, int], list[Stretch]]:
+    def activities_of(self) -> dict[tuple[str, int], list[Activity]]:
         """By kind and queue, in the order of the cycle."""
-        found: dict[tuple[str, int], list[Stretch]] = {}
-        for stretch in self.stretches:
-            found.setdefault((stretch.kind, stretch.queue), []).append(stretch)
+        found: dict[tuple[str, int], list[Activity]] = {}
+        for activity in self.activities:
+            found.setdefault((activity.kind, activity.queue), []).append(activity)
         return found
+
+    def before(self, position: int, count: int) -> list[Period]:
+        """So many periods before this position, the latest first."""
+        return [self.periods[(position - 1 - k) % len(self.periods)] for k in range(count)]
 
     @cached_property
     def _flowing(self) -> set[int]:
         """The extras of the periods that can take time."""
-        lasting = (period for period in self.periods if not isinstance(period, Switchover) or takes_time(period))
+        lasting = (period for period in self.periods if not isinstance(period, Switchover) or period.takes_time())
         return set().union(*{period.extras for period in lasting if not isinstance(period, Move) or period.duration})
 
     def feeders(self, slot: int) -> list[int]:
@@ -131,14 +162,19 @@ class Schedule:
         return [index for index in self.readers[slot] if self.sources[index].home >= 0 or index in self._flowing]
 
     def homes(self, slot: int) -> list[int]:
+        """The sources that feed this slot alone, and always."""
         return [index for index in self.readers[slot] if self.sources[index].home >= 0]
 
-    def job_laws(self, queue: int, number: Number = float) -> list[tuple[Any, Bernstein]]:
-        """The laws of the jobs that arrive at a queue, each with its share of the arrivals."""
+    def job_laws(self, queue: int, number: Number = float) -> list[tuple[Scalar, Bernstein]]:
+        """The laws of the jobs that arrive at a queue, each with its share of the jobs."""
         slot = self.holds["work", queue][-1]
-        sources = (self.sources[index] for index in self.readers[slot])
-        laws = [(source.rate, part.curve) for source in sources for part in source.parts if part.reads[0][0] == slot]
-        total = sum(number(rate) for rate, _ in laws)
+        laws = [
+            (source.job_rate(number), part.function)
+            for source in map(self.sources.__getitem__, self.readers[slot])
+            for part in source.parts
+            if part.reads[0][0] == slot
+        ]
+        total = sum(rate for rate, _ in laws)
         return [(rate / total, law) for rate, law in laws]
 
     def partition(self, period: Service | Move) -> tuple[list[int], tuple[int, ...]]:
@@ -150,43 +186,47 @@ class Schedule:
         return own + [k for k in period.extras if k in readers], tuple(k for k in period.extras if k not in readers)
 
     def inflow(self, period: Service) -> tuple[float, float]:
-        """The mean rate of input to a slot during its service, and the mean of exponential jobs that are like it."""
-        mean = second = 0.0
-        for index in self.partition(period)[0]:
-            source = self.sources[index]
-            for part in source.parts:
-                for slot, weight in part.reads:
-                    if slot == period.slot:
-                        first, square = part.curve.moment(1), part.curve.moment(2)
-                        mean += source.rate * weight * first
-                        second += source.rate * weight**2 * (square if square < np.inf else 2 * first**2)
-        return mean, second / (2 * mean) if mean else 0.0
+        """The mean rate of input to a slot during its service, and the mean of exponential jobs of the same variance.
+
+        They give the first guess at the busy-period root.
+        """
+        mean = variance = 0.0
+        for source in map(self.sources.__getitem__, self.partition(period)[0]):
+            for function, reads in source.parts:
+                weight = dict(reads).get(period.slot, 0.0)
+                first, second = function.moment(1), function.moment(2)
+                mean += source.job_rate() * weight * first
+                variance += source.job_rate() * weight**2 * (second if second < np.inf else 2 * first**2)
+                if source.batch:
+                    variance += source.rate * source.batch.moment(2) * (weight * first) ** 2
+        return mean, variance / (2 * mean) if mean else 0.0
 
     @cached_property
-    def curves(self) -> list[Bernstein]:
-        laws = [law for period in self.periods if isinstance(period, Switchover) for law in period.laws]
-        return [part.curve for source in self.sources for part in source.parts] + laws
+    def functions(self) -> list[Bernstein]:
+        """All its laws, processes and batches."""
+        inputs = [part.function for source in self.sources for part in source.parts]
+        batches = [source.batch for source in self.sources if source.batch]
+        return inputs + batches + [law for at in self.periods if isinstance(at, Switchover) for law in at.laws]
 
     @cached_property
     def binned(self) -> list[Bernstein]:
-        return [curve for curve in self.curves if curve.is_binned()]
+        return [function for function in self.functions if function.is_binned()]
 
     @cached_property
-    def awkward(self) -> list[Bernstein]:
-        """The laws and processes that are binned, or not known to have a light tail."""
-        found = self.binned + [curve for curve in self.curves if not curve.decay_rate() > 0]
-        return list({id(curve): curve for curve in found}.values())
+    def not_analytic(self) -> list[Bernstein]:
+        """The functions whose Taylor series at 0 is of no use: those that are binned, or may have a heavy tail."""
+        found = self.binned + [function for function in self.functions if not function.decay_rate() > 0]
+        return list({id(function): function for function in found}.values())
 
     @cached_property
     def latency(self) -> int:
-        """For how many cycles an argument can pass from slot to slot and never meet a switch-over."""
-        if not (served := {period.extras for period in self.periods if isinstance(period, Service)} - {()}):
+        """For how many cycles an argument can pass from slot to slot before it shows in the factor of a switch-over.
+
+        That happens only with input that flows during visits but not during all switch-overs.
+        """
+        in_visits = {period.extras for period in self.periods if isinstance(period, Service)} - {()}
+        if not in_visits:
             return 0
-        timed = {period.extras for period in self.periods if isinstance(period, Switchover) and takes_time(period)}
+        timed = {period.extras for period in self.periods if isinstance(period, Switchover) and period.takes_time()}
         always = set.intersection(*map(set, timed)) if timed else set()
-        hidden = {slot for k in set().union(*served) - always for slot in self.sources[k].slots()}
-        return len(hidden)
-
-
-def takes_time(period: Switchover) -> bool:
-    return period.duration > 0 or any(law.moment(1) > 0 for law in period.laws)
+        return len({slot for k in set().union(*in_visits) - always for slot in self.sources[k].slots()})

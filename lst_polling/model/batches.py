@@ -9,6 +9,9 @@ from pydantic import PlainValidator, ValidationInfo
 from lst_polling.model.laws import Deterministic, Discrete
 from lst_polling.model.schema import Schema, number, select
 
+LARGEST = 100_000
+"""Of a discrete batch, whose transform takes time in proportion to its largest size."""
+
 
 class Geometric(Schema):
     """A batch of k = 1, 2, ... jobs with probability (1 / mean) (1 - 1 / mean)^(k - 1).
@@ -56,6 +59,8 @@ def _as_batch(value: object, info: ValidationInfo) -> Batch | None:
     for size in value.values if isinstance(value, Discrete) else [value.value]:
         if size < 1 or size != int(size):
             raise ValueError(f"has the size {size:g}; a batch holds a whole number of jobs, from 1")
+        if size > LARGEST:
+            raise ValueError(f"has the size {size:g}, above the limit of {LARGEST:,}; count several jobs as one")
     return value
 
 

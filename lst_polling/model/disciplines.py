@@ -1,10 +1,11 @@
 """Branching service disciplines, each known by the exponent eta of what replaces a unit of work."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, ClassVar, Protocol, Self
+from typing import Annotated, ClassVar, Protocol, Self
 
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
+from inversion.arithmetic import Scalar
 from lst_polling import limits
 from lst_polling.model.elementary import Numbers
 from lst_polling.model.schema import (
@@ -30,7 +31,7 @@ class Visit(Protocol):
     def exhaustive(self) -> Numbers:
         """psi: the root of the exponent of the net input."""
 
-    def number(self, value: float) -> Any:
+    def number(self, value: float) -> Scalar:
         """A parameter in the arithmetic of the arguments."""
 
 
@@ -54,7 +55,14 @@ class Discipline(Schema):
 
 
 class Gated(Discipline):
-    """Serve the work that is found on arrival."""
+    """Serve the work that is found on arrival.
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> lp.Queue("a", discipline="gated", switchover=1.0).discipline
+    Gated()
+    """
 
     key: ClassVar[str] = "gated"
 
@@ -63,7 +71,14 @@ class Gated(Discipline):
 
 
 class Exhaustive(Discipline):
-    """Serve until the queue is empty."""
+    """Serve until the queue is empty.
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> lp.Queue("a", discipline="exhaustive", switchover=1.0).discipline
+    Exhaustive()
+    """
 
     key: ClassVar[str] = "exhaustive"
 
@@ -72,13 +87,31 @@ class Exhaustive(Discipline):
 
 
 class GloballyGated(Discipline):
-    """Serve the work that was present when the cycle began. It applies to all queues or to none."""
+    """Serve the work that was present when the cycle began. It applies to all queues or to none.
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> lp.Queue("a", discipline="globally_gated", switchover=1.0).discipline
+    GloballyGated()
+    """
 
     key: ClassVar[str] = "globally_gated"
 
 
 class PExhaustive(Discipline):
-    """Serve until the fraction `p` of the work found on arrival is left."""
+    """Serve until the fraction `p` of the work found on arrival is left.
+
+    Parameters
+    ----------
+    p : float
+        From 0, which is exhaustive service, to 1.
+
+    Examples
+    --------
+    >>> PExhaustive(0.5)
+    PExhaustive(p=0.5)
+    """
 
     key: ClassVar[str] = "p_exhaustive"
     p: Probability
@@ -144,7 +177,7 @@ def as_discipline(value: object, info: ValidationInfo) -> Discipline:
 
 
 AnyDiscipline = Annotated[Discipline, PlainValidator(as_discipline)]
-DisciplineLike = Discipline | str | Mapping[str, Any]
+DisciplineLike = Discipline | str | Mapping[str, object]
 
 
 class _Composite(Discipline):
@@ -176,7 +209,20 @@ class _Composite(Discipline):
 
 
 class Mixture(_Composite):
-    """Serve the fraction `weights[k]` of the work found on arrival by the discipline `parts[k]`."""
+    """Serve the fraction `weights[k]` of the work found on arrival by the discipline `parts[k]`.
+
+    Parameters
+    ----------
+    weights : list of float
+        They sum to 1.
+    parts : list of discipline or str
+        One for each weight.
+
+    Examples
+    --------
+    >>> Mixture([0.25, 0.75], ["gated", "exhaustive"]).parts
+    (Gated(), Exhaustive())
+    """
 
     key: ClassVar[str] = "mixture"
     weights: Weights
@@ -193,7 +239,18 @@ class Mixture(_Composite):
 
 
 class Sequence(_Composite):
-    """Apply `steps` one after another within a visit, each to the work that the one before left."""
+    """Apply `steps` one after another within a visit, each to the work that the one before left.
+
+    Parameters
+    ----------
+    steps : list of discipline or str
+        In the order in which they are applied.
+
+    Examples
+    --------
+    >>> Sequence(["gated", "gated"]).steps
+    (Gated(), Gated())
+    """
 
     key: ClassVar[str] = "sequence"
     steps: Converted[tuple[AnyDiscipline, ...], Iterable[DisciplineLike]]

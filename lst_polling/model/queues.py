@@ -131,9 +131,26 @@ _NOBODY_SERVED = "positive, or nobody in orbit is ever served"
 class RetrialQueue(Schema):
     """One queue of a retrial system.
 
-    Customers arrive at `arrival_rate`. Only during the `glue` period before a visit do they stick to the
-    queue; at other times they join an orbit, from which each retries at `retrial_rate` (which may be inf).
-    The visit serves those who stuck, and `switchover` follows it.
+    Customers stick to the queue only during the glue period before a visit. At other times they join an orbit, from
+    which they retry. The visit serves those who stuck.
+
+    Parameters
+    ----------
+    name : str
+        What results and messages call it.
+    arrival_rate : float
+        Of new customers.
+    service, switchover : law or float
+        The time of one service, and the time that the server needs after the visit.
+    glue : float
+        The length of the glue period.
+    retrial_rate : float
+        Of each customer in the orbit. It may be inf.
+
+    Examples
+    --------
+    >>> RetrialQueue("port", arrival_rate=0.5, service=1.0, switchover=2.0, glue=0.5, retrial_rate=1.5).glue
+    0.5
     """
 
     name: Name
@@ -145,7 +162,18 @@ class RetrialQueue(Schema):
 
 
 class Environment(Schema):
-    """A Markov chain that picks the law of each switch-over and takes one step after it."""
+    """A Markov chain that picks the law of each switch-over and takes one step after it.
+
+    Parameters
+    ----------
+    transition : array_like, shape (states, states)
+        Its transition matrix, whose rows sum to 1.
+
+    Examples
+    --------
+    >>> Environment([[0.9, 0.1], [0.5, 0.5]]).transition[1]
+    (0.5, 0.5)
+    """
 
     key: ClassVar[str] = "environment"
     transition: Converted[tuple[tuple[Probability, ...], ...], MatrixLike]

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from lst_polling import limits
 from lst_polling.errors import ModelError
 from lst_polling.model.disciplines import GloballyGated
-from lst_polling.model.inputs import CompoundPoisson, Inputs, Process, as_list
+from lst_polling.model.inputs import CompoundPoisson, Inputs, Process, as_list, changed
 from lst_polling.model.laws import Deterministic, Law
 from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.queues import Environment, Queue, RetrialQueue
@@ -87,6 +87,10 @@ class RetrialModel(Model):
     def order(self) -> list[int]:
         return list(range(len(self.queue)))
 
+    def scaled(self, factor: float) -> Self:
+        """With all arrivals `factor` times as frequent."""
+        return changed(self, queue=[changed(queue, arrival_rate=queue.arrival_rate * factor) for queue in self.queue])
+
     def station(self, entry: object, part: object = "all") -> tuple[int, str]:
         """The position of a queue, and a part of it. The entry may bring its own: "port:orbit", or a pair."""
         if isinstance(entry, list | tuple) and len(entry) == 2:
@@ -145,6 +149,11 @@ class PollingModel(Model):
     @property
     def globally_gated(self) -> bool:
         return isinstance(self.queue[0].discipline, GloballyGated)
+
+    def scaled(self, factor: float) -> Self:
+        """With all input `factor` times as frequent."""
+        queues = [changed(queue, input=[process.scaled(factor) for process in queue.input]) for queue in self.queue]
+        return changed(self, queue=queues, shared_input=[process.scaled(factor) for process in self.shared_input])
 
     def needs_simulation(self) -> str:
         """Its first feature that has no exact solution, with the queue that has it; empty if there is none."""

@@ -32,7 +32,7 @@ class Serving(NamedTuple):
     """(B_i - E_i) / the mean cycle."""
     error: Floats
     exponent: Numbers
-    """phi, which is linear in each z."""
+    """phi, which is linear in each z unless there are batches."""
     others: Numbers
     """Where the served queue's z is 1: what the visit adds to the generating function of the other queues."""
     others_error: Floats
@@ -70,6 +70,18 @@ class Jobs:
         """1 - z."""
         return sum(self.complement_of(law, s) * share for share, law in self.sizes(row))
 
+    def complements(self, row: int, s: Numbers) -> tuple[Numbers, Numbers]:
+        """1 - z for one job of a queue, and the part of that which comes from laws with dense samples."""
+        parts = [(self.complement_of(law, s) * share, law) for share, law in self.sizes(row)]
+        return sum(part for part, _ in parts), sum(part for part, law in parts if law.is_dense())
+
+    @property
+    def has_batches(self) -> bool:
+        """If so, phi is not linear in z."""
+        schedule = self.numbers.schedule
+        slots = (schedule.holds["count", queue][-1] for queue in self.queues)
+        return any(schedule.sources[k].batch for slot in slots for k in schedule.readers[slot])
+
     def dense_tail(self, row: int, x: Floats) -> Floats:
         """The probability that one job has a dense law and exceeds x, from the samples themselves."""
         dense = ((share, law) for share, law in self.sizes(row) if isinstance(law, Finite) and law.is_dense())
@@ -90,7 +102,7 @@ class Jobs:
             if isinstance(share.span.period, Service):
                 difference, its_error = (part / cycle for part in share.difference)
                 speed = share.span.period.speed
-                visits.append(Serving(share.row, speed, difference, its_error, share.exponent, *share.area))
+                visits.append(Serving(share.span.row, speed, difference, its_error, share.exponent, *share.area))
             else:
                 away, error = away + share.area.value, error + share.area.error
         return Generating(away, error, visits)

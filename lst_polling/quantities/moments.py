@@ -8,19 +8,25 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import EPSILON, Floats
+from inversion.arithmetic import EPSILON, Floats, Numbers
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
 from lst_polling.model.bernstein import Bernstein
-from lst_polling.quantities.quantity import Quantity
+from lst_polling.quantities.quantity import Centre, Quantity
 
 TOLERANCE = 1e-9
 """Relative; a moment that may be less exact than this comes with a warning."""
+
+_GOOD_ENOUGH = 1e-12
+"""The search for a better circle ends at this relative error."""
+_NOISE = 8
+"""A Taylor coefficient counts as noise up to this many times its estimated rounding error."""
 
 
 class Moment(NamedTuple):
@@ -32,7 +38,7 @@ class Moment(NamedTuple):
         return Moment(value, self.error / value / 2 if value else math.sqrt(self.error))
 
 
-def estimate(found: Any, scale: Any = 0.0) -> Estimate:
+def estimate(found: ArrayLike, scale: ArrayLike = 0.0) -> Estimate:
     """From moments in an array of shape (..., 2). The tolerance is relative to them, or to `scale` if it is larger."""
     pairs = np.asarray(found, dtype=float)
     value, error = pairs[..., 0][()], pairs[..., 1][()]
@@ -43,7 +49,7 @@ def estimate(found: Any, scale: Any = 0.0) -> Estimate:
 
 def is_influenced(quantity: Quantity, direction: Floats, suspect: Callable[[Bernstein], bool]) -> bool:
     """Whether a `suspect` law or process has any effect on direction.X."""
-    if (schedule := surrogates.poisoned(quantity.schedule, suspect)) is quantity.schedule:
+    if (schedule := surrogates.probed(quantity.schedule, suspect)) is quantity.schedule:
         return False
     probe = -1e-12 * quantity.unit * abs(direction)[:, None] + 0j
     return bool(np.isnan(quantity.on(schedule).evaluate(probe, Effort()).value[0]))
@@ -57,19 +63,21 @@ def _needed(quantity: Quantity, order: int) -> int:
 def is_infinite(quantity: Quantity, direction: Floats, order: int) -> bool:
     needed = _needed(quantity, order)
     return is_influenced(
-        quantity, direction, lambda curve: not curve.decay_rate() > 0 and curve.moment(needed) == math.inf
+        quantity, direction, lambda function: not function.decay_rate() > 0 and function.moment(needed) == math.inf
     )
 
 
 @cache
-def _circle(nodes: int) -> tuple[Any, Any]:
+def _circle(nodes: int) -> tuple[Numbers, Numbers]:
     """The upper half of a circle, and the matrix from a real function's values there to its Taylor coefficients."""
     odd = np.arange(1, nodes, 2)
     turns = (np.outer(np.arange(nodes), odd) + nodes) % (2 * nodes) - nodes  # powers would add up rounding errors
     return np.exp(1j * np.pi * odd / nodes), np.exp(-1j * np.pi * turns / nodes) * 2 / nodes
 
 
-def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any, radius: float) -> tuple[Moment, bool]:
+def _coefficient(
+    quantity: Quantity, direction: Floats, order: int, centre: Centre, radius: float
+) -> tuple[Moment, bool]:
     """The moment from one circle, and whether the circle was small enough."""
     points, fourier = _circle(32 if order <= 2 else 64)
     values = quantity.evaluate(np.outer(direction, radius * points), Effort(), centre)
@@ -79,16 +87,16 @@ def _coefficient(quantity: Quantity, direction: Floats, order: int, centre: Any,
         aliasing, scale = abs(series[-4:]).max(), math.factorial(order) / np.float64(-radius) ** order
         moment = Moment(float(-series[order] * scale), float((noise + aliasing) * abs(scale)))
     # Round a singularity the series has a constant term, which 1 - transform lacks; its other terms can be tiny.
-    if not (moment.error < math.inf and abs(series[0]) <= 1e-6 * abs(values.complement).max() + 8 * noise + 1e-9):
+    if not (moment.error < math.inf and abs(series[0]) <= 1e-6 * abs(values.complement).max() + _NOISE * noise + 1e-9):
         return Moment(math.nan, math.inf), False
-    return moment, bool(aliasing <= 8 * noise)
+    return moment, bool(aliasing <= _NOISE * noise)
 
 
-def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Any, stand_in: float = 0.0) -> Moment:
+def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Centre, stand_in: float = 0.0) -> Moment:
     """E (direction.(X - centre))^order, with stand-ins for the infinite moments of the laws."""
     needed = _needed(quantity, order)
     if is_influenced(
-        quantity, direction, lambda curve: not curve.decay_rate() > 0 and math.isnan(curve.moment(needed))
+        quantity, direction, lambda function: not function.decay_rate() > 0 and math.isnan(function.moment(needed))
     ):
         return Moment(math.nan, math.inf)
     quantity = quantity.on(surrogates.analytic(quantity.schedule, needed, stand_in))
@@ -98,13 +106,13 @@ def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Any
         moment, clean = _coefficient(quantity, direction, order, centre, radius)
         best = min(best, moment, key=lambda candidate: candidate.error)
         fits, fails = (radius, fails) if clean else (fits, radius)
-        if best.error <= 1e-12 * abs(best.value) or fails < 3 ** (1 / order) * fits:
+        if best.error <= _GOOD_ENOUGH * abs(best.value) or fails < 3 ** (1 / order) * fits:
             break
         radius = math.sqrt(fits * fails) if 0 < fits * fails < math.inf else radius * (8 if clean else 1 / 8)
     return best
 
 
-def moment(quantity: Quantity, direction: Floats, order: int, centre: Any = 0.0) -> Moment:
+def moment(quantity: Quantity, direction: Floats, order: int, centre: Centre = 0.0) -> Moment:
     if is_infinite(quantity, direction, order):
         return Moment(math.inf, 0.0)
     return finite_moment(quantity, direction, order, centre)
@@ -127,7 +135,7 @@ def covariances(quantity: Quantity, means: list[Moment], variances: list[Moment]
         found, pair = Moment(math.inf, 0.0), (quantity, i, j, np.nan_to_num(centre, posinf=0), scale)
         if max(centre[i], centre[j]) < math.inf:
             found = _covariance(*pair, stand_in=0)
-        if found.value < math.inf == max(spread[i], spread[j]):  # it is infinite if the stand-ins have a say in it
+        if found.value < math.inf == max(spread[i], spread[j]):  # it is infinite if it depends on the stand-ins
             other = _covariance(*pair, stand_in=10)
             found = (
                 Moment(math.inf, 0.0) if abs(other.value - found.value) > 10 * (other.error + found.error) else found

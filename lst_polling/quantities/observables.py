@@ -1,35 +1,39 @@
-"""The quantities that can be asked of a model, and the conditions under which their formulas hold."""
+"""The quantities that can be asked of a model."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from inversion.arithmetic import Floats, Indices, Scalar
 from lst_polling import limits
 from lst_polling.engine.builders import polling_schedule, retrial_schedule
 from lst_polling.engine.custom_checks import check_disciplines
 from lst_polling.engine.engine import Engine
+from lst_polling.engine.linear import Context
 from lst_polling.engine.means import MeanMap
 from lst_polling.engine.schedule import Schedule
 from lst_polling.errors import ModelError
-from lst_polling.model.disciplines import Exhaustive, Gated, GloballyGated
+from lst_polling.model.disciplines import Gated
 from lst_polling.model.epochs import Epoch, parse_epoch, which_visit
-from lst_polling.model.inputs import CompoundPoisson, Process
-from lst_polling.model.schema import quoted
+from lst_polling.model.inputs import CompoundPoisson
+from lst_polling.model.schema import keyword, quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.quantities.average import Average
+from lst_polling.quantities.customers import Customers
 from lst_polling.quantities.jobs import Jobs
-from lst_polling.quantities.quantity import Instant, Quantity
+from lst_polling.quantities.quantity import AtEpoch, Quantity
 from lst_polling.quantities.stability import Flows, Stability
-from lst_polling.quantities.waits import Wait, Window
+from lst_polling.quantities.structure import serves_whole_jobs
+from lst_polling.quantities.waits import PooledWait, Wait, Window
 
 Coordinate = Iterable[tuple[str, int]]
 """The keys of `Schedule.holds` that are summed."""
 
 
-def _rows(schedule: Schedule, coordinates: Sequence[Coordinate]) -> Any:
+def rows_of(schedule: Schedule, coordinates: Sequence[Coordinate]) -> Indices:
+    """For each slot, the coordinate that it belongs to, or -1."""
     rows = [-1] * schedule.slots
     for row, keys in enumerate(coordinates):
         for slot in (slot for key in keys for slot in schedule.holds[key]):
@@ -43,23 +47,48 @@ class Observables:
     """Of a stable model; an unstable one is refused here, before anything long is computed."""
 
     def __init__(self, model: PollingModel | RetrialModel, compiled: bool = True) -> None:
-        self.model, self.compiled, self.flows = model, compiled, Flows(model)
+        self.model = model
+        self.compiled = compiled
+        self.flows = Flows(model)
         self.flows.require_stable()
-        self.cycle, self.visits = self.flows.times()
+        self._cycle, self._visits = self.flows.times()
 
-    def mean_cycle(self, context: Any) -> Any:
-        return Flows(self.model, context).times()[0] if context else self.cycle
+    @property
+    def cycle(self) -> float:
+        """The mean time of one round of the route."""
+        return self._cycle * (not self._is_limit)
+
+    @property
+    def visits(self) -> Floats:
+        """The mean time at each queue in one round."""
+        return self._visits * (not self._is_limit)
+
+    @property
+    def _is_limit(self) -> bool:
+        return isinstance(self.model, PollingModel) and self.model.moves_in_no_time
+
+    def mean_cycle(self, context: Context) -> Scalar:
+        """Of the schedule, whose switch-overs are nominal if the model's are zero."""
+        return Flows(self.model, context).times()[0] if context else self._cycle
 
     def _engine(self, schedule: Schedule) -> Engine:
         return Engine(schedule, self.mean_cycle, self.compiled)
 
+    def require_cycles(self, what: str) -> None:
+        if self._is_limit:
+            raise ModelError(
+                f"{what} has no meaning when all switch-overs are zero, since an empty system then makes infinitely "
+                "many cycles; ask at an arbitrary epoch, or for a wait, or make a switch-over positive"
+            )
+
     def content(self, engine: Engine, kind: str, coordinates: Sequence[Coordinate], epoch: Epoch | None) -> Quantity:
-        rows = _rows(engine.schedule, coordinates)
+        rows = rows_of(engine.schedule, coordinates)
         if epoch is None:
             return Average(engine, rows, len(coordinates), kind)
-        stretch = engine.schedule.stretches_of["glue" if epoch.kind == "glue" else "visit", epoch.queue][epoch.visit]
-        position = stretch.stop if epoch.kind == "switching" else stretch.start
-        return Instant(engine, rows, len(coordinates), kind, position % len(engine.schedule.periods))
+        self.require_cycles(f"a {epoch.kind} epoch")
+        activity = engine.schedule.activities_of["glue" if epoch.kind == "glue" else "visit", epoch.queue][epoch.visit]
+        position = activity.stop if epoch.kind == "switching" else activity.start
+        return AtEpoch(engine, rows, len(coordinates), kind, position % len(engine.schedule.periods))
 
 
 class RetrialObservables(Observables):
@@ -79,8 +108,29 @@ class PollingObservables(Observables):
     def __init__(self, model: PollingModel, compiled: bool = True) -> None:
         super().__init__(model, compiled)
         schedule = polling_schedule(model)
-        check_disciplines(schedule, 1 / self.cycle, model.names)
+        check_disciplines(schedule, 1 / self._cycle, model.names)
         self.engine = self._engine(schedule)
+        self.relaxation = 1 / max(1 - self.engine.spectral_radius, 1e-300)
+        """About the number of cycles after which the system has forgotten its state."""
+        self.customers = Customers(model)
+        if schedule.is_limit:
+            self._require_whole_jobs()
+
+    def _require_whole_jobs(self) -> None:
+        """The limit of short switch-overs is taken for systems that empty, and then wait for the next arrival."""
+        for queue, inputs in zip(self.model.queues, self.customers.inputs, strict=True):
+            if not all(isinstance(process, CompoundPoisson) for process in inputs):
+                fault = "input that is not compound Poisson"
+            elif any("switchover" in keyword(period) for process in inputs for period in process.during or ()):
+                fault = "input during a switch-over"
+            elif not serves_whole_jobs(queue.discipline):
+                fault = f"the discipline {queue.discipline!r}"
+            else:
+                continue
+            raise ModelError(
+                f"queue {quoted(queue.name)} has {fault}, which is not solved when all switch-overs are zero; "
+                "make one switch-over short but positive"
+            )
 
     def workload(self, groups: Sequence[Sequence[int]], at: str) -> Quantity:
         """Each coordinate is the total work in a group of queues."""
@@ -96,98 +146,69 @@ class PollingObservables(Observables):
         return replace(quantity, with_visits=False) if isinstance(quantity, Average) else quantity
 
     @cached_property
-    def _inputs(self) -> list[list[Process]]:
-        inputs = [list(queue.input) for queue in self.model.queues]
-        for process in self.model.shared_input:
-            for queue in self.model.recipients(process):
-                inputs[queue].append(process)
-        return [[process for process in own if getattr(process, "rate", 1) > 0] for own in inputs]
-
-    def _without_customers(self, queue: int) -> str:
-        """Why the content of a queue is not a number of customers; empty if it is."""
-        station = self.model.queues[queue]
-        if not isinstance(station.discipline, Gated | Exhaustive | GloballyGated):
-            return f"its discipline is {station.discipline!r}; use gated, exhaustive or globally gated service there"
-        if station.speed_variance:
-            return "its server has a Brownian part; remove speed_variance"
-        if not all(isinstance(process, CompoundPoisson) for process in self._inputs[queue]):
-            return "some of its input is not compound Poisson, so it has no customers; ask for its workload"
-        return ""
-
-    @cached_property
     def _counting(self) -> Engine:
-        counted = [queue for queue in range(len(self.model.queues)) if not self._without_customers(queue)]
-        return self._engine(polling_schedule(self.model, counted))
-
-    def _refuse(self, what: str, queue: int, why: str) -> None:
-        if why:
-            raise ModelError(f"queue {quoted(self.model.names[queue])}: {what} is not derived for this model: {why}")
-
-    def _dependent_sizes(self, queue: int) -> str:
-        """Why the size of the next customer is not independent of the numbers present; empty if it is."""
-        inputs, name = [p for p in self._inputs[queue] if isinstance(p, CompoundPoisson)], self.model.names[queue]
-        if any(process.split is not None for process in inputs):
-            return "a split input ties its job sizes to those of other queues; ask at a polling or switching epoch"
-        laws = [
-            next(law for key, law in p.jobs.items() if key.strip() == name) if isinstance(p.jobs, dict) else p.jobs
-            for p in inputs
-        ]
-        if any(law != laws[0] for law in laws) and not all(map(_is_plain, inputs)):
-            return (
-                "it has job sizes of several laws, and shared or varying input; give them one law, "
-                "or ask at a polling or switching epoch"
-            )
-        return ""
+        return self._engine(polling_schedule(self.model, self.customers.counted))
 
     def queue_length(self, queues: Sequence[int], at: str) -> Quantity:
         epoch = parse_epoch(self.model, at)
         for queue in queues:
-            why = self._without_customers(queue) or (self._dependent_sizes(queue) if epoch is None else "")
-            self._refuse("the queue length", queue, why)
+            self.customers.require_count(queue, during_visits=epoch is None)
         return self.content(self._counting, "count", [[("count", queue)] for queue in queues], epoch)
 
     def jobs(self, queues: Sequence[int], at: str) -> Jobs | None:
         """None unless the work in each of these queues is a number of jobs whose sizes are independent."""
-        if any(
-            self._without_customers(queue) or self._dependent_sizes(queue) or not self._inputs[queue]
-            for queue in queues
-        ):
+        if not all(map(self.customers.are_independent, queues)):
             return None
-        engine, coordinates = (
-            self._engine(polling_schedule(self.model, queues)),
-            [[("count", queue)] for queue in queues],
-        )
+        engine = self._engine(polling_schedule(self.model, queues))
+        coordinates = [[("count", queue)] for queue in queues]
         return Jobs(self.content(engine, "count", coordinates, parse_epoch(self.model, at)), tuple(queues))
 
-    def waiting_time(self, queue: int) -> Quantity:
-        inputs, why = self._inputs[queue], self._without_customers(queue)
-        if not (why or inputs):
-            why = "nobody arrives there; give it compound Poisson input"
-        if not (why or all(map(_is_plain, inputs))):
-            why = "its arrivals must be a Poisson stream of its own that always flows; remove during and shared input"
-        self._refuse("the waiting time", queue, why)
-        station, schedule = self.model.queues[queue], self.engine.schedule
-        visits = schedule.stretches_of["visit", queue]
+    def wait(self, queue: int, with_service: bool) -> Wait:
+        """The wait at a queue, or `with_service` the sojourn time."""
+        self.customers.require_wait(queue, "the sojourn time" if with_service else "the waiting time")
+        station = self.model.queues[queue]
+        schedule = self.engine.schedule
+        visits = schedule.activities_of["visit", queue]
+        gated = isinstance(station.discipline, Gated)
+        after: tuple[Window, ...] = ()
         if self.model.globally_gated:  # they gather from the gate before the last, and only the first visit serves
             stop = visits[0].stop
-            before, after = [Window(stop - 1, stop - 1 + len(schedule.periods))], [Window(stop, stop)]
+            before: tuple[Window, ...] = (Window(stop - 1, stop - 1 + len(schedule.periods)),)
+            after = (Window(stop, stop),)
         else:
-            what = "cycle" if isinstance(station.discipline, Gated) else "intervisit"
-            before, after = [self._window(queue, visit, what) for visit in range(len(visits))], []
-        gated, rows = isinstance(station.discipline, Gated), _rows(schedule, [])
-        return Wait(self.engine, rows, 1, "time", queue, station.speed, tuple(before), tuple(after), gated)
+            before = tuple(
+                self._window(queue, visit, "cycle" if gated else "intervisit") for visit in range(len(visits))
+            )
+        rows = rows_of(schedule, [])
+        return Wait(self.engine, rows, 1, "time", queue, station.speed, before, after, gated, with_service)
+
+    def pooled_wait(self, with_service: bool) -> Wait | PooledWait:
+        """Of a job picked among all queues. In a ring of equal queues, any one of them stands for all."""
+        model = self.model
+        queues = [queue for queue, inputs in enumerate(self.customers.inputs) if inputs] or [0]
+        waits = tuple(self.wait(queue, with_service) for queue in queues)
+        unnamed = (dict(queue) | {"name": "", "copies": None} for queue in model.queue)
+        first = next(unnamed)
+        is_ring = model.route is None and not model.globally_gated and not first["switchover_to"]
+        if len(waits) == 1 or (is_ring and not model.environment and all(queue == first for queue in unnamed)):
+            return waits[0]
+        return PooledWait(self.engine, waits[0].rows, 1, "time", waits)
 
     def _window(self, queue: int, visit: int, what: str) -> Window:
-        schedule = self.engine.schedule
-        visits = schedule.stretches_of["visit", queue]
+        """The periods of a "visit", or of the "intervisit" time after it, or of the "cycle" that is both."""
+        count = len(self.engine.schedule.periods)
+        visits = self.engine.schedule.activities_of["visit", queue]
         this, following = visits[visit], visits[(visit + 1) % len(visits)]
-        between = (following.start - this.stop) % len(schedule.periods)
+        if what == "visit":
+            return Window(this.stop % count, this.stop - this.start)
+        between = (following.start - this.stop) % count
         return Window(following.start, between + (what == "cycle") * (this.stop - this.start))
 
-    def time_to_next_visit(self, queue: int, visit: int | None, what: str) -> Quantity:
-        """From the start (for a "cycle") or the end (for an "intervisit") of a visit to the start of the next."""
+    def server_time(self, queue: int, visit: int | None, what: str) -> Quantity:
+        """The "visit", "intervisit" or "cycle" time, where `visit` counts from 1."""
+        self.require_cycles(f"the {what} time")
         window = self._window(queue, which_visit(self.model, queue, visit, f"{what}_time", "visit={}"), what)
-        return Instant(self.engine, _rows(self.engine.schedule, []), 1, "time", *window)
+        return AtEpoch(self.engine, rows_of(self.engine.schedule, []), 1, "time", *window)
 
     def stability(self) -> Stability:
         size = len(self.model.queues)
@@ -216,8 +237,3 @@ class Workloads:
     @cached_property
     def jobs(self) -> Jobs | None:
         return self.observables.jobs(self.queues, self.at)
-
-
-def _is_plain(process: Process) -> bool:
-    """A queue's own input, which always flows."""
-    return process.during is None and process.split is None and not isinstance(getattr(process, "jobs", None), dict)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -24,8 +23,8 @@ def integrate(
     `f` maps times to values and errors, each of shape (times, n).
     """
     reach = math.asinh((3 - math.log(arithmetic.epsilon)) / 3)
-    total: Any = 0
-    noise: Any = 0
+    total: Numbers = 0
+    noise: Numbers = 0
     for level in range(2, 4 if roughly else 10):
         step = 2.0**-level
         k = np.arange(-int(reach / step), int(reach / step) + 1)
@@ -35,7 +34,7 @@ def integrate(
         values, errors = f(length * odds / (1 + odds))
         previous, total, noise = total, total / 2 + weights @ values, noise / 2 + magnitude(weights) @ errors
         change = magnitude(total - previous)
-        # Each level about doubles the digits; this counts on a half more.
+        # Each level about doubles the number of right digits. The estimate assumes only half as many more.
         error = change * np.sqrt(change / (magnitude(total) + 1e-300)).clip(0, 1)
         if level > 2 and not np.any(error > noise):
             break

@@ -1,18 +1,27 @@
-"""Random vectors of a system, known by their transforms: the common part, and those at an instant."""
+"""Random vectors of a system, known by their transforms: the common part, and those at an epoch."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import Arithmetic, Floats, arithmetic_of, magnitude
+from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, Scalar, arithmetic_of, magnitude
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort, Engine
 from lst_polling.engine.request import Products, Request
 from lst_polling.engine.schedule import Schedule
-from lst_polling.model.elementary import Numbers, exp, expm1, real
+from lst_polling.model.elementary import exp, expm1, real
+
+Centre = float | Floats
+"""An amount to take off X, or one for each of its coordinates."""
+LogScale = float | Floats | None
+"""A transform is divided by exp of this, so that it cannot overflow. None leaves the choice, node by node, to it."""
+
+_SMALL_LOG = 0.5
+"""Where the logarithm of a transform is smaller than this, 1 - transform has more digits than the transform."""
+_SETTLED = 1e-6
+"""A product with a larger truncation error has not converged, as happens beyond the edge of its domain."""
 
 
 class Ramp(NamedTuple):
@@ -31,23 +40,23 @@ class Values(NamedTuple):
     complement: Numbers
     """1 - transform, on the same scale."""
     error: Floats
-    offset: Any
+    offset: float | Floats
     cycles: Floats
     ramps: tuple[Ramp, ...] = ()
-    exists: Any = True
+    exists: bool | np.ndarray = True
     """At real nodes: whether this is the expectation itself, and not its continuation beyond a pole."""
 
 
-class Powers(NamedTuple):
-    """Infinite products, by epoch and node, on the scale of `Values`."""
+class Transforms(NamedTuple):
+    """The transforms B_i and E_i at some epochs, by epoch and node, on the scale of `Values`."""
 
     value: Numbers
     complement: Numbers
     error: Floats
-    offset: Any
-    small: NDArray[np.bool_]
+    offset: float | Floats
+    small: np.ndarray
     """Where the complement has more digits than the value."""
-    unit: Any
+    unit: Scalar
     """What 1 is on this scale."""
 
     def difference(self, before: int, after: int) -> tuple[Numbers, Floats]:
@@ -56,13 +65,26 @@ class Powers(NamedTuple):
         value = np.where(self.small[before] & self.small[after], by_complement, self.value[before] - self.value[after])
         return value, self.error[before] + self.error[after]
 
-    def averaged(self, s: Numbers, value: Numbers, error: Floats, *more: Any) -> Values:
+    def averaged(
+        self,
+        s: Numbers,
+        value: Numbers,
+        error: Floats,
+        cycles: Floats,
+        ramps: tuple[Ramp, ...],
+        exists: bool | np.ndarray,
+    ) -> Values:
         """The values of a transform that is a quotient of differences, and so 0 / 0 at the origin."""
         origin = (s == 0).all(axis=0)
         error = error + arithmetic_of(s).epsilon * magnitude(value)
         if origin.any():
             value, error = np.where(origin, 0 * s[0] + self.unit, value), np.where(origin, 0, error)
-        return Values(value, -value + self.unit, error, self.offset, *more)
+        return Values(value, -value + self.unit, error, self.offset, cycles, ramps, exists)
+
+
+def settled(products: Products) -> np.ndarray:
+    """The nodes at which the products of all epochs have converged."""
+    return (products.truncation < _SETTLED).all(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +95,7 @@ class Quantity:
     """Whether it is an average over time, which favours long periods."""
 
     engine: Engine
-    rows: NDArray[np.int64]
+    rows: Indices
     """For each slot, the coordinate that it belongs to, or -1."""
     dimension: int
     kind: str
@@ -96,12 +118,12 @@ class Quantity:
         """The same quantity with wider bins in its binned laws, by which the error of binning is estimated."""
         return self.on(surrogates.coarser(self.schedule))
 
-    def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
-        """The transform of X - centre at nodes of shape (dimension, n). An `offset` of None is chosen for each node."""
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
+        """The transform of X - centre at nodes of shape (dimension, n)."""
         raise NotImplementedError
 
     def epochs(self) -> list[int]:
-        """The instants whose products make up the transform."""
+        """The epochs whose products make up the transform, each as the number of the period that follows it."""
         raise NotImplementedError
 
     def seconds(self, arithmetic: Arithmetic) -> float:
@@ -112,7 +134,7 @@ class Quantity:
         """For one coordinate: the logarithms of a few products, whose moduli show where the spectrum revives."""
         epochs = self.epochs()
         chosen = epochs[:: -(-len(epochs) // 3)]
-        return self.engine.products(self.request(self.arguments(s[None]), effort, chosen), effort).log
+        return self.engine.products(self.request(self.arguments(s[None]), effort, chosen), effort).value
 
     def arguments(self, s: Numbers) -> Numbers:
         """What the slots get: s itself for work, and 1 - z = 1 - exp(-s) for a count."""
@@ -121,25 +143,44 @@ class Quantity:
     def request(self, u: Numbers, effort: Effort, starts: list[int]) -> Request:
         return Request(u, self.rows, np.array(starts), np.zeros(len(starts), np.int64), 0 * u[0], effort.strict)
 
-    def powers(self, products: Products, s: Numbers, centre: Any, offset: Any) -> Powers:
-        log, arithmetic = products.log, arithmetic_of(s)
+    def transforms(self, products: Products, s: Numbers, centre: Centre, offset: LogScale) -> Transforms:
+        """The products themselves, from their logarithms.
+
+        As all switch-overs shrink to zero, so do those logarithms and the mean cycle. Only the quotients of their
+        differences remain, so a product then stands as 1, with minus its logarithm as the complement.
+        """
+        arithmetic = arithmetic_of(s)
+        log = 0 * products.value if self.schedule.is_limit else products.value
         if isinstance(centre, np.ndarray) or centre:
             log = log + (s * np.reshape(centre, (-1, 1))).sum(axis=0)
         if offset is None:
             offset = np.maximum(real(log).astype(float).max(axis=0), 0)
-        unit = exp(-arithmetic.reals(offset))
-        small, value = np.asarray(abs(log) < 0.5), exp(log - offset)
-        complement = np.where(small, -expm1(log * small) * unit, unit - value)
-        size, eps = magnitude(value), arithmetic.epsilon
-        relative = products.truncation + eps * products.rounding + self.engine.noise * products.cycles
-        written = eps * (1 + np.abs(offset) / 2) * np.where(small, magnitude(complement), size)
-        error = np.where(size == 0, 0, size * relative) + written
-        return Powers(value, complement, error, offset, small, unit)
+        is_scaled = isinstance(offset, np.ndarray) or offset != 0
+        unit = exp(-arithmetic.reals(offset)) if is_scaled else 1.0
+        value = exp(log - offset if is_scaled else log)
+        if self.schedule.is_limit:
+            small = np.ones(log.shape, dtype=bool)
+            complement = -products.value * value
+        else:
+            small = np.asarray(abs(log) < _SMALL_LOG)
+            complement = -value + unit
+            if small.any():
+                complement = np.where(small, -expm1(log * small) * unit, complement)
+        size = magnitude(value)
+        relative = products.truncation + arithmetic.epsilon * products.rounding
+        if self.engine.noise:
+            relative += self.engine.noise * products.cycles
+        written = arithmetic.epsilon * (1 + abs(offset) / 2) * np.where(small, magnitude(complement), size)
+        return Transforms(value, complement, np.where(size == 0, 0, size * relative) + written, offset, small, unit)
 
 
 @dataclass(frozen=True, eq=False)
-class Instant(Quantity):
-    """The content at the start of period `start` (Corollary 1); or the length of the `timed` periods before it."""
+class AtEpoch(Quantity):
+    """The content at the start of period `start`; or the length of the `timed` periods before it.
+
+    At the start of a visit to queue i its transform is B_i, and at the end E_i (Corollary 1 of Boxma, Ivanovs, Kosiński
+    and Mandjes, 2011).
+    """
 
     start: int
     timed: int = 0
@@ -154,11 +195,14 @@ class Instant(Quantity):
         return self.engine.products(request, effort)
 
     def envelopes(self, s: Numbers, effort: Effort) -> Numbers:
-        return self.products(s[None], effort).log
+        return self.products(s[None], effort).value
 
     @np.errstate(all="ignore")
-    def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
         products = self.products(s, effort)
-        value, complement, error, offset, *_ = self.powers(products, s, centre, offset)
+        value, complement, error, offset, *_ = self.transforms(products, s, centre, offset)
         error = error + arithmetic_of(s).epsilon * magnitude(complement) / 2
-        return Values(value[0], complement[0], error[0], offset, products.cycles[0], (), products.truncation[0] < 1e-6)
+        return Values(value[0], complement[0], error[0], offset, products.cycles[0], (), settled(products))
+
+
+Instant = AtEpoch

@@ -4,20 +4,18 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import Numbers
+from inversion.arithmetic import Floats, Numbers, Scalar
 from lst_polling import limits
-from lst_polling.engine.builders import jumps, processes
-from lst_polling.engine.linear import chain, reals, solve
+from lst_polling.engine.builders import nominal_switchover, processes, source_of
+from lst_polling.engine.linear import Context, chain, reals, solve
 from lst_polling.errors import UnstableSystemError
 from lst_polling.model.systems import PollingModel, RetrialModel
 
-# Parameters that are typed as decimals can miss a load of exactly 1 by a few roundings.
 _CRITICAL = 1e-12
+"""A load this close to 1 counts as 1, since parameters that are typed as decimals miss it by a few roundings."""
 
 
 @dataclass(frozen=True)
@@ -36,32 +34,38 @@ class Stability:
         Entry (i, j) is the mean work in queue j that descends, one cycle later, from a unit of work in
         queue i at the start of the cycle. The spectral radius is below 1 in a stable system.
     mean_cycle_time, mean_visit_times
-        For one round of the route; a queue that is visited twice has the sum of both visits.
+        For one round of the route; a queue that is visited twice has the sum of both visits. They are 0 if all
+        switch-overs are.
     """
 
     load: float
-    rate_matrix: NDArray[np.float64]
+    rate_matrix: Floats
     perron_root: float
-    mean_matrix: NDArray[np.float64]
+    mean_matrix: Floats
     spectral_radius: float
     mean_cycle_time: float
-    mean_visit_times: NDArray[np.float64]
+    mean_visit_times: Floats
 
     @property
     def stable(self) -> bool:
-        """Always true: a system that is not stable raises `UnstableSystemError` when it is built."""
+        """Always true: a system that is not stable raises `UnstableSystemError` in place of this result."""
         return self.load < 1
 
 
 class Flows:
     """The mean rates of a model, in doubles or in the numbers of an mpmath context."""
 
-    def __init__(self, model: PollingModel | RetrialModel, context: Any = None) -> None:
-        self.context, number, size = context, context.mpf if context else float, len(model.queues)
+    def __init__(self, model: PollingModel | RetrialModel, context: Context = None) -> None:
+        self.context = context
+        number = context.mpf if context else float
+        size = len(model.queues)
         self.varying: defaultdict[tuple[str, int], Numbers] = defaultdict(partial(reals, [0.0] * size, context))
         """The rates into all queues that are added to `always` in a period."""
-        self.away: defaultdict[tuple[str, int], Any] = defaultdict(int)
-        """The mean time in a cycle that the server spends in each queue's set-ups and switch-overs."""
+        self.away: defaultdict[tuple[str, int], Scalar] = defaultdict(int)
+        """The mean time in a cycle that the server spends in each queue's set-ups and switch-overs.
+
+        If those are all zero, it is the nominal time from which the schedule takes its limit.
+        """
         if isinstance(model, RetrialModel):
             self.always = np.array([queue.arrival_rate * queue.service.moment(1, number) for queue in model.queues])
             self.speeds = np.ones(size)
@@ -71,17 +75,19 @@ class Flows:
         self.always = reals(np.zeros(size), context)
         self.speeds = np.array([queue.speed for queue in model.queues])
         for process, queue in processes(model):
-            (rate, parts), during = jumps(model, process, queue), model.periods(process)
+            source = source_of(model, process, queue)
+            during = model.periods(process)
             for rates in [self.always] if during is None else [self.varying[period] for period in during]:
-                for curve, reads in parts:
+                for function, reads in source.parts:
                     for index, share in reads:
-                        rates[index] += rate * curve.moment(1, number) * share
+                        rates[index] += source.job_rate(number) * function.moment(1, number) * share
             what = "the number of periods that are named in a during"
             limits.check(what, len(self.varying), limits.VARYING_PERIODS, "let more of the input flow always")
         chances = chain(model.environment.transition, context)[1] if model.environment else [1.0]
+        nominal = number(nominal_switchover(model)) if model.moves_in_no_time else 0
         for position, index in enumerate(model.order):
             laws = zip(chances, model.switchovers(position), strict=True)
-            self.away["switchover", index] += sum(chance * law.moment(1, number) for chance, law in laws)
+            self.away["switchover", index] += nominal or sum(chance * law.moment(1, number) for chance, law in laws)
             if setup := model.queues[index].setup:
                 self.away["setup", index] += setup.moment(1, number)
 
@@ -100,15 +106,20 @@ class Flows:
             return math.inf
         return float(abs(np.linalg.eigvals(matrix)).max() if len(matrix) > 1 else matrix[0, 0])
 
+    def is_stable(self) -> bool:
+        return self.load() <= 1 - _CRITICAL
+
     def require_stable(self) -> None:
-        if (load := self.load()) > 1 - _CRITICAL:
+        if not self.is_stable():
+            load = self.load()
             state = "critical" if load < 1 + _CRITICAL else "unstable"
             raise UnstableSystemError(
                 f"the system is {state}: its load is {load:.12g}, and it must be below 1; "
-                "lower an input rate or a job size, or raise a speed"
+                "lower an input rate or a job size, or raise a speed. An overloaded polling system has no "
+                "steady state, but with require_stable=False it can be asked for its transient"
             )
 
-    def times(self) -> tuple[Any, Numbers]:
+    def times(self) -> tuple[Scalar, Numbers]:
         """The mean cycle time, and the mean time in a cycle at each queue: each queue serves what it receives."""
         special, causes, matrix = self._balance()
         switched = [rates * self.away[period] for period, rates in self.varying.items() if period[0] != "visit"]
@@ -117,6 +128,13 @@ class Flows:
         times = solve(np.eye(len(matrix)) - matrix, right, self.context)
         return times[0], times @ causes + given
 
-    def rate_matrix(self) -> NDArray[np.float64]:
+    def loads(self) -> Floats:
+        """The fraction of time that each queue takes; in an overloaded system, the fraction that it asks for."""
+        if not self.is_stable():
+            return self.always / self.speeds
+        cycle, visits = self.times()
+        return visits / cycle
+
+    def rate_matrix(self) -> Floats:
         rows = [self.always + self.varying.get(("visit", queue), 0.0) for queue in range(len(self.always))]
         return np.array(rows) - np.diag(self.speeds)

@@ -1,4 +1,4 @@
-"""What the model reveals about the shape of a distribution: its support, atoms and lattice."""
+"""What the model reveals about a distribution before any inversion: its support, atoms and lattice."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,49 +11,53 @@ from inversion.arithmetic import Floats
 from inversion.methods.lattice import PRECISION
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import Identity, Schedule, Service, Switchover, takes_time
+from lst_polling.engine.schedule import Identity, Period, Schedule, Service, Switchover
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.custom import CustomLaw, CustomProcess
-from lst_polling.model.disciplines import Discipline, Exhaustive, Gated, Sequence
+from lst_polling.model.disciplines import Discipline, Exhaustive, Gated, GloballyGated, Sequence
 from lst_polling.model.inputs import Fluid, Subordinator
 from lst_polling.model.laws import Law
 from lst_polling.model.numerics.lattice import lattice_step
 from lst_polling.quantities.average import Average
-from lst_polling.quantities.quantity import Instant, Quantity
+from lst_polling.quantities.quantity import AtEpoch, Quantity
 from lst_polling.quantities.waits import Wait, Window
+
+_NO_LEVEL = 1e-25
+"""A smaller level, on the quantity's own scale, is 0: the surrogates have parameters of 1e-30 that stand for that."""
+_SAME_LEVEL = 1e-12
+"""Two levels that are this close, relatively, differ by the rounding of their products alone."""
 
 
 class Jump(NamedTuple):
     """A law or process, and the factor by which its jumps enter the quantity."""
 
-    curve: Bernstein
+    function: Bernstein
     scale: float
 
 
-def _is_infinitely_active(curve: Bernstein) -> bool:
-    return isinstance(curve, Subordinator) and not curve.drift() and curve.at_infinity() == math.inf
+def _is_infinitely_active(function: Bernstein) -> bool:
+    return isinstance(function, Subordinator) and not function.drift() and function.at_infinity() == math.inf
 
 
-def _typical_jump(curve: Bernstein) -> float:
-    first, second = curve.moment(1), curve.moment(2)
-    if isinstance(curve, Law):
+def _typical_jump(function: Bernstein) -> float:
+    first, second = function.moment(1), function.moment(2)
+    if isinstance(function, Law):
         return math.sqrt(second) if second < math.inf else first
-    return second / first if first and second < math.inf else first / curve.at_infinity()
+    return second / first if first and second < math.inf else first / function.at_infinity()
 
 
-def _keeps_lattice(discipline: Discipline) -> bool:
+def serves_whole_jobs(discipline: Discipline) -> bool:
     """Whether what a visit leaves behind is a sum of whole jobs."""
     if isinstance(discipline, Sequence):
-        return all(map(_keeps_lattice, discipline.steps))
-    return isinstance(discipline, Gated | Exhaustive)
+        return all(map(serves_whole_jobs, discipline.steps))
+    return isinstance(discipline, Gated | Exhaustive | GloballyGated)
 
 
-def _level(instant: Instant, schedule: Schedule, sign: int = 1) -> float:
+def _level(epoch: AtEpoch, schedule: Schedule, sign: int = 1) -> float:
     """The value of a quantity in a surrogate that has no randomness; inf if it is not defined there."""
-    s = sign * instant.unit
-    level = -instant.on(schedule).products(np.array([[s + 0j]]), Effort()).log[0, 0].real / s
-    # A surrogate's parameters stand for 0 and infinity at 1e-30 and beyond.
-    return math.inf if math.isnan(level) else float(level) if level * instant.unit > 1e-25 else 0.0
+    s = sign * epoch.unit
+    level = -epoch.on(schedule).products(np.array([[s + 0j]]), Effort()).value[0, 0].real / s
+    return math.inf if math.isnan(level) else float(level) if level * epoch.unit > _NO_LEVEL else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +67,22 @@ class Structure:
     quantity: Quantity
 
     @cached_property
+    def _periods(self) -> list[Period]:
+        """The periods that enter it: all, except in a time that is a plain sum of jobs and switch-overs."""
+        quantity, schedule = self.quantity, self.quantity.schedule
+        if not (isinstance(quantity, AtEpoch) and quantity.timed):
+            return schedule.periods
+        timed = schedule.before(quantity.start, quantity.timed)
+        visits = [period for period in timed if isinstance(period, Service)]
+        is_whole = all(serves_whole_jobs(visit.discipline) and not visit.variance for visit in visits)
+        has_fluid = any(isinstance(f, Subordinator) and not isinstance(f, Identity) for f in schedule.functions)
+        return timed if is_whole and not has_fluid else schedule.periods
+
+    @cached_property
     def services(self) -> list[Service]:
         """The visits that shape it."""
-        quantity, schedule = self.quantity, self.quantity.schedule
-        visits = [period for period in schedule.periods if isinstance(period, Service)]
-        return visits if quantity.kind == "time" else [visit for visit in visits if visit.slot in self.scales]
+        visits = [period for period in self._periods if isinstance(period, Service)]
+        return visits if self.quantity.kind == "time" else [visit for visit in visits if visit.slot in self.scales]
 
     @cached_property
     def scales(self) -> dict[int, float]:
@@ -90,30 +105,31 @@ class Structure:
         if self.quantity.kind == "count":
             return []
         sources = (schedule.sources[k] for k in self.feeders)
-        parts = (part for source in sources for part in source.parts if not isinstance(part.curve, Identity))
+        parts = (part for source in sources for part in source.parts if not isinstance(part.function, Identity))
         jumps = []
-        for curve, reads in parts:  # a job that is split arrives whole, and leaves share by share
+        for function, reads in parts:  # a job that is split arrives whole, and leaves share by share
             shares = [scales[slot] * weight for slot, weight in reads if slot in scales]
             jumps += [
-                Jump(curve, share) for share in shares + [sum(shares)] * (len(shares) > 1 and isinstance(curve, Law))
+                Jump(function, share)
+                for share in shares + [sum(shares)] * (len(shares) > 1 and isinstance(function, Law))
             ]
-        return [jump for jump in jumps if jump.scale > 0 and jump.curve.moment(1) > 0]
+        return [jump for jump in jumps if jump.scale > 0 and jump.function.moment(1) > 0]
 
-    def _instants(self) -> list[Instant]:
+    def _epochs(self) -> list[AtEpoch]:
         quantity = self.quantity
         if isinstance(quantity, Wait):  # the least wait is from a global gate to the visit
             start = quantity.before[0].start
-            return [Instant(quantity.engine, quantity.rows, 1, "time", start, timed=start)] if quantity.after else []
+            return [AtEpoch(quantity.engine, quantity.rows, 1, "time", start, timed=start)] if quantity.after else []
         if isinstance(quantity, Average):
-            return [quantity.instant(position) for position in quantity.epochs()]
-        assert isinstance(quantity, Instant)
+            return [quantity.at_epoch(position) for position in quantity.epochs()]
+        assert isinstance(quantity, AtEpoch)
         return [quantity]
 
     def _least(self, constant_only: bool) -> float:
-        if not (self.quantity.kind == "time" or self.drift) or not self._instants():
+        if not (self.quantity.kind == "time" or self.drift) or not self._epochs() or self.quantity.schedule.is_limit:
             return 0.0
         schedule = surrogates.least(self.quantity.schedule, constant_only)
-        return min(_level(instant, schedule) for instant in self._instants())
+        return min(_level(epoch, schedule) for epoch in self._epochs())
 
     @cached_property
     def shift(self) -> float:
@@ -122,14 +138,30 @@ class Structure:
 
     @cached_property
     def low(self) -> float:
-        return (
-            self._least(False)
-            if any(isinstance(law, Law) and law.support()[0] for law, _ in self._times)
-            else self.shift
-        )
+        """The least value."""
+        is_delayed = any(isinstance(law, Law) and law.support()[0] for law, _ in self._times)
+        low = self._least(constant_only=False) if is_delayed else self.shift
+        if isinstance(self.quantity, Wait) and self.quantity.with_service:
+            low += min(law.support()[0] * scale for law, scale in self._own_jobs if isinstance(law, Law))
+        return low
+
+    @property
+    def _own_jobs(self) -> list[Jump]:
+        """Of a wait: the service times at its queue."""
+        wait = self.quantity
+        assert isinstance(wait, Wait)
+        return [Jump(law, 1 / wait.speed) for _, law in wait.schedule.job_laws(wait.queue)]
+
+    @property
+    def has_service_atoms(self) -> bool:
+        """Whether it is a sojourn time that is just a discrete service, whenever the job finds the system empty."""
+        wait = self.quantity
+        is_served_at_once = isinstance(wait, Wait) and wait.with_service and wait.schedule.is_limit
+        return is_served_at_once and any(law.is_discrete() for law, _ in self._own_jobs)
 
     @cached_property
     def high(self) -> float:
+        """The greatest value."""
         quantity = self.quantity
         if quantity.kind == "count" or quantity.schedule.latency:  # it may never receive anything
             values = quantity.evaluate(np.array([[quantity.unit + 0j]]), Effort())
@@ -137,37 +169,41 @@ class Structure:
                 return 0.0
         if quantity.kind == "count" or isinstance(quantity, Wait):
             return math.inf
-        shaken = (visit.variance and quantity.schedule.feeders(visit.slot) for visit in self.services)
-        if isinstance(quantity, Average) and any(shaken):  # within a visit, a Brownian part has no bound
+        brownian = (visit.variance and quantity.schedule.feeders(visit.slot) for visit in self.services)
+        if isinstance(quantity, Average) and any(brownian):  # within a visit, a Brownian part has no bound
             return math.inf
-        if any(not isinstance(curve, Fluid) for curve, _ in self.jumps):
-            if not isinstance(quantity, Instant):
+        if any(not isinstance(function, Fluid) for function, _ in self.jumps):
+            if not isinstance(quantity, AtEpoch):
                 return math.inf
             last = quantity.schedule.periods[quantity.start - 1]
             if (
                 isinstance(last, Switchover)
-                and takes_time(last)
+                and last.takes_time()
                 and not quantity.schedule.latency
                 and not quantity.timed
             ):
                 return math.inf
         schedule = surrogates.most(quantity.schedule)
-        high = max(_level(instant, schedule, sign=-1) for instant in self._instants())
-        return self.low if high <= self.low * (1 + 1e-12) else high
+        high = max(_level(epoch, schedule, sign=-1) for epoch in self._epochs())
+        return self.low if high <= self.low * (1 + _SAME_LEVEL) else high
 
     def levels(self, epochs: list[int] | None = None) -> Floats | None:
         """If the path is the same in every cycle: its value at each of these epochs, by default its own."""
         if self.quantity.kind == "count" or self.high == math.inf:
             return None
-        instants, schedule = self._instants(), self.quantity.schedule
-        instants = instants if epochs is None else [replace(instants[0], start=epoch) for epoch in epochs]
+        schedule = self.quantity.schedule
+        contents = self._epochs()
+        if epochs is not None:
+            contents = [replace(contents[0], start=epoch) for epoch in epochs]
         least, most = surrogates.least(schedule), surrogates.most(schedule)
-        low, high = np.array([(_level(at, least), _level(at, most, sign=-1)) for at in instants]).T
-        return low if np.all(high <= low * (1 + 1e-12)) else None
+        low, high = np.array([(_level(at, least), _level(at, most, sign=-1)) for at in contents]).T
+        return low if np.all(high <= low * (1 + _SAME_LEVEL)) else None
 
     @cached_property
     def _switchovers(self) -> list[Switchover]:
-        return [period for period in self.quantity.schedule.periods if isinstance(period, Switchover)]
+        if self.quantity.schedule.is_limit:
+            return []
+        return [period for period in self._periods if isinstance(period, Switchover)]
 
     @cached_property
     def _times(self) -> list[Jump]:
@@ -177,18 +213,18 @@ class Structure:
 
     @cached_property
     def drift(self) -> float:
-        return sum(curve.drift() * scale for curve, scale in self.jumps if isinstance(curve, Subordinator))
+        return sum(function.drift() * scale for function, scale in self.jumps if isinstance(function, Subordinator))
 
     @cached_property
     def keeps_lattice(self) -> bool:
         """Whether it is a sum of whole jumps."""
-        emptied = isinstance(self.quantity, Instant) and self.quantity.kind == "work"  # nothing Brownian is left then
-        whole = (_keeps_lattice(visit.discipline) and (emptied or not visit.variance) for visit in self.services)
+        emptied = isinstance(self.quantity, AtEpoch) and self.quantity.kind == "work"  # nothing Brownian is left then
+        whole = (serves_whole_jobs(visit.discipline) and (emptied or not visit.variance) for visit in self.services)
         return not self.drift and all(whole)
 
     def _step(self, jumps: list[Jump], with_delays: bool = False) -> float | None:
         """Of the lattice that holds the atoms and the ends of these laws."""
-        corners = [(curve.corners(), scale) for curve, scale in jumps if isinstance(curve, Law)]
+        corners = [(function.corners(), scale) for function, scale in jumps if isinstance(function, Law)]
         values = [np.asarray(ends) * scale for ends, scale in corners if ends is not None]
         if len(values) < len(corners):
             return None
@@ -198,7 +234,7 @@ class Structure:
 
     def _common_step(self) -> float | None:
         jumps = self.jumps + self._times
-        if not (all(curve.is_discrete() for curve, _ in jumps) and self.keeps_lattice):
+        if not (all(function.is_discrete() for function, _ in jumps) and self.keeps_lattice):
             return None
         return self._step(jumps)
 
@@ -217,12 +253,14 @@ class Structure:
         """
         wait, schedule = self.quantity, self.quantity.schedule
         assert isinstance(wait, Wait)
-        own = [Jump(law, 1 / wait.speed) for _, law in schedule.job_laws(wait.queue)]
+        own = self._own_jobs
         if not all(law.is_discrete() for law, _ in own) or not (step := self._common_step() or self._step(own)):
             return None
+        if schedule.is_limit:
+            return (step, [0.0]) if self._common_step() else None
 
         def start(window: Window) -> float | None:
-            timed = (schedule.periods[(window.start - 1 - k) % len(schedule.periods)] for k in range(window.timed))
+            timed = schedule.before(*window)
             delay = math.fsum(period.duration for period in timed if isinstance(period, Switchover))
             rest = (delay - self.shift) % step
             return rest if PRECISION * delay < rest < step - PRECISION * delay else 0.0
@@ -236,7 +274,8 @@ class Structure:
         """The sum of the rates of its input streams; a process counts with its flow over a typical value."""
         sources = (self.quantity.schedule.sources[k] for k in self.feeders)
         return sum(
-            rate if isinstance(parts[0].curve, Law) else 10 * self.quantity.engine.unit for rate, parts, _ in sources
+            source.rate if isinstance(source.parts[0].function, Law) else 10 * self.quantity.engine.unit
+            for source in sources
         )
 
     @cached_property
@@ -266,20 +305,26 @@ class Structure:
 
     @cached_property
     def narrow_sizes(self) -> list[float]:
-        """The root mean squares of those jumps; the means, where those are infinite."""
-        return [scale * _typical_jump(curve) for curve, scale in self.narrow_jumps]
+        """The typical sizes of those jumps, and of the batches whose sizes have steps."""
+        sizes = [scale * _typical_jump(function) for function, scale in self.narrow_jumps]
+        for source in map(self.quantity.schedule.sources.__getitem__, self.feeders if self.may_revive else ()):
+            if source.batch and source.batch.may_revive():
+                jobs = math.sqrt(source.batch.moment(2) + source.batch.moment(1))
+                means = (f.moment(1) * self.scales.get(slot, 0) * w for f, reads in source.parts for slot, w in reads)
+                sizes.append(jobs * sum(means))
+        return sizes
 
     @cached_property
     def _is_smoothed(self) -> bool:
         """Whether a process with infinitely many jumps always adds to it."""
-        return not self.quantity.schedule.latency and any(_is_infinitely_active(curve) for curve, _ in self.jumps)
+        return not self.quantity.schedule.latency and any(_is_infinitely_active(function) for function, _ in self.jumps)
 
     @cached_property
     def atomic_step(self) -> float | None:
         """If only some jumps of a workload are discrete: the step of their lattice, which carries its atoms."""
         if not self.may_revive:
             return None
-        discrete = [jump for jump in self.jumps if jump.curve.is_discrete()]
+        discrete = [jump for jump in self.jumps if jump.function.is_discrete()]
         if self.quantity.kind != "work" or len(discrete) in (0, len(self.jumps)) or self._is_smoothed:
             return None
         return self._step(discrete) if self.keeps_lattice else None
@@ -295,21 +340,23 @@ class Structure:
         """Whether it can have atoms above its least value that no generating function covers."""
         quantity = self.quantity
         if self.step or self.atomic_step or isinstance(quantity, Wait):
-            return False
-        if isinstance(quantity, Instant) and quantity.timed:
-            timed = (quantity.schedule.periods[quantity.start - 1 - k] for k in range(quantity.timed))
+            return self.has_service_atoms
+        if isinstance(quantity, AtEpoch) and quantity.timed:
+            timed = quantity.schedule.before(quantity.start, quantity.timed)
             if any(
                 isinstance(p, Switchover) and p.laws and not any(law.is_discrete() for law in p.laws) for p in timed
             ):
                 return False
         elif self._is_smoothed:
             return False
-        return any(curve.is_discrete() for curve in self._shaping)
+        return any(function.is_discrete() for function in self._shaping)
 
     @property
     def _shaping(self) -> list[Bernstein]:
         """The laws and processes whose values can show in it. Fluid turns the length of any period into work."""
-        return self.quantity.schedule.curves if self.drift else [curve for curve, _ in self.jumps + self._times]
+        return (
+            self.quantity.schedule.functions if self.drift else [function for function, _ in self.jumps + self._times]
+        )
 
     @property
     def hides_atoms(self) -> bool:
@@ -321,12 +368,14 @@ class Structure:
         """Sums of binned samples crowd on the lattice of those samples, which the binning hides. This is its step."""
         if not (self.quantity.engine.is_binned and self.hides_atoms):
             return 0.0
-        return max((curve.grain() * scale for curve, scale in self.jumps + self._times), default=0.0)
+        return max((function.grain() * scale for function, scale in self.jumps + self._times), default=0.0)
 
     @property
     def has_custom_atoms(self) -> bool:
         """Whether a custom law or process in it has atoms, whose places nobody knows."""
-        return any(isinstance(curve, CustomLaw | CustomProcess) and curve.oscillates() for curve in self._shaping)
+        return any(
+            isinstance(function, CustomLaw | CustomProcess) and function.oscillates() for function in self._shaping
+        )
 
 
 def with_rows(quantity: Quantity, kept: int) -> Quantity:

@@ -1,4 +1,4 @@
-"""The transform of the first-come-first-served wait at a queue with Poisson arrivals.
+"""The transforms of the first-come-first-served wait and sojourn time at a queue with Poisson arrivals.
 
 A customer who enters service leaves behind those who arrived during the wait. Counting arrivals is the
 same as running a clock s over the time in which they gather, so the transform is the sum over the visits of
@@ -7,18 +7,22 @@ same as running a clock s over the time in which they gather, so the transform i
 
 where f is the Laplace exponent of the queue's own service demand, and before and after are the transforms of
 the gathering times at the two ends of the visit: C(s) and C(f) if it is gated, I(s) and 1 if it is exhaustive.
+
+That is the wait of a whole batch. The services of the jobs ahead in the batch, and for a sojourn time the job's own,
+are independent of it, and multiply the transform.
 """
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Scalar, arithmetic_of, magnitude
+from inversion.arithmetic import Floats, Numbers, Scalar, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.request import Products
-from lst_polling.model.elementary import Numbers
-from lst_polling.quantities.quantity import Instant, Quantity, Ramp, Values
+from lst_polling.engine.schedule import SATURATED, Schedule, Source, Switchover
+from lst_polling.model.elementary import exp, real
+from lst_polling.quantities.quantity import AtEpoch, Centre, LogScale, Quantity, Ramp, Values, settled
 
 
 class Window(NamedTuple):
@@ -41,6 +45,8 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Wait(Quantity):
+    """The wait at one queue, or `with_service` the sojourn time."""
+
     is_average: ClassVar[bool] = True
 
     queue: int
@@ -49,21 +55,43 @@ class Wait(Quantity):
     after: tuple[Window, ...]
     """If there are none: with `gated`, the windows before at f; otherwise nobody is left after a visit."""
     gated: bool
+    with_service: bool
 
     def epochs(self) -> list[int]:
         return [window.start for window in self.before + self.after]
 
-    def _demand(self, s: Numbers, effort: Effort) -> Numbers:
-        sources = (self.schedule.sources[k] for k in self.schedule.homes(self.queue))
-        return sum(
-            self.engine.evaluate(parts[0].curve, s / self.speed, effort.strict) * rate for rate, parts, _ in sources
-        )
+    @property
+    def sources(self) -> list[Source]:
+        """The queue's streams of jobs."""
+        return [self.schedule.sources[k] for k in self.schedule.homes(self.queue)]
+
+    def idle(self, s: Numbers) -> Scalar:
+        """The probability of finding an empty system in which the server moves in no time, in the precision of s."""
+        if not self.schedule.is_limit:
+            return 0.0
+        arithmetic = arithmetic_of(s)
+        switchovers = (period for period in self.schedule.periods if isinstance(period, Switchover))
+        return sum(arithmetic.number(period.duration) for period in switchovers) / self.engine.cycle(arithmetic)
+
+    def services(self, s: Numbers, effort: Effort) -> tuple[Numbers, Numbers]:
+        """f(s), and the transform of the services that follow the wait of a job's batch."""
+        number = arithmetic_of(s).number
+        demand = following = 0 * s
+        for source in self.sources:
+            job = batch = self.engine.evaluate(source.parts[0].function, s / self.speed, effort.strict)
+            ahead = 1
+            if source.batch:  # (1 - K(b)) / (1 - b) is the mean size of a batch times the transform of the jobs ahead
+                batch = self.engine.evaluate(source.batch, job, effort.strict)
+                ahead = np.where(job == 0, 0 * s + source.batch.moment(1, number), batch / np.where(job == 0, 1, job))
+            demand = demand + batch * source.rate
+            following = following + ((1 - job) * ahead if self.with_service else ahead + 0 * s) * source.rate
+        return demand, following / sum(source.job_rate(number) for source in self.sources)
 
     def envelopes(self, s: Numbers, effort: Effort) -> Numbers:
         """Of the time in which the customers gather, and of the work that they bring in a mean cycle."""
         start, timed = self.before[0]
-        gathering = Instant(self.engine, self.rows, 1, "time", start, timed).envelopes(s, effort)
-        return np.vstack([gathering if timed else 0 * s, -self._demand(s, effort) / self.engine.unit])
+        gathering = AtEpoch(self.engine, self.rows, 1, "time", start, timed).envelopes(s, effort)
+        return np.vstack([gathering if timed else 0 * s, -self.services(s, effort)[0] / self.engine.unit])
 
     def _products(self, s: Numbers, demand: Numbers, effort: Effort) -> Products:
         """By epoch and node: those before the visits, and then those after."""
@@ -79,25 +107,77 @@ class Wait(Quantity):
         """mean cycle (f(s) - s), and its relative rounding error."""
         arithmetic = arithmetic_of(s)
         divisor = (demand - s) * self.engine.cycle(arithmetic)
-        spread = 1 + (magnitude(demand) + magnitude(s)) / magnitude(demand - s)
-        return np.where(divisor == 0, 1, divisor), arithmetic.epsilon * spread
+        condition = 1 + (magnitude(demand) + magnitude(s)) / magnitude(demand - s)
+        return np.where(divisor == 0, 1, divisor), arithmetic.epsilon * condition
 
-    def terms(self, s: Numbers, effort: Effort, centre: Any, offset: Any) -> Terms:
+    def _delayed(self, value: Numbers, error: Floats, following: Numbers) -> tuple[Numbers, Floats]:
+        """The transform of the batch's wait times that of the services after it, which is exact only absolutely."""
+        if not (self.with_service or any(source.batch for source in self.sources)):
+            return value, error
+        size = magnitude(following)
+        return value * following, error * size + arithmetic_of(value).epsilon * (1 + 2 * size) * magnitude(value)
+
+    def terms(self, s: Numbers, effort: Effort, centre: Centre, offset: LogScale) -> Terms:
         """Each has a pole at 0, which only their sum is free of."""
-        demand = self._demand(s[0], effort)
-        products, (divisor, rounding) = self._products(s[0], demand, effort), self._divisor(s[0], demand)
-        powers = self.powers(products, s, centre, offset)
-        value = powers.value * np.repeat([[1], [-1]], len(self.before), axis=0) / divisor
-        error = powers.error / magnitude(divisor) + 2 * rounding * magnitude(value)
-        return Terms(value, error, demand, powers.unit, products.cycles.max(axis=0))
+        demand, following = self.services(s[0], effort)
+        divisor, rounding = self._divisor(s[0], demand)
+        products = self._products(s[0], demand, effort)
+        transforms = self.transforms(products, s, centre, offset)
+        value = transforms.value * np.repeat([[1], [-1]], len(self.before), axis=0) / divisor
+        error = transforms.error / magnitude(divisor) + 2 * rounding * magnitude(value)
+        return Terms(*self._delayed(value, error, following), demand, transforms.unit, products.cycles.max(axis=0))
 
     @np.errstate(all="ignore")
-    def evaluate(self, s: Numbers, effort: Effort, centre: Any = 0.0, offset: Any = 0.0) -> Values:
-        visits, demand = len(self.before), self._demand(s[0], effort)
-        products, (divisor, rounding) = self._products(s[0], demand, effort), self._divisor(s[0], demand)
-        powers = self.powers(products, s, centre, offset)
-        differences = [powers.difference(visit, visits + visit) for visit in range(visits)]
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
+        demand, following = self.services(s[0], effort)
+        divisor, rounding = self._divisor(s[0], demand)
+        products = self._products(s[0], demand, effort)
+        transforms = self.transforms(products, s, centre, offset)
+        visits = len(self.before)
+        differences = [transforms.difference(visit, visits + visit) for visit in range(visits)]
         value = sum(value for value, _ in differences) / divisor
         error = sum(error for _, error in differences) / magnitude(divisor) + rounding * magnitude(value)
-        exists = (products.truncation < 1e-6).all(axis=0) & (value.astype(complex).real >= 0)
-        return powers.averaged(s, value, error, products.cycles.max(axis=0), (Ramp(0, value, error, demand),), exists)
+        atom: Numbers = 0.0
+        if self.schedule.is_limit:  # the clock's share of the switch-overs gives the atom of those who do not wait
+            atom = transforms.value[0] * self.idle(s)
+            value = np.where(real(s[0]) > SATURATED, atom, value)
+        value, error = self._delayed(value, error, following)
+        exists = settled(products) & (value.astype(complex).real >= 0)
+        ramp = Ramp(0, value - following * atom, error, demand)
+        return transforms.averaged(s, value, error, products.cycles.max(axis=0), (ramp,), exists)
+
+
+@dataclass(frozen=True, eq=False)
+class PooledWait(Quantity):
+    """The wait or sojourn time of a job picked among all queues: the mixture by their rates of jobs."""
+
+    is_average: ClassVar[bool] = True
+
+    waits: tuple[Wait, ...]
+
+    def weights(self, s: Numbers) -> list[Scalar]:
+        """In the precision of s."""
+        rates = [sum(source.job_rate(arithmetic_of(s).number) for source in wait.sources) for wait in self.waits]
+        total = sum(rates)
+        return [rate / total for rate in rates]
+
+    def on(self, schedule: Schedule) -> Self:
+        moved = super().on(schedule)
+        if moved is self:
+            return self
+        return replace(moved, waits=tuple(replace(wait, engine=moved.engine) for wait in self.waits))
+
+    def epochs(self) -> list[int]:
+        return [epoch for wait in self.waits for epoch in wait.epochs()]
+
+    @np.errstate(all="ignore")
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
+        parts = [wait.evaluate(s, effort, centre, offset) for wait in self.waits]
+        common = np.max([part.offset for part in parts], axis=0)
+        reals = arithmetic_of(s).reals
+        scales = [exp(reals(part.offset - common)) * w for part, w in zip(parts, self.weights(s), strict=True)]
+        value = sum(part.value * scale for part, scale in zip(parts, scales, strict=True))
+        error = sum(part.error * magnitude(scale) for part, scale in zip(parts, scales, strict=True))
+        cycles = np.max([part.cycles for part in parts], axis=0)
+        exists = np.all([part.exists for part in parts], axis=0)
+        return Values(value, -value + exp(-reals(common)), error, common, cycles, (), exists)

@@ -1,13 +1,15 @@
-"""What both kinds of system share: the model behind them, and words for what is asked."""
+"""What polling and retrial systems share."""
 
-from collections.abc import Iterable
-from typing import Any, Generic, Self, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Generic, Self, TypeVar
 
 from lst_polling.errors import ModelError
+from lst_polling.model.checks import positive
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.quantities.stability import Flows
 
+Entry = TypeVar("Entry")
 Model = TypeVar("Model", PollingModel, RetrialModel)
 
 
@@ -15,9 +17,15 @@ class System(Generic[Model]):
     """Frozen: to change a system, build another."""
 
     _model: Model
-    _flows: Flows
 
     def _adopt(self, model: Model, require_stable: bool) -> None:
+        self._model = model
+        self._flows = Flows(model)
+        self._requires_stable = require_stable
+        if require_stable:
+            self._check_stability()
+
+    def _check_stability(self) -> None:
         raise NotImplementedError
 
     @classmethod
@@ -27,8 +35,8 @@ class System(Generic[Model]):
         system._adopt(model, require_stable)
         return system
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._of, (self._model, False)
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[Model, bool]]:
+        return self._of, (self._model, self._requires_stable)
 
     @property
     def time_unit(self) -> str | None:
@@ -37,7 +45,7 @@ class System(Generic[Model]):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of the queues, in order."""
+        """The names of the queues, in order."""
         return tuple(self._model.names)
 
     @property
@@ -45,13 +53,36 @@ class System(Generic[Model]):
         """Work arrives at this fraction of the rate that would make the system critical."""
         return self._flows.load()
 
+    def scaled(self, factor: float, *, require_stable: bool | None = None) -> Self:
+        """The same system with more or less traffic.
+
+        Parameters
+        ----------
+        factor : float
+            All input becomes this many times as frequent, and so does the load. The sizes of the jobs stay.
+        require_stable : bool, optional
+            If False, the result may be overloaded, as for a `transient`. By default it is as for this system.
+
+        Returns
+        -------
+        PollingSystem or RetrialSystem
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> lp.load(lp.examples.path("two_queues")).scaled(1.25)
+        <PollingSystem of 2 queues ("voice", "data") at load 0.875>
+        """
+        model = self._model.scaled(positive("the factor of the traffic", factor))
+        return self._of(model, self._requires_stable if require_stable is None else require_stable)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._model == other._model
 
     def __hash__(self) -> int:
         return hash(self.names)
 
-    def _queues(self, queues: Iterable[Any] | None) -> list[Any]:
+    def _queues(self, queues: Iterable[Entry] | None) -> list[Entry] | list[int]:
         if queues is None:
             return list(range(len(self.names)))
         if isinstance(queues, str) or not isinstance(queues, Iterable) or not (listed := list(queues)):

@@ -1,23 +1,21 @@
-"""The front door: a polling system, and the distributions that it offers."""
+"""A polling system, and the distributions that it offers."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from lst_polling.distributions.joint import JointCountDistribution, JointDistribution
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution
-from lst_polling.distributions.options import Accuracy
-from lst_polling.distributions.results import plain
 from lst_polling.distributions.transform import TransformEstimate, transform_estimate
 from lst_polling.errors import ModelError
 from lst_polling.model import captions
+from lst_polling.model.distribution import Accuracy, Digits, Result, Tol, Workers, plain
 from lst_polling.model.inputs import Process
 from lst_polling.model.queues import Environment, Queue
 from lst_polling.model.systems import PollingModel
 from lst_polling.quantities.observables import PollingObservables, Workloads
-from lst_polling.quantities.stability import Flows, Stability
+from lst_polling.quantities.stability import Stability
 from lst_polling.systems.base import System
 from lst_polling.systems.summary import Summary, summarise
 
@@ -27,18 +25,27 @@ class PollingSystem(System[PollingModel]):
 
     Parameters
     ----------
-    queues
+    queues : list of Queue
         In the order of their visits, unless there is a `route`.
-    route
+    route : list of str, optional
         A polling table: the names of the queues that one cycle visits.
-    shared_input
+    shared_input : process or list of processes, optional
         Processes that feed several queues, by `split` or with `jobs` for each.
-    environment
+    environment : Environment, optional
         A Markov chain that modulates the switch-overs.
+    time_unit, work_unit : str, optional
+        Labels for tables and axes. They convert nothing.
+    require_stable : bool, default True
+        If False, an overloaded system is accepted. It has a `transient`, but no steady state.
+
+    Raises
+    ------
+    UnstableSystemError
+        If work arrives at least as fast as it can be served.
 
     Notes
     -----
-    A queue is given by its name or its index. `at` is "arbitrary", "polling:NAME" (a visit starts) or
+    A queue is given by its name or its index. An epoch `at` is "arbitrary", "polling:NAME" (a visit starts) or
     "switching:NAME" (it ends); in a polling table add the visit's number from 1, as in "polling:hub:2".
 
     Examples
@@ -65,34 +72,35 @@ class PollingSystem(System[PollingModel]):
         parts = {"queue": listed, "route": route, "shared_input": shared_input, "environment": environment}
         self._adopt(PollingModel.parse(parts | {"time_unit": time_unit, "work_unit": work_unit}), require_stable)
 
-    def _adopt(self, model: PollingModel, require_stable: bool) -> None:
-        self._model = model
-        self._flows = Flows(model)
-        if require_stable and not model.needs_simulation():
-            self._observables  # noqa: B018
+    def _check_stability(self) -> None:
+        if not self._model.needs_simulation():
+            self._observables.flows.require_stable()
 
     @cached_property
     def _observables(self) -> PollingObservables:
-        if feature := self._model.needs_simulation():
-            raise ModelError(f"{feature}, which has no exact solution; use simulate()")
-        if self._model.moves_in_no_time:
-            raise ModelError("all switch-overs are zero, so an empty system would cycle in no time; make one positive")
+        self._require_exact()
         return PollingObservables(self._model)
 
-    @property
-    def work_unit(self) -> str | None:
-        """The label of amounts of work in tables and on axes, if the model has one."""
-        return self._model.work_unit
+    def _require_exact(self) -> None:
+        if feature := self._model.needs_simulation():
+            raise ModelError(
+                f"{feature}, which has no exact solution; ask the run that simulate(jobs=...) returns, "
+                "or on the command line add --simulate"
+            )
+
+    def _relaxation(self) -> float:
+        """About the number of cycles after which the system has forgotten its state."""
+        return self._observables.relaxation
 
     @property
     def queues(self) -> tuple[Queue, ...]:
-        """In the order in which they were given."""
+        """The queues in the order in which they were given, with each copy by itself."""
         return self._model.queues
 
     @property
     def route(self) -> tuple[str, ...] | None:
         """The polling table, if there is one."""
-        return self._model.route
+        return self._model.route and tuple(self.names[index] for index in self._model.order)
 
     @property
     def shared_input(self) -> tuple[Process, ...]:
@@ -104,86 +112,379 @@ class PollingSystem(System[PollingModel]):
         """The chain that modulates the switch-overs, if there is one."""
         return self._model.environment
 
+    @property
+    def work_unit(self) -> str | None:
+        """The label of amounts of work in tables and on axes, if the model has one."""
+        return self._model.work_unit
+
     def _work(self, queues: list[int] | None, at: str) -> MarginalDistribution:
-        caption, summed = captions.work(self._model, queues, captions.when(self._model, at)), self._queues(queues)
-        quantity, workloads = self._observables.workload([summed], at), Workloads(self._observables, summed, at)
-        return MarginalDistribution(quantity, caption, workloads)
+        summed = self._queues(queues)
+        quantity = self._observables.workload([summed], at)
+        caption = captions.work(self._model, queues, captions.when(self._model, at))
+        return MarginalDistribution(quantity, caption, Workloads(self._observables, summed, at))
 
     def workload(self, queue: str | int, at: str = "arbitrary") -> MarginalDistribution:
-        """The work in one queue."""
+        """The work in one queue.
+
+        Parameters
+        ----------
+        queue : str or int
+            Its name or index.
+        at : str, default "arbitrary"
+            The epoch: "arbitrary", "polling:NAME" or "switching:NAME".
+
+        Returns
+        -------
+        MarginalDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> print(f"{system.workload('voice').sf(5.0):.6f}")
+        0.020293
+        """
         return self._work([self._model.index(queue)], at)
 
     def total_workload(self, at: str = "arbitrary") -> MarginalDistribution:
-        """The work in all queues together."""
+        """The work in all queues together.
+
+        Parameters
+        ----------
+        at : str, default "arbitrary"
+            The epoch: "arbitrary", "polling:NAME" or "switching:NAME".
+
+        Returns
+        -------
+        MarginalDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> print(f"{system.total_workload().mean():.6f}")
+        2.772667
+        """
         return self._work(None, at)
 
     def joint_workload(self, queues: Iterable[str | int] | None = None, at: str = "arbitrary") -> JointDistribution:
-        """The work in several queues at one epoch; by default in all."""
-        indices = [self._model.index(queue) for queue in self._queues(queues)]
-        quantity, label = (
-            self._observables.workload([[k] for k in indices], at),
-            captions.work(self._model, indices, captions.when(self._model, at)),
-        )
-        marginals, names = [self.workload(k, at) for k in indices], [self._model.names[k] for k in indices]
-        return JointDistribution(quantity, marginals, names, label, Workloads(self._observables, indices, at))
+        """The work in several queues at one epoch.
 
-    def waiting_time(self, queue: str | int) -> MarginalDistribution:
-        """The time from a customer's arrival to the start of its service, first come first served.
+        Parameters
+        ----------
+        queues : list of str or int, optional
+            Their names or indices; all by default.
+        at : str, default "arbitrary"
+            The epoch: "arbitrary", "polling:NAME" or "switching:NAME".
+
+        Returns
+        -------
+        JointDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> print(f"{system.joint_workload(['voice', 'data']).cdf([2.0, 3.0]):.6f}")
+        0.663975
+        """
+        indices = [self._model.index(queue) for queue in self._queues(queues)]
+        quantity = self._observables.workload([[k] for k in indices], at)
+        caption = captions.work(self._model, indices, captions.when(self._model, at))
+        marginals = [self.workload(k, at) for k in indices]
+        names = [self.names[k] for k in indices]
+        return JointDistribution(quantity, marginals, names, caption, Workloads(self._observables, indices, at))
+
+    def _delay(self, queue: str | int | None, with_service: bool) -> MarginalDistribution:
+        index = None if queue is None else self._model.index(queue)
+        observables = self._observables
+        quantity = observables.pooled_wait(with_service) if index is None else observables.wait(index, with_service)
+        caption = captions.delay(self._model, "sojourn time" if with_service else "wait", index)
+        return MarginalDistribution(quantity, caption)
+
+    def waiting_time(self, queue: str | int | None = None) -> MarginalDistribution:
+        """The time from a job's arrival to the start of its service, first come first served.
 
         The queue needs gated, exhaustive or globally gated service, and compound Poisson input of its own.
-        """
-        index = self._model.index(queue)
-        return MarginalDistribution(self._observables.waiting_time(index), captions.delay(self._model, "wait", index))
 
-    def _time(self, what: str, queue: str | int, visit: int | None) -> MarginalDistribution:
+        Parameters
+        ----------
+        queue : str or int, optional
+            Its name or index. By default the job is picked among the jobs of all queues.
+
+        Returns
+        -------
+        MarginalDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> print(f"{system.waiting_time('voice').ppf(0.99):.4f}")
+        9.7358
+        """
+        return self._delay(queue, with_service=False)
+
+    def sojourn_time(self, queue: str | int | None = None) -> MarginalDistribution:
+        """The time from a job's arrival to the end of its service: the response time, or the lead time.
+
+        It needs the same of the queue as `waiting_time`.
+
+        Parameters
+        ----------
+        queue : str or int, optional
+            Its name or index. By default the job is picked among the jobs of all queues.
+
+        Returns
+        -------
+        MarginalDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> print(f"{system.sojourn_time('voice').ppf(0.99):.4f}")
+        10.3064
+        """
+        return self._delay(queue, with_service=True)
+
+    def _server_time(self, what: str, queue: str | int, visit: int | None) -> MarginalDistribution:
         index = self._model.index(queue)
-        label = captions.server_time(self._model, f"{what} time", index, visit)
-        return MarginalDistribution(self._observables.time_to_next_visit(index, visit, what), label)
+        quantity = self._observables.server_time(index, visit, what)
+        return MarginalDistribution(quantity, captions.server_time(self._model, f"{what} time", index, visit))
 
     def cycle_time(self, queue: str | int, visit: int | None = None) -> MarginalDistribution:
-        """The time from the start of a visit to the start of the queue's next; in a table, `visit` counts from 1."""
-        return self._time("cycle", queue, visit)
+        """The time from the start of a visit to the start of the queue's next.
+
+        Parameters
+        ----------
+        queue : str or int
+            Its name or index.
+        visit : int, optional
+            Which of its visits in a polling table, from 1.
+
+        Returns
+        -------
+        MarginalDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> print(f"{lp.load(lp.examples.path('two_queues')).cycle_time('voice').mean():.4f}")
+        3.3333
+        """
+        return self._server_time("cycle", queue, visit)
+
+    def visit_time(self, queue: str | int, visit: int | None = None) -> MarginalDistribution:
+        """The length of a visit, without its set-up. It is 0 if the server finds no work.
+
+        Parameters
+        ----------
+        queue : str or int
+            Its name or index.
+        visit : int, optional
+            Which of its visits in a polling table, from 1.
+
+        Returns
+        -------
+        MarginalDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> print(f"{lp.load(lp.examples.path('two_queues')).visit_time('voice').mean():.4f}")
+        1.3333
+        """
+        return self._server_time("visit", queue, visit)
 
     def intervisit_time(self, queue: str | int, visit: int | None = None) -> MarginalDistribution:
-        """The time from the end of a visit to the start of the queue's next; in a table, `visit` counts from 1."""
-        return self._time("intervisit", queue, visit)
+        """The time from the end of a visit to the start of the queue's next.
+
+        Parameters
+        ----------
+        queue : str or int
+            Its name or index.
+        visit : int, optional
+            Which of its visits in a polling table, from 1.
+
+        Returns
+        -------
+        MarginalDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> print(f"{lp.load(lp.examples.path('two_queues')).intervisit_time('voice').mean():.4f}")
+        2.0000
+        """
+        return self._server_time("intervisit", queue, visit)
 
     def queue_length(self, queue: str | int, at: str = "arbitrary") -> CountDistribution:
         """The number of customers at a queue, with the one in service.
 
         The queue needs gated, exhaustive or globally gated service, and compound Poisson input.
+
+        Parameters
+        ----------
+        queue : str or int
+            Its name or index.
+        at : str, default "arbitrary"
+            The epoch: "arbitrary", "polling:NAME" or "switching:NAME".
+
+        Returns
+        -------
+        CountDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> print(f"{system.queue_length('data', at='polling:data').mean():.4f}")
+        0.6667
         """
         index = self._model.index(queue)
-        label = captions.customers(self._model, [index], captions.when(self._model, at))
-        return CountDistribution(self._observables.queue_length([index], at), label)
+        quantity = self._observables.queue_length([index], at)
+        return CountDistribution(quantity, captions.customers(self._model, [index], captions.when(self._model, at)))
 
     def joint_queue_length(
         self, queues: Iterable[str | int] | None = None, at: str = "arbitrary"
     ) -> JointCountDistribution:
-        """The numbers of customers at several queues at one epoch; by default at all."""
+        """The numbers of customers at several queues at one epoch.
+
+        Parameters
+        ----------
+        queues : list of str or int, optional
+            Their names or indices; all by default.
+        at : str, default "arbitrary"
+            The epoch: "arbitrary", "polling:NAME" or "switching:NAME".
+
+        Returns
+        -------
+        JointCountDistribution
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> print(f"{system.joint_queue_length().pmf([0, 0]):.6f}")
+        0.126707
+        """
         indices = [self._model.index(queue) for queue in self._queues(queues)]
-        quantity, label = (
-            self._observables.queue_length(indices, at),
-            captions.customers(self._model, indices, captions.when(self._model, at)),
-        )
+        quantity = self._observables.queue_length(indices, at)
+        caption = captions.customers(self._model, indices, captions.when(self._model, at))
         marginals = [self.queue_length(k, at) for k in indices]
-        return JointCountDistribution(quantity, marginals, [self._model.names[k] for k in indices], label)
+        return JointCountDistribution(quantity, marginals, [self.names[k] for k in indices], caption)
 
-    def lst_estimate(self, u: ArrayLike, at: str = "arbitrary", **accuracy: Unpack[Accuracy]) -> TransformEstimate:
-        """As `lst`, with the errors and the cycles used. The length of the product follows `tol`."""
-        return transform_estimate(self._observables.workload([[k] for k in self._queues(None)], at), u, accuracy)
+    def lst_estimate(
+        self,
+        u: ArrayLike,
+        at: str = "arbitrary",
+        *,
+        cycles: int | None = None,
+        tol: Tol = None,
+        method: str = "auto",
+        digits: Digits = None,
+        n_jobs: Workers = None,
+    ) -> TransformEstimate:
+        """The values of `lst` with their errors, and with the cycles that each product took.
 
-    def lst(self, u: ArrayLike, at: str = "arbitrary", **accuracy: Unpack[Accuracy]) -> Any:
-        """E exp(-u.X) of the work in all queues, for complex u of shape (..., N)."""
-        return plain("lst", self.lst_estimate(u, at, **accuracy))
+        Parameters
+        ----------
+        u, at, cycles, tol, method, digits, n_jobs
+            As for `lst`.
+
+        Returns
+        -------
+        TransformEstimate
+            An `Estimate` with the further field `cycles`. If `cycles` was given, `error` is the distance from the
+            infinite product.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> print(f"{system.lst_estimate([0.3, 0.2], at='polling:voice', cycles=5).error:.4f}")
+        0.0048
+        """
+        quantity = self._observables.workload([[k] for k in self._queues(None)], at)
+        return transform_estimate(quantity, u, Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs))
+
+    def lst(
+        self,
+        u: ArrayLike,
+        at: str = "arbitrary",
+        *,
+        cycles: int | None = None,
+        tol: Tol = None,
+        method: str = "auto",
+        digits: Digits = None,
+        n_jobs: Workers = None,
+    ) -> Result:
+        """The joint Laplace-Stieltjes transform E exp(-u.X) of the work in all queues.
+
+        It is B_i at "polling:NAME", E_i at "switching:NAME", and their Kella-Whitt quotient at an arbitrary epoch.
+
+        Parameters
+        ----------
+        u : array_like of complex, shape (..., N)
+            One argument for each queue.
+        at : str, default "arbitrary"
+            The epoch.
+        cycles : int, optional
+            End each product after this many cycles, with no extrapolation. By default its length follows `tol`.
+        tol : float, optional
+            The error allowed; 1e-12 by default. With `cycles` there is a warning only if `tol` is given and missed.
+        method : str, default "auto"
+            Has no effect here, since nothing is inverted.
+        digits : int, optional
+            Compute in mpmath to this many digits.
+        n_jobs : int, optional
+            The number of workers, as in joblib.
+
+        Returns
+        -------
+        complex or ndarray
+            NaN, with a warning, where the expectation does not exist.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> [f"{system.lst([0.3, 0.2], at='polling:voice', cycles=K).real:.6f}" for K in (1, 5, None)]
+        ['0.861952', '0.778423', '0.773574']
+        """
+        found = self.lst_estimate(u, at, cycles=cycles, tol=tol, method=method, digits=digits, n_jobs=n_jobs)
+        return plain("lst", found)
 
     def stability(self) -> Stability:
-        """The load, the rate matrix and mean matrix with their roots, and the mean cycle and visit times."""
+        """The load, the rate matrix and the mean matrix with their roots, and the mean cycle and visit times.
+
+        Returns
+        -------
+        Stability
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> print(f"{lp.load(lp.examples.path('two_queues')).stability().mean_cycle_time:.4f}")
+        3.3333
+        """
         return self._observables.stability()
 
     def summary(self) -> Summary:
-        """The load, the mean cycle, and each queue's load, mean visit and mean workload; it prints as a table.
+        """The load, the mean cycle, and the means of each queue.
 
         With hundreds of queues or a load very near 1, it leaves out the means that would take long.
+
+        Returns
+        -------
+        Summary
+            It prints as a table.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> print(f"{lp.load(lp.examples.path('two_queues')).summary().queues[0].load:.2f}")
+        0.40
         """
         return summarise(self._observables, lambda queue: self.workload(queue).mean())

@@ -1,17 +1,11 @@
 """The kernel's cost for each law, process and discipline, and whether its code is vectorised."""
 
-import re
-from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
 
 import lst_polling as lp
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.kernel import compiler
-from lst_polling.engine.kernel.memory import formula_signature
-from lst_polling.engine.surrogates import FORMULAS
 from validation.bench.timing import best, table
 
 _QUEUES = 20
@@ -58,22 +52,6 @@ def _nanoseconds(process: Any, discipline: Any) -> str:
     return f"{seconds / products.cycles.sum() / _QUEUES * 1e9:.1f}"
 
 
-def _arithmetic(assembly: str) -> list[str]:
-    """How many floating-point operations take whole vectors, and how many one number."""
-    found = re.findall(r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\b", assembly, flags=re.M)
-    return [str(found.count("p")), str(found.count("s"))]
-
-
-def _instructions() -> Iterator[list[str]]:
-    """Of the code in doubles, on x86-64 only. Cached code keeps no assembly, so this compiles again."""
-    dispatcher = compiler.kernel_dispatcher(extended=False, cache=False)
-    yield ["kernel", *_arithmetic(dispatcher.inspect_asm(dispatcher.signatures[0]))]
-    compiled = numba.cfunc(formula_signature(extended=False), error_model="numpy")
-    entries = [compiled(compiler.formula_entry(formula, extended=False)) for formula in FORMULAS]
-    yield ["formulas", *_arithmetic("\n".join(entry._library.get_asm_str() for entry in entries))]
-
-
 def report() -> None:
     rows = ([name, *(_nanoseconds(process, d) for d in _DISCIPLINES.values())] for name, process in _INPUTS.items())
     table(["Jobs or input", *_DISCIPLINES], rows)
-    table(["Code", "Vector operations", "Scalar operations"], _instructions())

@@ -3,127 +3,147 @@
 import ctypes
 import itertools
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import DOUBLES, Arithmetic, Numbers, Pairs
+from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Numbers, Pairs
 from lst_polling.engine.kernel import compiler
+from lst_polling.engine.kernel.entry import stationary
 from lst_polling.engine.kernel.packs import WIDTHS
+from lst_polling.engine.kernel.product import CLOCK, RESULTS
 from lst_polling.engine.kernel.tables import PAIR, Tables, flat_numbers
-from lst_polling.engine.kernel.terms import Work
-from lst_polling.engine.request import Products, Request
+from lst_polling.engine.kernel.terms import Workspace
+from lst_polling.engine.kernel.transient import Transient
+from lst_polling.engine.request import Products, Request, Start, Stop
 from lst_polling.engine.schedule import Schedule
 from lst_polling.engine.surrogates import FORMULAS
-from lst_polling.engine.truncation import Closure
+from lst_polling.engine.truncation import Truncation, fixed
 from lst_polling.model.bernstein import Bernstein, Evaluator
 
 _LEVELS = 64
 """More steps of Richardson extrapolation than any truncation in extended precision has."""
 _FORMULA = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_ONE_CYCLE = fixed(1)
 
-
-class _Layout:
-    """How packs lie in memory: the real parts and then the imaginary parts, each as high and then low doubles."""
-
-    def __init__(self, extended: bool) -> None:
-        self.extended, self.width = extended, WIDTHS[extended]
-        self.parts = 4 if extended else 2
-        self.dtype = PAIR if extended else np.dtype(float)
-
-    def aligned(self, rows: int) -> NDArray[Any]:
-        """Memory for packs that starts on a cache line, so that no vector straddles two."""
-        size = rows * self.parts * self.width
-        memory = np.empty(size + 8)
-        offset = -memory.__array_interface__["data"][0] % 64 // 8
-        return memory[offset : offset + size].reshape(rows, -1).view(self.dtype)
-
-    def to_packs(self, *rows: Numbers) -> NDArray[Any]:
-        """Rows of nodes, as packs by block of nodes and row. The last block is filled up with zeros."""
-        count = len(rows[0])
-        padded = np.zeros((len(rows), self.parts, -(-count // self.width) * self.width))
-        for parts, row in zip(padded, rows, strict=True):
-            for k, half in enumerate((row.high, row.low) if self.extended else (row,)):
-                parts[k, :count], parts[self.parts // 2 + k, :count] = half.real, half.imag
-        blocks = padded.reshape(len(rows), self.parts, -1, self.width).transpose(2, 0, 1, 3)
-        return np.ascontiguousarray(blocks).reshape(len(blocks), len(rows), -1).view(self.dtype)
-
-    def from_packs(self, packs: NDArray[Any], count: int) -> Numbers:
-        """Packs by (..., block), as numbers by (..., node)."""
-        parts = packs.view(float).reshape(*packs.shape[:-1], 2, -1, self.width)
-        halves = []
-        for k in range(self.parts // 2):
-            half = np.empty((*packs.shape[:-1], self.width), dtype=complex)
-            half.real, half.imag = parts[..., 0, k, :], parts[..., 1, k, :]
-            halves.append(half.reshape(*packs.shape[:-2], -1)[..., :count])
-        return Pairs(*halves) if self.extended else halves[0]
+# The model of the cost, fitted to the kernel's benchmark. A long formula takes time in proportion to its parameters.
+_SECONDS_A_PERIOD = 3e-9
+_SECONDS_A_PARAMETER = 1e-10
+_COST_OF_EXTENDED = 20
 
 
 class CompiledDriver:
     def __init__(self, schedule: Schedule, tables: Tables, arithmetic: Arithmetic) -> None:
-        self.tables, self.arithmetic = tables, arithmetic
-        self.layout = _Layout(arithmetic is not DOUBLES)
-        self.formulas = sorted(set(tables.curves["formula"].tolist()))
-        depth, stages = (schedule.slots - 1).bit_length(), 2 + max(tables.periods["stages"].tolist())
-        self._rows = (
-            schedule.slots,
-            len(tables.sources),
-            2 << depth,
-            depth + 1,
-            2 * len(schedule.transition),
-            _LEVELS,
-            stages,
-            2,
-        )
-        """Of each array of `Work`."""
-        self._idle: list[list[NDArray[Any]]] = []
+        self.tables = tables
+        self.arithmetic = arithmetic
+        self.extended = arithmetic is not DOUBLES
+        self.formulas = sorted(set(tables.functions["formula"].tolist()))
+        depth = (schedule.slots - 1).bit_length()
+        self._packs = {
+            "u": schedule.slots,
+            "terms": len(tables.sources),
+            "inside": 2 << depth,
+            "outside": depth + 1,
+            "factors": 2 * len(schedule.transition),
+            "changes": _LEVELS,
+            "stages": 2 + max(tables.periods["stages"].tolist()),
+            "scratch": 2,
+            "ports": CLOCK + 1,
+        }
+        self._idle: list[list[np.ndarray]] = []
 
-    def seconds(self, arithmetic: Arithmetic) -> float:
-        """Fitted to the kernel's benchmark. The work of a long formula grows with its table of parameters."""
-        return (3e-9 * len(self.tables.periods) + 1e-10 * len(self.tables.numbers)) * (
-            20 if self.layout.extended else 1
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_idle": []}
 
-    def _memory(self) -> list[NDArray[Any]]:
-        """For one thread. It is used again, since fresh pages cost a large model as much as its product."""
+    def seconds(self, arithmetic: Arithmetic) -> float:
+        seconds = _SECONDS_A_PERIOD * len(self.tables.periods) + _SECONDS_A_PARAMETER * len(self.tables.numbers)
+        return seconds * (_COST_OF_EXTENDED if self.extended else 1)
+
+    def _memory(self) -> list[np.ndarray]:
+        """The arrays of one thread's `Workspace`.
+
+        They are used again, since fresh pages cost a large model as much as its product. Each pack starts on a cache
+        line of 64 bytes, so that no vector straddles two.
+        """
         with suppress(IndexError):
             return self._idle.pop()
-        memory, ends = self.layout.aligned(sum(self._rows)), itertools.accumulate(self._rows)
-        return [memory[end - size : end] for size, end in zip(self._rows, ends, strict=True)]
+        ends = list(itertools.accumulate(self._packs.values()))
+        size = ends[-1] * WIDTHS[self.extended] * (4 if self.extended else 2)
+        memory = np.empty(size + 8)
+        offset = -memory.__array_interface__["data"][0] % 64 // 8
+        doubles = memory[offset : offset + size].reshape(ends[-1], -1)
+        packs = doubles.view(PAIR) if self.extended else doubles
+        return [*(packs[start:end] for start, end in itertools.pairwise([0, *ends])), doubles[ends[-2] :]]
 
-    def evaluator(self, curve: Bernstein) -> Evaluator:
-        layout, number = self.layout, FORMULAS[curve.formula]
-        formula = _FORMULA(int(compiler.addresses([number], layout.extended)[number]))
-        parameters = flat_numbers([curve.parameters(self.arithmetic.number)], self.arithmetic)
+    def _workspace(self, memory: list[np.ndarray], strict: bool, dual: bool, keeps_arguments: bool) -> Workspace:
+        formulas = compiler.addresses(self.formulas, self.extended)
+        return Workspace._make([*memory, formulas, strict, dual, keeps_arguments, self.arithmetic.epsilon])
+
+    def _halves(self, z: Numbers) -> np.ndarray:
+        """Complex numbers with one more axis in front, for the high and the low half of extended precision."""
+        return np.array([z.high, z.low], dtype=complex) if self.extended else z.astype(complex, copy=False)[None]
+
+    def _joined(self, halves: np.ndarray) -> Numbers:
+        return Pairs(*halves) if self.extended else halves[0]
+
+    def evaluator(self, function: Bernstein) -> Evaluator:
+        number, width = FORMULAS[function.formula], WIDTHS[self.extended]
+        formula = _FORMULA(int(compiler.addresses([number], self.extended)[number]))
+        parameters = flat_numbers([function.parameters(self.arithmetic.number)], self.arithmetic)
 
         def evaluate(s: Numbers) -> tuple[Numbers, Numbers]:
-            packs, table = layout.to_packs(s, s), parameters.ctypes.data
-            for address in range(packs.ctypes.data, packs.ctypes.data + packs.nbytes, packs.strides[0]):
+            halves = self._halves(s)
+            padded = np.zeros((len(halves), -(-len(s) // width) * width), dtype=complex)
+            padded[:, : len(s)] = halves
+            # The axes are block, value or slope, real or imaginary part, half, and lane.
+            packs: Floats = np.empty((padded.shape[1] // width, 2, 2, len(halves), width))
+            packs[:, 0] = padded.view(float).reshape(len(halves), -1, width, 2).transpose(1, 3, 0, 2)
+            table = parameters.ctypes.data
+            for address in range(packs.ctypes.data, packs.ctypes.data + packs.nbytes, packs.strides[0] or 1):
                 formula(address, table, len(parameters), 1)
-            value, slope = layout.from_packs(packs.swapaxes(0, 1), len(s))
-            return value, slope
+            value, slope = packs.transpose(1, 3, 0, 4, 2).copy().view(complex).reshape(2, *padded.shape)[..., : len(s)]
+            return self._joined(value), self._joined(slope)
 
         return evaluate
 
-    def products(self, request: Request, closure: Closure, stop: NDArray[np.bool_], dual: bool = False) -> Products:
-        assert len(closure.gains) < _LEVELS
-        layout, memory = self.layout, self._memory()
-        nodes = layout.to_packs(*request.u, request.clock)
-        out = np.zeros((len(request.starts), len(nodes), 4, nodes.shape[-1]), layout.dtype)
-        formulas = compiler.addresses(self.formulas, layout.extended)
-        work = Work._make([*memory, formulas, request.strict, dual, self.arithmetic.epsilon])
-        arguments = self.tables, work, closure, nodes, request.rows, request.starts, request.timed, stop, out
-        compiler.kernel(arguments, layout.extended)
+    def _run(
+        self, request: Request, truncation: Truncation, stop: Stop, dual: bool = False, start: Start | None = None
+    ) -> Products:
+        assert len(truncation.gains) < _LEVELS
+        memory = self._memory()
+        space = self._workspace(memory, request.strict, dual, keeps_arguments=start is not None)
+        transient = self._transient(start, space) if start else stationary(self.tables, space)
+        halves = np.concatenate([self._halves(request.u), self._halves(request.clock[None])], axis=1)
+        nodes = np.ascontiguousarray(halves).view(float)
+        out = np.zeros((len(nodes), RESULTS * len(request.starts), nodes.shape[2]))
+        # The kernel does not check the types of its arguments.
+        epochs = (np.ascontiguousarray(given, np.int64) for given in (request.rows, request.starts, request.timed))
+        compiler.kernel((self.tables, space, truncation, transient, nodes, *epochs, stop, out), self.extended)
         self._idle.append(memory)
-        log, exponent, errors, cycles = layout.from_packs(out.transpose(2, 0, 1, 3), len(request.clock))
-        errors, cycles = np.asarray(errors, complex), np.asarray(cycles, complex)
-        return Products(log, errors.real, errors.imag, cycles.real, exponent)
+        value, exponent, errors, cycles = (
+            out.view(complex).reshape(len(out), RESULTS, len(request.starts), -1).swapaxes(0, 1)
+        )
+        return Products(self._joined(value), errors[0].real, errors[0].imag, cycles[0].real, self._joined(exponent))
 
-    def derivatives(self, request: Request, closure: Closure, stop: NDArray[np.bool_], unit: float) -> Products:
+    def _transient(self, start: Start, space: Workspace) -> Transient:
+        given = {name: value for name, value in start._asdict().items() if name != "steady_state"}
+        transient = stationary(self.tables, space)._replace(**given)
+        if (steady := start.steady_state) is None:
+            return transient
+        other = steady.driver
+        assert isinstance(other, CompiledDriver)
+        its_space = other._workspace(other._memory(), strict=True, dual=False, keeps_arguments=False)
+        return transient._replace(
+            rows=steady.rows, tables=other.tables, space=its_space, truncation=steady.truncation, start=steady.start
+        )
+
+    def products(self, request: Request, truncation: Truncation, stop: Stop) -> Products:
+        return self._run(request, truncation, stop)
+
+    def derivatives(self, request: Request, truncation: Truncation, stop: Stop, unit: float) -> Products:
         doubled = request.nodes(np.arange(len(request.clock)).repeat(2))
-        doubled.u[:, 1::2], doubled.clock[1::2] = 0, unit
-        return Products(*(array[:, 1::2] for array in self.products(doubled, closure, stop, dual=True)))
+        doubled.u[:, 1::2] = 0
+        doubled.clock[1::2] = unit
+        return Products(*(array[:, 1::2] for array in self._run(doubled, truncation, stop, dual=True)))
+
+    def sums(self, request: Request, start: Start, stop: Stop) -> Products:
+        return self._run(request, _ONE_CYCLE, stop, start=start)

@@ -1,150 +1,148 @@
 """The infinite product for packs of nodes: the array driver's loop, in the form that compiles."""
 
 import math
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from inversion.arithmetic import Floats
 from lst_polling.engine.kernel.memory import constant, load, number, store
 from lst_polling.engine.kernel.packs import norm
 from lst_polling.engine.kernel.tables import SWITCHOVER, Tables
-from lst_polling.engine.kernel.terms import Work, begin, curve, either, focus, inner, lift, listed, primal, times
+from lst_polling.engine.kernel.terms import (
+    Workspace,
+    either,
+    evaluate,
+    evaluate_terms,
+    focus,
+    inner,
+    lift,
+    listed,
+    outlined,
+    primal,
+    times,
+)
 from lst_polling.engine.kernel.visits import replace
-from lst_polling.engine.request import rounding_growth
+from lst_polling.engine.request import Stop, rounding_growth
 from lst_polling.engine.schedule import SATURATED
-from lst_polling.engine.truncation import MEMORY, SAFETY, Closure
+from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation
 from lst_polling.model.elementary import Numbers, anywhere, log1p, real, where
 
+VALUE, EXPONENT, ERRORS, CYCLES, CLOCK = range(5)
+"""The rows of `Workspace.ports`. `ERRORS` has the truncation as its real part, and the rounding as its imaginary."""
+RESULTS = CLOCK
+
 
 @inner
-def switch(tables: Tables, work: Work, laws: int, laws_end: int, phi: Numbers) -> None:
-    """v <- diag(S(phi)) P v, on the complements 1 - v."""
-    states = len(work.factors) // 2
-    if states > 1:
+def switch(tables: Tables, space: Workspace, laws: int, laws_end: int, steps: bool, phi: Numbers) -> None:
+    """A switch-over: v <- diag(S(phi)) P v, where v is the product by the state of the environment, stored as 1 - v."""
+    states = len(space.factors) // 2
+    if states > 1 and steps:
         for state in range(states):
-            mixed = constant(work.u, 0.0)
+            mixed = constant(space.u, 0.0)
             for following in range(states):
-                mixed += number(tables.numbers, state * states + following) * load(work.factors, following)
-            store(work.factors, states + state, mixed)
+                mixed += number(tables.numbers, state * states + following) * load(space.factors, following)
+            store(space.factors, states + state, mixed)
         for state in range(states):
-            store(work.factors, state, load(work.factors, states + state))
+            store(space.factors, state, load(space.factors, states + state))
     for state in range(laws_end - laws):
-        complement = curve(tables, work, tables.indices[laws + state], phi, False)[0]
-        store(work.factors, state, either(work, complement, load(work.factors, state)))
+        complement = evaluate(tables, space, tables.indices[laws + state], phi, False)[0]
+        store(space.factors, state, either(space, complement, load(space.factors, state)))
 
 
 @inner
-def collect(tables: Tables, work: Work) -> tuple[Numbers, Numbers, Numbers]:
+def collect(tables: Tables, space: Workspace) -> tuple[Numbers, Numbers, Numbers]:
     """Take a cycle's common factor out of v. Returns its logarithm, its condition, and where it vanished."""
-    states, mean = len(work.factors) // 2, constant(work.u, 0.0)
+    states, mean = len(space.factors) // 2, constant(space.u, 0.0)
     for state in range(states):
-        mean += number(tables.numbers, states * states + state) * load(work.factors, state)
-    level = primal(work, mean)
-    least = work.epsilon / 256  # stands for a factor that has rounded to zero
+        mean += number(tables.numbers, states * states + state) * load(space.factors, state)
+    level = primal(space, mean)
+    least = space.epsilon / 256  # stands for a factor that has rounded to zero
     nothing = norm(1 - level) < least**2
     inverse = where(nothing, 1 / least, 1 / (1 - level))
     for state in range(states):
-        scale = lift(work, inverse, inverse * inverse, mean)
-        store(work.factors, state, times(work, load(work.factors, state) - mean, scale))
-    logarithm = lift(work, where(nothing, math.log(least), log1p(-level)), -inverse, mean)
+        scale = lift(space, inverse, inverse * inverse, mean)
+        store(space.factors, state, times(space, load(space.factors, state) - mean, scale))
+    logarithm = lift(space, where(nothing, math.log(least), log1p(-level)), -inverse, mean)
     return logarithm, abs(mean * inverse), nothing
 
 
 @inner
-def extrapolate(work: Work, gains: NDArray[np.float64], change: Numbers) -> tuple[Numbers, Numbers]:
+def extrapolate(space: Workspace, gains: Floats, change: Numbers) -> tuple[Numbers, Numbers]:
     """The remainder of the logarithm after its latest `change`, and the error of that."""
-    remainder = constant(work.u, 0.0)
+    remainder = constant(space.u, 0.0)
     for level in range(len(gains)):
-        previous = load(work.changes, level)
-        store(work.changes, level, change)
+        previous = load(space.changes, level)
+        store(space.changes, level, change)
         remainder += gains[level] * change
         change += gains[level] * (change - previous)
-    latest, before = abs(change), MEMORY * abs(load(work.changes, len(gains)))
-    store(work.changes, len(gains), change)
+    latest, before = abs(change), MEMORY * abs(load(space.changes, len(gains)))
+    store(space.changes, len(gains), change)
     return remainder, SAFETY * where(before > latest, before, latest)
 
 
-@inner
-def product(
-    tables: Tables,
-    work: Work,
-    closure: Closure,
-    start: int,
-    timed: int,
-    clock: Numbers,
-    stop: NDArray[np.bool_],
-    out: NDArray[Any],
-) -> None:
-    """One product, from the arguments in `work.u`. `out` gets log, exponent, truncation + i rounding, and cycles."""
-    zero, count = constant(work.u, 0.0), len(tables.periods)
-    begin(tables, work)
-    for row in range(len(work.factors)):
-        store(work.factors, row, zero)
-    for row in range(len(closure.gains) + 1):
-        store(work.changes, row, zero)
-    total, rounding, going, vanished = zero, real(zero), real(zero) < 1, real(zero) > 1
-    change, slot, position = zero, 0, start
+@outlined
+def begin(tables: Tables, space: Workspace) -> None:
+    """Start the recursion from the arguments in `space.u`."""
+    evaluate_terms(tables, space)
+    for row in range(len(space.factors)):
+        store(space.factors, row, constant(space.u, 0.0))
 
-    for cycle in range(closure.last * closure.stride):
+
+@outlined
+def product(
+    tables: Tables, space: Workspace, truncation: Truncation, start: int, count: int, timed: int, stop: Stop
+) -> None:
+    """Go on backwards from period `start`, in cycles of `count` periods, and put the results in `space.ports`."""
+    zero = constant(space.u, 0.0)
+    for row in range(len(truncation.gains) + 1):
+        store(space.changes, row, zero)
+    total = change = zero
+    rounding = real(zero)
+    going = rounding < 1
+    vanished = ~going
+    slot = 0
+    position = start
+
+    for cycle in range(truncation.last * truncation.stride):
         delay = zero
         for k in range(count):
-            position = (position if position else count) - 1
+            position = (position if position else len(tables.periods)) - 1
             period = tables.periods[position]
             if period.kind != SWITCHOVER:
-                focus(work, slot, period.slot)
+                focus(space, slot, period.slot)
                 slot = period.slot
-            rest = listed(tables, work, period.others, period.others_end, load(work.outside, 0))
-            phi = listed(tables, work, period.own_extras, period.own_end, rest)
+            rest = listed(tables, space, period.others, period.others_end, load(space.outside, 0))
+            phi = listed(tables, space, period.own_extras, period.own_end, rest)
             if period.kind == SWITCHOVER or period.duration == 0:  # in a glue period the orbit takes no input
-                phi += load(work.inside, len(work.inside) // 2 + slot)
+                phi += load(space.inside, len(space.inside) // 2 + slot)
             if cycle == k == 0:
-                store(out, 1, phi)
+                store(space.ports, EXPONENT, phi)
             if cycle * count + k < timed:
-                rest, phi = rest + clock, phi + clock
+                rest, phi = rest + load(space.ports, CLOCK), phi + load(space.ports, CLOCK)
             if period.duration > 0:
                 delay -= period.duration * phi
             if period.kind == SWITCHOVER:
-                switch(tables, work, period.laws, period.laws_end, phi)
+                switch(tables, space, period.laws, period.laws_end, period.steps, phi)
             else:
-                replace(tables, work, period, rest, phi)
+                replace(tables, space, period, rest, phi)
 
-        logarithm, condition, nothing = collect(tables, work)
+        logarithm, condition, nothing = collect(tables, space)
         change += delay + logarithm
-        vanished = vanished | nothing | (real(primal(work, delay)) < -SATURATED)
+        vanished = vanished | nothing | (real(primal(space, delay)) < -SATURATED)
         rounding += rounding_growth(count, cycle) * (condition + abs(delay))
         if stop[0]:
-            return
-        if (cycle + 1) % closure.stride:
+            break
+        if (cycle + 1) % truncation.stride:
             continue
-        remainder, error = extrapolate(work, closure.gains, change)
-        total, change = total + change, zero
-        store(out, 0, where(going, where(vanished, total, total + remainder), load(out, 0)))
-        store(out, 2, where(going, where(vanished, 0.0, error) + 1j * rounding, load(out, 2)))
-        store(out, 3, where(going, cycle + 1.0, load(out, 3)))
+        remainder, error = extrapolate(space, truncation.gains, change)
+        total += change
+        change = zero
+        value = where(vanished, total, total + remainder)
+        errors = where(vanished, 0.0, error) + 1j * rounding
+        store(space.ports, VALUE, where(going, value, load(space.ports, VALUE)))
+        store(space.ports, ERRORS, where(going, errors, load(space.ports, ERRORS)))
+        store(space.ports, CYCLES, where(going, cycle + 1.0, load(space.ports, CYCLES)))
         going = going & ~vanished
-        if cycle + 1 >= closure.first * closure.stride:
-            going = going & ((error > closure.tolerance) | (error > closure.tolerance * abs(total)))
+        if cycle + 1 >= truncation.first * truncation.stride:
+            going = going & ((error > truncation.tolerance) | (error > truncation.tolerance * abs(total)))
         if not anywhere(going):
-            return
-
-
-@inner
-def products(
-    tables: Tables,
-    work: Work,
-    closure: Closure,
-    nodes: NDArray[Any],
-    rows: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    timed: NDArray[np.int64],
-    stop: NDArray[np.bool_],
-    out: NDArray[Any],
-) -> None:
-    """All products. `nodes[block]` holds a pack for each row of the argument, and then the clock."""
-    for block in range(len(nodes)):
-        for run in range(len(starts)):
-            for slot in range(len(rows)):
-                store(work.u, slot, load(nodes[block], rows[slot]) if rows[slot] >= 0 else constant(work.u, 0.0))
-            clock = load(nodes[block], nodes.shape[1] - 1)
-            product(tables, work, closure, starts[run], timed[run], clock, stop, out[run, block])
+            break
+    focus(space, slot, 0)

@@ -1,120 +1,120 @@
 """How a visit or a move maps the argument, for one pack of nodes."""
 
-from typing import Any
-
 import numpy as np
 
 from lst_polling.engine.kernel.memory import constant, load, number, rarely, store
 from lst_polling.engine.kernel.packs import norm
 from lst_polling.engine.kernel.tables import COMPOSITE, EXHAUSTIVE, GATED, MOVE, Tables
-from lst_polling.engine.kernel.terms import Work, inner, lift, primal, term, times
-from lst_polling.engine.roots import drained, root_guess
+from lst_polling.engine.kernel.terms import Workspace, inner, lift, primal, term, times
+from lst_polling.engine.roots import NEWTON_STEPS, drained, root_guess
 from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.model.elementary import Numbers, anywhere, real, where
 
 
 @inner
-def own_terms(tables: Tables, work: Work, period: Any, u: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
+def own_terms(tables: Tables, space: Workspace, period: np.void, u: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
     """The visited queue's part of phi when its argument is `u`, and the derivative."""
-    total = derivative = constant(work.u, 0.0)
+    total = derivative = constant(space.u, 0.0)
     for k in range(period.own, period.own_end):
-        value, slope = term(tables, work, tables.indices[k], period.slot, u, sloped)
+        value, slope = term(tables, space, tables.indices[k], period.slot, u, sloped)
         total, derivative = total + value, derivative + slope
     return total, derivative
 
 
 @inner
-def busy_period_root(tables: Tables, work: Work, period: Any, rest: Numbers) -> tuple[Numbers, Numbers]:
-    """psi, and the queue's own part of phi there.
+def busy_period_root(tables: Tables, space: Workspace, period: np.void, rest: Numbers) -> tuple[Numbers, Numbers]:
+    """psi, the busy-period root, and the queue's own part of phi there.
 
-    Newton's method. Where it leaves the region in which the fixed-point map contracts, that map takes over.
+    It is found by Newton's method. Where that is `lost`, because it has left the region in which the fixed-point map
+    contracts, that map takes over from the last good value, which is `held`.
     """
-    speed, variance, zero = period.speed, period.variance, constant(work.u, 0.0)
-    held = zero if period.alone else primal(work, own_terms(tables, work, period, zero, False)[0])
-    start = primal(work, rest) + held
+    speed, variance, zero = period.speed, period.variance, constant(space.u, 0.0)
+    held = zero if period.alone else primal(space, own_terms(tables, space, period, zero, False)[0])
+    start = primal(space, rest) + held
     infinite = real(start) > SATURATED
     start = where(infinite, 0.0, start)
     theta = root_guess(start, speed, variance, period.load, period.size)
-    if work.strict and anywhere(real(start) < 0):
+    if space.strict and anywhere(real(start) < 0):
         theta = where(real(start) < 0, start / (speed - period.load), theta)
-    theta, own = lift(work, theta, zero, zero), zero
+    theta, own = lift(space, theta, zero, zero), zero
     settled = was_lost = real(zero) > 0
-    spare = int(work.dual)  # the derivative settles one step after the value
-    for _ in range(100):
-        own, slope = own_terms(tables, work, period, theta, True)
-        excess, pull = rest + own - speed * theta, constant(work.u, speed)
+    spare = int(space.dual)  # the derivative settles one step after the value
+    for _ in range(NEWTON_STEPS):
+        own, slope = own_terms(tables, space, period, theta, True)
+        excess, pull = rest + own - speed * theta, constant(space.u, speed)
         if variance > 0:
-            excess, pull = excess - variance / 2 * times(work, theta, theta), pull + variance * primal(work, theta)
+            excess, pull = excess - variance / 2 * times(space, theta, theta), pull + variance * primal(space, theta)
         step = where(infinite, 0.0, excess / (pull - slope))
         # Newton's method squares the error, so a step this small leaves none.
-        settled = norm(primal(work, step)) <= work.epsilon / 25 * norm(primal(work, theta))
-        lost = ~(norm(slope) + 0 * real(primal(work, own)) < real(pull) * abs(real(pull)))
-        if rarely(work.strict and anywhere(lost)):
+        settled = norm(primal(space, step)) <= space.epsilon / 25 * norm(primal(space, theta))
+        lost = ~(norm(slope) + 0 * real(primal(space, own)) < real(pull) * abs(real(pull)))
+        if rarely(space.strict and anywhere(lost)):
             step = where(
-                lost, lift(work, drained(primal(work, rest) + held, speed, variance), zero, zero) - theta, step
+                lost, lift(space, drained(primal(space, rest) + held, speed, variance), zero, zero) - theta, step
             )
-            held, settled = where(lost, held, primal(work, own)), settled & ~lost
+            held, settled = where(lost, held, primal(space, own)), settled & ~lost
             over, was_lost = settled | (lost & was_lost), lost
         else:
-            held, over, was_lost = primal(work, own), settled | ~(norm(primal(work, step)) >= 0), real(zero) > 0
+            held, over, was_lost = primal(space, own), settled | ~(norm(primal(space, step)) >= 0), real(zero) > 0
         theta, own = theta + step, own + slope * step
         if not anywhere(~over):
             if not spare:
                 break
             spare = 0
     if rarely(anywhere(infinite | ~settled)):
-        theta = where(infinite, lift(work, constant(work.u, INFINITY), zero, zero), where(settled, theta, np.nan))
-        own = own_terms(tables, work, period, theta, False)[0]
+        theta = where(infinite, lift(space, constant(space.u, INFINITY), zero, zero), where(settled, theta, np.nan))
+        own = own_terms(tables, space, period, theta, False)[0]
     return theta, own
 
 
 @inner
-def composite(tables: Tables, work: Work, period: Any, rest: Numbers) -> Numbers:
-    """eta of a traced discipline; `stages` begins with the old argument and psi."""
-    position, u = period.weights + 1, constant(work.u, 0.0)
+def composite(tables: Tables, space: Workspace, period: np.void, rest: Numbers) -> Numbers:
+    """eta of a mixture or sequence, from the weights that `tables` has traced. `stages` begins with u and psi."""
+    position, u = period.weights + 1, constant(space.u, 0.0)
     for stage in range(period.stages + 1):
-        u = constant(work.u, 0.0)
+        u = constant(space.u, 0.0)
         for k in range(stage + 2):
             weight = number(tables.numbers, position + k)
             if weight > 0:
-                u += weight * load(work.stages, k)
+                u += weight * load(space.stages, k)
         position += stage + 2
         if stage < period.stages:
-            store(work.stages, stage + 2, (rest + own_terms(tables, work, period, u, False)[0]) / period.speed)
+            store(space.stages, stage + 2, (rest + own_terms(tables, space, period, u, False)[0]) / period.speed)
     return u
 
 
 @inner
-def replace(tables: Tables, work: Work, period: Any, rest: Numbers, phi: Numbers) -> None:
+def replace(tables: Tables, space: Workspace, period: np.void, rest: Numbers, phi: Numbers) -> None:
     """Map the argument of the period's slot from its end to its start, and renew the terms that read it."""
-    leaf = len(work.inside) // 2 + period.slot
+    leaf = len(space.inside) // 2 + period.slot
     if period.kind == GATED:
         u = phi / period.speed
     elif period.kind == MOVE:
         stay, leave = number(tables.numbers, period.weights), number(tables.numbers, period.weights + 1)
-        u = leave * load(work.terms, period.target) if period.target >= 0 else constant(work.u, 0.0)
+        u = leave * load(space.terms, period.target) if period.target >= 0 else constant(space.u, 0.0)
         if stay > 0:
-            u += stay * load(work.u, period.slot)
+            u += stay * load(space.u, period.slot)
     else:
-        u = own = constant(work.u, 0.0)
+        u = own = constant(space.u, 0.0)
         if period.kind == EXHAUSTIVE or number(tables.numbers, period.weights) > 0:
-            u, own = busy_period_root(tables, work, period, rest)
+            u, own = busy_period_root(tables, space, period, rest)
         if period.kind == COMPOSITE:
-            store(work.stages, 0, load(work.u, period.slot))
-            store(work.stages, 1, u)
-            u = composite(tables, work, period, rest)
-        elif period.alone:
-            store(work.inside, leaf, own)
+            store(space.stages, 0, load(space.u, period.slot))
+            store(space.stages, 1, u)
+            u = composite(tables, space, period, rest)
+        elif period.alone and not space.keeps_arguments:
+            store(space.inside, leaf, own)
             return
     if rarely(anywhere(real(u) > SATURATED)):
         u = where(real(u) > SATURATED, INFINITY, u)
-    if period.kind != GATED or not period.alone:  # what is never read is not stored, to spare the cache
-        store(work.u, period.slot, u)
-    home = constant(work.u, 0.0)
+    # An argument that is never read is not stored, which spares the cache.
+    if period.kind != GATED or not period.alone or space.keeps_arguments:
+        store(space.u, period.slot, u)
+    home = constant(space.u, 0.0)
     for k in range(period.readers, period.readers_end):
-        value = term(tables, work, tables.indices[k], period.slot, u, False)[0]
+        value = term(tables, space, tables.indices[k], period.slot, u, False)[0]
         if tables.sources[tables.indices[k]].home >= 0:
             home += value
         else:
-            store(work.terms, tables.indices[k], value)
-    store(work.inside, leaf, home)
+            store(space.terms, tables.indices[k], value)
+    store(space.inside, leaf, home)

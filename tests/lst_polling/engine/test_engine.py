@@ -130,7 +130,7 @@ def test_results_do_not_depend_on_the_workers():
 
 def test_an_interrupt_stops_the_kernel():
     work = large(0.99999).workload(0)
-    work._quantity.engine.closure()
+    work._quantity.engine.truncation()
     before, timer = set(threading.enumerate()), threading.Timer(0.3, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()

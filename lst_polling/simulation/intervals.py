@@ -1,0 +1,127 @@
+"""Values and their 95% intervals from the sums of batches, and the flags that go with them."""
+
+import math
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from inversion import Estimate
+from inversion.arithmetic import Floats
+from lst_polling.errors import ModelError
+from lst_polling.model.laws import Law
+from lst_polling.simulation.experiment import BATCHES
+
+Flags = NDArray[np.bool_]
+Doubt = tuple[ArrayLike, str]
+"""Which values cannot be trusted, and why."""
+
+LEAST_BATCHES = BATCHES // 2
+"""Chosen. An event in half of the batches has had about 20 independent occurrences, enough for Student's interval."""
+_UNSEEN_EVENTS = -math.log(0.025)
+"""The upper end of the 95% interval for a Poisson mean, if nothing was counted."""
+_ROUNDING = 1e-12
+"""The least relative error of an average; chosen, for sums of millions of rounded terms."""
+
+BEYOND_THE_DATA = "the run has too few observations there; simulate for longer, or use the exact system if there is one"
+NOTHING_SEEN = "the run has no observation of it; simulate for longer"
+
+
+@cache
+def _student(batches: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(batches - 1, 0.975))
+
+
+def ratio(sums: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """The average of all observations, and half its 95% interval, from the `sums` [batch, ...] of batches.
+
+    This is Student's interval for a ratio of sums. Batch means of a queue are skewed, so that a low average comes with
+    a narrow interval. The first term of the Cornish-Fisher expansion moves the interval for that, and its longer
+    side is taken: t + |skewness| (2 t^2 + 1) / (6 sqrt(batches)) standard errors.
+    """
+    sums, sizes = sums[sizes > 0], sizes[sizes > 0]
+    batches = len(sizes)
+    with np.errstate(all="ignore"):
+        value = sums.sum(axis=0) / sizes.sum()
+        if batches < 2:
+            return value, np.full(np.shape(value), math.inf)
+        residuals = (sums - np.multiply.outer(sizes, value)) / sizes.mean()
+        spread = np.sqrt((residuals**2).sum(axis=0) / (batches - 1))
+        skewness = np.nan_to_num(((residuals / spread) ** 3).mean(axis=0))
+        t = _student(batches)
+        factor = t + abs(skewness) * (2 * t**2 + 1) / (6 * math.sqrt(batches))
+        error = factor * spread / math.sqrt(batches) + _ROUNDING * abs(value)
+    return value, np.where(np.isnan(error), math.inf, error)
+
+
+class Probability(NamedTuple):
+    value: Floats
+    error: Floats
+    is_rare: Flags
+    """Whether the event was seen too seldom for its error to be measured."""
+    is_nearly_sure: Flags
+    """The same of its complement."""
+
+
+class Standards(NamedTuple):
+    """What the estimates of one run share.
+
+    Attributes
+    ----------
+    reason
+        Why none of its errors can be trusted; empty if they can.
+    heavy_laws
+        The model's laws that have no exponential moment.
+    """
+
+    is_replay: bool
+    reason: str
+    heavy_laws: tuple[Law, ...]
+
+    def probability(self, hits: Floats, sizes: Floats, cluster: float = 1.0) -> Probability:
+        """Of the events that `hits` [batch, ...] counts. Rare events come about `cluster` at a time.
+
+        What a replay has seen at all is a fact about its log, however rare.
+        """
+        value, error = ratio(hits, sizes)
+        least = 1 if self.is_replay else LEAST_BATCHES
+        is_rare = (hits >= 0.5).sum(axis=0) < least
+        is_nearly_sure = ((sizes - hits.T).T >= 0.5).sum(axis=0) < least
+        unseen = _UNSEEN_EVENTS * cluster / max(sizes.sum(), 1)
+        error = np.where(is_rare | is_nearly_sure, error + unseen, error)
+        return Probability(value.clip(0, 1), np.minimum(error, 1), is_rare, is_nearly_sure)
+
+    def heavy_tail(self, order: ArrayLike) -> Doubt:
+        """Doubt the values whose intervals need the laws' moments of this order, if one of those is infinite."""
+        orders = np.asarray(order)
+        infinite = [k for k in np.unique(orders).tolist() if any(is_infinite(law, k) for law in self.heavy_laws)]
+        return np.isin(orders, infinite), (
+            "a law of the model has so heavy a tail that this average settles slowly, if at all, and its error is too "
+            "small; ask for probabilities or quantiles, or use the exact system if there is one"
+        )
+
+    def estimate(
+        self, value: ArrayLike, error: ArrayLike, size: float, doubts: Iterable[Doubt] = (), known: ArrayLike = False
+    ) -> Estimate:
+        """For users. `size` is the number of observations. The values that are `known` need no simulation."""
+        values = np.asarray(value)
+        converged = np.ones(values.shape, bool)
+        reason = ""
+        for where, why in [(bool(self.reason), self.reason), (size == 0, NOTHING_SEEN), *doubts]:
+            doubted = np.broadcast_to(where, values.shape) & ~np.asarray(known)
+            converged &= ~doubted
+            reason = reason or (why if doubted.any() else "")
+        errors = np.where(known, 0.0, np.broadcast_to(error, values.shape))
+        return Estimate(values[()], errors[()], converged[()], "simulation", int(size), reason)
+
+
+def is_infinite(law: Law, order: int) -> bool:
+    """Whether this moment of a law is infinite, or too large for a double."""
+    try:
+        return not law.moment(order) < math.inf
+    except (OverflowError, ModelError):
+        return True

@@ -22,7 +22,7 @@ def mean_and_variance(name: str, values: Array) -> dict[str, float]:
 def polling(
     rng: Generator, switchovers: Array, queues: int, discipline: str, rate: float, shape: float, mean: float
 ) -> dict[str, float]:
-    """A server that makes one visit before each of `switchovers`. Jobs are gamma and reach each queue at Poisson `rate`."""
+    """A server that makes one visit before each of `switchovers`. Gamma jobs arrive at Poisson `rate`."""
     # Twice the jobs that the run is expected to reach. Running out is an IndexError, never a wrong average.
     jobs = int(2 * rate * switchovers.sum() / (1 - queues * rate * mean)) + 1000
     arrivals = rng.exponential(1 / rate, (queues, jobs)).cumsum(axis=1).tolist()

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from inversion.arithmetic import MultiplePrecision, Portable, arithmetic_of
+from inversion.arithmetic import MultiplePrecision, arithmetic_of
 from lst_polling.engine.request import Products, Request
 from lst_polling.model.numerics.threads import on_threads
 
@@ -66,10 +66,6 @@ def _in_processes(run: Run, tasks: list[Request], n_jobs: int | None) -> list[Pr
         return [run(task) for task in tasks]
     from joblib import Parallel, delayed
 
-    sent = Parallel(n_jobs)(delayed(_portably)(run, Portable(task)) for task in tasks)
-    return [result.unpack(arithmetic_of(tasks[0].u).context) for result in sent]
-
-
-def _portably(run: Run, request: Portable) -> Portable:
-    """Run a task in another process; mpmath numbers do not keep their precision when they are pickled."""
-    return Portable(run(request.unpack()))
+    numbers = arithmetic_of(tasks[0].u).numbers  # results come back in a copy of the mpmath context
+    results = Parallel(n_jobs)(delayed(run)(task) for task in tasks)
+    return [result._replace(value=numbers(result.value), exponent=numbers(result.exponent)) for result in results]

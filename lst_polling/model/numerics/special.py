@@ -7,6 +7,7 @@ an algorithm in fixed point in its place. A law's formula passes its parameters 
 
 from collections.abc import Callable, Iterable
 from functools import wraps
+from numbers import Real
 from typing import TypeVar, cast
 
 import numpy as np
@@ -42,7 +43,7 @@ class PreciseParameters(list[Scalar]):
         work, context = self.work, self.context
         z = work.mpc(s)
         value, slope = self.at(z) if work.isfinite(z) else (work.nan, work.nan)
-        if hasattr(s, "_mpc_") or isinstance(s, complex):
+        if not isinstance(s, Real):
             return +context.mpc(value), +context.mpc(slope)
         return context.mpf(value.real), context.mpf(slope.real)
 

@@ -1,3 +1,5 @@
+"""Discrete and empirical laws. Expected values are plain sums over all the values, or are worked out by hand."""
+
 import copy
 import math
 import pickle

@@ -1,6 +1,11 @@
-"""The laws without a closed form in elementary functions, at the ends of their ranges."""
+"""The laws without a closed form in elementary functions, at the ends of their ranges.
+
+Expected values come from mpmath's erfc and expint, from series of moments, and from linear systems solved in mpmath.
+At the stated limits, where no such value is at hand, doubles are compared with the law's own value in 20 digits.
+"""
 
 import math
+import sys
 
 import mpmath
 import numpy as np
@@ -9,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lst_polling.model.laws import Erlang, Lognormal, Lomax, Pareto, PhaseType, Weibull
+from lst_polling.model.numerics import fixed_point
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 
@@ -43,6 +49,15 @@ def test_110_digits(cls, shape, exact):
     values = cls(shape, 1).evaluator(mp)(np.array([mp.mpc(s) for s in points]))[0]
     for s, value in zip(points, values, strict=True):
         assert abs(exact(shape, finer.mpc(s), finer) / value - 1) < 1e-109
+
+
+def test_high_precision_does_without_the_internals_of_mpmath(monkeypatch):
+    mp = context(40)
+    monkeypatch.setitem(sys.modules, "mpmath.libmp.libelefun", None)
+    monkeypatch.setattr(fixed_point, "_fixed_point_functions", fixed_point._fixed_point_functions.__wrapped__)
+    assert fixed_point._fixed_point_functions() is None
+    s = mp.mpc(2, 5)
+    assert abs(Weibull(2, 1).evaluator(mp)(np.array([s]))[0][0] / weibull(2, s, mp) - 1) < 1e-38
 
 
 def test_weibull_far_to_the_left_is_right_or_nan():

@@ -17,11 +17,14 @@ from lst_polling.cli import progress
 from lst_polling.errors import PollingError
 from lst_polling.model.text import printable
 
-BAD_INPUT, INACCURATE, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+BAD_INPUT = 2
+INACCURATE = 3
+INTERRUPTED = 130  # as shells report a signal: 128 plus its number
+BROKEN_PIPE = 141
 
 
 def note(message: object) -> None:
-    """One line on standard error."""
+    """Print one line on standard error."""
     sys.stdout.flush()
     with progress.paused():
         print(printable(message), file=sys.stderr, flush=True)
@@ -33,10 +36,12 @@ def warn(message: str) -> None:
 
 
 class _Commands(TyperGroup):
+    """Turns the errors and warnings of any command into lines on standard error and an exit status."""
+
     def invoke(self, ctx: Any) -> None:
         missed = []
 
-        def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
             note(f"warning: {message}")
             if category.__name__ == "AccuracyWarning":
                 missed.append(message)

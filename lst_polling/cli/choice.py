@@ -38,7 +38,12 @@ OfOption = Annotated[
 ]
 QueueOption = Annotated[
     list[str] | None,
-    typer.Option("--queue", "--queues", metavar="NAME", help="The queue. Name several for a joint distribution."),
+    typer.Option(
+        "--queue",
+        "--queues",
+        metavar="NAME",
+        help="The queue. Name several for a joint distribution, or none for the wait or sojourn time of any job.",
+    ),
 ]
 AtOption = Annotated[
     str | None,
@@ -54,8 +59,12 @@ PartOption = Annotated[
 VisitOption = Annotated[
     int | None,
     typer.Option(
-        "--visit", metavar="N", help="For cycle and intervisit times in a polling table: which visit, from 1."
+        "--visit", metavar="N", help="For cycle, visit and intervisit times in a polling table: which visit, from 1."
     ),
+]
+CyclesOption = Annotated[
+    int | None,
+    typer.Option("--cycles", metavar="K", min=1, help="For lst: the plain product over K cycles, with its error."),
 ]
 TrafficOption = Annotated[
     float | None, typer.Option("--traffic", metavar="FACTOR", help="Make all input this many times as frequent.")

@@ -30,6 +30,14 @@ def evaluate(
     at: choice.AtOption = None,
     part: choice.PartOption = None,
     visit: choice.VisitOption = None,
+    cycles: choice.CyclesOption = None,
+    traffic: choice.TrafficOption = None,
+    time: choice.TimeOption = None,
+    initial: choice.InitialOption = None,
+    simulate: choice.SimulateOption = False,
+    simulate_jobs: choice.SimulateJobsOption = None,
+    simulate_time: choice.SimulateTimeOption = None,
+    seed: choice.SeedOption = None,
     tol: choice.TolOption = None,
     method: choice.MethodOption = "auto",
     digits: choice.DigitsOption = None,
@@ -42,15 +50,19 @@ def evaluate(
     lst-polling eval two_queues sf --queue voice --x 1,5,10
     lst-polling eval two_queues ppf --of waiting_time --queue data --x 0.5,0.99
     lst-polling eval two_queues sf --queue voice,data --x 1.5,2 --at polling:voice
+    lst-polling eval two_queues mean --queue voice --time 1,10,100 --initial voice=20
+    lst-polling eval two_queues ppf --of sojourn_time --x 0.99 --simulate
     """
     lists = number_lists(x or [])
-    system = choice.open_model(model)
+    system = choice.open_model(model, traffic)
     from lst_polling.cli import printouts
     from lst_polling.model.schema import keyword
     from lst_polling.systems.solving import Solver
 
     quantity = keyword(quantity)
-    options = {"of": of, "at": at, "part": part, "visit": visit}
+    options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}
+    options |= {"time": choice.times(time), "initial": choice.initial(initial)}
+    options["simulate"] = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
     accuracy: Accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
     queues = choice.queue_names(system.names, queue or ())
     if len(queues) > 1 and quantity in QUANTITIES and QUANTITIES[quantity].queues == "each":

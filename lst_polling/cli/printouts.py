@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from lst_polling.cli.points import check_count
 from lst_polling.errors import ModelError
 from lst_polling.model.distribution import Accuracy, plain
 from lst_polling.systems.measures import QUANTITIES
-from lst_polling.systems.selection import Selection
-from lst_polling.systems.solving import Solver
+from lst_polling.systems.selection import Selection, unit_power
+from lst_polling.systems.solving import Simulation, Solver
 
 Lists = Sequence[Sequence[Decimal]]
 """The numbers of each --x."""
@@ -48,12 +49,16 @@ class Evaluation:
         self._accuracy = accuracy
         self._quantity = chosen.quantity
         self._entry = QUANTITIES[chosen.quantity]
-        self._label = chosen.label(solver)
+
+    @cached_property
+    def _label(self) -> str:
+        return self._chosen.label(self._solver)
 
     def printout(self, lists: Lists, grid: bool = False) -> Printout:
         """The rows at these points."""
         self._check(lists, grid)
         points = [x for numbers in lists for x in numbers]
+        self._chosen.check_points(map(float, points))
         if self._quantity == "atoms":
             return self._atoms(points)
         if self._quantity == "support":
@@ -67,7 +72,6 @@ class Evaluation:
             return self._with_errors([], [()], self._estimate(None))
         if self._chosen.is_joint:
             return self._joint(lists, grid)
-        self._chosen.check_points(map(float, points))
         places = ([_point_cell(x)] for x in points)
         return self._with_errors([self._entry.argument], places, self._estimate(self._typed(points)))
 
@@ -75,15 +79,18 @@ class Evaluation:
         quantity, is_joint = self._quantity, self._chosen.is_joint
         if grid and not is_joint:
             raise ModelError("--grid applies to a joint distribution; remove it, or name several queues")
+        check_count(max(len(self._chosen.regime.times), 1) * sum(map(len, lists)), "--x at all times")
         if self._entry.argument and not lists:
             example = _EXAMPLE_POINTS.get(quantity, "1,5" if is_joint else "1,5,10")
             raise ModelError(f"--x is missing; add, say, --x {example}")
-        if quantity == "atoms":
-            return
-        if lists and not self._entry.argument:
+        if lists and not self._entry.argument and quantity != "atoms":
             raise ModelError(f"{quantity} takes no --x; remove it")
-        for name, value in self._accuracy.items():
-            if name != "n_jobs" and value not in (None, "auto") and not self._entry.takes_accuracy:
+        for name in ("tol", "digits", "method"):
+            if self._accuracy.get(name) in (None, "auto"):
+                continue
+            if self._chosen.regime.simulation:
+                raise ModelError(f"--{name} does not apply to a simulation; remove it, and set --simulate-jobs")
+            if not self._entry.takes_accuracy and quantity != "atoms":
                 raise ModelError(f"--{name} does not apply to {quantity}, which comes in double precision; remove it")
 
     def _typed(self, points: Sequence[Decimal]) -> list[Any]:
@@ -104,6 +111,8 @@ class Evaluation:
                 )
             check_count(math.prod(map(len, lists)))
             places = itertools.product(*lists)
+            if self._chosen.regime.times:  # the points at all times go in one call
+                return self._joint(list(places), grid=False)
             found = self._chosen.distribution(self._solver).grid_estimate(self._quantity, *typed, **self._accuracy)
         elif any(len(point) != dimension for point in lists):
             raise ModelError(
@@ -132,12 +141,29 @@ class Evaluation:
         """One row for each value, which starts with the cells of its place."""
         plain(self._label if self._chosen.is_number else f"{self._quantity} of the {self._label}", found)
         digits = self._accuracy.get("digits")
+        if times := self._chosen.regime.times:
+            columns = ["time", *columns]
+            cells = [list(place) for place in places]
+            places = ([_point_cell(Decimal(repr(time))), *place] for time in times for place in cells)
         results = zip(places, np.ravel(found.value), np.ravel(found.error), np.ravel(found.converged), strict=True)
         rows = ([*at, _value_cell(value, digits), float(error), bool(met)] for at, value, error, met in results)
         return self._titled([*columns, "value", "error", "converged"], rows)
 
     def _titled(self, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Printout:
-        return Printout(title(self._chosen, self._label), columns, rows)
+        chosen = self._chosen
+        argument_unit = unit_power(chosen.unit, {"s": -1, "x": 1, "": 1}.get(self._entry.argument, 0))
+        units = {name: argument_unit for name in columns if name.partition("_")[0] in ("x", "s", "low", "high")}
+        units |= {"time": self._solver.system.time_unit, "value": chosen.value_unit()}
+        printout = Printout(title(chosen, self._label), columns, rows, units)
+        return marked(printout, chosen.regime.simulation)
+
+
+def marked(printout: Printout, simulation: Simulation | None) -> Printout:
+    """The rows with a last column and a footnote that say that they are simulated, if they are."""
+    if simulation is None:
+        return printout
+    rows = ([*row, "simulation"] for row in printout.rows)
+    return printout._replace(columns=[*printout.columns, "method"], rows=rows, footnote=simulation.remark())
 
 
 def title(chosen: Selection, label: str) -> str:
@@ -145,6 +171,8 @@ def title(chosen: Selection, label: str) -> str:
     if chosen.is_number:
         return f"The {label}"
     meaning = QUANTITIES[chosen.quantity].meaning
+    if chosen.cycles:
+        meaning += f" by the product over {chosen.cycles} cycle{'s' * (chosen.cycles > 1)}"
     if chosen.is_joint and chosen.quantity in ("pmf", "cdf", "sf"):
         meaning += " in every coordinate"
     return f"{meaning}, where X is the {label}" if "X" in meaning else f"{meaning} of the {label}"

@@ -1,6 +1,7 @@
 """A line on the terminal that shows that long work goes on.
 
-How much work a value needs is known only when it is done, so the line has the time and a count, and no bar.
+How much work a value needs is known only when it is done, so the line has the time and a count, and no bar. A
+simulation knows how far it is, and the line then says that.
 """
 
 import sys
@@ -11,11 +12,11 @@ from contextlib import contextmanager
 
 from lst_polling.engine import progress
 
-_DELAY = 1.0
-_INTERVAL = 0.2
+_DELAY = 1.0  # seconds before the line appears; chosen
+_INTERVAL = 0.2  # seconds between two updates; chosen
 _lock = threading.RLock()
 _width = 0
-"""Of the line that is on the terminal now."""
+"""The width of the line that is on the terminal now."""
 
 
 def _write(text: str) -> None:
@@ -42,18 +43,33 @@ def shown(activity: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
-    start, before, done = time.monotonic(), progress.products, threading.Event()
+    from lst_polling.simulation.progress import reported_to
+
+    start = time.monotonic()
+    products_before = progress.products
+    done = threading.Event()
+    simulated: float | None = None
+
+    def hear(fraction: float | None) -> None:
+        nonlocal simulated
+        simulated = fraction
 
     def tick() -> None:
         pause = _DELAY
         while not done.wait(pause):
-            _write(f"{activity}: {time.monotonic() - start:.0f} s, {progress.products - before:,} transform values")
+            line = f"{activity}: {time.monotonic() - start:.0f} s"
+            if (fraction := simulated) is not None:
+                line += f", {fraction:.0%} of a simulation"
+            elif products := progress.products - products_before:
+                line += f", {products:,} transform values"
+            _write(line)
             pause = _INTERVAL
 
     thread = threading.Thread(target=tick, daemon=True)
     thread.start()
     try:
-        yield
+        with reported_to(hear):
+            yield
     finally:
         done.set()
         thread.join()

@@ -8,12 +8,13 @@ import typer
 
 from lst_polling.cli import choice, progress
 from lst_polling.cli.app import note, warn
-from lst_polling.cli.output import Format, FormatOption, print_rows
+from lst_polling.cli.output import Format, FormatOption, Printout, print_rows, show
 from lst_polling.errors import ModelError
 from lst_polling.files.tables import write_csv, write_json
 
 if TYPE_CHECKING:
-    from lst_polling.studies import Results
+    from lst_polling.studies import Results, Sizing
+    from lst_polling.systems.solving import Simulation
 
 
 def _rows(count: int) -> str:
@@ -21,6 +22,7 @@ def _rows(count: int) -> str:
 
 
 def _report_trouble(results: "Results", statuses: dict[str, int]) -> None:
+    """Give the first message of each status that needs the user's attention."""
     for status, say in (("invalid", note), ("inaccurate", warn), ("failed", warn)):
         if status in statuses:
             case, message = results._example(status)
@@ -54,7 +56,8 @@ def study(
     """
     from lst_polling.studies import load_study
 
-    loaded, out = load_study(file), out or file.with_suffix(".db")
+    loaded = load_study(file)
+    out = out or file.with_suffix(".db")
     try:
         results = loaded.run(out, n_jobs=jobs, scheduler=scheduler, progress=not quiet)
     except KeyboardInterrupt:
@@ -66,6 +69,8 @@ def study(
     if not quiet:
         counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
         note(f"{results.cases:,} case{'s' * (results.cases > 1)} done, {_rows(len(results))}: {counts}")
+        if "method" in results.columns:
+            note('the rows whose method is "simulation" have half a 95% confidence interval as their error')
     _report_trouble(results, statuses)
     if not quiet:
         note(f"to see them: lst-polling export {shlex.quote(str(out))}")
@@ -91,8 +96,12 @@ def export(
 
     results = Results(file)
     form = form or (Format.JSON if out and out.suffix.lower() == ".json" else Format.CSV)
-    finished, rows = results.finished(), (tuple(row.values()) for row in results)
-    if out is None:
+    finished = results.finished()
+    rows = (tuple(row.values()) for row in results)
+    if out is None and form == Format.TABLE and any(results._units.values()):
+        with_units = ((*row.values(), results._units[row["measure"]]) for row in results)
+        print_rows((*results.columns, "unit"), with_units, form)
+    elif out is None:
         print_rows(results.columns, rows, form)
     elif form == Format.TABLE:
         raise ModelError("--out takes the formats csv and json; choose one of them")
@@ -119,9 +128,27 @@ _LIMITS = {
 }
 
 
+def _footnote(found: "Sizing", parameter: str, simulation: "Simulation | None") -> str:
+    """The answer in words where its meaning is not plain from the row."""
+    sentences = []
+    if parameter == "traffic":
+        change = f"{abs(found.value - 1):.1%} {'more' if found.value > 1 else 'less'}"
+        sentences.append(f"That is {change} traffic than in the model, and a load of {found.system.load:.4g}.")
+    if parameter == "time":
+        sentences.append(f"The target is met {'up to this time' if found.side == 'largest' else 'from this time on'}.")
+    if simulation:
+        sentences.append(
+            f"Simulated: {simulation.words()} at each of {found.measure.evaluations} values. "
+            "At the distance of the error, the 95% confidence intervals on both sides are clear of the target."
+        )
+    return " ".join(sentences)
+
+
 def size(
     model: choice.ModelArgument,
-    parameter: Annotated[str, typer.Argument(metavar="PARAMETER", help="Such as voice.input.rate or data.speed.")],
+    parameter: Annotated[
+        str, typer.Argument(metavar="PARAMETER", help="Such as voice.input.rate or data.speed; or traffic, or time.")
+    ],
     quantity: Annotated[str, typer.Argument(metavar="QUANTITY", help="sf, ppf, mean, or any other of a study.")],
     x: Annotated[
         str | None, typer.Option("--x", metavar="X", help="The point or level; for several queues, as in 5,10.")
@@ -137,6 +164,14 @@ def size(
     at: choice.AtOption = None,
     part: choice.PartOption = None,
     visit: choice.VisitOption = None,
+    cycles: choice.CyclesOption = None,
+    traffic: choice.TrafficOption = None,
+    time: choice.TimeOption = None,
+    initial: choice.InitialOption = None,
+    simulate: choice.SimulateOption = False,
+    simulate_jobs: choice.SimulateJobsOption = None,
+    simulate_time: choice.SimulateTimeOption = None,
+    seed: choice.SeedOption = None,
     tol: choice.TolOption = None,
     method: choice.MethodOption = "auto",
     digits: choice.DigitsOption = None,
@@ -150,26 +185,49 @@ def size(
       lst-polling size two_queues voice.input.rate sf --x 50 --at-most 1e-9 \\
           --of waiting_time --queue voice
 
+    \b
+    How much more traffic until 99% of the response times are no longer within 30?
+      lst-polling size two_queues traffic ppf --x 0.99 --at-most 30 --of sojourn_time
+
+    \b
+    When is a backlog of 50 down to 15, with 99% certainty?
+      lst-polling size two_queues time ppf --x 0.99 --at-most 15 \\
+          --of total_workload --initial data=50
+
     The exit status is 2 if no value meets the target.
     """
     from joblib import parallel_config
 
     from lst_polling import studies
+    from lst_polling.cli.printouts import marked
     from lst_polling.files.models import read_model
     from lst_polling.model.schema import keyword
+    from lst_polling.studies.parameters import scaled
 
     if (at_most is None) == (at_least is None):
         raise ModelError("give the target with either --at-most or --at-least")
     located = read_model(choice.model_path(model))
-    base, which = located.model, {"of": of, "at": at, "part": part, "visit": visit}
-    choice.select(base, queue, keyword(quantity), **which)  # for messages that name the options as they were typed
+    if traffic is not None:
+        located = located._replace(model=scaled(located.model, traffic))
+    simulation = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
+    options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}
+    options |= {"time": choice.times(time), "initial": choice.initial(initial), "simulate": simulation}
+    # The options are checked here first, so that messages name them as they were typed.
+    sizes_time = keyword(parameter) == "time"
+    chosen = choice.select(
+        located.model, queue, keyword(quantity), **options | ({"time": (0.0,)} if sizes_time else {})
+    )
+    chosen.require_solvable(located.model)
     measure = {"quantity": quantity, "x": _numbers("--x", x), "tol": tol, "method": method, "digits": digits}
-    measure |= choice.queue_options(base.names, queue) | which
+    measure |= choice.queue_options(located.model.names, queue) | options
     ends = _numbers("--between", between)
     with parallel_config(n_jobs=jobs), progress.shown("searching"):
         found = studies.size(located, parameter, measure, at_most=at_most, at_least=at_least, between=ends, side=side)
     status = "ok" if found.measure.converged else "inaccurate"
+    columns = "parameter", "side", "value", "error", "achieved", "limit", "status"
     row = parameter, found.side, found.value, found.error, found.measure.value, found.limit, status
-    print_rows(("parameter", "side", "value", "error", "achieved", "limit", "status"), [row], form)
+    units = {"value": located.model.time_unit if sizes_time else None, "achieved": chosen.value_unit()}
+    printout = marked(Printout("", columns, [row], units), chosen.regime.simulation)
+    show(printout._replace(footnote=_footnote(found, keyword(parameter), chosen.regime.simulation)), form)
     if found.limit in _LIMITS:
         note(_LIMITS[found.limit])

@@ -11,6 +11,11 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in words)
 
 
+def with_unit(heading: str, unit: str | None) -> str:
+    """The heading of a column, such as "value (ms)"."""
+    return f"{heading} ({unit})" if unit else heading
+
+
 def _width(text: str) -> int:
     """The cells of a terminal that the text fills."""
     if text.isascii():

@@ -9,8 +9,10 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from lst_polling.errors import ModelError
 from lst_polling.files.models import load
+from lst_polling.model.checks import non_negative
 from lst_polling.model.distribution import Accuracy, checked
 from lst_polling.model.schema import Count, Schema, keyword, quoted, suggest
+from lst_polling.model.systems import PollingModel
 from lst_polling.studies.store import Detail
 from lst_polling.studies.sweep import is_number, listed
 from lst_polling.systems.measures import QUANTITIES
@@ -180,6 +182,13 @@ class Question:
         self._of = "" if self.selection.is_number else self.selection.of
         self._queues = ", ".join(map(str, self.selection.stations))
         self.label = measure.label or self._default_label()
+
+    def check_initial(self, model: Model) -> None:
+        """Refuse initial amounts of work that do not suit the model. Any other fault shows in the cases."""
+        if isinstance(self.measure.initial, dict) and isinstance(model, PollingModel):
+            for name, amount in self.measure.initial.items():
+                model.group(name, "initial")
+                non_negative(f"the initial work in {quoted(name)}", amount)
 
     def _checked_points(self, points: tuple[Any, ...]) -> list[Point | None]:
         dimension = max(len(self.selection.stations), 1)

@@ -4,6 +4,7 @@ Only the parts on the way to a parameter are taken apart. All others are shared 
 what they have cached, such as the bins of a million samples.
 """
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -18,6 +19,7 @@ from lst_polling.model.batches import Geometric
 from lst_polling.model.disciplines import Discipline
 from lst_polling.model.inputs import Process
 from lst_polling.model.schema import Schema, keyword, quoted, suggest
+from lst_polling.studies.sweep import is_number
 from lst_polling.systems.selection import Model
 from lst_polling.systems.solving import AnySystem
 
@@ -152,6 +154,13 @@ def _names_file(value: object) -> bool:
     return isinstance(value, list) and any(map(_names_file, value))
 
 
+def scaled(model: Model, traffic: object) -> Model:
+    """The model with all input `traffic` times as frequent."""
+    if not (is_number(traffic) and 0 < traffic < math.inf):
+        raise ModelError(f"traffic is {traffic!r:.60}; it must be a positive number")
+    return model.scaled(traffic)
+
+
 class Variants:
     """The systems that differ from `model` in `keys`. Sample files are relative to `folder`."""
 
@@ -246,7 +255,8 @@ class Variants:
         if isinstance(node, _Parts) and isinstance(node.whole, tuple(_TAGS)):
             built_in = type(node.whole).__module__.startswith("lst_polling.") and node.whole.key
             if not built_in:
-                return node.whole.parse({name: table[name] for name in table if name not in _TAGS.values()})
+                tags = set(_TAGS.values()) - type(node.whole).model_fields.keys()
+                return node.whole.parse({name: table[name] for name in table if name not in tags})
         return table
 
     def tables(self, values: Sequence[object]) -> dict[str, Node]:
@@ -257,10 +267,10 @@ class Variants:
             _changed(node, steps, values[number], copies)
         return self._rebuilt(node)
 
-    def parsed(self, tables: Mapping[str, Node], values: Sequence[Any]) -> Model:
+    def parsed(self, tables: Mapping[str, Node], values: Sequence[object]) -> Model:
         """The checked model of the `tables` of these values."""
         model = type(self.model).parse(tables)
-        return model if self._traffic is None else model.scaled(values[self._traffic])
+        return model if self._traffic is None else scaled(model, values[self._traffic])
 
     def system(self, values: Sequence[object], require_stable: bool = True) -> AnySystem:
         """The system with one value for each key."""

@@ -1,28 +1,41 @@
 """The value of one parameter at which a measure meets a target."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from inversion import Estimate
 from lst_polling.errors import ModelError
 from lst_polling.files.models import Located
 from lst_polling.model.distribution import warn
-from lst_polling.model.laws import Deterministic
 from lst_polling.model.schema import keyword, quoted
-from lst_polling.studies.measures import Measure, Question
-from lst_polling.studies.parameters import Variants, locate
+from lst_polling.studies.measures import Measure
 from lst_polling.studies.search import NO_VALUE, Probe, Search
 from lst_polling.studies.study import File, as_measure, starting_point
-from lst_polling.studies.sweep import is_number
-from lst_polling.systems.base import System
+from lst_polling.studies.sweep import LARGEST, is_number
+from lst_polling.studies.variables import Time, Variable, variable
+from lst_polling.systems.solving import AnySystem
 
-_FACTORS = (1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6)
+_PROBABILITIES = "sf", "cdf", "pmf", "loss_probability"
+
+# An answer is flagged if the error of the measure leaves it in doubt by more than this share. Both are chosen.
+_EXACT_DOUBT = 0.01
+_SIMULATED_DOUBT = 0.25
 
 
 class UnreachableTargetError(ModelError):
-    """No value of the parameter meets the target. The message gives the nearest miss."""
+    """No value of the parameter meets the target. The message gives the nearest miss.
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> try:
+    ...     size(lp.examples.path("two_queues"), "data.speed", Measure("load"), at_most=0.3, between=(1, 3))
+    ... except UnreachableTargetError as error:
+    ...     print(error)
+    no value of "data.speed" from ... gives load at most 0.3; the nearest is 0.5, at 3; ...
+    """
 
 
 @dataclass(frozen=True)
@@ -31,19 +44,28 @@ class Sizing:
 
     Attributes
     ----------
-    value
-        Of the parameter; it lies on the side that meets the target.
-    error
-        An estimate of how far the true boundary may be from `value`, given the error of the measure.
-    side
+    value : float
+        The value of the parameter. It lies on the side that meets the target.
+    error : float
+        An estimate of how far the true boundary may be from `value`, given the error of the measure. With a simulated
+        measure, the 95% intervals at this distance on either side are clear of the target.
+    side : str
         "largest" or "smallest": which of the values that meet the target this is.
-    limit
+    limit : str
         What lies beyond it: "target" if the measure misses there, "stability" if the load passes 0.9999 first,
         and "range" if `between` or the valid values end first.
-    measure
-        The measure at `value`, with its error. Its `evaluations` are the values that the search tried.
-    system
+    measure : Estimate
+        The measure at `value`, with its error. Its `evaluations` are the values that the search tried, and its
+        `method` is "simulation" if they were simulated.
+    system : PollingSystem or RetrialSystem
         The system with that value.
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> found = size(lp.examples.path("two_queues"), "data.speed", Measure("load"), at_most=0.5)
+    >>> found.side, round(found.value, 6), found.limit
+    ('smallest', 3.0, 'target')
     """
 
     value: float
@@ -51,45 +73,91 @@ class Sizing:
     side: str
     limit: str
     measure: Estimate
-    system: Any
+    system: AnySystem
 
 
-def _candidates(start: float, between: Any, whole: bool) -> list[float]:
-    """Values to try, those nearest the model's own first."""
-    scale = start if 0 < start < math.inf else 1.0
-    values = [scale, *(value for factor in _FACTORS for value in (scale / factor, scale * factor)), 0.0]
+def _candidates(sized: Variable, between: object) -> list[float]:
+    """The values to try within `between`, in order."""
+    values = sized.candidates()
     if between is not None:
         pair = list(between) if isinstance(between, Iterable) else []
-        if len(pair) != 2 or not all(map(is_number, pair)) or not -1e308 < pair[0] < pair[1] < 1e308:
+        if len(pair) != 2 or not all(map(is_number, pair)) or not -LARGEST < pair[0] < pair[1] < LARGEST:
             raise ModelError(f"between is {between!r:.60}; it must be two finite numbers, the lower one first")
-        low, high = (math.ceil(pair[0]), math.floor(pair[1])) if whole else pair
+        low, high = (math.ceil(pair[0]), math.floor(pair[1])) if sized.is_whole else pair
         if low > high:
             raise ModelError(f"between is {between!r:.60}; it must hold a whole number for this parameter")
         values = [value for value in values if low < value < high] + [(low + high) / 2, low, high]
-    return list(dict.fromkeys(round(value) if whole else float(value) for value in values))
+    if isinstance(sized, Time):
+        values.sort()
+    return list(dict.fromkeys(round(value) if sized.is_whole else float(value) for value in values))
+
+
+def _settled(search: Search, time: Time, candidates: list[float], is_bounded: bool) -> Probe | None:
+    """A late time that meets the target, if it is met from then on: in the steady state, or to the end of `between`."""
+    if is_bounded:
+        late = candidates[-1:]
+    elif search.judge(math.inf).meets:
+        late = [at for at in candidates if at >= 2 * time.scale]
+    else:
+        return None
+    return next((probe for probe in map(search.probe, late) if probe.meets), None)
 
 
 def _unreachable(search: Search, goal: str, parameter: str) -> ModelError:
-    best, tried = search.best(), f"from {min(search.seen):g} to {max(search.seen):g}"
+    """Why no value was found."""
+    best = search.best()
+    statuses = {probe.cell.status for probe in search.seen.values()}
+    tried = f"from {min(search.seen):g} to {max(search.seen):g}"
     start = f"no value of {quoted(parameter)} {tried} gives {goal}"
     if best.excess < NO_VALUE:
-        return UnreachableTargetError(
-            f"{start}; the nearest is {best.cell.value:.6g}, at {best.at:.6g}; relax the target, or size another key"
+        nearest = f"the nearest is {best.cell.value:.6g}, at {best.at:.6g}"
+        if isinstance(search.variable, Time) and (steady := search.variable.cell(math.inf)).status == "ok":
+            nearest += f", and in the steady state it is {steady.value:.6g}"
+        return UnreachableTargetError(f"{start}; {nearest}; relax the target, or size another key")
+    if "inaccurate" in statuses:
+        remedy = "simulate for longer" if search.variable.is_simulated else "set digits"
+        return ModelError(f"the measure is too inaccurate to tell whether a value {tried} gives {goal}; {remedy}")
+    refusals = Counter(probe.cell.message for probe in search.seen.values() if probe.cell.status == "invalid")
+    for message, count in refusals.most_common(1):
+        if count > 1:  # the fault does not lie in one value
+            return ModelError(message)
+    why = "the system is unstable at all of them" if "unstable" in statuses else best.cell.message
+    return UnreachableTargetError(f"{start}: {why}")
+
+
+def _answer(search: Search, side: str, inside: Probe, candidates: list[float]) -> Sizing:
+    """The largest or the smallest value of the interval that holds `inside`."""
+    direction = 1 if side == "largest" else -1
+    outward = [at for at in {*candidates, *search.seen} if (at - inside.at) * direction > 0]
+    inner, outer = search.edge(inside, sorted(outward, reverse=direction < 0))
+    sized = search.variable
+    reason = inner.cell.message
+    limit = "range"
+    error = 0.0
+    if outer is not None:
+        limit = {"unstable": "stability", "invalid": "range"}.get(outer.cell.status, "target")
+        if outer.cell.status == "inaccurate":
+            reason = reason or outer.cell.message
+        if limit == "target":
+            error = search.doubt(inner, outer)
+        elif not sized.is_whole:
+            error = abs(outer.at - inner.at)
+    is_in_doubt = not inner.certain or (outer is not None and not outer.certain)
+    if sized.is_simulated and is_in_doubt and (limit != "target" or error > _SIMULATED_DOUBT * abs(inner.at)):
+        reason = reason or "the noise of the simulation hides where it meets the target; simulate for longer"
+    elif not sized.is_simulated and is_in_doubt and limit == "target" and error > _EXACT_DOUBT * abs(inner.at):
+        reason = (
+            reason or "its error hides where it meets the target; ask for sf in place of a cdf near 1, or lower tol"
         )
-    if any(probe.cell.status == "inaccurate" for probe in search.seen.values()):
-        return ModelError(f"the measure is too inaccurate to tell whether a value {tried} gives {goal}; set digits")
-    if best.cell.status == "invalid" and any(
-        p.cell.message == best.cell.message for p in search.seen.values() if p != best
-    ):
-        return ModelError(best.cell.message)
-    why = "the system is unstable" if any(p.cell.status == "unstable" for p in search.seen.values()) else ""
-    return UnreachableTargetError(f"{start}: {why + ' at all of them' if why else best.cell.message}")
+    method = "simulation" if sized.is_simulated else "search"
+    measure = Estimate(inner.cell.value, inner.cell.error, not reason, method, len(search.seen), reason)
+    return Sizing(inner.at, error, side, limit, measure, sized.system(inner.at))
 
 
 def size(
-    model: System[Any] | File | Located,
+    model: AnySystem | File | Located,
     parameter: str,
-    measure: Measure | Mapping[str, Any],
+    measure: Measure | Mapping[str, object],
     *,
     at_most: float | None = None,
     at_least: float | None = None,
@@ -100,18 +168,26 @@ def size(
 
     Parameters
     ----------
-    model
-        A system, or the path of a model file, which may be unstable as it stands.
-    parameter
-        A key as in a study's sweep, such as "voice.input.rate".
-    measure
-        With one point.
-    at_most, at_least
-        The target; give one of them. An unstable system meets neither.
-    between
-        The range to search; by default from 0 to a million times the model's value.
-    side
-        "largest" or "smallest". By default the largest if the target or stability sets one, or else the smallest.
+    model : PollingSystem, RetrialSystem or path
+        A system, or a model file, which may be unstable as it stands.
+    parameter : str
+        A key as in a study's sweep, such as "voice.input.rate"; "traffic", a factor on the frequency of all input;
+        or "time", the time since the start from the measure's `initial` state.
+    measure : Measure or dict
+        With one point, and one time at most. If it is simulated, every value is tried with the same seed.
+    at_most, at_least : float
+        The target; give one of them. An unstable system meets neither, unless the measure has a time.
+    between : pair of float, optional
+        The range to search. By default it runs from 0 to a million times the model's value, or to a hundred times if
+        the measure is simulated or has a time. For "traffic" in the steady state it is the stable range.
+    side : {"largest", "smallest"}, optional
+        By default the largest if the target or stability sets one, or else the smallest. For "time" it is the
+        smallest time from which on the target is met, if the steady state meets it.
+
+    Returns
+    -------
+    Sizing
+        The value, its error, and the system that has it.
 
     Raises
     ------
@@ -130,34 +206,34 @@ def size(
     target = at_least if at_most is None else at_most
     if (at_most is None) == (at_least is None) or target is None:
         raise ModelError("the target is missing or given twice; give either at_most or at_least")
-    if not (is_number(target) and abs(target) < 1e308):
+    if not (is_number(target) and abs(target) < LARGEST):
         raise ModelError(f"the target is {target!r:.60}; it must be a finite number")
     if side is not None and keyword(side) not in ("largest", "smallest"):
         raise ModelError(f'side is {quoted(side)}; it must be "largest" or "smallest"')
-    base, folder = starting_point(model)
-    variants, question = Variants(base, [str(parameter)], folder, "parameter"), Question(as_measure(measure), base)
-    if len(question.points) > 1:
-        raise ModelError(f"the measure has {len(question.points)} points; give one")
-    if question.quantity in ("sf", "cdf", "pmf") and not 0 < target < 1:
+    parameter = str(parameter)
+    sized = variable(starting_point(model), parameter, as_measure(measure))
+    question = sized.question
+    if question.cells > 1:
+        several = f"{len(question.points)} points" if len(question.points) > 1 else f"{question.cells} times"
+        raise ModelError(f"the measure has {several}; give one")
+    if question.quantity in _PROBABILITIES and not 0 < target < 1:
         raise ModelError(f"the target is {target}; for {question.quantity} it must lie above 0 and below 1")
-    start = locate(base, str(parameter))[1]
-    if not is_number(start := start.value if isinstance(start, Deterministic) else start):
-        raise ModelError(f"parameter {quoted(parameter)} is {start!r:.80}; name one number within it")
-
-    search = Search(variants, question, float(target), 1 if at_least is None else -1, isinstance(start, int))
     point = "" if question.points == [None] else f" at x = {question.points[0]}"
     goal = f"{question.label}{point} at {'most' if at_least is None else 'least'} {target:g}"
-    candidates = _candidates(start, between, search.whole)
-    if (inner := search.find_one(candidates)) is None:
+
+    search = Search(sized, float(target), 1 if at_least is None else -1)
+    candidates = _candidates(sized, between)
+    sides = [keyword(side)] if side else ["largest", "smallest"]
+    inside = None
+    if isinstance(sized, Time) and "smallest" in sides:
+        inside = _settled(search, sized, candidates, is_bounded=between is not None)
+        sides = ["smallest"] if inside else sides
+    if (inside := inside or search.find_one(candidates)) is None:
         raise _unreachable(search, goal, parameter)
-    answers = []
-    for name in [keyword(side)] if side else ["largest", "smallest"]:
-        direction = 1 if name == "largest" else -1
-        outward = [at for at in {*candidates, *search.seen} if (at - inner.at) * direction > 0]
-        answers.append(_answer(search, name, *search.edge(inner, sorted(outward, reverse=direction < 0))))
-        if answers[-1].limit != "range":
-            break
-    found = answers[-1] if answers[-1].limit != "range" else answers[0]
+    found = _answer(search, sides[0], inside, candidates)
+    if found.limit == "range" and sides[1:]:
+        other = _answer(search, sides[1], inside, candidates)
+        found = found if other.limit == "range" else other
     if found.limit == "range" and between is None and found.side == "largest" and found.value == max(candidates):
         raise ModelError(
             f"there is no largest value of {quoted(parameter)} with {goal}: it holds up to {found.value:g}"
@@ -166,17 +242,3 @@ def size(
     if not found.measure.converged:
         warn(f"the measure is not exact enough, so the size may be off by {found.error:.1e}: {found.measure.reason}")
     return found
-
-
-def _answer(search: Search, side: str, inner: Probe, outer: Probe | None) -> Sizing:
-    cell, error, limit = inner.cell, 0.0, "range"
-    if outer is not None:
-        limit = {"unstable": "stability", "invalid": "range"}.get(outer.cell.status, "target")
-        error = search.doubt(inner, outer) if limit == "target" else abs(outer.at - inner.at) * (not search.whole)
-    reason = cell.message or (outer.cell.message if outer and outer.cell.status == "inaccurate" else "")
-    if outer and limit == "target" and not (inner.certain and outer.certain) and error > 0.01 * abs(inner.at):
-        reason = (
-            reason or "its error hides where it meets the target; ask for sf in place of a cdf near 1, or lower tol"
-        )
-    measure = Estimate(cell.value, cell.error, not reason, "search", len(search.seen), reason)
-    return Sizing(inner.at, error, side, limit, measure, search.system(inner.at))

@@ -62,6 +62,7 @@ def _questions(measures: Any, model: Model, fixed_route: bool) -> list[Question]
     for number, given in enumerate(measures if several else [measures], 1):
         try:
             question = Question(as_measure(given), model, fixed_route)
+            question.check_initial(model)
         except ModelError as error:
             raise ModelError(f"measure {number}: {error}") from None
         while question.label in questions:

@@ -13,7 +13,7 @@ import numpy as np
 
 from lst_polling import limits
 from lst_polling.errors import ModelError
-from lst_polling.model.laws.scipy_laws import from_scipy, is_scipy
+from lst_polling.model.laws import from_scipy, is_scipy
 from lst_polling.model.schema import Schema, keyword, quoted
 
 Label = int | float | str

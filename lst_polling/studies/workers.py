@@ -12,6 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 from lst_polling.errors import ModelError
+from lst_polling.simulation.progress import reported_to
 from lst_polling.studies.evaluation import evaluate
 from lst_polling.studies.measures import Question
 from lst_polling.studies.parameters import Variants
@@ -57,7 +58,8 @@ class Plan:
 
         start = time.perf_counter()
         done = []
-        with parallel_config(backend="sequential", n_jobs=1):  # the other cores are busy with other cases
+        # The other cores are busy with other cases, and the study shows the progress.
+        with parallel_config(backend="sequential", n_jobs=1), reported_to(lambda fraction: None):
             for case in cases:
                 done.append((case, self.cells(case)))
                 if time.perf_counter() - start > _LONGEST_BATCH * BATCH_SECONDS:

@@ -20,6 +20,8 @@ class MeasureEntry(NamedTuple):
     """Whether, without a queue, it is that of a job picked among all queues."""
     transient: bool = False
     """Whether the system's `transient` has it too, without `at`."""
+    simulated: bool = False
+    """Whether only a simulation gives it."""
     only: str = ""
     """The single quantity that is known of it, if its distribution is not. The method then returns an `Estimate`."""
     method: str = ""
@@ -32,10 +34,13 @@ MEASURES = {
     "polling": {
         "workload": MeasureEntry("work", ("queue", "at"), joint=True, transient=True),
         "total_workload": MeasureEntry("work", ("at",), transient=True),
-        "waiting_time": MeasureEntry("time", ("queue",)),
+        "waiting_time": MeasureEntry("time", ("queue",), pooled=True),
+        "sojourn_time": MeasureEntry("time", ("queue",), pooled=True),
+        "visit_time": MeasureEntry("time", ("queue", "visit")),
         "cycle_time": MeasureEntry("time", ("queue", "visit")),
         "intervisit_time": MeasureEntry("time", ("queue", "visit")),
         "queue_length": MeasureEntry("count", ("queue", "at"), joint=True, transient=True),
+        "loss_probability": MeasureEntry("fraction", ("queue",), pooled=True, simulated=True, only="loss_probability"),
         "load": _LOAD,
     },
     "retrial": {
@@ -62,6 +67,7 @@ class QuantityEntry(NamedTuple):
     """True if only counts have it, and False if only work and times do."""
     is_scalar: bool = True
     """Whether it is one number at each point, as studies and sizing need."""
+    has_error: bool = True
 
     @property
     def takes_accuracy(self) -> bool:
@@ -84,9 +90,10 @@ QUANTITIES = {
     "std": QuantityEntry("The standard deviation", power=1, queues="each"),
     "cov": QuantityEntry("The covariances", power=2, queues="several"),
     "corr": QuantityEntry("The correlations", queues="several"),
-    "atoms": QuantityEntry("The points of positive probability", counts=False, is_scalar=False),
-    "support": QuantityEntry("The least and the greatest value", power=1, is_scalar=False),
-    "decay_rate": QuantityEntry("The limit of -log P(X > x) / x", power=-1),
+    "atoms": QuantityEntry("The points of positive probability", counts=False, is_scalar=False, has_error=False),
+    "support": QuantityEntry("The least and the greatest value", power=1, is_scalar=False, has_error=False),
+    "decay_rate": QuantityEntry("The limit of -log P(X > x) / x", power=-1, has_error=False),
+    "loss_probability": QuantityEntry("The fraction of jobs that find the queue full", queues="each"),
     "load": QuantityEntry("The load"),
 }
 

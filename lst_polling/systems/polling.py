@@ -487,4 +487,4 @@ class PollingSystem(System[PollingModel]):
         >>> print(f"{lp.load(lp.examples.path('two_queues')).summary().queues[0].load:.2f}")
         0.40
         """
-        return summarise(self._observables, lambda queue: self.workload(queue).mean())
+        return summarise(self)

@@ -282,4 +282,4 @@ class RetrialSystem(System[RetrialModel]):
         >>> print(f"{system.summary().load:.4f}")
         0.5000
         """
-        return summarise(self._observables, lambda queue: self.queue_length(queue).mean())
+        return summarise(self)

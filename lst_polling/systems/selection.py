@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from inversion import Estimate
 from inversion.arithmetic import EPSILON
 from lst_polling import limits
-from lst_polling.errors import ModelError
+from lst_polling.errors import ModelError, UnstableSystemError
 from lst_polling.model.distribution import Accuracy, Distribution
 from lst_polling.model.epochs import parse_epoch, which_visit
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.model.systems import PollingModel, RetrialModel, station_part
 from lst_polling.systems.measures import MEASURES, QUANTITIES, distributions
-from lst_polling.systems.solving import Regime, Solver
+from lst_polling.systems.solving import AnySystem, Regime, Solver
 
 Model = PollingModel | RetrialModel
 
@@ -55,8 +55,11 @@ class Selection:
         given = {name: value for name, value in options.items() if value is not None}
         self.quantity = quantity
         self._prefix = prefix
+        self._simulate = "--simulate" if prefix else "simulate = true"
         self.of = self._measure(model, given.pop("of", ""))
         self.entry = MEASURES[model.key][self.of]
+        if self.entry.only == "mean" and "simulate" in given:  # a run has the whole distribution
+            self.entry = self.entry._replace(only="", method="")
         if self.of == "load":  # it follows from the model, so a study that simulates all its measures need not
             given.pop("simulate", None)
         self.regime = Regime(given.pop("time", ()), given.pop("initial", None), given.pop("simulate", None))
@@ -89,7 +92,9 @@ class Selection:
         offered = distributions(model.key)
         if self.quantity and self.quantity not in QUANTITIES:
             raise ModelError(f"the quantity {quoted(self.quantity)} is unknown; {suggest(self.quantity, QUANTITIES)}")
-        if self.quantity in MEASURES[model.key]:
+        if any(self.quantity in table for table in MEASURES.values()):
+            if self.quantity not in MEASURES[model.key]:
+                raise ModelError(f"a {model.key} model has no {self.quantity}; ask for another quantity")
             if of:
                 raise ModelError(f"{self._prefix}of does not apply to the {self.quantity}; remove it")
             return self.quantity
@@ -125,6 +130,8 @@ class Selection:
         time, regime = f"{self._prefix}time", self.regime
         if regime.initial is not None and not regime.times:
             raise ModelError(f"{self._prefix}initial is the state at time 0, and needs {time}; add it")
+        if self.entry.simulated and not regime.simulation:
+            raise ModelError(f"{self.of} comes only from a simulation; add {self._simulate}")
         if not regime.times:
             return
         if regime.simulation:
@@ -141,7 +148,10 @@ class Selection:
 
     def _check_quantity(self) -> None:
         if self.entry.only and self.quantity != self.entry.only:
-            raise ModelError(f"only the {self.entry.only} of {self.of} is known in this model; evaluate that")
+            raise ModelError(
+                f"only the {self.entry.only} of {self.of} is known exactly in this model; "
+                f"evaluate that, or add {self._simulate}"
+            )
         if not self.quantity:
             return
         asked, name = QUANTITIES[self.quantity], quoted(self.quantity)
@@ -150,6 +160,10 @@ class Selection:
             raise ModelError(f"{self.of} has no {name}; did you mean {quoted('pmf' if is_count else 'pdf')}?")
         if self.cycles is not None and (self.quantity != "lst" or self.entry.values != "work" or any(self.regime)):
             raise ModelError(f"{self._prefix}cycles applies only to the exact lst of the stationary work; remove it")
+        if self.regime.times and not asked.has_error:
+            raise ModelError(f"{name} is offered only in the steady state; remove {self._prefix}time")
+        if self.regime.simulation and self.quantity in ("support", "decay_rate"):
+            raise ModelError(f"a simulation cannot tell the {self.quantity}; ask for a quantile")
         if asked.queues == "several" and not self.is_joint:
             raise ModelError(f"{name} needs two queues; list them in {self._prefix}queues")
         if asked.queues in ("one", "each") and self.is_joint:
@@ -173,6 +187,20 @@ class Selection:
             power *= max(len(self.stations), 1)
         return unit_power(self.unit, power)
 
+    def require_solvable(self, model: Model) -> None:
+        """Refuse an exact measure of a model that only a simulation solves, and say which option helps."""
+        is_exact = not self.regime.simulation and self.of != "load"
+        if is_exact and isinstance(model, PollingModel) and (feature := model.needs_simulation()):
+            remedy = f"replace {self._prefix}time by" if self.regime.times else "add"
+            raise ModelError(f"{feature}, which has no exact solution; {remedy} {self._simulate}")
+
+    def _source(self, solver: Solver) -> object:
+        """The system, its transient or a run."""
+        self.require_solvable(solver.system._model)
+        if not any(self.regime) and not solver.system._flows.is_stable():
+            raise UnstableSystemError(overloaded(solver.system, self._prefix))
+        return solver.source(self.regime)
+
     def _call(self, solver: Solver) -> Any:
         """The result of the measure's method: a distribution, or an `Estimate` if only one quantity is known."""
         method = self.entry.method or self.of
@@ -188,7 +216,7 @@ class Selection:
                 arguments["part"] = self.stations[0].part if self.stations else self.part
             if self.visit:
                 arguments["visit"] = self.visit
-        return getattr(solver.source(self.regime), method)(**arguments)
+        return getattr(self._source(solver), method)(**arguments)
 
     def distribution(self, solver: Solver) -> Distribution:
         """The distribution of the measure."""
@@ -204,7 +232,10 @@ class Selection:
         return f"{words} over all customers" if self.entry.pooled else words
 
     def estimate(self, solver: Solver, points: ArrayLike | None, accuracy: Accuracy) -> Estimate:
-        """The quantity at the points, or the quantity alone if it takes none. It never warns."""
+        """The quantity at the points, or the quantity alone if it takes none. It never warns.
+
+        With several times, the first axis of the values is that of the times.
+        """
         if self.quantity == "load":
             load = solver.system.load  # a sum of one term a queue, each of which a few operations have rounded
             return Estimate(load, 4 * EPSILON * len(solver.system.names) * load, True, "exact", 0)
@@ -212,7 +243,9 @@ class Selection:
             return self._call(solver)
         if self.quantity == "decay_rate":
             return Estimate(self._call(solver).decay_rate(), math.nan, True, "exact", 0)
-        if self.cycles is not None:
+        if len(self.regime.times) > 1:
+            found = self._over_times(solver, points, accuracy)
+        elif self.cycles is not None:
             found = self._truncated_lst(solver, points, accuracy)
         else:
             found = self._call(solver).estimate(self.quantity, points, **accuracy)
@@ -220,14 +253,35 @@ class Selection:
             return replace(found, value=np.array([value.real for value in np.ravel(found.value)]))
         return found
 
+    def _over_times(self, solver: Solver, points: ArrayLike | None, accuracy: Accuracy) -> Estimate:
+        """Every point at every time, in one call. The times broadcast against a new second axis of the points."""
+        if points is None:
+            return self._call(solver).estimate(self.quantity, **accuracy)
+        found = self._call(solver).estimate(self.quantity, np.asarray(points)[:, None], **accuracy)
+        return replace(found, value=found.value.T, error=found.error.T, converged=found.converged.T)
+
     def _truncated_lst(self, solver: Solver, points: ArrayLike | None, accuracy: Accuracy) -> Estimate:
         """The product over `cycles`, with the argument 0 for each queue that is not measured."""
-        system: Any = solver.system
+        system: Any = self._source(solver)
         measured = [system._model.index(station.name) for station in self.stations] or slice(None)
         given = np.asarray(points, dtype=object).reshape(-1, max(len(self.stations), 1))
         u = np.zeros((len(given), len(system.names)), dtype=object)
         u[:, measured] = given
         return system.lst_estimate(u.tolist(), self.at, cycles=self.cycles, **accuracy)
+
+
+def overloaded(system: AnySystem, prefix: str) -> str:
+    """Why a system has no steady state, and what can be asked instead."""
+    load = system.load
+    state = "critical" if math.isclose(load, 1) else "unstable"
+    message = (
+        f"the system is {state}: its load is {load:.12g}, and it must be below 1; lower an input rate or a job size"
+    )
+    if load < math.inf:
+        message += f", scale {prefix}traffic below {1 / load:.6g}"
+    if isinstance(system._model, PollingModel):
+        message += f", or ask how the work grows with {prefix}time"
+    return message
 
 
 def unit_power(unit: str | None, power: int) -> str | None:

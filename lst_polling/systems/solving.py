@@ -48,7 +48,12 @@ class Simulation(Schema):
         """The argument of `simulate` that says when the run ends."""
         return {"time": self.time} if self.time else {"jobs": self.jobs or DEFAULT_JOBS}
 
+    def remark(self) -> str:
+        """The sentences that mark simulated values in a table."""
+        return f"Simulated: {self.words()}. Each error is half a 95% confidence interval."
+
     def words(self) -> str:
+        """Such as "1,000,000 jobs with seed 0"."""
         length = f"a time of {self.time:g}" if self.time else f"{self.length['jobs']:,} jobs"
         return f"{length} with seed {self.seed}"
 

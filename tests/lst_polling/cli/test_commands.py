@@ -179,7 +179,7 @@ def test_eval_gives_the_mean_sojourn_time(tmp_path):
     [
         ("eval optical_buffer sf --of sojourn_time --x 1", "only the mean"),
         ("eval optical_buffer mean --of sojourn_time --at glue:port", "--at does not apply"),
-        ("eval two_queues mean --of sojourn_time", "does not offer"),
+        ("eval two_queues mean --of total_queue_length", "does not offer"),
         ("eval star_table mean --of cycle_time --queue hub", "choose from --visit 1, --visit 2"),
         ("size two_queues.toml voice.speed mean --queue voice --at-most 3", "the shipped example is called two_queues"),
     ],

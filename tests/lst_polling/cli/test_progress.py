@@ -41,8 +41,8 @@ def test_each_long_command_shows_progress_on_a_terminal_only(command, is_termina
     monkeypatch.setattr(progress, "_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", stream := Stream(is_terminal))
     app(command.split(), standalone_mode=False)
-    assert ("transform values" in stream.getvalue()) == is_terminal
-    assert "transform values" not in screen(stream.getvalue())
+    assert ("ing: 0 s" in stream.getvalue()) == is_terminal
+    assert "ing: 0 s" not in screen(stream.getvalue())
 
 
 def test_short_work_shows_nothing(monkeypatch):

@@ -190,6 +190,42 @@ def test_format_1_resumes(stored, vacation):
     assert rows[4]["value"] == pytest.approx(4)
 
 
+@pytest.mark.parametrize(
+    ("example", "sweep", "measures", "digests"),
+    [
+        (
+            "star_table",
+            {"*.speed": [1, 2], "hub.discipline": ["gated", {"kind": "p_exhaustive", "p": 0.5}]},
+            [
+                {"quantity": "sf", "x": [1, 2], "queue": "hub", "at": "Polling: hub:2", "tol": 1e-06},
+                {"quantity": "cdf", "x": [1, 2], "queues": ["east", 0], "of": "joint_queue_length"},
+                {"quantity": "mean", "of": "cycle_time", "queue": "hub", "visit": 2},
+                {"quantity": "lst", "x": 1, "of": "total_workload", "digits": 20, "label": "total"},
+                {"quantity": "load"},
+                {"quantity": "load"},
+            ],
+            ["8d320256176b70b8", "2ceadb4971d2dfe5", "35328e883a99d616"],
+        ),
+        (
+            "optical_buffer",
+            {"port.glue": {"from": 0.5, "to": 1, "count": 3}},
+            [
+                {"quantity": "mean", "of": "sojourn_time"},
+                {"quantity": "mean", "of": "sojourn_time", "queue": "port"},
+                {"quantity": "pmf", "x": 0, "part": "orbit", "at": "glue:port"},
+                {"quantity": "moment", "x": 2, "of": "total_queue_length", "part": "queue"},
+                {"quantity": "cov", "queues": ["port:orbit", ["port", "queue"]]},
+            ],
+            ["f2df45b120095850", "b84abd88acf31547", "7eb9dd02ab582bb3"],
+        ),
+    ],
+)
+def test_studies_keep_the_digests_of_the_first_release(example, sweep, measures, digests):
+    """The expected digests were printed by release 0.1.0. A study resumes only if they stay."""
+    about = Study(lp.examples.path(example), sweep, measures)._layout().about
+    assert [about[part][:16] for part in ("model", "sweep", "measures")] == digests
+
+
 def test_a_later_format_is_refused(stored):
     with closing(sqlite3.connect(stored)) as connection:
         connection.execute("PRAGMA user_version = 3")

@@ -134,6 +134,7 @@ def test_digits_and_infinite_moments_survive_the_file(vacation):
             [0.55, 0.35, 0.65],
         ),
         ({"c.input.jobs.mean": [1, 3], "c.input[0].jobs": [lp.Exponential(9)]}, [0.35, 0.55]),
+        ({"c.input.jobs": [scipy.stats.expon(1, 3)], "c.input.jobs.offset": [2]}, [0.75]),
         ({"c.discipline": [{"kind": "p_exhaustive"}], "c.discipline.p": [0.5]}, [0.45]),
         ({"route": [["c", "a.b", "c"]]}, [0.45]),
     ],

@@ -31,7 +31,7 @@ def public_measures(owner):
 
 
 def methods(table):
-    return {entry.method or name for name, entry in table.items()} | {
+    return {entry.method or name for name, entry in table.items() if not entry.simulated} | {
         f"joint_{name}" for name, entry in table.items() if entry.joint
     }
 
@@ -52,7 +52,7 @@ def test_an_entry_has_the_arguments_and_the_quantities_of_its_method(kind, name)
     )
     for quantity, asked in QUANTITIES.items():
         offered = asked.counts in (None, entry.values == "count") and asked.queues != "several"
-        assert hasattr(found, quantity) == (offered and quantity not in MEASURES[kind]), quantity
+        assert hasattr(found, quantity) == (offered and quantity not in MEASURES["polling"]), quantity
 
 
 def test_one_new_line_reaches_eval_plot_size_and_studies(monkeypatch, tmp_path):

@@ -44,7 +44,7 @@ class Printout(NamedTuple):
 def rounded(value: float | Decimal, error: float | None, most: int = _MOST_DIGITS) -> str:
     """A value down to the first digit of its error, with `most` digits at most if it is a double."""
     digits = len(value.as_tuple().digits) if isinstance(value, Decimal) else most
-    if error and value and error < math.inf and abs(value) < math.inf:
+    if error and value and error < math.inf and -math.inf < value < math.inf:
         digits = min(digits, max(2, Decimal(value).adjusted() - Decimal(error).adjusted() + 1))
     return f"{value:.{digits}g}"
 

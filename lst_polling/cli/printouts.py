@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from inversion import AccuracyWarning, Estimate
 from lst_polling.cli.output import Printout
 from lst_polling.cli.points import check_count
 from lst_polling.errors import ModelError
-from lst_polling.model.distribution import Accuracy, plain
+from lst_polling.model.distribution import Accuracy, Distribution, Marginal, Multivariate, Univariate, plain
 from lst_polling.systems.measures import QUANTITIES
 from lst_polling.systems.selection import Selection, unit_power
 from lst_polling.systems.solving import Simulation, Solver
@@ -54,6 +54,11 @@ class Evaluation:
     def _label(self) -> str:
         return self._chosen.label(self._solver)
 
+    @property
+    def _distribution(self) -> Distribution:
+        """The selection has checked that it is of a kind that has the quantity."""
+        return self._chosen.distribution(self._solver)
+
     def printout(self, lists: Lists, grid: bool = False) -> Printout:
         """The rows at these points."""
         self._check(lists, grid)
@@ -62,7 +67,7 @@ class Evaluation:
         if self._quantity == "atoms":
             return self._atoms(points)
         if self._quantity == "support":
-            return self._titled(["low", "high"], [self._chosen.distribution(self._solver).support()])
+            return self._titled(["low", "high"], [cast(Univariate, self._distribution).support()])
         if self._quantity == "decay_rate":
             return self._titled(["value"], [[self._estimate(None).value]])
         if self._entry.queues == "several":
@@ -113,7 +118,9 @@ class Evaluation:
             places = itertools.product(*lists)
             if self._chosen.regime.times:  # the points at all times go in one call
                 return self._joint(list(places), grid=False)
-            found = self._chosen.distribution(self._solver).grid_estimate(self._quantity, *typed, **self._accuracy)
+            found = cast("Multivariate[Univariate]", self._distribution).grid_estimate(
+                self._quantity, *typed, **self._accuracy
+            )
         elif any(len(point) != dimension for point in lists):
             raise ModelError(
                 f"each --x is one point, and needs {dimension} numbers, one for each queue; "
@@ -129,7 +136,9 @@ class Evaluation:
             raise ModelError("for atoms, --x is the one point up to which they are listed; give one number")
         with warnings.catch_warnings(record=True) as caught:  # atoms have no estimate, so only a warning tells
             warnings.simplefilter("always", AccuracyWarning)
-            places, masses = self._chosen.distribution(self._solver).atoms(*map(float, ends), **self._accuracy)
+            places, masses = cast(Marginal, self._distribution).atoms(
+                float(ends[0]) if ends else None, **self._accuracy
+            )
         for warning in caught:
             warnings.warn(warning.message, stacklevel=1)
         converged = not any(warning.category is AccuracyWarning for warning in caught)

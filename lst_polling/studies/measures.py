@@ -223,7 +223,7 @@ class Question:
     def described(self) -> list[tuple[object, ...]]:
         """Its results in one case, as the result file lists them. The points run faster than the times."""
         words = self.label, self._of, self._queues, self.selection.at, self.quantity
-        points = [(*words, json.dumps(x) if isinstance(x, tuple) else x) for x in self.points]
+        points: list[tuple[object, ...]] = [(*words, json.dumps(x) if isinstance(x, tuple) else x) for x in self.points]
         return points * len(self.measure.time or [None])
 
     def details(self) -> list[Detail]:

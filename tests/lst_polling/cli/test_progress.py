@@ -1,6 +1,7 @@
 """Long work shows progress on a terminal, and never in a pipe."""
 
 import io
+import re
 import sys
 import time
 
@@ -8,7 +9,9 @@ import pytest
 
 from lst_polling.cli import app, progress
 from lst_polling.engine import progress as counter
+from lst_polling.simulation.progress import Meter
 
+LINE = re.compile(r"\w+: \d+ s")
 COMMANDS = [
     "eval two_queues sf --queue voice --x 1",
     "describe two_queues",
@@ -41,8 +44,20 @@ def test_each_long_command_shows_progress_on_a_terminal_only(command, is_termina
     monkeypatch.setattr(progress, "_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", stream := Stream(is_terminal))
     app(command.split(), standalone_mode=False)
-    assert ("ing: 0 s" in stream.getvalue()) == is_terminal
-    assert "ing: 0 s" not in screen(stream.getvalue())
+    assert bool(LINE.search(stream.getvalue())) == is_terminal
+    assert not LINE.search(screen(stream.getvalue()))
+
+
+def test_the_line_says_how_far_a_simulation_is(monkeypatch):
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(sys, "stderr", stream := Stream(True))
+    with progress.shown("evaluating"), Meter(total_time=8) as meter:
+        meter.add(2)
+        deadline = time.monotonic() + 30
+        while "%" not in stream.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert "25% of a simulation" in stream.getvalue()
+    assert screen(stream.getvalue()) == ""
 
 
 def test_short_work_shows_nothing(monkeypatch):

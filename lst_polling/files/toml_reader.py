@@ -84,7 +84,7 @@ def _explained(error: tomllib.TOMLDecodeError, text: str) -> ModelError:
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """The tables in a file, as `tomllib` gives them. Every error is a `ModelError` that starts with the file's name."""
     with naming(path):
-        text = _tidied(read_text(Path(os.path.expanduser(path)), limits.TOML_BYTES, telling=_STRING_OUTSIDE_COMMENTS))
+        text = _tidied(read_text(Path(os.path.expanduser(path)), limits.TOML_BYTES, _STRING_OUTSIDE_COMMENTS))
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:

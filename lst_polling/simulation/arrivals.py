@@ -10,19 +10,21 @@ from inversion.arithmetic import Floats, Indices
 from lst_polling.errors import ModelError
 from lst_polling.model.batches import Batch, Geometric
 from lst_polling.model.schema import quoted, suggest
-from lst_polling.simulation.traffic import Stream, Traffic, draw
+from lst_polling.simulation.compiling import Compiled
+from lst_polling.simulation.tables import Unsigned
+from lst_polling.simulation.traffic import Stream, Traffic, draw, exponentials
 
 
 class Arrivals(NamedTuple):
     """Jobs in order of time. `sources` are rows of `System.sources`."""
 
     times: Floats
-    sources: Indices
+    sources: Unsigned
     sizes: Floats
 
     @classmethod
     def none(cls) -> Self:
-        return cls(np.empty(0), np.empty(0, np.int64), np.empty(0))
+        return cls(np.empty(0), np.empty(0, np.uint32), np.empty(0))
 
     def merged(self, other: "Arrivals") -> "Arrivals":
         """The jobs of both. Of simultaneous ones, these come first."""
@@ -32,11 +34,30 @@ class Arrivals(NamedTuple):
         return Arrivals(*(np.insert(own, places, new) for own, new in zip(self, other, strict=True)))
 
 
+@Compiled
+def _accumulate(gaps: Floats, span: float) -> None:
+    """Turn gaps into times, the last of which is `span`."""
+    time = 0.0
+    for index in range(len(gaps)):
+        time += gaps[index]
+        gaps[index] = time
+    for index in range(len(gaps)):
+        gaps[index] *= span / time
+
+
+@Compiled
+def _shuffle(first: Unsigned, second: Floats, uniforms: Floats) -> None:
+    """Put two arrays in the same random order, as Fisher and Yates do. NumPy's permutation takes thrice as long."""
+    for index in range(len(first)):
+        other = np.uint64(uniforms[index] * (index + 1))
+        first[index], first[other] = first[other], first[index]
+        second[index], second[other] = second[other], second[index]
+
+
 def uniform_times(rng: Generator, count: int, span: float) -> Floats:
     """Independent uniform times within a span, in rising order: normalised sums of exponentials need no sorting."""
-    times = rng.standard_exponential(count + 1)
-    times.cumsum(out=times)
-    times *= span / times[-1]
+    times = exponentials(rng, count + 1)
+    _accumulate(times, float(span))
     return times[:-1]
 
 
@@ -61,7 +82,7 @@ class PoissonArrivals:
     """All streams of a model together, but for their jobs to the `replaced` queues."""
 
     def __init__(self, traffic: Traffic, replaced: Collection[int] = ()) -> None:
-        self._streams: list[tuple[Stream, Indices]] = []
+        self._streams: list[tuple[Stream, Unsigned]] = []
         self._is_kept = np.array([source.queue not in replaced for source in traffic.sources], bool)
         self._first_source = len(traffic.model.queues)
         first = 0
@@ -69,7 +90,7 @@ class PoissonArrivals:
             own = first + np.arange(sum(len(shares) for _, shares in stream.jobs))
             first += len(own)
             if self._is_kept[own].any():
-                self._streams.append((stream, self._first_source + own))
+                self._streams.append((stream, (self._first_source + own).astype(np.uint32)))
         self._rates = np.array([stream.rate for stream, _ in self._streams])
         self._come_singly = all(stream.batch is None and len(own) == 1 for stream, own in self._streams)
         self.job_rate = sum(source.rate for source in traffic.sources if source.queue not in replaced)
@@ -91,10 +112,13 @@ class PoissonArrivals:
             all_sizes.append(_stream_sizes(stream, rng, members).ravel())
 
         times = uniform_times(rng, counts.sum(), span)
-        order = rng.permutation(len(times)) if len(self._streams) > 1 else np.arange(len(times))
+        sources, sizes = np.concatenate(all_sources), np.concatenate(all_sizes, dtype=float)
         if not self._come_singly:
-            times, order = _spread_over_jobs(times, order, np.concatenate(jobs_per_arrival))
-        found = Arrivals(times, np.concatenate(all_sources).take(order), np.concatenate(all_sizes).take(order))
+            times, order = _spread_over_jobs(times, rng.permutation(len(times)), np.concatenate(jobs_per_arrival))
+            sources, sizes = sources.take(order), sizes.take(order)
+        elif len(self._streams) > 1:
+            _shuffle(sources, sizes, rng.random(len(times)))
+        found = Arrivals(times, sources, sizes)
         if self._is_kept.all():
             return found
         kept = self._is_kept[found.sources - self._first_source]
@@ -153,7 +177,7 @@ class LoggedArrivals:
     def rows(self, rng: Generator, start: int, end: int) -> Arrivals:
         """Some successive jobs. Their times count from the first arrival of the log."""
         times = self.times[start:end] - self.times[0]
-        queues = np.array(self.queues, np.int64)[self._log.queues[start:end]]
+        queues = np.array(self.queues, np.uint32)[self._log.queues[start:end]]
         if self._log.sizes is not None:
             return Arrivals(times, queues, np.array(self._log.sizes[start:end], float))
         sizes = np.empty(len(times))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inversion.arithmetic import Floats, Indices
+from lst_polling.simulation.compiling import Compiled
 
 SAME_VALUE = 1e-9
 """Values that differ relatively by less are one value. Chosen: far above the rounding in sums of times or sizes."""
@@ -44,6 +45,12 @@ def distinct(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return values[firsts], np.add.reduceat(weights.take(order, axis=0), firsts)
 
 
+@Compiled
+def _count(values: Floats, offset: float, shift: int, first: int, counts: NDArray[np.integer]) -> None:
+    for value in values:
+        counts[np.uint64((np.float64(value + offset).view(np.int64) >> shift) - first)] += 1
+
+
 class Bins(NamedTuple):
     """The bin k counts the x for which the bits of x + offset, less the last `shift`, read first + k."""
 
@@ -75,10 +82,7 @@ class Bins(NamedTuple):
     def with_values(self, values: Floats) -> "Bins":
         """With these values counted too. The counts of this object are used up."""
         bins = self._covering(values.min(), values.max())
-        keys = (values + self.offset).view(np.int64)
-        keys >>= bins.shift
-        keys -= bins.first
-        bins.counts[:] += np.bincount(keys, minlength=len(bins.counts))
+        _count(np.ascontiguousarray(values), bins.offset, bins.shift, bins.first, bins.counts)
         return bins
 
 

@@ -3,10 +3,8 @@
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
-# Nothing compiled allocates, and counting references to the arrays at each call would take most of the time.
-inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
+from lst_polling.simulation.compiling import inlined
 
 
 @inlined

@@ -11,7 +11,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from lst_polling.simulation.increments import increment, inlined, inverse_gaussian, level_before_passage
+from lst_polling.simulation.compiling import inlined
+from lst_polling.simulation.increments import increment, inverse_gaussian, level_before_passage
 from lst_polling.simulation.tables import (
     END,
     EXPONENTIAL,
@@ -21,9 +22,11 @@ from lst_polling.simulation.tables import (
     RESTART,
     RUNNING,
     UNIFORM,
+    UNLIMITED,
     Do,
     Events,
     Output,
+    Record,
     State,
     System,
 )
@@ -35,34 +38,34 @@ _STEPS = 1 << 20
 def advance(system: System, state: State, events: Events, output: Output, rng: Generator | None) -> None:
     """Run until the mark `END`, until a buffer needs attention, or for `_STEPS` steps."""
     server = state.server[0]
+    arrival_time = events.arrival_times[server.next_arrival]
+    mark_time = events.mark_times[server.next_mark]
     for _ in range(_STEPS):
-        arrival_time = events.arrival_times[server.next_arrival]
-        mark_time = events.mark_times[server.next_mark]
         if min(arrival_time, mark_time) > server.end:
-            _end_period(system, state, rng)
-            _execute(system, state, events, output, rng)
+            _end_period(server, system, state, rng)
+            _execute(server, system, state, events, output, rng)
         elif arrival_time < mark_time:
-            _arrive(system, state, events)
+            _arrive(server, system, state, events)
+            arrival_time = events.arrival_times[server.next_arrival]
         else:
-            _pass_time(system, state, mark_time, rng)
-            _take_mark(state, events, output)
+            _pass_time(server, system, state, mark_time, rng)
+            _take_mark(server, state, events, output)
+            mark_time = events.mark_times[server.next_mark]
         if server.status != RUNNING:
             return
 
 
 @inlined
-def _begin_period(state: State, length: float) -> None:
-    server = state.server[0]
+def _begin_period(server: Record, length: float) -> None:
     server.end = server.clock + length
     server.left = length
     server.since_epoch += length
 
 
 @inlined
-def _end_period(system: System, state: State, rng: Generator | None) -> None:
-    server = state.server[0]
+def _end_period(server: Record, system: System, state: State, rng: Generator | None) -> None:
     if rng is not None:
-        _add_flows(system, state, server.left, rng)
+        _add_flows(server, system, state, server.left, rng)
     server.clock = server.end
     server.left = 0.0
     server.serving = 0.0
@@ -70,16 +73,15 @@ def _end_period(system: System, state: State, rng: Generator | None) -> None:
 
 
 @inlined
-def _pass_time(system: System, state: State, until: float, rng: Generator | None) -> None:
+def _pass_time(server: Record, system: System, state: State, until: float, rng: Generator | None) -> None:
     """Bring the work up to date at a time within the period."""
-    server = state.server[0]
     time = min(until - server.clock, server.left)
     server.clock = until
     if time <= 0:
         return
     level = server.serving * (1 - time / server.left)
     if rng is not None:
-        _add_flows(system, state, time, rng)
+        _add_flows(server, system, state, time, rng)
         variance = state.queues[server.queue].speed_variance
         if server.serving > 0 and variance > 0:
             level = level_before_passage(rng, server.serving, variance, time, server.left)
@@ -88,9 +90,8 @@ def _pass_time(system: System, state: State, until: float, rng: Generator | None
 
 
 @inlined
-def _add_flows(system: System, state: State, time: float, rng: Generator) -> None:
+def _add_flows(server: Record, system: System, state: State, time: float, rng: Generator) -> None:
     """Add the input that is not compound Poisson. Fluid into a queue that is being emptied just slows the server."""
-    server = state.server[0]
     if time <= 0:
         return
     is_emptying = server.serving > 0 and system.program[server.instruction].do == Do.SERVE_OPEN_WORK
@@ -104,55 +105,78 @@ def _add_flows(system: System, state: State, time: float, rng: Generator) -> Non
 
 
 @inlined
-def _execute(system: System, state: State, events: Events, output: Output, rng: Generator | None) -> None:
-    """Carry out the next instruction. One that serves or glues stays the next until it has nothing left to do."""
-    server = state.server[0]
+def _fetch(server: Record, system: System) -> Record:
     instruction = system.program[server.instruction]
-    do = instruction.do
-    queue = state.queues[instruction.queue]
     server.queue = instruction.queue
     server.period = instruction.period
-    if do == Do.SERVE_JOBS:
-        if queue.started < min(queue.admitted, queue.arrived) and queue.budget > 0:
-            _start_job(state, output, instruction.value)
+    return instruction
+
+
+@inlined
+def _execute(
+    server: Record, system: System, state: State, events: Events, output: Output, rng: Generator | None
+) -> None:
+    """Carry out the next instructions. One that serves or glues stays the next until it has nothing left to do.
+
+    Most visits admit jobs, serve them and switch. These three run on into each other, which halves the time.
+    """
+    instruction = _fetch(server, system)
+    if instruction.do <= Do.ADMIT_ALL:
+        queue = state.queues[server.queue]
+        found = queue.arrived if instruction.do == Do.ADMIT_FOUND else UNLIMITED
+        queue.admitted = min(queue.started + instruction.number, found)
+        queue.budget = instruction.value
+        server.instruction = instruction.following
+        instruction = _fetch(server, system)
+    if instruction.do == Do.SERVE_JOBS:
+        queue = state.queues[server.queue]
+        if (queue.started < min(queue.admitted, queue.arrived)) & (queue.budget > 0):
+            _start_job(server, state, output, instruction.value)
             return
-    elif do == Do.SWITCH:
-        _switch(system, state, instruction.number)
-    elif do == Do.ADMIT_FOUND:
-        queue.admitted = min(queue.started + instruction.number, queue.arrived)
-        queue.budget = instruction.value
-    elif do == Do.ADMIT_ALL:
-        queue.admitted = queue.started + instruction.number
-        queue.budget = instruction.value
-    elif do == Do.END_ROUND:
-        _end_round(system, state, events)
+        server.instruction = instruction.following
+        instruction = _fetch(server, system)
+    if instruction.do == Do.SWITCH:
+        _switch(server, system, state, instruction.number)
+        server.instruction = instruction.following
+    elif instruction.do > Do.SERVE_JOBS:
+        _execute_other(server, system, state, events, output, rng)
+
+
+@inlined
+def _execute_other(
+    server: Record, system: System, state: State, events: Events, output: Output, rng: Generator | None
+) -> None:
+    instruction = system.program[server.instruction]
+    do = instruction.do
+    if do == Do.END_ROUND:
+        _end_round(server, system, state, events)
         return
-    elif do == Do.SET_UP:
-        _begin_period(state, _draw(state, instruction.number))
+    if do == Do.SET_UP:
+        _begin_period(server, _draw(server, state, instruction.number))
     elif do == Do.SKIP_IF_EMPTY:
         if _is_empty(state, server.queue):
-            server.instruction += instruction.number
+            server.instruction += instruction.number + 1
+            return
     elif do == Do.RECORD:
-        _record(state, output, instruction.number)
+        _record(server, state, output, instruction.number)
         server.since_epoch = 0.0
     elif do == Do.START_GLUE:
         server.is_gluing = True
         server.glue_left = instruction.value
     elif do == Do.GLUE:
-        if _glue(state, instruction.value):
+        if _glue(server, state, instruction.value):
             return
     elif do == Do.SERVE_GATED_WORK or do == Do.SERVE_OPEN_WORK:
-        if _start_work(state, do, instruction.value, rng):
+        if _start_work(server, state, do, instruction.value, rng):
             return
     else:
-        _move_work(state, do, instruction.value)
-    server.instruction += 1
+        _move_work(server, state, do, instruction.value)
+    server.instruction = instruction.following
 
 
 @inlined
-def _start_job(state: State, output: Output, speed: float) -> None:
+def _start_job(server: Record, state: State, output: Output, speed: float) -> None:
     """Take the first job in line into service. Nothing interrupts it, so its sojourn time is known already."""
-    server = state.server[0]
     queue = state.queues[server.queue]
     slot = queue.first_slot + (queue.started & queue.slot_mask)
     size = state.sizes[slot]
@@ -163,7 +187,7 @@ def _start_job(state: State, output: Output, speed: float) -> None:
     server.serving = size
     server.job_in_service = server.queue
     service = size / speed
-    if queue.channel != NONE:
+    if queue.channel >= 0:
         wait = server.clock - state.arrival_times[slot]
         column = output.jobs[queue.channel]
         output.waits[queue.channel, column] = wait
@@ -171,13 +195,12 @@ def _start_job(state: State, output: Output, speed: float) -> None:
         output.jobs[queue.channel] = column + 1
         if column + 1 == output.waits.shape[1]:
             server.status = PAUSED
-    _begin_period(state, service)
+    _begin_period(server, service)
 
 
 @inlined
-def _start_work(state: State, do: int, speed: float, rng: Generator | None) -> bool:
+def _start_work(server: Record, state: State, do: int, speed: float, rng: Generator | None) -> bool:
     """Take the gated or the open work into service, if there is any."""
-    server = state.server[0]
     queue = state.queues[server.queue]
     if do == Do.SERVE_GATED_WORK:
         work = queue.gated
@@ -196,14 +219,13 @@ def _start_work(state: State, do: int, speed: float, rng: Generator | None) -> b
         if queue.speed_variance > 0:
             length = inverse_gaussian(rng, length, queue.speed_variance / (speed * work))
     server.serving = work
-    _begin_period(state, length)
+    _begin_period(server, length)
     return True
 
 
 @inlined
-def _move_work(state: State, do: int, value: float) -> None:
+def _move_work(server: Record, state: State, do: int, value: float) -> None:
     """Move open work behind the gate, to the stack, or back."""
-    server = state.server[0]
     queue = state.queues[server.queue]
     if do == Do.GATE_WORK:
         queue.gated = min(queue.open, value)
@@ -220,13 +242,12 @@ def _move_work(state: State, do: int, value: float) -> None:
 
 
 @inlined
-def _switch(system: System, state: State, first_law: int) -> None:
+def _switch(server: Record, system: System, state: State, first_law: int) -> None:
     """Begin a switch-over. Nothing reads the environment before the next one, so it takes its step now."""
-    server = state.server[0]
-    _begin_period(state, _draw(state, system.switchover_laws[first_law + server.environment]))
+    _begin_period(server, _draw(server, state, system.switchover_laws[first_law + server.environment]))
     states = len(system.transition)
     if states > 1:
-        level = _draw(state, UNIFORM)
+        level = _draw(server, state, UNIFORM)
         following = 0
         while following < states - 1 and system.transition[server.environment, following] <= level:
             following += 1
@@ -234,23 +255,20 @@ def _switch(system: System, state: State, first_law: int) -> None:
 
 
 @inlined
-def _end_round(system: System, state: State, events: Events) -> None:
+def _end_round(server: Record, system: System, state: State, events: Events) -> None:
     """Go back to the start of the route. An empty system passes over the rounds in which nothing happens."""
-    server = state.server[0]
     server.instruction = 0
     places = len(system.resting_places)
-    if places == 0 and system.empty_round == 0:
-        return
     for index in range(len(state.queues)):
         if not _is_empty(state, index):
             return
     if places == 0:
         horizon = min(events.arrival_times[server.next_arrival], events.mark_times[-1])
         rounds = np.ceil((horizon - server.clock) / system.empty_round) - 1
-        _begin_period(state, max(rounds, 0.0) * system.empty_round)
+        _begin_period(server, max(rounds, 0.0) * system.empty_round)
         return
     # In the limit of equal small switch-overs, the next arrival finds the server in any one with equal chances.
-    place = system.resting_places[int(_draw(state, UNIFORM) * places)]
+    place = system.resting_places[int(_draw(server, state, UNIFORM) * places)]
     server.instruction = place + 1
     server.period = system.program[place].period
     server.since_epoch -= server.clock
@@ -271,31 +289,30 @@ def _is_empty(state: State, index: int) -> bool:
 
 
 @inlined
-def _glue(state: State, retrial_rate: float) -> bool:
+def _glue(server: Record, state: State, retrial_rate: float) -> bool:
     """Wait for the next retrial or for the end of the glue period; False once that is over.
 
     A retrial at any other time changes nothing, and the next one is as far off as before, so none is drawn.
     """
-    server = state.server[0]
     queue = state.queues[server.queue]
     if server.has_retrial:
-        _admit(state, queue.admitted + int(_draw(state, UNIFORM) * (queue.arrived - queue.admitted)))
+        _admit(server, state, queue.admitted + int(_draw(server, state, UNIFORM) * (queue.arrived - queue.admitted)))
     elif server.glue_left == 0:
         server.is_gluing = False
         return False
     orbit = queue.arrived - queue.admitted
-    time = _draw(state, EXPONENTIAL) / (orbit * retrial_rate) if orbit else math.inf
+    time = _draw(server, state, EXPONENTIAL) / (orbit * retrial_rate) if orbit else math.inf
     server.has_retrial = time < server.glue_left
     time = min(time, server.glue_left)
     server.glue_left -= time
-    _begin_period(state, time)
+    _begin_period(server, time)
     return True
 
 
 @inlined
-def _admit(state: State, job: int) -> None:
+def _admit(server: Record, state: State, job: int) -> None:
     """Move a job from the orbit to the end of the line of the queue that is being glued."""
-    queue = state.queues[state.server[0].queue]
+    queue = state.queues[server.queue]
     old = queue.first_slot + (job & queue.slot_mask)
     new = queue.first_slot + (queue.admitted & queue.slot_mask)
     state.arrival_times[old], state.arrival_times[new] = state.arrival_times[new], state.arrival_times[old]
@@ -304,9 +321,8 @@ def _admit(state: State, job: int) -> None:
 
 
 @inlined
-def _arrive(system: System, state: State, events: Events) -> None:
+def _arrive(server: Record, system: System, state: State, events: Events) -> None:
     """Take in the next job. A stream is drawn at all times, so a job outside the stream's window does not exist."""
-    server = state.server[0]
     time = events.arrival_times[server.next_arrival]
     size = events.sizes[server.next_arrival]
     source = system.sources[events.sources[server.next_arrival]]
@@ -333,30 +349,28 @@ def _arrive(system: System, state: State, events: Events) -> None:
         if queue.arrived - queue.started > queue.slot_mask:
             server.status = PAUSED
         if server.is_gluing and source.queue == server.queue:
-            _admit(state, queue.arrived - 1)
+            _admit(server, state, queue.arrived - 1)
 
 
 @inlined
-def _take_mark(state: State, events: Events, output: Output) -> None:
-    server = state.server[0]
+def _take_mark(server: Record, state: State, events: Events, output: Output) -> None:
     mark = events.marks[server.next_mark]
     server.next_mark += 1
     if mark == END:
         server.status = FINISHED
     elif mark <= RESTART:
-        _restart(state, RESTART - mark)
+        _restart(server, state, RESTART - mark)
     else:
-        _record(state, output, mark)
+        _record(server, state, output, mark)
 
 
 @inlined
-def _restart(state: State, environment: int) -> None:
+def _restart(server: Record, state: State, environment: int) -> None:
     for queue in state.queues:
         queue.started = queue.arrived
         queue.admitted = queue.arrived
         queue.open = 0.0
         queue.gated = 0.0
-    server = state.server[0]
     server.instruction = 0
     server.environment = environment
     server.depth = 0
@@ -365,12 +379,11 @@ def _restart(state: State, environment: int) -> None:
     server.has_retrial = False
     server.job_in_service = NONE
     server.serving = 0.0
-    _begin_period(state, 0.0)
+    _begin_period(server, 0.0)
 
 
 @inlined
-def _record(state: State, output: Output, epoch: int) -> None:
-    server = state.server[0]
+def _record(server: Record, state: State, output: Output, epoch: int) -> None:
     row = server.recorded
     output.epochs[row] = epoch
     output.elapsed[row] = server.since_epoch
@@ -388,9 +401,9 @@ def _record(state: State, output: Output, epoch: int) -> None:
 
 
 @inlined
-def _draw(state: State, law: int) -> float:
+def _draw(server: Record, state: State, law: int) -> float:
     column = state.used[law]
     state.used[law] = column + 1
     if column + 1 == state.draws.shape[1]:
-        state.server[0].status = PAUSED
+        server.status = PAUSED
     return state.draws[law, column]

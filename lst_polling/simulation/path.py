@@ -3,20 +3,19 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from inversion.arithmetic import Floats, Indices
 from lst_polling import limits
-from lst_polling.model.numerics.compiling.cache import compile_function
 from lst_polling.simulation import kernel, tables
 from lst_polling.simulation.arrivals import Arrivals
+from lst_polling.simulation.compiling import Compiled
 from lst_polling.simulation.program import Plan
-from lst_polling.simulation.tables import Events, Output, State, System
+from lst_polling.simulation.tables import Events, Output, State
 from lst_polling.simulation.traffic import draw
 
-CHUNK = 1 << 15
+CHUNK = 1 << 16
 """The length of a buffer. Chosen: long enough to hide Python's overhead, and short enough for the processor's cache."""
 _BUFFERED_NUMBERS = 1 << 20
 """Many buffers of one kind are shorter, so that together they hold about this many numbers."""
@@ -25,18 +24,7 @@ _FIRST_SLOTS = 1 << 6
 _WAITING_JOBS = 100_000_000
 """The most jobs that one queue may hold. Chosen: they take 2 GB."""
 
-Loop = Callable[[System, State, Events, Output, Generator | None], None]
-_loops: dict[type, Loop] = {}
-
-
-def _loop(*arguments: object) -> Loop:
-    """The compiled event loop. Only the type of its last argument varies, so the others are inspected just once."""
-    if numba.config.DISABLE_JIT:
-        return kernel.advance
-    if (variant := type(arguments[-1])) not in _loops:
-        types = tuple(map(numba.typeof, arguments))
-        _loops[variant] = compile_function(kernel.advance, types, nogil=True, _nrt=False, error_model="numpy")
-    return _loops[variant]
+_advance = Compiled(kernel.advance)
 
 
 def generators(seed: int, replication: int, count: int) -> list[Generator]:
@@ -121,7 +109,7 @@ class Path:
             arrival_times=np.zeros(_FIRST_SLOTS * count),
             sizes=np.zeros(_FIRST_SLOTS * count),
             draws=np.empty((len(plan.laws), length)),
-            used=np.full(len(plan.laws), length, np.int64),
+            used=np.full(len(plan.laws), length, np.uint32),
         )
         self._next_draws = np.full(len(plan.laws), _FIRST_DRAWS)
 
@@ -130,7 +118,7 @@ class Path:
         self._output = Output(
             waits=np.empty((channels, CHUNK)),
             sojourns=np.empty((channels, CHUNK)),
-            jobs=np.zeros(channels, np.int64),
+            jobs=np.zeros(channels, np.uint32),
             epochs=np.empty(records, np.int64),
             elapsed=np.empty(records),
             work=np.empty((records, count)),
@@ -144,7 +132,7 @@ class Path:
 
     @property
     def environment(self) -> int:
-        return int(self._state.server[0].environment)
+        return int(self._state.server["environment"][0])
 
     def waiting_slots(self, index: int) -> Indices:
         """Where the jobs that wait at a queue are kept, in their order."""
@@ -162,44 +150,47 @@ class Path:
 
     def advance(self, arrivals: Arrivals, marks: Marks, until: float) -> None:
         """Run until a time that none of the arrivals and marks is after."""
+        times = np.append(arrivals.times, np.inf)
+        times[times.searchsorted(until) : -1] = np.nextafter(until, -np.inf)  # Rounding must not lose the last ones.
         events = Events(
-            arrival_times=np.append(np.minimum(arrivals.times, np.nextafter(until, -np.inf)), np.inf),
-            sources=np.ascontiguousarray(arrivals.sources, np.int64),
+            arrival_times=times,
+            sources=np.ascontiguousarray(arrivals.sources, np.uint32),
             sizes=np.ascontiguousarray(arrivals.sizes, float),
             mark_times=np.append(np.minimum(marks.times, until), until),
             marks=np.append(marks.kinds, tables.END).astype(np.int64),
         )
-        server = self._state.server[0]
-        server.next_arrival = server.next_mark = 0
+        server = self._state.server
+        server["next_arrival"] = server["next_mark"] = 0
+        clock, status, recorded = server["clock"], server["status"], server["recorded"]
         rng = self._rng if self._plan.is_continuous else None
-        server.status = tables.PAUSED
-        while server.status != tables.FINISHED:
+        status[0] = tables.PAUSED
+        while status[0] != tables.FINISHED:
             self._refill()
-            server.status = tables.RUNNING
-            before = server.clock
-            arguments = self._system, self._state, events, self._output, rng
-            _loop(*arguments)(*arguments)
-            self._report(server.clock - before)
-            if server.recorded == len(self._output.epochs) or CHUNK in self._output.jobs:
+            status[0] = tables.RUNNING
+            before = clock[0]
+            _advance(self._system, self._state, events, self._output, rng)
+            self._report(clock[0] - before)
+            if recorded[0] == len(self._output.epochs) or CHUNK in self._output.jobs.tolist():
                 self.flush()
 
     def reset_clock(self) -> None:
         """Call the present time 0, so that the times of a long run lose no digits."""
-        server = self._state.server[0]
-        self._state.arrival_times[:] -= server.clock
-        server.since_epoch += server.clock * server.is_idle
-        server.end -= server.clock
-        server.clock = 0.0
+        server = self._state.server
+        now = server["clock"][0]
+        self._state.arrival_times[:] -= now
+        server["since_epoch"] += now * server["is_idle"]
+        server["end"] -= now
+        server["clock"] = 0.0
 
     def flush(self) -> None:
         """Hand on the records, and empty their buffers."""
-        output, server = self._output, self._state.server[0]
+        output, recorded = self._output, self._state.server["recorded"]
         waits = [row[:count] for row, count in zip(output.waits, output.jobs, strict=True)]
         sojourns = [row[:count] for row, count in zip(output.sojourns, output.jobs, strict=True)]
         records = output.epochs, output.elapsed, output.work, output.present, output.in_orbit
-        self._observe(Observations(waits, sojourns, *(column[: server.recorded] for column in records)))
+        self._observe(Observations(waits, sojourns, *(column[: recorded[0]] for column in records)))
         output.jobs[:] = 0
-        server.recorded = 0
+        recorded[0] = 0
 
     def _refill(self) -> None:
         """Draw where the random numbers are spent, and make room where a queue is full.

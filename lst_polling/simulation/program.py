@@ -1,7 +1,8 @@
 """From a model to the tables of the event loop: the server's instructions for one round, and the inputs."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,13 @@ class _Line(NamedTuple):
     period: int = 0
     number: int = 0
     value: float = 0.0
+
+
+def _table(dtype: np.dtype[np.record], fields: Sequence[str], rows: Sequence[Sequence[float]]) -> Records:
+    table = np.zeros(len(rows), dtype)
+    for name, column in zip(fields, zip(*rows, strict=True), strict=False):
+        table[name] = column
+    return table
 
 
 class Plan:
@@ -73,7 +81,7 @@ class Plan:
                 "make one switch-over positive, or use compound Poisson input"
             )
         self._fluid = self._fluid_during_visits()
-        self._lines = list(self._round())
+        self._instructions = _table(tables.INSTRUCTION, _Line._fields, list(self._round()))
 
     def _overhead_ranges(self) -> Iterator[tuple[float, float]]:
         """The least and the greatest length of each switch-over, and of each set-up that is never skipped."""
@@ -187,12 +195,15 @@ class Plan:
 
     def _program(self, recorded: Collection[int]) -> Records:
         """The instructions, without those that record other epochs than these."""
-        program = np.array(self._lines, tables.INSTRUCTION)
+        program = self._instructions.copy()
         kept = (program["do"] != Do.RECORD) | np.isin(program["number"], list(recorded))
+        kept[-1] = self.empty_round == 0 or (self.skips_empty_rounds and not recorded)  # That is END_ROUND.
         counted = kept.cumsum()
         skips = np.flatnonzero(program["do"] == Do.SKIP_IF_EMPTY)
         program["number"][skips] = counted[skips + program["number"][skips]] - counted[skips]
-        return program[kept]
+        program = program[kept]
+        program["following"] = np.roll(np.arange(len(program)), -1)
+        return program
 
     def system(self, recorded: Collection[int]) -> System:
         """The tables of a loop that records these epochs of the route.
@@ -209,18 +220,20 @@ class Plan:
         flows = []
         shares: list[tuple[int, float]] = []
         for flow in self.traffic.flows:
-            flows.append((flow.window, len(shares), len(shares) + len(flow.shares), *flow[:3]))
+            flows.append(
+                (flow.window, len(shares), len(shares) + len(flow.shares), flow.mean, flow.variance, flow.alpha)
+            )
             shares += flow.shares.items()
         return System(
             program=program,
-            switchover_laws=np.array(self._switchover_laws, np.int64),
+            switchover_laws=np.array(self._switchover_laws, np.uint32),
             transition=self.transition.cumsum(axis=1),
-            sources=np.array(sources, tables.SOURCE),
+            sources=_table(tables.SOURCE, ["queue", "window"], sources),
             is_open=is_open,
-            flows=np.array(flows, tables.FLOW),
-            shares=np.array(shares, tables.SHARE),
+            flows=_table(tables.FLOW, ["window", "first_share", "end_share", "mean", "variance", "alpha"], flows),
+            shares=_table(tables.SHARE, ["queue", "share"], shares),
             resting_places=np.flatnonzero((program["do"] == Do.SWITCH) & (self.empty_round == 0)).copy(),
-            empty_round=float(self.empty_round or 0) if self.skips_empty_rounds and not recorded else 0.0,
+            empty_round=float(self.empty_round or 0),
         )
 
     @property
@@ -229,7 +242,7 @@ class Plan:
         has_memory = bool(self.traffic.flows) or len(self.transition) > 1
         return self.empty_round == 0 or (self.empty_round is not None and not has_memory)
 
-    @property
+    @cached_property
     def is_continuous(self) -> bool:
         """Whether work also changes between arrivals in another way than by service at a constant speed."""
         return bool(self.traffic.flows) or any(queue.speed_variance for queue in self.polling.queues)

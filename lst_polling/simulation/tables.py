@@ -1,7 +1,7 @@
 """The arrays that describe a system to the compiled loop, and those that hold its state and its records."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from inversion.arithmetic import Floats, Indices
 
 Records = NDArray[np.record]
+Record = Any
+"""An element of such an array. Its fields are attributes, which a type checker cannot know."""
+Unsigned = NDArray[np.uint32]
 
 
 class Do(IntEnum):
@@ -17,11 +20,11 @@ class Do(IntEnum):
     The *open* work of a queue is all that is not behind a gate, in service, or set aside on the stack.
     """
 
-    SERVE_JOBS = 0  # Serve the admitted jobs one by one, at the speed `value`, while the budget lasts.
-    SWITCH = 1  # Spend a switch-over, whose law in each state of the environment is listed from `number` on.
-    ADMIT_FOUND = 2  # Admit at most `number` of the jobs that are present, with a budget of `value` units of work.
-    ADMIT_ALL = 3  # The same, but jobs that are still to come may be among them.
-    END_ROUND = 4
+    ADMIT_FOUND = 0  # Admit at most `number` of the jobs that are present, with a budget of `value` units of work.
+    ADMIT_ALL = 1  # The same, but jobs that are still to come may be among them.
+    SERVE_JOBS = 2  # Serve the admitted jobs one by one, at the speed `value`, while the budget lasts.
+    SWITCH = 3  # Spend a switch-over, whose law in each state of the environment is listed from `number` on.
+    END_ROUND = 4  # If the system is empty, pass over the rounds before the next arrival.
     SET_UP = 5  # Spend a time of the law `number`.
     SKIP_IF_EMPTY = 6  # Pass over the next `number` instructions if the queue is empty.
     RECORD = 7  # Note the state, as the epoch `number`.
@@ -35,19 +38,22 @@ class Do(IntEnum):
     GLUE = 15  # Admit the customers who retry, each at the rate `value`, until the glue period is over.
 
 
-def _record(integers: str, reals: str) -> np.dtype[np.record]:
-    fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in reals.split()]
+def _record(indices: str = "", integers: str = "", reals: str = "") -> np.dtype[np.record]:
+    """Indices are unsigned, which spares the compiled loop a test for counting from the end."""
+    kinds = [(reals, "f8"), (integers, "i8"), (indices, "u4")]
+    fields = np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
     return np.dtype((np.record, fields))
 
 
-INSTRUCTION = _record("do queue period number", "value")
-SOURCE = _record("queue window", "")
-FLOW = _record("window first_share end_share", "mean variance alpha")
-SHARE = _record("queue", "share")
+INSTRUCTION = _record(indices="do queue period following", integers="number", reals="value")
+SOURCE = _record(indices="queue window")
+FLOW = _record(indices="window first_share end_share", reals="mean variance alpha")
+SHARE = _record(indices="queue", reals="share")
 
 QUEUE = _record(
-    "has_customers capacity channel first_slot slot_mask arrived admitted started lost",
-    "speed speed_variance negligible open gated budget",
+    indices="first_slot slot_mask",
+    integers="has_customers capacity channel arrived admitted started lost",
+    reals="speed speed_variance negligible open gated budget",
 )
 """Jobs are numbered as they stand in line, and `arrived`, `admitted` and `started` count those past each stage.
 
@@ -56,9 +62,9 @@ The job with the number k waits in the slot `first_slot + (k & slot_mask)`. The 
 """
 
 SERVER = _record(
-    "instruction queue period environment depth job_in_service is_idle is_gluing has_retrial "
-    "next_arrival next_mark recorded status",
-    "clock end left serving glue_left since_epoch",
+    indices="instruction queue period environment depth next_arrival next_mark recorded status",
+    integers="job_in_service is_idle is_gluing has_retrial",
+    reals="clock end left serving glue_left since_epoch",
 )
 """The present period ends at the time `end`. At the time `clock` it has `left` to go, and `serving` work to clear.
 
@@ -88,7 +94,7 @@ class System(NamedTuple):
     """What never changes."""
 
     program: Records
-    switchover_laws: Indices
+    switchover_laws: Unsigned
     """Rows of `State.draws`."""
     transition: Floats
     """Of the environment, accumulated along each row."""
@@ -100,14 +106,14 @@ class System(NamedTuple):
     resting_places: Indices
     """If an empty system takes no time for a round: the instructions SWITCH, in one of which the server then waits."""
     empty_round: float
-    """The time that an empty system takes for a round, if that is constant and no epoch is recorded; otherwise 0."""
+    """The time that an empty system takes for a round, if that is constant."""
 
 
 class Events(NamedTuple):
     """What happens to the system from outside, in order of time. The arrival times end with an extra infinity."""
 
     arrival_times: Floats
-    sources: Indices
+    sources: Unsigned
     sizes: Floats
     mark_times: Floats
     marks: Indices
@@ -124,7 +130,7 @@ class State(NamedTuple):
     sizes: Floats
     draws: Floats
     """[law, number]: random numbers that are drawn ahead, because a law's `sample` cannot be compiled."""
-    used: Indices
+    used: Unsigned
 
 
 class Output(NamedTuple):
@@ -133,7 +139,7 @@ class Output(NamedTuple):
     waits: Floats
     """[channel, job], as is `sojourns`."""
     sojourns: Floats
-    jobs: Indices
+    jobs: Unsigned
     """[channel]: how many jobs each holds."""
     epochs: Indices
     """[record], as is `elapsed`, which is the time since the previous recorded epoch of the route."""

@@ -8,7 +8,7 @@ from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.model import disciplines, inputs
 from lst_polling.model.batches import Batch, mean_size
-from lst_polling.model.laws import Law
+from lst_polling.model.laws import Erlang, Exponential, Law
 from lst_polling.model.queues import Queue
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
@@ -20,6 +20,8 @@ Shares = dict[int, float]
 
 ALWAYS = 0
 """The window of input that flows in all periods."""
+_MOST_PHASES = 4
+"""Measured: up to this many, a sum of exponentials is drawn sooner than a gamma variable."""
 
 
 class Stream(NamedTuple):
@@ -68,8 +70,21 @@ def as_polling(model: PollingModel | RetrialModel) -> PollingModel:
     return PollingModel.parse({"queue": queues, "time_unit": model.time_unit})
 
 
+def exponentials(rng: np.random.Generator, count: int, mean: float = 1.0) -> Floats:
+    """By inversion. With a vectorised logarithm that was measured to take half the time of NumPy's own method."""
+    values = rng.random(count)
+    np.subtract(1, values, out=values)
+    np.log(values, out=values)
+    values *= -mean
+    return values
+
+
 def draw(law: Law, rng: np.random.Generator, count: int) -> Floats:
     """Independent values of a law. They are checked, since the sampler may be a user's own."""
+    if isinstance(law, Exponential):
+        return exponentials(rng, count, law.mean)
+    if isinstance(law, Erlang) and law.shape <= _MOST_PHASES:
+        return exponentials(rng, law.shape * count, law.mean / law.shape).reshape(law.shape, count).sum(axis=0)
     values = law.sample(rng, count)
     if values.shape != (count,) or not (values.min(initial=0) >= 0 and values.max(initial=0) < np.inf):
         raise ModelError(f"the sampler of {law!r:.60} must return `size` finite numbers, none of them negative")

@@ -1,7 +1,7 @@
 """Classical exact results, from first principles and the first two moments of the inputs alone."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lst_polling.errors import ModelError, UnstableSystemError
 from lst_polling.model import disciplines, inputs
+from lst_polling.model.batches import Batch, Geometric
 from lst_polling.model.laws import Law
 from lst_polling.model.systems import PollingModel
 
@@ -122,8 +123,20 @@ def _density(x: Any, p: Any, a: Any, q: Any, b: Any) -> Any:
     return alone + p * q * a * b * _convolution(x, a, b)
 
 
+def _batch_moments(batch: Batch | None) -> tuple[float, float]:
+    """E K and E K (K - 1) of the size of a batch."""
+    if batch is None:
+        return 1.0, 0.0
+    if isinstance(batch, Geometric):
+        return batch.mean, 2 * batch.mean * (batch.mean - 1)
+    return batch.moment(1), batch.moment(2) - batch.moment(1)
+
+
 class _Balance:
-    """The mean flows of a cyclic system with constant input. Work is measured in the time needed to serve it."""
+    """The mean flows of a cyclic system with constant input. Work is measured in the time needed to serve it.
+
+    A set-up counts as a part of the switch-over before it.
+    """
 
     def __init__(self, model: PollingModel) -> None:
         own = [(process, {index: 1.0}) for index, queue in enumerate(model.queues) for process in queue.input]
@@ -134,58 +147,82 @@ class _Balance:
             raise ModelError("this closed form needs one visit to each queue and no environment; simulate instead")
         if any(process.during for process, _ in own + shared):
             raise ModelError("this closed form needs input that always flows; remove during, or simulate instead")
-        self.model, self.speeds = model, np.array([queue.speed for queue in model.queues])
-        # For each queue the load and the variance per unit time of its input; the variance of all input together.
-        self.loads, self.variances = np.zeros((2, len(model.queues)))
-        self.variance, self.only_jobs = 0.0, True
+        if any(queue.capacity or queue.skip_if_empty for queue in model.queues):
+            raise ModelError("this closed form knows neither capacities nor skipped visits; simulate instead")
+        self.model = model
+        self.speeds = np.array([queue.speed for queue in model.queues])
+        self.loads = np.zeros(len(model.queues))
+        self.job_rates = np.zeros(len(model.queues))
+        self.in_service = 0.0
+        """The mean work that is left of the job in service."""
+        self.variance = 0.0
+        """Of all input together, per unit time."""
+        self.only_jobs = True
         for process, split in own + shared:
-            self._add(process, np.array([split.get(index, 0.0) for index in range(len(model.queues))]) / self.speeds)
+            self._add(process, split)
         self.load = float(self.loads.sum())
         _check_load(self.load)
-        self.walks = [model.switchovers(position)[0] for position in range(len(model.order))]
-        self.walk = sum(law.moment(1) for law in self.walks)
-        self.cycle = self.walk / (1 - self.load)
 
-    def _add(self, process: Any, shares: NDArray) -> None:
+        self.switchovers: list[list[Law]] = []
+        """The laws of the times from each visit to the next."""
+        for position, following in enumerate([*model.order[1:], model.order[0]]):
+            setup = model.queues[following].setup
+            self.switchovers.append([model.switchovers(position)[0], *([setup] if setup else [])])
+        self.switching = sum(law.moment(1) for laws in self.switchovers for law in laws)
+        self.cycle = self.switching / (1 - self.load)
+
+    def _times(self, split: dict[int, float]) -> NDArray:
+        """The service time that a unit of work brings to each queue."""
+        return np.array([split.get(index, 0.0) for index in range(len(self.speeds))]) / self.speeds
+
+    def _add(self, process: Any, split: dict[int, float]) -> None:
         if not isinstance(process, inputs.CompoundPoisson):
             self.only_jobs = False
-            mean, variance = (
-                (process.rate, 0) if isinstance(process, inputs.Fluid) else (process.mean, process.variance)
-            )
-        elif isinstance(process.jobs, dict):
-            means = []
-            for name, law in process.jobs.items():
-                index = self.model.index(name)
-                self._add(inputs.CompoundPoisson(rate=process.rate, jobs=law), np.eye(len(shares))[index] / self.speeds)
-                means.append(law.moment(1) / self.speeds[index])
-            self.variance += process.rate * (sum(means) ** 2 - sum(mean**2 for mean in means))
+            is_fluid = isinstance(process, inputs.Fluid)
+            self.loads += (process.rate if is_fluid else process.mean) * self._times(split)
+            self.variance += (0 if is_fluid else process.variance) * self._times(split).sum() ** 2
             return
+        if isinstance(process.jobs, dict):
+            jobs = [(law, self._times({self.model.index(name): 1.0})) for name, law in process.jobs.items()]
         else:
-            mean, variance = process.rate * process.jobs.moment(1), process.rate * process.jobs.moment(2)
-        self.loads += mean * shares
-        self.variances[shares > 0] += variance * shares[shares > 0] ** 2
-        self.variance += variance * shares.sum() ** 2
+            jobs = [(process.jobs, self._times(split))]
+        members, pairs = _batch_moments(process.batch)
+        for law, times in jobs:
+            self.job_rates += process.rate * members * (times > 0)
+            self.loads += process.rate * members * law.moment(1) * times
+            self.in_service += process.rate * members * law.moment(2) * (times @ times) / 2
+        # The work of one member of a batch, at all queues together.
+        mean = sum(law.moment(1) * times.sum() for law, times in jobs)
+        variance = sum(_variance(law) * times.sum() ** 2 for law, times in jobs)
+        self.variance += process.rate * (members * (variance + mean**2) + pairs * mean**2)
 
     def left_behind(self) -> NDArray:
-        """The mean work in each queue when the server leaves it."""
-        left, since_gate = np.zeros(len(self.loads)), 0.0
-        for index, walk in zip(self.model.order, self.walks, strict=True):
-            load = self.loads[index]
+        """The mean work in each queue when the server leaves it; 0 for a limited queue, where it is not known."""
+        left = np.zeros(len(self.loads))
+        since_gate = 0.0
+        for index, laws in zip(self.model.order, self.switchovers, strict=True):
+            load, discipline = self.loads[index], self.model.queues[index].discipline
             if self.model.globally_gated:
                 left[index] = load * (since_gate + load * self.cycle)
-                since_gate += load * self.cycle + walk.moment(1)
-            else:
-                kept = _fraction_left(self.model.queues[index].discipline, load)
+                since_gate += load * self.cycle + sum(law.moment(1) for law in laws)
+            elif not isinstance(discipline, disciplines.Limited):
+                kept = _fraction_left(discipline, load)
                 left[index] = kept / (1 - kept) * load * (1 - load) * self.cycle
         return left
 
     def mean_work(self) -> float:
-        walk_square = self.walk**2 + sum(law.moment(2) - law.moment(1) ** 2 for law in self.walks)
         noise = self.loads @ (np.array([queue.speed_variance for queue in self.model.queues]) / self.speeds**2)
-        without_walks = (self.variance + noise) / (2 * (1 - self.load))
-        from_walks = self.load * walk_square / (2 * self.walk)
+        without_switchovers = (self.variance + noise) / (2 * (1 - self.load))
+        if not self.switching:
+            return float(without_switchovers)
+        square = self.switching**2 + sum(_variance(law) for laws in self.switchovers for law in laws)
+        from_switchovers = self.load * square / (2 * self.switching)
         from_visits = self.cycle * (self.load**2 - self.loads @ self.loads) / 2
-        return float(without_walks + from_walks + from_visits + self.left_behind().sum())
+        return float(without_switchovers + from_switchovers + from_visits + self.left_behind().sum())
+
+
+def _variance(law: Law) -> float:
+    return law.moment(2) - law.moment(1) ** 2
 
 
 def _fraction_left(discipline: disciplines.Discipline, load: float) -> float:
@@ -205,7 +242,7 @@ def _fraction_left(discipline: disciplines.Discipline, load: float) -> float:
 
 
 def mean_cycle(model: PollingModel) -> float:
-    """The mean of all switch-overs, divided by 1 - load. Like all below, for cyclic models with constant input."""
+    """The mean of all switch-overs and set-ups, over 1 - load. Like all below, for cyclic models of constant input."""
     return _Balance(model).cycle
 
 
@@ -213,25 +250,45 @@ def mean_total_work(model: PollingModel) -> float:
     """The work decomposition: the mean, at an arbitrary epoch, of the sum of each workload divided by its speed.
 
     It is the mean in the same system without switch-overs plus the mean at an arbitrary epoch of a switch-over.
-    Any input, discipline and Brownian part will do.
+    Any input, branching discipline and Brownian part will do.
     """
+    if feature := model.needs_simulation():
+        raise ModelError(f"{feature}, which this closed form does not know; use pseudo_conservation")
     return _Balance(model).mean_work()
 
 
-def pseudo_conservation(model: PollingModel) -> tuple[NDArray, float]:
-    """The load of each queue, and the sum of load times mean wait: all work less that of the job in service."""
+def pseudo_conservation(model: PollingModel, pairs: Mapping[int, float] | None = None) -> tuple[NDArray, float]:
+    """A weight for each queue, and the weighted sum of the mean waits: all work less that of the job in service.
+
+    The weight is the load, unless service is limited to k jobs. The work that such a visit leaves behind depends on
+    the mean wait, and for k > 1 also on E N (N - 1) for the number N that it serves, which `pairs` must give.
+    """
     balance = _Balance(model)
-    whole_jobs = disciplines.Gated | disciplines.Exhaustive | disciplines.GloballyGated
+    whole_jobs = disciplines.Gated | disciplines.Exhaustive | disciplines.GloballyGated | disciplines.Limited
     if not balance.only_jobs or not all(
         isinstance(queue.discipline, whole_jobs) and not queue.speed_variance for queue in model.queues
     ):
         raise ModelError(
-            "waits need compound Poisson input, a constant speed and gated, exhaustive or globally gated service; "
+            "waits need compound Poisson input, a constant speed and a discipline that serves whole jobs; "
             "use mean_total_work"
         )
     if any(len(model.recipients(process)) > 1 for process in model.shared_input):
         raise ModelError("jobs that arrive together delay each other, so waits vary with sizes; use mean_total_work")
-    return balance.loads, balance.mean_work() - float(balance.variances.sum()) / 2
+    weights, total = balance.loads.copy(), balance.mean_work() - balance.in_service
+    for index, queue in enumerate(model.queues):
+        feeding = [*queue.input, *(process for process in model.shared_input if index in model.recipients(process))]
+        has_batches = any(getattr(process, "batch", None) for process in feeding)
+        if has_batches and len(feeding) > 1:
+            raise ModelError("jobs in batches wait longer than others, so waits vary with sizes; use mean_total_work")
+        if isinstance(limit := queue.discipline, disciplines.Limited):
+            if has_batches or limit.work or limit.time or not limit.jobs:
+                raise ModelError("this closed form needs single arrivals at a limited queue, and a cap on jobs alone")
+            load, rate = balance.loads[index], balance.job_rates[index]
+            weights[index] *= 1 - rate * balance.cycle / limit.jobs
+            total += load**2 * balance.cycle / (1 if limit.gated else limit.jobs)
+            if limit.jobs > 1:
+                total -= load * (1 + load if limit.gated else 1 - load) * (pairs or {})[index] / (2 * rate * limit.jobs)
+    return weights, total
 
 
 def fluid_levels(model: PollingModel) -> tuple[NDArray, NDArray]:
@@ -243,7 +300,7 @@ def fluid_levels(model: PollingModel) -> tuple[NDArray, NDArray]:
     if (
         balance.variance
         or any(queue.speed_variance for queue in model.queues)
-        or any(law.support()[0] != law.support()[1] for law in balance.walks)
+        or any(law.support()[0] != law.support()[1] for laws in balance.switchovers for law in laws)
     ):
         raise ModelError("this closed form needs fluid input, constant speeds and constant switch-overs")
     low = balance.left_behind()

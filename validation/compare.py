@@ -10,7 +10,7 @@ from lst_polling import AccuracyWarning
 from validation import identities
 from validation.branching import cases as branching
 from validation.models import CASES, Case
-from validation.simulation import Interval
+from validation.samples import Interval
 from validation.survey import Value, simulate_case, survey
 
 CYCLES = 1_000_000

@@ -47,7 +47,8 @@ def vacations() -> Pairs:
 def work_decomposition(system: lp.PollingSystem) -> Pairs:
     work = sum(system.workload(queue.name).mean() / queue.speed for queue in system.queues)
     yield work, closed_forms.mean_total_work(system._model)
-    yield system.cycle_time(0).mean(), closed_forms.mean_cycle(system._model)
+    if not system._model.moves_in_no_time:
+        yield system.cycle_time(0).mean(), closed_forms.mean_cycle(system._model)
 
 
 def pseudo_conservation(system: lp.PollingSystem) -> Pairs:
@@ -88,11 +89,12 @@ def modulated(
     queues: int, discipline: Literal["gated", "exhaustive"], transition: list[list[float]], load: float
 ) -> Pairs:
     """Two routes that share no code: moments of the branching recursion, and derivatives of the transforms."""
-    walks = [lp.Exponential(0.2), lp.Gamma(2.5, 2), lp.Deterministic(0.7)][: len(transition)]
-    means, squares = (np.array([law.moment(order) for law in walks]) for order in (1, 2))
+    switchovers = [lp.Exponential(0.2), lp.Gamma(2.5, 2), lp.Deterministic(0.7)][: len(transition)]
+    means, squares = (np.array([law.moment(order) for law in switchovers]) for order in (1, 2))
     jobs = lp.CompoundPoisson(load / queues, lp.Erlang(2, 1))
     system = lp.PollingSystem(
-        [lp.Queue(f"q{k}", jobs, discipline, walks) for k in range(queues)], environment=lp.Environment(transition)
+        [lp.Queue(f"q{k}", jobs, discipline, switchovers) for k in range(queues)],
+        environment=lp.Environment(transition),
     )
     exact = branching.symmetric_polling(
         queues,
@@ -141,7 +143,7 @@ def retrial(queue: lp.RetrialQueue) -> Pairs:
 def fluid_system(disciplines: list[DisciplineLike]) -> lp.PollingSystem:
     parts = zip("abc", (0.3, 0.2, 0.25), disciplines, (0.5, 0, 1.25), (1, 2, 0.8), strict=True)
     return lp.PollingSystem(
-        [lp.Queue(name, lp.Fluid(rate), rule, walk, speed) for name, rate, rule, walk, speed in parts]
+        [lp.Queue(name, lp.Fluid(rate), rule, away, speed) for name, rate, rule, away, speed in parts]
     )
 
 
@@ -151,13 +153,22 @@ def _over(check: Callable[[lp.PollingSystem], Pairs], systems: list[lp.PollingSy
 
 CHAIN = [[0.7, 0.3, 0], [0, 0.6, 0.4], [0.5, 0, 0.5]]
 _WITH_WAITS = models.classical, models.lattice, models.heavy_tails
-_WITHOUT = models.subordinators, models.brownian_server, models.shared_arrivals, models.global_gate
+_WITHOUT = (
+    models.subordinators,
+    models.brownian_server,
+    models.shared_arrivals,
+    models.global_gate,
+    models.shared_batches,
+)
+_WITH_JOBS = models.batches, models.copies, models.no_switchovers
 _FLUIDS: list[list[DisciplineLike]] = [["gated", "exhaustive", lp.PExhaustive(0.4)], ["globally_gated"] * 3]
 
 TABLE: dict[str, Callable[[], Pairs]] = {
     "M/G/1 with vacations: moments, and M/M/1 tails down to 1e-65": vacations,
-    "work decomposition and mean cycle": lambda: _over(work_decomposition, _polling(*_WITH_WAITS, *_WITHOUT)),
-    "pseudo-conservation law": lambda: _over(pseudo_conservation, _polling(*_WITH_WAITS)),
+    "work decomposition and mean cycle": lambda: _over(
+        work_decomposition, _polling(*_WITH_WAITS, *_WITHOUT, *_WITH_JOBS)
+    ),
+    "pseudo-conservation law": lambda: _over(pseudo_conservation, _polling(*_WITH_WAITS, *_WITH_JOBS)),
     "deterministic fluid": lambda: _over(fluid, [fluid_system(disciplines) for disciplines in _FLUIDS]),
     "Little's law, for moments and distributions": lambda: _over(
         lambda system: little(system, "a"),

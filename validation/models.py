@@ -1,6 +1,6 @@
 """The systems that are compared with their simulation. Each takes a factor on one of its input rates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +19,10 @@ class Case:
 
     build: Callable[[float], System]
     features: str
-    counted: str = ""
-    """The queues, one letter each, whose numbers of customers are compared."""
-    waiting: str = ""
-    """Those whose waiting times are."""
+    counted: Sequence[str] = ()
+    """The queues whose numbers of customers are compared. A string stands for names of one letter each."""
+    waiting: Sequence[str] = ()
+    """Those whose waits and sojourn times are. If that is all of them, so are those of a job picked among all."""
     twin: Callable[[float], System] | None = None
     """The same system made of built-in parts, if the simulator cannot read this one."""
 
@@ -125,10 +125,10 @@ def global_gate(factor: float) -> System:
 
 
 def environment(factor: float) -> System:
-    walks = [lp.Exponential(0.1), lp.Erlang(2, 0.6), lp.Uniform(1, 2)]
+    switchovers = [lp.Exponential(0.1), lp.Erlang(2, 0.6), lp.Uniform(1, 2)]
     return lp.PollingSystem(
         [
-            lp.Queue("a", lp.CompoundPoisson(0.5 * factor, lp.Exponential(0.5)), "exhaustive", walks),
+            lp.Queue("a", lp.CompoundPoisson(0.5 * factor, lp.Exponential(0.5)), "exhaustive", switchovers),
             lp.Queue("b", lp.CompoundPoisson(0.3, lp.Erlang(2, 1)), "gated", [0.8, 0, lp.Exponential(1)], speed=1.5),
             lp.Queue("c", lp.InverseGaussianProcess(0.15, 0.1), "exhaustive", lp.Exponential(0.2)),
         ],
@@ -182,17 +182,105 @@ def heavy_tails(factor: float) -> System:
     )
 
 
+def batches(factor: float) -> System:
+    sizes = lp.Discrete((0.5, 0.25, 0.25), (1, 2, 5))
+    bursts = lp.CompoundPoisson(0.2 * factor, lp.Exponential(0.5), batch=lp.Geometric(3))
+    return lp.PollingSystem(
+        [
+            lp.Queue("a", bursts, "gated", lp.Exponential(0.5)),
+            lp.Queue("b", lp.CompoundPoisson(0.15, lp.Erlang(2, 0.6), batch=sizes), "exhaustive", 0.4, speed=1.5),
+            lp.Queue("c", lp.CompoundPoisson(0.1, lp.Uniform(0.2, 1), batch=2), "gated", lp.Erlang(2, 0.3)),
+        ]
+    )
+
+
+def shared_batches(factor: float) -> System:
+    first, second = lp.Exponential(0.5), lp.Erlang(2, 0.4)
+    mixed = [lp.CompoundPoisson(0.1, lp.Exponential(0.3), batch=3), lp.CompoundPoisson(0.1, lp.Gamma(1.5, 0.8))]
+    return lp.PollingSystem(
+        [
+            lp.Queue("a", lp.CompoundPoisson(0.1, first), "exhaustive", lp.Exponential(0.5)),
+            lp.Queue("b", (), "gated", lp.Uniform(0, 0.6)),
+            lp.Queue("c", mixed, "gated", 0.2),
+        ],
+        shared_input=lp.CompoundPoisson(0.2 * factor, {"a": first, "b": second}, batch=lp.Geometric(2)),
+    )
+
+
+def setups(factor: float) -> System:
+    """Queue a has two visits, and leaves them by different switch-overs."""
+    jobs = lp.CompoundPoisson(0.6 * factor, lp.Exponential(0.5))
+    onward = {"b": lp.Exponential(0.1), "c": lp.Uniform(0.3, 0.9)}
+    rush = [lp.CompoundPoisson(0.1, lp.Exponential(1)), lp.CompoundPoisson(0.2, lp.Exponential(1), during="setup:b")]
+    return lp.PollingSystem(
+        [
+            lp.Queue("a", jobs, "exhaustive", switchover_to=onward, setup=lp.Erlang(2, 0.4)),
+            lp.Queue("b", lp.CompoundPoisson(0.2, lp.Erlang(2, 0.8)), "gated", setup=lp.Exponential(0.7)),
+            lp.Queue("c", rush, "gated", lp.Exponential(0.2), setup=0.5),
+        ],
+        route=["a", "b", "a", "c"],
+    )
+
+
+def gate_and_setups(factor: float) -> System:
+    gate, jobs = lp.GloballyGated(), lp.Exponential(0.6)
+    return lp.PollingSystem(
+        [
+            lp.Queue(
+                "a", lp.CompoundPoisson(0.5 * factor, jobs), gate, [0.1, lp.Exponential(1)], setup=lp.Erlang(2, 1)
+            ),
+            lp.Queue("b", lp.CompoundPoisson(0.2, jobs, batch=2), gate, setup=lp.Exponential(0.5)),
+        ],
+        environment=lp.Environment([[0.8, 0.2], [0.3, 0.7]]),
+    )
+
+
+def copies(factor: float) -> System:
+    hub = lp.CompoundPoisson(0.6 * factor, lp.Exponential(0.5))
+    spoke = lp.CompoundPoisson(0.1, lp.Erlang(2, 1))
+    return lp.PollingSystem(
+        [
+            lp.Queue("h", hub, "exhaustive", lp.Exponential(0.3)),
+            lp.Queue("s", spoke, "gated", lp.Exponential(0.1), switchover_to={"h": 0.6}, setup=0.1, copies=3),
+        ]
+    )
+
+
+def no_switchovers(factor: float) -> System:
+    return lp.PollingSystem(
+        [
+            lp.Queue("a", lp.CompoundPoisson(0.6 * factor, lp.Exponential(0.5)), "exhaustive", 0),
+            lp.Queue("b", lp.CompoundPoisson(0.1, lp.Erlang(2, 0.8), batch=lp.Geometric(2)), "gated", 0),
+            lp.Queue("c", lp.CompoundPoisson(0.2, lp.Gamma(1.5, 1)), "gated", 0, speed=1.5),
+        ]
+    )
+
+
+def table_without_switchovers(factor: float) -> System:
+    """Here it matters where an arrival to the empty system finds the server."""
+    jobs = lp.Exponential(0.5)
+    return lp.PollingSystem(
+        [
+            lp.Queue("a", lp.CompoundPoisson(0.5 * factor, jobs), "gated", 0),
+            lp.Queue("b", lp.CompoundPoisson(0.1, jobs), "exhaustive", 0),
+            lp.Queue("c", (), "gated", 0),
+        ],
+        route=["a", "b", "a", "c"],
+        shared_input=lp.CompoundPoisson(0.25, {"b": jobs, "c": lp.Erlang(2, 0.7)}),
+    )
+
+
 def _two_queues(
     factor: float,
     jobs: LawLike,
     flow: ProcessLike | list[ProcessLike],
     discipline: DisciplineLike,
-    walks: list[LawLike],
+    switchovers: list[LawLike],
 ) -> System:
     return lp.PollingSystem(
         [
-            lp.Queue("a", lp.CompoundPoisson(0.4 * factor, jobs), "exhaustive", walks[0]),
-            lp.Queue("b", flow, discipline, walks[1], speed=1.2),
+            lp.Queue("a", lp.CompoundPoisson(0.4 * factor, jobs), "exhaustive", switchovers[0]),
+            lp.Queue("b", flow, discipline, switchovers[1], speed=1.2),
         ]
     )
 
@@ -201,21 +289,21 @@ def scipy_laws(factor: float) -> System:
     from scipy import stats
 
     flow = lp.CompoundPoisson(0.4, stats.weibull_min(2, scale=1))
-    walks: list[LawLike] = [stats.uniform(0.2, 0.6), stats.binom(2, 0.25)]
-    return _two_queues(factor, stats.gamma(2.5, scale=0.3), flow, "gated", walks)
+    switchovers: list[LawLike] = [stats.uniform(0.2, 0.6), stats.binom(2, 0.25)]
+    return _two_queues(factor, stats.gamma(2.5, scale=0.3), flow, "gated", switchovers)
 
 
 def _scipy_twin(factor: float) -> System:
     flow = lp.CompoundPoisson(0.4, lp.Weibull(2, np.sqrt(np.pi) / 2))
-    walks: list[LawLike] = [lp.Uniform(0.2, 0.8), lp.Discrete((9 / 16, 6 / 16, 1 / 16), (0, 1, 2))]
-    return _two_queues(factor, lp.Gamma(2.5, 0.75), flow, "gated", walks)
+    switchovers: list[LawLike] = [lp.Uniform(0.2, 0.8), lp.Discrete((9 / 16, 6 / 16, 1 / 16), (0, 1, 2))]
+    return _two_queues(factor, lp.Gamma(2.5, 0.75), flow, "gated", switchovers)
 
 
 def custom_parts(factor: float) -> System:
-    jobs, walk = lp.CustomLaw(lambda s: (1 + 0.35 * s) ** -2), lp.CustomLaw(lambda s: 1 / (1 + 0.5 * s))
+    jobs, switchover = lp.CustomLaw(lambda s: (1 + 0.35 * s) ** -2), lp.CustomLaw(lambda s: 1 / (1 + 0.5 * s))
     flow = lp.CustomProcess(lambda s: 0.05 * s + 0.5 * np.log(1 + 0.5 * s))
     twice = lp.CustomDiscipline(lambda u, visit: visit.gated(visit.gated(u)))
-    return _two_queues(factor, jobs, flow, twice, [walk, 0.4])
+    return _two_queues(factor, jobs, flow, twice, [switchover, 0.4])
 
 
 def _custom_twin(factor: float) -> System:
@@ -263,6 +351,13 @@ CASES = [
     Case(lattice, "deterministic, discrete and empirical laws", "abc", "abc"),
     Case(partly_discrete, "split discrete jobs, discrete and continuous jobs at one queue", "a", "a"),
     Case(heavy_tails, "Lomax, Pareto, Weibull, lognormal", "ab", "ab"),
+    Case(batches, "geometric, discrete and constant batches, speeds", "abc", "abc"),
+    Case(shared_batches, "batches of simultaneous arrivals, batches beside single jobs", "ab", "c"),
+    Case(setups, "set-ups and `switchover_to` in a table, input `during` a set-up", "abc", "ab"),
+    Case(gate_and_setups, "globally gated, set-ups, two states, batches", "ab", "ab"),
+    Case(copies, "three copies, set-ups, `switchover_to`", ["h", "s1", "s3"], ["h", "s1", "s2", "s3"]),
+    Case(no_switchovers, "all switch-overs zero, batches, speeds", "abc", "abc"),
+    Case(table_without_switchovers, "all switch-overs zero in a table, simultaneous arrivals", "abc", "a"),
     Case(scipy_laws, "four `scipy.stats` laws; their built-in twins are simulated", "ab", "ab", _scipy_twin),
     Case(custom_parts, "custom laws, process and discipline; their twins are simulated", "a", "a", _custom_twin),
     Case(one_retrial_queue, "queue, orbit, both jointly, sojourn time"),

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +12,8 @@ from scipy.special import ndtri, stdtr
 
 import lst_polling as lp
 from validation.models import Case, System
-from validation.simulation import Interval, Run, Samples, simulate_customers, simulate_retrials
+from validation.paths import Recording, record
+from validation.samples import Interval, Samples
 
 _BATCHES = 100
 _LEVELS = (0, 0.15, 0.6, 0.95)
@@ -41,12 +42,6 @@ class Value:
 
 Subject = Callable[[], Iterator[Value]]
 """Compares one distribution."""
-
-
-def simulate(system: System, cycles: int, seed: int = 0) -> Run:
-    if isinstance(system, lp.RetrialSystem):
-        return simulate_retrials(system._model, cycles, seed=seed)
-    return simulate_customers(system._model, cycles, seed=seed)
 
 
 def _points(samples: Samples, levels: tuple[float, ...]) -> list[Any]:
@@ -85,7 +80,10 @@ def _joint(label: str, ask: Callable[[], Any], observe: Callable[[], Samples]) -
 
 
 def _visits(system: System, name: str) -> int:
-    return (getattr(system, "route", None) or system.names).count(name)
+    """How often a cycle visits the queue; 0 if the server moves in no time, where visits cannot be counted."""
+    if isinstance(system, lp.PollingSystem) and system._model.moves_in_no_time:
+        return 0
+    return system._model.order.count(system.names.index(name))
 
 
 def epochs(system: System) -> list[str]:
@@ -105,7 +103,9 @@ def _pairs(system: System, entries: list[Any]) -> Iterator[tuple[list[Any], str]
     yield from zip(itertools.cycle(pairs), epochs(system)[1:], strict=False)
 
 
-def _polling(system: lp.PollingSystem, run: Run, counted: str, waiting: str) -> Iterator[Subject]:
+def _polling(
+    system: lp.PollingSystem, run: Recording, counted: Sequence[str], waiting: Sequence[str]
+) -> Iterator[Subject]:
     def alike(what: str, *arguments: Any) -> Subject:
         label = f"`{what}({', '.join(map(repr, arguments))})`"
         ask, observe = getattr(system, what), getattr(run, what.removeprefix("joint_"))
@@ -119,17 +119,14 @@ def _polling(system: lp.PollingSystem, run: Run, counted: str, waiting: str) -> 
         yield from (alike("queue_length", name, at) for name in counted)
     yield from (alike("joint_workload", *pair) for pair in _pairs(system, list(system.names)))
     yield from (alike("joint_queue_length", *pair) for pair in _pairs(system, list(counted)))
-    yield from (alike("waiting_time", name) for name in waiting)
-    for name, what in itertools.product(system.names, ("cycle_time", "intervisit_time")):
-        for visit in range(1, _visits(system, name) + 1):
-            # The library names a period by the visit that opens it, and the simulator by the one that closes it.
-            observe = partial(getattr(run, what), name, visit % _visits(system, name) + 1)
-            yield partial(
-                _marginal, f"`{what}({name!r}, {visit})`", partial(getattr(system, what), name, visit), observe
-            )
+    over_all = [()] * (set(waiting) == set(system.names))
+    for what in "waiting_time", "sojourn_time":
+        yield from (alike(what, *queue) for queue in [*zip(waiting), *over_all])
+    for name, what in itertools.product(system.names, ("cycle_time", "intervisit_time", "visit_time")):
+        yield from (alike(what, name, visit + 1) for visit in range(_visits(system, name)))
 
 
-def _retrial(system: lp.RetrialSystem, run: Run) -> Iterator[Subject]:
+def _retrial(system: lp.RetrialSystem, run: Recording) -> Iterator[Subject]:
     parts = {"all": run.queue_length, "queue": run.in_queue, "orbit": run.in_orbit}
 
     def total(at: str, part: str) -> Samples:
@@ -160,18 +157,18 @@ def _retrial(system: lp.RetrialSystem, run: Run) -> Iterator[Subject]:
     yield from (partial(sojourn, name) for name in system.names)
 
 
-def subjects(system: System, run: Run, counted: str = "", waiting: str = "") -> list[Subject]:
+def subjects(system: System, run: Recording, counted: Sequence[str] = (), waiting: Sequence[str] = ()) -> list[Subject]:
     """Those at an arbitrary epoch come first. `counted` and `waiting` are as in `Case`."""
     if isinstance(system, lp.RetrialSystem):
         return list(_retrial(system, run))
     return list(_polling(system, run, counted, waiting))
 
 
-def survey(case: Case, run: Run, factor: float = 1.0, part: slice = slice(None)) -> list[Value]:
+def survey(case: Case, run: Recording, factor: float = 1.0, part: slice = slice(None)) -> list[Value]:
     """The values of a `part` of the subjects, with one of the library's input rates multiplied by `factor`."""
     chosen = subjects(case.build(factor), run, case.counted, case.waiting)[part]
     return [value for subject in chosen for value in subject()]
 
 
-def simulate_case(case: Case, cycles: int, seed: int = 0) -> Run:
-    return simulate((case.twin or case.build)(1.0), cycles, seed)
+def simulate_case(case: Case, cycles: int, seed: int = 0) -> Recording:
+    return record((case.twin or case.build)(1.0)._model, cycles, seed=seed)

@@ -143,19 +143,26 @@ class Log(Protocol):
     def queues(self) -> Indices: ...
     @property
     def sizes(self) -> Floats | None: ...
+    @property
+    def time_unit(self) -> str | None: ...
 
 
 class LoggedArrivals:
     """The jobs of a log, at the queues of a model. If the log has no sizes, they are drawn from the model's laws."""
 
     def __init__(self, traffic: Traffic, log: Log) -> None:
-        if not all(hasattr(log, name) for name in ("names", "times", "queues", "sizes")):
+        if not all(hasattr(log, name) for name in ("names", "times", "queues", "sizes", "time_unit")):
             raise ModelError(f"log is {log!r:.60}; it must be a log, as read_log returns it")
         if not len(log.times):
             raise ModelError("the log has no arrivals; give one that has")
         self.times = np.asarray(log.times, float)
         if not (np.isfinite(self.times).all() and (self.times[1:] >= self.times[:-1]).all()):
             raise ModelError("the times of the log must be finite and in rising order; read it with read_log")
+        if log.time_unit and traffic.model.time_unit and log.time_unit != traffic.model.time_unit:
+            raise ModelError(
+                f"the times of the log are in {quoted(log.time_unit)}, and those of the model in "
+                f"{quoted(traffic.model.time_unit)}; bring them to one unit, with one spelling"
+            )
         self._log = log
         names = traffic.model.names
         is_single = len(names) == len(log.names) == 1

@@ -19,6 +19,9 @@ from lst_polling.simulation.stability import CAP_ROUNDING, pace, work_cap
 from lst_polling.simulation.tables import UNLIMITED, Do, Records, System
 from lst_polling.simulation.traffic import ALWAYS, Traffic, as_polling
 
+ROUTE_START = Epoch("start", 0, 0)
+"""Before the first period of the route, which may be a set-up."""
+
 _NEGLIGIBLE = 1e-13
 """The work that is dropped, relative to what the server does in a typical period. Chosen: just above rounding."""
 
@@ -118,6 +121,7 @@ class Plan:
     def _round(self) -> Iterator[_Line]:
         """The instructions for one round, with every epoch recorded."""
         visits = [0] * len(self.polling.queues)
+        yield self._record(ROUTE_START)
         for position, index in enumerate(self.polling.order):
             queue = self.polling.queues[index]
             visit_period = self._periods.get(("visit", index), 0)

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from validation import compare, identities, models
-from validation.simulation import Interval
+from validation.samples import Interval
 from validation.survey import Value, epochs, simulate_case, survey
 
 CASES = {case.name: case for case in models.CASES}

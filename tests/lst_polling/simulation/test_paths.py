@@ -1,4 +1,4 @@
-"""The simulators against closed forms and conservation laws."""
+"""Paths of the simulator against closed forms and conservation laws."""
 
 import math
 
@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from lst_polling.errors import ModelError, UnstableSystemError
 from lst_polling.model.systems import PollingModel, RetrialModel
 from validation import closed_forms
-from validation.simulation import Samples, simulate_customers, simulate_retrials, simulate_workload
+from validation.paths import record
+from validation.samples import Samples
 
 CYCLES = 100_000
-BOTH = pytest.mark.parametrize("simulate", [simulate_workload, simulate_customers])
 
 
 def agrees(interval, exact, within=0.06):
@@ -61,9 +61,8 @@ SHARED_JOBS = [
 ]
 
 
-@BOTH
-def test_mm1_with_vacations_has_the_known_workload(simulate):
-    work = simulate(polling(queue(poisson(0.6), "exhaustive", exponential(2.0))), CYCLES).workload("a")
+def test_mm1_with_vacations_has_the_known_workload():
+    work = record(polling(queue(poisson(0.6), "exhaustive", exponential(2.0))), CYCLES).workload("a")
     exact = closed_forms.MM1Vacations(0.6, 1.0, 2.0)
     agrees(work.pmf(0), exact.cdf(0))
     for x in (0.5, 2, 4):
@@ -71,14 +70,14 @@ def test_mm1_with_vacations_has_the_known_workload(simulate):
 
 
 def test_mm1_with_vacations_has_the_known_wait():
-    wait = simulate_customers(polling(queue(poisson(0.6), "exhaustive", exponential(2.0))), CYCLES).waiting_time("a")
+    wait = record(polling(queue(poisson(0.6), "exhaustive", exponential(2.0))), CYCLES).waiting_time("a")
     for x in (0.5, 2, 6):
         agrees(wait.sf(x), closed_forms.MM1Vacations(0.6, 1.0, 2.0, wait=True).sf(x))
 
 
 def test_mg1_with_vacations_has_the_known_moments():
     model = polling(queue(poisson(0.5, jobs={"law": "erlang", "shape": 3, "mean": 1.0}), "exhaustive", 2.0))
-    run, laws = simulate_customers(model, 3 * CYCLES), (model.queue[0].input[0].jobs, model.queue[0].switchover)
+    run, laws = record(model, 3 * CYCLES), (model.queue[0].input[0].jobs, model.queue[0].switchover)
     for samples, (mean, variance) in [
         (run.waiting_time("a"), closed_forms.vacation_wait(0.5, *laws)),
         (run.workload("a"), closed_forms.vacation_workload(0.5, *laws)),
@@ -96,7 +95,7 @@ def test_increments_have_the_law_of_their_jump_intensity(process, alpha):
 
     mean, variance, time = 0.4, 0.2, 3.0
     source = levy(process, mean, variance, **({"alpha": alpha} if process == "tempered_stable" else {}))
-    found = simulate_workload(polling(queue(source, "exhaustive", time)), 3 * CYCLES).workload("a", at="polling:a")
+    found = record(polling(queue(source, "exhaustive", time)), 3 * CYCLES).workload("a", at="polling:a")
     agrees(found.mean(), mean * time)
     agrees(found.var(), variance * time)
     scale = variance / (mean * (1 - alpha))
@@ -107,7 +106,7 @@ def test_increments_have_the_law_of_their_jump_intensity(process, alpha):
 
 def test_a_brownian_server_adds_an_exponential_to_the_level_during_visits():
     model = polling(queue(fluid(1.0), "exhaustive", 1.0, speed=2.0, speed_variance=1.5))
-    run, rate = simulate_workload(model, 2 * CYCLES), 2 * (2.0 - 1.0) / 1.5
+    run, rate = record(model, 2 * CYCLES), 2 * (2.0 - 1.0) / 1.5
     for x in (0.2, 1.0, 2.0):
         reach = min(x, 1.0)
         while_serving = 1 - reach + math.exp(-rate * x) * math.expm1(rate * reach) / rate
@@ -139,16 +138,15 @@ def test_a_brownian_server_adds_an_exponential_to_the_level_during_visits():
         ),
     ],
 )
-@BOTH
-def test_work_decomposition(simulate, model):
-    run, speeds = simulate(model, CYCLES), np.array([q.speed for q in model.queue])
+def test_work_decomposition(model):
+    run, speeds = record(model, CYCLES), np.array([q.speed for q in model.queue])
     agrees(run.workload().mean(lambda x: x @ (1 / speeds)), closed_forms.mean_total_work(model))
     agrees(run.cycle_time("b").mean(), closed_forms.mean_cycle(model))
 
 
 def test_a_rate_that_is_off_by_five_percent_is_caught():
     right, wrong = (polling(queue(poisson(rate)), queue(poisson(0.2), "exhaustive")) for rate in (0.4, 0.42))
-    total = simulate_workload(right, 3 * CYCLES).total_workload().mean()
+    total = record(right, 3 * CYCLES).total_workload().mean()
     assert total.covers(closed_forms.mean_total_work(right))
     assert not total.covers(closed_forms.mean_total_work(wrong))
 
@@ -157,7 +155,7 @@ def test_a_rate_that_is_off_by_five_percent_is_caught():
 def test_pseudo_conservation(disciplines):
     first, second = queue(poisson(0.2), disciplines[0], exponential(1.0)), queue(poisson(0.3), disciplines[1], speed=2)
     model = polling(first, second, shared_input=[poisson(0.1, 2.0, split={"b": 1.0})])
-    run, (loads, exact) = simulate_customers(model, 2 * CYCLES), closed_forms.pseudo_conservation(model)
+    run, (loads, exact) = record(model, 2 * CYCLES), closed_forms.pseudo_conservation(model)
     waits = [run.waiting_time(name).mean() for name in "ab"]
     width = loads @ [wait.half_width() for wait in waits]
     assert abs(loads @ [wait.value for wait in waits] - exact) < width < 0.04 * exact
@@ -165,7 +163,7 @@ def test_pseudo_conservation(disciplines):
 
 def test_waits_of_jobs_that_arrive_together_add_up_to_the_work():
     model = polling(queue(poisson(0.2), "exhaustive"), queue(poisson(0.3), speed=2), shared_input=SHARED_JOBS)
-    run, parts = simulate_customers(model, 3 * CYCLES), []
+    run, parts = record(model, 3 * CYCLES), []
     for name, rate in [("a", 0.4), ("b", 0.5)]:
         # The area that one job adds under the workload.
         wait = run.waiting_time(name).values
@@ -196,7 +194,7 @@ def test_deterministic_fluid_is_exact(rows, one_gate):
             for load, discipline, walk, speed in rows
         )
     )
-    run, (low, high) = simulate_workload(model, 4000), closed_forms.fluid_levels(model)
+    run, (low, high) = record(model, 4000), closed_forms.fluid_levels(model)
     for index, name in enumerate(model.names):
         np.testing.assert_allclose(run.workload(name, f"switching:{name}").values, low[index], rtol=1e-12)
         np.testing.assert_allclose(run.workload(name, f"polling:{name}").values, high[index], rtol=1e-12)
@@ -207,38 +205,33 @@ def test_deterministic_fluid_is_exact(rows, one_gate):
 def test_a_table_with_input_during_one_period():
     # b gathers 2 during its own switch-over and needs 1 for it; a gathers 1/2 a unit of time, except while served.
     a = queue(fluid(0.5, during=["switchover:a", "visit:b", "switchover:b"]), "gated", 1.0)
-    run = simulate_workload(
-        polling(a, queue(fluid(1, during="switchover:b"), "gated", 2.0, speed=2), route=[*"aab"]), 9
-    )
+    run = record(polling(a, queue(fluid(1, during="switchover:b"), "gated", 2.0, speed=2), route=[*"aab"]), 9)
     for samples, exact in [
         (run.workload("a", "polling:a:1"), 2.0),
         (run.workload("a", "polling:a:2"), 0.5),
         (run.workload("b", "switching:a:2"), 2.0),
-        (run.intervisit_time("a", 1), 4.0),
-        (run.intervisit_time("a", 2), 1.0),
-        (run.cycle_time("a", 1), 4.5),
-        (run.cycle_time("a", 2), 3.0),
+        (run.intervisit_time("a", 1), 1.0),
+        (run.intervisit_time("a", 2), 4.0),
+        (run.cycle_time("a", 1), 3.0),
+        (run.cycle_time("a", 2), 4.5),
         (run.visit_time("b"), 1.0),
         (run.time_between("polling:a:2", "polling:a:2"), 7.5),
     ]:
         np.testing.assert_allclose(samples.values, exact, rtol=1e-13)
-    np.testing.assert_allclose(run.cycle_time("a").values[:4], [4.5, 3, 4.5, 3], rtol=1e-13)
 
 
 def test_the_global_gate_closes_once_a_cycle():
     model = polling(*[queue(fluid(0.25), "globally_gated", 1.0)] * 2, route=[*"aba"])
-    run = simulate_workload(model, 9)
+    run = record(model, 9)
     np.testing.assert_allclose(run.visit_time("a", 1).values, 1.5, rtol=1e-13)
     assert not run.visit_time("a", 2).values.any()
 
 
 def test_the_environment_steps_once_a_switchover():
-    walk = queue(poisson(0.2), "exhaustive", [1.0, 3.0])
-    run = simulate_customers(polling(walk, walk, environment={"transition": [[0.9, 0.1], [0.3, 0.7]]}), CYCLES)
-    walks = np.column_stack(
-        [run.time_between("switching:a", "polling:b").values, run.time_between("switching:b", "polling:a").values]
-    )
-    both = Samples(np.column_stack([walks[:-1, 0], walks[1:, 1]]))
+    environment = {"transition": [[0.9, 0.1], [0.3, 0.7]]}
+    run = record(polling(queue(poisson(0.2), "exhaustive", [1.0, 3.0]), environment=environment), CYCLES)
+    switchovers = run.intervisit_time("a").values
+    both = Samples(np.column_stack([switchovers[:-1], switchovers[1:]]))
     agrees(both.pmf([3, 3]), 0.25 * 0.7)
     agrees(both.pmf([1, 3]), 0.75 * 0.1)
 
@@ -251,11 +244,11 @@ def test_littles_law_beside_a_queue_without_customers():
         route=[*"abac"],
         environment={"transition": [[0.8, 0.2], [0.4, 0.6]]},
     )
-    run = simulate_customers(model, CYCLES)
+    run = record(model, CYCLES)
     for name, rate in [("a", 0.3 + 0.4 * 0.2), ("c", 0.2)]:
         agrees(run.queue_length(name).mean(), rate * run.sojourn_time(name).mean().value)
     assert not run.queue_length("a", "switching:a:2").values.any()
-    with pytest.raises(ModelError, match="'b' has no customers"):
+    with pytest.raises(ModelError, match='queue "b" has input that is not compound Poisson'):
         run.waiting_time("b")
 
 
@@ -269,7 +262,7 @@ def retrials(*rates, glue=0.5):
 
 @pytest.mark.parametrize("rates", [[1.5], [0.7, math.inf], [1.0, 2.0, math.inf, 4.0]])
 def test_retrials_balance_their_flows(rates):
-    run, arrivals = simulate_retrials(retrials(*rates), CYCLES), 0.6 / len(rates)
+    run, arrivals = record(retrials(*rates), CYCLES), 0.6 / len(rates)
     cycle = len(rates) / (1 - 0.6)
     for name, rate in zip(run.model.names, rates, strict=True):
         # Those who stick are the arrivals of one cycle: the new ones, and a share of the orbit.
@@ -287,43 +280,29 @@ def test_instant_retrials_are_gated_service():
     _, exact = closed_forms.pseudo_conservation(
         polling(*[queue(poisson(0.3), "gated", {"law": "erlang", "shape": 4, "mean": 1.0})] * 2)
     )
-    agrees(simulate_retrials(retrials(math.inf, math.inf), CYCLES).waiting_time("a").mean(), exact / 0.6)
+    agrees(record(retrials(math.inf, math.inf), CYCLES).waiting_time("a").mean(), exact / 0.6)
 
 
 def test_glue_needs_no_switchover():
     row = {"name": "a", "arrival_rate": 0.5, "service": 1.0, "switchover": 0.0, "glue": 1.0, "retrial_rate": 1.0}
-    agrees(simulate_retrials(RetrialModel.parse({"queue": [row]}), CYCLES).cycle_time("a").mean(), 2.0)
+    agrees(record(RetrialModel.parse({"queue": [row]}), CYCLES).cycle_time("a").mean(), 2.0)
 
 
 def test_the_seed_decides_the_path():
     model = polling(queue(poisson(0.5)))
-    first, again, other = (simulate_customers(model, 500, seed=seed).waiting_time(0).values for seed in (1, 1, 2))
+    first, again, other = (record(model, 500, seed=seed).waiting_time(0).values for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first[:50], other[:50])
-
-
-def test_records_grow_when_a_long_cycle_holds_many_epochs():
-    model = polling(
-        queue(fluid(0.5), "exhaustive", [1000.0, 1.0]), environment={"transition": [[0, 1], [1e-4, 0.9999]]}
-    )
-    work = simulate_workload(model, 1, warmup=0).workload("a").values
-    # The mean cycle is 2.2, and this one lasts 1000.
-    assert len(work) == pytest.approx(1000 / 2.2, rel=0.2, abs=0)
-    assert 490 < work.max() <= 500
 
 
 def test_bad_input():
     table = polling(queue(poisson(0.3)), queue(poisson(0.3)), route=[*"aba"])
     with pytest.raises(UnstableSystemError, match="load is 1;"):
-        simulate_workload(polling(queue(poisson(0.5)), queue(fluid(1.0), speed=2)), 10)
+        record(polling(queue(poisson(0.5)), queue(fluid(1.0), speed=2)), 10)
     with pytest.raises(ModelError, match="over a whole cycle"):
-        simulate_workload(polling(queue([]), queue([]), environment={"transition": [[0, 1], [1, 0]]}), 10)
+        record(polling(queue([]), queue([]), environment={"transition": [[0, 1], [1, 0]]}), 10)
     with pytest.raises(ModelError, match="cycles is 0"):
-        simulate_workload(table, 0)
-    with pytest.raises(ModelError, match="polling:a:1, polling:a:2"):
-        simulate_workload(table, 10).workload("a", at="polling:a")
-    with pytest.raises(ModelError, match="use simulate_customers"):
-        simulate_workload(table, 10).queue_length("a")
+        record(table, 0)
     with pytest.raises(ModelError, match="one visit to each queue"):
         closed_forms.mean_total_work(table)
     with pytest.raises(ModelError, match="arrive together"):

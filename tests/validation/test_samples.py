@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from lst_polling.errors import ModelError
 from lst_polling.model.laws import Exponential
 from validation.closed_forms import MM1Vacations, vacation_wait, vacation_workload
-from validation.simulation import Samples
+from validation.samples import Samples
 
 
 def test_intervals_cover_as_often_as_they_claim_on_correlated_samples():

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,31 +10,40 @@ from inversion.arithmetic import (
     DOUBLES,
     Arithmetic,
     Array,
+    Complexes,
     Floats,
+    Numbers,
     arithmetic_of,
     magnitude,
     roots_of_unity,
 )
 from inversion.problem import Samples
 
+Function = Callable[..., Numbers]
+"""A user's transform. It gets one argument for each variable."""
 Component = Callable[[Array], Samples]
 """The transform of one real function, at nodes of shape (d, n)."""
 
-_CIRCLE, _ORDERS = 32, 6
+# These are chosen.
+_CIRCLE = 32
+_ORDERS = 6
 """On a small circle of so many nodes, so many Fourier terms of negative order measure noise, as they should be 0."""
 _KEPT_VALUES = 1 << 20
+"""So many values of a transform with several components are kept, which take 17 MB."""
 
 
-def _stacked(value: Any, count: int) -> Any:
-    """A list of arrays may have constants among them."""
+def _stacked(value: Numbers, count: int) -> np.ndarray:
+    """The value of a vectorised callable as an array. It may be a list of arrays with constants among them."""
     if isinstance(value, list | tuple):
         return np.array([_stacked(entry, count) for entry in value])
     return np.broadcast_to(value, np.shape(value) or (count,))
 
 
-def _one_by_one(function: Callable[..., Any], nodes: Array) -> Array:
-    arithmetic, results = arithmetic_of(nodes), []
-    for node in nodes.T.tolist():
+def _one_by_one(function: Function, nodes: Array) -> Array:
+    """The values at nodes of shape (d, n), by one call for each. An overflow or a division by 0 gives NaN."""
+    arithmetic = arithmetic_of(nodes)
+    results = []
+    for node in np.asarray(nodes).T.tolist():
         try:
             results.append(arithmetic.numbers(function(*node))[()])
         except (OverflowError, ZeroDivisionError):
@@ -51,7 +59,7 @@ def _one_by_one(function: Callable[..., Any], nodes: Array) -> Array:
     return np.array([undefined if result is None else result for result in results])
 
 
-def _evaluate(function: Callable[..., Any], axis: int | None, nodes: Array) -> Array:
+def _evaluate(function: Function, axis: int | None, nodes: Array) -> Array:
     """The values with the nodes along the first axis; `axis` is where the function puts them, None if it cannot."""
     with np.errstate(all="ignore"):
         if axis is None:
@@ -63,40 +71,39 @@ def _evaluate(function: Callable[..., Any], axis: int | None, nodes: Array) -> A
 class Transform:
     """A callable of d complex arguments: vectorised or not, with a scalar or an array value, real or complex."""
 
-    def __init__(self, function: Callable[..., Any], probe: Array, arithmetic: Arithmetic, n_jobs: int | None) -> None:
+    def __init__(self, function: Function, probe: Complexes, arithmetic: Arithmetic, n_jobs: int | None) -> None:
         """`probe` has shape (d, n): some nodes, at which the form of the callable is found out."""
         if not callable(function):
             raise TypeError(f"the transform is {function!r:.60}; it must be a function of complex arguments")
-        self.function, self.arithmetic, self.n_jobs = function, arithmetic, n_jobs
+        self.function = function
+        self.arithmetic = arithmetic
+        self.n_jobs = n_jobs
         self._kept: dict[bytes, tuple[Array, Array]] = {}
         both = arithmetic.numbers(np.hstack([probe, probe.conj()]))
         self.axis = self._find_axis(both) if arithmetic is DOUBLES else None
         values = _evaluate(function, self.axis, both)
-        self.shape, self.evaluations = values.shape[1:], both.shape[1]
+        self.shape = values.shape[1:]
+        self.evaluations = both.shape[1]
+        # The transform of a real function has conjugate values at conjugate nodes.
         upper, lower = np.split(values.reshape(len(values), -1), 2)
-        with np.errstate(all="ignore"):
-            skew = magnitude(upper - arithmetic.apply("conj", lower)) > 2 * arithmetic.epsilon * magnitude(upper)
+        skew = magnitude(upper - arithmetic.apply("conj", lower)) > 2 * arithmetic.epsilon * magnitude(upper)
         self.is_complex = bool(skew.any())
 
     def _find_axis(self, nodes: Array) -> int | None:
         """Which axis of the result runs over the nodes; two calls of different length leave no doubt."""
         try:
-            with np.errstate(all="ignore"):
-                long, short = (
-                    np.shape(_stacked(self.function(*at.copy()), at.shape[1])) for at in (nodes, nodes[:, :3])
-                )
+            long, short = (_stacked(self.function(*at.copy()), at.shape[1]).shape for at in (nodes, nodes[:, :3]))
         except Exception:  # a true fault is raised again when it is called with scalars
             return None
         axes = [k for k, (a, b) in enumerate(zip(long, short, strict=False)) if (a, b) == (nodes.shape[1], 3)]
         if len(axes) != 1:
             return None
-        with np.errstate(all="ignore"):  # it must also treat each node by itself
-            try:
-                alone = _one_by_one(self.function, nodes[:, :2])
-            except Exception:
-                return axes[0]
-            together = _evaluate(self.function, axes[0], nodes)[:2]
-            same = alone.size == together.size and np.allclose(alone.ravel(), together.ravel(), 1e-6, 0, equal_nan=True)
+        try:  # it must also treat each node by itself
+            alone = _one_by_one(self.function, nodes[:, :2])
+        except Exception:
+            return axes[0]
+        together = _evaluate(self.function, axes[0], nodes)[:2]
+        same = alone.size == together.size and np.allclose(alone.ravel(), together.ravel(), 1e-6, 0, equal_nan=True)
         return axes[0] if same else None
 
     def _values(self, nodes: Array) -> Array:
@@ -105,8 +112,8 @@ class Transform:
         self.evaluations += nodes.shape[1]
         if (workers := min(effective_n_jobs(self.n_jobs), nodes.shape[1] // 4)) <= 1:
             return _evaluate(self.function, self.axis, nodes)
-        parts, run = np.array_split(nodes, workers, axis=1), Parallel(self.n_jobs)
-        values = np.concatenate(run(delayed(_evaluate)(self.function, self.axis, part) for part in parts))
+        parts = np.array_split(nodes, workers, axis=1)
+        values = np.concatenate(Parallel(self.n_jobs)(delayed(_evaluate)(self.function, self.axis, at) for at in parts))
         return self.arithmetic.numbers(values)  # numbers from other processes come in a copy of the context
 
     def _parts(self, nodes: Array) -> Array:
@@ -120,12 +127,10 @@ class Transform:
             if self.is_complex:
                 mirrored = self._values(self.arithmetic.apply("conj", nodes)).reshape(values.shape)
                 mirrored = self.arithmetic.apply("conj", mirrored)
-                with np.errstate(all="ignore"):
-                    values = np.hstack([(values + mirrored) / 2, (values - mirrored) / 2j])
+                values = np.hstack([(values + mirrored) / 2, (values - mirrored) / 2j])
             self._kept[key] = nodes, values
-            while len(self._kept) > 1 and sum(kept.size for _, kept in self._kept.values()) > _KEPT_VALUES * (
-                values.shape[1] > 1
-            ):
+            room = _KEPT_VALUES if values.shape[1] > 1 else 0
+            while len(self._kept) > 1 and sum(kept.size for _, kept in self._kept.values()) > room:
                 del self._kept[next(iter(self._kept))]
         return self._kept[key][1]
 
@@ -145,14 +150,16 @@ class Transform:
         moved = self.arithmetic.numbers(nodes.repeat(4, axis=1))
         moved[0] *= 1 + 1e-3 * np.tile([1, -1, 1j, -1j], nodes.shape[1])
         right, left, up, down = self._values(moved).reshape(nodes.shape[1], 4, -1).astype(complex).swapaxes(0, 1)
-        return (
-            not (abs(1j * (right - left) - (up - down)) > abs(right - left) / 10 + 1e-6 * abs(right)).any(axis=1).all()
-        )
+        violated = abs(1j * (right - left) - (up - down)) > abs(right - left) / 10 + 1e-6 * abs(right)
+        return not violated.any(axis=1).all()
 
 
 def _noise(component: Component, nodes: Array, values: Array, axis: int) -> Floats:
-    """Of the values at nodes of shape (d, n), as it shows when one argument varies."""
-    plain, arithmetic, size = nodes[axis].astype(complex), arithmetic_of(nodes), magnitude(values)
+    """The noise in the values at nodes of shape (d, n), as it shows when one argument varies."""
+    arithmetic = arithmetic_of(nodes)
+    plain = nodes[axis].astype(complex)
+    size = magnitude(values)
+    # One node stands for all whose modulus and real part lie in the same octaves.
     octaves = np.frexp(abs(plain))[1] * 4096 + np.frexp(plain.real)[1]
     _, chosen, group = np.unique(octaves, return_index=True, return_inverse=True)
     turns = roots_of_unity(_CIRCLE, arithmetic)
@@ -167,7 +174,7 @@ def _noise(component: Component, nodes: Array, values: Array, axis: int) -> Floa
 
 
 def with_noise(component: Component, nodes: Array) -> Samples:
-    """With the errors of the values measured, once an octave: a formula that cancels loses digits."""
+    """The samples with their errors measured, since a formula that cancels loses digits."""
     values, errors = component(nodes)
     for axis in range(len(nodes)):
         errors = np.fmax(errors, _noise(component, nodes, values, axis))

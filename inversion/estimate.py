@@ -7,11 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Arithmetic, Array, Floats, Indices, arithmetic_of, magnitude
+from inversion.arithmetic import Arithmetic, Array, Floats, Indices, Mask, Numbers, Selection, arithmetic_of, magnitude
 
 
 class AccuracyWarning(UserWarning):
-    """A value missed its tolerance. The message says why, and what to change."""
+    """A value missed its tolerance. The message says why, and what to change.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from inversion import AccuracyWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", AccuracyWarning)  # within this block, a miss raises an exception
+    """
 
 
 @dataclass(frozen=True)
@@ -20,23 +28,30 @@ class Estimate:
 
     Attributes
     ----------
-    value
-        The result.
-    error
+    value : float, complex or ndarray
+        The result. With `digits`, its numbers are mpmath's, and keep their digits when they are pickled.
+    error : float or ndarray
         An estimate of its absolute error. It is not a bound.
-    converged
+    converged : bool or ndarray
         Whether `error` meets the tolerance.
-    method
+    method : str
         How it was computed. On a lattice, "euler" and "talbot" both stand for its generating function.
-    evaluations
+    evaluations : int
         At how many nodes the transform was evaluated.
-    reason
+    reason : str
         If a value has not converged: why, and what to change.
+
+    Examples
+    --------
+    >>> from inversion import invert
+    >>> found = invert(lambda s: 1 / s**2, 3)
+    >>> print(f"{found.value:.6f}", found.error < 1e-10, found.converged)
+    3.000000 True True
     """
 
-    value: Any
-    error: Any
-    converged: Any
+    value: Numbers
+    error: Numbers
+    converged: Any  # a bool or an array of them, as the points are
     method: str
     evaluations: int
     reason: str = ""
@@ -74,38 +89,41 @@ class Outcome:
 
     @classmethod
     def blank(cls, count: int, arithmetic: Arithmetic) -> "Outcome":
-        """Nothing is known yet."""
-        return cls(arithmetic.reals(np.full(count, np.nan)), np.full(count, np.inf), np.full(count, Cause.UNDEFINED))
+        """So many values of which nothing is known yet."""
+        zeros = np.zeros(count)
+        return cls(arithmetic.reals(zeros + np.nan), zeros + np.inf, np.zeros(count, np.int64) + Cause.UNDEFINED)
 
     @classmethod
     def exact(cls, value: Array, error: Floats | float = 0.0) -> "Outcome":
-        """Values that are known but for their rounding."""
-        return cls(value, np.zeros(len(value)) + error, np.full(len(value), Cause.ROUNDING))
+        """Values that are known but for their rounding, whose `Cause` is 0."""
+        return cls(value, np.zeros(len(value)) + error, np.zeros(len(value), np.int64))
 
     @property
     def size(self) -> Floats:
         return magnitude(self.value)
 
-    def __getitem__(self, where: Any) -> "Outcome":
+    def __getitem__(self, where: Selection) -> "Outcome":
         exponent = None if self.exponent is None else self.exponent[where]
         return Outcome(self.value[where], self.error[where], self.cause[where], 0, exponent)
 
-    def __setitem__(self, where: Any, other: "Outcome") -> None:
-        self.value[where], self.error[where], self.cause[where] = other.value, other.error, other.cause
+    def __setitem__(self, where: Selection, other: "Outcome") -> None:
+        self.value[where] = other.value
+        self.error[where] = other.error
+        self.cause[where] = other.cause
         self.evaluations += other.evaluations
         if self.exponent is None and other.exponent is not None:
             self.exponent = arithmetic_of(self.value).reals(np.zeros(len(self.error)))
         if self.exponent is not None:
             self.exponent[where] = 0 if other.exponent is None else other.exponent
 
-    def add_error(self, error: Floats, cause: int, where: Any = ...) -> None:
+    def add_error(self, error: Floats, cause: int, where: Selection = ...) -> None:
         """Count one more source of error. NaN means that nothing is known."""
-        error = np.where(error < np.inf, error, np.inf)
+        error = np.fmin(error, np.inf)
         self.cause[where] = np.where(error > self.error[where], cause, self.cause[where])
         self.error[where] += error
 
     def unscaled(self) -> "Outcome":
-        """With the exponent multiplied in."""
+        """The outcome with the exponent multiplied in."""
         if self.exponent is None:
             return self
         half = arithmetic_of(self.value).apply("exp", self.exponent / 2)  # the whole factor may underflow
@@ -113,12 +131,12 @@ class Outcome:
         return Outcome(self.value * half * half, error, self.cause, self.evaluations)
 
     def estimate(
-        self, converged: np.ndarray, shape: tuple[int, ...], method: str, advice: Mapping[int, str] = ADVICE
+        self, converged: Mask, shape: tuple[int, ...], method: str, advice: Mapping[int, str] = ADVICE
     ) -> Estimate:
-        """For users. The reason is the advice for the commonest cause of a miss."""
+        """The outcome for users. The reason is the advice for the commonest cause of a miss."""
         reason = "" if converged.all() else advice[int(np.bincount(self.cause[~converged]).argmax())]
-        value, error, converged = (array.reshape(shape)[()] for array in (self.value, self.error, converged))
-        return Estimate(value, error, converged, method, self.evaluations, reason)
+        value, error = self.value.reshape(shape)[()], self.error.reshape(shape)[()]
+        return Estimate(value, error, converged.reshape(shape)[()], method, self.evaluations, reason)
 
 
 class Tolerance(NamedTuple):
@@ -133,13 +151,13 @@ class Tolerance(NamedTuple):
     """A relative accuracy that is worth a tilt, though a value without it has still converged."""
 
     def allowed(self, size: Floats, exponent: Floats | None = None) -> Floats:
-        """For values of this size, which are to be multiplied by exp(exponent); on their own scale."""
+        """The error allowed in values of this size. Both are still to be multiplied by exp(exponent)."""
         if exponent is None:
             return np.fmax(np.minimum(self.relative * size, self.ceiling), self.floor)
         scale = np.exp(-exponent)
         return np.fmax(np.minimum(self.relative * size, self.ceiling * scale), self.floor * scale)
 
-    def is_met(self, outcome: Outcome) -> np.ndarray:
+    def is_met(self, outcome: Outcome) -> Mask:
         """The one test of convergence."""
         allowed = self.allowed(outcome.size, None if outcome.exponent is None else outcome.exponent.astype(float))
         return (outcome.error <= allowed) & (outcome.error < np.inf)

@@ -2,23 +2,29 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
 from numbers import Integral, Real
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Arithmetic, Array, MultiplePrecision
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, MultiplePrecision, Numbers
 from inversion.controller import SECOND_OPINIONS
 
+# The limits are chosen, so that a call is refused at once where it would run for hours or exhaust the memory.
 MAX_DIGITS = 200
 MAX_DIMENSION = 5
 MAX_POINTS = 10_000_000
 _MAX_AXES = 64
 """NumPy refuses an array with more."""
+_DEFAULT_TOLS = 1e-10, 1e-8, 1e-6
+"""In one dimension, in two, and in more. Rounding errors grow with each axis."""
+_LEAST_TOL = 1e-250
+"""Errors are doubles, and need some room below the tolerance."""
 
 
 class Options(NamedTuple):
+    """The options with their defaults filled in. `digits` has become the arithmetic."""
+
     tol: float
     method: str
     arithmetic: Arithmetic
@@ -33,9 +39,9 @@ class Options(NamedTuple):
         if digits is not None and not (_is_whole(digits) and 1 <= digits <= MAX_DIGITS):
             raise ValueError(f"digits is {digits!r}; it must be a whole number from 1 to the limit of {MAX_DIGITS}")
         if tol is None:
-            tol = 10.0**-digits if digits else {1: 1e-10, 2: 1e-8}.get(dimension, 1e-6)
-        if isinstance(tol, bool) or not isinstance(tol, Real) or not 1e-250 <= tol < 1:
-            raise ValueError(f"tol is {tol!r}; it must be a positive number below 1 (and at least 1e-250)")
+            tol = 10.0**-digits if digits else _DEFAULT_TOLS[min(dimension, 3) - 1]
+        if isinstance(tol, bool) or not isinstance(tol, (float, Real)) or not _LEAST_TOL <= tol < 1:
+            raise ValueError(f"tol is {tol!r}; it must be a positive number below 1 (and at least {_LEAST_TOL})")
         if n_jobs is not None and not (_is_whole(n_jobs) and n_jobs != 0):
             raise ValueError(f"n_jobs is {n_jobs!r}; it must be a number of workers, or -1 for all cores")
         if method not in (methods := ("auto", "euler", *SECOND_OPINIONS)):
@@ -44,8 +50,8 @@ class Options(NamedTuple):
         arithmetic = _working_precision(digits, dimension) if digits else DOUBLES
         return cls(float(tol), "euler" if method == "auto" else method, arithmetic, n_jobs)
 
-    def points(self, values: Any, name: str = "the points") -> Array:
-        """Real numbers of this arithmetic, in an array of the same shape."""
+    def points(self, values: Numbers, name: str = "the points") -> Array:
+        """The values as real numbers of this arithmetic, in an array of the same shape."""
         try:
             if count_values(values) > MAX_POINTS:
                 raise OverflowError
@@ -70,7 +76,7 @@ def count_values(values: object, depth: int = 0) -> int:
         return max(-((values.start - values.stop) // values.step), 0)  # len() overflows
     if isinstance(size := getattr(values, "size", None), int):
         return size
-    if not _is_nested(type(values)) or depth > _MAX_AXES:
+    if not _is_nested(values.__class__) or depth > _MAX_AXES:
         return 1
     items = cast(Sequence[object], values)
     if len(items) > MAX_POINTS or not any(map(_is_nested, set(map(type, items)))):
@@ -83,7 +89,6 @@ def count_values(values: object, depth: int = 0) -> int:
     return total
 
 
-@cache
 def _is_nested(kind: type) -> bool:
     """Whether NumPy takes an object of this type for an axis of an array."""
     return hasattr(kind, "__len__") and hasattr(kind, "__getitem__") and not issubclass(kind, str | bytes | Mapping)
@@ -94,5 +99,5 @@ def _is_whole(value: object) -> bool:
 
 
 def _working_precision(digits: int, dimension: int) -> Arithmetic:
-    """With room for the digits that inversion loses, a third on each axis."""
+    """The arithmetic with room for the digits that an inversion loses, which are a third on each axis."""
     return MultiplePrecision.of(math.ceil((digits + 3) * (1 + dimension / 3)) + 8)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from inversion.arithmetic import Floats
+from inversion.arithmetic import TINY, Floats, Mask
 from inversion.attempts import Attempt, Sums
 from inversion.estimate import Outcome
-from inversion.methods.line import Line
+from inversion.methods.line import BromwichLine, least_count
 from inversion.problem import Problem, Revival
 
 Method = Callable[[Problem, Sequence[Attempt]], Sequence[Sums | None]]
@@ -16,11 +16,11 @@ Method = Callable[[Problem, Sequence[Attempt]], Sequence[Sums | None]]
 _HARMONICS = 2.5
 """An oscillation is measured at one frequency. Its harmonics add up to pi / 2 times as much if it is a staircase."""
 _WIDEST = 1 << 14
-"""The most nodes in a band around one frequency, as a rule."""
+"""The most nodes in a band around one frequency, unless a wider one promises a far smaller error. It is chosen."""
 
 
 def _harmonics(revival: Revival) -> float:
-    """Those of a comb hardly fall, and are summed as a geometric series."""
+    """The factor for the harmonics. Those of a comb hardly fall, and are summed as a geometric series."""
     return _HARMONICS / (1 - min(revival.strength, 0.999))
 
 
@@ -31,14 +31,17 @@ def _measured(problem: Problem, attempt: Attempt, axis: int, revival: Revival, g
     which is often enough to show that there is nothing.
     """
     line = attempt.lines[axis]
-    least = line.least_count(max(float(attempt.points[axis].astype(float).min()), float(line.period) / 64))
+    period = float(line.period)
+    first = max(float(attempt.points[axis].astype(float).min()), period / 64)
+    least = least_count(line.sharpness, period, first)
     widths = max(least, min(line.count // 8, _WIDEST // 4)), _WIDEST, 4 * _WIDEST
     error = np.full(len(goal), np.inf)
     for width in sorted({min(width, line.count) for width in widths}):
         lines = [*attempt.lines[:axis], line.around(revival.frequency, width), *attempt.lines[axis + 1 :]]
         (sums,) = method(problem, [attempt.beside((axis, lines[axis].centre, width), lines)])
         share = sums.truncations[axis] if sums else np.full(len(goal), np.inf)
-        before, error = error, _harmonics(revival) * line.count / width * share
+        before = error
+        error = _harmonics(revival) * line.count / width * share
         # An error that falls steeply with the width comes from a jump near the point, and is worth a wider band.
         if (error <= goal / 4).all() or (width >= _WIDEST and not (error < before / 1000).any()):
             break
@@ -49,12 +52,14 @@ def oscillations(
     problem: Problem, attempt: Attempt, axis: int, found: Outcome, goal: Floats, method: Method
 ) -> list[tuple[float, Floats]]:
     """Rising frequencies, each with the error that it causes in the values found."""
-    line, revivals = attempt.lines[axis], problem.axes[axis].revivals
+    line = attempt.lines[axis]
+    revivals = problem.axes[axis].revivals
     goal = np.maximum(goal, found.error)  # where that is missed in any case, only a larger error matters
     size = np.fmax(found.size, goal)
     assert revivals
-    negligible = max(np.nan_to_num(goal / size, nan=1).min() / _HARMONICS, 1e-300)
-    highest = 1.01 * line.frequency() * line.circle / line.count if line.is_periodic else math.inf  # of a sequence
+    negligible = max(np.nan_to_num(goal / size, nan=1).min() / _HARMONICS, TINY)
+    # A sequence has no frequency beyond half its circle.
+    highest = 1.01 * line.frequency() * line.circle / line.count if line.is_periodic else math.inf
 
     def error(revival: Revival) -> Floats:
         if math.isnan(revival.size):
@@ -65,7 +70,7 @@ def oscillations(
     return [(revival.frequency, error(revival)) for revival in declared if revival.frequency <= highest]
 
 
-def needed_nodes(line: Line, found: list[tuple[float, Floats]], goal: Floats, spoilt: np.ndarray) -> Iterator[int]:
+def needed_nodes(line: BromwichLine, found: list[tuple[float, Floats]], goal: Floats, spoilt: Mask) -> Iterator[int]:
     """Array of nodes that would help the `spoilt` values: first the least that may be enough, then fewer."""
     beyond = 0 * goal
     for frequency, error in reversed(found):

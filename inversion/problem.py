@@ -35,7 +35,7 @@ class Request(NamedTuple):
     accuracy: float = 0.0
     """A relative error of this size in the transform of a probability distribution would do no harm."""
     continued: bool = False
-    """Some nodes lie where the Laplace integral diverges, and ask for its analytic continuation."""
+    """Whether some nodes lie where the Laplace integral diverges, and ask for its analytic continuation."""
 
 
 Sampler = Callable[[Request], Sequence[Samples]]
@@ -54,7 +54,7 @@ class Band(NamedTuple):
     last: float
     """The least and the greatest point."""
     negligible: float
-    """An oscillation does not matter if it is this small beside the function."""
+    """An oscillation does not matter if it is this small relative to the function."""
 
 
 class Revival(NamedTuple):
@@ -62,22 +62,29 @@ class Revival(NamedTuple):
 
     frequency: float
     size: float = math.nan
-    """Of the oscillation there, beside the function. If it is NaN, the controller measures it."""
+    """The size of the oscillation there, relative to the function. If it is NaN, the controller measures it."""
     strength: float = 0.0
-    """The modulus of the transform there, beside its greatest. Near 1, the function is a comb of narrow peaks."""
+    """The modulus of the transform there, relative to its greatest. Near 1, the function is a comb of narrow peaks."""
 
 
 class Axis(NamedTuple):
+    """What is known of the function along one of its variables."""
+
     parts: tuple[Lattice | None, ...] = (None,)
     """The function is a sum of parts, some of which lie on lattices of one step. In several dimensions it has one."""
     corners: float | None = None
     """A part without a lattice may jump or kink at the multiples of this step, but not close beside them."""
     revivals: Callable[[Band], Sequence[Revival]] | None = None
-    """None if the spectrum is known to fall steadily."""
+    """Says where the spectrum may revive beyond the nodes; None if it is known to fall steadily."""
     whole_circle: bool = False
-    """Nothing is known about a sequence's spectrum, so all of it is summed, whatever the budget."""
+    """Whether all of a sequence's spectrum is summed, whatever the budget, since nothing is known about it."""
     grain: float = 0.0
     """The function may be a staircase with steps this narrow, which the sampler's approximation smooths out."""
+
+    @property
+    def step(self) -> float:
+        """The step of its lattices; 0 if it has none."""
+        return next(part.step for part in self.parts if part) if any(self.parts) else 0.0
 
 
 class Factor(NamedTuple):
@@ -126,12 +133,12 @@ class Problem(NamedTuple):
     tolerance: Tolerance
     budget: Callable[[Arithmetic], Budget]
     arithmetic: Arithmetic = DOUBLES
-    """Of the points and the results."""
+    """The arithmetic of the points and of the results."""
     method: str = "euler"
     is_tail: bool = False
-    """The function is a probability that falls along each axis."""
+    """Whether the function is a probability that falls along each axis."""
     smooth: bool = False
-    """The transform is costly and has no narrow peaks along a line, so it is worth trying to interpolate it."""
+    """Whether the transform is costly and has no narrow peaks along a line, so that interpolation is worth trying."""
     tilts: Callable[[Floats], Iterable[tuple[Tilt, Indices]]] | None = None
     """For points of shape (dimension, n): exponential tilts, each with the indices of the points that it suits."""
     precisions: Callable[[], Iterable[Arithmetic]] = tuple

@@ -3,24 +3,30 @@
 A concentrated law with steps has such a spectrum. The series seems to have converged in the gap, but to the smooth
 curve through the steps. A revival is about as wide as the main lobe, which the nodes have just resolved, so a scan in
 steps of that width finds it with a small share of the nodes that would reach it.
+
+The constants in this file are chosen, and the revival cases of the calibration test them.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Arithmetic, Array, magnitude
+from inversion.arithmetic import DOUBLES, EPSILON, Arithmetic, Array, Floats, magnitude
 from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 
 _STEPS_IN_BAND = 16
 """A series has converged when its nodes reach about 20 / sigma, so a step of the scan is about 1 / sigma."""
 _STEPS = 1 << 12
+_SPARSER = 4
+"""In mpmath, where a node is costly, the fine steps are this many times as long, and all are its square fewer."""
 _FINER = 8
 """The steps of the fine scan are this many times as short, and a quarter as many."""
 _SHARP = 250
 """If the last node's frequency times the first point is above this, the function has needed more than the first nodes.
 It may then be a sum of very many jobs, and the scan is eight times as long."""
+_BLOCK = 8
+"""The roughness is the greatest among this many steps, so that its zeros do not count."""
 _RISE = 10
 """A spectrum has revived if it is this many times as rough as it was before."""
 _BETWEEN_STEPS = 0.85
@@ -34,37 +40,42 @@ def scan(sample: Callable[[Array], Samples], arithmetic: Arithmetic, tol: float,
 
     After a long delay the nodes reach far past the main lobe, and the coarse steps would jump the first gaps.
     """
-    thinning = 1 if arithmetic is DOUBLES else 4
-    step, fine = band.frequency / _STEPS_IN_BAND, thinning / _FINER
-    steps, far = _STEPS // thinning**2, 8 if band.frequency * band.first > _SHARP else 1
-    near = _revivals(sample, arithmetic, tol, band, step * fine, steps // 4, WATCHED[1] * band.frequency)
-    return near + _revivals(sample, arithmetic, tol, band, step, steps * far, 0.9 * step * fine * (steps // 4))
+    sparser = 1 if arithmetic is DOUBLES else _SPARSER
+    coarse_step = band.frequency / _STEPS_IN_BAND
+    fine_step = coarse_step * (sparser / _FINER)
+    coarse_steps = _STEPS // sparser**2
+    fine_steps = coarse_steps // 4
+    if band.frequency * band.first > _SHARP:
+        coarse_steps *= 8
+    near = _revivals(sample, arithmetic, tol, band, fine_step * np.arange(fine_steps), WATCHED[1] * band.frequency)
+    covered = 0.9 * fine_step * fine_steps
+    return near + _revivals(sample, arithmetic, tol, band, coarse_step * np.arange(coarse_steps), covered)
+
+
+def _in_blocks(values: Floats) -> Floats:
+    """The values in rows of `_BLOCK`, without those that are left over."""
+    return values[: len(values) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
 
 
 def _revivals(
-    sample: Callable[[Array], Samples],
-    arithmetic: Arithmetic,
-    tol: float,
-    band: Band,
-    step: float,
-    steps: int,
-    lowest: float,
+    sample: Callable[[Array], Samples], arithmetic: Arithmetic, tol: float, band: Band, grid: np.ndarray, lowest: float
 ) -> list[Revival]:
-    """The first two revivals above the `lowest` frequency, and the two that are strongest."""
-    s = band.damping_rate + 1j * step * np.arange(steps)
+    """On a grid of frequencies: the first two revivals above the `lowest`, and the two that are strongest."""
+    s = band.damping_rate + 1j * grid
     values, errors = sample(arithmetic.numbers(s))
     # A delay does not show in the modulus, and fourth differences remove whatever is smooth in it.
     modulus = np.nan_to_num(magnitude(values) * abs(s), posinf=0)
-    noise = np.nan_to_num(errors * abs(s), posinf=0) + 2.0**-50 * modulus
+    noise = np.nan_to_num(errors * abs(s), posinf=0) + 4 * EPSILON * modulus
     roughness = abs(np.diff(modulus, 4)) + 16 * noise[2:-2]
-    blocks = roughness[: len(roughness) // 8 * 8].reshape(-1, 8)
-    height, frequency = blocks.max(axis=1), s.imag[2 + 8 * np.arange(len(blocks)) + blocks.argmax(axis=1)]
+    blocks = _in_blocks(roughness)
+    height = blocks.max(axis=1)
+    frequency = grid[2 + _BLOCK * np.arange(len(blocks)) + blocks.argmax(axis=1)]
 
     spectrum = modulus / abs(s)
-    top = spectrum[2 : 2 + blocks.size].reshape(-1, 8).max(axis=1)
+    top = _in_blocks(spectrum[2:-2]).max(axis=1)
     strength = (top - np.minimum.accumulate(top)) / (_BETWEEN_STEPS * spectrum.max())  # an atom at 0 never dies
     matters = (top * band.frequency * np.exp(band.damping_rate * band.last) > tol / 100) | (strength > _COMB)
-    floor = 32 * noise[2 : 2 + blocks.size].reshape(-1, 8).max(axis=1)
+    floor = 32 * _in_blocks(noise[2:-2]).max(axis=1)
     revived = (height > np.maximum(_RISE * np.minimum.accumulate(height), floor)) & matters
     revived[1:] &= height[1:] >= height[:-1]
     revived[:-1] &= height[:-1] > height[1:]

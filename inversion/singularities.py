@@ -2,32 +2,38 @@
 
 The first kind is a fast oscillation of the function, the second a growing one. Either way the series would seem to
 converge, to a wrong value. Where there is none, the transform is smooth on the scale of |s|.
+
+The search lays short segments, its panels, over the half plane, and fits a Chebyshev series to the transform on each.
+A panel is rough if the last coefficients stand out. The constants in this file are chosen, and the calibration
+tests them.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import Arithmetic, Array, Floats
+from inversion.arithmetic import TINY, Arithmetic, Array, Complexes, Floats, Mask
 from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 from inversion.revivals import scan
 
-Complexes = NDArray[np.complexfloating]
-
 _POINTS = 24
+"""The Chebyshev points of a panel."""
 _ANGLES = np.pi * (np.arange(_POINTS) + 0.5) / _POINTS
 _LAST_COEFFICIENTS = np.cos(np.outer(_ANGLES, np.arange(_POINTS - 3, _POINTS))) * 2 / _POINTS
 _OCTAVES = 36
 """How far the search along the line goes beyond the nodes of the smallest point."""
 _GROWTH_OCTAVES = 24
-"""The same, right of the line."""
+"""How far the search goes right of the line."""
 _RADIUS = 0.6
-"""Of a disc, as a share of its distance from the imaginary axis."""
+"""The radius of a disc that is searched for a singularity, as a share of its distance from the imaginary axis."""
 _GROWTH = 4
 """A singularity at p is harmless up to the point _GROWTH / Re p, as every line for that point passes right of it."""
+_ROUGH = 1e-12
+"""Coefficients below this share of the transform are rounding noise."""
+_CIRCLE = 64
+"""The nodes on the circle round a disc."""
 
 
 class Section(NamedTuple):
@@ -41,14 +47,17 @@ class Section(NamedTuple):
 def _sampled(section: Section, s: Complexes) -> tuple[Complexes, Floats]:
     """For each row of nodes: the values as doubles, and their greatest error. A row that is not finite gives zeros."""
     values, errors = section.sample(section.arithmetic.numbers(s.ravel()))
-    values, errors = values.astype(complex).reshape(s.shape), errors.reshape(s.shape).max(axis=1)
+    values = values.astype(complex).reshape(s.shape)
+    errors = errors.reshape(s.shape).max(axis=1)
     usable = np.isfinite(values).all(axis=1) & np.isfinite(errors)
     return np.where(usable[:, None], values, 0), np.where(usable, errors, 0)
 
 
 class _Panels(NamedTuple):
+    """What s F(s) does on each of some segments."""
+
     size: Floats
-    """Of s F(s)."""
+    """Its greatest modulus."""
     roughness: Floats
     """What a polynomial misses of it."""
     peak: Complexes
@@ -56,37 +65,42 @@ class _Panels(NamedTuple):
 
     @classmethod
     def inspect(cls, section: Section, start: Complexes, length: Complexes, modulus: bool = False) -> "_Panels":
+        """The panels from `start` to `start + length`. With `modulus` the phase is ignored, and so any delay."""
         s = start[:, None] + np.outer(length, (1 + np.cos(_ANGLES)) / 2)
         values, errors = _sampled(section, s)
-        scaled, far = s * values, abs(start + length)
+        scaled = s * values
+        far = abs(start + length)
         size = abs(scaled).max(axis=1)
         noise = far * (errors + 1e-15 * size / abs(length))  # near a singularity, the nodes' own rounding counts
-        seen = abs(scaled) * (abs(scaled) / (2 * size[:, None] + 1e-300)) if modulus else scaled
+        seen = abs(scaled) * (abs(scaled) / (2 * size[:, None] + TINY)) if modulus else scaled
         roughness = abs(seen @ _LAST_COEFFICIENTS).max(axis=1) - 4 * noise
         return cls(size, roughness, s[np.arange(len(s)), abs(scaled).argmax(axis=1)])
 
     def threshold(self) -> Floats:
         """For panels in rising order: the roughness that counts."""
-        return 1e-12 * np.maximum.accumulate(self.size) + 1e-290
+        return _ROUGH * np.maximum.accumulate(self.size) + 1e-290
 
 
 class _Findings(NamedTuple):
-    """For each octave along the line."""
+    """What the bisection has found in each octave along the line."""
 
     reach: Floats
     """How far out it is rough; 0 if it is smooth, or crowded."""
     width: Floats
-    """Of the narrowest rough panel."""
+    """The width of its narrowest rough panel."""
     peak: Complexes
+    """The highest node of its rough panels."""
     size: Floats
-    crowded: NDArray[np.bool_]
-    """It is rough all over: noise, or the endless beats of several delays."""
+    crowded: Mask
+    """Whether it is rough all over, from noise or from the endless beats of several delays."""
 
 
 def _bisect(inspect: Callable[..., _Panels], octaves: Floats, origin: float, crowd: int) -> _Findings:
     """Halve the rough panels until they are smooth, or an octave has more than a `crowd` of them."""
-    low, width, octave = octaves, octaves, np.arange(len(octaves))
-    panels, (reach, narrowest, height) = inspect(low, width, 1), np.zeros((3, len(low)))
+    low = width = octaves
+    octave = np.arange(len(octaves))
+    panels = inspect(low, width, 1)
+    reach, narrowest, height = np.zeros((3, len(low)))
     threshold = panels.threshold()
     found = _Findings(reach, narrowest, 0j * low, panels.size, np.zeros(len(low), dtype=bool))
     if (rough := panels.roughness > threshold).any():  # what is as rough in two small parts of the panel is noise
@@ -102,20 +116,22 @@ def _bisect(inspect: Callable[..., _Panels], octaves: Floats, origin: float, cro
         narrowest[octave[rough]] = np.where(width > np.maximum(1e-9 * low, origin / 4), width, 0)[rough]
         if not (rough := rough & ~found.crowded[octave] & (narrowest[octave] > 0)).any():
             break
-        octave, low, width = np.tile(octave[rough], 2), low[rough], width[rough] / 2
-        low, width = np.concatenate([low, low + width]), np.tile(width, 2)
+        octave = np.tile(octave[rough], 2)
+        low = np.concatenate([low[rough], low[rough] + width[rough] / 2])
+        width = np.tile(width[rough] / 2, 2)
         panels = inspect(low, width, 1)
     reach[found.crowded] = 0
     return found
 
 
-def _polar_part(values: Complexes, orders: int, floor: Floats | float) -> tuple[NDArray[np.bool_], Complexes]:
+def _polar_part(values: Complexes, orders: int, floor: Floats | float) -> tuple[Mask, Complexes]:
     """For each row of values round a circle: whether they enclose a singularity, and the terms of order -1, -2, ...
 
     Inside an analytic function's circle those terms are only folded-back positive ones, so they shrink towards
     order -1, or noise, which is level. A singularity makes the first `orders` of them stand out.
     """
-    terms, size = np.fft.ifft(values)[:, 1 : 6 * orders], abs(values).max(axis=1)
+    terms = np.fft.ifft(values)[:, 1 : 6 * orders]
+    size = abs(values).max(axis=1)
     first, later = abs(terms[:, :orders]).max(axis=1), abs(terms[:, 3 * orders :]).max(axis=1)
     steep = size > 1e6 * np.median(abs(values), axis=1)  # a long delay or a high power, folded back whole
     return (first > 4 * later + 1e-11 * size + floor) & ~steep, terms
@@ -125,15 +141,18 @@ class Search:
     """The singularities that matter to points from `first` to `last`."""
 
     def __init__(self, section: Section, first: float, last: float) -> None:
-        self.section, self.origin = section, (_GROWTH + 1) / last
+        self.section = section
+        self.origin = (_GROWTH + 1) / last
         self.octaves = np.ldexp(4.1 / last, np.arange(_OCTAVES + int(np.log2(last) - np.log2(first))))
         self.beside = _bisect(self._beside_line, self.octaves, self.origin, crowd=128)
         self.delayed = _bisect(self._on_line, self.octaves, self.origin, crowd=8)
         # Among several delays bisection cannot isolate a singularity, but a strong one still makes a peak.
-        size, peaks = self.delayed.size, np.zeros(len(self.octaves), dtype=bool)
+        size = self.delayed.size
+        peaks = np.zeros(len(self.octaves), dtype=bool)
         peaks[2:-2] = (size[2:-2] > 2 * np.maximum.accumulate(size)[:-4]) & (size[2:-2] > 1.5 * size[4:])
         peaks &= self.delayed.crowded
-        self.delayed.reach[peaks], self.delayed.width[peaks] = 2 * self.octaves[peaks], 0
+        self.delayed.reach[peaks] = 2 * self.octaves[peaks]
+        self.delayed.width[peaks] = 0
 
     def _beside_line(self, low: Floats, width: Floats, share: float) -> _Panels:
         """A panel keeps its distance in proportion to its width, so delays die out before they wind round it."""
@@ -151,7 +170,7 @@ class Search:
         return float(reach[alive].max(initial=0))
 
     def revivals(self, band: Band) -> list[Revival]:
-        """Nothing is known about the size of an oscillation that comes from a singularity."""
+        """An oscillation of unknown size from a singularity beyond the nodes; or else what a scan finds."""
         if (highest := self._bandwidth(band.first)) > WATCHED[1] * band.frequency:
             return [Revival(highest, np.inf)]
         return scan(*self.section, band)
@@ -176,11 +195,11 @@ class Search:
         """The point beyond which a singularity in the right half plane spoils the inversion; inf if none is seen."""
         centres = self._suspects()
         radii = _RADIUS * centres.real
-        circles = centres[:, None] + np.outer(radii, np.exp(2j * np.pi * (np.arange(64) + 0.5) / 64))
+        circles = centres[:, None] + np.outer(radii, np.exp(2j * np.pi * (np.arange(_CIRCLE) + 0.5) / _CIRCLE))
         values, errors = _sampled(self.section, circles)
         singular, terms = _polar_part(values, 3, 4 * errors + 1e-290)
         # For a pole, each ratio of two terms is its place in the disc. A cut may run to the far edge.
-        ratio, following = (terms[:, 1:3] / terms[:, :2] * np.exp(1j * np.pi / 64)).T
+        ratio, following = (terms[:, 1:3] / terms[:, :2] * np.exp(1j * np.pi / _CIRCLE)).T
         place = np.where(abs(ratio - following) < 1e-3, ratio.real, 1).clip(-1, 1)
         return float((_GROWTH / (centres.real + radii * place))[singular].min(initial=np.inf))
 

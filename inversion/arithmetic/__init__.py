@@ -4,7 +4,7 @@ import numpy as np
 
 from inversion.arithmetic.doubles import DOUBLES, EPSILON
 from inversion.arithmetic.extended import EXTENDED
-from inversion.arithmetic.multiple import MultiplePrecision, Portable
+from inversion.arithmetic.multiple import MultiplePrecision
 from inversion.arithmetic.pairs import Pairs
 from inversion.arithmetic.protocol import (
     HUGE,
@@ -38,7 +38,6 @@ __all__ = [
     "MultiplePrecision",
     "Numbers",
     "Pairs",
-    "Portable",
     "Scalar",
     "Selection",
     "arithmetic_of",

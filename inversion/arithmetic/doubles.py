@@ -1,11 +1,10 @@
 """NumPy's arrays of doubles."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from inversion.arithmetic.protocol import Numbers
+from inversion.arithmetic.protocol import Array, Numbers
 
 EPSILON = 2.0**-52
 
@@ -26,10 +25,10 @@ class _Doubles:
     context = None
     number = float
 
-    def reals(self, values: Any) -> Numbers:
+    def reals(self, values: Numbers) -> Array:
         return np.asarray(values, dtype=float)
 
-    def numbers(self, values: Any) -> Numbers:
+    def numbers(self, values: Numbers) -> Array:
         return np.asarray(values, dtype=complex)
 
     def apply(self, name: str, z: Numbers) -> Numbers:

@@ -5,11 +5,15 @@ mpmath's global precision is never read or set, so that threads and callers are 
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from inversion.arithmetic.protocol import Array, Context, Numbers, Scalar
+
+_MPMATH_NAMES = {"real": "re", "imag": "im"}
+_GUARD_BITS = 20
+"""It is chosen."""
 
 _Exact = tuple[int, int] | float
 """A real number as a signed mantissa and a power of 2; or 0, an infinity or NaN as a double."""
@@ -101,29 +105,15 @@ class MultiplePrecision:
         return np.asarray(np.frompyfunc(self.context.mpc, 1, 1)(np.asarray(values)), dtype=object)
 
     def apply(self, name: str, z: Numbers) -> Numbers:
-        return np.frompyfunc(getattr(self.context, {"real": "re", "imag": "im"}.get(name, name)), 1, 1)(z)
+        function = self._expm1 if name == "expm1" else getattr(self.context, _MPMATH_NAMES.get(name, name))
+        return np.frompyfunc(function, 1, 1)(z)
 
-
-class Portable:
-    """A named tuple with arrays of mpmath numbers, in a form that keeps their digits when it is pickled."""
-
-    def __init__(self, fields: Any) -> None:
-        self.kind = type(fields)
-        self.bits = 0
-        self.fields = [self._pack(field) if self._is_precise(field) else field for field in fields]
-
-    @staticmethod
-    def _is_precise(field: Any) -> bool:
-        return isinstance(field, np.ndarray) and field.dtype == object
-
-    def _pack(self, field: Numbers) -> Numbers:
-        context = next(z.context for z in field.flat if hasattr(z, "context"))
-        self.bits = context.prec
-        return np.frompyfunc(lambda z: context.mpc(z)._mpc_, 1, 1)(field)
-
-    def unpack(self, context: Any = None) -> Any:
-        if context is None:
-            context = new_context(15)
-            context.prec = self.bits
-        revive = np.frompyfunc(context.make_mpc, 1, 1)
-        return self.kind(*(revive(field) if self._is_precise(field) else field for field in self.fields))
+    def _expm1(self, z: Scalar) -> Scalar:
+        """exp(z) - 1, from an exponential with as many more bits as cancel. mpmath's own takes twice as long."""
+        context = self.context
+        z = context.convert(z)
+        if not z or not context.isfinite(z) or (lost := -context.mag(z)) > context.prec:
+            return context.expm1(z)
+        difference = context.exp(z, prec=context.prec + _GUARD_BITS + max(lost, 0)) - 1
+        # Near the other zeros, at multiples of 2 pi i, more bits cancel than the size of z shows.
+        return difference if -context.mag(difference) <= max(lost, 0) + _GUARD_BITS // 2 else context.expm1(z)

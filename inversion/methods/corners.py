@@ -11,6 +11,7 @@ from inversion.arithmetic import Array, Floats, magnitude
 from inversion.methods.lattice import JUST_BELOW, PRECISION
 
 _ORDERS = 3
+"""Richardson extrapolation removes at most this many powers of 1 / nodes. It is chosen."""
 
 
 def touching(t: Array, step: float) -> tuple[Array, Floats]:
@@ -23,12 +24,15 @@ def touching(t: Array, step: float) -> tuple[Array, Floats]:
 
 def extrapolated(sums: list[Array]) -> tuple[Array, Floats]:
     """The limit of sums whose nodes double each time, and its error; inf if there are too few."""
-    column, best, doubt = np.stack(sums[-_ORDERS - 3 :]), sums[-1], np.full(len(sums[-1]), np.inf)
+    column = np.stack(sums[-_ORDERS - 3 :])
+    best = sums[-1]
+    least_error = np.full(len(best), np.inf)
     for order in range(1, len(column) - 2):
         column = column[1:] + (column[1:] - column[:-1]) / (2**order - 1)
         before, last = magnitude(column[-2] - column[-3]), magnitude(column[-1] - column[-2])
         # A power that was not removed can fall slowly, and one small change can be an accident.
         ratio = np.nan_to_num(last / before).clip(0, 0.95)
         error = 2 * np.maximum(last * np.maximum(1, ratio / (1 - ratio)), before / 2 ** (order + 2))
-        best, doubt = np.where(error < doubt, column[-1], best), np.fmin(error, doubt)
-    return best, doubt
+        best = np.where(error < least_error, column[-1], best)
+        least_error = np.fmin(error, least_error)
+    return best, least_error

@@ -1,23 +1,35 @@
-"""Euler's rule in one dimension: the tapered series of each part of a function, and its errors."""
+"""Euler's method in one dimension: the tapered series of each part of a function, and its errors."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EPSILON, Array, Floats, magnitude
+from inversion.arithmetic import DOUBLES, EPSILON, TINY, Array, Complexes, Floats, magnitude
 from inversion.attempts import Attempt, Sums
 from inversion.methods import corners
 from inversion.methods.interpolation import Interpolation, interpolation
 from inversion.methods.lattice import Remainders
-from inversion.methods.line import REAL_NODES, SAFETY, Line, Sizes
+from inversion.methods.line import REAL_NODES, SAFETY, BromwichLine, Sizes
 from inversion.problem import Problem, Request, Samples
+
+_PROBES = 2
+"""The series is periodic, so at points before 0 it shows the function at the end of the period, which is what
+aliasing folds back. So many of these aliasing probes precede the points, unless the function is known to fall."""
+
+
+@lru_cache(maxsize=64)
+def _nodes_for_interpolation(damping: float, count: int, depth: int, real: int) -> Complexes:
+    """The real nodes and those that the others are interpolated from, for a period of 1."""
+    line = BromwichLine(1.0, damping, 0.0, count, DOUBLES)
+    rule = interpolation(count, depth)
+    return np.concatenate([line.real_nodes(real), line.nodes(rule and rule.positions)])
 
 
 class _Kept:
-    """The transform of each part along the line of an attempt, by remainder and node. The real nodes come first."""
+    """The transform of each part along the line of an attempt, by remainder and node."""
 
     def __init__(self, problem: Problem, attempt: Attempt) -> None:
         (line,), plan = attempt.lines, attempt.plan
@@ -26,49 +38,66 @@ class _Kept:
             Remainders.choose(lattice, plan.rate(0), t, plan.arithmetic) if lattice and line.circle else None
             for lattice in problem.axes[0].parts
         ]
+        self.falls = problem.is_tail and not plan.tilt
+        self.real = 1 if self.falls else len(REAL_NODES)
+        """The number of real nodes. A falling function needs just one to show its size."""
+        self.real_moduli: list[list[float]] = []
+        """The moduli of each part's transform there."""
         self.samples: list[Samples] = []
         self.count = 0
-        self.real = 1 if problem.is_tail and not plan.tilt else len(REAL_NODES)
-        """The number of real nodes. A falling function needs just one to show its size."""
         self.interpolation: Interpolation | None = None
         if problem.smooth and plan.arithmetic is DOUBLES and not line.centre:
-            self.interpolation = interpolation(line.count, plan.folds())
+            self.interpolation = interpolation(line.count, plan.interpolation_depth())
 
-    def missing(self, line: Line) -> Array:
+    def missing(self, line: BromwichLine) -> Array:
+        """The nodes at which the transform is still needed. The real ones come first."""
         if self.count:
             return line.nodes(np.arange(self.count, line.count))
-        nodes = line.nodes(self.interpolation.positions if self.interpolation else None)
-        return np.concatenate([line.real_nodes(self.real), nodes])
+        if self.interpolation:
+            return _nodes_for_interpolation(line.damping, line.count, self.interpolation.depth, self.real) / line.period
+        return np.concatenate([line.real_nodes(self.real), line.nodes()])
 
     def receive(self, samples: list[Samples], attempt: Attempt) -> None:
-        """Take the transform at the missing nodes, unless they prove too few to interpolate the others."""
-        count = attempt.lines[0].count
-        if rule := self.interpolation:
-            self.interpolation, ((values, errors),), real = None, samples, self.real
-            missed = abs(rule.check @ values[real:]).max()
-            if not missed <= (errors + EPSILON * abs(values))[-len(rule.positions) // 2 :].sum() / 4:
-                if not attempt.most_nodes or len(values) + count <= attempt.most_nodes:
-                    return
-                errors = errors + 10 * missed
-            filled = (rule.matrix @ values[real:].copy().view(float).reshape(-1, 2)).view(complex)[:, 0]
-            samples = [
-                (np.concatenate([values[:real], filled]), np.concatenate([errors[:real], errors[real:][rule.nearest]]))
-            ]
+        """Take the transform at the missing nodes."""
         if self.count:
             pairs = zip(self.samples, samples, strict=True)
-            samples = [(np.hstack([old[0], new[0]]), np.hstack([old[1], new[1]])) for old, new in pairs]
-        self.samples, self.count = samples, count
+            self.samples = [(np.hstack([old[0], new[0]]), np.hstack([old[1], new[1]])) for old, new in pairs]
+        else:
+            self.real_moduli, self.samples = [], []
+            for values, errors in samples:
+                moduli = magnitude(values[..., : self.real])
+                self.real_moduli.append((moduli.max(axis=0) if moduli.ndim > 1 else moduli).tolist())
+                self.samples.append((values[..., self.real :], errors[..., self.real :]))
+        if not self.interpolation or self._interpolate(self.interpolation, attempt):
+            self.count = attempt.lines[0].count
+        self.interpolation = None
+
+    def _interpolate(self, rule: Interpolation, attempt: Attempt) -> bool:
+        """Fill in all nodes. False if the transform proves too rough for that, and they can be evaluated instead."""
+        ((values, errors),) = self.samples
+        filled = (rule.rows @ np.ascontiguousarray(values).view(float).reshape(-1, 2)).view(complex)[:, 0]
+        count = len(rule.nearest)
+        missed = max(map(abs, filled[count:].tolist()))
+        noise = (errors + EPSILON * magnitude(values))[-len(values) // 2 :].sum()
+        if not missed <= noise / 4:
+            if not attempt.most_nodes or self.real + len(values) + count <= attempt.most_nodes:
+                return False
+            errors = errors + 10 * missed
+        self.samples = [(filled[:count], errors[rule.nearest])]
+        return True
 
 
-def _sample(problem: Problem, batch: list[Attempt]) -> list[int]:
-    """Evaluate the missing nodes of attempts that can share one call of the transform. Returns how many each had."""
-    plan, kept = batch[0].plan, [attempt.kept["euler"] for attempt in batch]
+def _sample(problem: Problem, batch: list[Attempt]) -> None:
+    """Evaluate the missing nodes of attempts that can share one call of the transform."""
+    plan = batch[0].plan
+    kept: list[_Kept] = [attempt.kept["euler"] for attempt in batch]
     missing = [store.missing(attempt.lines[0]) for store, attempt in zip(kept, batch, strict=True)]
-    nodes = np.concatenate(missing)
+    nodes = np.concatenate(missing) if len(batch) > 1 else missing[0]
     # An error at node k enters the sum divided by k, so far nodes may be less exact.
-    accuracy = min(attempt.plan.accuracy(1) for attempt in batch) * math.sqrt(1 + min(store.count for store in kept))
-    remainders = [None if part is None else part.chosen[:, None] for part in kept[0].remainders]
-    samples = problem.sampler(Request((nodes + plan.rate(0))[None], remainders, plan.log_scale, accuracy))
+    accuracy = min([one.plan.accuracy(1) for one in batch]) * math.sqrt(1 + min([store.count for store in kept]))
+    remainders = [part and part.chosen[:, None] for part in kept[0].remainders]
+    tilted = nodes + plan.rate(0) if plan.tilt else nodes
+    samples = problem.sampler(Request(tilted[None], remainders, plan.log_scale, accuracy))
     if plan.tilt:  # near a singularity, the rounding of the node is what counts
         jitter = plan.arithmetic.epsilon * abs(plan.rate(0)) / magnitude(nodes)
         samples = [(values, errors + jitter * magnitude(values)) for values, errors in samples]
@@ -76,11 +105,11 @@ def _sample(problem: Problem, batch: list[Attempt]) -> list[int]:
     for store, attempt, own in zip(kept, batch, missing, strict=True):
         start, stop = stop, stop + len(own)
         store.receive([(values[..., start:stop], errors[..., start:stop]) for values, errors in samples], attempt)
-    return [len(own) for own in missing]
+        attempt.evaluations += len(own)
 
 
 class _Series(NamedTuple):
-    """The sums of one part, at two points before 0 and then at the points of the attempt."""
+    """The sums of one part at the aliasing probes, and then at the points of the attempt."""
 
     value: Array
     truncation: Floats
@@ -90,106 +119,114 @@ class _Series(NamedTuple):
     """The `Sizes` of the function."""
 
 
-def _series(line: Line, t: Array, samples: Samples, real: int, mixing: Array | None) -> tuple[_Series, Array]:
-    """Also gives the size of a jump at each point. `mixing` combines the rows of the samples, by point and row."""
-    arithmetic, k = line.arithmetic, np.arange(line.count)
-    values, errors = samples[0][..., real : real + line.count], samples[1][..., real : real + line.count]
-    fine, band = line.tapers()
-    tapered = values * fine
-    sums = line.sums(t, np.concatenate([tapered, values * band, tapered * (k + 0.5)]).reshape(-1, line.count))
-    jitter = magnitude(fine) * (errors + arithmetic.epsilon * (1 + np.sqrt(k) / 2) * magnitude(values))
-    largest = jitter.max() + 1e-300
-    jitter /= largest
-    noise = 2 * largest * np.sqrt((jitter * jitter).sum(axis=-1))
-    if mixing is not None:
-        sums, noise = (sums.reshape(3, -1, len(t)) * mixing.T).sum(axis=1), magnitude(mixing) @ noise
-    total, difference, slope = sums
+def _series(
+    line: BromwichLine, t: Array, samples: Samples, real_moduli: list[float], mixing: Array | None = None
+) -> tuple[_Series, Array]:
+    """The series and its three raw sums. On a lattice, `mixing` combines the remainders, by point and remainder."""
+    epsilon = line.arithmetic.epsilon
+    values, errors = samples[0][..., : line.count], samples[1][..., : line.count]
+    tapers = line.tapers()
+    # The errors of the terms are taken for independent.
+    noise = 2 * np.hypot.reduce(tapers.moduli * (errors + tapers.rounding * magnitude(values)), axis=-1)
+    if mixing is None:
+        sums = line.sums(t, values * tapers.rows)
+    else:
+        sums = line.sums(t, (values * tapers.rows[:, None]).reshape(-1, line.count))
+        sums = (sums.reshape(3, -1, len(t)) * mixing.T).sum(axis=1)
+        noise = magnitude(mixing) @ noise
 
     scale = line.scale(t)
-    value, growth = scale * arithmetic.apply("real", total), magnitude(scale)
+    value = scale * line.arithmetic.apply("real", sums[0])
+    growth, moduli = magnitude(scale), magnitude(sums)
     # The modulus of the complex difference is its envelope, which has no accidental zeros.
-    truncation = SAFETY * growth * magnitude(difference)
-    phase = arithmetic.epsilon * 2 * np.pi / float(line.period) * magnitude(t) * magnitude(slope)
-    rounding = growth * (noise + phase) + 2 * arithmetic.epsilon * magnitude(value)
-    moduli = magnitude(samples[0][..., :real]).reshape(-1, real).max(axis=0)
-    return _Series(value, truncation, rounding, *Sizes.of(moduli, [line])), sums
+    truncation = SAFETY * growth * moduli[1]
+    from_point = epsilon * 2 * math.pi / float(line.period) * magnitude(t) * moduli[2]  # its rounding times the slope
+    rounding = growth * (noise + from_point) + 2 * epsilon * magnitude(value)
+    return _Series(value, truncation, rounding, *Sizes.of(real_moduli, [line])), sums
 
 
-def _on_line(problem: Problem, attempt: Attempt, t: Array, samples: Samples) -> _Series:
-    """At a corner that the caller has declared, the one-sided limit replaces the sum where it is better."""
-    (line,), step = attempt.lines, problem.axes[0].corners
-    t, side = corners.touching(t, step) if step and not line.centre else (t, None)
-    series, (total, _, slope) = _series(line, t, samples, attempt.kept["euler"].real, None)
-    if side is None or not side.any():
+def _with_corners(attempt: Attempt, t: Array, samples: Samples, real_moduli: list[float], step: float) -> _Series:
+    """At a multiple of `step`, where the function may jump, its one-sided limit replaces the sum if it is better."""
+    (line,) = attempt.lines
+    t, side = corners.touching(t, step)
+    series, (total, _, slope) = _series(line, t, samples, real_moduli)
+    if not side.any():
         return series
+    own = slice(len(t) - len(attempt.indices), None)
     derivative = line.arithmetic.apply("real", total * line.damping + slope * (2j * np.pi))
-    jump = line.scale(t) / 2 * derivative / line.tapers()[0].sum()
-    attempt.history.append((series.value + jump * (side / 2))[2:])
-    limit, doubt = corners.extrapolated(attempt.history)
-    doubt = doubt + 4 * series.rounding[2:]
-    better = (side[2:] != 0) & (doubt < series.truncation[2:])
-    series.value[2:] = np.where(better, limit, series.value[2:])
-    series.truncation[2:] = np.where(better, doubt, series.truncation[2:])
+    jump = line.scale(t) / 2 * derivative / line.tapers().rows[0].sum()
+    attempt.history.append((series.value + jump * (side / 2))[own])
+    limit, error = corners.extrapolated(attempt.history)
+    error = error + 4 * series.rounding[own]
+    better = (side[own] != 0) & (error < series.truncation[own])
+    series.value[own] = np.where(better, limit, series.value[own])
+    series.truncation[own] = np.where(better, error, series.truncation[own])
     return series
 
 
-def _on_lattice(attempt: Attempt, t: Array, samples: Samples, remainders: Remainders) -> _Series:
-    line, (k, mixing) = attempt.lines[0].in_steps(), remainders.locate(t)
-    series = _series(line, k, samples, attempt.kept["euler"].real, mixing)[0]
-    if line.centre > line.circle:  # a sequence has no such frequency
-        series.truncation[:] = 0
-    return series
+def _with_probes(t: Array, line: BromwichLine, kept: _Kept) -> Array:
+    """The aliasing probes, at -1 and -1.25 times the first point, and then the points."""
+    first = t[:1]
+    step = next((remainders.lattice.step for remainders in kept.remainders if remainders), 0.0)
+    if not step:
+        return np.concatenate([-first, first * -1.25, t])
+    back = np.ceil(float(first[0]) / step * np.array([2, 2.25])) + np.array([1, 2])  # whole steps keep the remainder
+    return np.concatenate([first - line.arithmetic.reals(back) * step, t])
 
 
-def _aliasing(problem: Problem, attempt: Attempt, series: _Series, size: Floats) -> Floats:
-    """What the period folds back onto values of this size."""
-    folded = math.exp(-attempt.plan.damping)
-    if problem.is_tail and not attempt.plan.tilt:
-        return 1.1 * folded * size
-    # The points before 0 stand for the end of the period, and show how large the function becomes.
-    later = max((magnitude(series.value[:2]) - series.truncation[:2] - 2 * series.rounding[:2]).max(), 0)
-    rise = np.clip(later / (folded * size + 1e-300), 1, 1e3) ** 0.7
+def _aliasing(series: _Series, folded: float) -> Floats:
+    """What the period folds back onto the values, damped by the factor `folded`, as far as the probes show it."""
+    size = magnitude(series.value[_PROBES:])
+    probes = magnitude(series.value[:_PROBES]) - series.truncation[:_PROBES] - 2 * series.rounding[:_PROBES]
+    later = max(probes.max(), 0)
+    # A function that has grown by the end of the period goes on growing. The power and its cap are chosen.
+    rise = np.clip(later / (folded * size + TINY), 1, 1e3) ** 0.7
     return 2 * later * rise + folded * (size + series.late)
 
 
-def _summed(problem: Problem, attempt: Attempt, evaluations: int) -> Sums:
-    (line,), kept = attempt.lines, attempt.kept["euler"]
-    t = line.arithmetic.reals(attempt.points[0])
-    first, step = t[:1], next((remainders.lattice.step for remainders in kept.remainders if remainders), 0.0)
-    if step:  # whole steps back, so that they have the remainder of the first point
-        back = np.ceil(float(first[0]) / step * np.array([2, 2.25])) + np.array([1, 2])
-        t = np.concatenate([first - line.arithmetic.reals(back) * step, t])
-    else:
-        t = np.concatenate([-first, first * -1.25, t])
-
-    parts = [
-        _on_lattice(attempt, t, samples, remainders) if remainders else _on_line(problem, attempt, t, samples)
-        for samples, remainders in zip(kept.samples, kept.remainders, strict=True)
-    ]
+def _summed(problem: Problem, attempt: Attempt) -> Sums:
+    (line,) = attempt.lines
+    kept: _Kept = attempt.kept["euler"]
+    points = line.arithmetic.reals(attempt.points[0])
+    t = points if kept.falls else _with_probes(points, line, kept)
+    corner_step = problem.axes[0].corners
+    parts = []
+    for samples, real_moduli, remainders in zip(kept.samples, kept.real_moduli, kept.remainders, strict=True):
+        if remainders:
+            steps, mixing = remainders.locate(t)
+            parts.append(_series(line.in_steps(), steps, samples, real_moduli, mixing)[0])
+            if line.centre > line.circle:  # a sequence has no such frequency
+                parts[-1].truncation[:] = 0
+        elif corner_step and not line.centre:
+            parts.append(_with_corners(attempt, t, samples, real_moduli, corner_step))
+        else:
+            parts.append(_series(line, t, samples, real_moduli)[0])
     series = parts[0] if len(parts) == 1 else _Series._make(map(sum, zip(*parts, strict=True)))
-    value = series.value[2:]
-    leakage = np.exp(line.damping * t[2:].astype(float) / float(line.period) - line.sharpness) * series.early
-    aliasing = _aliasing(problem, attempt, series, magnitude(value))
-    return Sums(
-        value, [series.truncation[2:]], series.rounding[2:], aliasing, leakage * (not line.is_complete), evaluations
-    )
+
+    value, truncation, rounding = series[:3]
+    folded = math.exp(-line.damping)
+    if kept.falls:
+        aliasing = 1.1 * folded * magnitude(value)
+    else:
+        aliasing = _aliasing(series, folded)
+        value, truncation, rounding = value[_PROBES:], truncation[_PROBES:], rounding[_PROBES:]
+    source = 0.0 if line.is_complete else series.early
+    leakage = source * np.exp(points.astype(float) * (line.damping / float(line.period)) - line.sharpness)
+    return Sums(value, [truncation], rounding, aliasing, leakage)
 
 
 def euler(problem: Problem, attempts: Sequence[Attempt]) -> list[Sums]:
     """The sums of each attempt. Those with the same tilt and precision share their calls of the transform."""
-    evaluations = [0] * len(attempts)
     for attempt in attempts:
         if "euler" not in attempt.kept:
             attempt.kept["euler"] = _Kept(problem, attempt)
-    while True:
-        batches = defaultdict(list)
-        for number, attempt in enumerate(attempts):
-            if attempt.kept["euler"].count < attempt.lines[0].count:
-                batches[attempt.plan.tilt, attempt.plan.arithmetic, attempt.lines[0].circle and number + 1].append(
-                    number
-                )
-        if not batches:
-            return [_summed(problem, *pair) for pair in zip(attempts, evaluations, strict=True)]
-        for numbers in batches.values():
-            for number, count in zip(numbers, _sample(problem, [attempts[k] for k in numbers]), strict=True):
-                evaluations[number] += count
+    # There is a second round if an interpolation has failed.
+    while unfinished := [attempt for attempt in attempts if attempt.kept["euler"].count < attempt.lines[0].count]:
+        batches: dict[Hashable, list[Attempt]] = {}
+        for attempt in unfinished:
+            has_own_remainders = attempt.lines[0].circle
+            key = id(attempt) if has_own_remainders else (attempt.plan.tilt, attempt.plan.arithmetic)
+            batches.setdefault(key, []).append(attempt)
+        for batch in batches.values():
+            _sample(problem, batch)
+    return [_summed(problem, attempt) for attempt in attempts]

@@ -13,6 +13,8 @@ PRECISION = 1e-13
 """A point this close to a lattice point or a corner, relatively, is on it: 0.3 is three steps of 0.1."""
 JUST_BELOW = 1 - 10 * PRECISION
 """A lattice point times this stands for the limit from the left."""
+_MOST_REMAINDERS = 200
+"""Interpolation within a cell takes at most about this many points. It is chosen, to bound the memory."""
 
 
 def locate(t: Array, lattice: Lattice) -> tuple[Array, Array]:
@@ -29,7 +31,7 @@ def lagrange(nodes: Floats, x: Array) -> Array:
     """The matrix that interpolates from values at `nodes` to the points `x`."""
 
     def products(at: Array) -> Array:
-        """Of the distances to all nodes but one."""
+        """For each node, the product of the distances to all the others."""
         gaps = [(at - node) / (nodes.max() or 1) for node in nodes.tolist()]
         before = itertools.accumulate(gaps[:-1], np.multiply, initial=0 * at + 1)
         after = list(itertools.accumulate(gaps[:0:-1], np.multiply, initial=0 * at + 1))[::-1]
@@ -46,21 +48,22 @@ class Remainders(NamedTuple):
     tilt: float
     chosen: Array
     interpolated: bool
-    """They are Chebyshev points, and serve all points. Otherwise they are those of the points themselves."""
+    """Whether they are Chebyshev points, which serve all points. Otherwise they are those of the points themselves."""
 
     @classmethod
     def choose(cls, lattice: Lattice, tilt: float, t: Array | None, arithmetic: Arithmetic) -> "Remainders":
-        """As few as serve the points `t`, or any points if that is None."""
+        """As few remainders as serve the points `t`, or any points if that is None."""
         if not lattice.variation:
             return cls(lattice, tilt, arithmetic.reals([0.0]), interpolated=True)
         # Chebyshev interpolation of exp(rate x) at m points of a cell has the error 2 (rate step / 4)^m / m!.
         quarter = (lattice.variation + 2 * abs(tilt)) * lattice.step / 4
         logarithms = ((m, m * math.log(quarter) - math.lgamma(m + 1)) for m in itertools.count(1))
-        count = 1 + next(m for m, logarithm in logarithms if logarithm < math.log(arithmetic.epsilon) or m > 200)
+        wanted = math.log(arithmetic.epsilon)
+        count = 1 + next(m for m, logarithm in logarithms if logarithm < wanted or m > _MOST_REMAINDERS)
         if t is not None:
             remainders = locate(arithmetic.reals(t), lattice)[1]
             distinct = np.unique(_labels(remainders, lattice), return_index=True)[1]
-            if len(distinct) <= count or count > 200:
+            if len(distinct) <= count or count > _MOST_REMAINDERS:
                 return cls(lattice, tilt, remainders[distinct], interpolated=False)
         chebyshev = (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
         return cls(lattice, tilt, arithmetic.reals(lattice.step * chebyshev), interpolated=True)
@@ -79,6 +82,6 @@ class Remainders(NamedTuple):
 
 
 def _labels(remainders: Array, lattice: Lattice) -> Floats:
-    """Equal for remainders that differ only by the rounding of their points."""
+    """Numbers that are equal for remainders that differ only by the rounding of their points."""
     shares = remainders.astype(float) / lattice.step
     return np.round(shares, 13) if arithmetic_of(remainders).context is None else shares

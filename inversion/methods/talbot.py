@@ -12,6 +12,9 @@ from inversion.problem import Problem, Request
 # The contour z = n (a + b angle cot(c angle) + i d angle), whose error falls like 3.89^-n for a transform that
 # is singular only on the negative axis.
 _A, _B, _C, _D = -0.6122, 0.5017, 0.6407, 0.2645
+_GAIN = 3.89
+_MOST_NODES = 1 << 16
+"""Points are summed in parts with about this many nodes, which bounds the transform's working memory."""
 
 
 def _contour(count: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
@@ -27,7 +30,8 @@ def _product_rule(count: int, dimension: int, arithmetic: Arithmetic) -> tuple[A
     """Nodes of shape (dimension, n) and their weights. Only the first axis can do with half of its contour."""
     z, w = _contour(count, arithmetic)
     whole_z, whole_w = (np.concatenate([upper, arithmetic.apply("conj", upper)]) for upper in (z, w / 2))
-    nodes, weights = z[None], w
+    nodes = z[None]
+    weights = w
     for _ in range(dimension - 1):
         nodes = np.vstack([nodes.repeat(len(whole_z), axis=1), np.tile(whole_z, len(weights))])
         weights = np.outer(weights, whole_w).ravel()
@@ -36,7 +40,7 @@ def _product_rule(count: int, dimension: int, arithmetic: Arithmetic) -> tuple[A
 
 def _sizes(tol: float) -> list[int]:
     """Array of nodes to try in turn; each result is compared with the one before."""
-    first = 2 * math.ceil((5 - math.log(tol)) / math.log(3.89) / 2)
+    first = 2 * math.ceil((5 - math.log(tol)) / math.log(_GAIN) / 2)
     return sorted({first, first + 4, 2 * round(0.75 * first), 2 * first, 3 * first})
 
 
@@ -46,7 +50,7 @@ def _summed(problem: Problem, plan: Plan, t: Array, z: Array, weights: Array) ->
     (samples,) = problem.sampler(Request(nodes, [None] * len(z), plan.log_scale, continued=True))
     values, errors = (array.reshape(t.shape[1], -1) for array in samples)
     jitter = errors + plan.arithmetic.epsilon * (2 + magnitude(z).sum(axis=0) / 2) * magnitude(values)
-    volume = t.prod(axis=0)
+    volume = np.prod(t, axis=0)
     return plan.arithmetic.apply("real", values @ weights) / volume, jitter @ magnitude(weights) / magnitude(volume)
 
 
@@ -56,20 +60,23 @@ def talbot(problem: Problem, attempt: Attempt, allowed: Floats) -> Outcome:
     Delays, and singularities outside the contour, can make Talbot's sums agree with each other on a wrong value.
     Nothing on the contour reveals that, so the controller compares them with Euler's.
     """
-    plan, (dimension, count) = attempt.plan._replace(arithmetic=problem.arithmetic), attempt.points.shape
-    outcome, previous = Outcome.blank(count, plan.arithmetic), Outcome.blank(count, plan.arithmetic).value
+    plan = attempt.plan._replace(arithmetic=problem.arithmetic)
+    dimension, count = attempt.points.shape
+    outcome = Outcome.blank(count, plan.arithmetic)
+    previous = Outcome.blank(count, plan.arithmetic).value
     pending = np.arange(count)
     for turn, size in enumerate(_sizes(problem.tolerance.tol)):
         if not len(pending) or size**dimension > 8 * problem.budget(plan.arithmetic).table:
             break
         z, weights = _product_rule(size, dimension, plan.arithmetic)
-        chunks = np.array_split(pending, min(-(-len(pending) * len(weights) // (1 << 16)), len(pending)))
+        chunks = np.array_split(pending, min(-(-len(pending) * len(weights) // _MOST_NODES), len(pending)))
         parts = (_summed(problem, plan, attempt.points[:, chunk], z, weights) for chunk in chunks)
         value, rounding = map(np.concatenate, zip(*parts, strict=True))
-        change, previous[pending] = magnitude(value - previous[pending]), value
+        change = magnitude(value - previous[pending])
+        previous[pending] = value
         outcome.evaluations += len(pending) * len(weights)
         better = change + rounding < outcome.error[pending]
         outcome[pending[better]] = Outcome.exact(value[better], (change + rounding)[better])
-        if turn:
+        if turn:  # more nodes help only while the change stands out from the rounding errors
             pending = pending[(change + rounding > allowed[pending] / 2) & (change > 8 * rounding)]
     return outcome

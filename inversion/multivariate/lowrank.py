@@ -6,37 +6,48 @@ others; the entries at those nodes are the core of a Tucker decomposition. Rando
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import Array, Floats, magnitude
+from inversion.arithmetic import Array, Complexes, Floats, Indices, magnitude
+from inversion.multivariate.rules import contract
+from inversion.problem import Samples
 
-Entries = Callable[[NDArray[np.int64]], tuple[Array, Floats]]
+Entries = Callable[[Indices], Samples]
 """Indices of shape (d, n) -> the entries there, and their errors."""
 
+# These are chosen. The error of a table is measured, whatever they are.
 _TESTS = 192
+"""The random entries that test a compressed table."""
+_FIRST_FIBRES = 18
 _SPARE_FIBRES = 5
+"""The rank along an axis is trusted once there are this many more fibres than it takes."""
+_PIECE = 1 << 16
+"""Entries are sampled in pieces of this size, which bounds the transform's working memory."""
 
 
 class Table(NamedTuple):
+    """A Tucker decomposition, or all the entries."""
+
     core: Array
     bases: list[Array | None]
     """For each axis, the matrix that gives all its nodes from those of the core; None if it has them all."""
     errors: Floats | None
-    """Of the entries, if the core is the whole table."""
+    """The errors of the entries, if the core is the whole table."""
     residual: float
     """The mean error of an entry."""
     noise: float
     """The part of that which is the transform's own."""
 
 
-def _grid(entries: Entries, axes: list[NDArray[np.int64]]) -> tuple[Array, Floats]:
+def _grid(entries: Entries, axes: list[Indices]) -> Samples:
+    """The entries at all combinations of these indices."""
     shape = [len(axis) for axis in axes]
-    size, parts = math.prod(shape), []
-    for first in range(0, size, 1 << 16):  # in pieces, which bounds the transform's working memory
-        positions = np.unravel_index(np.arange(first, min(first + (1 << 16), size)), shape)
+    size = math.prod(shape)
+    parts = []
+    for first in range(0, size, _PIECE):
+        positions = np.unravel_index(np.arange(first, min(first + _PIECE, size)), shape)
         parts.append(entries(np.array([axis[k] for axis, k in zip(axes, positions, strict=True)])))
     values, errors = map(np.concatenate, zip(*parts, strict=True))
     return values.reshape(shape), errors.reshape(shape)
@@ -47,10 +58,12 @@ def whole(entries: Entries, shape: list[int]) -> Table:
     return Table(values, [None] * len(shape), errors, errors.mean(), errors.mean())
 
 
-def _skeleton(fibres: Array, importance: Floats, threshold: float) -> tuple[NDArray[np.int64], Array]:
+def _skeleton(fibres: Complexes, importance: Floats, threshold: float) -> tuple[Indices, Array]:
     """Gaussian elimination with full pivoting: the pivots' rows, and how all rows follow from them."""
     weight = np.sqrt(importance / importance.max()).clip(1e-3)
-    rest, rows, columns = fibres * weight[:, None], list[Any](), list[Array]()
+    rest = fibres * weight[:, None]
+    rows: list[np.intp] = []
+    columns = []
     while len(rows) < min(rest.shape):
         row, column = np.unravel_index(np.argmax(rest.real**2 + rest.imag**2), rest.shape)
         if abs(rest[row, column]) <= threshold:
@@ -65,38 +78,25 @@ def _skeleton(fibres: Array, importance: Floats, threshold: float) -> tuple[NDAr
     return np.array(rows), np.linalg.solve(lower[rows].T, lower.T).T * weight[rows] / weight[:, None]
 
 
-def contract(core: Array, matrices: list[Array], grid: bool) -> Array:
-    """Apply a matrix to each axis: for all combinations of their rows, or for their rows taken together."""
-    if grid:
-        for matrix in matrices:
-            core = (matrix @ core.reshape(len(core), -1)).T.reshape(*core.shape[1:], len(matrix))
-        return core
-    chunk, results = max(1, (1 << 21) * len(core) // core.size), []
-    for first in range(0, len(matrices[0]), chunk):
-        part = matrices[0][first : first + chunk] @ core.reshape(len(core), -1)
-        for matrix in matrices[1:]:
-            rows = matrix[first : first + chunk]
-            part = (rows[:, None, :] @ part.reshape(*rows.shape, -1))[:, 0]
-        results.append(part.reshape(-1))
-    return np.concatenate(results)
-
-
 def compressed(entries: Entries, importance: list[Floats], allowed: float, budget: int) -> Table | None:
     """The table with a mean error of at most `allowed`, where entries count by their nodes' `importance`.
 
     None if the rank is too high for the `budget` of evaluations. The random choices are the same in every call.
     """
-    rng, shape = np.random.default_rng(0), [len(weights) for weights in importance]
+    rng = np.random.default_rng(0)
+    shape = [len(weights) for weights in importance]
 
-    def drawn(count: int) -> NDArray[np.int64]:
+    def drawn(count: int) -> Indices:
         return np.array([rng.choice(len(w), count, p=w / w.sum()) for w in importance])
 
     tests = drawn(_TESTS)
     expected, noise = entries(tests)
     if not np.isfinite(expected).all():
         return None
-    threshold, count, table = max(allowed / 2, noise.mean()), 18, None
-    fibres: list[Array] = [np.empty((size, 0), dtype=complex) for size in shape]
+    threshold = max(allowed / 2, noise.mean())
+    count = _FIRST_FIBRES
+    table = None
+    fibres = [np.empty((size, 0), dtype=complex) for size in shape]
     while count * sum(shape) < budget:
         for axis, size in enumerate(shape):
             indices = np.tile(drawn(count - fibres[axis].shape[1]), size)
@@ -110,9 +110,8 @@ def compressed(entries: Entries, importance: list[Floats], allowed: float, budge
         if max(map(len, rows)) <= count - _SPARE_FIBRES:
             core = _grid(entries, list(rows))[0]
             found = contract(core, [basis[k] for basis, k in zip(bases, tests, strict=True)], grid=False)
-            table = Table(
-                core, list(bases), None, float(magnitude(found - expected).mean() + noise.mean()), noise.mean()
-            )
+            residual = float(magnitude(found - expected).mean() + noise.mean())
+            table = Table(core, list(bases), None, residual, noise.mean())
             if table.residual <= allowed + 4 * noise.mean():
                 break
             threshold = max(threshold / 8, noise.mean())

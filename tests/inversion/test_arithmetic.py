@@ -65,3 +65,10 @@ def test_constants_keep_their_digits_and_arrays_are_not_rounded_by_accident():
     assert [arithmetic_of(z) for z in (third, np.ones(1), EXACT.reals([1]))] == [EXTENDED, DOUBLES, EXACT]
     with pytest.raises(TypeError, match="rounded only on request"):
         np.array([third, third])
+
+
+@pytest.mark.parametrize("z", [0, 1e-300, -1e-30, 1e-9 + 2e-9j, 0.3 - 2j, -200, 50j, 2j * np.pi, 1e-20 + 4j * np.pi])
+def test_expm1_in_mpmath_keeps_its_digits_near_all_its_zeros(z):
+    arithmetic, exact = MultiplePrecision.of(40), MultiplePrecision.of(400).context
+    (found,) = arithmetic.apply("expm1", arithmetic.numbers([z]))
+    assert abs(exact.exp(z) - 1 - found) <= 2 * arithmetic.epsilon * abs(found)

@@ -1,3 +1,5 @@
+"""Stationary laws of Markov chains. Expected values follow from the balance equations, solved by hand."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings

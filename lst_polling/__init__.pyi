@@ -8,6 +8,8 @@ from .errors import ModelError as ModelError
 from .errors import PollingError as PollingError
 from .errors import UnstableSystemError as UnstableSystemError
 from .files.empirical import Empirical as Empirical
+from .files.log import Log as Log
+from .files.log_reader import read_log as read_log
 from .files.models import load as load
 from .files.saving import save as save
 from .model.batches import Geometric as Geometric

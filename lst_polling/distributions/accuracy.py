@@ -1,13 +1,15 @@
 """The accuracy that each function of a distribution aims at, the work that it may take, and the final judgement."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from inversion import Estimate
-from inversion.arithmetic import DOUBLES, EXTENDED, TINY, Arithmetic, Mask, MultiplePrecision, arithmetic_of
+from inversion.arithmetic import DOUBLES, EXTENDED, TINY, Arithmetic, Mask, MultiplePrecision, arithmetic_of, magnitude
 from inversion.estimate import ADVICE, Cause, Outcome, Tolerance
 from inversion.options import Options
 from inversion.problem import Budget, Request
@@ -15,10 +17,11 @@ from lst_polling.engine.engine import Effort
 from lst_polling.quantities.quantity import Quantity
 
 # The tolerances are those that the manual promises.
+TRANSIENT_TOL = 1e-6
 RELATIVE = 100
 """A small probability may have a relative error of this many times `tol`."""
 _DENSE_TOL = 1e-6
-_DENSE_JOINT_TOL = 1e-5
+DENSE_JOINT_TOL = 1e-5
 """The default tolerances where measured samples lie on no coarse lattice, and so have to be binned."""
 
 # The budgets are chosen, so that a value that cannot converge is flagged before a user gives up on it. They are
@@ -47,13 +50,25 @@ _DENSE_ADVICE = _ADVICE | dict.fromkeys(
     "an empirical law's many samples make many small jumps and kinks, and may be binned; "
     "raise tol, or round them to a coarse lattice",
 )
+TRANSIENT_ADVICE = _DENSE_ADVICE | {
+    Cause.ROUNDING: "the value is too small, or tol too tight, for the precision of a transient; raise tol",
+    Cause.ALIASING: "the value is too small, or tol too tight, for the precision of a transient; raise tol",
+    Cause.TRUNCATION: (
+        "constant times, discrete jobs or given initial work put jumps or kinks near this point or time; "
+        "raise tol, or move them"
+    ),
+    Cause.OSCILLATION: "nearly constant jobs or switch-overs put steps in time that the nodes miss; raise tol",
+}
+TRANSIENT_MOMENT_ADVICE = dict.fromkeys(
+    TRANSIENT_ADVICE, "kinks in time or a heavy tail limit the accuracy of this moment; estimate gives its error"
+)
 
 
 def default_tol(quantity: Quantity) -> float | None:
     """None stands for the default of the inversion."""
     if not quantity.engine.is_dense:
         return None
-    return _DENSE_TOL if quantity.dimension == 1 else _DENSE_JOINT_TOL
+    return _DENSE_TOL if quantity.dimension == 1 else DENSE_JOINT_TOL
 
 
 def absolute_tolerance(tol: float) -> Tolerance:
@@ -89,10 +104,15 @@ def effort_for(function: str, request: Request, options: Options) -> Effort:
 
 def budget(quantity: Quantity, options: Options, arithmetic: Arithmetic) -> Budget:
     """How often the transform may be evaluated in this arithmetic."""
-    seconds = quantity.seconds(arithmetic)
-    most_on_line = _MOST_ON_LINE if quantity.dimension == 1 else _MOST_ON_JOINT_LINE
+    return budget_for(quantity.seconds, quantity.dimension, options.arithmetic, arithmetic)
+
+
+def budget_for(cost: Callable[[Arithmetic], float], axes: int, asked: Arithmetic, arithmetic: Arithmetic) -> Budget:
+    """For a transform that takes `cost` seconds a node, when the user has `asked` for some precision."""
+    seconds = cost(arithmetic)
+    most_on_line = _MOST_ON_LINE if axes == 1 else _MOST_ON_JOINT_LINE
     line = min(max(int(_LINE_SECONDS / seconds), _LEAST_ON_LINE), most_on_line)
-    if arithmetic != options.arithmetic:
+    if arithmetic != asked:
         return Budget(line, int(_RAISED_SECONDS / seconds), _RAISED_SECONDS / seconds)
     return Budget(line, min(max(int(_TABLE_SECONDS / seconds), _LEAST_IN_TABLE), _MOST_IN_TABLE))
 
@@ -104,7 +124,7 @@ def precisions(quantity: Quantity, options: Options) -> Iterator[Arithmetic]:
     """
     if quantity.engine.tables is None or options.method != "euler":
         return
-    if options.arithmetic.context is None:
+    if options.arithmetic.context is None and quantity.engine.has_kernel(EXTENDED):
         yield EXTENDED
     if quantity.dimension == 1:
         beyond_doubles = options.arithmetic.context.dps - 15 if options.arithmetic.context else 0
@@ -143,3 +163,16 @@ class Judged(NamedTuple):
         if found.reason and options.arithmetic is not DOUBLES:
             return replace(found, reason=found.reason.replace("set digits", "raise digits"))
         return found
+
+
+def logarithm(tail: Outcome, tolerance: Tolerance, options: Options) -> Judged:
+    """log P(X > x). The exponent of a tilted value is added to its logarithm, so that nothing underflows."""
+    tail = clipped(tail, 1, options)
+    value = options.arithmetic.apply("log", tail.value)
+    if tail.exponent is not None:
+        value = np.minimum(value + tail.exponent, 0 * tail.exponent)
+    error = -np.log1p(-np.fmin(np.where(tail.error == 0, 0, tail.error / tail.size), 1))
+    # Far out, the rounding of the logarithm itself exceeds the relative tolerance of the tail.
+    rounding = 32 * options.arithmetic.epsilon * np.nan_to_num(magnitude(value), posinf=0)
+    converged = tolerance.is_met(tail) | (error <= rounding)
+    return Judged(Outcome(value, error, tail.cause, tail.evaluations), converged)

@@ -17,7 +17,6 @@ from inversion.arithmetic import DOUBLES, EPSILON, TINY, Complexes, Floats, Indi
 from inversion.options import Options
 from inversion.problem import Factor, Request, Term
 from lst_polling.distributions import accuracy, ramps
-from lst_polling.distributions.decomposition import job_complements
 from lst_polling.quantities.jobs import Generating, Jobs, Serving
 
 # These decide which method is used and how much memory it takes, but not the error of a value. Most are chosen.
@@ -182,7 +181,7 @@ class CountsFirst:
             return None
         # The circle holds the job's transform at all nodes of the line.
         real = [request.nodes[0, :1].real + 0j for request in requests]
-        complements = [job_complements(self.jobs, row, s)[0] for row, s in enumerate(real)]
+        complements = [self.jobs.complements(row, s)[0] for row, s in enumerate(real)]
         radii = np.maximum(1 - np.concatenate(complements).real, _LEAST_RADIUS)
         for torus in self._tori:
             if torus.serves(radii, requests[0]):
@@ -236,8 +235,9 @@ class CountsFirst:
             return np.moveaxis(table, row, 0).reshape(table.shape[row], -1)
 
         numerator = by_own_axis(_coefficients(visit.difference, row, length))[:length]
-        exponent = by_own_axis(_coefficients(visit.exponent, row, length))[:2]
-        phi = powers[:, :2] @ exponent
+        terms = length if self.jobs.has_batches else 2  # without batches, phi is linear in z
+        exponent = by_own_axis(_coefficients(visit.exponent, row, length))[:terms]
+        phi = powers[:, :terms] @ exponent
         inverse = 1 / (phi - visit.speed * s)
         values = (powers @ numerator * inverse)[None]
         # A sum over the torus's points has the root mean square of their errors.
@@ -271,7 +271,7 @@ class CountsFirst:
         key = row, len(s), s[0], s[-1], None if remainders is None else np.asarray(remainders).tobytes()
         if (found := torus.factors.pop(key, None)) is None:
             radius = torus.radii[row]
-            complement, dense = job_complements(self.jobs, row, s)
+            complement, dense = self.jobs.complements(row, s)
             powers = np.vander((1 - complement) / radius, torus.lengths[row], increasing=True)
             visits = {k: visit for k, visit in enumerate(torus.values.visits) if visit.row == row}
             served = {k: self._served(visit, torus, request, powers) for k, visit in visits.items()}

@@ -32,19 +32,20 @@ class Edge(NamedTuple):
 
 def log_generating(quantity: Quantity, c: Floats, centre: Floats | float = 0.0) -> Floats:
     """log E exp(-c.(X - centre)) at real c of shape (dimension, n); inf where it is infinite."""
-    values = quantity.evaluate(c + 0j, Effort(), centre, offset=None)
+    values = quantity.evaluate(c + 0j, Effort(), centre, log_scale=None)
     with np.errstate(all="ignore"):
         logarithm = np.where(
             abs(values.complement) < 0.5 * abs(values.value),
             -np.log1p(values.complement.real / values.value.real),
-            np.log(np.maximum(values.value.real, values.error)) + values.offset,  # far out, noise can drown a quotient
+            np.log(np.maximum(values.value.real, values.error))
+            + values.log_scale,  # far out, noise can drown a quotient
         )
     return np.where(values.exists & np.isfinite(logarithm), logarithm, np.inf)
 
 
 def is_known(quantity: Quantity) -> bool:
     """Whether the first singularity can be found. A custom formula must state its own, as it may run on past it."""
-    return not is_influenced(quantity, np.ones(1), lambda curve: math.isnan(curve.decay_rate()))
+    return not is_influenced(quantity, np.ones(1), lambda law: math.isnan(law.decay_rate()))
 
 
 def edge(quantity: Quantity, limit: float = math.inf) -> Edge:
@@ -80,7 +81,7 @@ def decay_rate(quantity: Quantity) -> float:
     """The limit of -log P(X > x) / x."""
     if not is_known(quantity):
         raise ModelError("the decay rate depends on a custom law or process that does not state its own; give it decay")
-    tame = surrogates.tame(quantity.schedule)
+    tame = surrogates.without_overflow(quantity.schedule)
     if (constant := surrogates.short_of_reach(tame, constant=True)) is tame:
         return _singularity(quantity, tame)
     # A Weibull law of shape above 1 has no singularity, but its formula ends.

@@ -12,7 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Array, Floats, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, EPSILON, Array, Floats, Numbers, arithmetic_of, magnitude
+from inversion.methods.lattice import PRECISION
 from inversion.options import Options
 from inversion.problem import Lattice, Request, Samples
 from lst_polling.distributions import ramps
@@ -22,6 +23,7 @@ from lst_polling.distributions.tilting import Cumulants
 from lst_polling.distributions.trajectory import Trajectory
 from lst_polling.engine.engine import Effort
 from lst_polling.model.elementary import exp
+from lst_polling.model.laws import Law
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import Quantity, Ramp, Values
@@ -43,7 +45,7 @@ class Decomposition:
     @property
     def offset(self) -> float:
         """The constant that is taken out of the quantity before the inversion. Its lattices start there."""
-        return self.structure.shift
+        return self.structure.offset
 
     @property
     def atomic_step(self) -> float | None:
@@ -83,6 +85,8 @@ class Decomposition:
         if options.arithmetic is DOUBLES:  # sums of switch-overs and the tails of samples have no more digits
             if isinstance(quantity, Wait) and structure.wait_lattice:
                 return LatticeWait(quantity, structure, *structure.wait_lattice)
+            if isinstance(quantity, Wait) and quantity.with_service and structure.has_service_atoms:
+                return ServedAtOnce(quantity, structure)
             is_dense = quantity.engine.is_dense and any(law.is_dense() for law, _ in structure.jumps)
             if is_dense and workloads and len(workloads.queues) == 1 and not structure.atomic_step and workloads.jobs:
                 return SampledWork(quantity, structure, workloads.jobs)
@@ -106,7 +110,11 @@ class Parts:
 
     def values(self, s: Array, effort: Effort, log_scale: float) -> list[Values]:
         """The transform of each part. The `complement` of a part is its mass less its transform."""
-        return [self.quantity.evaluate(s[None], effort, self.structure.shift, log_scale)]
+        return [self.quantity.evaluate(s[None], effort, self.structure.offset, log_scale)]
+
+    def known_tail(self, x: Floats) -> Floats:
+        """A part of the tail that needs no inversion, and that `values` leaves out."""
+        return 0 * x
 
     def coarser(self) -> Self:
         """The same parts, from a model whose binned laws have wider bins."""
@@ -145,12 +153,6 @@ def _generating_function(function: str, values: Values, s: Array, lattice: Latti
     return total, error
 
 
-def job_complements(jobs: Jobs, row: int, s: Numbers) -> tuple[Numbers, Numbers]:
-    """1 - z for one job of a queue, and the part of that which comes from laws with dense samples (0 if none)."""
-    parts = [(jobs.complement_of(law, s) * share, law) for share, law in jobs.sizes(row)]
-    return sum(part for part, _ in parts), sum(part for part, law in parts if law.is_dense())
-
-
 @dataclass(frozen=True, eq=False)
 class SampledWork(Parts):
     """The work of jobs with many measured sizes, without the case that the queue holds a single job.
@@ -160,8 +162,7 @@ class SampledWork(Parts):
 
     jobs: Jobs
 
-    def single_job_tail(self, x: Floats) -> Floats:
-        """What is left out of the tail."""
+    def known_tail(self, x: Floats) -> Floats:
         return self.jobs.single * self.jobs.dense_tail(0, x)
 
     def coarser(self) -> Self:
@@ -169,7 +170,7 @@ class SampledWork(Parts):
 
     def values(self, s: Array, effort: Effort, log_scale: float) -> list[Values]:
         arithmetic = arithmetic_of(s)
-        complement, dense = job_complements(self.jobs, 0, s)
+        complement, dense = self.jobs.complements(0, s)
         if self.structure.step or arithmetic is not DOUBLES:
             (values,) = super().values(s, effort, log_scale)
         else:  # through the numbers of jobs, the far nodes need no binning
@@ -177,6 +178,41 @@ class SampledWork(Parts):
         single = dense * (self.jobs.single * math.exp(-log_scale))
         error = values.error + arithmetic.epsilon * magnitude(single)
         return [values._replace(complement=values.complement - single, error=error)]
+
+
+@dataclass(frozen=True, eq=False)
+class ServedAtOnce(Parts):
+    """A sojourn time with no switch-overs, without the discrete jobs that find the system empty.
+
+    Their sojourn time is their own service, whose atoms need no inversion.
+    """
+
+    quantity: Wait
+
+    @cached_property
+    def _laws(self) -> list[tuple[float, Law]]:
+        """Each discrete law, with the probability that a job has it and is the first to be served."""
+        sources = self.quantity.sources
+        share = self.quantity.idle(DOUBLES) / sum(source.job_rate() for source in sources)
+        laws = ((share * source.rate, source.parts[0].function) for source in sources)
+        return [(chance, law) for chance, law in laws if isinstance(law, Law) and law.is_discrete()]
+
+    def known_tail(self, x: Floats) -> Floats:
+        total = 0 * x
+        for chance, law in self._laws:
+            values, probabilities = law.atoms()
+            beyond = np.append(np.cumsum(probabilities[::-1])[::-1], 0.0)
+            total += chance * beyond[values.searchsorted(x * self.quantity.speed * (1 + PRECISION), "right")]
+        return total
+
+    def values(self, s: Numbers, effort: Effort, log_scale: float) -> list[Values]:
+        (values,) = super().values(s, effort, log_scale)
+        wait = self.quantity
+        atoms = sum(wait.engine.evaluate(law, s / wait.speed) * chance for chance, law in self._laws) * math.exp(
+            -log_scale
+        )
+        error = values.error + EPSILON * magnitude(atoms)
+        return [values._replace(complement=values.complement - atoms, error=error)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,7 +265,7 @@ class LatticeWait(Parts):
         if len(self.lattices) == 1:
             return super().values(s, effort, log_scale)
         assert isinstance(self.quantity, Wait)
-        terms = self.quantity.terms(s[None], effort, self.structure.shift, log_scale)
+        terms = self.quantity.terms(s[None], effort, self.structure.offset, log_scale)
         starts = np.array(self.starts)
         # The 1 in the tail's transform (1 - F) / s is a step at 0, so it belongs to a part that is not delayed.
         undelayed = next(lattice for lattice in self.lattices if not lattice or not lattice.start)

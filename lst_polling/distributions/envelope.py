@@ -24,8 +24,8 @@ from inversion.problem import Band, Revival, Samples
 from inversion.revivals import scan
 from lst_polling.engine.engine import Effort
 from lst_polling.model.custom import CustomLaw
+from lst_polling.model.finite import Finite
 from lst_polling.model.laws import Law
-from lst_polling.model.laws.finite import Finite
 from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import Wait
 
@@ -143,7 +143,7 @@ class Envelope:
         integrals += isinstance(self.quantity, Wait)  # a wait starts at a uniform point of a period
         found = self._of_single_laws(band)
         for peaks in self._peaks_for(band, integrals):
-            found += peaks.revivals(band, band.first + self.structure.shift, integrals)
+            found += peaks.revivals(band, band.first + self.structure.offset, integrals)
         found.sort(key=lambda revival: revival.frequency)
         gaps = np.diff([-np.inf, *(revival.frequency for revival in found)])
         # One measurement covers a band of frequencies, so it serves close neighbours too.
@@ -151,6 +151,19 @@ class Envelope:
         if self._unrelated_sizes:
             revivals += self._unrelated_sizes.revivals(band, least_jobs=2 if without_single_job else 1)
         return revivals
+
+    def frequencies(self, lowest: float, highest: float, most: int) -> Floats:
+        """Of the peaks in a range, however low: the first, and those that are higher than all before them."""
+        unit = self.quantity.unit
+        end = unit * 1e3 ** math.ceil(math.log(min(max(highest / unit, 1), 1e18), 1e3))
+        if (0.0, end) not in self._peaks:
+            self._peaks[0.0, end] = self._scanned(0.0, end)
+        peaks = [peak for each in self._peaks[0.0, end] for peak in zip(each.frequencies, each.heights, strict=True)]
+        frequencies, heights = np.reshape(sorted(peak for peak in peaks if lowest < peak[0] < highest), (-1, 2)).T
+        records = frequencies[heights > np.maximum.accumulate(np.append(-np.inf, heights[:-1])) * (1 - _LEAST_GAIN)]
+        return (
+            records[np.unique(np.linspace(0, len(records) - 1, most).round().astype(int))] if len(records) else records
+        )
 
     def _peaks_for(self, band: Band, integrals: int) -> list[_Peaks]:
         """The scan ends where an oscillation of full strength is negligible, rounded up so that bands share it."""
@@ -177,7 +190,11 @@ class Envelope:
         top = min(max([_HIGHEST * unit, *(256 / size for size in sizes)]), highest)
         points = [np.exp2(np.arange(math.log2(_LOWEST * unit), math.log2(top), 1 / _PER_OCTAVE))]
         if sizes:
-            steps = _SCAN_SECONDS / (_CYCLES * engine.driver(DOUBLES).seconds(DOUBLES)) if engine.tables else math.inf
+            steps = (
+                _SCAN_SECONDS / (_CYCLES * engine.driver(DOUBLES).seconds(DOUBLES))
+                if engine.has_kernel(DOUBLES)
+                else math.inf
+            )
             if engine.is_dense:  # its far arguments are costly, and it has no lattice to find
                 steps = 0
             points.append(np.arange(1, np.clip(steps, *_SCAN_STEPS)) / (2 * max(sizes)))
@@ -237,7 +254,7 @@ class Envelope:
         laws = {(law, scale) for law, scale in self.structure.jumps if isinstance(law, Law) and law.is_discrete()}
         if not laws or not self.structure.hides_atoms:
             return None
-        chances, repeats = map(np.concatenate, zip(*(law.chances() for law, _ in laws), strict=True))
+        chances, repeats = map(np.concatenate, zip(*(law.distinct_probabilities() for law, _ in laws), strict=True))
         least_mean = min(law.moment(1) * scale for law, scale in laws)
         largest = max(law.support()[1] * scale for law, scale in laws)
         return _UnrelatedSizes(least_mean, largest, chances / len(laws), repeats)

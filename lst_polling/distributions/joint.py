@@ -30,7 +30,7 @@ from lst_polling.model.captions import Caption
 from lst_polling.model.distribution import Accuracy, Joint, JointCount, Multivariate
 from lst_polling.quantities import moments
 from lst_polling.quantities.observables import Workloads
-from lst_polling.quantities.quantity import Instant, Quantity
+from lst_polling.quantities.quantity import AtEpoch, Quantity
 from lst_polling.quantities.structure import Structure, with_rows
 
 M = TypeVar("M", bound=Stationary)
@@ -171,7 +171,7 @@ class StationaryJoint(Multivariate[M]):
     def _dependences(self) -> dict[int, _Dependence]:
         """The coordinates that follow an earlier one exactly, as two queues do that get the same jobs."""
         found: dict[int, _Dependence] = {}
-        if isinstance(self._quantity, Instant):
+        if isinstance(self._quantity, AtEpoch):
             for i, j in itertools.combinations(range(self._dimension), 2):
                 if i not in found and j not in found and (dependence := self._dependence(i, j)):
                     found[j] = dependence

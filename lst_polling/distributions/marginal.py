@@ -5,6 +5,7 @@ support, and `_inverted` hands the others to the controller. `_judged` holds the
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Unpack
@@ -24,7 +25,7 @@ from inversion.problem import Axis, Lattice, Problem, Request, Samples
 from lst_polling import limits
 from lst_polling.distributions import accuracy, decay, quantiles
 from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, mass_tolerance, tail_tolerance
-from lst_polling.distributions.decomposition import Decomposition, Parts, SampledWork
+from lst_polling.distributions.decomposition import Decomposition, Parts, SampledWork, ServedAtOnce
 from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.trajectory import exactly
 from lst_polling.distributions.transform import transform_estimate
@@ -37,6 +38,9 @@ from lst_polling.quantities import moments
 from lst_polling.quantities.moments import Moment
 from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import Quantity
+
+Function = Callable[[Array], Outcome]
+"""The tail or the density at a flat array of points."""
 
 _RANGE = 1e60
 """Points are kept within this factor of the model's scale, so that the squares of their nodes are doubles."""
@@ -69,14 +73,25 @@ class Stationary(Univariate):
         if function in ("ppf", "isf"):
             return self._quantiles(x, options, upper=function == "isf")
         tolerance = absolute_tolerance(options.tol) if function == "cdf" else tail_tolerance(options.tol)
-        problem = self._problem("sf", tolerance, options)
+        outcome = self._function("sf", tolerance, options)(x)
         if function == "logsf":
-            return self._log_tail(problem, x, options)
-        outcome = self._values("sf", problem, x, options)
+            return accuracy.logarithm(outcome, tolerance, options)
         if function == "cdf":
             outcome.value = 1 - outcome.value
             outcome.error[outcome.error > 0] += options.arithmetic.epsilon / 2
         return Judged.by(tolerance, clipped(outcome, 1, options))
+
+    def _function(
+        self, function: str, tolerance: Tolerance, options: Options, in_search: bool = False, is_guess: bool = False
+    ) -> Function:
+        """The "sf", the "pdf" or the "pmf". In a search it keeps the values of the transform from call to call."""
+        problem = self._problem(function, tolerance, options)
+        if function == "pdf" and not self._decomposition.trajectory:
+            return lambda x: self._mended(
+                self._values(function, problem, options, None, x).unscaled(), problem, x, options
+            )
+        memory: list[Attempt] | None = [] if in_search else None
+        return partial(self._values, function, quantiles.for_guess(problem) if is_guess else problem, options, memory)
 
     def _problem(self, function: str, tolerance: Tolerance, options: Options, parts: Parts | None = None) -> Problem:
         """Declare the "sf", the "pdf" or the "pmf", as a function of the distance from the offset."""
@@ -86,7 +101,7 @@ class Stationary(Univariate):
         lattices = parts.lattices
         is_tail = function == "sf"
         revivals = None
-        if structure.may_revive:
+        if structure.may_oscillate:
             revivals = partial(decomposition.envelope.revivals, int(is_tail), isinstance(parts, SampledWork))
         wants_digits = tolerance.relative or tolerance.desired < math.inf
         is_binned = parts.quantity.engine.is_binned
@@ -101,12 +116,12 @@ class Stationary(Univariate):
             smooth=not structure.narrow_sizes and not any(lattices),
             tilts=decomposition.cumulants.tilts if wants_digits else None,
             precisions=partial(accuracy.precisions, self._quantity, options) if is_tail else tuple,
-            known=parts.single_job_tail if isinstance(parts, SampledWork) and is_tail else None,
+            known=parts.known_tail if isinstance(parts, SampledWork | ServedAtOnce) and is_tail else None,
             cruder=cache(lambda: self._problem(function, tolerance, options, parts.coarser())) if is_binned else None,
         )
 
     def _values(
-        self, function: str, problem: Problem, x: Array, options: Options, memory: list[Attempt] | None = None
+        self, function: str, problem: Problem, options: Options, memory: list[Attempt] | None, x: Array
     ) -> Outcome:
         """The "sf" or the density at any points. Outside the support, and on a trajectory, they need no inversion."""
         structure, trajectory = self._decomposition.structure, self._decomposition.trajectory
@@ -181,18 +196,6 @@ class Stationary(Univariate):
 
         return initial_value(problem._replace(sampler=whole), 1 / self._quantity.unit)
 
-    def _log_tail(self, problem: Problem, x: Array, options: Options, memory: list[Attempt] | None = None) -> Judged:
-        """log P(X > x). The exponent of a tilted value is added to its logarithm, so that nothing underflows."""
-        tail = clipped(self._values("sf", problem, x, options, memory), 1, options)
-        value = options.arithmetic.apply("log", tail.value)
-        if tail.exponent is not None:
-            value = np.minimum(value + tail.exponent, 0 * tail.exponent)
-        error = -np.log1p(-np.fmin(np.where(tail.error == 0, 0, tail.error / tail.size), 1))
-        # Far out, the rounding of the logarithm itself exceeds the relative tolerance of the tail.
-        rounding = 32 * options.arithmetic.epsilon * np.nan_to_num(magnitude(value), posinf=0)
-        converged = problem.tolerance.is_met(tail) | (error <= rounding)
-        return Judged(Outcome(value, error, tail.cause, tail.evaluations), converged)
-
     def _densities(self, x: Array, options: Options) -> Judged:
         """The "pdf" or the "pmf"."""
         decomposition, function = self._decomposition, self._density
@@ -204,20 +207,17 @@ class Stationary(Univariate):
         else:
             tolerance = mass_tolerance(options.tol)
             x = np.where(x.astype(float) % 1 > 0, 0 * x - 1, x)  # a fraction is as impossible as -1
-        problem = self._problem(function, tolerance, options)
-        outcome = self._values(function, problem, x, options).unscaled()
-        if function == "pdf" and not decomposition.trajectory:
-            self._mend_near_offset(outcome, problem, x, options)
+        outcome = self._function(function, tolerance, options)(x).unscaled()
         return Judged.by(tolerance, clipped(outcome, np.inf, options))
 
-    def _mend_near_offset(self, density: Outcome, problem: Problem, x: Array, options: Options) -> None:
+    def _mended(self, density: Outcome, problem: Problem, x: Array, options: Options) -> Outcome:
         """Rounding errors grow like 1 / (x - offset), so there the density is interpolated between five points."""
         offset = self._decomposition.offset
         spacing = _NEAR_OFFSET * self._decomposition.scale
         noisy = ~problem.tolerance.is_met(density) & (density.cause == Cause.ROUNDING)
         near = np.flatnonzero(noisy & (x - offset < spacing))
         if not len(near):
-            return
+            return density
         grid = np.arange(5.0)
         known = self._inverted("pdf", problem, options.arithmetic.reals(offset + spacing * grid), options).unscaled()
         places = (x[near] - offset).astype(float) / spacing
@@ -227,6 +227,17 @@ class Stationary(Univariate):
         found.add_error(4 * magnitude(found.value - from_four), Cause.TRUNCATION)
         better = found.error < density.error[near]
         density[near[better]] = found[better]
+        return density
+
+    def _log_tail(self, tolerance: Tolerance, options: Options, is_guess: bool) -> quantiles.LogTail:
+        tail = self._function("sf", tolerance, options, in_search=True, is_guess=is_guess)
+
+        def log_tail(y: Array, _: Indices) -> Judged:
+            distinct, back = np.unique(y, return_inverse=True)
+            found, converged = accuracy.logarithm(tail(distinct + self._decomposition.offset), tolerance, options)
+            return Judged(replace(found[back], evaluations=found.evaluations), converged[back])
+
+        return log_tail
 
     def _quantiles(self, q: Array, options: Options, upper: bool) -> Judged:
         """The "isf" if `upper`, and else the "ppf"."""
@@ -237,8 +248,12 @@ class Stationary(Univariate):
         outcome = Outcome.exact(options.arithmetic.reals(ends))
         converged = np.ones(len(q), dtype=bool)
         if inside.any() and low < high:
-            tail = quantiles.Tail(self._decomposition, self._problem, self._log_tail, self._options({}))
-            found, converged[inside] = quantiles.solve(tail, q[inside], options, upper)
+            decomposition = self._decomposition
+            reach = high - decomposition.offset
+            search = quantiles.Search(
+                self._log_tail, decomposition.scale, reach, decomposition.lattice, self._options({})
+            )
+            found, converged[inside] = quantiles.solve(search, q[inside], options, upper)
             found.value = np.maximum(found.value + self._decomposition.offset, low + 0 * q[inside])
             outcome[inside] = found
         return Judged(outcome, converged)

@@ -173,7 +173,7 @@ class Orthant:
         is_integral = self.function in ("cdf", "sf")
         revivals = partial(coordinate.envelope.revivals, int(is_integral), self._jobs is not None)
         grain = structure.grain if is_integral else 0.0
-        return Axis((lattice,), revivals=revivals if structure.may_revive else None, grain=grain)
+        return Axis((lattice,), revivals=revivals if structure.may_oscillate else None, grain=grain)
 
     def _tilts(self, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
         x = np.zeros((len(self.roles), points.shape[1]))

@@ -11,16 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, HUGE, Arithmetic, Array, Indices, arithmetic_of, magnitude
-from inversion.attempts import Attempt
 from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import JUST_BELOW
 from inversion.options import Options
 from inversion.problem import Budget, Problem
 from lst_polling.distributions.accuracy import RELATIVE, Judged, tail_tolerance
-from lst_polling.distributions.decomposition import Decomposition
 
-LogTail = Callable[[Array], Judged]
-"""y -> log P(X - offset > y)."""
+LogTail = Callable[[Array, Indices], Judged]
+"""log P(X - offset > y), at points y that belong to the levels with these indices."""
 
 # These are chosen. They decide how long a search takes, but not its result or its error.
 ROUGH_TOL = 1e-4
@@ -40,14 +38,17 @@ _WHOLE_NUMBERS = 2.0**52
 """Beyond this many steps, doubles cannot tell the points of a lattice apart."""
 
 
-class Tail(NamedTuple):
+class Search(NamedTuple):
     """What the search needs of a distribution."""
 
-    decomposition: Decomposition
-    problem: Callable[[str, Tolerance, Options], Problem]
-    logarithm: Callable[[Problem, Array, Options, list[Attempt]], Judged]
-    in_doubles: Options
-    """The default options, for the first guess at a quantile with more digits."""
+    log_tail: Callable[[Tolerance, Options, bool], LogTail]
+    """The last argument says whether a rough guess is enough."""
+    scale: float
+    high: float
+    lattice: float | None
+    """A typical distance from the offset, the greatest one, and the step of a lattice on which there may be atoms."""
+    in_doubles: Options | None
+    """The default options, for a first guess. None if a guess would cost as much as the quantile itself."""
 
 
 class _Brackets:
@@ -69,19 +70,18 @@ class _Brackets:
 
     def narrow(self, where: Indices, y: Array) -> Indices:
         """Narrow the brackets `where` by the points y. Returns the row that each point has replaced."""
-        distinct, back = np.unique(self.arithmetic.reals(y), return_inverse=True)
-        found, converged = self.log_tail(distinct)
+        y = self.arithmetic.reals(y)
+        found, converged = self.log_tail(y, where)
         self.evaluations += found.evaluations
-        gap = found.value[back] - self.levels[where]
-        error = found.error[back]
+        gap = found.value - self.levels[where]
         # A level that an atom reaches exactly, up to rounding, belongs to that atom.
-        side = (~np.asarray(gap > np.where(converged[back], error, 0), dtype=bool)).astype(int)
-        self.y[side, where] = distinct[back]
+        side = (~np.asarray(gap > np.where(converged, found.error, 0), dtype=bool)).astype(int)
+        self.y[side, where] = y
         self.gap[side, where] = gap
-        self.error[side, where] = error
-        self.cause[side, where] = found.cause[back]
-        self.converged[side, where] = converged[back]
-        self.certain[side, where] = np.where(magnitude(gap) > error, y.astype(float), self.certain[side, where])
+        self.error[side, where] = found.error
+        self.cause[side, where] = found.cause
+        self.converged[side, where] = converged
+        self.certain[side, where] = np.where(magnitude(gap) > found.error, y.astype(float), self.certain[side, where])
         return side
 
 
@@ -158,11 +158,11 @@ def _secant(brackets: _Brackets) -> None:
         last_side[where] = side
 
 
-def _with_error(log_tail: LogTail, levels: Array, gap: Outcome, y: Array) -> Outcome:
+def _with_error(brackets: _Brackets, where: Indices, gap: Outcome, y: Array) -> Outcome:
     """The error of the quantile is that of the tail, divided by the slope of the tail."""
     width = np.clip(1e3 * gap.error, 1e-4, 0.019)  # within 2%, the controller uses the same nodes again
-    nearby = log_tail(y * (1 - width)).outcome
-    rise = magnitude(nearby.value - levels - gap.value)
+    nearby = brackets.log_tail(y * (1 - width), where).outcome
+    rise = magnitude(nearby.value - brackets.levels[where] - gap.value)
     least_slope = np.maximum(rise - nearby.error - gap.error, 0) / width  # with respect to log y
     error = np.minimum(np.nan_to_num((gap.size + gap.error) / least_slope, nan=1), 1) * magnitude(y)
     return Outcome(y, error, gap.cause, nearby.evaluations)
@@ -180,7 +180,7 @@ def _result(brackets: _Brackets, step: float | None) -> Judged:
     clear = (magnitude(brackets.gap) > brackets.error).all(axis=0) | converged
     outcome = Outcome(y, np.where(clear, 0, step or 0.0), gap.cause.copy(), brackets.evaluations)
     if len(where := np.flatnonzero(~closed & (y > 0) & (y < np.inf))):
-        outcome[where] = _with_error(brackets.log_tail, levels[where], gap[where], y[where])
+        outcome[where] = _with_error(brackets, where, gap[where], y[where])
     widest = magnitude(brackets.certain - y).max(axis=0)
     outcome.error = np.fmin(outcome.error, widest)
 
@@ -195,7 +195,7 @@ def _result(brackets: _Brackets, step: float | None) -> Judged:
     return Judged(outcome, (converged | closed & clear) & ~swamped & ~lost)
 
 
-def _for_guess(problem: Problem) -> Problem:
+def for_guess(problem: Problem) -> Problem:
     """The problem with just enough effort to find the neighbourhood of a quantile."""
 
     def budget(arithmetic: Arithmetic) -> Budget:
@@ -204,31 +204,26 @@ def _for_guess(problem: Problem) -> Problem:
     return problem._replace(axes=(problem.axes[0]._replace(revivals=None),), cruder=None, budget=budget)
 
 
-def solve(tail: Tail, q: Array, options: Options, upper: bool, is_guess: bool = False) -> Judged:
+def solve(search: Search, q: Array, options: Options, upper: bool, is_guess: bool = False) -> Judged:
     """The distances from the offset at which the tail falls to q if `upper`, and else to 1 - q; for 0 < q < 1."""
-    decomposition, arithmetic = tail.decomposition, options.arithmetic
+    arithmetic = options.arithmetic
     levels = arithmetic.apply("log", q) if upper else arithmetic.apply("log1p", -q)
     # Of a tail that is far below every level, it is enough to know that it is below them.
     tolerance = tail_tolerance(options.tol)
     tolerance = tolerance._replace(floor=float(tolerance.allowed(np.exp(levels.astype(float).min()))))
-    problem = tail.problem("sf", tolerance, options)
-    if is_guess:
-        problem = _for_guess(problem)
-    memory: list[Attempt] = []
-    brackets = _Brackets(lambda y: tail.logarithm(problem, y + decomposition.offset, options, memory), levels)
+    brackets = _Brackets(search.log_tail(tolerance, options, is_guess), levels)
 
-    high = decomposition.structure.high - decomposition.offset
     guess = None
-    if arithmetic is not DOUBLES:
-        guess = solve(tail, q.astype(float), tail.in_doubles, upper).outcome
-    elif options.tol < ROUGH_TOL and not is_guess:
+    if search.in_doubles and arithmetic is not DOUBLES:
+        guess = solve(search, q.astype(float), search.in_doubles, upper).outcome
+    elif search.in_doubles and options.tol < ROUGH_TOL and not is_guess:
         loose = options._replace(tol=max(100 * options.tol, _GUESS_TOL), method="euler")
-        guess = solve(tail, q, loose, upper, is_guess=True).outcome
+        guess = solve(search, q, loose, upper, is_guess=True).outcome
     if guess:
         brackets.evaluations += guess.evaluations
-        _around_guess(brackets, guess, high)
-    _widen(brackets, decomposition.scale, high)
-    step = None if is_guess else decomposition.lattice
+        _around_guess(brackets, guess, search.high)
+    _widen(brackets, search.scale, search.high)
+    step = None if is_guess else search.lattice
     if step:
         _onto_lattice(brackets, step)
     _secant(brackets)

@@ -35,7 +35,7 @@ class TransformEstimate(Estimate):
     cycles: Result = 0
 
 
-def _arguments(u: ArrayLike, dimension: int, arithmetic: Arithmetic) -> Array:
+def transform_arguments(u: ArrayLike, dimension: int, arithmetic: Arithmetic) -> Array:
     limits.check("the number of arguments", count_values(u), limits.POINTS, "ask in parts")
     try:
         given = arithmetic.numbers(u)
@@ -61,19 +61,24 @@ def _evaluated(quantity: Quantity, s: Array, effort: Effort) -> tuple[Array, Flo
     # Left of the imaginary axis, the formulas may go on where the expectation has ended.
     real = arithmetic.apply("real", s).astype(float)
     if (left := (real < 0).any(axis=0)).any():
-        exists = quantity.evaluate(real[:, left] + 0j, Effort(), offset=None).exists
-        exists &= not is_influenced(quantity, used * 1.0, lambda curve: np.isnan(curve.decay_rate()))
+        exists = quantity.evaluate(real[:, left] + 0j, Effort(), log_scale=None).exists
+        exists &= not is_influenced(quantity, used * 1.0, lambda law: np.isnan(law.decay_rate()))
         value[left] = np.where(exists, value[left], value[left] * np.nan)
     return value, np.where(np.isfinite(magnitude(value) + error), error, np.inf), values.cycles
 
 
 @np.errstate(all="ignore")
-def transform_estimate(quantity: Quantity, u: ArrayLike, accuracy: Accuracy) -> TransformEstimate:
-    """E exp(-u.X) for u of shape (..., dimension); NaN where the expectation does not exist."""
+def transform_estimate(
+    quantity: Quantity, u: ArrayLike, accuracy: Accuracy, fixed: int | None = None
+) -> TransformEstimate:
+    """E exp(-u.X) for u of shape (..., dimension); NaN where the expectation does not exist.
+
+    With a `fixed` number of cycles, the error is the distance of the plain product from the infinite one.
+    """
     options = checked(accuracy, default_tol=_DEFAULT_TOL)
     digits = accuracy.get("digits")
     arithmetic = MultiplePrecision.of(digits + _GUARD_DIGITS) if digits else DOUBLES
-    given = _arguments(u, quantity.dimension, arithmetic)
+    given = transform_arguments(u, quantity.dimension, arithmetic)
     shape = given.shape[:-1]
     if not given.size:
         return TransformEstimate(np.empty(shape, complex), np.empty(shape), np.empty(shape, bool), "product", 0)
@@ -81,6 +86,10 @@ def transform_estimate(quantity: Quantity, u: ArrayLike, accuracy: Accuracy) -> 
     # Truncation is cheap to tighten, and a quotient at an arbitrary epoch magnifies it.
     truncation = max(options.tol / 100, arithmetic.epsilon) if accuracy.get("tol") else None
     value, error, cycles = _evaluated(quantity, s, Effort(truncation, options.n_jobs))
+    if fixed:
+        plain = _evaluated(quantity, s, Effort(n_jobs=options.n_jobs, cycles=fixed))[0]
+        error = np.nan_to_num(error + magnitude(plain - value), nan=np.inf, posinf=np.inf)
+        value, cycles = plain, np.full(len(error), fixed)
     converged = (error <= options.tol * np.maximum(1, np.nan_to_num(magnitude(value)))) & (error < np.inf)
     # NaN gives NaN, as it does in every other method.
     undefined = (np.isnan(magnitude(s)) & ~(arithmetic.apply("real", s) > SATURATED)).any(axis=0)
@@ -88,6 +97,8 @@ def transform_estimate(quantity: Quantity, u: ArrayLike, accuracy: Accuracy) -> 
     error[undefined] = 0.0
     converged[undefined] = True
     reason = "" if converged.all() else "the rounding errors exceed the tolerance; raise tol, or set digits"
+    if fixed and reason:
+        reason = f"the product over {fixed:,} cycles is not yet within tol of its limit; raise cycles, or leave it out"
     if (error == np.inf).any():
         reason = "the expectation does not exist there, or a custom law does not state its decay; keep Re u >= 0"
     found, errors, met, lengths = (array.reshape(shape)[()] for array in (value, error, converged, cycles.astype(int)))

@@ -65,7 +65,7 @@ class FiniteBatch(Bernstein):
     def decay_rate(self) -> float:
         return math.inf
 
-    def may_revive(self) -> bool:
+    def may_oscillate(self) -> bool:
         return True
 
 

@@ -70,18 +70,17 @@ class Engine:
         self._drivers: dict[Arithmetic, Driver] = {}
         self.is_dense = any(function.is_dense() for function in schedule.functions)
         """Whether some law has many values that lie on no coarse lattice."""
-        self.may_revive = any(function.may_revive() for function in schedule.functions)
+        self.may_oscillate = any(function.may_oscillate() for function in schedule.functions)
         """Whether the spectrum of some law or process may come back after it has fallen."""
         self.is_binned = bool(schedule.binned)
 
     @cached_property
     def spectral_radius(self) -> float:
         """Of the mean matrix. The factors of the product approach 1 like its powers."""
-        return MeanMap(self.schedule).spectral_radius()
-
-    @property
-    def perron(self) -> float:
-        return self.spectral_radius
+        try:
+            return MeanMap(self.schedule).spectral_radius()
+        except ZeroDivisionError:  # an overloaded queue whose exhaustive visit has no finite mean
+            return 1.0
 
     def cycle(self, arithmetic: Arithmetic) -> Scalar:
         """The mean cycle time."""

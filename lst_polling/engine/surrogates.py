@@ -245,6 +245,3 @@ def most(schedule: Schedule) -> Schedule:
             bounded.periods[position] = period._replace(extras=(*period.extras, len(bounded.sources)), variance=0.0)
             bounded.sources.append(Source(_NEXT_TO_NOTHING, (Part(_probe(IDENTITY), ((period.slot, 1.0),)),)))
     return bounded
-
-
-tame = without_overflow

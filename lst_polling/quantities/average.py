@@ -67,19 +67,21 @@ class Average(Quantity):
     def at_epoch(self, position: int) -> AtEpoch:
         return AtEpoch(self.engine, self.rows, self.dimension, self.kind, position)
 
-    def _timed(self, span: Span, s: Numbers, clock: Numbers, effort: Effort, centre: Centre, offset: LogScale) -> Area:
+    def _timed(
+        self, span: Span, s: Numbers, clock: Numbers, effort: Effort, centre: Centre, log_scale: LogScale
+    ) -> Area:
         """E T exp(-s.X - clock T), where T is the length of the span and X the content at its end."""
         count = len(self.schedule.periods)
         timed = np.array([(span.stop - span.start - 1) % count + 1])
         request = self.request(self.arguments(s), effort, [span.stop])._replace(timed=timed, clock=clock)
-        transforms = self.transforms(self.engine.products(request, effort), s, centre, offset)
+        transforms = self.transforms(self.engine.products(request, effort), s, centre, log_scale)
         slope = self.engine.products(request, effort, derivative=True)
         error = (slope.truncation + arithmetic_of(s).epsilon * slope.rounding) * magnitude(transforms.value)
         error = np.where(transforms.value == 0, 0, error + magnitude(slope.value) * transforms.error)
         return Area((-slope.value * transforms.value)[0] / self.engine.unit, error[0] / self.engine.unit)
 
     def _limit(
-        self, span: Span, s: Numbers, exponent: Numbers, effort: Effort, centre: Centre, offset: LogScale
+        self, span: Span, s: Numbers, exponent: Numbers, effort: Effort, centre: Centre, log_scale: LogScale
     ) -> Area:
         """The area where the exponent a vanishes or nearly so.
 
@@ -87,15 +89,15 @@ class Average(Quantity):
         of `_timed` over clocks from 0 to -a, which has no cancellation.
         """
         if not magnitude(exponent).any():
-            return self._timed(span, s, exponent, effort, centre, offset)
+            return self._timed(span, s, exponent, effort, centre, log_scale)
         means = []
         for points, weights in gauss(2), gauss(3):
-            areas = [self._timed(span, s, -point * exponent, effort, centre, offset) for point in points]
+            areas = [self._timed(span, s, -point * exponent, effort, centre, log_scale) for point in points]
             means.append(sum(weight * area.value for weight, area in zip(weights, areas, strict=True)))
         change = magnitude(means[1] - means[0])  # of fourth order in a, where the error is of sixth
         return Area(means[1], areas[1].error + 3 * change * np.sqrt(change / (magnitude(means[1]) + 1e-300)).clip(0, 1))
 
-    def _glued(self, span: Span, s: Numbers, phi: Numbers, effort: Effort, centre: Centre, offset: LogScale) -> Area:
+    def _glued(self, span: Span, s: Numbers, phi: Numbers, effort: Effort, centre: Centre, log_scale: LogScale) -> Area:
         """The area over a glue period, where queue and orbit have different arguments: (2.18) of Boxma and Resing."""
         glue = span.period
         u = self.arguments(s)
@@ -110,10 +112,10 @@ class Average(Quantity):
             moved = np.vstack([u[:, nodes], stuck[nodes] + stay * (orbiting - stuck)[nodes]])
             products = self.engine.products(self.request(moved, effort, [span.start])._replace(rows=rows), effort)
             products = products._replace(value=products.value - t * phi[nodes])
-            transforms = self.transforms(products, s[:, nodes], centre, np.broadcast_to(offset, len(phi))[nodes])
+            transforms = self.transforms(products, s[:, nodes], centre, np.broadcast_to(log_scale, len(phi))[nodes])
             return transforms.value.reshape(len(times), -1), transforms.error.reshape(len(times), -1)
 
-        return Area(*integrate(integrand, glue.duration, arithmetic_of(s), roughly=bool(np.ndim(offset))))
+        return Area(*integrate(integrand, glue.duration, arithmetic_of(s), roughly=bool(np.ndim(log_scale))))
 
     def _share(
         self, number: int, s: Numbers, products: Products, transforms: Transforms, effort: Effort, centre: Centre
@@ -125,7 +127,7 @@ class Average(Quantity):
         phi = products.exponent[after]
         difference = Area(*transforms.difference(number, after))
         if isinstance(span.period, Move) and self.rows[span.period.slot] != span.row:
-            return Share(span, self._glued(span, s, phi, effort, centre, transforms.offset), difference, phi, phi)
+            return Share(span, self._glued(span, s, phi, effort, centre, transforms.log_scale), difference, phi, phi)
         exponent, condition = span_exponent(self, span, u, phi)
         value, error = kella_whitt(difference, exponent, condition)
         size = magnitude(exponent)
@@ -144,8 +146,8 @@ class Average(Quantity):
         if self.kind == "count" and isinstance(span.period, Service):  # a clock has no say in departures
             doubtful &= u[span.row] == 0
         if doubtful.any():
-            offset = np.broadcast_to(transforms.offset, len(phi))[doubtful]
-            limit = self._limit(span, s[:, doubtful], exponent[doubtful], effort, centre, offset)
+            log_scale = np.broadcast_to(transforms.log_scale, len(phi))[doubtful]
+            limit = self._limit(span, s[:, doubtful], exponent[doubtful], effort, centre, log_scale)
             # Near a pole the two disagree, and the quotient is right.
             agrees = ~(magnitude(limit.value - value[doubtful]) > 10 * (error[doubtful] + limit.error))
             better = agrees & (limit.error < error[doubtful])
@@ -176,11 +178,11 @@ class Average(Quantity):
 
     @np.errstate(all="ignore")
     def spans_at(
-        self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0
+        self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0
     ) -> tuple[tuple[Products, Transforms], list[Share]]:
         """The products at the starts of the spans, and what each span adds to the transform."""
         products = self.engine.products(self.request(self.arguments(s), effort, self.epochs()), effort)
-        transforms = self.transforms(products, s, centre, offset)
+        transforms = self.transforms(products, s, centre, log_scale)
         cycle = self.engine.cycle(arithmetic_of(s))
         shares = []
         for number, span in enumerate(self.spans):
@@ -190,17 +192,17 @@ class Average(Quantity):
         return (products, transforms), shares
 
     @np.errstate(all="ignore")
-    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
-        (products, transforms), shares = self.spans_at(s, effort, centre, offset)
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:
+        (products, transforms), shares = self.spans_at(s, effort, centre, log_scale)
         value = 0 * s[0]
         error = np.zeros(s.shape[1])
         ramps = []
-        exists = offset is not None or settled(products)
+        exists = log_scale is not None or settled(products)
         for span, area, _, divisor, phi in shares:
             value, error = value + area.value, error + area.error
             if isinstance(span.period, Service) and self.kind == "work":
                 ramps.append(Ramp(span.row, *area, pole_of(span, phi)))
-            if offset is None:
+            if log_scale is None:
                 exists &= real(area.value) >= -area.error
                 exists &= np.logical_not(self._beyond_pole(span, s, divisor, area))
         return transforms.averaged(s, value, error, products.cycles.max(axis=0), tuple(ramps), exists)

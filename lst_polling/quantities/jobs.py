@@ -18,7 +18,7 @@ from lst_polling.engine.engine import FULL_EFFORT, Effort
 from lst_polling.engine.schedule import Service
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.elementary import log1p
-from lst_polling.model.laws.finite import Finite
+from lst_polling.model.finite import Finite
 from lst_polling.quantities.average import Average
 from lst_polling.quantities.quantity import Quantity, Values
 
@@ -57,7 +57,7 @@ class Jobs:
         """The laws of a queue's jobs, each with its share of them."""
         return self.numbers.schedule.job_laws(self.queues[row])
 
-    def complement_of(self, law: Bernstein, s: Numbers) -> Numbers:
+    def _complement_of(self, law: Bernstein, s: Numbers) -> Numbers:
         """1 - the transform of one of their laws."""
         if not (isinstance(law, Finite) and arithmetic_of(s) is DOUBLES):
             return self.numbers.engine.evaluate(law, s)
@@ -66,13 +66,9 @@ class Jobs:
             complement[near] = self.numbers.engine.evaluate(law, s[near])
         return complement
 
-    def complement(self, row: int, s: Numbers) -> Numbers:
-        """1 - z."""
-        return sum(self.complement_of(law, s) * share for share, law in self.sizes(row))
-
     def complements(self, row: int, s: Numbers) -> tuple[Numbers, Numbers]:
         """1 - z for one job of a queue, and the part of that which comes from laws with dense samples."""
-        parts = [(self.complement_of(law, s) * share, law) for share, law in self.sizes(row)]
+        parts = [(self._complement_of(law, s) * share, law) for share, law in self.sizes(row)]
         return sum(part for part, _ in parts), sum(part for part, law in parts if law.is_dense())
 
     @property
@@ -94,11 +90,11 @@ class Jobs:
         """At the arguments 1 - z of shape (dimension, n), divided by exp(log_scale)."""
         numbers, s = self.numbers, -log1p(np.where(complements == 1, 2.0**-53, 0) - complements)
         if not isinstance(numbers, Average):
-            values = numbers.evaluate(s, effort, offset=log_scale)
+            values = numbers.evaluate(s, effort, log_scale=log_scale)
             return Generating(values.value, values.error, [])
         cycle = numbers.engine.cycle(DOUBLES)
         away, error, visits = 0 * s[0], np.zeros(s.shape[1]), []
-        for share in numbers.spans_at(s, effort, offset=log_scale)[1]:
+        for share in numbers.spans_at(s, effort, log_scale=log_scale)[1]:
             if isinstance(share.span.period, Service):
                 difference, its_error = (part / cycle for part in share.difference)
                 speed = share.span.period.speed

@@ -110,8 +110,7 @@ class PollingObservables(Observables):
         schedule = polling_schedule(model)
         check_disciplines(schedule, 1 / self._cycle, model.names)
         self.engine = self._engine(schedule)
-        self.relaxation = 1 / max(1 - self.engine.spectral_radius, 1e-300)
-        """About the number of cycles after which the system has forgotten its state."""
+        self.spectral_radius = self.engine.spectral_radius
         self.customers = Customers(model)
         if schedule.is_limit:
             self._require_whole_jobs()

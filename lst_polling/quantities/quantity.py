@@ -34,13 +34,13 @@ class Ramp(NamedTuple):
 
 
 class Values(NamedTuple):
-    """A transform at some nodes, divided by exp(offset) so that it cannot overflow far left of the axis."""
+    """A transform at some nodes, divided by exp(log_scale) so that it cannot overflow far left of the axis."""
 
     value: Numbers
     complement: Numbers
     """1 - transform, on the same scale."""
     error: Floats
-    offset: float | Floats
+    log_scale: float | Floats
     cycles: Floats
     ramps: tuple[Ramp, ...] = ()
     exists: bool | np.ndarray = True
@@ -53,7 +53,7 @@ class Transforms(NamedTuple):
     value: Numbers
     complement: Numbers
     error: Floats
-    offset: float | Floats
+    log_scale: float | Floats
     small: np.ndarray
     """Where the complement has more digits than the value."""
     unit: Scalar
@@ -79,7 +79,7 @@ class Transforms(NamedTuple):
         error = error + arithmetic_of(s).epsilon * magnitude(value)
         if origin.any():
             value, error = np.where(origin, 0 * s[0] + self.unit, value), np.where(origin, 0, error)
-        return Values(value, -value + self.unit, error, self.offset, cycles, ramps, exists)
+        return Values(value, -value + self.unit, error, self.log_scale, cycles, ramps, exists)
 
 
 def settled(products: Products) -> np.ndarray:
@@ -118,7 +118,7 @@ class Quantity:
         """The same quantity with wider bins in its binned laws, by which the error of binning is estimated."""
         return self.on(surrogates.coarser(self.schedule))
 
-    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:
         """The transform of X - centre at nodes of shape (dimension, n)."""
         raise NotImplementedError
 
@@ -143,7 +143,7 @@ class Quantity:
     def request(self, u: Numbers, effort: Effort, starts: list[int]) -> Request:
         return Request(u, self.rows, np.array(starts), np.zeros(len(starts), np.int64), 0 * u[0], effort.strict)
 
-    def transforms(self, products: Products, s: Numbers, centre: Centre, offset: LogScale) -> Transforms:
+    def transforms(self, products: Products, s: Numbers, centre: Centre, log_scale: LogScale) -> Transforms:
         """The products themselves, from their logarithms.
 
         As all switch-overs shrink to zero, so do those logarithms and the mean cycle. Only the quotients of their
@@ -153,11 +153,11 @@ class Quantity:
         log = 0 * products.value if self.schedule.is_limit else products.value
         if isinstance(centre, np.ndarray) or centre:
             log = log + (s * np.reshape(centre, (-1, 1))).sum(axis=0)
-        if offset is None:
-            offset = np.maximum(real(log).astype(float).max(axis=0), 0)
-        is_scaled = isinstance(offset, np.ndarray) or offset != 0
-        unit = exp(-arithmetic.reals(offset)) if is_scaled else 1.0
-        value = exp(log - offset if is_scaled else log)
+        if log_scale is None:
+            log_scale = np.maximum(real(log).astype(float).max(axis=0), 0)
+        is_scaled = isinstance(log_scale, np.ndarray) or log_scale != 0
+        unit = exp(-arithmetic.reals(log_scale)) if is_scaled else 1.0
+        value = exp(log - log_scale if is_scaled else log)
         if self.schedule.is_limit:
             small = np.ones(log.shape, dtype=bool)
             complement = -products.value * value
@@ -170,8 +170,8 @@ class Quantity:
         relative = products.truncation + arithmetic.epsilon * products.rounding
         if self.engine.noise:
             relative += self.engine.noise * products.cycles
-        written = arithmetic.epsilon * (1 + abs(offset) / 2) * np.where(small, magnitude(complement), size)
-        return Transforms(value, complement, np.where(size == 0, 0, size * relative) + written, offset, small, unit)
+        written = arithmetic.epsilon * (1 + abs(log_scale) / 2) * np.where(small, magnitude(complement), size)
+        return Transforms(value, complement, np.where(size == 0, 0, size * relative) + written, log_scale, small, unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,11 +198,8 @@ class AtEpoch(Quantity):
         return self.products(s[None], effort).value
 
     @np.errstate(all="ignore")
-    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:
         products = self.products(s, effort)
-        value, complement, error, offset, *_ = self.transforms(products, s, centre, offset)
+        value, complement, error, log_scale, *_ = self.transforms(products, s, centre, log_scale)
         error = error + arithmetic_of(s).epsilon * magnitude(complement) / 2
-        return Values(value[0], complement[0], error[0], offset, products.cycles[0], (), settled(products))
-
-
-Instant = AtEpoch
+        return Values(value[0], complement[0], error[0], log_scale, products.cycles[0], (), settled(products))

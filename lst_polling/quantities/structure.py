@@ -1,7 +1,7 @@
 """What the model reveals about a distribution before any inversion: its support, atoms and lattice."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -60,11 +60,11 @@ def _level(epoch: AtEpoch, schedule: Schedule, sign: int = 1) -> float:
     return math.inf if math.isnan(level) else float(level) if level * epoch.unit > _NO_LEVEL else 0.0
 
 
-@dataclass(frozen=True, eq=False)
 class Structure:
     """Of a quantity with one coordinate."""
 
-    quantity: Quantity
+    def __init__(self, quantity: Quantity) -> None:
+        self.quantity = quantity
 
     @cached_property
     def _periods(self) -> list[Period]:
@@ -132,7 +132,7 @@ class Structure:
         return min(_level(epoch, schedule) for epoch in self._epochs())
 
     @cached_property
-    def shift(self) -> float:
+    def offset(self) -> float:
         """The part of the lower bound that constant periods cause; only that can be taken out with no lost digits."""
         return self._least(constant_only=True)
 
@@ -140,7 +140,7 @@ class Structure:
     def low(self) -> float:
         """The least value."""
         is_delayed = any(isinstance(law, Law) and law.support()[0] for law, _ in self._times)
-        low = self._least(constant_only=False) if is_delayed else self.shift
+        low = self._least(constant_only=False) if is_delayed else self.offset
         if isinstance(self.quantity, Wait) and self.quantity.with_service:
             low += min(law.support()[0] * scale for law, scale in self._own_jobs if isinstance(law, Law))
         return low
@@ -154,10 +154,12 @@ class Structure:
 
     @property
     def has_service_atoms(self) -> bool:
-        """Whether it is a sojourn time that is just a discrete service, whenever the job finds the system empty."""
+        """Whether it is a delay that consists of discrete services alone, whenever the job finds the system empty."""
         wait = self.quantity
-        is_served_at_once = isinstance(wait, Wait) and wait.with_service and wait.schedule.is_limit
-        return is_served_at_once and any(law.is_discrete() for law, _ in self._own_jobs)
+        if not (isinstance(wait, Wait) and wait.schedule.is_limit):
+            return False
+        has_services = wait.with_service or any(source.batch for source in wait.sources)
+        return has_services and any(law.is_discrete() for law, _ in self._own_jobs)
 
     @cached_property
     def high(self) -> float:
@@ -240,10 +242,10 @@ class Structure:
 
     @cached_property
     def step(self) -> float | None:
-        """If all its jumps are on a lattice, which starts at `shift`: the step. A wait has `wait_lattice` instead."""
+        """If all its jumps are on a lattice, which starts at `offset`: the step. A wait has `wait_lattice` instead."""
         if self.quantity.kind == "count":
             return 1.0
-        return None if isinstance(self.quantity, Wait) or not self.may_revive else self._common_step()
+        return None if isinstance(self.quantity, Wait) or not self.may_oscillate else self._common_step()
 
     @cached_property
     def wait_lattice(self) -> tuple[float, list[float | None]] | None:
@@ -262,7 +264,7 @@ class Structure:
         def start(window: Window) -> float | None:
             timed = schedule.before(*window)
             delay = math.fsum(period.duration for period in timed if isinstance(period, Switchover))
-            rest = (delay - self.shift) % step
+            rest = (delay - self.offset) % step
             return rest if PRECISION * delay < rest < step - PRECISION * delay else 0.0
 
         starts = [start(window) if self._common_step() else None for window in wait.before + wait.after]
@@ -294,21 +296,21 @@ class Structure:
         return bool(self.step) and not self.ramp_rate
 
     @property
-    def may_revive(self) -> bool:
+    def may_oscillate(self) -> bool:
         """Whether its spectrum may come back after it has fallen."""
-        return self.quantity.engine.may_revive
+        return self.quantity.engine.may_oscillate
 
     @cached_property
     def narrow_jumps(self) -> list[Jump]:
         """The jumps in it whose spectrum may revive."""
-        return [jump for jump in self.jumps + self._times if jump[0].may_revive()] if self.may_revive else []
+        return [jump for jump in self.jumps + self._times if jump[0].may_oscillate()] if self.may_oscillate else []
 
     @cached_property
     def narrow_sizes(self) -> list[float]:
         """The typical sizes of those jumps, and of the batches whose sizes have steps."""
         sizes = [scale * _typical_jump(function) for function, scale in self.narrow_jumps]
-        for source in map(self.quantity.schedule.sources.__getitem__, self.feeders if self.may_revive else ()):
-            if source.batch and source.batch.may_revive():
+        for source in map(self.quantity.schedule.sources.__getitem__, self.feeders if self.may_oscillate else ()):
+            if source.batch and source.batch.may_oscillate():
                 jobs = math.sqrt(source.batch.moment(2) + source.batch.moment(1))
                 means = (f.moment(1) * self.scales.get(slot, 0) * w for f, reads in source.parts for slot, w in reads)
                 sizes.append(jobs * sum(means))
@@ -322,7 +324,7 @@ class Structure:
     @cached_property
     def atomic_step(self) -> float | None:
         """If only some jumps of a workload are discrete: the step of their lattice, which carries its atoms."""
-        if not self.may_revive:
+        if not self.may_oscillate:
             return None
         discrete = [jump for jump in self.jumps if jump.function.is_discrete()]
         if self.quantity.kind != "work" or len(discrete) in (0, len(self.jumps)) or self._is_smoothed:
@@ -331,9 +333,9 @@ class Structure:
 
     @cached_property
     def corner_step(self) -> float | None:
-        """The step of a lattice from `shift` on which the laws can put jumps and kinks."""
+        """The step of a lattice from `offset` on which the laws can put jumps and kinks."""
         delayed = isinstance(self.quantity, Wait) or bool(self.drift and isinstance(self.quantity, Average))
-        return self._step(self.jumps + self._times, with_delays=delayed) if delayed or self.may_revive else None
+        return self._step(self.jumps + self._times, with_delays=delayed) if delayed or self.may_oscillate else None
 
     @cached_property
     def has_other_atoms(self) -> bool:
@@ -368,7 +370,7 @@ class Structure:
         """Sums of binned samples crowd on the lattice of those samples, which the binning hides. This is its step."""
         if not (self.quantity.engine.is_binned and self.hides_atoms):
             return 0.0
-        return max((function.grain() * scale for function, scale in self.jumps + self._times), default=0.0)
+        return max((function.least_gap() * scale for function, scale in self.jumps + self._times), default=0.0)
 
     @property
     def has_custom_atoms(self) -> bool:

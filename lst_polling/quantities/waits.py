@@ -17,7 +17,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers, Scalar, arithmetic_of, magnitude
+from inversion.arithmetic import Arithmetic, Floats, Numbers, Scalar, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.request import Products
 from lst_polling.engine.schedule import SATURATED, Schedule, Source, Switchover
@@ -65,11 +65,10 @@ class Wait(Quantity):
         """The queue's streams of jobs."""
         return [self.schedule.sources[k] for k in self.schedule.homes(self.queue)]
 
-    def idle(self, s: Numbers) -> Scalar:
-        """The probability of finding an empty system in which the server moves in no time, in the precision of s."""
+    def idle(self, arithmetic: Arithmetic) -> Scalar:
+        """The probability of finding an empty system in which the server moves in no time."""
         if not self.schedule.is_limit:
             return 0.0
-        arithmetic = arithmetic_of(s)
         switchovers = (period for period in self.schedule.periods if isinstance(period, Switchover))
         return sum(arithmetic.number(period.duration) for period in switchovers) / self.engine.cycle(arithmetic)
 
@@ -117,29 +116,29 @@ class Wait(Quantity):
         size = magnitude(following)
         return value * following, error * size + arithmetic_of(value).epsilon * (1 + 2 * size) * magnitude(value)
 
-    def terms(self, s: Numbers, effort: Effort, centre: Centre, offset: LogScale) -> Terms:
+    def terms(self, s: Numbers, effort: Effort, centre: Centre, log_scale: LogScale) -> Terms:
         """Each has a pole at 0, which only their sum is free of."""
         demand, following = self.services(s[0], effort)
         divisor, rounding = self._divisor(s[0], demand)
         products = self._products(s[0], demand, effort)
-        transforms = self.transforms(products, s, centre, offset)
+        transforms = self.transforms(products, s, centre, log_scale)
         value = transforms.value * np.repeat([[1], [-1]], len(self.before), axis=0) / divisor
         error = transforms.error / magnitude(divisor) + 2 * rounding * magnitude(value)
         return Terms(*self._delayed(value, error, following), demand, transforms.unit, products.cycles.max(axis=0))
 
     @np.errstate(all="ignore")
-    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:
         demand, following = self.services(s[0], effort)
         divisor, rounding = self._divisor(s[0], demand)
         products = self._products(s[0], demand, effort)
-        transforms = self.transforms(products, s, centre, offset)
+        transforms = self.transforms(products, s, centre, log_scale)
         visits = len(self.before)
         differences = [transforms.difference(visit, visits + visit) for visit in range(visits)]
         value = sum(value for value, _ in differences) / divisor
         error = sum(error for _, error in differences) / magnitude(divisor) + rounding * magnitude(value)
         atom: Numbers = 0.0
         if self.schedule.is_limit:  # the clock's share of the switch-overs gives the atom of those who do not wait
-            atom = transforms.value[0] * self.idle(s)
+            atom = transforms.value[0] * self.idle(arithmetic_of(s))
             value = np.where(real(s[0]) > SATURATED, atom, value)
         value, error = self._delayed(value, error, following)
         exists = settled(products) & (value.astype(complex).real >= 0)
@@ -155,9 +154,8 @@ class PooledWait(Quantity):
 
     waits: tuple[Wait, ...]
 
-    def weights(self, s: Numbers) -> list[Scalar]:
-        """In the precision of s."""
-        rates = [sum(source.job_rate(arithmetic_of(s).number) for source in wait.sources) for wait in self.waits]
+    def weights(self, arithmetic: Arithmetic) -> list[Scalar]:
+        rates = [sum(source.job_rate(arithmetic.number) for source in wait.sources) for wait in self.waits]
         total = sum(rates)
         return [rate / total for rate in rates]
 
@@ -171,11 +169,14 @@ class PooledWait(Quantity):
         return [epoch for wait in self.waits for epoch in wait.epochs()]
 
     @np.errstate(all="ignore")
-    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, offset: LogScale = 0.0) -> Values:
-        parts = [wait.evaluate(s, effort, centre, offset) for wait in self.waits]
-        common = np.max([part.offset for part in parts], axis=0)
+    def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:
+        parts = [wait.evaluate(s, effort, centre, log_scale) for wait in self.waits]
+        common = np.max([part.log_scale for part in parts], axis=0)
         reals = arithmetic_of(s).reals
-        scales = [exp(reals(part.offset - common)) * w for part, w in zip(parts, self.weights(s), strict=True)]
+        scales = [
+            exp(reals(part.log_scale - common)) * w
+            for part, w in zip(parts, self.weights(arithmetic_of(s)), strict=True)
+        ]
         value = sum(part.value * scale for part, scale in zip(parts, scales, strict=True))
         error = sum(part.error * magnitude(scale) for part, scale in zip(parts, scales, strict=True))
         cycles = np.max([part.cycles for part in parts], axis=0)

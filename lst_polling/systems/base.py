@@ -1,13 +1,19 @@
 """What polling and retrial systems share."""
 
 from collections.abc import Callable, Iterable
-from typing import Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 from lst_polling.errors import ModelError
 from lst_polling.model.checks import positive
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.quantities.stability import Flows
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from lst_polling.simulation.arrivals import Log
+    from lst_polling.simulation.run import Run
 
 Entry = TypeVar("Entry")
 Model = TypeVar("Model", PollingModel, RetrialModel)
@@ -75,6 +81,59 @@ class System(Generic[Model]):
         """
         model = self._model.scaled(positive("the factor of the traffic", factor))
         return self._of(model, self._requires_stable if require_stable is None else require_stable)
+
+    def simulate(
+        self,
+        *,
+        jobs: int | None = None,
+        time: float | None = None,
+        log: "Log | None" = None,
+        seed: "int | np.random.Generator | None" = None,
+        n_jobs: int | None = None,
+    ) -> "Run":
+        """Simulate the system, or replay a log through it. Limited service, capacities and skipped visits need this.
+
+        A run is 8 independent replications that start empty. Their warm-up is dropped, and is lengthened if the
+        start still shows. Ctrl-C stops a run, and a terminal shows its progress.
+
+        Parameters
+        ----------
+        jobs : int, optional
+            The length of the run, as the mean number of jobs that arrive after the warm-up. The default is a million.
+        time : float, optional
+            The length of the run as simulated time, in place of `jobs`.
+        log : Log, optional
+            Measured arrivals from `read_log`, in place of the model's jobs at the queues that the log names. The
+            route starts at the first of them, and nothing is dropped. Missing sizes are drawn from the model.
+        seed : int or numpy.random.Generator, optional
+            Equal seeds give equal results. By default a seed is drawn, and kept in the run's `seed`.
+        n_jobs : int, optional
+            The number of threads, as in joblib; at most 8 are used. The results do not depend on it.
+
+        Returns
+        -------
+        Run
+            It has the system's own measures, and `loss_probability`. Each error is half a 95% interval. A replay is
+            one path, and its values are those of that path. Its errors come from the differences between 32
+            successive parts of the log, and tell how far a value might move on another log of the same traffic.
+
+        Raises
+        ------
+        UnstableSystemError
+            If a known condition for stability fails. A replay needs none.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> jobs = lp.CompoundPoisson(rate=0.25, jobs=lp.Exponential(mean=1))
+        >>> system = lp.PollingSystem([lp.Queue("a", jobs, lp.Limited(jobs=1), switchover=1)])
+        >>> found = system.simulate(jobs=500_000, seed=1).waiting_time("a").estimate("mean")
+        >>> print(f"{found.value:.2f}", found.error < 0.03)
+        1.75 True
+        """
+        from lst_polling.simulation.run import simulate  # here, since it imports Numba
+
+        return simulate(self._model, jobs=jobs, time=time, log=log, seed=seed, n_jobs=n_jobs)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._model == other._model

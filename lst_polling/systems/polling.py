@@ -1,12 +1,16 @@
 """A polling system, and the distributions that it offers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from numbers import Integral
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from lst_polling import limits
 from lst_polling.distributions.joint import JointCountDistribution, JointDistribution
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution
+from lst_polling.distributions.pooled import PooledDistribution
 from lst_polling.distributions.transform import TransformEstimate, transform_estimate
 from lst_polling.errors import ModelError
 from lst_polling.model import captions
@@ -16,8 +20,11 @@ from lst_polling.model.queues import Environment, Queue
 from lst_polling.model.systems import PollingModel
 from lst_polling.quantities.observables import PollingObservables, Workloads
 from lst_polling.quantities.stability import Stability
+from lst_polling.quantities.waits import PooledWait
+from lst_polling.simulation.stability import require_stable
 from lst_polling.systems.base import System
 from lst_polling.systems.summary import Summary, summarise
+from lst_polling.systems.transient import TransientSystem
 
 
 class PollingSystem(System[PollingModel]):
@@ -73,7 +80,9 @@ class PollingSystem(System[PollingModel]):
         self._adopt(PollingModel.parse(parts | {"time_unit": time_unit, "work_unit": work_unit}), require_stable)
 
     def _check_stability(self) -> None:
-        if not self._model.needs_simulation():
+        if self._model.needs_simulation():
+            require_stable(self._model)
+        else:
             self._observables.flows.require_stable()
 
     @cached_property
@@ -87,10 +96,6 @@ class PollingSystem(System[PollingModel]):
                 f"{feature}, which has no exact solution; ask the run that simulate(jobs=...) returns, "
                 "or on the command line add --simulate"
             )
-
-    def _relaxation(self) -> float:
-        """About the number of cycles after which the system has forgotten its state."""
-        return self._observables.relaxation
 
     @property
     def queues(self) -> tuple[Queue, ...]:
@@ -200,6 +205,8 @@ class PollingSystem(System[PollingModel]):
         observables = self._observables
         quantity = observables.pooled_wait(with_service) if index is None else observables.wait(index, with_service)
         caption = captions.delay(self._model, "sojourn time" if with_service else "wait", index)
+        if isinstance(quantity, PooledWait):
+            return PooledDistribution(quantity, caption)
         return MarginalDistribution(quantity, caption)
 
     def waiting_time(self, queue: str | int | None = None) -> MarginalDistribution:
@@ -407,7 +414,13 @@ class PollingSystem(System[PollingModel]):
         0.0048
         """
         quantity = self._observables.workload([[k] for k in self._queues(None)], at)
-        return transform_estimate(quantity, u, Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs))
+        if cycles is not None:
+            if isinstance(cycles, bool) or not isinstance(cycles, Integral) or cycles < 1:
+                raise ModelError(f"cycles is {cycles!r:.60}; it must be a whole number from 1")
+            most = limits.PRODUCT_STEPS // len(quantity.schedule.periods)
+            limits.check("cycles", cycles, most, "leave it out, and the product is as long as it needs to be")
+        accuracy = Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs)
+        return transform_estimate(quantity, u, accuracy, cycles and int(cycles))
 
     def lst(
         self,
@@ -454,7 +467,39 @@ class PollingSystem(System[PollingModel]):
         ['0.861952', '0.778423', '0.773574']
         """
         found = self.lst_estimate(u, at, cycles=cycles, tol=tol, method=method, digits=digits, n_jobs=n_jobs)
+        if cycles and tol is None and np.isfinite(found.error).all():  # the truncation is what was asked for
+            return found.value
         return plain("lst", found)
+
+    def transient(
+        self, t: ArrayLike, initial: "Mapping[str | int, float] | PollingSystem | None" = None
+    ) -> TransientSystem:
+        """The system at a time after its start, which is when the server begins the first period of its route.
+
+        It need not be stable, if it was built with `require_stable=False`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The time since the start. Many times in one call share their work.
+        initial : dict or PollingSystem, optional
+            The work in some queues at time 0, by name; the others are empty. Or a system with the same queues, whose
+            steady state at the start of the route is the initial state. By default all queues are empty.
+
+        Returns
+        -------
+        TransientSystem
+            It has `workload`, `total_workload`, `joint_workload` and `queue_length`.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> system = lp.load(lp.examples.path("two_queues"))
+        >>> system.transient([30, 100], initial={"voice": 20.0}).total_workload().sf(10.0).round(4)
+        array([0.5559, 0.0627])
+        """
+        self._require_exact()
+        return TransientSystem(self, t, initial)
 
     def stability(self) -> Stability:
         """The load, the rate matrix and the mean matrix with their roots, and the mean cycle and visit times.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from inversion.arithmetic import Floats, Indices
 from lst_polling.engine.kernel.memory import constant, load, store
-from lst_polling.engine.kernel.product import CYCLES, ERRORS, EXPONENT, VALUE, begin, product
+from lst_polling.engine.kernel.product import CLOCK, CYCLES, ERRORS, EXPONENT, VALUE, begin, product
 from lst_polling.engine.kernel.tables import Tables
 from lst_polling.engine.kernel.terms import Workspace, inner
 from lst_polling.engine.request import Stop
@@ -63,7 +63,7 @@ def transient_sum(
     length = (epoch - transient.origin - 1) % count + 1
     log = total = estimate = exponent = result = errors = cycles = constant(space.u, 0.0)
     log_noise = noise = moved = real(log)
-    going = moved < 1
+    going = real(load(space.ports, CLOCK)) > 0  # the lanes that fill up the last pack have no clock, and no sum
     for cycle in range(transient.last):
         product(tables, space, one_cycle, transient.origin if cycle else epoch, length, _ALL_PERIODS, stop)
         length = count

@@ -1,0 +1,207 @@
+"""The problems that a transient poses to the inversion. Time is one more axis, and the last."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Floats, Numbers, arithmetic_of, magnitude
+from inversion.attempts import Attempt
+from inversion.controller import solve
+from inversion.estimate import Outcome, Tolerance
+from inversion.options import Options
+from inversion.problem import Axis, Lattice, Problem, Request, Samples
+from lst_polling.distributions import accuracy, ramps
+from lst_polling.distributions.rhythms import Coordinate, Rhythms
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.schedule import INFINITY
+from lst_polling.model.elementary import conj
+from lst_polling.quantities.transient import Transient
+
+_FIRST_FREQUENCY = 600
+"""About the highest frequency of the first nodes in time, in units of 1 / t."""
+_MARGIN = 4
+"""Between lattice points, values are interpolated for this many times that frequency."""
+_DIFFERENCE_POINTS = 6
+"""A moment is a derivative at 0, which comes from a polynomial through this many real arguments, each half the last."""
+
+
+class Evolution:
+    """The functions of a transient vector at points of shape (dimension, n) and times of shape (n,), all positive."""
+
+    def __init__(self, transient: Transient) -> None:
+        self.transient = transient
+        self.coordinates = [Coordinate(transient, row) for row in range(transient.dimension)]
+
+    @cached_property
+    def _rhythms(self) -> Rhythms:
+        return Rhythms(self.transient, self.coordinates, self.transform)
+
+    @cached_property
+    def _coarser(self) -> "Evolution":
+        return Evolution(self.transient.coarser())
+
+    def _precisions(self) -> Iterator[Arithmetic]:
+        if self.transient.has_kernel(EXTENDED):
+            yield EXTENDED
+
+    def _problem(
+        self,
+        sample: Callable[["Evolution", Request], Samples],
+        axes: Sequence[Axis],
+        tolerance: Tolerance,
+        t: Floats,
+    ) -> Problem:
+        seconds = partial(self.transient.seconds, float(t.max()))
+
+        def declared(evolution: Evolution) -> Problem:
+            return Problem(
+                lambda request: [sample(evolution, request)],
+                tuple(axes),
+                tolerance,
+                partial(accuracy.budget_for, seconds, len(axes), DOUBLES),
+                precisions=self._precisions,
+            )
+
+        cruder = cache(lambda: declared(self._coarser)) if self.transient.is_binned else None
+        return declared(self)._replace(cruder=cruder)
+
+    def _sample(
+        self, function: str, fixed: Floats, axes: Sequence[Axis], options: Options, request: Request
+    ) -> Samples:
+        """The transform in time and in the coordinates whose `fixed` argument is NaN."""
+        *nodes, q = request.nodes
+        inverted = np.flatnonzero(np.isnan(fixed)).tolist()
+        s = arithmetic_of(q).numbers(np.outer(np.nan_to_num(fixed), np.ones(len(q))))
+        for j, row in zip(inverted, nodes, strict=True):
+            s[j] = row
+        values = self.transient.evaluate(s, q, accuracy.effort_for(function, request, options))
+        total, error = values.value if function == "pmf" else -values.complement, values.error
+        lattices = [axis.parts[0] for axis in axes]
+        if function == "pdf" and any(lattices):  # between the atoms there are only the ramps
+            total, error = 0 * total, 0 * error
+        for j, lattice, remainders in zip(inverted, lattices, request.remainders, strict=False):
+            own = [ramp for ramp in values.ramps if ramp.row == j]
+            if lattice and own and remainders is not None and function != "pmf":
+                extra, extra_error = ramps.on_lattice(function, own, s[j], lattice.step, remainders)
+                total, error = total + extra, error + extra_error
+                if len(np.unique(remainders.astype(float))) > _MARGIN:  # they may be interpolated
+                    error = error + magnitude(extra) * (magnitude(own[0].pole) > _MARGIN * lattice.variation)
+        if function != "sf":
+            return total, error
+        divisors = (ramps.summing_divisor(s[j], at and at.step) for j, at in zip(inverted, lattices, strict=False))
+        divisor = math.prod(divisors, start=0 * q - 1)
+        return total / divisor, error / magnitude(divisor)
+
+    def _axis(self, row: int, function: str, t: Floats) -> Axis:
+        coordinate = self.coordinates[row]
+        lattice = None
+        if coordinate.step:
+            rate = sum(other.structure.ramp_rate for other in self.coordinates)
+            in_time = _MARGIN * _FIRST_FREQUENCY / (float(t.min()) * min(coordinate.speeds, default=1.0))
+            lattice = Lattice(coordinate.step, variation=rate + in_time if coordinate.structure.ramp_rate else 0.0)
+        grain = coordinate.structure.grain if function == "sf" else 0.0
+        return Axis((lattice,), revivals=self._rhythms.along(row, function, t), grain=grain)
+
+    def values(
+        self, function: str, x: Floats, t: Floats, tolerance: Tolerance, options: Options, memory: list[Attempt] | None
+    ) -> Outcome:
+        """The "pdf" or the "pmf"; or as "sf" the probability that some coordinate exceeds its x.
+
+        There a coordinate at 0 needs no inversion, but an infinite argument, and one at infinity an argument of 0.
+        """
+        outcome = Outcome.blank(len(t), options.arithmetic)
+        roles = np.where(x == np.inf, 0.0, np.where((x == 0) & (function == "sf"), INFINITY, -1.0))
+        for role in np.unique(roles, axis=1).T:
+            chosen = (roles == role[:, None]).all(axis=0)
+            axes = [self._axis(row, function, t[chosen]) for row in np.flatnonzero(role < 0)]
+            axes.append(Axis(revivals=self._rhythms.in_time(np.flatnonzero(role < 0), function)))
+            fixed = np.where(role < 0, np.nan, role)
+
+            def sample(
+                evolution: Evolution, request: Request, fixed: Floats = fixed, axes: list[Axis] = axes
+            ) -> Samples:
+                return evolution._sample(function, fixed, axes, options, request)
+
+            problem = self._problem(sample, axes, tolerance, t[chosen])
+            problem = problem._replace(smooth=len(axes) > 1 and self._rhythms.is_smooth)
+            points = np.vstack([x[role < 0][:, chosen], t[chosen]])
+            outcome[chosen] = solve(problem, points, memory if len(axes) > len(x) else None)
+        return outcome
+
+    def transform(self, s: Numbers, t: Floats, tolerance: Tolerance, drift: float | None = None) -> Outcome:
+        """E exp(-s.X(t)) for one argument s; times exp(-i drift t) if a `drift` is given, with no look for revivals."""
+
+        def sample(part: complex, evolution: Evolution, request: Request) -> Samples:
+            """The real part of `part` times the function, from the transform at q and at its conjugate."""
+            q = request.nodes[0]
+            both = np.concatenate([q, conj(q)]) + 1j * (drift or 0.0)
+            nodes = arithmetic_of(q).numbers(np.outer(s, np.ones(len(both))))
+            values = evolution.transient.evaluate(nodes, both, Effort())
+            value = values.value * part
+            return (value[: len(q)] + conj(value[len(q) :])) / 2, (values.error[: len(q)] + values.error[len(q) :]) / 2
+
+        axis = Axis(revivals=self._rhythms.of_transform(s) if drift is None else None)
+        real = solve(self._problem(partial(sample, 1), [axis], tolerance, t), t[None])
+        real.value = real.value + 0j
+        if s.imag.any():
+            imaginary = solve(self._problem(partial(sample, -1j), [axis], tolerance, t), t[None])
+            real.value += 1j * imaginary.value
+            real.add_error(imaginary.error, imaginary.cause)
+        return real
+
+    def _moment_sample(self, direction: Floats, order: int, request: Request) -> Samples:
+        """The transform in time of a moment: a derivative of the transform in s, from the right.
+
+        A heavy tail allows no argument left of 0. Nor can the laws be replaced by polynomials as in the steady state,
+        since the clock takes their arguments far from 0. So the arguments are real, and fall by halves. For each node
+        q, the run of them with the least error is used.
+        """
+        q = request.nodes[0]
+        arithmetic = arithmetic_of(q)
+        count = max(_DIFFERENCE_POINTS, order + 3)
+        halvings = 2.0 ** -np.arange(count + int(-0.45 * math.log2(arithmetic.epsilon)))
+        h = halvings / (direction @ [coordinate.scale for coordinate in self.coordinates])
+        nodes = arithmetic.numbers(np.outer(direction, h.repeat(len(q))))
+        values = self.transient.evaluate(nodes, np.tile(q, len(h)), Effort())
+        complements, errors = values.complement.reshape(len(h), -1), values.error.reshape(len(h), -1)
+        weights = _derivative_weights(count, order, arithmetic)
+        runs = len(h) - count + 1
+        scales = (-1.0) ** (order - 1) / h[:runs, None] ** order
+        found = sum(complements[k : k + runs] * weights[k] for k in range(count)) * scales
+        noise = sum(errors[k : k + runs] * magnitude(weights[k]) for k in range(count)) * abs(scales)
+        # With a heavy tail the runs approach their limit like a small power of h. The factor covers a power of 0.15.
+        change = magnitude(found[1:] - found[:-1])
+        error = noise[2:] + 10 * np.maximum(change[1:], change[:-1] / 2**count)
+        best = np.nan_to_num(error, nan=np.inf).argmin(axis=0), np.arange(len(q))
+        return found[2:][best], error[best]
+
+    def moment(self, direction: Floats, order: int, t: Floats, relative: float) -> Outcome:
+        """E (direction.X(t))^order, if it is finite."""
+        scale = direction @ [coordinate.scale for coordinate in self.coordinates]
+        tolerance = Tolerance(relative, floor=relative * (scale / 1000) ** order, relative=relative)
+        axis = Axis(revivals=self._rhythms.in_time([], "sf"))
+
+        def sample(evolution: Evolution, request: Request) -> Samples:
+            return evolution._moment_sample(direction, order, request)
+
+        return solve(self._problem(sample, [axis], tolerance, t), t[None])
+
+
+@cache
+def _derivative_weights(count: int, order: int, arithmetic: Arithmetic) -> list[Numbers]:
+    """For a derivative at 0 of a function that is 0 there, from its values at 1, 1/2, 1/4 and so on."""
+    points = [Fraction(1, 2**k) for k in range(count)]
+    weights = []
+    for point in points:
+        polynomial = [Fraction(0), 1 / point]  # the coefficients of the Lagrange polynomial, from the constant one
+        for other in points:
+            if other != point:
+                shifted = zip([0, *polynomial], [*polynomial, 0], strict=True)
+                polynomial = [(lower - other * same) / (point - other) for lower, same in shifted]
+        weight = polynomial[order] * math.factorial(order)
+        high = float(weight)
+        weights.append(arithmetic.reals([high]) + float(weight - Fraction(high)))
+    return weights

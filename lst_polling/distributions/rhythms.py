@@ -1,0 +1,195 @@
+"""Where the spectrum of a transient may revive, in time and in the work.
+
+Three things make a transient oscillate faster than the first nodes of an inversion can see.
+
+- Cycles of nearly equal length repeat in time, until their spread has added up to a whole cycle.
+- Nearly equal jobs put steps in the work, as they do in the steady state.
+- While a queue is served, those steps travel through (x, t) at the speed of the server. They then show only at a pair
+  of frequencies, omega in x and speed times omega in t, and a mean over either axis hides them.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from inversion.arithmetic import Floats, Numbers
+from inversion.estimate import Outcome, Tolerance
+from inversion.methods.line import WATCHED
+from inversion.problem import Band, Revival
+from lst_polling.distributions.envelope import Envelope
+from lst_polling.engine.schedule import Service, Switchover
+from lst_polling.model.numerics.lattice import lattice_step
+from lst_polling.quantities.quantity import AtEpoch
+from lst_polling.quantities.structure import Structure, with_rows
+from lst_polling.quantities.transient import Transient
+
+Revivals = Callable[[Band], Sequence[Revival]]
+
+_HARMONICS = 3
+"""So many harmonics of the cycle beyond the nodes are measured."""
+_MOST_PAIRS = 6
+"""At most so many pairs of frequencies are measured for one coordinate and speed."""
+_PAIR_TIMES = 5
+"""They are measured at so many times between the first and the last."""
+
+
+class _Unshifted(Structure):
+    """A transient is inverted from 0, and has no steady state from which to find an offset."""
+
+    offset = 0.0
+
+
+class Coordinate:
+    """What is known of one coordinate of a transient before any inversion."""
+
+    def __init__(self, transient: Transient, row: int) -> None:
+        self.structure = _Unshifted(with_rows(transient.content, row))
+        self.steady = transient.steady_state and Structure(with_rows(transient.steady_state, row))
+        self.amounts = transient.amounts[transient.content.rows == row]
+        self.is_count = transient.content.kind == "count"
+        self.speeds = sorted({visit.speed for visit in self.structure.services})
+
+    @cached_property
+    def step(self) -> float | None:
+        """Of a lattice that holds its jobs and its initial work."""
+        steps = [structure.step for structure in (self.structure, self.steady) if structure]
+        return lattice_step(np.append(steps, self.amounts)) if all(steps) else None  # type: ignore[arg-type]
+
+    @cached_property
+    def scale(self) -> float:
+        """A typical value, right to some decades."""
+        quantity = self.structure.quantity
+        if self.is_count:
+            return 1 + self.structure.arrival_rate / quantity.engine.unit
+        return 1 / quantity.unit + float(self.amounts.sum())
+
+    def low(self, t: Floats) -> Floats:
+        """The least value: the initial work, less all that the server can have done."""
+        if any(visit.variance for visit in self.structure.services):
+            return np.where(t > 0, 0.0, self.amounts.sum())
+        return np.maximum(self.amounts.sum() - max(self.speeds, default=0.0) * t, 0.0)
+
+    @cached_property
+    def envelopes(self) -> list[Envelope]:
+        return [
+            Envelope(structure) for structure in (self.structure, self.steady) if structure and structure.may_oscillate
+        ]
+
+
+class Rhythms:
+    def __init__(
+        self,
+        transient: Transient,
+        coordinates: list[Coordinate],
+        transform: Callable[[Numbers, Floats, Tolerance, float], Outcome],
+    ) -> None:
+        self.transient = transient
+        self.coordinates = coordinates
+        self.engine = transient.content.engine
+        self._transform = transform
+        self._amplitudes: dict[tuple[float, ...], float] = {}
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the transform has no narrow peaks along its lines, so that it is worth interpolating."""
+        return not any(c.step or c.amounts.any() or c.structure.narrow_sizes for c in self.coordinates)
+
+    @cached_property
+    def _switchovers(self) -> list[Switchover]:
+        return [period for period in self.engine.schedule.periods if isinstance(period, Switchover)]
+
+    @cached_property
+    def _cycle_time(self) -> Envelope:
+        """Its peaks are the frequencies in time at which the jobs and switch-overs of all queues keep step."""
+        content, periods = self.transient.content, len(self.engine.schedule.periods)
+        return Envelope(_Unshifted(AtEpoch(self.engine, 0 * content.rows - 1, 1, "time", 0, periods)))
+
+    def _harmonics(self, band: Band) -> list[Revival]:
+        """Of the mean cycle, and of the cycle of an empty system, unless the switch-overs alone have blurred them."""
+        empty = sum(p.duration + np.mean([law.moment(1) for law in p.laws] or 0) for p in self._switchovers)
+        found = []
+        for cycle in {empty, 1 / self.engine.unit}:
+            first = math.ceil(WATCHED[1] * band.frequency * cycle / (2 * math.pi))
+            frequencies = 2 * math.pi / cycle * np.arange(first, first + _HARMONICS)
+            kept = np.ones(_HARMONICS)
+            for period in self._switchovers:
+                moduli = [abs(1 - self.engine.evaluate(law, 1j * frequencies)) for law in period.laws]
+                kept *= np.max(moduli, axis=0) if moduli else 1
+            # A quarter of the cycles is a margin for long ones, such as those that clear a backlog.
+            alive = kept ** (band.first / cycle / 4) > band.negligible
+            found += [Revival(frequency) for frequency in frequencies[alive].tolist()]
+        return found
+
+    def _amplitude(self, row: int, speed: float, frequency: float, t: Floats, negligible: float) -> float:
+        """Of travelling steps: the part of E exp(-i omega X(t)) that turns like exp(i speed omega t)."""
+        key = row, speed, frequency, float(t.min()), float(t.max())
+        if key not in self._amplitudes:
+            s = 1j * frequency * (np.arange(len(self.coordinates)) == row)
+            tol = min(max(negligible / 10, 1e-9), 1e-3)
+            times = np.unique(np.geomspace(t.min(), t.max(), _PAIR_TIMES))
+            found = self._transform(s, times, Tolerance(tol, floor=tol, relative=0.1), frequency * speed)
+            self._amplitudes[key] = float(np.fmin(found.size + found.error, 1).max())
+        return self._amplitudes[key]
+
+    def _pairs(self, row: int, function: str, t: Floats, band: Band, in_time: bool) -> list[Revival]:
+        """The travelling steps of one coordinate beyond a band in time or in x, with their sizes."""
+        coordinate = self.coordinates[row]
+        if coordinate.is_count or not (self.engine.may_oscillate or coordinate.envelopes):
+            return []
+        # The oscillation of a tail is that of its density over omega, and a density is at most about 1 / a job.
+        job = min((size for size in coordinate.structure.narrow_sizes if size > 0), default=coordinate.scale / 10)
+        found = []
+        for speed in coordinate.speeds:
+            unit = speed if in_time else 1.0
+            lowest, highest = WATCHED[1] * band.frequency / unit, 1e3 / (job * band.negligible)
+            peaks = [envelope.frequencies(lowest, highest, _MOST_PAIRS // 2) for envelope in coordinate.envelopes]
+            peaks.append(self._cycle_time.frequencies(lowest * speed, highest * speed, _MOST_PAIRS // 2) / speed)
+            for frequency in np.unique(np.concatenate(peaks)).tolist():
+                share = min(5 / (frequency * job), 1) if function == "sf" else 1
+                size = share * self._amplitude(row, speed, frequency, t, band.negligible / share)
+                if size > band.negligible:
+                    found.append(Revival(frequency * unit, size))
+        return found
+
+    def along(self, row: int, function: str, t: Floats) -> Revivals | None:
+        """For the axis of a coordinate, at these times."""
+        coordinate = self.coordinates[row]
+
+        def revivals(band: Band) -> list[Revival]:
+            # Only the work that has arrived can blur the steps. That is less than x if there was work at the start.
+            arrived = max(band.first - coordinate.amounts.sum(), band.first / 1000)
+            blurred = band._replace(first=arrived)
+            steps = [
+                found for each in coordinate.envelopes for found in each.revivals(function == "sf", False, blurred)
+            ]
+            return steps + self._pairs(row, function, t, band, in_time=False)
+
+        return revivals if self.engine.may_oscillate or coordinate.envelopes else None
+
+    def in_time(self, rows: Sequence[int] | np.ndarray, function: str) -> Revivals:
+        """For the axis of time, when these coordinates are inverted too."""
+
+        def revivals(band: Band) -> list[Revival]:
+            found = self._harmonics(band)
+            if self.engine.may_oscillate:
+                lowest = WATCHED[1] * band.frequency
+                peaks = self._cycle_time.frequencies(lowest, lowest / band.negligible, _HARMONICS)
+                found += map(Revival, peaks.tolist())
+            t = np.array([band.first, band.last])
+            return found + [pair for row in rows for pair in self._pairs(row, function, t, band, in_time=True)]
+
+        return revivals
+
+    def of_transform(self, s: Numbers) -> Revivals:
+        """For the axis of time in E exp(-s.X(t)), which also turns with the service and with the mean input."""
+        others = self.in_time([], "sf")
+        visits = (period for period in self.engine.schedule.periods if isinstance(period, Service))
+        turns = {abs(part.imag) * visit.speed for visit in visits for part in s.tolist()}
+
+        def revivals(band: Band) -> list[Revival]:
+            # Any frequency up to that of the service may occur, so the nodes have to reach it.
+            return [*others(band), *(Revival(turn, 1.0) for turn in turns if turn > WATCHED[1] * band.frequency)]
+
+        return revivals

@@ -1,0 +1,176 @@
+"""The content at time t of a system that starts in a given state, by its Laplace transform in t.
+
+With tau_n the times at which the spans of the cycle begin, let T_n = E exp(-u.X(tau_n) - q tau_n). The Kella-Whitt
+martingale then gives the transform in time of E exp(-u.X(t)) as the sum over n of (T_n - T_(n+1)) / (q + exponent).
+For each span of the cycle, the drivers sum T_n over all cycles in one backward recursion. That converges for Re q > 0,
+whatever the load.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, arithmetic_of, magnitude, roots_of_unity
+from lst_polling import limits
+from lst_polling.engine.array_driver import ArrayDriver
+from lst_polling.engine.engine import Effort, run
+from lst_polling.engine.request import Driver, Products, Start, SteadyState
+from lst_polling.engine.schedule import Service
+from lst_polling.model.elementary import exp
+from lst_polling.quantities.average import Area, Average, kella_whitt
+from lst_polling.quantities.quantity import AtEpoch, Ramp, Values
+from lst_polling.quantities.spans import pole_of, span_exponent
+
+_NEARLY_ZERO = 1e-3
+"""Where q + exponent is below this share of Re q, the quotient is its mean over four points at that distance from q.
+
+Its singularity there is removable. The mean is off by the fourth power of this share, and loses three digits.
+"""
+_FOLDS = 30
+"""A sum ends about when its remainder has fallen by exp(-30). This serves only the model of the cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """A vector of sums of slots at time t. `evaluate` gives the transform in t of E exp(-s.X(t))."""
+
+    content: Average
+    """The same vector at an arbitrary epoch, which has the same spans. It need have no steady state."""
+    amounts: Floats
+    """The content of each slot at time 0."""
+    steady_state: AtEpoch | None
+    """The same vector in another system, at the start of its route, if the transient starts from that."""
+    contraction: float
+    """The spectral radius of the mean matrix if that governs the convergence of the sums, and else 1."""
+
+    @property
+    def dimension(self) -> int:
+        return self.content.dimension
+
+    def coarser(self) -> Self:
+        """With wider bins in its binned laws."""
+        steady_state = self.steady_state and self.steady_state.coarser()
+        return replace(self, content=self.content.coarser(), steady_state=steady_state)
+
+    @property
+    def is_binned(self) -> bool:
+        return any(part.engine.is_binned for part in (self.content, self.steady_state) if part)
+
+    def has_kernel(self, arithmetic: Arithmetic) -> bool:
+        return all(part.engine.has_kernel(arithmetic) for part in (self.content, self.steady_state) if part)
+
+    def _drivers(self, arithmetic: Arithmetic) -> list[Driver]:
+        """Of the system and of its initial steady state. The kernel must serve both, or neither."""
+        engines = [part.engine for part in (self.content, self.steady_state) if part]
+        if self.has_kernel(arithmetic):
+            return [engine.driver(arithmetic) for engine in engines]
+        return [ArrayDriver(engine.schedule) for engine in engines]
+
+    @cached_property
+    def _steady_rows(self) -> Indices:
+        """For each slot of the steady state, the slot that takes over its content. Nothing is behind a gate then."""
+        assert self.steady_state
+        theirs, ours = self.steady_state.schedule, self.content.schedule
+        rows = np.full(theirs.slots, -1)
+        for key in theirs.holds.keys() & ours.holds.keys():
+            rows[theirs.holds[key][-1]] = ours.holds[key][-1]
+        return rows
+
+    def _cycles(self, time: float, arithmetic: Arithmetic) -> float:
+        """About how many cycles a sum takes for the nodes of this time, with those of the steady state."""
+        by_clock = 3 + _FOLDS * time * self.content.engine.unit / 5
+        by_contraction = 3 - _FOLDS / math.log(self.contraction) if 0 < self.contraction < 1 else 10 * _FOLDS
+        nested = self.steady_state.engine.truncation(arithmetic).expected if self.steady_state else 0
+        return min(by_clock, by_contraction) * (2 + nested)
+
+    def seconds(self, time: float, arithmetic: Arithmetic) -> float:
+        """Roughly what one node takes."""
+        driver = self._drivers(arithmetic)[0]
+        return driver.seconds(arithmetic) * self._cycles(time, arithmetic) * len(self.content.spans)
+
+    def _sums(self, u: Numbers, q: Numbers, effort: Effort) -> Products:
+        """For each span, the sum of T_n over the times after 0 at which it begins."""
+        arithmetic, schedule = arithmetic_of(u), self.content.schedule
+        driver, *other = self._drivers(arithmetic)
+        steady = None
+        if self.steady_state:
+            truncation = self.steady_state.engine.truncation(arithmetic, effort)
+            steady = SteadyState(other[0], truncation, self.steady_state.start, self._steady_rows)
+        tolerance = max(effort.tol or 0.0, arithmetic.epsilon)
+        cycles = 3 + schedule.latency, limits.PRODUCT_STEPS // len(schedule.periods)
+        start = Start(schedule.origin, self.amounts, steady, tolerance, self.contraction, *cycles)
+        request = self.content.request(u, effort, self.content.epochs())._replace(clock=q)
+        expected = self._cycles(_FOLDS / magnitude(q).min(), arithmetic)
+        return run(driver, partial(driver.sums, start=start), request, expected, effort.n_jobs)
+
+    @cached_property
+    def initial(self) -> Floats:
+        """The given amounts, by coordinate."""
+        rows = self.content.rows
+        return np.bincount(rows[rows >= 0], self.amounts[rows >= 0], self.dimension)
+
+    def at_zero(self, s: Numbers, effort: Effort) -> Area:
+        """T_0: the transform of the initial state."""
+        exponent = (s * self.initial[:, None]).sum(axis=0)
+        value = exp(-exponent)
+        error = arithmetic_of(s).epsilon * np.where(value == 0, 0, magnitude(value) * (1 + magnitude(exponent)))
+        if not self.steady_state:
+            return Area(value, error)
+        steady = self.steady_state.evaluate(s, effort)
+        return Area(value * steady.value, error + steady.error)
+
+    @cached_property
+    def _first_span(self) -> int:
+        """The span in which time 0 lies."""
+        origin, count = self.content.schedule.origin, len(self.content.schedule.periods)
+        return min(range(len(self.content.spans)), key=lambda k: (origin - self.content.spans[k].start) % count)
+
+    def _areas(self, s: Numbers, q: Numbers, effort: Effort) -> tuple[list[Area], list[Numbers], Floats, Floats]:
+        """For each span its term and q + phi; and for each node the least modulus of a divisor, and the cycles."""
+        content = self.content
+        u = content.arguments(s)
+        sums = self._sums(u, q, effort)
+        errors = sums.truncation + arithmetic_of(s).epsilon * sums.rounding
+        errors += content.engine.noise * sums.cycles * magnitude(sums.value)
+        areas, clocks, least = [], [], np.full(len(q), np.inf)
+        for number, span in enumerate(content.spans):
+            after = (number + 1) % len(content.spans)
+            difference = Area(sums.value[number] - sums.value[after], errors[number] + errors[after])
+            if number == self._first_span:
+                initial = self.at_zero(s, effort)
+                difference = Area(difference.value + initial.value, difference.error + initial.error)
+            clocks.append(sums.exponent[after] + q)
+            divisor, condition = span_exponent(content, span, u, clocks[-1])
+            areas.append(kella_whitt(difference, divisor, condition))
+            least = np.fmin(least, magnitude(divisor))
+        return areas, clocks, least, sums.cycles.max(axis=0)
+
+    @np.errstate(all="ignore")
+    def evaluate(self, s: Numbers, q: Numbers, effort: Effort) -> Values:
+        """At nodes s of shape (dimension, n) and q of shape (n,). The `complement` is 1 / q less the value."""
+        arithmetic = arithmetic_of(s)
+        areas, clocks, least, cycles = self._areas(s, q, effort)
+        distance = _NEARLY_ZERO * arithmetic.apply("real", q).astype(float)
+        distance *= (arithmetic.epsilon / np.finfo(float).eps) ** 0.25
+        if len(near := np.flatnonzero(least < distance / 2)):
+            around = [
+                self._areas(s[:, near], q[near] + distance[near] * z, effort)[0] for z in self._circle(arithmetic)
+            ]
+            for area, found in zip(areas, zip(*around, strict=True), strict=True):
+                area.value[near] = sum(value for value, _ in found) / 4
+                area.error[near] = sum(error for _, error in found) / 4
+        value = sum(area.value for area in areas)
+        error = sum(area.error for area in areas) + arithmetic.epsilon * magnitude(1 / q)
+        ramps = tuple(
+            Ramp(span.row, *area, pole_of(span, clock))
+            for span, area, clock in zip(self.content.spans, areas, clocks, strict=True)
+            if isinstance(span.period, Service) and self.content.kind == "work"
+        )
+        return Values(value, 1 / q - value, error, 0.0, cycles, ramps)
+
+    @staticmethod
+    def _circle(arithmetic: Arithmetic) -> list[Numbers]:
+        return [roots_of_unity(4, arithmetic)[k : k + 1] for k in range(4)]

@@ -125,8 +125,8 @@ def _model_figure(chosen: list["Curve"], quantity: str | None, options: Options)
             _refuse(options, "this picture, only to one against many times", ["band"])
         figure = _figure(*curves.SIZE)
     ax = figure.add_subplot()
-    for distribution, label in chosen:
-        draw(distribution, quantity, ax, **options, **_given(label=label))
+    for distribution, style in chosen:
+        draw(distribution, quantity, ax, **options, **style)
     if (legend := ax.get_legend()) and legend.get_bbox_to_anchor().x0 > ax.bbox.x1:
         figure.set_figwidth(figure.get_figwidth() + _LEGEND_WIDTH)
     return figure

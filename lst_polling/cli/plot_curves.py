@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lst_polling import limits
 from lst_polling.cli import choice
@@ -12,9 +12,13 @@ from lst_polling.model.disciplines import Gated, Limited
 from lst_polling.model.distribution import Distribution
 from lst_polling.model.schema import keyword
 from lst_polling.model.systems import PollingModel
-from lst_polling.plots.lettering import unescaped
+from lst_polling.plots.overlay import DASHES, short_label
 from lst_polling.systems.measures import MEASURES
+from lst_polling.systems.selection import Selection
 from lst_polling.systems.solving import AnySystem, Simulation, Solver
+
+Times = Sequence[tuple[float, ...] | None]
+"""For each curve its times, or None for the steady state."""
 
 _MOST_CURVES = 20
 """Matplotlib's ten colours and four dash patterns repeat after this many curves."""
@@ -30,8 +34,8 @@ class Source(NamedTuple):
 
 class Curve(NamedTuple):
     distribution: Distribution
-    label: str | None
-    """Its name in the legend, unless the distribution's own label is enough."""
+    style: dict[str, str]
+    """Its name in the legend and its look, where the defaults would not tell the models apart."""
 
 
 def _needs_simulation(system: AnySystem) -> bool:
@@ -86,36 +90,50 @@ def _queues(system: AnySystem, given: list[str] | None, each: bool, of: str | No
     return [[name] for name in choice.queue_names(system.names, given or system.names)]
 
 
-def curves(
-    models: list[Source],
-    queue: list[str] | None,
-    each: bool,
-    times: Sequence[tuple[float, ...] | None],
-    of: str | None = None,
-    **options: object,
-) -> list[Curve]:
-    """A curve for each model, each queue and each entry of `times`. `of` and the `options` choose the measure."""
-    wanted = [
-        (source, queues, time)
-        for source in models
-        for queues in _queues(source.solver.system, queue, each, of)
+def _selections(
+    source: Source, queue: list[str] | None, each: bool, times: Times, of: str | None = None, **options: object
+) -> list[Selection]:
+    """The checked measure of each curve of one model."""
+    system = source.solver.system
+    return [
+        choice.select(system._model, queues, "", of=of, time=time, simulate=source.simulation, **options)
+        for queues in _queues(system, queue, each, of)
         for time in times
     ]
-    limits.check("the number of curves", len(wanted), _MOST_CURVES, "ask for fewer queues, times or models")
-    # All options are checked before the first simulation starts.
-    selections = []
-    for source, queues, time in wanted:
+
+
+def _compared(models: list[Source], rank: int, distributions: list[Distribution]) -> list[Curve]:
+    """The curves of one among several models. If each has several, a colour is a queue and a dash is a model."""
+    source = models[rank]
+    remark = " (exact)" if not source.simulation and any(other.simulation for other in models) else ""
+    if len(distributions) == 1:
+        return [Curve(distributions[0], {"label": source.name + remark})]
+    dashes = DASHES[rank % len(DASHES)]
+    return [
+        Curve(each, {"label": f"{source.name}: {short_label(each)}{remark}", "color": f"C{k}", "linestyle": dashes})
+        for k, each in enumerate(distributions)
+    ]
+
+
+def curves(models: list[Source], queue: list[str] | None, each: bool, times: Times, **options: Any) -> list[Curve]:
+    """A curve for each model, each queue and each entry of `times`. The `options` choose the measure."""
+    selections = []  # all are checked before the first simulation starts
+    for source in models:
         try:
-            model = source.solver.system._model
-            selections.append(choice.select(model, queues, "", of=of, time=time, simulate=source.simulation, **options))
+            selections.append(_selections(source, queue, each, times, **options))
         except ModelError as error:
-            raise ModelError(f"{source.name}: {error}" if len(models) > 1 else str(error)) from None
-    if len(selections) > 1 and selections[0].is_joint:
+            if len(models) == 1:
+                raise
+            raise ModelError(f"{source.name}: {error}") from None
+    count = sum(map(len, selections))
+    limits.check("the number of curves", count, _MOST_CURVES, "ask for fewer queues, times or models")
+    if count > 1 and selections[0][0].is_joint:
         raise ModelError("a joint picture shows one model at one time; for a curve for each queue, add --each")
 
     found = []
-    for (source, _, _), selection in zip(wanted, selections, strict=True):
-        distribution = selection.distribution(source.solver)
-        label = source.name if len(wanted) == len(models) else f"{source.name}: {unescaped(distribution.label)}"
-        found.append(Curve(distribution, label if len(models) > 1 else None))
+    for rank, (source, chosen) in enumerate(zip(models, selections, strict=True)):
+        distributions = [selection.distribution(source.solver) for selection in chosen]
+        if len(models) == 1:
+            return [Curve(distribution, {}) for distribution in distributions]
+        found += _compared(models, rank, distributions)
     return found

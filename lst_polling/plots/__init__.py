@@ -5,9 +5,9 @@ figure or changes Matplotlib's settings. Calls on the same axes add curves and a
 tolerance is marked with a red cross, and a simulated curve is drawn with its 95% band.
 """
 
-# A picture is made in two steps. `ranges`, `masses`, `tails` and `surfaces` ask a distribution for values, as
-# `protocols` describes. `curves`, `contours`, `timelines` and `sweeps` draw, with the help of `canvas`, `overlay`
-# and `lettering`.
+# A picture is made in two steps. `ranges`, `masses`, `tails`, `surfaces` and `evidence` ask a distribution for
+# values, as `protocols` describes. `curves`, `contours`, `timelines` and `sweeps` draw, with the help of `canvas`,
+# `overlay` and `lettering`.
 
 import os
 from collections.abc import Mapping
@@ -269,6 +269,15 @@ def transient(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> from matplotlib.figure import Figure
+    >>> system = lp.load(lp.examples.path("two_queues"))
+    >>> recovery = system.transient([20, 40, 60, 80], initial={"data": 6})
+    >>> lp.plots.transient(recovery.total_workload(), Figure().add_subplot(), band=(0.01, 0.99)).get_xlabel()
+    'time'
     """
     style |= {"tol": tol, "method": method, "digits": digits, "n_jobs": n_jobs}
     return timelines.timeline(distribution, ax, band=band, logx=logx, xlim=xlim, label=label, **style)
@@ -288,6 +297,7 @@ def study(
     """Draw one measure of a study against one swept key, with a curve for each combination of the others.
 
     Cases with no value, such as unstable and failed ones, are marked above the frame in their curve's colour.
+    Simulated values have bars for their 95% intervals.
 
     Parameters
     ----------
@@ -298,9 +308,9 @@ def study(
     measure : str or int
         A name or a position in `results.measures`. By default the first.
     against : str, optional
-        A swept key, or "x" for the measure's points. By default the numeric one with the most values.
+        A swept key, "time", or "x" for the measure's points. By default the numeric one with the most values.
     where : dict, optional
-        The one value to keep of some keys, or of "x".
+        The one value to keep of some keys, or of "time" or "x".
     logx, logy : bool, optional
         By default a scale is logarithmic if its values span decades.
     **style

@@ -63,7 +63,7 @@ def add_key(ax: "Axes", label: str, **style: Any) -> None:
     _KEYS.update(ax.plot([], [], color="0.3", label=label, **style))
 
 
-def legend(ax: "Axes", *, always: bool = False, beside: bool = False, **style: Any) -> None:
+def legend(ax: "Axes", *, beside: bool = False, **style: Any) -> None:
     """Show each label once, with the keys after the curves. A single curve needs none, since the axes name it."""
     handles, labels = ax.get_legend_handles_labels()
     pairs = zip(labels, handles, strict=True)
@@ -71,7 +71,7 @@ def legend(ax: "Axes", *, always: bool = False, beside: bool = False, **style: A
     if (beside or len(entries) > LEGEND_INSIDE) and ax.figure.get_layout_engine():
         has_second_scale = len(ax.get_shared_x_axes().get_siblings(ax)) > 1
         style |= {"loc": "upper left", "bbox_to_anchor": (1.14 if has_second_scale else 1.01, 1), "frameon": False}
-    if len(entries) > 1 or MISSED in entries or (always and entries):
+    if len(entries) > 1 or MISSED in entries:
         typeset(*ax.legend(entries.values(), entries.keys(), fontsize="small", **style).get_texts())
 
 

@@ -35,12 +35,13 @@ def _levels(found: Surface, quantity: str) -> Floats:
     """The heights of the contours: from 1, 2, 5, 10, ..., or evenly spaced if they span less than a decade."""
     from matplotlib.ticker import MaxNLocator
 
-    heights = np.nan_to_num(np.asarray(found.estimate.value, dtype=float), posinf=0)
+    values = np.asarray(found.estimate.value, dtype=float)
+    heights = np.nan_to_num(values, posinf=0)
     if not (top := heights.max()) > 0:
         return np.empty(0)
     if quantity == "cdf":
         return np.linspace(0, 1, 11)
-    bottom = max(heights.min(), top * 1e-6)
+    bottom = max(np.nanmin(values), top * 1e-6)
     if quantity != "sf":
         # The outer contour encloses 99% of the mass in the picture. The inner one encloses 2%, so a pole sets no level.
         order = np.argsort(-heights, axis=None)
@@ -71,7 +72,7 @@ def _draw_surface(ax: "Axes", found: Surface, quantity: str, levels: ArrayLike |
         shown = np.ma.masked_less(heights, levels[0])
         drawn: Any = ax.pcolormesh(found.x, found.y, shown, shading="nearest", cmap=palette, norm=norm, **style)
     else:
-        extend = "max" if heights.max() > levels[-1] else "neither"
+        extend = "max" if np.nanmax(heights) > levels[-1] else "neither"
         drawn = ax.contourf(found.x, found.y, heights, levels, cmap=palette, norm=norm, extend=extend, **style)
     place: Style = {"ax": ax, "pad": 0.02, "aspect": 28}
     if not ax.figure.get_constrained_layout():  # nothing else makes room for what surrounds the frame

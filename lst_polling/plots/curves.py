@@ -10,7 +10,7 @@ from lst_polling.errors import ModelError
 from lst_polling.model.checks import real_array
 from lst_polling.model.distribution import Accuracy, Digits, Tol, Univariate, Workers
 from lst_polling.model.schema import quoted
-from lst_polling.plots import canvas, overlay, ranges, tails
+from lst_polling.plots import canvas, evidence, overlay, ranges, tails
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import with_unit
 from lst_polling.plots.masses import PROBABILITY, Masses, ceiling, masses
@@ -28,7 +28,6 @@ DATA_END = "too few data beyond"
 _MEANINGS = {"cdf": "P(X ≤ x)", "sf": "P(X > x)", "logsf": "log P(X > x)"}
 _CDF_POINTS = 200
 _FILL_OPACITY = 0.12
-_BAND_OPACITY = 0.25
 _SMALL_HEADS = 40
 """From this many stems on, their heads are smaller."""
 
@@ -45,6 +44,17 @@ def _fill(line: "Line2D", x: Floats, low: Floats, high: Floats, **style: Any) ->
     ax: Any = line.axes
     step: Any = line.get_drawstyle().partition("-")[2] or None
     ax.fill_between(x, low, high, color=line.get_color(), linewidth=0, step=step, **style)
+
+
+def _draw_band(line: "Line2D", x: Floats, low: Floats, high: Floats) -> None:
+    _fill(line, x, low, high, alpha=overlay.BAND_OPACITY)
+
+
+def _mark_data_end(ax: "Axes", line: "Line2D", x: Floats, y: Floats) -> None:
+    """Put a ring on the last point of a simulated curve that stops short of its range."""
+    ring: Style = {"marker": "o", "linestyle": "none", "markerfacecolor": "white", "markersize": 6}
+    ax.plot(x[-1:], y[-1:], color=line.get_color(), **ring)
+    canvas.add_key(ax, DATA_END, **ring)
 
 
 def _raise_top(ax: "Axes", top: float, keep_higher: bool) -> None:
@@ -73,8 +83,10 @@ def _draw_stems(scale: "Axes", atoms: Series, simulated: bool, headroom: float, 
     scale.vlines(atoms.x, 0, atoms.y, color=heads.get_color(), linewidth=size / 3 if is_first else 0.5, label=label)
     if simulated:
         low = np.maximum(atoms.y - atoms.error, 0)
-        scale.vlines(atoms.x, low, atoms.y + atoms.error, color=heads.get_color(), linewidth=7, alpha=_BAND_OPACITY)
-    _raise_top(scale, min(headroom * atoms.y.max(), 1.08) or 1.0, keep_higher=not is_first)
+        scale.vlines(
+            atoms.x, low, atoms.y + atoms.error, color=heads.get_color(), linewidth=7, alpha=overlay.BAND_OPACITY
+        )
+    _raise_top(scale, min(headroom * atoms.y.max(initial=0), 1.08) or 1.0, keep_higher=not is_first)
     for number in list(scale.texts):
         if number.get_label() == ONLY_ALONE:
             number.remove()
@@ -95,7 +107,7 @@ def _draw_masses(ax: "Axes", found: Masses, simulated: bool, style: Style) -> "L
         is_first = not ax.has_data()
         (line,) = ax.plot(curve.x, curve.y, **{"drawstyle": "steps-mid" if found.is_stepped else "default", **style})
         if simulated:
-            _fill(line, curve.x, np.maximum(curve.y - curve.error, 0), curve.y + curve.error, alpha=_BAND_OPACITY)
+            _draw_band(line, curve.x, np.maximum(curve.y - curve.error, 0), curve.y + curve.error)
         else:
             _fill(line, curve.x, 0 * curve.y, curve.y, alpha=_FILL_OPACITY, label=ONLY_ALONE)
         _raise_top(ax, ceiling(curve), keep_higher=not is_first)
@@ -120,8 +132,7 @@ def _density_meaning(found: Masses, distribution: Univariate) -> str:
     if found.meaning == PROBABILITY:
         return PROBABILITY
     unit = distribution._caption.unit
-    name = "density and atoms" if found.bin_width and not is_simulated(distribution) else "density"
-    name = with_unit(name, unit and f"per {unit}")
+    name = with_unit(found.meaning, unit and f"per {unit}")
     return f"{name}, in bins of {found.bin_width:.3g}" if found.bin_width else name
 
 
@@ -135,6 +146,8 @@ def _density(
 
     ax = canvas.axes(ax)
     line = _draw_masses(ax, found, simulated, overlay.next_style(ax, style))
+    if found.curve and evidence.end_of_data(distribution) < span.high:
+        _mark_data_end(ax, line, found.curve.x, found.curve.y)
     ax.update_datalim([(span.low, 0), (span.high, 0)], updatey=False)
     ax.autoscale_view(scaley=False)
     _join_heads([*overlay.curves(ax), line])
@@ -150,13 +163,15 @@ def _cdf(
         span = Span(body.low - body.width / 50, body.high + body.width / 50)  # so that jumps at the ends show
     if x is None:
         x = ranges.abscissae(distribution, span, _CDF_POINTS)
-    cdf = Series(x, distribution.estimate("cdf", x, **accuracy))
+    cdf = evidence.supported(distribution, Series(x, distribution.estimate("cdf", x, **accuracy)))
     simulated = is_simulated(distribution)
 
     ax = canvas.axes(ax)
     (line,) = ax.plot(cdf.x, cdf.y, **overlay.next_style(ax, style))
     if simulated:
-        _fill(line, cdf.x, np.maximum(cdf.y - cdf.error, 0), np.minimum(cdf.y + cdf.error, 1), alpha=_BAND_OPACITY)
+        _draw_band(line, cdf.x, np.maximum(cdf.y - cdf.error, 0), np.minimum(cdf.y + cdf.error, 1))
+    if len(cdf.x) < len(x):
+        _mark_data_end(ax, line, cdf.x, cdf.y)
     ax.set_ylim(-0.02, 1.02)
     canvas.mark_missed(ax, cdf.x[cdf.missed], cdf.y[cdf.missed])
     overlay.add(ax, line, Curve(distribution._caption, _MEANINGS["cdf"], simulated))
@@ -179,7 +194,8 @@ def _scale_tails(ax: "Axes") -> None:
     bottom = deepest
     if any(curve.is_simulated for curve in drawn.values()):
         wanted = [curve for curve in drawn.values() if curve.is_simulated or not curve.bottom_is_default]
-        bottom = max(deepest, min((each.bottom or 1) / (10 if each.bottom_is_default else 1) for each in wanted))
+        needed = ((each.bottom or 1) / (10 if each.bottom_is_default else 1) for each in wanted)
+        bottom = max(deepest, min(0.1, *needed))
     ax.set_ylim(bottom, min(bottom**-0.02, 5))
     if bottom > deepest and ax.get_autoscalex_on():
         points = np.concatenate([np.asarray(line.get_xydata()) for line in drawn])
@@ -211,14 +227,15 @@ def _draw_tail(
     if bottom:
         ax.set_ylim(bottom, 1)  # before the scale is logarithmic, which needs positive limits
         ax.set_yscale("log")
-    # The line does not pass through a value that missed its tolerance.
-    (line,) = ax.plot(x, np.where(missed, np.nan, y), **overlay.next_style(ax, style))
-    if simulated:
-        high = np.minimum(logarithm.y + logarithm.error, 0)
-        _fill(line, x, heights(logarithm.y - logarithm.error), heights(high), alpha=_BAND_OPACITY)
-    if tail.data_end and len(x):
-        ax.plot(x[-1], y[-1], "o", color=line.get_color(), markerfacecolor="white", markersize=6)
-        canvas.add_key(ax, DATA_END, marker="o", linestyle="none", markerfacecolor="white", markersize=6)
+    # An exact value that missed its tolerance can be far off, so the line does not pass through it.
+    (line,) = ax.plot(x, y if simulated else np.where(missed, np.nan, y), **overlay.next_style(ax, style))
+    if tail.band:
+        low, high = tail.band
+        if not bottom:  # an interval that reaches 0 would stretch the scale of the logarithm
+            low = np.maximum(low, logarithm.y[np.isfinite(logarithm.y)].min(initial=0) - 1)
+        _draw_band(line, x, heights(low), heights(high))
+    if tail.data_end:
+        _mark_data_end(ax, line, x, y)
     canvas.mark_missed(ax, x[missed], np.fmax(y[missed], bottom or -np.inf))
     if is_first and not (np.isfinite(logarithm.y) & (y != 0)).any() and not missed.any() and (bottom or not len(x)):
         is_zero = np.isinf(logarithm.y).all()

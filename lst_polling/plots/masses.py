@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inversion import Estimate
 from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW
 from lst_polling.model.distribution import Accuracy, Univariate
-from lst_polling.plots import ranges
+from lst_polling.plots import evidence, ranges
 from lst_polling.plots.protocols import CountsBins, ListsAtoms
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series, increments
@@ -22,6 +23,8 @@ _MOST_STEMS = 100
 """The probabilities of a count with more values are drawn as a curve."""
 _LEAST_ATOM = 1e-9
 """A smaller atom gets no stem."""
+_LEAST_HISTOGRAM = 1e-3
+"""If a run's other mass is below this share of that of its atoms, it is taken for atoms that were seen too rarely."""
 _MOST_LISTED_ATOMS = 20_000
 """Atoms are listed from the least value on, which takes too long for a range further out than this many steps."""
 
@@ -32,9 +35,9 @@ class Masses(NamedTuple):
     curve: Series | None
     atoms: Series | None
     meaning: str = PROBABILITY
-    """What the heights are: "density" or `PROBABILITY`."""
+    """What the heights are: "density", "density and atoms" or `PROBABILITY`."""
     bin_width: float | None = None
-    """If the curve is a histogram, which counts the atoms in with the density."""
+    """If the curve is a histogram."""
 
     @property
     def parts(self) -> list[Series]:
@@ -70,23 +73,45 @@ def _atoms(distribution: Univariate, span: Span, up_to: float, accuracy: Accurac
     return atoms.only(visible) if visible.any() else None
 
 
-def _histogram(distribution: Univariate, span: Span, accuracy: Accuracy, edges: Floats | None) -> Masses:
-    """The mass in bins, for a simulation and for atoms too many to tell apart. The least value keeps its stem."""
-    low = distribution.support()[0]
-    if edges is None and distribution._outline().atom_step and not ranges.has_coarse_lattice(distribution, span):
-        edges = ranges.lattice_points(distribution, span, _BINS)
-    elif edges is None:
-        edges = np.linspace(span.low, span.high, _BINS + 1)
-    if isinstance(distribution, CountsBins):
-        bins = distribution._bin_estimate(np.maximum(edges, low))
-    else:
-        bins = increments(distribution.estimate("cdf", np.maximum(edges, low), **accuracy))
+def _per_width(edges: Floats, bins: Estimate) -> Series:
+    """The heights of a histogram at the middles of its bins, from their probabilities."""
     widths = np.diff(edges)
     heights = np.asarray(bins.value, dtype=float).clip(0) / widths
-    errors = bins.error / widths
-    too_small_to_see = errors < heights.max() / 100
-    bins = replace(bins, value=heights, error=errors, converged=bins.converged | too_small_to_see)
-    return Masses(Series(edges[1:] - widths / 2, bins), _atoms(distribution, span, low, accuracy), "density", widths[0])
+    return Series(edges[1:] - widths / 2, replace(bins, value=heights, error=bins.error / widths))
+
+
+def _histogram(distribution: Univariate, span: Span, accuracy: Accuracy) -> Masses:
+    """The mass in bins, for atoms that are too many to tell apart. The least value keeps its stem."""
+    low = distribution.support()[0]
+    if distribution._outline().atom_step and not ranges.has_coarse_lattice(distribution, span):
+        edges = ranges.lattice_points(distribution, span, _BINS)
+    else:
+        edges = np.linspace(span.low, span.high, _BINS + 1)
+    bins = _per_width(edges, increments(distribution.estimate("cdf", np.maximum(edges, low), **accuracy)))
+    too_small_to_see = bins.error < bins.y.max() / 100
+    bins = bins._replace(estimate=replace(bins.estimate, converged=~bins.missed | too_small_to_see))
+    return Masses(bins, _atoms(distribution, span, low, accuracy), "density and atoms", edges[1] - edges[0])
+
+
+def _simulated(distribution: Univariate, span: Span, edges: Floats | None) -> Masses:
+    """A histogram of a run. Its atoms are taken out and get stems, unless they are too many to tell apart."""
+    assert isinstance(distribution, CountsBins)
+    low = distribution.support()[0]
+    edges = np.linspace(span.low, span.high, _BINS + 1) if edges is None else edges
+    bins = distribution._bin_estimate(np.maximum(edges, low))
+    atoms = _atoms(distribution, span, span.high, {})
+    meaning = "density"
+    if atoms and len(atoms.x) > ranges.DISTINCT_STEPS:
+        atoms = _atoms(distribution, span, low, {})
+        meaning = "density and atoms"
+    elif atoms:
+        at_atoms = distribution.estimate("cdf", atoms.x).value  # which bin holds an atom on an edge is the run's choice
+        bin_of = np.searchsorted(distribution.estimate("cdf", edges).value, at_atoms - atoms.y / 2) - 1
+        is_binned = (atoms.x > low) & (bin_of >= 0) & (bin_of < len(edges) - 1)
+        bins = replace(bins, value=bins.value - np.bincount(bin_of[is_binned], atoms.y[is_binned], len(edges) - 1))
+        if bins.value.sum() < _LEAST_HISTOGRAM * atoms.y.sum():
+            return Masses(None, atoms)
+    return Masses(evidence.supported(distribution, _per_width(edges, bins)), atoms, meaning, edges[1] - edges[0])
 
 
 def _density(distribution: Univariate, span: Span, accuracy: Accuracy, x: Floats | None) -> Series:
@@ -106,16 +131,19 @@ def masses(distribution: Univariate, span: Span, accuracy: Accuracy, x: Floats |
     if distribution._density == "pmf":
         counts = ranges.lattice_points(distribution, span, _POINTS) if x is None else x
         pmf = Series(counts, distribution.estimate("pmf", counts, **accuracy))
+        pmf = evidence.supported(distribution, pmf, with_last_atom=True)
         return Masses(None, pmf) if len(counts) <= _MOST_STEMS else Masses(pmf, None)
     if low == high:
         return Masses(None, _atoms(distribution, span, span.high, accuracy))
+    if isinstance(distribution, CountsBins):
+        return _simulated(distribution, span, x)
 
     step = outline.atom_step or 0.0
     few_atoms = ranges.has_coarse_lattice(distribution, span) and span.high - outline.offset < _MOST_LISTED_ATOMS * step
     can_list_atoms = few_atoms or bool(outline.corners)
     too_many_atoms = outline.hides_atoms or (step and not can_list_atoms)
-    if isinstance(distribution, CountsBins) or (x is None and too_many_atoms):
-        return _histogram(distribution, span, accuracy, x)
+    if x is None and too_many_atoms:
+        return _histogram(distribution, span, accuracy)
     atoms = _atoms(distribution, span, span.high if can_list_atoms else min(low, span.high), accuracy)
     curve = _density(distribution, span, accuracy, x)
     if atoms and not (curve.y > curve.error).any() and not curve.missed.any():
@@ -126,4 +154,6 @@ def masses(distribution: Univariate, span: Span, accuracy: Accuracy, x: Floats |
 def ceiling(curve: Series) -> float:
     """The top of the scale. A pole, five times higher than 97% of the points, is cut off lest it flatten the rest."""
     heights = np.nan_to_num(curve.y, posinf=0)
+    if not len(heights):
+        return 1.0
     return 1.05 * min(heights.max(), 5 * np.quantile(heights, 0.97) or np.inf) or 1.0

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Univariate
+from lst_polling.model.distribution import Distribution, Univariate
 from lst_polling.plots import canvas
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, percent, typeset, unescaped, with_unit
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 ONLY_ALONE = "_only alone"
 """The label of fills and stems that suit one distribution, and would turn muddy under a second."""
 
-_DASHES = ("-", "--", "-.", ":")
+BAND_OPACITY = 0.25
+
+DASHES = ("-", "--", "-.", ":")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "*")
 _SOURCES = {"simulated": "simulated", "replayed": "replayed log"}
 _NOTED_SHARE = 0.01
@@ -50,7 +52,7 @@ def curves(ax: "Axes") -> "dict[Line2D, Curve]":
 
 def next_style(ax: "Axes", given: Style) -> Style:
     """The user's style, with a dash pattern that keeps the next curve visible where it covers an earlier one."""
-    return {"linestyle": _DASHES[len(curves(ax)) % len(_DASHES)], **given}
+    return {"linestyle": DASHES[len(curves(ax)) % len(DASHES)], **given}
 
 
 def next_marker(ax: "Axes") -> Style:
@@ -59,14 +61,16 @@ def next_marker(ax: "Axes") -> Style:
     return {"marker": _MARKERS[earlier % len(_MARKERS)], "fillstyle": "none" if earlier else "full"}
 
 
+def short_label(distribution: Distribution) -> str:
+    """Its label without the default epoch, so that a legend stays narrow."""
+    return unescaped(distribution.label).removesuffix(" at an arbitrary epoch")
+
+
 def legend_label(distribution: Univariate, label: str | None) -> str:
     """The curve's name in the legend. A simulated curve always says that it is."""
-    words = unescaped(distribution.label) if label is None else str(label)
+    words = short_label(distribution) if label is None else str(label)
     source = distribution._outline().source
-    if source == "exact":
-        return literal(words)
-    remark = "95% band" if source in words else f"{_SOURCES[source]}, 95% band"
-    return f"{literal(words)} ({remark})"
+    return literal(words) if source == "exact" else f"{literal(words)} ({_SOURCES[source]})"
 
 
 def _alternatives(words: Iterable[str]) -> str:
@@ -117,4 +121,6 @@ def add(ax: "Axes", line: "Line2D", curve: Curve, against_time: bool = False) ->
         for artist in list(ax.collections):
             if artist.get_label() == ONLY_ALONE:
                 artist.remove()
-    canvas.legend(ax, always=any(each.is_simulated for each in drawn))
+    if curve.is_simulated:
+        canvas.add_key(ax, "95% intervals", linewidth=7, alpha=BAND_OPACITY, solid_capstyle="butt")
+    canvas.legend(ax)

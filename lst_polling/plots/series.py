@@ -30,7 +30,7 @@ class Series(NamedTuple):
         """Which values missed their tolerance."""
         return ~np.asarray(self.estimate.converged)
 
-    def only(self, kept: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Series":
+    def only(self, kept: NDArray[np.bool_] | NDArray[np.intp]) -> "Series":
         estimate = replace(self.estimate, value=self.y[kept], error=self.error[kept], converged=~self.missed[kept])
         return Series(self.x[kept], estimate)
 

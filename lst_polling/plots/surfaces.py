@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from inversion import Estimate
 from inversion.arithmetic import Floats
 from lst_polling.model.distribution import Accuracy, Multivariate, Univariate
-from lst_polling.plots import ranges
+from lst_polling.plots import evidence, ranges
 from lst_polling.plots.protocols import KnowsSingularMass, Transient, is_simulated
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import increments
@@ -137,8 +137,8 @@ def _axis(marginal: Univariate, span: Span, quantity: str, singular: bool) -> Fl
     return start + (span.high - start) * shares
 
 
-def surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Accuracy) -> Surface:
-    """The heights of the "pdf", "pmf", "cdf" or "sf" over the two spans."""
+def _surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Accuracy) -> Surface:
+    """The heights, by the route that suits the distribution."""
     pair = marginals(joint)
     outlines = [marginal._outline() for marginal in pair]
     cells = all(
@@ -154,3 +154,13 @@ def surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Acc
         return (_blurred if has_transform else _histogram)(joint, spans, accuracy)
     x, y = (_axis(marginal, span, quantity, singular) for marginal, span in zip(pair, spans, strict=True))
     return Surface(x, y, joint.grid_estimate(quantity, x, y, **accuracy), _MEANINGS[quantity], cells, with_axes=cells)
+
+
+def surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Accuracy) -> Surface:
+    """The heights of the "pdf", "pmf", "cdf" or "sf" over the two spans. A simulated tail is NaN beyond its data."""
+    found = _surface(joint, quantity, spans, accuracy)
+    estimate = evidence.judged_as_run(joint.marginal(0), found.estimate)
+    if quantity == "sf":
+        is_beyond = estimate.converged & ~found.estimate.converged
+        estimate = replace(estimate, value=np.where(is_beyond, np.nan, estimate.value))
+    return found._replace(estimate=estimate)

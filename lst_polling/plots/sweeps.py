@@ -11,11 +11,12 @@ import numpy as np
 from inversion.arithmetic import Floats
 from lst_polling import limits
 from lst_polling.errors import ModelError
-from lst_polling.model.schema import quoted, suggest
+from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.plots import canvas
 from lst_polling.plots.canvas import Style
-from lst_polling.plots.lettering import literal, typeset
+from lst_polling.plots.lettering import literal, typeset, with_unit
 from lst_polling.studies.results import Results
+from lst_polling.systems.measures import MEASURES, QUANTITIES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,8 +90,34 @@ def _grouped(rows: list[Row], keys: list[str]) -> list[list[Row]]:
     return list(groups.values())
 
 
-def _curve_name(row: Row, keys: list[str]) -> str:
-    settings = [literal(f"{key} = {_word(row[key])}", 40) for key in keys]
+def _key_unit(results: Results, key: str, row: Row) -> str | None:
+    """The unit of "time", of the point "x" in a row, or of a swept key whose path tells what it is."""
+    time, work = results._time_unit, results._work_unit
+    if key == "x":
+        values = [measures[row["of"]].values for measures in MEASURES.values() if row["of"] in measures]
+        is_value = values and QUANTITIES[row["quantity"]].argument == "x"
+        return {"time": time, "work": work}.get(values[0]) if is_value else None
+    *path, last = map(keyword, key.split("."))
+    if last in ("rate", "arrival_rate", "retrial_rate"):
+        return time and f"per {time}"
+    if last == "speed":
+        return time and work and f"{work} per {time}"
+    if path[-1:] == ["discipline"]:
+        return {"time": time, "work": work}.get(last)
+    # A law stands for its constant value, and its parameters of location have the unit of the law.
+    holders = path[1:] if last in ("mean", "value", "low", "high") else [last]
+    if {"time", "switchover", "switchover_to", "setup", "glue", "service"} & {*holders}:
+        return time
+    return work if "jobs" in holders else None
+
+
+def _setting(key: str, value: Setting, unit: str | None) -> str:
+    """Such as "voice.switchover = 0.5 ms"."""
+    return f"{key} = {_word(value)}" + (f" {unit}" if unit and not isinstance(value, str) else "")
+
+
+def _curve_name(row: Row, units: dict[str, str | None]) -> str:
+    settings = [literal(_setting(key, row[key], unit), 40) for key, unit in units.items()]
     return (", " if sum(map(len, settings)) < 40 else ",\n").join(settings) or literal(row["measure"], 40)
 
 
@@ -114,6 +141,10 @@ def _draw_curve(ax: "Axes", x: Floats, rows: list[Row], mark_height: float, styl
     gaps = np.array([_gap(row, ax.get_yscale() == "log") for row in rows])
     y = np.where(gaps == "", [row["value"] for row in rows], np.nan)
     (line,) = ax.plot(x, y, **{"marker": "o" if len(x) <= _MARKED_POINTS else "", "markersize": 4, **style})
+    if rows[0].get("method") == "simulation":
+        errors = np.array([row["error"] for row in rows])
+        errors[np.isinf(errors)] = np.nan  # such a value is flagged, and gets a cross in place of a bar
+        ax.vlines(x, np.maximum(y - errors, 0), y + errors, color=line.get_color(), linewidth=1)
     missed = (gaps == "") & [row["status"] == "inaccurate" for row in rows]
     canvas.mark_missed(ax, x[missed], y[missed], 8)
     ax.update_datalim(np.column_stack([x, np.ones(len(x))]), updatey=False)
@@ -127,9 +158,17 @@ def _draw_curve(ax: "Axes", x: Floats, rows: list[Row], mark_height: float, styl
 
 
 def _draw_curves(
-    ax: "Axes", curves: list[list[Row]], across: str, places: dict[Setting, float], others: list[str], style: Style
+    ax: "Axes",
+    curves: list[list[Row]],
+    across: str,
+    places: dict[Setting, float],
+    others: dict[str, str | None],
+    style: Style,
 ) -> float:
-    """Draw the curves and the legend, and return the height, in frames, up to which there are marks."""
+    """Draw the curves and the legend, and return the height, in frames, up to which there are marks.
+
+    `others` has the keys that tell the curves apart, each with its unit.
+    """
     from matplotlib import colormaps
 
     named = set(np.linspace(0, len(curves) - 1, _NAMED_CURVES).round().tolist())
@@ -176,7 +215,7 @@ def study(
     if not isinstance(results, Results):
         raise ModelError(f"{results!r:.80} is not the results of a study; give what its run() returns, or its file")
     canvas.check_axes(ax)
-    keys = [*results.sweep, "x"]
+    keys = [*results.sweep, *(key for key in ("time", "x") if key in results.columns)]
     measure = _measure_name(results, measure)
     for key in [*where, *([] if against is None else [against])]:
         if key not in keys:
@@ -198,17 +237,22 @@ def study(
     ax.set(xscale="log" if logx and numeric else "linear", yscale="log" if logy else "linear")
     if not numeric:
         style = {"linestyle": ":", "marker": "o"} | style
-    top = _draw_curves(ax, curves, across, places, others, style)
+    units = {key: _key_unit(results, key, rows[0]) for key in keys}
+    top = _draw_curves(ax, curves, across, places, {key: units[key] for key in others}, style)
     if not numeric:
         _name_ticks(ax, values[across])
 
     fixed = [key for key in keys if key not in (across, *others) and values[key] != [None]]
-    remarks = [f"{key} = {_word(values[key][0])}" for key in fixed]
+    remarks = [_setting(key, values[key][0], units[key]) for key in fixed]
+    if rows[0].get("method") == "simulation":
+        remarks.append("simulated, with 95% intervals")
     if (finished := results.finished()) < results.cases:
         remarks.append(f"{finished:,} of {results.cases:,} cases are finished")
     typeset(
-        ax.set_xlabel(literal(across if values[across] != [None] else "")),
-        ax.set_ylabel(literal(measure, 40)),
+        ax.set_xlabel(
+            literal(with_unit(across, units[across] if numeric else None) if values[across] != [None] else "")
+        ),
+        ax.set_ylabel(literal(with_unit(measure, results._units[measure]), 40)),
         ax.set_title(literal(", ".join(remarks)), fontsize="medium", y=top),
     )
     ax.grid(True, alpha=0.3)

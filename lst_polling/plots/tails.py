@@ -1,6 +1,7 @@
 """The values behind the picture of a tail: how far out it goes, and log P(X > x) on the way."""
 
 import math
+from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from inversion import Estimate
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.model.distribution import Accuracy, Univariate
-from lst_polling.plots import ranges
+from lst_polling.plots import evidence, ranges
 from lst_polling.plots.protocols import TOLERANCE, is_simulated
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series
@@ -35,6 +36,8 @@ class Tail(NamedTuple):
     bottom: float | None
     """The least probability on the scale, unless the values are to set it."""
     logx: bool
+    band: tuple[Floats, Floats] | None = None
+    """If it is simulated: the logarithms of the two ends of the 95% intervals."""
     data_end: bool = False
     """Whether it is simulated, and stops because the run has too few values further out."""
 
@@ -109,21 +112,12 @@ def _quantile(distribution: Univariate, level: float, bulk: Span, heavy: bool) -
     return end
 
 
-def _end_of_data(distribution: Univariate, bulk: Span) -> float:
-    """The first of ever deeper quantiles at which a simulated tail is no longer known."""
-    levels = np.geomspace(0.1, _LIGHT_LEVEL, 45)
-    x = np.asarray(distribution.estimate("isf", levels).value, dtype=float)
-    x = np.unique(np.append(x[np.isfinite(x)], bulk.high))
-    return float(x[min(_known_points(Series(x, distribution.estimate("logsf", x))), len(x) - 1)])
-
-
 def _span(distribution: Univariate, level: float, logx: bool, heavy: bool) -> Span:
     """The range up to where the tail has fallen to `level`, or to the end of the support or of the data."""
     low, end = distribution.support()
     bulk = ranges.body(distribution)
     if is_simulated(distribution):
-        at_level = float(distribution.estimate("isf", level).value)
-        end = float(np.fmin(_end_of_data(distribution, bulk), at_level))
+        end = float(np.fmin(evidence.end_of_data(distribution), distribution.estimate("isf", level).value))
     elif end == math.inf:
         end = _quantile(distribution, level, bulk, heavy)
     if not low < end < math.inf:
@@ -155,15 +149,13 @@ def _far_heavy_tail(distribution: Univariate, x: Floats, logx: bool, accuracy: A
     return Series(np.concatenate(groups), whole)
 
 
-def _known_points(logarithm: Series) -> int:
-    """The number of points of a simulated tail up to the last one that the run supports.
-
-    If the whole run is in doubt, that is the last one with data beyond it, and the picture marks the values as missed.
-    """
-    seen = np.isfinite(logarithm.y)
-    trusted = seen & ~logarithm.missed
-    known = trusted if (trusted & (logarithm.y < 0)).any() else seen
-    return int(np.flatnonzero(known).max(initial=-1)) + 1
+def _simulated_tail(distribution: Univariate, x: Floats, bottom: float | None, logx: bool) -> Tail:
+    """The tail at those points that the run has enough data on."""
+    found = evidence.supported(distribution, Series(x, distribution.estimate("sf", x)))
+    with np.errstate(divide="ignore"):
+        logarithm = found._replace(estimate=replace(found.estimate, value=np.log(found.y)))
+    low, high = np.log(np.clip([found.y - found.error, found.y + found.error], LEAST_PROBABILITY, 1))
+    return Tail(logarithm, bottom, logx, (low, high), data_end=x[-1] >= evidence.end_of_data(distribution))
 
 
 def tail(
@@ -190,11 +182,13 @@ def tail(
         if distribution.support()[1] == math.inf and not is_simulated(distribution):
             bottom = level
     points = ranges.abscissae(distribution, span, _POINTS, logx) if x is None else x
+    if is_simulated(distribution):
+        if x is None and not distribution._outline().is_atomic:
+            # More points cost little here. These serve if a heavy tail on the same axes makes x logarithmic.
+            points = np.union1d(points, np.geomspace(max(span.low, span.high / 1000), span.high, _POINTS // 4))
+        return _simulated_tail(distribution, points, bottom, logx)
     if x is None and heavy and not distribution._outline().is_atomic and (bottom or 0) < _HEAVY_LEVEL / 100:
         return Tail(_far_heavy_tail(distribution, points, logx, accuracy), bottom, logx)
 
     logarithm = Series(points, distribution.estimate("logsf", points, **accuracy))
-    if is_simulated(distribution):
-        known = _known_points(logarithm)
-        return Tail(logarithm.only(slice(known)), bottom, logx, data_end=bool(logarithm.missed[known:].any()))
     return Tail(logarithm.without_missed_corners() if x is None else logarithm, bottom, logx)

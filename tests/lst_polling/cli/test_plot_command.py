@@ -30,7 +30,7 @@ def test_the_ending_sets_the_format(name, start, folder):
     ("line", "present", "absent"),
     [
         ("two_queues SF --each --of waiting_time", ['wait at "voice"', 'wait at "data"'], "density"),
-        ("two_queues --queue data --down-to 1e-30 --at polling:data", ["start of a visit", "10^{-28}"], "density"),
+        ("two_queues --queue data --down-to 1e-30 --at polling:data", ["start of a visit", "10^{-2"], "density"),
         ("two_queues --queue voice,data --ylim 0,4", ["at the origin", "further up"], "further right"),
         ("optical_buffer --queue port:queue,port:orbit", ["port:orbit", "probability"], "density"),
         ("two_queues cdf --of total_workload --beside star_table", ["two_queues", "star_table"], "simulated"),

@@ -46,11 +46,6 @@ def shown(ax):
     return " ".join(strings)
 
 
-@pytest.fixture
-def ax():
-    return new()
-
-
 @pytest.mark.parametrize(
     "distribution",
     [
@@ -255,6 +250,27 @@ def test_a_study_has_a_curve_for_each_other_value_and_shows_its_gaps(results, ax
     assert marks == {("invalid", -1), ("unstable", 1.2)}
     assert ax.get_xlim()[0] < -1 < 1.2 < ax.get_xlim()[1]
     assert "unstable" in shown(ax)
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "unit"),
+    [
+        ("q.input.rate", [0.1, 0.2], " (per ms)"),
+        ("q.input.jobs.mean", [0.5, 1], " (kB)"),
+        ("q.switchover", [0.5, 1], " (ms)"),
+        ("q.switchover.value", [0.5, 1], " (ms)"),
+        ("q.speed", [1, 2], " (kB per ms)"),
+        ("q.copies", [1, 2], ""),
+        ("traffic", [0.5, 1], ""),
+    ],
+)
+def test_a_study_has_the_units_of_its_model(key, values, unit, ax):
+    measures = [Measure("mean", of="waiting_time", queue="q1"), Measure("sf", [1, 5], queue="q1")]
+    results = Study(with_units(), {key: values}, measures).run()
+    plots.study(results, ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()[-4:]) == (key + unit, "(ms)")
+    tails = plots.study(results, new(), measure=1, against="x")
+    assert (tails.get_xlabel(), tails.get_ylabel()) == ("x (kB)", results.measures[1])
 
 
 def test_a_study_marks_its_inaccurate_rows(results, ax):

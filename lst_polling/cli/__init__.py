@@ -7,7 +7,9 @@ import sys
 from lst_polling.cli.app import app
 from lst_polling.cli.describe import describe
 from lst_polling.cli.evaluate import evaluate
+from lst_polling.cli.fit import fit
 from lst_polling.cli.plot import plot
+from lst_polling.cli.replay import replay
 from lst_polling.cli.study import export, size, study
 from lst_polling.cli.tour import demo, examples
 
@@ -22,6 +24,8 @@ app.command()(plot)
 app.command()(study)
 app.command()(export)
 app.command()(size)
+app.command()(fit)
+app.command()(replay)
 
 
 def main() -> None:

@@ -48,7 +48,10 @@ def code_page(data: bytes, expected: str = "", names: re.Pattern[bytes] | None =
                 return page
     found = [name for name in names.findall(data) if not name.isascii()] if names else []
     sample = b" ".join(found)[:_SAMPLE_BYTES] or head
-    if "\ufffd" not in sample.decode("utf-8", "replace"):  # the bytes that are not UTF-8 lie elsewhere
+    as_utf8 = sample.decode("utf-8", "replace")
+    faults = as_utf8.count("\ufffd")
+    valid = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - faults
+    if not faults or (valid > faults and not names):  # the stray bytes lie elsewhere, or are few
         return "utf-8"
     if locale.getencoding() in _LATIN + _OTHERS:  # on Windows, the one in which this machine saves
         return locale.getencoding()

@@ -26,7 +26,7 @@ _GROWTH = 2.0
 # Chosen: the most queues that a warning lists.
 _LISTED = 5
 
-_REPLAY = "replay the log, with simulate(log=log) or lst-polling replay"
+_REPLAY = "replay the log with simulate(log=log) or lst-polling replay"
 
 
 class QueueArrivals(NamedTuple):
@@ -60,6 +60,15 @@ def _order(names: Sequence[str], settings: Mapping[str, object]) -> list[str]:
     return list(names)
 
 
+def time_scale(system: PollingSystem, times: NDArray[np.float64]) -> float:
+    """The mean cycle of a system that was fitted to these times, or its jobs' mean busy period if that is longer."""
+    duration = float(times[-1])
+    if system.load >= 1:
+        return duration
+    mean_service = system.load * duration / len(times)
+    return max(float(system._flows.times()[0]), mean_service / (1 - system.load))
+
+
 class Fit:
     """The systems that a log gives, with and without batches.
 
@@ -87,7 +96,7 @@ class Fit:
                     )
                 self._jobs[name] = Empirical(own.sizes) if len(own.sizes) else 0
         self._plain = self._system({})
-        self._windows = Windows(times, self._time_scale())
+        self._windows = Windows(times, time_scale(self._plain, times))
         self._dispersions = {name: self._windows.dispersion(own.times) for name, own in arrivals.items()}
 
     def _system(self, batch_means: Mapping[str, float]) -> PollingSystem:
@@ -100,14 +109,6 @@ class Fit:
             settings = {key: values[name] for key, values in self._settings.items() if name in values}
             queues.append({"name": name, "input": process, "discipline": "gated", **settings})
         return PollingSystem._of(PollingModel.parse({"queue": queues, **self._top}), require_stable=False)
-
-    def _time_scale(self) -> float:
-        """The mean cycle, r / (1 - load), or the mean busy period of the jobs alone if that is longer."""
-        load = self._plain.load
-        if load >= 1:
-            return float(self._times[-1])
-        mean_service = load * float(self._times[-1]) / len(self._times)
-        return max(float(self._plain._flows.times()[0]), mean_service / (1 - load))
 
     def _is_significant(self, chance: float) -> bool:
         return chance < _FALSE_ALARMS / len(self._arrivals)

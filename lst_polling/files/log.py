@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,7 +19,7 @@ from lst_polling.model.schema import quoted
 from lst_polling.systems.polling import PollingSystem
 
 T = TypeVar("T")
-PerQueue = T | Mapping[str, T]
+PerQueue: TypeAlias = T | Mapping[str, T]
 """One value for all queues, or a value for each queue by its name."""
 
 # Chosen: the most names that the text of a log shows.
@@ -171,12 +171,14 @@ class Log:
         discipline: PerQueue[DisciplineLike] = "gated",
         switchover: PerQueue[LawLike] | None = None,
         setup: PerQueue[LawLike] | None = None,
+        switchover_to: Mapping[str, Mapping[str, LawLike]] | None = None,
         speed: PerQueue[float] | None = None,
         jobs: PerQueue[LawLike] | None = None,
         batches: bool = False,
         route: Sequence[str] | None = None,
         capacity: PerQueue[int] | None = None,
         skip_if_empty: PerQueue[bool] | None = None,
+        time_unit: str | None = None,
         work_unit: str | None = None,
         require_stable: bool = True,
     ) -> PollingSystem:
@@ -193,6 +195,8 @@ class Log:
         switchover, setup : law, float or dict, optional
             The time after and before each visit. Each queue needs one of them, which may be 0. If a dict lists all
             queues, they are visited in its order; otherwise in that of `names`.
+        switchover_to : dict of str to dict, optional
+            For some queues, the switch-over to each next queue.
         speed : float or dict, optional
             The work served per unit time; 1 by default, for sizes that are service times.
         jobs : law, float or dict, optional
@@ -205,8 +209,8 @@ class Log:
             The most jobs that a queue holds. For simulation only.
         skip_if_empty : bool or dict, optional
             Whether the server passes an empty queue by. For simulation only.
-        work_unit : str, optional
-            The label of the sizes.
+        time_unit, work_unit : str, optional
+            The labels of times and sizes. A log that has a unit of time passes it on, and no other can be given.
         require_stable : bool, default True
             If false, the load may be 1 or more.
 
@@ -228,14 +232,20 @@ class Log:
         """
         if not isinstance(batches, bool):
             raise ModelError(f"batches is {batches!r:.60}; it must be true or false")
+        if time_unit and self.time_unit and time_unit != self.time_unit:
+            raise ModelError(
+                f"time_unit is {quoted(time_unit)}, and the log's is {quoted(self.time_unit)}; "
+                "give it to read_log, which converts the times"
+            )
         settings = {
             "discipline": discipline,
             "switchover": switchover,
             "setup": setup,
+            "switchover_to": switchover_to,
             "speed": speed,
             "jobs": jobs,
             "capacity": capacity,
             "skip_if_empty": skip_if_empty,
         }
-        top = {"route": route, "time_unit": self.time_unit, "work_unit": work_unit}
+        top = {"route": route, "time_unit": time_unit or self.time_unit, "work_unit": work_unit}
         return Fit(self.times, self._by_queue(), settings, top).system(batches, require_stable)

@@ -29,6 +29,7 @@ from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.model.text import printable
 
 FilePath = str | PathLike[str]
+Files = FilePath | Sequence[FilePath]
 
 # Chosen: a file that covers less than this fraction of the whole log gets a warning, if it has this many rows.
 _LEAST_COVERAGE = 0.5
@@ -42,22 +43,28 @@ class _Arrivals(NamedTuple):
     instants: Instants
     names: list[str]
     queues: NDArray[np.int32]
-    sizes: NDArray[np.float64] | None
+    sizes: NDArray[np.float64]
+    """Empty if the log has none."""
 
 
 def _factors(given: object, what: str) -> dict[ColumnKey, float | None]:
     """The columns that an argument names, each with its factor if it has one."""
     if not isinstance(given, Mapping):
-        several = what == "time" and isinstance(given, list | tuple)
-        columns: dict[ColumnKey, float | None] = {as_key(key, what): None for key in (given if several else [given])}  # type: ignore[attr-defined]
-    else:
-        for column, factor in given.items():
-            if isinstance(factor, bool) or not isinstance(factor, Real) or not 0 < float(factor) < math.inf:
-                raise ValueError(f"has the factor {factor!r:.60} for {quoted(column)}; it must be a positive number")
-        columns = {as_key(column, what): float(factor) for column, factor in given.items()}
-    if not columns or (what == "time" and isinstance(given, Mapping) and len(columns) > 1):
-        raise ValueError(f"has {len(columns)} columns for {what}; name one")
-    return columns
+        return {as_key(given, what): None}
+    if not given:
+        raise ValueError(f"has no column for {what}; name one")
+    for column, factor in given.items():
+        if isinstance(factor, bool) or not isinstance(factor, Real) or not 0 < float(factor) < math.inf:
+            raise ValueError(f"has the factor {factor!r:.60} for {quoted(column)}; it must be a positive number")
+    return {as_key(column, what): float(factor) for column, factor in given.items()}
+
+
+def _time_columns(given: object) -> dict[ColumnKey, float | None]:
+    if isinstance(given, list | tuple) and given:
+        return {as_key(column, "time"): None for column in given}
+    if isinstance(given, Mapping) and len(given) > 1:
+        raise ValueError("has several columns with factors for time; name one")
+    return _factors(given, "time")
 
 
 class _Reader:
@@ -74,7 +81,7 @@ class _Reader:
         decimal: object,
         sheet: object,
     ) -> None:
-        self.times = _factors(time, "time")
+        self.times = _time_columns(time)
         self.sizes = {} if size is None else _factors(size, "size")
         self.queue = None if queue is None else as_key(queue, "queue")
         if time_unit is not None and not (isinstance(time_unit, str) and unit_in_seconds(time_unit)):
@@ -111,6 +118,10 @@ class _Reader:
             raise ModelError(
                 f"line {line} has no queue in the column {quoted(self.queue)}; fill it in, or remove the row"
             )
+        for code, label in enumerate(table.labels):
+            if "\ufffd" in label:  # otherwise one queue might count as two
+                line = table.lines[np.argmax(table.label_codes == code)]
+                raise ModelError(f"line {line}: the queue {quoted(label)} has a damaged letter; save the file as UTF-8")
         what = f"the number of queues in the column {quoted(self.queue)}"
         limits.check(what, len(table.labels), limits.QUEUES, "name the column that says to which queue a row belongs")
         return [unicodedata.normalize("NFC", label) for label in table.labels]
@@ -122,7 +133,7 @@ class _Reader:
             instants = read_times(table.columns[0], table.locale, self.options)
             converted = instants.clock != NUMBERS
             plain_headers = [] if converted or self.options.factor else [table.columns[0].name]
-            sizes = np.zeros(len(table.lines)) if self.sizes else None
+            sizes = np.zeros(len(table.lines) if self.sizes else 0)
             for column, factor in enumerate(self.sizes.values(), 1):
                 amounts, values = read_sizes(table, column, self.unit)
                 sizes += values * (factor or 1)
@@ -139,17 +150,19 @@ def _stem(path: FilePath) -> str:
         return re.sub(r"(?<=.)(\.(csv|tsv|txt|log|dat|xlsx|parquet|gz|bz2|xz|zip))+$", "", Path(path).name, flags=re.I)
 
 
-def _named_files(path: object, has_queue_column: bool) -> list[tuple[FilePath, str]]:
+def _named_files(path: Files | Mapping[str, Files], has_queue_column: bool) -> list[tuple[FilePath, str]]:
     """Each file, and the queue that its rows belong to unless a column says so."""
     if isinstance(path, Mapping) and has_queue_column:
         raise ModelError("the queues are named both by the files and by the column queue; give one of them")
     files = []
-    for name, entry in path.items() if isinstance(path, Mapping) else [(None, path)]:
-        if name is not None and (not isinstance(name, str) or not name.strip()):
-            raise ModelError(f"a queue is named {name!r:.60}; give it a name in quotes")
-        for file in entry if isinstance(entry, list | tuple) else [entry]:
-            stem = _stem(file)
-            files.append((file, stem if name is None else name.strip()))
+    if isinstance(path, Mapping):
+        for name, own in path.items():
+            if not isinstance(name, str) or not name.strip():
+                raise ModelError(f"a queue is named {name!r:.60}; give it a name in quotes")
+            files += [(file, name.strip()) for file, _ in _named_files(own, has_queue_column)]
+    else:
+        several = path if isinstance(path, Sequence) and not isinstance(path, str | bytes) else [path]
+        files = [(file, _stem(file)) for file in several]
     if not files:
         raise ModelError("no file is named; give the path of a log")
     return files
@@ -185,7 +198,7 @@ def _check_coverage(files: list[_Arrivals], times: list[NDArray[np.float64]]) ->
 
 
 def read_log(
-    path: FilePath | Sequence[FilePath] | Mapping[str, FilePath | Sequence[FilePath]],
+    path: Files | Mapping[str, Files],
     *,
     time: str | int | Sequence[str | int] | Mapping[str, float] | Mapping[int, float],
     queue: str | int | None = None,
@@ -261,7 +274,7 @@ def read_log(
         names.sort(key=natural_order)
     positions = {name: position for position, name in enumerate(names)}
     queues = np.concatenate([np.array([positions[name] for name in file.names])[file.queues] for file in files])
-    sizes = np.concatenate([file.sizes for file in files]) if reader.sizes else None  # type: ignore[misc]
+    sizes = np.concatenate([file.sizes for file in files]) if reader.sizes else None
     unit = time_unit or (None if files[0].instants.clock == NUMBERS else "s")
     del files  # the memory is needed for sorting
     return Log(np.concatenate(times), queues, sizes, names=names, time_unit=unit)

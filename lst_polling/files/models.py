@@ -67,7 +67,7 @@ def read_model(path: str | PathLike[str]) -> Located:
 def system_of(model: PollingModel | RetrialModel, require_stable: bool = True) -> Any:
     """The `PollingSystem` or `RetrialSystem` of a model."""
     if isinstance(model, RetrialModel):
-        return RetrialSystem._of(model)
+        return RetrialSystem._of(model, require_stable)
     return PollingSystem._of(model, require_stable)
 
 
@@ -79,7 +79,7 @@ def load(path: str | PathLike[str], *, require_stable: bool = True) -> Any:
     path : str or path
         A TOML file. Nothing in it is ever executed.
     require_stable : bool, default True
-        If false, a polling system may have a load of 1 or more. Only stationary questions then raise an error.
+        If false, the system may have a load of 1 or more. Only stationary questions then raise an error.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from lst_polling.files.columns.amounts import Amounts, is_amount
 from lst_polling.files.columns.rows import ColumnKey, Request
 from lst_polling.files.columns.sizes import read_sizes
 from lst_polling.files.columns.table import Table
+from lst_polling.files.columns.totals import check_totals
 from lst_polling.files.decoding import naming
 from lst_polling.files.sidecars import COLUMN, read_sidecar
 
@@ -44,11 +46,13 @@ def read_samples(
 
 
 def _unclear(table: Table) -> ModelError:
-    """Ask for the column. If the likeliest one has a fault, say so too, which saves the user a second attempt."""
+    """Ask for the column. If the likeliest one has totals, say so too, which saves the user a second attempt."""
     question = choice.unclear(table.layout)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            read_sizes(table, 0)
-    except ModelError as fault:
-        return ModelError(f"{question}. In column {table.layout.column + 1}, {fault}")
+    with suppress(ModelError), warnings.catch_warnings(action="ignore"):
+        amounts = Amounts(table.columns[0], table.locale)
+        values = amounts.values()
+        try:
+            check_totals(table, 0, amounts, values)
+        except ModelError as fault:
+            return ModelError(f"{question}. In column {table.layout.column + 1}, {fault}")
     return question

@@ -93,7 +93,7 @@ def _decimal_mark(cells: Cells, numbers: dict[int, str], locale: Locale) -> str:
     if not fitting:  # the caller reports the first misfit of the mark that fits for longer
         return max(OTHER_MARK, key=lambda mark: misfits[mark][0])
     if len(fitting) == 2:
-        doubtful = [form for form, number in numbers.items() if has_two_readings(number)]
+        doubtful = [form for form, number in numbers.items() if re.search("[.,]", number)]
     else:
         # One stray 2,5 among numbers like 1.234 must not turn them all into thousands.
         doubtful = [form for form, number in numbers.items() if OTHER_MARK[fitting[0]] in number]

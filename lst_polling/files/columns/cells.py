@@ -87,21 +87,24 @@ class Cells:
         self.examples: list[str] = []
         self._digit_counts: list[int] = []
         self._codes = Codes()
-        self._blocks: list[tuple[NDArray[np.int32], NDArray[np.uint8]]] = []
+        self._blocks: list[tuple[NDArray[np.integer], NDArray[np.uint8]]] = []
 
     def extend(self, cells: Sequence[str]) -> None:
         """Add a block of cells. None of them holds the character NUL."""
         data = "\0".join(["", *cells]).encode(errors="replace")
         # A leading zero is part of the form, since 0.125 cannot be a number with a mark between its thousands.
-        forms = self._codes.of(data.replace(b"\x000", b"\x00\x01").translate(_TO_FORM).split(b"\0")[1:])
+        forms: NDArray[np.integer] = self._codes.of(
+            data.replace(b"\x000", b"\x00\x01").translate(_TO_FORM).split(b"\0")[1:]
+        )
         if len(self._codes) > len(self.examples):
             for first in np.unique(forms, return_index=True)[1]:
                 if forms[first] == len(self.examples):
                     self.examples.append(cells[first])
                     self._digit_counts.append(_count_digits(cells[first]))
+        forms = forms.astype(np.min_scalar_type(len(self.examples)))
         self._blocks.append((forms, np.frombuffer(data.translate(None, _NOT_DIGITS), np.uint8)))
 
-    def forms(self) -> NDArray[np.int32]:
+    def forms(self) -> NDArray[np.integer]:
         """The form of each row, as an index into `examples`."""
         return np.concatenate([forms for forms, _ in self._blocks])
 

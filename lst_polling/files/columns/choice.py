@@ -14,8 +14,8 @@ SIZE_UNIT = r"(?:[kmgt]i?b(?:it)?|bytes?|bits?)"
 
 _AMOUNT_IN_OTHER_UNIT = re.compile(rf"[<>~$€£]\s*[\d.,]+\s*\w*|[\d.,]+(?:\s*(?:{SIZE_UNIT}|[%$€£])|\sB)", re.I)
 _TEXT_WITH_A_NUMBER = re.compile(r"(.*\s)?[<>~$€£]?\d+([.,]\d+)?(\s.*|\D+)?")
-_ANY_TEXT = re.compile(".+")
 _TIME_OF_DAY = re.compile(r"(?!0?0:)([01]?\d|2[0-3]):\d\d(:\d\d([.,]\d+)?)?")
+_NAME_OF_A_ROW = re.compile("job|request|run|item|task|order|iteration|trial")
 _NAME_OF_A_NUMBERING = re.compile(r"#|id|no\.?|nr\.?|index|idx|row|line|seq|unnamed:0|indexlevel0|(job|request|run)id")
 
 
@@ -25,6 +25,12 @@ def is_running_number(cells: Sequence[str]) -> bool:
     if len(numbers) != sum(map(is_numeral, cells)):
         return False
     return all(b == a + 1 for a, b in pairwise(numbers)) if len(numbers) > 1 else numbers in ([0], [1])
+
+
+def _is_numbering(name: str, cells: Sequence[str]) -> bool:
+    if _NAME_OF_A_ROW.fullmatch(folded(name)):
+        return is_running_number(cells)
+    return bool(_NAME_OF_A_NUMBERING.fullmatch(folded(name)))
 
 
 def _is_time_of_day(cells: Sequence[str]) -> bool:
@@ -48,7 +54,7 @@ def candidates(rows: Sequence[Row], header: Row | None) -> list[int]:
     durations = [j for j in amounts if j not in numbers + times_of_day]
     # The first column has no name if it is the index of pandas, or the row names of R.
     index = [0] if 0 in numbers and header and not header.cells[0] else []
-    numberings = index + [j for j in numbers if header and _NAME_OF_A_NUMBERING.fullmatch(folded(header.cell(j)))]
+    numberings = index + [j for j in numbers if header and _is_numbering(header.cell(j), columns[j])]
     running = [0] if 0 in numbers and is_running_number(columns[0]) else []
 
     left_out = index if len(amounts) > 1 else []
@@ -62,7 +68,9 @@ def candidates(rows: Sequence[Row], header: Row | None) -> list[int]:
 
     # A column that cannot be read may still be the one that is meant, above all beside one that only counts the rows.
     (only,) = amounts
-    rival = _ANY_TEXT if only in numberings else _TEXT_WITH_A_NUMBER if only in running else _AMOUNT_IN_OTHER_UNIT
+    if only in numberings:
+        return [*(j for j in columns if j != only and header and header.cell(j)), only]
+    rival = _TEXT_WITH_A_NUMBER if only in running else _AMOUNT_IN_OTHER_UNIT
     return [*(j for j, cells in columns.items() if j != only and any(map(rival.fullmatch, cells))), only]
 
 

@@ -21,8 +21,10 @@ _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, SPACES)
 _HEAD_CHARACTERS = 300_000
 _LEAST_HEAD_LINES = 10
 
-# The ruled lines of psql, MySQL and Markdown tables, and the "(3 rows)" below a result.
-_DECORATION = re.compile(r"^(?:(?=[-+=|: ]*(?:---|===))[-+=|: ]++|\(\d+ [^\W\d]+(?: [^\W\d]+)?\) *)$", re.MULTILINE)
+# The ruled lines of psql, MySQL and Markdown tables, the fence of a Markdown block, and the "(3 rows)" below a result.
+_DECORATION = re.compile(
+    r"^(?:(?=[-+=|: ]*(?:---|===))[-+=|: ]++|```\w*|\(\d+ [^\W\d]+(?: [^\W\d]+)?\) *)$", re.MULTILINE
+)
 _EXCEL_HINT = re.compile(r'[ "]*sep=.[ "]*\n', re.IGNORECASE)
 
 
@@ -45,7 +47,7 @@ def _line_batches(stream: IO[bytes], request: Request) -> Iterator[list[str]]:
 
 
 def _undecorated_lines(text: str) -> list[str]:
-    if "---" in text or "===" in text or ")" in text:
+    if any(sign in text for sign in ("---", "===", "```", ")")):
         text = _DECORATION.sub("", text)
     return text.replace("\n", "\n\0").split("\0")[:-1]
 
@@ -125,7 +127,7 @@ class DelimitedText:
             self.layout.separator == ","
             and len(cells) > max(width, self._narrowest)
             and any(re.fullmatch(r"[\d.]+,\d[\d.]*", ",".join(cells[j : j + 2])) for j in range(last_index + 1))
-            and bool(cells[last_index + 1].strip())
+            and bool(self.layout.rivals or cells[last_index + 1].strip())
         )
         if pushed_out or not self.layout.fits(cells):
             amount = "too many" if len(cells) > width else "too few"

@@ -90,7 +90,7 @@ def _unit_terms(cell: str) -> list[Term] | None:
 
 def duration_terms(cell: str, short_unit: Fraction = MINUTE) -> list[Term] | None:
     """The terms of a duration, or None if the cell is not one. `short_unit` is that of the 1 in "1:30"."""
-    if found := _CLOCK.fullmatch(cell):
+    if found := _CLOCK.fullmatch(cell.replace("\xa0", " ")):
         return _clock_terms(found, short_unit)
     if found := _ISO.fullmatch(cell):
         units = enumerate([7 * DAY, DAY, HOUR, MINUTE, SECOND], 1)

@@ -32,11 +32,18 @@ def _uncommented(row: Row, separator: str, name: str) -> Row:
     return Row(row.line, cells[1:] if separator == SPACES and not cells[0] else cells)
 
 
-def _is_spoilt_value(cell: str, below_text: bool) -> bool:
-    """Whether a cell above the first value is more like "n/a" or "about 0.5" than like a header such as "Run 1"."""
-    *words, last = cell.split()
+def _is_spoilt_row(rows: list[Row], k: int, index: int) -> bool:
+    """Whether row k, directly above the first value, is no header, but data whose value is spoilt or missing."""
+    row = rows[k]
+    below_a_header = k > 0 and len(rows[k - 1].cells) == len(row.cells) and bool(rows[k - 1].cell(index))
+    if not row.cell(index):
+        return below_a_header or any(map(is_numeral, row.cells))
+    if below_a_header and any(is_numeral(cell) and is_numeral(rows[k + 1].cell(j)) for j, cell in enumerate(row.cells)):
+        return True
+    # "n/a" and "about 0.5" are values, but "Run 1" in the first row is a header.
+    *words, last = row.cell(index).split()
     word_and_number = len(words) == 1 and is_numeral(last)
-    return bool(LIKE_DATA.fullmatch(cell)) or (word_and_number and (below_text or not last.isdigit()))
+    return bool(LIKE_DATA.fullmatch(row.cell(index))) or (word_and_number and (k > 0 or not last.isdigit()))
 
 
 def _may_split_numbers(layout: Layout) -> bool:
@@ -105,11 +112,7 @@ class _Search:
             while start - 1 in data and len(rows[start - 1].cells) == len(rows[start].cells):
                 start -= 1
         if start and not rows[start - 1].is_remark() and not rows[start - 1].is_numbering():
-            # A first row whose value is spoilt or missing must not pass for the header.
-            above = rows[start - 1]
-            cell = above.cell(index)
-            if _is_spoilt_value(cell, below_text=start > 1) if cell else any(map(is_numeral, above.cells)):
-                start -= 1
+            start -= _is_spoilt_row(rows, start - 1, index)
         return Layout(separator, rows[start - 1] if start else None, rows[start:], index)
 
     def _by_content(self, separator: str) -> Layout | None:
@@ -144,7 +147,7 @@ class _Search:
             return
         for separator in (",", SPACES):
             split = [row for row in self.splits[separator] if row.line > layout.lines_above]
-            if not all(len(row.cells) > 1 and all(map(self.is_value, row.cells)) for row in split):
+            if not all(len(row.cells) > 1 and all(map(self.is_value, filter(None, row.cells))) for row in split):
                 continue
             header = next((row for row in self.splits[separator] if row.line == layout.lines_above), None)
             header_splits = header is not None and len(header.cells) > 1

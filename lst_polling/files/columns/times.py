@@ -22,6 +22,9 @@ DURATIONS = "durations"
 # Numbers count as epoch stamps if they all lie between September 2001 and September 2039, in one of these units.
 _EPOCH_SECONDS = (1e9, 2.2e9)
 _EPOCH_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# A spreadsheet keeps a date as the days since 1899. These are the years 2000 to 2050, and about ten seconds.
+_SPREADSHEET_DAYS = (36_526, 54_789)
+_SPREADSHEET_RESOLUTION = 1e-4
 # Digits alone are a date if they read as one from 1990 to 2099, with or without minutes, seconds and milliseconds.
 _COMPACT_STAMP = re.compile(r"(199\d|20\d\d)(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\d{3}|\.\d+)?)?)?")
 # Chosen: rows count as being in order of time if fewer than this fraction of them step back.
@@ -75,6 +78,12 @@ def _numbers(amounts: Amounts, options: TimeOptions) -> Instants:
                 )
                 amounts.cells.warn(0, doubt)
             return _epoch_instants(amounts, ticks)
+    like_days = _SPREADSHEET_DAYS[0] <= values.min() and values.max() <= _SPREADSHEET_DAYS[1]
+    if like_days and not options.unit and amounts.last_places().min() < _SPREADSHEET_RESOLUTION:
+        doubt = (
+            "was read as a plain number; if it is a spreadsheet's date, give the column the factor 86400 for seconds"
+        )
+        amounts.cells.warn(0, doubt)
     return _instants(values, NUMBERS)
 
 

@@ -106,6 +106,8 @@ class _Column:
 
     def __init__(self, table: Table, index: int, amounts: Amounts, values: NDArray[np.float64]) -> None:
         self.table = table
+        # A row of a log has a valid time, which a total seldom has, so there a sum counts only if it is certain.
+        self.is_log = len(table.columns) > 1
         self.index = index
         self.cells = amounts.cells
         self.values = values
@@ -180,9 +182,9 @@ class _Column:
         remedy = "remove all totals or, if it is a sample, move it to another row"
         is_last = forwards and not rows_left
         limit = _REFUSED_LAST if is_last else _REFUSED_NEAR_AN_END if rows_left <= _FOOTER_ROWS else _REFUSED_ELSEWHERE
-        if chance < limit:
+        if chance < (_REFUSED_ELSEWHERE if self.is_log else limit):
             raise self._summary(row, f"{what}; {remedy}")
-        if is_last and chance < _DOUBTED_LAST:
+        if is_last and not self.is_log and chance < _DOUBTED_LAST:
             self.cells.warn(row, f"was read as a sample, but {what}; {remedy}")
 
     def _summary(self, row: int, reason: str) -> ModelError:

@@ -59,6 +59,7 @@ def test_durations_are_read_in_seconds(read, cell, seconds):
         "    took     \n-------------\n 00:00:00.75\n 00:01:02\n 00:00:04.5\n(3 Zeilen)\n",
         "+------+\n| took |\n+------+\n| 0.75 |\n|   62 |\n|  4.5 |\n+------+\n",  # MySQL
         "| job | took |\n|:---|---:|\n| a | 750 ms |\n| b | 62 s |\n| c | 4.5 s |",  # Markdown
+        "```csv\ntook,job\n0\xa0days\xa000:00:00.75,1\n62\xa0s,2\n4.5s,3\n```\n",
         "Table 1\r\njob;took\r\na;0s 750ms\r\nb;1m 2s\r\nc;4s 500ms\r\n;\r\n",  # Numbers
         "took\n00:00:00,750\n00:01:02,000\n00:00:04,500\n",
         "at,took\n09:59:58,0.75\n10:00:01,62\n10:00:07,4.5\n",
@@ -96,6 +97,7 @@ def test_exports_are_read_with_the_column(read, content):
         ",took\n4,n/a\n9,n/a\n",
         "took,timeout\n1,30s\n2,30s\n",
         "took,at\n1,10:00:00\n2,10:00:01\n",
+        "request,took\n1,\n2,\n",
         "waited,took\n1s,2s\n3s,4s\n",
     ],
 )
@@ -111,6 +113,7 @@ def test_a_column_is_never_guessed(read, content):
         ("took\n1:30\n2:15\n", r'line 2: "1:30" may be minutes and seconds, or hours and minutes; add "\(mm:ss\)"'),
         ("took\n0:00:10\n0:75:00\n", "line 3: .* more than 59"),
         ("took\n1,500 ms\n650 ms\n", 'line 2: "1,500 ms" may be 1500 or 1.500'),
+        ("job;took\na;1.234e5\n", 'line 2: "1.234e5" may be 1234e5 or 1.234e5'),
         ("took\n3s\n-2s\n", "line 3: the value is -2s"),
         ("took\n3s\n-1 days +23:59:59\n", "line 3: .* is not a number or a duration"),
         ("took\n3\n5M\n", "line 3: .* only units of time"),
@@ -128,6 +131,13 @@ def test_what_cannot_be_read_in_one_way_is_refused(read, content, message):
 def test_a_decimal_comma_is_not_taken_for_the_separator_of_spaced_columns(read):
     with pytest.raises(lp.ModelError, match="line 2 has a comma that may start decimals"):
         read("name took\nAnn 1,5\nBob 7,25\n")
+
+
+@pytest.mark.parametrize("content", ["host,took\na,\nb,1.5\nc,2\n", "job,took\n1,slow\n2,1.5s\n3,2s\n"])
+def test_a_spoilt_first_row_is_not_taken_for_the_header(read, content):
+    for column in (None, 2):
+        with pytest.raises(lp.ModelError, match="line 2"):
+            read(content, column)
 
 
 def test_a_header_or_the_other_rows_settle_short_clock_times(read):

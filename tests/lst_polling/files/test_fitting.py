@@ -44,12 +44,14 @@ def test_a_log_without_sizes_takes_a_law():
         ({"jobs": 1}, 'queue "chat": switchover is missing'),
         ({"jobs": 1, "setup": {"chta": 1}}, 'setup names the queue "chta", .* did you mean "chat"'),
         ({"jobs": 40, "setup": 1}, "unstable: its load is 8, .* in the unit of the times"),
+        ({"jobs": 1, "switchover_to": {"chat": {"code": 1}}}, 'switchover_to: there is no queue "code"'),
+        ({"jobs": 1, "setup": 1, "time_unit": "ms"}, "give it to read_log"),
         ({"jobs": 1, "setup": 1, "batches": 3}, "batches is 3"),
     ],
 )
 def test_errors_name_the_remedy(options, message):
     with pytest.raises(lp.ModelError, match=message):
-        Log([0, 10], ["chat", "chat"]).fit(**options)
+        Log([0, 10], ["chat", "chat"], time_unit="s").fit(**options)
 
 
 def test_a_log_of_one_instant_has_no_rates():

@@ -186,6 +186,24 @@ def test_times_and_sizes_come_in_one_unit(write):
         read_log(write("uptime_ns\n1500000000000000\n"), time="uptime_ns")
 
 
+def test_a_spreadsheets_date_that_lost_its_format_gets_a_warning(times):
+    with pytest.warns(UserWarning, match="spreadsheet's date, give the column the factor 86400"):
+        times("45365.3750115741", "45365.5417476852")
+    assert times("45365.375", "45366.5") == [0, 1.125]
+
+
+def test_a_stray_byte_does_not_split_a_queue(write):
+    rows = "at,q,note\n1,café,\n2,café,\n".encode()
+    assert read_log(write(rows + b"3,b,\xe9\n"), time="at", queue="q").names == ("b", "café")
+    with pytest.raises(ModelError, match=r"line 4: .* damaged letter"):
+        read_log(write(rows + b"3,caf\xe9,\n"), time="at", queue="q")
+
+
+def test_sizes_that_add_up_by_chance_stay_data(write):
+    path = write("at,q,took\n1,a,2\n2,a,0.25\n4,a,4.5\n5,b,6.75\n")
+    assert len(read_log(path, time="at", queue="q", size="took")) == 4
+
+
 def test_totals_and_missing_queues_are_refused(write):
     with pytest.raises(ModelError, match="line 5 is a summary"):
         read_log(write("at,q,took\n1,a,2\n2,a,0.25\n4,a,4.5\n7,Summe,6.75\n"), time="at", queue="q", size="took")

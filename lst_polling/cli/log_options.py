@@ -1,0 +1,140 @@
+"""The arguments that say how to read a log, for the commands `fit` and `replay`."""
+
+import glob
+import os
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lst_polling.cli import progress
+from lst_polling.errors import ModelError
+
+if TYPE_CHECKING:
+    from lst_polling.files.log import Log
+
+LogArgument = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="LOG", help="CSV, xlsx or Parquet files. Without --queue each is one queue, named as in NAME=FILE."
+    ),
+]
+TimeOption = Annotated[
+    list[str],
+    typer.Option(
+        "--time", metavar="COLUMN", help="The arrival times, by name or position. Give it twice for a date and a time."
+    ),
+]
+QueueOption = Annotated[str | None, typer.Option("--queue", metavar="COLUMN", help="The queue of each arrival.")]
+SizeOption = Annotated[
+    list[str] | None,
+    typer.Option("--size", metavar="COLUMN[=FACTOR]", help="The work of each arrival. Several are added up."),
+]
+TimeUnitOption = Annotated[
+    str | None,
+    typer.Option(
+        "--time-unit", metavar="UNIT", help="The unit of plain numbers, such as ms. Dates and durations are put in it."
+    ),
+]
+DateOrderOption = Annotated[
+    str | None, typer.Option("--date-order", metavar="ORDER", help="For dates like 01/02/03: dmy, mdy or ymd.")
+]
+ZoneOption = Annotated[
+    str | None, typer.Option("--zone", metavar="ZONE", help="The zone of dates that name none, such as Europe/Paris.")
+]
+DecimalOption = Annotated[
+    str | None, typer.Option("--decimal", metavar="MARK", help="The decimal mark, if the numbers leave it open.")
+]
+SheetOption = Annotated[str | None, typer.Option("--sheet", metavar="SHEET", help="The sheet of a workbook.")]
+
+
+def _key(text: str) -> str | int:
+    """A short whole number is a position. A longer one, such as 2024, is a name."""
+    return int(text) if re.fullmatch("[0-9]{1,3}", text) else text
+
+
+def _columns(given: Sequence[str], option: str) -> dict[str | int, float | None]:
+    """Each column, with its factor if it is written COLUMN=FACTOR."""
+    columns: dict[str | int, float | None] = {}
+    for text in given:
+        column: str | int = _key(text)
+        factor = None
+        if "=" in text:
+            with suppress(ValueError):
+                factor = float(text.rpartition("=")[2])
+                column = _key(text.rpartition("=")[0])
+        if column in columns:
+            raise ModelError(f"{option} names the column {column!r} twice; name it once")
+        columns[column] = factor
+    return columns
+
+
+def _argument(columns: dict[str | int, float | None], several_are_added: bool) -> object:
+    """The columns as `read_log` takes them."""
+    if any(factor is not None for factor in columns.values()) or (several_are_added and len(columns) > 1):
+        return {column: 1 if factor is None else factor for column, factor in columns.items()}
+    return list(columns) if len(columns) > 1 else next(iter(columns), None)
+
+
+def _paths(pattern: str) -> list[str]:
+    """The shell of Windows leaves wildcards to the program, and no shell expands those after NAME=."""
+    return [pattern] if os.path.exists(pattern) else sorted(glob.glob(os.path.expanduser(pattern))) or [pattern]
+
+
+def _files(given: Sequence[str]) -> list[str] | dict[str, list[str]]:
+    named = ["=" in text and not os.path.exists(_paths(text)[0]) for text in given]
+    if not any(named):
+        return [path for text in given for path in _paths(text)]
+    if not all(named):
+        raise ModelError("only some files are given as NAME=FILE; name all of them, or none")
+    files: dict[str, list[str]] = {}
+    for text in given:
+        name, _, pattern = text.partition("=")
+        files.setdefault(name, []).extend(_paths(pattern))
+    return files
+
+
+def _with_flags(message: object) -> str:
+    """A message in which the arguments of Python, such as zone = "UTC", are spelt as flags."""
+    argument = r'\b(date_order|decimal|zone) = "([^"]*)"'
+    text = re.sub(argument, lambda found: f"--{found[1].replace('_', '-')} {found[2]}", str(message))
+    for words in ("add sheet", "give zone", "with size", "with batches"):
+        text = text.replace(words, words.replace(" ", " --"))
+    return text.replace("as jobs", "as --job-size").replace("simulate(log=log) or ", "")
+
+
+@contextmanager
+def speaking_of_flags() -> Iterator[None]:
+    """Let the errors and warnings raised within name flags in their remedies."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except ModelError as error:
+        raise type(error)(_with_flags(error)) from None
+    finally:
+        for warning in caught:
+            warnings.warn(_with_flags(warning.message), warning.category, stacklevel=3)
+
+
+def open_log(
+    files: Sequence[str],
+    time: Sequence[str],
+    queue: str | None,
+    size: Sequence[str] | None,
+    sheet: str | None,
+    **spelling: str | None,
+) -> "Log":
+    """The log that the arguments describe. `spelling` has the other arguments of `read_log`."""
+    from lst_polling.files.log_reader import read_log
+
+    columns = {
+        "time": _argument(_columns(time, "--time"), several_are_added=False),
+        "size": _argument(_columns(size or (), "--size"), several_are_added=True),
+        "queue": queue and _key(queue),
+        "sheet": sheet and _key(sheet),
+    }
+    with speaking_of_flags(), progress.shown("reading the log"):
+        return read_log(_files(files), **columns, **spelling)  # type: ignore[arg-type]

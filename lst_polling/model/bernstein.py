@@ -130,9 +130,3 @@ class Bernstein(Schema):
     def least_gap(self) -> float:
         """The least distance between the values of a binned law; 0 for any other."""
         return 0.0
-
-    def may_revive(self) -> bool:
-        return self.may_oscillate()
-
-    def grain(self) -> float:
-        return self.least_gap()

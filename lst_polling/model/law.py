@@ -118,6 +118,3 @@ class Law(Bernstein):
     def coarser(self) -> Law | None:
         """If the formula bins the law's values: the law with wider bins, by which that error is estimated."""
         return None
-
-    def chances(self) -> tuple[Floats, Indices]:
-        return self.distinct_probabilities()

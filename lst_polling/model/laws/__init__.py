@@ -6,7 +6,6 @@ from typing import Annotated, Protocol
 
 from pydantic import PlainValidator, ValidationInfo
 
-from lst_polling.model.finite import Finite as Finite
 from lst_polling.model.law import Law
 from lst_polling.model.laws.deterministic import Deterministic
 from lst_polling.model.laws.discrete import Discrete

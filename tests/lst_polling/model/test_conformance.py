@@ -1,7 +1,12 @@
-"""What every built-in law and subordinator must do. A new one needs examples, and a definition in `defined`."""
+"""What every built-in law and subordinator must do. A new one needs examples, and a definition in `defined`.
+
+Expected values are the textbook definitions in `defined`, evaluated in mpmath. Once the formula has passed against
+those, its own values in more digits check its doubles, its derivative and its moments.
+"""
 
 import math
 import pickle
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -82,6 +87,13 @@ def defined(curve, s, mp):
 def test_every_class_has_examples():
     # A compound Poisson process has no formula of its own: it uses that of its jobs.
     assert {type(curve) for curve in EXAMPLES} == {*laws.LAWS, *inputs.PROCESSES} - {inputs.CompoundPoisson}
+
+
+def test_the_folder_of_laws_holds_one_law_a_file_with_one_formula():
+    classes = [*laws.LAWS, laws.Shifted]
+    files = {path.stem for path in Path(laws.__file__).parent.glob("[!_]*.py")}
+    assert sorted(cls.__module__.rpartition(".")[2] for cls in classes) == sorted(files)
+    assert [cls for cls in classes if cls.evaluator is not Law.evaluator] == []
 
 
 @every_example

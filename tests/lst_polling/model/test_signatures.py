@@ -22,6 +22,13 @@ def test_the_signature_lists_the_fields_in_plain_types(cls):
     assert all(f"{name}: " in pydoc.render_doc(cls).split("Method resolution")[0] for name in cls.model_fields)
 
 
+@every_class
+def test_the_docstring_describes_every_argument_and_has_an_example(cls):
+    described = re.findall(r"^(\w+(?:, \w+)*) : ", inspect.getdoc(cls), flags=re.MULTILINE)
+    assert set(cls.model_fields) == {name for names in described for name in names.split(", ")}
+    assert ">>>" in cls.__doc__
+
+
 def test_a_signature_says_what_the_constructor_accepts():
     assert str(inspect.signature(lp.Lognormal)) == "(sigma: float, mean: float)"
     assert str(inspect.signature(lp.Discrete)) == "(weights: Sequence[float], values: Sequence[float])"

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from inversion.arithmetic import EPSILON, Numbers, Scalar
+from inversion.arithmetic import EPSILON, Complexes, Numbers, Scalar
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import Context, Evaluator
 from lst_polling.model.numerics.callables.axis import PositiveAxis
 from lst_polling.model.numerics.callables.checks import cauchy, check_shape
-from lst_polling.model.numerics.callables.function import Complexes, UserFunction
+from lst_polling.model.numerics.callables.function import UserFunction
 from lst_polling.model.numerics.special import PreciseParameters
 
 _STENCIL = np.array([-3, -2, -1, 0, 1, 2, 3])

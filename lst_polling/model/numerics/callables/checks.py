@@ -1,9 +1,9 @@
 """Whether a callable is a transform, judged right of the imaginary axis, and how noisy it is."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lst_polling.model.numerics.callables.function import Complexes, UserFunction
+from inversion.arithmetic import Complexes, Mask
+from lst_polling.model.numerics.callables.function import UserFunction
 
 _NODES = 64
 _CIRCLE = np.exp(2j * np.pi * (np.arange(_NODES) + 0.5) / _NODES)
@@ -36,7 +36,7 @@ def _check_values(f: UserFunction, scale: float) -> None:
     s = scale * _MODULI * np.exp(1j * _ANGLES)[:, None]
     values = f(s)
 
-    def refuse(where: NDArray[np.bool_], demand: str) -> None:
+    def refuse(where: Mask, demand: str) -> None:
         for point, value in zip(s[: len(where)][where], values[: len(where)][where], strict=True):
             raise f.fault(f"is {f.shown(value)} at s = {point if point.imag else point.real:.6g}{demand}")
 

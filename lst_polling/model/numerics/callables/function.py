@@ -3,12 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import Floats, Numbers, Scalar
+from inversion.arithmetic import Complexes, Floats, Numbers, Scalar
 from lst_polling.errors import ModelError
-
-Complexes = NDArray[np.complex128]
 
 _TRIAL = np.array([0.7 + 0.2j, 1.3, 0.01 - 0.03j, 2.9 + 1j, 0.2, 40 + 9j, 0.05 + 0.5j])
 """Arbitrary arguments on which a callable is first tried."""

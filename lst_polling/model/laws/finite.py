@@ -1,1 +1,0 @@
-from lst_polling.model.finite import Finite as Finite

@@ -1,1 +1,0 @@
-from lst_polling.model.law import Law as Law

@@ -14,7 +14,6 @@ from lst_polling.model.text import aligned, printable, with_unit
 
 if TYPE_CHECKING:
     from lst_polling.model.distribution import Distribution
-    from lst_polling.simulation.run import Run
     from lst_polling.systems.solving import AnySystem, Simulation
 
 # Chosen: far below the error of any replay.
@@ -62,14 +61,13 @@ def _figures(distribution: "Distribution", levels: list[float], source: str, tol
     ]
 
 
-def _steady_state(system: "AnySystem", simulation: "Simulation | None", jobs: int) -> "AnySystem | Run | None":
+def _steady_state(system: "AnySystem", simulation: "Simulation | None", jobs: int) -> object:
     """What answers for the model's own input; None if the model is unstable, which a replay does not mind."""
-    from lst_polling.simulation.run import simulate
-    from lst_polling.systems.solving import DEFAULT_JOBS
+    from lst_polling.systems.solving import Regime, Solver
 
     try:
         if simulation:
-            return simulate(system._model, jobs=DEFAULT_JOBS, seed=simulation.seed, n_jobs=jobs)
+            return Solver(system, jobs).source(Regime(simulation=simulation))
         system._flows.require_stable()
     except UnstableSystemError as error:
         note(f"note: only the replay has values, since {error}")
@@ -127,7 +125,6 @@ def replay(
     system = choice.open_model(model)
     from lst_polling.files.columns.durations import unit_in_seconds
     from lst_polling.model.schema import keyword, quoted, suggest
-    from lst_polling.simulation.run import simulate
     from lst_polling.systems.polling import PollingSystem
     from lst_polling.systems.solving import Simulation
 
@@ -144,7 +141,7 @@ def replay(
     statistics = ["mean", *(f"{100 * level:.10g}%" for level in levels)]
     rows = []
     with progress.shown("replaying"):
-        run = simulate(system._model, log=log, seed=seed or 0, n_jobs=jobs)
+        run = system.simulate(log=log, seed=seed or 0, n_jobs=jobs)
         steady = _steady_state(system, simulation, jobs)
         # A log of one queue fits a model of one queue, whatever their names.
         for name in [name for name in system.names if name in log.names] or system.names:

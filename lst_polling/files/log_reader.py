@@ -251,11 +251,11 @@ def read_log(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import lst_polling as lp, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "requests.csv")
     ...     _ = file.write_text("at,model,took\\n2024-05-01 09:00:02,code,1.5s\\n2024-05-01 09:00:00,chat,40ms\\n")
-    ...     log = read_log(file, time="at", queue="model", size="took")
+    ...     log = lp.read_log(file, time="at", queue="model", size="took")
     >>> log.names, log.times.tolist(), log.sizes.tolist()
     (('chat', 'code'), [0.0, 2.0], [0.04, 1.5])
     """

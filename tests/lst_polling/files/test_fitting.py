@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lst_polling as lp
-from lst_polling.files.log import Log
+from lst_polling import Log
 
 
 def poisson_times(rng, rate, duration):
@@ -18,7 +18,7 @@ def log_of(size, **times):
 
 def test_rates_and_sizes_are_the_measured_ones(tmp_path):
     log = Log([5, 7, 8, 15], ["chat", "code", "chat", "chat"], [0.5, 2, 1, 0.5], time_unit="s")
-    limited = {"kind": "limited", "jobs": 2}
+    limited = {"kind": "limited", "jobs": 5}
     system = log.fit(
         discipline={"chat": limited}, setup={"code": 5, "chat": {"law": "exponential", "mean": 3}}, speed=2
     )

@@ -9,9 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lst_polling import ModelError
-from lst_polling.files.log import Log
-from lst_polling.files.log_reader import read_log
+from lst_polling import Log, ModelError, read_log
 
 
 @pytest.fixture

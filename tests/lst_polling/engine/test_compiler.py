@@ -20,11 +20,11 @@ from lst_polling.model.numerics.compiling.worker import compiling
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
-SYSTEM = "lp.PollingSystem([lp.Queue('a', lp.CompoundPoisson(0.4, lp.Lomax(3, 1)), 'gated', lp.Exponential(1))])"
+SYSTEM = "lp.PollingSystem([lp.Queue('a', lp.CompoundPoisson(0.01, lp.Lomax(3, 1)), 'exhaustive', 1)])"
 
 
 def tail(x=3.0):
-    return eval(SYSTEM, {"lp": lp}).workload("a").estimate("sf", x)
+    return eval(SYSTEM, {"lp": lp}).workload("a", "polling:a").estimate("sf", x)
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def refuse(*arguments):
 
 
 def test_numba_disable_jit_gives_the_same_values_in_silence():
-    code = f"import lst_polling as lp; print({SYSTEM}.workload('a').sf(3.0))"
+    code = f"import lst_polling as lp; print({SYSTEM}.workload('a', 'polling:a').sf(3.0))"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run([sys.executable, "-W", "error", "-c", code], env=environment, capture_output=True, text=True)
     assert done.stderr == ""
@@ -66,11 +66,11 @@ def test_a_failure_to_compile_falls_back_with_one_warning(forget, monkeypatch, b
 
 
 def test_a_far_tail_does_without_extended_precision(forget, monkeypatch):
-    expected, compile_kernel = tail(1e6), wrappers.compile_kernel
+    expected, compile_kernel = tail(1e5), wrappers.compile_kernel
     forget()
     monkeypatch.setattr(wrappers, "compile_kernel", lambda extended: refuse() if extended else compile_kernel(extended))
     with pytest.warns(RuntimeWarning, match="cannot compile its kernel"):
-        found = tail(1e6)
+        found = tail(1e5)
     assert found.converged and abs(found.value - expected.value) <= found.error + expected.error
 
 

@@ -10,7 +10,7 @@ import stat
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, partial, wraps
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
 from typing import Protocol, TypeVar, cast
@@ -173,18 +173,3 @@ def compile_callback(function: Callable[..., object], signature: object, **optio
         return numba.cfunc(signature, cache=cache, **options)(function)
 
     return compiling(partial(_through_cache, function, build, (repr(signature), options)))
-
-
-def cached_jit(**options: object) -> Callable[[Function], Function]:
-    """A decorator in place of `numba.njit(cache=True)`, for a function that Python calls with arguments by position."""
-
-    def decorate(function: Function) -> Function:
-        for_types = cache(lambda types: compile_function(function, types, **options))
-
-        @wraps(function)
-        def call(*arguments: object) -> object:
-            return for_types(tuple(map(numba.typeof, arguments)))(*arguments)
-
-        return function if numba.config.DISABLE_JIT else cast(Function, call)
-
-    return decorate

@@ -132,7 +132,7 @@ def test_a_change_in_the_class_of_an_argument_is_noticed(toy):
     toy.edit("main", "scaled(x)", "x[0].y")
     for value in 12, 11:
         entry, point = toy.entry(), importlib.import_module("toy.point").Point(1, 2)
-        assert cache.cached_jit()(entry)((point, 0.0)) == value
+        assert cache.compile_function(entry, (numba.typeof((point, 0.0)),))((point, 0.0)) == value
         toy.edit("point", "x: int; y: int", "y: int; x: int")
 
 
@@ -165,13 +165,10 @@ def test_a_folder_that_others_can_write_to_is_not_used(toy, read_only):
     assert list(read_only.iterdir()) == []
 
 
-def test_the_decorator_compiles_for_each_type_and_obeys_disable_jit(toy, monkeypatch):
+def test_each_type_of_argument_has_its_own_files(toy):
     entry = toy.entry()
-    compiled = cache.cached_jit(nogil=True)(entry)
-    assert [compiled(1), compiled(0.25)] == [12, 10.5]
-    assert len(list(toy.folder.glob("__pycache__/*.nbc"))) == 2
-    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
-    assert cache.cached_jit()(entry) is entry
+    assert [cache.compile_function(entry, (numba.typeof(x),))(x) for x in (1, 0.25)] == [12, 10.5]
+    assert len(list(toy.folder.glob("__pycache__/*.nbi"))) == 2
 
 
 def test_ctrl_c_is_heard_although_the_compiler_swallows_exceptions(toy):

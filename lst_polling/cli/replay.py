@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from lst_polling.systems.solving import AnySystem, Simulation
 
 # Chosen: far below the error of any replay.
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-5
 # Chosen: the most digits that the table shows.
 _DIGITS = 4
 _MEASURES = ("sojourn_time", "waiting_time")
@@ -79,7 +79,7 @@ def _cells(figure: _Figure, with_error: bool) -> list[str]:
     if figure.value is None:
         return ["-"] * (1 + with_error)
     error = [rounded(float(f"{figure.error:.2g}"), None)] if with_error else []
-    return [rounded(figure.value, None, _DIGITS), *error]
+    return [rounded(figure.value, None if with_error else figure.error, _DIGITS), *error]
 
 
 def _print_table(rows: list[_Row], title: str, simulation: "Simulation | None") -> None:

@@ -43,7 +43,8 @@ def _line_batches(stream: IO[bytes], request: Request) -> Iterator[list[str]]:
         longest = max(map(len, [unfinished + "\n", *lines])) - 1
         limits.check("the length of a line", longest, limits.SAMPLE_LINE_LENGTH, "give one value a row")
         yield lines
-    yield _undecorated_lines(unfinished + "\n")
+    if unfinished:
+        yield _undecorated_lines(unfinished + "\n")
 
 
 def _undecorated_lines(text: str) -> list[str]:
@@ -108,7 +109,11 @@ class DelimitedText:
             if size > _HEAD_CHARACTERS and len(head) > _LEAST_HEAD_LINES:
                 break
         separators = [each for each in _SEPARATORS if each != ONE_COLUMN or len(set(request.columns)) <= 1]
-        self.layout: Layout = find_layout({each: _head_rows(head, each) for each in separators}, request)
+        # A character that does not occur splits the rows just as none does.
+        text = "".join(head)
+        effective = {each: each if each in text or each == SPACES else ONE_COLUMN for each in separators}
+        rows = {separator: _head_rows(head, separator) for separator in set(effective.values())}
+        self.layout: Layout = find_layout({each: rows[effective[each]] for each in separators}, request)
         self._lines = chain(head[self.layout.lines_above :], lines)
         self._narrowest = min((len(row.cells) for row in self.layout.body), default=0)
 

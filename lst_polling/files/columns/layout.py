@@ -75,14 +75,14 @@ class _Search:
     def _score(self, layout: Layout) -> int:
         """The rows with a value in the column. Those of just the right width count twice."""
         good = [row for row in layout.body if layout.fits(row.cells) and self.is_value(row.cell(layout.column))]
-        return len(good) + sum(len(row.cells) == layout.width for row in good)
+        return len(good) + [len(row.cells) for row in good].count(layout.width) if good else 0
 
     def _best(self, layouts: list[Layout]) -> Layout:
         def merit(layout: Layout) -> tuple[int, bool, bool]:
             needs_separator = layout.width > 1 or layout.separator == ONE_COLUMN
             return self._score(layout), not layout.rivals, needs_separator
 
-        return max(layouts, key=merit)
+        return max(layouts, key=merit) if len(layouts) > 1 else layouts[0]
 
     def _by_name(self, separator: str, name: str) -> Layout | None:
         """Below the last row that has the name before the values start, since a title may have it too."""

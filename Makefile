@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test lint validate calibrate bench clean
+.PHONY: demo test lint docs check-docs pictures lowest validate calibrate bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/lst-polling demo
@@ -15,6 +16,25 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.installed-dev
+	$(BIN)/python -m sphinx -q --fail-on-warning -d build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
+
+check-docs: docs
+	$(BIN)/python -m pip install -q -e ".[browser]"
+	$(BIN)/python docs/tools/check_site.py build/docs $(SCREENSHOTS)
+
+pictures: $(VENV)/.installed-dev
+	$(BIN)/python docs/tools/examples.py
+
+# Each lower bound of pyproject.toml becomes a pin. Those releases have wheels for Python 3.11 and 3.12, and some of
+# them call deprecated names of their own dependencies.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[A-Za-z0-9_.-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/constraints.txt -e ".[dev]"
+	$(LOWEST)/bin/python -m pytest -q -n auto -W ignore::DeprecationWarning
+
 validate: $(VENV)/.installed
 	$(BIN)/python -m validation.compare
 
@@ -22,12 +42,12 @@ calibrate: $(VENV)/.installed
 	$(BIN)/python -m validation.calibration
 
 bench: $(VENV)/.installed-dev
-	$(BIN)/python -m pip install -q nilt-python line-solver
+	$(BIN)/python -m pip install -q nilt-python line-solver simpy
 	$(BIN)/python -m validation.bench
 	$(BIN)/python -m validation.study_scaling
 
 clean:
-	rm -rf $(VENV) build dist
+	rm -rf $(VENV) $(LOWEST) build dist docs/reference
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

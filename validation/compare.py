@@ -1,5 +1,6 @@
 """Print the library beside simulations and closed forms, as Markdown tables. Exit 1 if a value disagrees."""
 
+import itertools
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,18 +8,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from scipy.special import ndtri
 
 from lst_polling import AccuracyWarning
-from validation import identities
+from validation import identities, transients
 from validation.branching import cases as branching
 from validation.models import CASES, Case
 from validation.samples import Interval
 from validation.survey import Value, simulate_case, survey
 
 CYCLES = 1_000_000
-RUNS, STEPS = 40, 25_000
+REPLICATIONS = 100_000
+RUNS = 40
+STEPS = 25_000
 FALSE_ALARM = 0.01
 FAULT = 1.05
 # The subjects in which a wrong rate must show.
 FIRST = slice(4)
+# The values of a transient in which wrong traffic must show.
+FIRST_VALUES = 12
 
 
 def threshold(count: int) -> float:
@@ -51,15 +56,26 @@ def _print_model(name: str, features: str, values: list[Value], faulty: str = ""
     _print_row(name, features, len(values), f"{value.z:.1f}", f"{value.exact:.5g}", value.simulated, faulty)
 
 
-def against_simulation(cases: Sequence[Case], cycles: int, steps: int) -> list[str]:
+def against_simulation(
+    cases: Sequence[Case], cycles: int, steps: int, starts: Sequence[transients.Transient], replications: int
+) -> list[str]:
     """Print the first table, and return what went wrong."""
     _print_head("Model", "Features", "Values", r"Largest \|z\|", "Library there", "Simulated there", r"\|z\| if 5% off")
-    values, faults = [], {}
+    values = []
+    faults = {}
     for seed, case in enumerate(cases):
         run = simulate_case(case, cycles, seed)
-        found, faults[case.name] = survey(case, run), worst(survey(case, run, FAULT, FIRST)).z
+        found = survey(case, run)
+        faults[case.name] = worst(survey(case, run, FAULT, FIRST)).z
         _print_model(case.name, case.features, found, f"{faults[case.name]:.0f}")
         values += [(case.name, value) for value in found]
+    for seed, start in enumerate(starts):
+        seen = transients.simulate(start, replications, seed)
+        found = list(transients.values(start, seen))
+        faults[start.name] = worst(itertools.islice(transients.values(start, seen, FAULT), FIRST_VALUES)).z
+        times = " and ".join(map(str, start.times))
+        _print_model(start.name, f"transient, at the times {times}", found, f"{faults[start.name]:.0f}")
+        values += [(start.name, value) for value in found]
     found = list(branching_values(RUNS, steps))
     _print_model("branching", "the ten cases of `validation.branching`", found)
     values += [("branching", value) for value in found]
@@ -88,10 +104,16 @@ def against_closed_forms() -> list[str]:
     return misses
 
 
-def main(cases: Sequence[Case] = CASES, cycles: int = CYCLES, steps: int = STEPS) -> int:
+def main(
+    cases: Sequence[Case] = CASES,
+    cycles: int = CYCLES,
+    steps: int = STEPS,
+    starts: Sequence[transients.Transient] = transients.CASES,
+    replications: int = REPLICATIONS,
+) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
-        misses = against_simulation(cases, cycles, steps) + against_closed_forms()
+        misses = against_simulation(cases, cycles, steps, starts, replications) + against_closed_forms()
     misses += [str(warning.message) for warning in caught if warning.category is AccuracyWarning]
     for miss in misses:
         print(f"MISS {miss}", file=sys.stderr)

@@ -63,18 +63,24 @@ def _probabilities(label: str, law: Any, samples: Samples, kind: str, levels: tu
             yield Value(f"{kind}({str(point).strip('[]')}) of {label}", exact, estimate)
 
 
-def _marginal(label: str, ask: Callable[[], Any], observe: Callable[[], Samples]) -> Iterator[Value]:
+def marginal_values(
+    label: str, ask: Callable[[], Any], observe: Callable[[], Samples], second_moments: bool = True
+) -> Iterator[Value]:
     law, samples = ask(), Samples(observe().values, _BATCHES)
     yield Value(f"mean of {label}", law.mean(), samples.mean())
-    yield Value(f"variance of {label}", law.var(), samples.var())
+    if second_moments:
+        yield Value(f"variance of {label}", law.var(), samples.var())
     yield from _probabilities(label, law, samples, "sf", _LEVELS)
     if hasattr(law, "pmf"):
         yield from _probabilities(label, law, samples, "pmf", (0.6,))
 
 
-def _joint(label: str, ask: Callable[[], Any], observe: Callable[[], Samples]) -> Iterator[Value]:
+def joint_values(
+    label: str, ask: Callable[[], Any], observe: Callable[[], Samples], second_moments: bool = True
+) -> Iterator[Value]:
     law, samples = ask(), Samples(observe().values, _BATCHES)
-    yield Value(f"covariance of {label}", law.cov()[0, 1], samples.cov())
+    if second_moments:
+        yield Value(f"covariance of {label}", law.cov()[0, 1], samples.cov())
     yield from _probabilities(label, law, samples, "sf", (0.6,))
     yield from _probabilities(label, law, samples, "pmf" if hasattr(law, "pmf") else "cdf", (0.75,))
 
@@ -110,7 +116,10 @@ def _polling(
         label = f"`{what}({', '.join(map(repr, arguments))})`"
         ask, observe = getattr(system, what), getattr(run, what.removeprefix("joint_"))
         return partial(
-            _joint if "joint" in what else _marginal, label, partial(ask, *arguments), partial(observe, *arguments)
+            joint_values if "joint" in what else marginal_values,
+            label,
+            partial(ask, *arguments),
+            partial(observe, *arguments),
         )
 
     for at in epochs(system):
@@ -142,10 +151,10 @@ def _retrial(system: lp.RetrialSystem, run: Recording) -> Iterator[Subject]:
     for at, part in itertools.product(epochs(system), parts):
         for name in system.names:
             ask = partial(system.queue_length, name, at, part)
-            yield partial(_marginal, f"`queue_length{name, at, part}`", ask, partial(parts[part], name, at))
+            yield partial(marginal_values, f"`queue_length{name, at, part}`", ask, partial(parts[part], name, at))
         if len(system.names) > 1:
             ask = partial(system.total_queue_length, at, part)
-            yield partial(_marginal, f"`total_queue_length{at, part}`", ask, partial(total, at, part))
+            yield partial(marginal_values, f"`total_queue_length{at, part}`", ask, partial(total, at, part))
     pairs = list(_pairs(system, [(name, "all") for name in system.names]))
     for name in system.names:
         pairs += [([(name, "queue"), (name, "orbit")], at) for at in ("arbitrary", f"polling:{name}")]
@@ -153,7 +162,7 @@ def _retrial(system: lp.RetrialSystem, run: Recording) -> Iterator[Subject]:
         pairs.append(([(one, "orbit"), (other, "queue")], "arbitrary"))
     for pair, at in pairs:
         label = f"`joint_queue_length{pair, at}`"
-        yield partial(_joint, label, partial(system.joint_queue_length, pair, at), partial(together, pair, at))
+        yield partial(joint_values, label, partial(system.joint_queue_length, pair, at), partial(together, pair, at))
     yield from (partial(sojourn, name) for name in system.names)
 
 

@@ -1,6 +1,8 @@
 """Whether a run has forgotten its empty start, and whether its batches are long enough for honest errors.
 
-Both tests read snapshots of the work in each queue, as an array [replication, snapshot, queue].
+The length is judged first by the model alone. A test of the path would do less well there: it passes the runs that
+happen to lack a long busy period, and just those have averages and errors that are too small. The path is then
+tested for what the model does not show, from snapshots of the work as an array [replication, snapshot, queue].
 """
 
 import math
@@ -8,14 +10,23 @@ import math
 import numpy as np
 
 from inversion.arithmetic import Floats
+from lst_polling.model.batches import Geometric, mean_size
 from lst_polling.model.laws import Law
+from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.schema import quoted
+from lst_polling.model.systems import PollingModel
+from lst_polling.simulation.experiment import BATCHES
 from lst_polling.simulation.intervals import is_infinite
+from lst_polling.simulation.stability import Strain
+from lst_polling.simulation.traffic import ALWAYS, Stream, Traffic
 
-_MOST_CORRELATION = 0.3
+_RELAXATIONS = 20
+"""The least length of a batch, in relaxation times. Batch means then understate the variance by about 5%."""
+_MOST_CORRELATION = 0.4
 """Between successive snapshots, 16 of which make a batch.
 
-If correlations fade as exp(-t / tau), this asks for batches of about 20 tau, which understate the variance by 5%.
+If correlations fade as exp(-t / tau), that is a batch of 15 tau. Chosen, so that a run which passes the model's
+test seldom fails this one by chance.
 """
 _LEAST_BUSY_SNAPSHOTS = 16
 """Chosen. The correlation of a queue that is seen with work less often is mere chance."""
@@ -50,8 +61,73 @@ def drifting_queues(work: Floats) -> list[int]:
     return np.flatnonzero(is_rising | starts_low).tolist()
 
 
-def verdict(work: Floats, names: list[str]) -> str:
-    """Why the errors of the run cannot be trusted, and what to change; empty if they can."""
+def _mean_square(stream: Stream, time_per_work: list[float]) -> float:
+    """E T^2 for the service time T that one arrival of a stream brings, to all queues together."""
+    jobs = [(law, sum(share * time_per_work[queue] for queue, share in shares.items())) for law, shares in stream.jobs]
+    mean = sum(law.moment(1) * factor for law, factor in jobs)
+    variance = sum((law.moment(2) - law.moment(1) ** 2) * factor**2 for law, factor in jobs if factor)
+    members = mean_size(stream.batch)
+    if isinstance(stream.batch, Geometric):
+        square = members * (2 * members - 1)
+    else:
+        square = stream.batch.moment(2) if stream.batch else 1.0
+    return members * variance + square * mean**2
+
+
+def _environment_time(model: PollingModel) -> float:
+    """The switching time in which the environment forgets its state, by the second eigenvalue of a round."""
+    assert model.environment is not None
+    transition = np.array(model.environment.transition)
+    moduli = np.sort(abs(np.linalg.eigvals(transition))) ** len(model.order)
+    means = np.sum([[law.moment(1) for law in model.switchovers(k)] for k in range(len(model.order))], axis=0)
+    memory = moduli[:-1].max(initial=0)
+    return float(stationary_distribution(transition) @ means * memory / max(1 - memory, _ROUNDING))
+
+
+def relaxation_time(traffic: Traffic, strain: Strain) -> float:
+    """About how long the work stays correlated, from its limit in heavy traffic.
+
+    The total work is then a reflected Brownian motion, which takes the time sigma^2 / (1 - load)^2 if the input has
+    the variance sigma^2 per unit time. A change in the length of the cycle fades by about the load in each round. A
+    limited queue behaves as if each of its jobs also brought its share of the switch-overs. An environment has a
+    memory of its own.
+    """
+    cycle = strain.open_times[ALWAYS]
+    open_shares = strain.open_times / cycle if cycle else np.ones(len(strain.open_times))
+    time_per_work = [1 / queue.speed if queue.capacity is None else 0.0 for queue in traffic.model.queues]
+    variance = sum(open_shares[s.window] * s.rate * _mean_square(s, time_per_work) for s in traffic.streams)
+    for flow in traffic.flows:
+        factor = sum(share * time_per_work[queue] for queue, share in flow.shares.items())
+        variance += open_shares[flow.window] * flow.variance * factor**2
+    times = [variance / (1 - strain.load) ** 2 + cycle * strain.load / (1 - strain.load)]
+    if traffic.model.environment:
+        times.append(_environment_time(traffic.model) / (1 - strain.load))
+
+    job_rates, loads = np.zeros((2, len(time_per_work)))
+    for source in traffic.sources:
+        rate = open_shares[source.stream.window] * source.rate
+        job_rates[source.queue] += rate
+        loads[source.queue] += rate * source.share * source.law.moment(1) * time_per_work[source.queue]
+    for index, saturation in strain.saturations.items():
+        switching = saturation * (1 - strain.load)  # The share of the time that this queue's visits need for that.
+        added = switching * (switching + 2 * loads[index]) / job_rates[index] if job_rates[index] else 0.0
+        times.append((variance + added) / (1 - strain.load - switching) ** 2)
+    return float(max(times))
+
+
+def verdict(traffic: Traffic, strain: Strain, heavy_laws: tuple[Law, ...], time: float, work: Floats) -> str:
+    """Why the errors of a run of this length cannot be trusted, and what to change; empty if they can."""
+    names = traffic.model.names
+    if any(is_infinite(law, 2) for law in heavy_laws):
+        return (
+            "a law of the model has an infinite variance, so no run is long enough for its errors to hold; "
+            "use the exact system if there is one, or a law with a finite variance"
+        )
+    if time < (needed := BATCHES * _RELAXATIONS * relaxation_time(traffic, strain)):
+        return (
+            "the run is too short for a system that changes so slowly, and its errors may be too small; "
+            f"simulate at least {math.ceil(needed / time):,} times as long"
+        )
     if drifting := drifting_queues(work):
         return (
             f"the run is still drifting: the work in {quoted(names[drifting[0]])} keeps growing; "
@@ -65,14 +141,4 @@ def verdict(work: Floats, names: list[str]) -> str:
     return (
         f"the run is too short for the slow changes of the work in {quoted(names[int(correlations.argmax())])}, "
         f"so its errors may be too small; simulate at least {math.ceil(factor)} times as long"
-    )
-
-
-def long_memory(heavy_laws: tuple[Law, ...]) -> str:
-    """The same, from the model: after a job or a switch-over of infinite variance the system forgets too slowly."""
-    if not any(is_infinite(law, 2) for law in heavy_laws):
-        return ""
-    return (
-        "a law of the model has an infinite variance, so no run is long enough for its errors to hold; "
-        "use the exact system if there is one, or a law with a finite variance"
     )

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from inversion.arithmetic import Floats, Indices
+from lst_polling import limits
 from lst_polling.model.numerics.threads import on_threads
 from lst_polling.simulation.arrivals import Arrivals, Log, LoggedArrivals, PoissonArrivals, uniform_times
 from lst_polling.simulation.path import CHUNK, Marks, Observations, Path, Watch, generators
@@ -31,6 +32,8 @@ _QUEUES_AT_FULL_RATE = 4
 """Chosen. Each arbitrary epoch records all queues, so beyond this many there are fewer epochs in proportion."""
 _REPLAY_EPOCHS = 200_000
 """Chosen. A replay has at least this many arbitrary epochs, so that they add little to its error."""
+_MOST_EVENTS = 10**12
+"""Chosen: so many jobs or visits take about a day, and far more would not move the clock."""
 
 Result = TypeVar("Result", covariant=True)
 
@@ -116,6 +119,15 @@ class Experiment(ABC):
     def run(self, watch: Watch, observer: Callable[[], Observer[Result]]) -> list[Batch[Result]]:
         """Run all paths, each with a new observer, and return their batches in order."""
 
+    def _check_length(self, watch: Watch, job_rate: float) -> None:
+        """Refuse a pass that would never end, as one with tiny switch-overs may."""
+        plan = self.plan
+        limits.check("the number of jobs", round(min(job_rate * self.time, 1e300)), _MOST_EVENTS, "simulate fewer")
+        skips = plan.empty_round == 0 or (plan.skips_empty_rounds and set(watch.epochs) <= {ARBITRARY})
+        visits = 0 if skips else self.time / plan.pace.cycle * len(plan.model.order)
+        remedy = "simulate a shorter time or, if the switch-overs are tiny, make them all zero"
+        limits.check("the number of visits", round(min(visits, 1e300)), _MOST_EVENTS, remedy)
+
     def _arbitrary_times(self, watch: Watch, rng: Generator, span: float) -> Floats:
         # Continuous input is drawn between marks, so there the marks are part of the path, watched or not.
         is_needed = ARBITRARY in watch.epochs or self.plan.is_continuous
@@ -136,6 +148,7 @@ class Replications(Experiment):
         self.epoch_rate = event_rate * min(_QUEUES_AT_FULL_RATE / len(plan.model.queues), 1)
 
     def run(self, watch: Watch, observer: Callable[[], Observer[Result]]) -> list[Batch[Result]]:
+        self._check_length(watch, self._arrivals.job_rate)
         with Meter(self.time + REPLICATIONS * self.warmup) as meter:
             jobs = [partial(self._replicate, number, watch, observer(), meter) for number in range(REPLICATIONS)]
             return [batch for batches in on_threads(jobs, _threads(self._n_jobs)) for batch in batches]
@@ -201,6 +214,7 @@ class Replay(Experiment):
             first = last
 
     def run(self, watch: Watch, observer: Callable[[], Observer[Result]]) -> list[Batch[Result]]:
+        self._check_length(watch, self._others.job_rate)
         with Meter(self.time) as meter:
             return on_threads([partial(self._replay, watch, observer(), meter)], 1)[0]
 

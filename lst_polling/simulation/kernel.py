@@ -97,7 +97,7 @@ def _add_flows(server: Record, system: System, state: State, time: float, rng: G
     is_emptying = server.serving > 0 and system.program[server.instruction].do == Do.SERVE_OPEN_WORK
     for flow in system.flows:
         if system.is_open[flow.window, server.period]:
-            amount = increment(rng, flow.mean, flow.variance, flow.alpha, time)
+            amount = increment(rng, flow.rate, flow.variance, flow.alpha, time)
             for index in range(flow.first_share, flow.end_share):
                 target = system.shares[index]
                 if not (is_emptying and flow.variance == 0 and target.queue == server.queue):
@@ -355,10 +355,11 @@ def _arrive(server: Record, system: System, state: State, events: Events) -> Non
 @inlined
 def _take_mark(server: Record, state: State, events: Events, output: Output) -> None:
     mark = events.marks[server.next_mark]
-    server.next_mark += 1
     if mark == END:
         server.status = FINISHED
-    elif mark <= RESTART:
+        return
+    server.next_mark += 1
+    if mark <= RESTART:
         _restart(server, state, RESTART - mark)
     else:
         _record(server, state, output, mark)

@@ -234,7 +234,7 @@ class Plan:
             transition=self.transition.cumsum(axis=1),
             sources=_table(tables.SOURCE, ["queue", "window"], sources),
             is_open=is_open,
-            flows=_table(tables.FLOW, ["window", "first_share", "end_share", "mean", "variance", "alpha"], flows),
+            flows=_table(tables.FLOW, ["window", "first_share", "end_share", "rate", "variance", "alpha"], flows),
             shares=_table(tables.SHARE, ["queue", "share"], shares),
             resting_places=np.flatnonzero((program["do"] == Do.SWITCH) & (self.empty_round == 0)).copy(),
             empty_round=float(self.empty_round or 0),

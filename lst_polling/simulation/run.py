@@ -23,7 +23,7 @@ from lst_polling.simulation.marginal import SimulatedCount, SimulatedMarginal
 from lst_polling.simulation.probes import Content, Contents, Delays, Probe, ServerTimes, Tallies
 from lst_polling.simulation.program import Plan
 from lst_polling.simulation.sample import Sample
-from lst_polling.simulation.stability import require_stable
+from lst_polling.simulation.stability import Strain, require_stable
 from lst_polling.simulation.tables import ARBITRARY
 
 # Both are chosen, so that a run of the default length takes a second at most.
@@ -58,11 +58,11 @@ def simulate(
     if log is not None:
         return Run(Replay(Plan(model), seed, log))
 
-    require_stable(model)
+    strain = require_stable(model)
     plan = Plan(model)
     time = _time_for(plan, jobs) if time is None else checks.positive("time", time)
     for warmup in _WARMUPS:
-        run = Run(Replications(plan, seed, time, warmup, n_jobs))
+        run = Run(Replications(plan, seed, time, warmup, n_jobs), strain)
         if not run._is_drifting:
             break
     return run
@@ -124,7 +124,7 @@ class Run:
     (True, 'simulation')
     """
 
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, strain: Strain | None = None) -> None:
         self._experiment = experiment
         self._plan = experiment.plan
         self._model = self._plan.polling
@@ -144,10 +144,10 @@ class Run:
         self.reason = ""
         self._is_drifting = False
         heavy_laws = () if self.is_replay else self._plan.heavy_laws()
-        if not self.is_replay:
+        if strain is not None:
             work = np.reshape([batch.snapshots for batch in batches], (REPLICATIONS, -1, len(self.names)))
             self._is_drifting = bool(diagnostics.drifting_queues(work))
-            self.reason = diagnostics.long_memory(heavy_laws) or diagnostics.verdict(work, self._model.names)
+            self.reason = diagnostics.verdict(self._plan.traffic, strain, heavy_laws, self.time, work)
         self._standards = Standards(self.is_replay, self.reason, heavy_laws)
 
     def __repr__(self) -> str:

@@ -168,7 +168,25 @@ def _full_visits(traffic: Traffic) -> dict[int, float]:
     return full
 
 
-def require_stable(model: PollingModel | RetrialModel) -> None:
+class Strain(NamedTuple):
+    """How near a stable model is to instability.
+
+    Attributes
+    ----------
+    load
+        Of the queues without a capacity.
+    open_times
+        The least mean time in a cycle for which each window of input is open.
+    saturations
+        For each limited queue without a capacity: what it receives in that cycle, over what full visits can serve.
+    """
+
+    load: float
+    open_times: Floats
+    saturations: dict[int, float]
+
+
+def require_stable(model: PollingModel | RetrialModel) -> Strain:
     """Raise `UnstableSystemError` if a known condition for stability fails.
 
     The queues without a capacity must have a load below 1. A limited queue without a capacity must also receive
@@ -190,20 +208,23 @@ def require_stable(model: PollingModel | RetrialModel) -> None:
         for index, full in full_visits.items():
             queue = model.queues[index]
             if queue.skip_if_empty and queue.setup is not None and balance.work[ALWAYS, index]:
-                time_per_work[index] += queue.setup.moment(1) * demand[0, index] / full / balance.work[ALWAYS, index]
+                visits_per_work = demand[ALWAYS, index] / full / balance.work[ALWAYS, index]
+                time_per_work[index] += queue.setup.moment(1) * visits_per_work
         if (load := balance.load(time_per_work)) >= 1 - CAP_ROUNDING:
             raise UnstableSystemError(
                 f"with limited service, the work and its set-ups take at least {load:.6g} of the time; "
                 "raise the caps, shorten the set-ups, or lower the input"
             )
 
-    per_cycle = balance.open_times(time_per_work, _mean_overheads(model, skips=True)) @ demand
+    open_times = balance.open_times(time_per_work, _mean_overheads(model, skips=True))
+    per_cycle = open_times @ demand
     visits = np.bincount(model.order, minlength=len(model.queues))
-    for index, full in full_visits.items():
-        if per_cycle[index] > 0 and per_cycle[index] >= visits[index] * full * (1 - CAP_ROUNDING):
-            unit = "jobs" if index in traffic.with_jobs else "units of work"
-            raise UnstableSystemError(
-                f"queue {quoted(model.names[index])} is unstable under limited service: it receives "
-                f"{per_cycle[index]:.4g} {unit} in a mean cycle, and can be served at most {visits[index] * full:.4g}; "
-                "raise its cap, shorten the switch-overs, or lower the input"
-            )
+    saturations = {k: per_cycle[k] / (visits[k] * full) for k, full in full_visits.items() if per_cycle[k] > 0}
+    for index in (index for index, saturation in saturations.items() if saturation >= 1 - CAP_ROUNDING):
+        unit = "jobs" if index in traffic.with_jobs else "units of work"
+        raise UnstableSystemError(
+            f"queue {quoted(model.names[index])} is unstable under limited service: it receives "
+            f"{per_cycle[index]:.4g} {unit} in a mean cycle, and can be served at most "
+            f"{visits[index] * full_visits[index]:.4g}; raise its cap, shorten the switch-overs, or lower the input"
+        )
+    return Strain(load, open_times, saturations)

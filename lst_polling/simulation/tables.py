@@ -47,7 +47,7 @@ def _record(indices: str = "", integers: str = "", reals: str = "") -> np.dtype[
 
 INSTRUCTION = _record(indices="do queue period following", integers="number", reals="value")
 SOURCE = _record(indices="queue window")
-FLOW = _record(indices="window first_share end_share", reals="mean variance alpha")
+FLOW = _record(indices="window first_share end_share", reals="rate variance alpha")
 SHARE = _record(indices="queue", reals="share")
 
 QUEUE = _record(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from validation.bench import field, kernel
-from validation.simulation import Interval, Samples
+from validation.samples import Interval, Samples
 
 
 def test_the_kernel_benchmark_times_a_visit():

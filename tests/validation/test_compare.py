@@ -1,9 +1,10 @@
 import math
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 
-from validation import compare, identities, models
+from validation import compare, identities, models, transients
 from validation.samples import Interval
 from validation.survey import Value, epochs, simulate_case, survey
 
@@ -23,6 +24,13 @@ def test_a_sample_of_the_values_agrees_with_the_simulation(name):
 def test_a_rate_that_is_off_by_five_percent_is_caught(name, factor):
     run = simulate_case(CASES[name], 150_000, seed=2)
     assert compare.worst(survey(CASES[name], run, factor, compare.FIRST)).z > compare.threshold(6000)
+
+
+@pytest.mark.parametrize("case", [transients.CASES[k] for k in (1, 2, -1)], ids=lambda case: case.name)
+def test_the_first_values_of_a_transient_agree_with_replications(case):
+    seen = transients.simulate(case, 8000, seed=1)
+    right, wrong = (list(islice(transients.values(case, seen, factor), count)) for factor, count in [(1, 9), (1.2, 1)])
+    assert compare.worst(right).z < compare.threshold(100) < compare.worst(wrong).z
 
 
 def test_every_visit_of_a_table_has_its_epochs():
@@ -51,7 +59,7 @@ def small(monkeypatch):
 
 
 def test_the_command_prints_both_tables(small, capsys):
-    assert compare.main([small], cycles=100_000, steps=2000) == 0
+    assert compare.main([small], cycles=100_000, steps=2000, starts=[]) == 0
     out, err = capsys.readouterr()
     assert all(f"\n| {row} |" in out for row in ("one retrial queue", "branching", "vacations"))
     assert "caught in 1 of 1" in out
@@ -60,13 +68,13 @@ def test_the_command_prints_both_tables(small, capsys):
 
 def test_the_command_fails_on_a_wrong_model(small, capsys):
     wrong = replace(small, twin=lambda factor: small.build(0.95 * factor))
-    assert compare.main([wrong], cycles=100_000, steps=2000) == 1
+    assert compare.main([wrong], cycles=100_000, steps=2000, starts=[]) == 1
     assert "MISS one retrial queue: mean of" in capsys.readouterr().err
 
 
 def test_the_command_fails_on_a_short_run_and_on_a_wrong_closed_form(small, capsys):
     identities.TABLE["wrong"] = lambda: iter([(1.0, 1 + 1e-8)])
-    assert compare.main([small], cycles=500, steps=2000) == 1
+    assert compare.main([small], cycles=500, steps=2000, starts=[]) == 1
     err = capsys.readouterr().err
     assert "goes unnoticed" in err
     assert "MISS wrong: the relative error is 1.0e-08" in err

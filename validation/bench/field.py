@@ -16,7 +16,8 @@ import numpy as np
 import lst_polling as lp
 from inversion import Estimate
 from validation.bench.timing import duration, median, table, timed
-from validation.simulation import Interval, Run, Samples, simulate_customers, simulate_workload
+from validation.paths import Recording, record
+from validation.samples import Interval, Samples
 
 _THREE_DIGITS = 1e-3
 """The half-width wanted of a simulation, relative to the answer."""
@@ -85,16 +86,16 @@ def scaled_seconds(seconds: float, intervals: Sequence[Interval]) -> float:
 class Question:
     name: str
     ask: Callable[[lp.PollingSystem], Estimate]
-    simulator: Callable[..., Run] | None = None
+    simulator: Callable[..., Recording] | None = None
     """None where simulation cannot reach the answer."""
-    read: Callable[[Run], list[Interval]] = lambda run: []
+    read: Callable[[Recording], list[Interval]] = lambda run: []
 
 
 def _joint_tail(x: float, y: float) -> Question:
     return Question(
         f"P(V0 > {x:g}, V1 > {y:g})",
         lambda system: system.joint_workload([0, 1]).estimate("sf", [[x, y]]),
-        simulate_workload,
+        record,
         lambda run: [run.workload([0, 1]).sf([x, y])],
     )
 
@@ -102,7 +103,7 @@ def _joint_tail(x: float, y: float) -> Question:
 _QUANTILES = Question(
     "wait: 50%, 90%, 99%",
     lambda system: system.waiting_time(0).estimate("ppf", _LEVELS),
-    simulate_customers,
+    record,
     lambda run: [quantile(run.waiting_time(0), level) for level in _LEVELS],
 )
 _FAR_QUANTILE = Question("wait: tail of 1e-9", lambda system: system.waiting_time(0).estimate("isf", [_FAR_TAIL]))

@@ -9,7 +9,7 @@ import numpy as np
 import lst_polling as lp
 from validation.bench.baseline import Euler, Ring
 from validation.bench.timing import best, duration, table
-from validation.simulation import simulate_workload
+from validation.paths import record
 
 _AXIS = np.linspace(0.4, 20, 50)
 _PRECISE = Euler(damping=32, stretch=4, plain=14, averaged=22)
@@ -53,7 +53,7 @@ class Work:
 
     def simulator(self, points: Any) -> Any:
         """Ten million visits, which serve all points."""
-        run = simulate_workload(self.ring.system()._model, 10**7 // self.ring.size)
+        run = record(self.ring.system()._model, 10**7 // self.ring.size)
         samples = run.workload(["q0", "q1"] if self.is_joint else "q0")
         return np.array([samples.cdf(x).value for x in points])
 
@@ -119,6 +119,6 @@ def _mean_waits() -> Iterator[list[str]]:
 
 def report() -> None:
     WORKS[0].library(WORKS[0].ring.system())  # load the kernel and the simulator before any clock runs
-    simulate_workload(WORKS[0].ring.system()._model, 1000)
+    record(WORKS[0].ring.system()._model, 1000)
     table(["Work", "lst-polling", "NumPy script", "NILT", "mpmath", "Simulator", "Ratio to NumPy"], map(_row, WORKS))
     table(["Mean waits at 50 queues: lst-polling", "LINE", "Ratio", "Relative difference"], _mean_waits())

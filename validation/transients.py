@@ -1,0 +1,88 @@
+"""Transient distributions, value by value, beside independent replications from the same initial state."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+import lst_polling as lp
+from lst_polling.simulation.transient import Observed, replicate
+from validation import models
+from validation.samples import Samples
+from validation.survey import Value, joint_values, marginal_values
+
+
+@dataclass(frozen=True)
+class Transient:
+    """A system of `validation.models`, with a factor on all its traffic, and the state from which it starts."""
+
+    build: Callable[[float], models.System]
+    times: tuple[float, ...]
+    counted: str = ""
+    """The queues, one letter each, whose numbers of customers are compared."""
+    initial: Mapping[str, float] | float | None = None
+    """Amounts of work; or the stationary state of the same system, with this factor on its traffic."""
+    traffic: float = 1.0
+    second_moments: bool = False
+    """Whether variances and a covariance are compared too, which takes far longer than all else."""
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.initial, float):
+            start = f"the steady state at {self.initial:g} times the traffic"
+        else:
+            start = "a backlog" if self.initial else "empty"
+        overload = f" at {self.traffic:g} times the traffic" * (self.traffic != 1)
+        return f"{self.build.__name__.replace('_', ' ')}{overload}, from {start}"
+
+    def system(self, traffic: float) -> lp.PollingSystem:
+        system = self.build(1.0).scaled(traffic, require_stable=False)
+        assert isinstance(system, lp.PollingSystem)
+        return system
+
+    def start(self) -> Mapping[str, float] | lp.PollingSystem | None:
+        return self.system(self.initial) if isinstance(self.initial, float) else self.initial
+
+
+# No time is a sum of constant switch-overs and given backlogs, where a distribution may jump in time.
+CASES = [
+    Transient(models.classical, (1.37, 12.3), "abc"),
+    Transient(models.classical, (2.93, 15.1), "c", initial={"a": 4.0, "b": 2.5}),
+    Transient(models.classical, (1.37, 20.3), "ab", initial=0.6, traffic=2.0),
+    Transient(models.subordinators, (2.13, 9.7), "d", initial={"a": 1.0, "c": 2.0}),
+    Transient(models.brownian_server, (1.37, 8.3), "c"),
+    Transient(models.varying_input, (1.37, 8.3), "a"),
+    Transient(models.polling_table, (1.37, 8.3), "ab", initial=0.5),
+    Transient(models.global_gate, (1.37, 8.3), "a", initial={"b": 1.5}),
+    Transient(models.environment, (1.37, 8.3), "a"),
+    Transient(models.batches, (8.3,), "b", second_moments=True),
+    Transient(models.setups, (0.83, 8.3), "ab", initial=1.2),
+    Transient(models.gate_and_setups, (0.83, 8.3), "b", initial={"a": 1.5}),
+]
+
+
+def simulate(case: Transient, replications: int, seed: int = 0) -> Observed:
+    initial = case.start()
+    start = initial._model if isinstance(initial, lp.PollingSystem) else initial
+    parts = replicate(case.system(case.traffic)._model, case.times, replications, start, seed)
+    return Observed(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def values(case: Transient, observed: Observed, factor: float = 1.0) -> Iterator[Value]:
+    """From the last time to the first. A `factor` on the library's traffic shows whether a fault would be noticed."""
+    system = case.system(case.traffic * factor)
+    work, present = observed
+    for column, time in reversed(list(enumerate(case.times))):
+        later = system.transient(time, initial=case.start())
+        place = f"`transient({time}).{{}}`".format
+        total = work[:, column].sum(axis=1)
+        yield from marginal_values(
+            place("total_workload()"), later.total_workload, partial(Samples, total), case.second_moments
+        )
+        for index, name in enumerate(system.names):
+            for what, seen in [("workload", work), *[("queue_length", present)] * (name in case.counted)]:
+                ask, observe = partial(getattr(later, what), name), partial(Samples, seen[:, column, index])
+                yield from marginal_values(place(f"{what}({name!r})"), ask, observe, case.second_moments)
+        ask, observe = partial(later.joint_workload, [0, 1]), partial(Samples, work[:, column, :2])
+        yield from joint_values(place("joint_workload([0, 1])"), ask, observe, case.second_moments)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from fractions import Fraction
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -12,20 +11,27 @@ from inversion.attempts import Attempt
 from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
-from inversion.problem import Axis, Lattice, Problem, Request, Samples
+from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples
 from lst_polling.distributions import accuracy, ramps
 from lst_polling.distributions.rhythms import Coordinate, Rhythms
+from lst_polling.distributions.tilting import transient_tilts
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import INFINITY
 from lst_polling.model.elementary import conj
 from lst_polling.quantities.transient import Transient
+from lst_polling.quantities.transient_moments import moment_transform
 
 _FIRST_FREQUENCY = 600
 """About the highest frequency of the first nodes in time, in units of 1 / t."""
 _MARGIN = 4
 """Between lattice points, values are interpolated for this many times that frequency."""
-_DIFFERENCE_POINTS = 6
-"""A moment is a derivative at 0, which comes from a polynomial through this many real arguments, each half the last."""
+_SEARCH_TABLE = 1 << 19
+"""A search for quantiles asks for many tables, so each has fewer entries than that of a single value may have."""
+
+
+def _in_search(budget: Callable[[Arithmetic], Budget], arithmetic: Arithmetic) -> Budget:
+    whole = budget(arithmetic)
+    return whole._replace(table=min(whole.table, _SEARCH_TABLE))
 
 
 class Evolution:
@@ -92,7 +98,7 @@ class Evolution:
         if function != "sf":
             return total, error
         divisors = (ramps.summing_divisor(s[j], at and at.step) for j, at in zip(inverted, lattices, strict=False))
-        divisor = math.prod(divisors, start=0 * q - 1)
+        divisor = math.prod(divisors, start=0 * q - math.exp(request.log_scale))
         return total / divisor, error / magnitude(divisor)
 
     def _axis(self, row: int, function: str, t: Floats) -> Axis:
@@ -101,7 +107,10 @@ class Evolution:
         if coordinate.step:
             rate = sum(other.structure.ramp_rate for other in self.coordinates)
             in_time = _MARGIN * _FIRST_FREQUENCY / (float(t.min()) * min(coordinate.speeds, default=1.0))
-            lattice = Lattice(coordinate.step, variation=rate + in_time if coordinate.structure.ramp_rate else 0.0)
+            lattice = Lattice(
+                coordinate.step,
+                variation=rate + in_time if coordinate.speeds and coordinate.structure.ramp_rate else 0.0,
+            )
         grain = coordinate.structure.grain if function == "sf" else 0.0
         return Axis((lattice,), revivals=self._rhythms.along(row, function, t), grain=grain)
 
@@ -127,6 +136,12 @@ class Evolution:
 
             problem = self._problem(sample, axes, tolerance, t[chosen])
             problem = problem._replace(smooth=len(axes) > 1 and self._rhythms.is_smooth)
+            if function == "pdf":
+                problem = problem._replace(precisions=tuple)
+            elif tolerance.relative and len(axes) == 2 and len(x) == 1:
+                problem = problem._replace(tilts=partial(transient_tilts, self.transient, self.coordinates[0].scale))
+            if memory is not None:
+                problem = problem._replace(budget=partial(_in_search, problem.budget))
             points = np.vstack([x[role < 0][:, chosen], t[chosen]])
             outcome[chosen] = solve(problem, points, memory if len(axes) > len(x) else None)
         return outcome
@@ -152,56 +167,16 @@ class Evolution:
             real.add_error(imaginary.error, imaginary.cause)
         return real
 
-    def _moment_sample(self, direction: Floats, order: int, request: Request) -> Samples:
-        """The transform in time of a moment: a derivative of the transform in s, from the right.
-
-        A heavy tail allows no argument left of 0. Nor can the laws be replaced by polynomials as in the steady state,
-        since the clock takes their arguments far from 0. So the arguments are real, and fall by halves. For each node
-        q, the run of them with the least error is used.
-        """
-        q = request.nodes[0]
-        arithmetic = arithmetic_of(q)
-        count = max(_DIFFERENCE_POINTS, order + 3)
-        halvings = 2.0 ** -np.arange(count + int(-0.45 * math.log2(arithmetic.epsilon)))
-        h = halvings / (direction @ [coordinate.scale for coordinate in self.coordinates])
-        nodes = arithmetic.numbers(np.outer(direction, h.repeat(len(q))))
-        values = self.transient.evaluate(nodes, np.tile(q, len(h)), Effort())
-        complements, errors = values.complement.reshape(len(h), -1), values.error.reshape(len(h), -1)
-        weights = _derivative_weights(count, order, arithmetic)
-        runs = len(h) - count + 1
-        scales = (-1.0) ** (order - 1) / h[:runs, None] ** order
-        found = sum(complements[k : k + runs] * weights[k] for k in range(count)) * scales
-        noise = sum(errors[k : k + runs] * magnitude(weights[k]) for k in range(count)) * abs(scales)
-        # With a heavy tail the runs approach their limit like a small power of h. The factor covers a power of 0.15.
-        change = magnitude(found[1:] - found[:-1])
-        error = noise[2:] + 10 * np.maximum(change[1:], change[:-1] / 2**count)
-        best = np.nan_to_num(error, nan=np.inf).argmin(axis=0), np.arange(len(q))
-        return found[2:][best], error[best]
-
     def moment(self, direction: Floats, order: int, t: Floats, relative: float) -> Outcome:
         """E (direction.X(t))^order, if it is finite."""
         scale = direction @ [coordinate.scale for coordinate in self.coordinates]
         tolerance = Tolerance(relative, floor=relative * (scale / 1000) ** order, relative=relative)
         axis = Axis(revivals=self._rhythms.in_time([], "sf"))
+        is_light = all(coordinate.is_light for coordinate in self.coordinates)
 
         def sample(evolution: Evolution, request: Request) -> Samples:
-            return evolution._moment_sample(direction, order, request)
+            return moment_transform(
+                evolution.transient, direction, order, scale, is_light, request.nodes[0], request.accuracy
+            )
 
         return solve(self._problem(sample, [axis], tolerance, t), t[None])
-
-
-@cache
-def _derivative_weights(count: int, order: int, arithmetic: Arithmetic) -> list[Numbers]:
-    """For a derivative at 0 of a function that is 0 there, from its values at 1, 1/2, 1/4 and so on."""
-    points = [Fraction(1, 2**k) for k in range(count)]
-    weights = []
-    for point in points:
-        polynomial = [Fraction(0), 1 / point]  # the coefficients of the Lagrange polynomial, from the constant one
-        for other in points:
-            if other != point:
-                shifted = zip([0, *polynomial], [*polynomial, 0], strict=True)
-                polynomial = [(lower - other * same) / (point - other) for lower, same in shifted]
-        weight = polynomial[order] * math.factorial(order)
-        high = float(weight)
-        weights.append(arithmetic.reals([high]) + float(weight - Fraction(high)))
-    return weights

@@ -28,7 +28,8 @@ from lst_polling.quantities.transient import Transient
 Revivals = Callable[[Band], Sequence[Revival]]
 
 _HARMONICS = 3
-"""So many harmonics of the cycle beyond the nodes are measured."""
+"""So many harmonics of the cycle beyond the nodes are measured, unless the nodes reach as many. Then one of them lies
+in the band from which the truncation error is estimated, and the higher ones are weaker."""
 _MOST_PAIRS = 6
 """At most so many pairs of frequencies are measured for one coordinate and speed."""
 _PAIR_TIMES = 5
@@ -47,9 +48,9 @@ class Coordinate:
     def __init__(self, transient: Transient, row: int) -> None:
         self.structure = _Unshifted(with_rows(transient.content, row))
         self.steady = transient.steady_state and Structure(with_rows(transient.steady_state, row))
-        self.amounts = transient.amounts[transient.content.rows == row]
+        self.amounts = transient.unserved[transient.content.rows == row]
         self.is_count = transient.content.kind == "count"
-        self.speeds = sorted({visit.speed for visit in self.structure.services})
+        self.speeds = sorted({visit.speed for visit in self.structure.services if transient.is_served})
 
     @cached_property
     def step(self) -> float | None:
@@ -65,8 +66,14 @@ class Coordinate:
             return 1 + self.structure.arrival_rate / quantity.engine.unit
         return 1 / quantity.unit + float(self.amounts.sum())
 
+    @property
+    def is_light(self) -> bool:
+        """Whether its transform exists a little to the left of 0."""
+        own = [jump.function for jump in self.structure.jumps]
+        return all(f.decay_rate() > 0 for f in own + (self.steady.quantity.schedule.functions if self.steady else []))
+
     def low(self, t: Floats) -> Floats:
-        """The least value: the initial work, less all that the server can have done."""
+        """The least value: the unserved work, less all that the server can have done since."""
         if any(visit.variance for visit in self.structure.services):
             return np.where(t > 0, 0.0, self.amounts.sum())
         return np.maximum(self.amounts.sum() - max(self.speeds, default=0.0) * t, 0.0)
@@ -108,10 +115,13 @@ class Rhythms:
 
     def _harmonics(self, band: Band) -> list[Revival]:
         """Of the mean cycle, and of the cycle of an empty system, unless the switch-overs alone have blurred them."""
-        empty = sum(p.duration + np.mean([law.moment(1) for law in p.laws] or 0) for p in self._switchovers)
+        if not self.transient.is_served:
+            return []
         found = []
-        for cycle in {empty, 1 / self.engine.unit}:
+        for cycle in {self.transient.empty_cycle, 1 / self.engine.unit}:
             first = math.ceil(WATCHED[1] * band.frequency * cycle / (2 * math.pi))
+            if first > _HARMONICS:
+                continue
             frequencies = 2 * math.pi / cycle * np.arange(first, first + _HARMONICS)
             kept = np.ones(_HARMONICS)
             for period in self._switchovers:
@@ -173,7 +183,7 @@ class Rhythms:
 
         def revivals(band: Band) -> list[Revival]:
             found = self._harmonics(band)
-            if self.engine.may_oscillate:
+            if self.engine.may_oscillate and self.transient.is_served:
                 lowest = WATCHED[1] * band.frequency
                 peaks = self._cycle_time.frequencies(lowest, lowest / band.negligible, _HARMONICS)
                 found += map(Revival, peaks.tolist())

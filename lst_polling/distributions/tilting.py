@@ -12,10 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Indices
+from inversion.arithmetic import HUGE, Floats, Indices
 from inversion.problem import Tilt
 from lst_polling.distributions.decay import Edge, edge, is_known, log_generating
+from lst_polling.engine.engine import Effort
+from lst_polling.quantities.opening import InputAlone
 from lst_polling.quantities.quantity import Quantity
+from lst_polling.quantities.transient import Transient
 
 # These are chosen. A poor tilt costs time or flags a value, since the error of a tilted value is estimated too.
 _SLACK = 2.5
@@ -29,6 +32,9 @@ _MOST_ZOOMS = 24
 """The best joint tilt is sought for this many of the points, each time by up to this many ever finer grids."""
 _MOST_BOUNDS = 1 << 21
 """The bounds for all points and tilts are computed in parts of this size, which take 17 MB."""
+_EDGE_STEPS = 12
+_EDGE_ZOOMS = 3
+"""The edge of a transient's transform in time is found in so many steps, so many times over."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +86,33 @@ def _groups(c: Floats, heights: Floats, x: Floats, slack: float = _SLACK) -> Ite
         served[0] = True
         yield best, pending[served]
         pending = pending[~served]
+
+
+def transient_tilts(transient: Transient, scale: float, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
+    """For the tail of a transient at points (x, t): a tilt c < 0 in x, and a rate q in time that offsets its growth.
+
+    For each c the transform exists for q above some edge, and rises towards it. The candidates come down to that edge
+    from the growth rate of the input alone, and stop at the first value that is not finite, positive and rising.
+    """
+    c = -np.exp2(np.arange(-6, 10, 1 / 4)) / scale
+    least = 0.1 / points[1].max()
+    alone = InputAlone.of(transient).evaluate(c[None] + 0j, 0 * c + least + 0j, Effort())
+    growth = least - (1 / alone.value).real
+    c, high = c[growth < HUGE], np.maximum(growth[growth < HUGE], 0) + 10 / points[1].min()
+    low, candidates, logarithms = 0 * c + least, [], []
+    for _ in range(_EDGE_ZOOMS if len(c) else 0):
+        q = np.geomspace(high, low, _EDGE_STEPS)
+        found = transient.evaluate(np.tile(c, _EDGE_STEPS)[None] + 0j, q.ravel() + 0j, Effort(1e-6))
+        values, errors = found.value.real.reshape(q.shape), found.error.reshape(q.shape)
+        is_valid = np.logical_and.accumulate((np.diff(values, axis=0, prepend=0) >= 0) & (errors < values / 100))
+        candidates.append(np.array([np.broadcast_to(c, q.shape)[is_valid], q[is_valid]]))
+        logarithms.append(np.log(values * q)[is_valid])
+        last, columns = is_valid.sum(axis=0), np.arange(len(c))
+        high, low = q[np.maximum(last - 1, 0), columns], q[np.minimum(last, _EDGE_STEPS - 1), columns]
+    if logarithms and len(heights := np.concatenate(logarithms)):
+        rates = np.hstack(candidates)
+        for best, indices in _groups(rates, heights, points, 2 * _SLACK):
+            yield Tilt(tuple(rates[:, best].tolist()), float(heights[best])), indices
 
 
 def joint_tilts(quantity: Quantity, reaches: Floats, offset: Floats, x: Floats) -> Iterator[tuple[Tilt, Indices]]:

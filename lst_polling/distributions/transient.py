@@ -23,12 +23,13 @@ from lst_polling.model.captions import Caption
 from lst_polling.model.distribution import Accuracy, Count, Distribution, Joint, Marginal, Result, Univariate, warn
 from lst_polling.model.outline import Outline
 from lst_polling.quantities import moments
+from lst_polling.quantities.opening import Opening
 from lst_polling.quantities.transient import Transient
 
 _MOMENT_TOL = 1e-6
 """Relative; a transient moment that may be less exact than this comes with a warning."""
-_NEAR_ZERO = 1e-6
-"""A density at 0 is taken at this share of the scale, and its change from twice that point counts as its error."""
+_NEAR_ZERO = 1e-4
+"""A density at 0 is extrapolated from this share of the scale and its double; a third point gives the error."""
 _CELL = 3.99
 """The controller lets points share a table if they lie within a factor of 4 on each axis."""
 _RANGE = 1e30
@@ -47,7 +48,9 @@ class Times:
     def _begin(self, transient: Transient, time: Floats, time_unit: str | None, initial: Distribution | None) -> None:
         """`initial` is the distribution at time 0 if that is a steady state."""
         self._transient = transient
-        self._evolution = Evolution(transient)
+        self._opening = Opening(transient)
+        self._evolution = Evolution(self._opening.rest)
+        self._input = Evolution(self._opening.input)
         self._times = time
         self._time_unit = time_unit
         self._initial = initial
@@ -70,18 +73,20 @@ class Times:
         rows = np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1]).T
         return rows, np.broadcast_to(self._times, shape).ravel(), shape
 
+    def _low(self, t: Floats) -> Floats:
+        """The least values, by coordinate and time."""
+        later = np.array([coordinate.low(t - self._opening.end) for coordinate in self._evolution.coordinates])
+        return np.where(t <= self._opening.end, self._opening.level(t), later)
+
     def _at_zero(self, function: str, x: Floats, options: Options) -> Outcome:
-        """As `_values`, at time 0."""
+        """As `_values` at time 0, for points that are not below the given work."""
         if self._initial is None:
-            start = self._transient.initial[:, None]
-            return Outcome.exact(
-                1.0 * ((x < start).any(axis=0) if function == "sf" else (x == start).all(axis=0)) * (function != "pdf")
-            )
-        is_joint = len(x) > 1
-        found = self._initial.estimate(
-            "cdf" if is_joint and function == "sf" else function, x.T if is_joint else x[0], tol=options.tol
-        )
-        return Outcome.exact(1 - found.value if is_joint and function == "sf" else found.value, found.error)
+            return Outcome.exact(1.0 * (x == 0).all(axis=0) * (function == "pmf"))
+        if len(x) > 1 and function == "sf":
+            found = self._initial.estimate("cdf", x.T, tol=options.tol)
+            return Outcome.exact(1 - found.value, found.error)
+        found = self._initial.estimate(function, x.T if len(x) > 1 else x[0], tol=options.tol)
+        return Outcome.exact(found.value, found.error)
 
     def _values(
         self,
@@ -95,7 +100,9 @@ class Times:
         """The density, or as "sf" the probability that some coordinate exceeds its x, at any points and times."""
         coordinates = self._evolution.coordinates
         scales = np.array([[coordinate.scale] for coordinate in coordinates])
-        below = (x < np.array([coordinate.low(t) for coordinate in coordinates]) * (1 - PRECISION)).any(axis=0)
+        low = self._low(t)
+        slack = PRECISION * self._transient.initial[:, None]
+        below = (x < low - slack).any(axis=0)
         far = x > _RANGE * scales
         beyond = far.all(axis=0) if function == "sf" else far.any(axis=0)
         if function == "pmf":
@@ -103,16 +110,26 @@ class Times:
         undefined = np.isnan(x).any(axis=0)
         outcome = Outcome.exact(np.where(undefined, np.nan, below & (function == "sf")))
         inside = ~(below | beyond | undefined)
-        x = np.where(far, np.inf, np.where(x < scales / _RANGE, 0.0, np.floor(x) if coordinates[0].is_count else x))
+
+        in_opening = t <= self._opening.end
+        y = np.floor(x) if coordinates[0].is_count else np.where(in_opening, x - low, x)
+        y = np.where(far, np.inf, np.where(y < scales / _RANGE + slack * in_opening, 0.0, y))
         if (at_start := inside & (t == 0)).any():
-            outcome[at_start] = self._at_zero(function, x[:, at_start], options)
-        if not (inside := inside & (t > 0)).any():
-            return outcome
-        edge = (x == 0) * (_NEAR_ZERO * scales) if function == "pdf" else 0 * scales
-        outcome[inside] = self._evolution.values(function, (x + edge)[:, inside], t[inside], tolerance, options, memory)
-        if (near := inside & edge.any(axis=0)).any():
-            further = self._evolution.values(function, (x + 2 * edge)[:, near], t[near], tolerance, options, None)
-            outcome.add_error(abs(further.value - outcome.value[near]), Cause.TRUNCATION, near)
+            outcome[at_start] = self._at_zero(function, y[:, at_start], options)
+        since = np.where(in_opening, t, t - self._opening.end)
+        edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf")
+        for evolution, own in (self._input, inside & in_opening & (t > 0)), (self._evolution, inside & ~in_opening):
+            if own.any():
+                outcome[own] = evolution.values(function, (y + edge)[:, own], since[own], tolerance, options, memory)
+            if (near := own & edge.any(axis=0)).any():
+                first = outcome[near]
+                second, third = (
+                    evolution.values(function, (y + k * edge)[:, near], since[near], tolerance, options, None)
+                    for k in (2, 3)
+                )
+                outcome.value[near] = 2 * first.value - second.value
+                bend = abs(first.value - 2 * second.value + third.value)
+                outcome.add_error(bend + first.error + second.error, Cause.TRUNCATION, near)
         return outcome
 
     def _judged(self, function: str, x: Floats, t: Floats, options: Options) -> Judged:
@@ -129,28 +146,40 @@ class Times:
     def _reported(self, judged: Judged, shape: tuple[int, ...], options: Options) -> Estimate:
         return judged.outcome.estimate(judged.converged, shape, options.method, accuracy.TRANSIENT_ADVICE)
 
-    def _moment(self, direction: Floats, order: int, relative: float) -> Outcome:
-        """E (direction.X)^order at each time."""
+    def _moment(self, direction: Floats, order: int, relative: float, with_level: bool = True) -> Outcome:
+        """E (direction.X)^order at each time. A variance can do without the certain level of the opening."""
         t, steady = self._times.ravel(), self._transient.steady_state
-        outcome = Outcome.exact(np.full(len(t), (direction @ self._transient.initial) ** order))
+        level = direction @ self._opening.level(t) * with_level
+        outcome = Outcome.exact(level**order)
         if order == 0:
             return outcome
         if steady and ((t == 0).any() or moments.is_infinite(steady, direction, order)):
             outcome = Outcome.exact(*np.outer(moments.moment(steady, direction, order), np.ones(len(t))))
         coordinates = (c for c, weight in zip(self._evolution.coordinates, direction, strict=True) if weight)
-        later = (t > 0) & (outcome.value < np.inf)
+        pending = (t > 0) & (outcome.value < np.inf)
         if any(jump.function.moment(order) == math.inf for c in coordinates for jump in c.structure.jumps):
-            outcome[later] = Outcome.exact(np.full(later.sum(), np.inf))
-        elif later.any():
-            outcome[later] = self._evolution.moment(direction, order, t[later], relative)
+            outcome[pending] = Outcome.exact(np.full(pending.sum(), np.inf))
+            return outcome
+        if (early := pending & (t <= self._opening.end)).any():
+            for power in range(1 if level.any() else order, order + 1):
+                found = self._input.moment(direction, power, t[early], relative)
+                weight = math.comb(order, power) * level[early] ** (order - power)
+                outcome.value[early] += weight * found.value
+                outcome.add_error(weight * found.error, Cause.ROUNDING, early)
+        if (later := pending & ~early).any():
+            outcome[later] = self._evolution.moment(direction, order, t[later] - self._opening.end, relative)
         return outcome
 
     def _variance(self, direction: Floats) -> Outcome:
-        """It is a difference, so its two moments need more digits."""
-        mean, second = (self._moment(direction, order, _MOMENT_TOL / 1000) for order in (1, 2))
-        finite = second.value < np.inf
-        second.value[finite] = np.maximum(second.value - mean.value**2, 0)[finite]
-        second.add_error(2 * (mean.size * mean.error)[finite], Cause.ROUNDING, finite)
+        """It is a difference, so its two moments may need many more digits."""
+        for relative in _MOMENT_TOL / 10, _MOMENT_TOL**2 * 10:
+            mean, second = (self._moment(direction, order, relative, with_level=False) for order in (1, 2))
+            finite = second.value < np.inf
+            is_rough = ~(second.error <= relative * second.size) & (second.cause != Cause.ROUNDING)
+            second.value[finite] = np.maximum(second.value - mean.value**2, 0)[finite]
+            second.add_error(2 * (mean.size * mean.error)[finite], Cause.ROUNDING, finite)
+            if (is_rough | (second.error <= _MOMENT_TOL / 3 * second.size)).all():
+                break
         return second
 
     def _moment_estimate(self, outcome: Outcome, shape: tuple[int, ...], floor: ArrayLike = 0.0) -> Estimate:
@@ -166,10 +195,15 @@ class Times:
         tolerance = absolute_tolerance(options.tol)
         initial = self._transient.at_zero(s, Effort()) if len(t) else (0j * t, 0 * t)
         outcome = Outcome.exact(initial[0], np.nan_to_num(initial[1]))
-        later = (t > 0) & ~np.isnan(s).any(axis=0)
-        for argument in np.unique(s[:, later], axis=1).T:
-            chosen = later & (s == argument[:, None]).all(axis=0)
-            outcome[chosen] = self._evolution.transform(argument, t[chosen], tolerance._replace(floor=options.tol / 2))
+        in_opening = t <= self._opening.end
+        for argument in np.unique(s[:, ~np.isnan(s).any(axis=0)], axis=1).T:
+            chosen = (t > 0) & (s == argument[:, None]).all(axis=0)
+            if (early := chosen & in_opening).any():
+                outcome[early] = self._input.transform(argument, t[early], absolute_tolerance(options.tol / 2))
+                outcome.value[early] *= np.exp(-argument @ self._opening.level(t[early]))
+            if (later := chosen & ~in_opening).any():
+                since = t[later] - self._opening.end
+                outcome[later] = self._evolution.transform(argument, since, absolute_tolerance(options.tol / 2))
         return self._reported(Judged.by(tolerance, outcome), shape, options)
 
 
@@ -212,11 +246,17 @@ class TransientUnivariate(Times, Univariate):
             judged = self._judged(quantity, rows, t, options)
         return self._reported(judged, shape, options)
 
+    def _offsets(self, t: Floats) -> Floats:
+        """From where a search measures its points."""
+        return self._opening.level(t)[0] * (t <= self._opening.end)
+
     def _log_tails(self, t: Floats, tolerance: Tolerance, options: Options) -> quantiles.LogTail:
         """For a search, in which one table of the transform serves a whole cell of points and times."""
         scale = self._evolution.coordinates[0].scale
         spans = np.zeros((2, len(t)))
-        numbers = np.floor(np.log(t.max() / t) / math.log(_CELL))
+        in_opening = t <= self._opening.end
+        since = np.where(in_opening, t, t - self._opening.end)
+        numbers = np.where(t > 0, np.floor(np.log(since.max() / since) / math.log(_CELL)) + in_opening / 2, -1)
         for window in (numbers == number for number in np.unique(numbers)):
             spans[:, window] = [[t[window].min()], [t[window].max()]]
         cells: dict[tuple[float, float], list[Attempt]] = {}
@@ -228,12 +268,11 @@ class TransientUnivariate(Times, Univariate):
                 chosen = np.flatnonzero((lowest == low) & (spans[0, where] == first))
                 points = np.array([y[chosen], t[where[chosen]]])
                 if low and first and (low, first) not in cells:  # two corners make the table cover the cell
-                    points = np.hstack(
-                        [points, [[low, low * _CELL], spans[:, where[chosen[0]]]]]
-                    )
+                    points = np.hstack([points, [[low, low * _CELL], spans[:, where[chosen[0]]]]])
+                points[0] += self._offsets(points[1])
                 distinct, back = np.unique(points, axis=1, return_inverse=True)
                 memory = cells.setdefault((low, first), [])
-                found = self._values("sf", distinct[:1], distinct[1], tolerance, options, memory)
+                found = self._values("sf", distinct[:1], distinct[1], tolerance, options, memory).unscaled()
                 tail[chosen] = found[back.ravel()[: len(chosen)]]
                 tail.evaluations += found.evaluations
             # The search goes on until it meets the error, so it would polish digits that nobody asked for.
@@ -244,7 +283,7 @@ class TransientUnivariate(Times, Univariate):
 
     def _quantiles(self, q: Floats, t: Floats, options: Options, upper: bool) -> Judged:
         coordinate = self._evolution.coordinates[0]
-        low = coordinate.low(t)
+        (low,) = self._low(t)
         inside = (q > 0) & (q < 1)
         high = np.where((t > 0) | (self._initial is not None), np.inf, low)
         outcome = Outcome.exact(np.where((q == upper) | inside, low, np.where(q == (not upper), high, np.nan)))
@@ -256,7 +295,7 @@ class TransientUnivariate(Times, Univariate):
 
             search = quantiles.Search(log_tails, coordinate.scale, math.inf, coordinate.step, None)
             outcome[inside], converged[inside] = quantiles.solve(search, q[inside], options, upper)
-            outcome.value = np.maximum(outcome.value, low)
+            outcome.value[inside] = np.maximum(outcome.value + self._offsets(t), low)[inside]
         return Judged(outcome, converged)
 
     @np.errstate(all="ignore")
@@ -273,11 +312,13 @@ class TransientUnivariate(Times, Univariate):
         times = np.broadcast_to(np.arange(self._times.size).reshape(self._times.shape), shape).ravel()
         outcome = Outcome.blank(len(flat), DOUBLES)
         for order in np.unique(flat).tolist():
-            outcome[flat == order] = self._moment(alone, order, _MOMENT_TOL / 10)[times[flat == order]]
+            found = self._moment(alone, order, _MOMENT_TOL / 2)
+            outcome[flat == order] = found[times[flat == order]]
+            outcome.evaluations += found.evaluations
         return self._moment_estimate(outcome, shape, scale**flat)
 
     def _support(self) -> tuple[Result, Result]:
-        low = self._evolution.coordinates[0].low(self._times)
+        low = self._low(self._times.ravel())[0].reshape(self._times.shape)
         high = np.where((self._times > 0) | (self._initial is not None), np.inf, low)
         return (low, high) if self._times.ndim else (float(low), float(high))
 
@@ -293,7 +334,7 @@ class TransientUnivariate(Times, Univariate):
         coordinate = self._evolution.coordinates[0]
         if coordinate.is_count:
             return super()._outline()
-        has_atoms = bool(coordinate.amounts.any()) or coordinate.structure.drift or coordinate.structure.has_other_atoms
+        has_atoms = self._transient.initial.any() or coordinate.structure.drift or coordinate.structure.has_other_atoms
         return Outline(hides_atoms=bool(has_atoms or coordinate.step or coordinate.structure.atomic_step))
 
 
@@ -402,7 +443,7 @@ class TransientJointDistribution(Times, Joint[TransientDistribution]):
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
         scales = np.array([coordinate.scale for coordinate in self._evolution.coordinates])
         if quantity == "mean":
-            entries = [self._moment(direction, 1, _MOMENT_TOL / 10) for direction in np.eye(2)]
+            entries = [self._moment(direction, 1, _MOMENT_TOL / 2) for direction in np.eye(2)]
             return self._moment_estimate(_side_by_side(entries), (*self._times.shape, 2), scales.min() / 100)
         first, second, both = map(self._variance, [*np.eye(2) / scales, 1 / scales])
         between = Outcome.exact(

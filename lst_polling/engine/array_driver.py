@@ -137,8 +137,9 @@ class ArrayDriver:
         recursion = Recursion.of(self.schedule, request)
         epsilon = recursion.arithmetic.epsilon
         exponent = recursion.exponent(self.schedule.periods[epoch - 1])
-        length = (epoch - start.origin - 1) % len(self.schedule.periods) + 1
-        log = total = estimate = recursion.zero
+        length = (epoch - start.origin - start.skipped - 1) % len(self.schedule.periods) + start.skipped + 1
+        log = request.clock * start.delay
+        total = estimate = recursion.zero
         log_noise, noise, moved = np.zeros((3, len(request.clock)))
         for cycles, factor in enumerate(self._factors(recursion, epoch, length, request.clock, np.inf), 1):
             log = log + factor.log

@@ -65,6 +65,9 @@ class Start(NamedTuple):
     amounts: Floats
     """The content of each slot, to which that of `steady_state` is added."""
     steady_state: SteadyState | None
+    delay: float
+    skipped: int
+    """The clock starts only after `delay`. The sums leave out the ends of the `skipped` periods before that."""
     tolerance: float
     """Relative to a sum."""
     contraction: float

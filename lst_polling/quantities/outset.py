@@ -105,7 +105,7 @@ class Outset:
         )
         # An environment approaches its own stationary law at a rate that the mean matrix does not know.
         contraction = engine.spectral_radius if self.is_stable and not self.model.environment else 1.0
-        return Transient(content, amounts, steady, contraction)
+        return Transient(content, amounts, steady, contraction, unserved=amounts)
 
     def workload(self, groups: Sequence[Sequence[int]]) -> Transient:
         """Each coordinate is the total work in a group of queues."""

@@ -9,7 +9,7 @@ whatever the load.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from lst_polling import limits
 from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.engine import Effort, run
 from lst_polling.engine.request import Driver, Products, Start, SteadyState
-from lst_polling.engine.schedule import Service
+from lst_polling.engine.schedule import Service, Switchover
 from lst_polling.model.elementary import exp
 from lst_polling.quantities.average import Area, Average, kella_whitt
 from lst_polling.quantities.quantity import AtEpoch, Ramp, Values
@@ -31,11 +31,16 @@ Its singularity there is removable. The mean is off by the fourth power of this 
 """
 _FOLDS = 30
 """A sum ends about when its remainder has fallen by exp(-30). This serves only the model of the cost."""
+_LEAST_LIMIT = 2000
+_LIMIT = 1000
+"""A sum is given up, with its error, after so many cycles and this many for each 1 / (Re q times the empty cycle)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Transient:
     """A vector of sums of slots at time t. `evaluate` gives the transform in t of E exp(-s.X(t))."""
+
+    is_served: ClassVar[bool] = True
 
     content: Average
     """The same vector at an arbitrary epoch, which has the same spans. It need have no steady state."""
@@ -45,6 +50,10 @@ class Transient:
     """The same vector in another system, at the start of its route, if the transient starts from that."""
     contraction: float
     """The spectral radius of the mean matrix if that governs the convergence of the sums, and else 1."""
+    unserved: Floats
+    delay: float = 0.0
+    skipped: int = 0
+    """Time counts from a `delay`, by which `skipped` periods have ended and `unserved` amounts remain."""
 
     @property
     def dimension(self) -> int:
@@ -91,6 +100,12 @@ class Transient:
         driver = self._drivers(arithmetic)[0]
         return driver.seconds(arithmetic) * self._cycles(time, arithmetic) * len(self.content.spans)
 
+    @cached_property
+    def empty_cycle(self) -> float:
+        """The mean cycle of an empty system; with an environment, in its mean state."""
+        switchovers = (period for period in self.content.schedule.periods if isinstance(period, Switchover))
+        return sum(p.duration + float(np.mean([law.moment(1) for law in p.laws] or 0)) for p in switchovers)
+
     def _sums(self, u: Numbers, q: Numbers, effort: Effort) -> Products:
         """For each span, the sum of T_n over the times after 0 at which it begins."""
         arithmetic, schedule = arithmetic_of(u), self.content.schedule
@@ -100,21 +115,24 @@ class Transient:
             truncation = self.steady_state.engine.truncation(arithmetic, effort)
             steady = SteadyState(other[0], truncation, self.steady_state.start, self._steady_rows)
         tolerance = max(effort.tol or 0.0, arithmetic.epsilon)
-        cycles = 3 + schedule.latency, limits.PRODUCT_STEPS // len(schedule.periods)
-        start = Start(schedule.origin, self.amounts, steady, tolerance, self.contraction, *cycles)
+        longest = _LEAST_LIMIT + _LIMIT / (arithmetic.apply("real", q).astype(float).min() * self.empty_cycle)
+        cycles = 3 + schedule.latency, int(np.fmin(longest, limits.PRODUCT_STEPS // len(schedule.periods)))
+        start = Start(
+            schedule.origin, self.amounts, steady, self.delay, self.skipped, tolerance, self.contraction, *cycles
+        )
         request = self.content.request(u, effort, self.content.epochs())._replace(clock=q)
         expected = self._cycles(_FOLDS / magnitude(q).min(), arithmetic)
         return run(driver, partial(driver.sums, start=start), request, expected, effort.n_jobs)
 
     @cached_property
     def initial(self) -> Floats:
-        """The given amounts, by coordinate."""
+        """The amounts that are unserved when time starts to count, by coordinate."""
         rows = self.content.rows
-        return np.bincount(rows[rows >= 0], self.amounts[rows >= 0], self.dimension)
+        return np.bincount(rows[rows >= 0], self.unserved[rows >= 0], self.dimension)
 
-    def at_zero(self, s: Numbers, effort: Effort) -> Area:
-        """T_0: the transform of the initial state."""
-        exponent = (s * self.initial[:, None]).sum(axis=0)
+    def at_zero(self, s: Numbers, effort: Effort, phi: Numbers = 0.0) -> Area:
+        """T_0: the transform when time starts to count. The input during the delay has the exponent `phi`."""
+        exponent = (s * self.initial[:, None]).sum(axis=0) + phi * self.delay
         value = exp(-exponent)
         error = arithmetic_of(s).epsilon * np.where(value == 0, 0, magnitude(value) * (1 + magnitude(exponent)))
         if not self.steady_state:
@@ -124,8 +142,9 @@ class Transient:
 
     @cached_property
     def _first_span(self) -> int:
-        """The span in which time 0 lies."""
-        origin, count = self.content.schedule.origin, len(self.content.schedule.periods)
+        """The span in which time starts to count."""
+        origin = self.content.schedule.origin + self.skipped
+        count = len(self.content.schedule.periods)
         return min(range(len(self.content.spans)), key=lambda k: (origin - self.content.spans[k].start) % count)
 
     def _areas(self, s: Numbers, q: Numbers, effort: Effort) -> tuple[list[Area], list[Numbers], Floats, Floats]:
@@ -140,7 +159,7 @@ class Transient:
             after = (number + 1) % len(content.spans)
             difference = Area(sums.value[number] - sums.value[after], errors[number] + errors[after])
             if number == self._first_span:
-                initial = self.at_zero(s, effort)
+                initial = self.at_zero(s, effort, sums.exponent[after])
                 difference = Area(difference.value + initial.value, difference.error + initial.error)
             clocks.append(sums.exponent[after] + q)
             divisor, condition = span_exponent(content, span, u, clocks[-1])

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from validation.calibration import pairs, polling, revivals, vacations
+from validation.calibration import pairs, polling, revivals, transients, vacations
 from validation.calibration.scores import Score
 
 Source = Callable[[np.random.Generator], Iterator[Score]]
@@ -32,6 +32,9 @@ DRAWS: dict[Source, int] = {
     revivals.lattices: 6,
     revivals.narrow_jobs: 8,
     revivals.long_switchovers: 8,
+    transients.chains: 6,
+    transients.constant_jobs: 12,
+    transients.fluid: 6,
 }
 
 

@@ -76,7 +76,7 @@ def products(
 
 def stationary(tables: Tables, space: Workspace) -> Transient:
     """The argument that asks for no transient. Its fields are never read, but they need their types."""
-    return Transient(-1, np.empty(0), 0.0, 0.0, 0, 0, np.empty(0, np.int64), tables, space, fixed(1), 0)
+    return Transient(-1, np.empty(0), 0.0, 0, 0.0, 0.0, 0, 0, np.empty(0, np.int64), tables, space, fixed(1), 0)
 
 
 def argument_types(extended: bool) -> tuple[numba.types.Type, ...]:

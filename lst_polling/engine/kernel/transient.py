@@ -19,6 +19,8 @@ class Transient(NamedTuple):
 
     origin: int
     amounts: Floats
+    delay: float
+    skipped: int
     tolerance: float
     contraction: float
     first: int
@@ -60,9 +62,10 @@ def transient_sum(
     Once the argument has reached its fixed point, the terms form a geometric series.
     """
     count = len(tables.periods)
-    length = (epoch - transient.origin - 1) % count + 1
-    log = total = estimate = exponent = result = errors = cycles = constant(space.u, 0.0)
-    log_noise = noise = moved = real(log)
+    length = (epoch - transient.origin - transient.skipped - 1) % count + transient.skipped + 1
+    log = transient.delay * load(space.ports, CLOCK)
+    total = estimate = exponent = result = errors = cycles = constant(space.u, 0.0)
+    log_noise = noise = moved = real(total)
     going = real(load(space.ports, CLOCK)) > 0  # the lanes that fill up the last pack have no clock, and no sum
     for cycle in range(transient.last):
         product(tables, space, one_cycle, transient.origin if cycle else epoch, length, _ALL_PERIODS, stop)

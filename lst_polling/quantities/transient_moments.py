@@ -1,0 +1,104 @@
+"""The transform in time of a moment of a transient: a derivative at 0 of the transform in the work.
+
+The laws cannot be replaced by polynomials as in the steady state, since the clock takes their arguments far from 0. So
+the derivative is a difference quotient, with ever smaller steps h. For each node q, the step with the least error serves.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from inversion.arithmetic import Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
+from lst_polling.engine.engine import Effort
+from lst_polling.quantities.transient import Transient
+
+Samples = tuple[Numbers, Floats]
+Complements = Callable[[Numbers], Samples]
+"""1 / q less the transform, and its error, by argument and node q."""
+
+_REAL_POINTS = 6
+_CIRCLE_POINTS = 8
+"""The least numbers of arguments in one quotient. They are chosen so that a smooth case needs its first steps only."""
+_SLOWEST_POWER = 0.15
+"""With a heavy tail the quotients approach their limit like a power of h. The error allows for a power this small."""
+
+
+@cache
+def _real_weights(count: int, order: int, arithmetic: Arithmetic) -> list[Numbers]:
+    """For a derivative at 0 of a function that is 0 there, from its values at 1, 1/2, 1/4 and so on."""
+    points = [Fraction(1, 2**k) for k in range(count)]
+    weights = []
+    for point in points:
+        polynomial = [Fraction(0), 1 / point]  # the coefficients of the Lagrange polynomial, from the constant one
+        for other in points:
+            if other != point:
+                shifted = zip([0, *polynomial], [*polynomial, 0], strict=True)
+                polynomial = [(lower - other * same) / (point - other) for lower, same in shifted]
+        weight = polynomial[order] * math.factorial(order)
+        weights.append(arithmetic.reals([float(weight)]) + float(weight - Fraction(float(weight))))
+    return weights
+
+
+def _combined(weights: list[Numbers], samples: Samples, h: float, order: int) -> Samples:
+    values, errors = samples
+    total = sum(values[k] * weight for k, weight in enumerate(weights))
+    return total / h**order, sum(errors[k] * magnitude(weight) for k, weight in enumerate(weights)) / h**order
+
+
+def _from_the_right(complements: Complements, order: int, h: float, arithmetic: Arithmetic) -> Iterator[Samples]:
+    """Quotients from real arguments, which any law allows. Each shares all but one of them with the last."""
+    count = max(_REAL_POINTS, order + 3)
+    weights = _real_weights(count, order, arithmetic)
+    values, errors = complements(arithmetic.numbers(h / 2.0 ** np.arange(count + 2)))
+    while True:
+        if len(errors) < count:
+            more = complements(arithmetic.numbers(h / 2.0 ** np.arange(count - 1, count + 3)))
+            values, errors = np.vstack([values, more[0]]), np.vstack([errors, more[1]])
+        yield _combined(weights, (values, errors), h, order)
+        values, errors, h = values[1:], errors[1:], h / 2
+
+
+def _on_circles(complements: Complements, order: int, h: float, arithmetic: Arithmetic) -> Iterator[Samples]:
+    """Quotients by Cauchy's formula, which loses far fewer digits, but needs light tails."""
+    count = _CIRCLE_POINTS * math.ceil((order + 2) / 4)
+    points = roots_of_unity(count, arithmetic)
+    weights = [points[[-k * order % count]] * math.factorial(order) / count for k in range(count)]
+    while True:
+        samples = complements(points * h)
+        value, noise = _combined(weights, samples, h, order)
+        # Round a singularity the series has a constant term, which the complement lacks.
+        constant = magnitude(samples[0].sum(axis=0)) / count * math.factorial(order) / h**order
+        yield value, noise + constant
+        h /= 2
+
+
+def moment_transform(
+    transient: Transient, direction: Floats, order: int, scale: float, is_light: bool, q: Numbers, accuracy: float
+) -> Samples:
+    """Of E (direction.X(t))^order, where `scale` is a typical value. A relative error of `accuracy` does no harm."""
+    arithmetic = arithmetic_of(q)
+
+    def complements(arguments: Numbers) -> Samples:
+        nodes = arguments.repeat(len(q))[None] * direction[:, None]
+        values = transient.evaluate(nodes, np.tile(q, len(arguments)), Effort())
+        return values.complement.reshape(-1, len(q)), values.error.reshape(-1, len(q))
+
+    quotients = _on_circles if is_light and order > 1 else _from_the_right
+    first = 2.0 ** -round(math.log2(scale) + max(8 - 3 * order, 1))  # a higher order cannot afford so small a step
+    steps = quotients(complements, order, first, arithmetic)
+    best = previous = next(steps)[0]
+    least, before = np.full((2, len(q)), np.inf)
+    for _ in range(round(-math.log2(arithmetic.epsilon))):
+        value, noise = next(steps)
+        change = magnitude(value - previous)
+        # The change before counts too, so that one accidental agreement proves nothing.
+        error = noise + np.maximum(change, before / 2**_REAL_POINTS) / (1 - 2**-_SLOWEST_POWER)
+        best, least = np.where(error < least, value, best), np.fmin(error, least)
+        is_settled = (least <= accuracy * magnitude(best)) | ((noise > least) & (least < magnitude(best) / 100))
+        if is_settled.all():
+            break
+        previous, before = value, change
+    return best * (-1) ** (order - 1), least

@@ -10,7 +10,7 @@ MODELS = Path(__file__).parent / "models"
 @pytest.fixture(scope="session")
 def model():
     """Loads a model of tests/models by name."""
-    return lambda name: lp.load(MODELS / f"{name}.toml")
+    return lambda name, **options: lp.load(MODELS / f"{name}.toml", **options)
 
 
 @pytest.fixture(scope="session")

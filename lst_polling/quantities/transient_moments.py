@@ -1,7 +1,7 @@
 """The transform in time of a moment of a transient: a derivative at 0 of the transform in the work.
 
 The laws cannot be replaced by polynomials as in the steady state, since the clock takes their arguments far from 0. So
-the derivative is a difference quotient, with ever smaller steps h. For each node q, the step with the least error serves.
+the derivative is a difference quotient, with ever smaller steps h. Each node q gets the step with the least error.
 """
 
 import math

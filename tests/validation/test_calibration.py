@@ -5,7 +5,7 @@ from scipy import stats
 from inversion import Estimate
 from validation import calibration
 from validation.calibration import __main__ as command
-from validation.calibration import pairs, polling, product, revivals, sums, vacations
+from validation.calibration import pairs, polling, product, revivals, sums, transients, vacations
 from validation.calibration.product import Size, Station
 from validation.calibration.scores import EXACT, Summary, exact, judged, table
 from validation.closed_forms import MM1Vacations
@@ -16,6 +16,7 @@ needs_long_double = pytest.mark.skipif(np.finfo(np.longdouble).eps > 2e-19, reas
 @needs_long_double
 def test_a_part_of_the_run_meets_the_targets():
     slow = {pairs.precise, vacations.heavy_jobs, polling.two_smooth, polling.two_rough, polling.against_digits}
+    slow |= {transients.chains, transients.constant_jobs, transients.fluid}  # the tests of transients draw these
     scores = calibration.run({source: 1 for source in calibration.DRAWS if source not in slow})
     assert Summary.of(scores).failures(least_values=400) == []
 

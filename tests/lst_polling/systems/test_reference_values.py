@@ -1,7 +1,4 @@
-"""Values from a separate, literal evaluation of the papers' formulas in 80-bit arithmetic.
-
-The first six mean waits are from LINE 3.0.8 (Imperial College London).
-"""
+"""The values of tests/models/values.tsv, whose first lines say how they were obtained."""
 
 import csv
 from pathlib import Path
@@ -9,11 +6,13 @@ from pathlib import Path
 import pytest
 
 LINES = (Path(__file__).parents[2] / "models" / "values.tsv").read_text().splitlines()
-ROWS = list(csv.DictReader(LINES, delimiter="\t", quoting=csv.QUOTE_NONE))
+ROWS = list(
+    csv.DictReader((line for line in LINES if not line.startswith("#")), delimiter="\t", quoting=csv.QUOTE_NONE)
+)
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['model']}: {row['expression']}")
 def test_reference_value(model, row):
     expected = float(row["expected"])
-    value = eval(row["expression"], {"system": model(row["model"])})
+    value = eval(row["expression"], {"system": model(row["model"], require_stable=False)})
     assert abs(value - expected) <= float(row["atol"]) + float(row["rtol"]) * abs(expected)

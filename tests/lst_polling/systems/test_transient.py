@@ -1,0 +1,164 @@
+"""Transients against Markov chains, closed forms and the steady state."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lst_polling as lp
+from validation.calibration import transients
+from validation.calibration.transients import MarkovRing, unit_walk
+
+EXP = lp.Exponential
+RING = MarkovRing((0.3, 0.4), (0.8, 0.5), phases=2, room=36)
+
+
+def near(expected, tol=1e-6):
+    return pytest.approx(expected, abs=tol, rel=0)
+
+
+def relatively(expected, tol=1e-6):
+    return pytest.approx(expected, rel=tol, abs=0)
+
+
+@pytest.mark.parametrize("before", [None, MarkovRing((0.1, 0.6), RING.means, 2, 36)], ids=["empty", "steady"])
+@pytest.mark.parametrize("ring", [RING, MarkovRing((1.0, 0.9), RING.means, 2, 36)], ids=["stable", "overloaded"])
+def test_it_is_the_matrix_exponential_of_a_markov_chain(ring, before):
+    counts = ring.counts(4.0, before and before.at_polling())
+    later, n = ring.system().transient(4.0, before and before.system()), np.arange(ring.room)
+    first, second = counts.sum(axis=1), counts.sum(axis=0)
+    assert later.queue_length("a").pmf(range(4)) == near(first[:4])
+    assert later.queue_length("b").moment(2) == relatively(second @ n**2)
+    assert later.queue_length("b").ppf(0.9) == np.searchsorted(second.cumsum(), 0.9)
+    work = later.workload("a")
+    assert work.cdf([0, 1.5]) == near([first[0], first @ ring.work_below(0, 1.5)])
+    assert work.pdf([0, 1.5]) == near([first[1] / 0.8, first[1:] @ stats.gamma.pdf(1.5, n[1:], scale=0.8)], 1e-5)
+    assert first @ ring.work_below(0, work.ppf(0.95)) == near(0.95)
+    assert work.lst(1 + 2j) == near(first @ (1 + 0.8 * (1 + 2j)) ** -n)
+    assert work.var() == relatively(0.64 * (first @ (n**2 + n) - (first @ n) ** 2))
+    joint, below = later.joint_workload(), (ring.work_below(0, 1.0), ring.work_below(1, 0.7))
+    assert joint.cdf([[1, 0.7], [0, 0.7]]) == near([below[0] @ counts @ below[1], counts[0] @ below[1]])
+    assert joint.sf([1, 0.7]) == near((1 - below[0]) @ counts @ (1 - below[1]))
+    assert joint.cov()[0, 1] == near(0.4 * (n @ counts @ n - (first @ n) * (second @ n)), 3e-6)
+
+
+def test_a_far_tail_keeps_its_digits():
+    ring = MarkovRing((0.3, 0.1), (0.8, 0.5), phases=1, room=45)
+    first = ring.counts(3.0).sum(axis=1)
+    expected = first[1:] @ stats.gamma.sf(30.0, np.arange(1, ring.room), scale=0.8)
+    assert expected < 1e-11 and ring.system().transient(3.0).workload("a").sf(30.0) == relatively(expected, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "three_gated",
+        "levy_mix",
+        "star_table",
+        "globally_gated",
+        "radio_channel",
+        "bursts",
+        "setups",
+        "correlated_varying",
+    ],
+)
+def test_it_ends_in_the_steady_state(model, name):
+    system = model(name)
+    steady = system.workload(1)
+    later = system.transient(1000 * system.stability().mean_cycle_time, {0: 3.0}).workload(1)
+    assert later.mean() == relatively(steady.mean())
+    assert later.cdf(steady.mean(), tol=1e-5) == near(steady.cdf(steady.mean(), tol=1e-6), 1.1e-5)
+
+
+def test_a_users_law_gives_the_same_on_the_array_driver(ring):
+    def system(law):
+        return ring(
+            (lp.CompoundPoisson(0.4, law), "exhaustive", EXP(1)), (lp.CompoundPoisson(0.2, EXP(1)), "gated", EXP(1))
+        )
+
+    custom, built_in = system(lp.CustomLaw(lambda s: 1 / (1 + s), mean=1)), system(EXP(1))
+    for initial in {"a": 2.0}, built_in.scaled(0.5):
+        expected = built_in.transient(6.0, initial).workload("a").cdf(0)
+        assert custom.transient(6.0, initial).workload("a").cdf(0) == near(expected, 2e-6)
+
+
+@pytest.mark.parametrize("jobs", [EXP(1), lp.Lomax(1.5, 1), lp.Lognormal(1, 1)], ids=repr)
+def test_a_backlog_drains_at_the_speed_less_the_load_while_it_lasts(ring, jobs):
+    queues = (lp.CompoundPoisson(0.3, jobs), "exhaustive", EXP(1), 2.0), (lp.Fluid(0.1), "gated", EXP(1), 2.0)
+    t = np.array([0, 5, 50, 60])
+    total = ring(*queues).transient(t, {"a": 100, "b": 100}).total_workload()
+    assert total.mean()[:3] == relatively((200 - 1.6 * t)[:3])
+    assert 0 < total.mean()[3] - (200 - 1.6 * 60) < 2  # the server has spent some time in a switch-over
+    assert (total.estimate("var").value[1] == np.inf) == (jobs.moment(2) == np.inf)
+
+
+def test_a_quantile_can_sit_on_the_travelling_atom(model):
+    work = model("three_gated").transient([0, 2, 12], {"a": 12}).workload("a")
+    assert work.ppf(0.02).tolist() == [12, 10, 0]
+    assert work.cdf([12, 10, 0]) == near(np.exp(-0.3 * np.array([0, 2, 12])))
+
+
+@pytest.mark.parametrize("discipline", ["gated", "exhaustive"])
+@pytest.mark.parametrize("t", [1.5, 5.25, 8.25])
+def test_constant_jobs_after_a_constant_setup(discipline, t):
+    system = lp.PollingSystem([lp.Queue("a", lp.CompoundPoisson(0.4, 1.0), discipline, setup=2)])
+    x = np.array([1.4, 6.4])
+    found = system.transient(t, {"a": 6}).workload("a").estimate("cdf", x, tol=1e-3)
+    assert (abs(found.value - unit_walk(0.4, discipline == "gated", 2, True, 6, t, x)) <= found.error + 1e-15).all()
+    assert t > 8 or found.converged.all()
+
+
+@pytest.mark.parametrize(
+    ("source", "seed"), [(transients.constant_jobs, 1), (transients.fluid, 1), (transients.fluid, 2)]
+)
+def test_a_value_among_jumps_is_right_or_flagged(source, seed):
+    assert [score for score in source(np.random.default_rng(seed)) if not score.is_within] == []
+
+
+def test_regular_cycles_still_show_after_many_of_them(ring):
+    system = ring((lp.CompoundPoisson(1e-3, EXP(0.01)), "exhaustive", lp.Gamma(1e4, 1)))
+    # The work is the input since the last visit, and the visits are nearly 1 apart.
+    found = system.transient([200.25, 200.75]).workload(0).estimate("sf", 0)
+    assert (abs(found.value - [2.5e-4, 7.5e-4]) < found.error + 6e-5).all() and (found.error < 1e-4).all()
+
+
+def test_times_broadcast_and_time_zero_is_the_initial_state(model):
+    system = model("two_queues")
+    work = pickle.loads(pickle.dumps(system.transient([0, 3, 9], system).workload("data")))
+    table = work.sf([[1], [2]])
+    assert table.shape == (2, 3) and table[1, 2] == near(system.transient(9, system).workload("data").sf(2), 2e-6)
+    start = system.workload("data", "polling:voice")
+    assert table[:, 0] == near(start.sf([1, 2])) and work.mean()[0] == relatively(start.mean())
+    assert system.transient(0, system).workload("data").ppf(0.99) == near(start.ppf(0.99), 1e-3)
+    assert np.isnan(work.cdf(np.nan)).all() and work.cdf([[-1], [np.inf]]).tolist() == [[0] * 3, [1] * 3]
+
+
+def test_an_overloaded_system_has_only_a_transient(model):
+    with pytest.raises(lp.UnstableSystemError, match="transient"):
+        model("overload")
+    system = model("overload", require_stable=False)
+    with pytest.raises(lp.UnstableSystemError, match="transient"):
+        system.workload("a")
+    early, late = system.transient([4000, 8000]).total_workload().mean()
+    assert (late - early) / 4000 == near(0.32, 2e-3)
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda system: system.transient(-1), "t is -1"),
+        (lambda system: system.transient([1, np.nan]), r"t\[1\] is nan"),
+        (lambda system: system.transient(1, {"d": 1}), 'no queue "d"'),
+        (lambda system: system.transient(1, {"a": -1}), 'initial work in "a" is -1'),
+        (lambda system: system.transient(1, [1, 2, 3]), "initial is"),
+        (lambda system: system.transient(1, lp.PollingSystem(system.queues[:2])), "other queues"),
+        (lambda system: system.transient(1).joint_workload(), "two queues"),
+        (lambda system: system.transient(1, {"a": 1}).queue_length("a"), "no number of customers"),
+        (lambda system: system.transient(1).workload("a").cdf(1, digits=20), "leave out digits"),
+        (lambda system: system.transient([1, 2]).workload("a").cdf([1, 2, 3]), "do not broadcast"),
+    ],
+)
+def test_a_bad_question_is_refused(model, ask, message):
+    with pytest.raises(lp.ModelError, match=message):
+        ask(model("three_gated"))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from inversion import Estimate
-from lst_polling.cli.output import Format, print_rows, rounded
+from lst_polling.cli.output import Format, error_text, print_rows, rounded
 from lst_polling.files.tables import json_text
 from lst_polling.model.distribution import plain
 from lst_polling.model.schema import quoted
@@ -99,9 +99,10 @@ class Description:
         summary = self.summary
         header, *rows = summaries.cells(summary, [row.queue for row in self._rows], with_means=False)
         if self._is_solved:
+            measure = content(summary).replace("_", " ")
             headings = {
-                "mean": with_unit("mean " + content(summary).replace("_", " "), summary.work_unit),
-                **{name: f"{100 * level:g}%" for name, level in _LEVELS.items()},
+                "mean": with_unit(f"mean {measure}", summary.work_unit),
+                **{name: f"{measure.split()[-1]} {100 * level:g}%" for name, level in _LEVELS.items()},
                 "mean_sojourn_time": with_unit("mean sojourn", summary.time_unit),
                 **({"loss_probability": "lost"} if self._has_losses else {}),
             }
@@ -120,7 +121,7 @@ class Description:
             return "n/a" if found else "-"
         value, error = found[name], found[f"{name}_error"]
         if self._simulation:
-            return f"{rounded(value, error, _DIGITS)} +- {error:.2g}"
+            return f"{rounded(value, error, _DIGITS)} +- {error_text(error)}"
         return rounded(value, error, _DIGITS) if name in _LEVELS else f"{value:.6g}"
 
     def _footnotes(self) -> list[str]:
@@ -130,7 +131,7 @@ class Description:
             feature = self.summary.needs_simulation
             return [sentence(f"{feature}, which has no exact solution; --simulate adds means and quantiles")]
         measure = content(self.summary).replace("_", " ")
-        notes = [f"The quantiles are those of the {measure}, which is taken at an arbitrary epoch."]
+        notes = [f"The {measure} is that at an arbitrary epoch. eval with ppf gives the quantiles of other measures."]
         if self._simulation:
             notes.append(self._simulation.remark())
         if any(found and "mean_sojourn_time" not in found for _, found in self._rows):

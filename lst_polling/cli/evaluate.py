@@ -26,6 +26,9 @@ def evaluate(
     queue: choice.QueueOption = None,
     x: Annotated[list[str] | None, typer.Option("--x", "--q", "-x", metavar="POINTS", help=_POINTS)] = None,
     grid: Annotated[bool, typer.Option("--grid", help="For several queues: each --x is the axis of one.")] = False,
+    each: Annotated[
+        bool, typer.Option("--each", help="Rows for each queue that is named, or for all, and no joint distribution.")
+    ] = False,
     of: choice.OfOption = None,
     at: choice.AtOption = None,
     part: choice.PartOption = None,
@@ -49,6 +52,7 @@ def evaluate(
     \b
     lst-polling eval two_queues sf --queue voice --x 1,5,10
     lst-polling eval two_queues ppf --of waiting_time --queue data --x 0.5,0.99
+    lst-polling eval two_queues ppf --of sojourn_time --each --x 0.99
     lst-polling eval two_queues sf --queue voice,data --x 1.5,2 --at polling:voice
     lst-polling eval two_queues mean --queue voice --time 1,10,100 --initial voice=20
     lst-polling eval two_queues ppf --of sojourn_time --x 0.99 --simulate
@@ -65,16 +69,16 @@ def evaluate(
     options["simulate"] = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
     accuracy: Accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
     queues = choice.queue_names(system.names, queue or ())
-    if len(queues) > 1 and quantity in QUANTITIES and QUANTITIES[quantity].queues == "each":
-        selections = [choice.select(system._model, [name], quantity, **options) for name in queues]
+    if each or (len(queues) > 1 and quantity in QUANTITIES and QUANTITIES[quantity].queues == "each"):
+        selections = [choice.select(system._model, [name], quantity, **options) for name in queues or system.names]
     else:
         selections = [choice.select(system._model, queues, quantity, **options)]
     chosen = selections[0]
     solver = Solver(system, jobs)
     with progress.shown("evaluating"):
-        if len(selections) > 1 or (chosen.entry.only and chosen.stations):
+        if each or len(selections) > 1 or (chosen.entry.only and chosen.stations):
             if grid:
-                raise ModelError(f"{quantity} takes no --grid; remove it")
+                raise ModelError("--grid applies to a joint distribution, and here each queue has its own rows; remove it")
             printout = printouts.by_queue(selections, solver, accuracy, lists)
         else:
             printout = printouts.Evaluation(chosen, solver, accuracy).printout(lists, grid)

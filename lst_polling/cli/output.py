@@ -29,6 +29,8 @@ Units = Mapping[str, str | None]
 """The units of some columns. Only a table shows them, so that programs find the same columns in every model."""
 
 _MOST_DIGITS = 12  # chosen: the default tolerance leaves no more
+_DIGITS_IN_DOUBT = 3  # of a value whose error is unknown; chosen
+_PLAIN_ERROR = 1e-3  # chosen: from here on, an error is no longer without an exponent than with one
 
 
 class Printout(NamedTuple):
@@ -39,6 +41,8 @@ class Printout(NamedTuple):
     rows: Rows
     units: Units | None = None
     footnote: str = ""
+    is_rounded: bool = True
+    """Whether a table rounds each value at its error."""
 
 
 def rounded(value: float | Decimal, error: float | None, most: int = _MOST_DIGITS) -> str:
@@ -46,21 +50,35 @@ def rounded(value: float | Decimal, error: float | None, most: int = _MOST_DIGIT
     digits = len(value.as_tuple().digits) if isinstance(value, Decimal) else most
     if error and value and error < math.inf and -math.inf < value < math.inf:
         digits = min(digits, max(2, Decimal(value).adjusted() - Decimal(error).adjusted() + 1))
-    return f"{value:.{digits}g}"
+    elif error == math.inf:
+        digits = min(digits, _DIGITS_IN_DOUBT)
+    return _plainly(f"{value:.{digits}g}")
 
 
-def _cell(column: str, row: dict[str, Any]) -> str:
+def _plainly(number: str) -> str:
+    """260 in place of 2.6e+02, up to a billion."""
+    return f"{Decimal(number):f}" if "e+" in number and Decimal(number).adjusted() < 9 else number
+
+
+def error_text(error: float) -> str:
+    """An error with two digits. Only a small one has an exponent."""
+    return _plainly(f"{error:.2g}") if error >= _PLAIN_ERROR or not error else f"{error:.1e}"
+
+
+def _cell(column: str, row: dict[str, Any], is_rounded: bool) -> str:
     cell = row[column]
     if column == "converged" and cell is not None:
         return "yes" if cell else "NO"
     if not isinstance(cell, float | Decimal):
         return "" if cell is None else str(cell)
     if column == "error":
-        return f"{cell:.1e}" if cell else "0"
-    return rounded(cell, row.get("error") if column == "value" else None)
+        return error_text(float(cell))
+    return rounded(cell, row.get("error") if is_rounded and column == "value" else None)
 
 
-def print_rows(columns: Sequence[str], rows: Rows, form: Format = Format.TABLE, units: Units | None = None) -> None:
+def print_rows(
+    columns: Sequence[str], rows: Rows, form: Format = Format.TABLE, units: Units | None = None, is_rounded: bool = True
+) -> None:
     """CSV and JSON are written as the rows come, with all digits.
 
     A table holds all rows at once, rounds "value" to its "error", and shows "converged" only if some row has not.
@@ -74,13 +92,13 @@ def print_rows(columns: Sequence[str], rows: Rows, form: Format = Format.TABLE, 
     shown = [name for name in columns if name != "converged" or not all(row[name] for row in records)]
     right = [any(is_number(row[name]) for row in records) for name in shown]
     header = [with_unit(name, (units or {}).get(name)) for name in shown]
-    print(aligned([header, *([_cell(name, row) for name in shown] for row in records)], right))
+    print(aligned([header, *([_cell(name, row, is_rounded) for name in shown] for row in records)], right))
 
 
 def show(printout: Printout, form: Format = Format.TABLE) -> None:
     """Print the rows, under their title if they form a table."""
     if form == Format.TABLE and printout.title:
         print(printable(printout.title) + "\n")
-    print_rows(printout.columns, printout.rows, form, printout.units)
+    print_rows(printout.columns, printout.rows, form, printout.units, printout.is_rounded)
     if form == Format.TABLE and printout.footnote:
-        print("\n" + printable(printout.footnote))
+        print("\n" + printout.footnote)

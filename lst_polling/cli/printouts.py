@@ -14,6 +14,7 @@ from inversion import AccuracyWarning, Estimate
 from lst_polling.cli.output import Printout
 from lst_polling.cli.points import check_count
 from lst_polling.errors import ModelError
+from lst_polling.model.captions import when
 from lst_polling.model.distribution import Accuracy, Distribution, Marginal, Multivariate, Univariate, plain
 from lst_polling.systems.measures import QUANTITIES
 from lst_polling.systems.selection import Selection, unit_power
@@ -163,7 +164,8 @@ class Evaluation:
         argument_unit = unit_power(chosen.unit, {"s": -1, "x": 1, "": 1}.get(self._entry.argument, 0))
         units = {name: argument_unit for name in columns if name.partition("_")[0] in ("x", "s", "low", "high")}
         units |= {"time": self._solver.system.time_unit, "value": chosen.value_unit()}
-        printout = Printout(title(chosen, self._label), columns, rows, units)
+        # A truncated product is wanted with all its digits, although its error is its distance from the limit.
+        printout = Printout(title(chosen, self._label), columns, rows, units, is_rounded=chosen.cycles is None)
         return marked(printout, chosen.regime.simulation)
 
 
@@ -190,11 +192,16 @@ def title(chosen: Selection, label: str) -> str:
 def by_queue(selections: Sequence[Selection], solver: Solver, accuracy: Accuracy, lists: Lists) -> Printout:
     """The rows of several queues in one table, with the queue in the first column."""
     first = selections[0]
+    check_count(len(selections) * sum(map(len, lists)), "--x for all queues")
     printouts = [Evaluation(chosen, solver, accuracy).printout(lists) for chosen in selections]
     rows = [
         [str(chosen.stations[0]), *row]
         for chosen, printout in zip(selections, printouts, strict=True)
         for row in printout.rows
     ]
-    label = first.of.replace("_", " ") + (f" at {first.at}" if first.at not in ("", "arbitrary") else "")
+    label = first.of.replace("_", " ")
+    if first.part != "all":
+        label += f" in the {first.part}"
+    if first.at and not first.regime.times:
+        label += " " + when(solver.system._model, first.at)
     return printouts[0]._replace(title=title(first, label), columns=["queue", *printouts[0].columns], rows=rows)

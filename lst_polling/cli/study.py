@@ -8,7 +8,7 @@ import typer
 
 from lst_polling.cli import choice, progress
 from lst_polling.cli.app import note, warn
-from lst_polling.cli.output import Format, FormatOption, Printout, print_rows, show
+from lst_polling.cli.output import Format, FormatOption, Printout, print_rows, rounded, show
 from lst_polling.errors import ModelError
 from lst_polling.files.tables import write_csv, write_json
 
@@ -137,11 +137,9 @@ def _footnote(found: "Sizing", parameter: str, simulation: "Simulation | None") 
     if parameter == "time":
         sentences.append(f"The target is met {'up to this time' if found.side == 'largest' else 'from this time on'}.")
     if simulation:
-        sentences.append(
-            f"Simulated: {simulation.words()} at each of {found.measure.evaluations} values. "
-            "At the distance of the error, the 95% confidence intervals on both sides are clear of the target."
-        )
-    return " ".join(sentences)
+        sentences.append(f"Simulated: {simulation.words()}, at each of {found.measure.evaluations} values.")
+        sentences.append("At the distance of the error, the 95% intervals on both sides are clear of the target.")
+    return "\n".join(sentences)
 
 
 def size(
@@ -225,7 +223,10 @@ def size(
         found = studies.size(located, parameter, measure, at_most=at_most, at_least=at_least, between=ends, side=side)
     status = "ok" if found.measure.converged else "inaccurate"
     columns = "parameter", "side", "value", "error", "achieved", "limit", "status"
-    row = parameter, found.side, found.value, found.error, found.measure.value, found.limit, status
+    achieved = found.measure.value
+    if form == Format.TABLE:
+        achieved = float(rounded(achieved, found.measure.error))
+    row = parameter, found.side, found.value, found.error, achieved, found.limit, status
     units = {"value": located.model.time_unit if sizes_time else None, "achieved": chosen.value_unit()}
     printout = marked(Printout("", columns, [row], units), chosen.regime.simulation)
     show(printout._replace(footnote=_footnote(found, keyword(parameter), chosen.regime.simulation)), form)

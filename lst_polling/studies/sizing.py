@@ -3,14 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from inversion import Estimate
 from lst_polling.errors import ModelError
 from lst_polling.files.models import Located
 from lst_polling.model.distribution import warn
 from lst_polling.model.schema import keyword, quoted
-from lst_polling.studies.measures import Measure
+from lst_polling.studies.measures import Measure, Question
 from lst_polling.studies.search import NO_VALUE, Probe, Search
 from lst_polling.studies.study import File, as_measure, starting_point
 from lst_polling.studies.sweep import LARGEST, is_number
@@ -154,6 +156,48 @@ def _answer(search: Search, side: str, inside: Probe, candidates: list[float]) -
     return Sizing(inner.at, error, side, limit, measure, sized.system(inner.at))
 
 
+def _solve(search: Search, parameter: str, goal: str, between: object, side: str | None) -> Sizing:
+    """Find a value that meets the target, and from there the end of such values. `goal` is the target in words."""
+    sized = search.variable
+    candidates = _candidates(sized, between)
+    sides = [keyword(side)] if side else ["largest", "smallest"]
+    inside = None
+    reach = math.inf
+    if isinstance(sized, Time):
+        reach = sized.horizon if between is None else math.inf
+        if "smallest" in sides and (inside := _settled(search, sized, candidates, is_bounded=between is not None)):
+            sides = ["smallest"]
+    if (inside := inside or search.find_one([at for at in candidates if at <= reach])) is None:
+        raise _unreachable(search, goal, parameter)
+    found = _answer(search, sides[0], inside, candidates)
+    if found.limit == "range" and sides[1:]:
+        other = _answer(search, sides[1], inside, candidates)
+        found = found if other.limit == "range" else other
+    if found.limit == "range" and between is None and found.side == "largest" and found.value == max(candidates):
+        raise ModelError(
+            f"there is no largest value of {quoted(parameter)} with {goal}: it holds up to {found.value:g}"
+            + ("; ask for the smallest" if side else ", and for all smaller values; tighten the target")
+        )
+    return found
+
+
+class _Tail(NamedTuple):
+    measure: Measure
+    most: float
+
+
+def _as_tail(measure: Measure, question: Question, at_most: float) -> _Tail | None:
+    """A bound on a transient quantile as the equivalent bound on a tail, whose search took a quarter of the time.
+
+    The quantile at the level q is at most x exactly if P(X > x) <= 1 - q.
+    """
+    level = question.points[0]
+    if not (question.selection.regime.times and question.quantity in ("ppf", "isf") and is_number(level)):
+        return None
+    tail = measure.model_copy(update={"quantity": "sf", "x": (float(at_most),)})
+    return _Tail(tail, level if question.quantity == "isf" else 1 - level) if 0 < level < 1 else None
+
+
 def size(
     model: AnySystem | File | Located,
     parameter: str,
@@ -211,7 +255,9 @@ def size(
     if side is not None and keyword(side) not in ("largest", "smallest"):
         raise ModelError(f'side is {quoted(side)}; it must be "largest" or "smallest"')
     parameter = str(parameter)
-    sized = variable(starting_point(model), parameter, as_measure(measure))
+    located = starting_point(model)
+    measure = as_measure(measure)
+    sized = variable(located, parameter, measure)
     question = sized.question
     if question.cells > 1:
         several = f"{len(question.points)} points" if len(question.points) > 1 else f"{question.cells} times"
@@ -221,24 +267,15 @@ def size(
     point = "" if question.points == [None] else f" at x = {question.points[0]}"
     goal = f"{question.label}{point} at {'most' if at_least is None else 'least'} {target:g}"
 
-    search = Search(sized, float(target), 1 if at_least is None else -1)
-    candidates = _candidates(sized, between)
-    sides = [keyword(side)] if side else ["largest", "smallest"]
-    inside = None
-    if isinstance(sized, Time) and "smallest" in sides:
-        inside = _settled(search, sized, candidates, is_bounded=between is not None)
-        sides = ["smallest"] if inside else sides
-    if (inside := inside or search.find_one(candidates)) is None:
-        raise _unreachable(search, goal, parameter)
-    found = _answer(search, sides[0], inside, candidates)
-    if found.limit == "range" and sides[1:]:
-        other = _answer(search, sides[1], inside, candidates)
-        found = found if other.limit == "range" else other
-    if found.limit == "range" and between is None and found.side == "largest" and found.value == max(candidates):
-        raise ModelError(
-            f"there is no largest value of {quoted(parameter)} with {goal}: it holds up to {found.value:g}"
-            + ("; ask for the smallest" if side else ", and for all smaller values; tighten the target")
-        )
+    found = None
+    if at_most is not None and (tail := _as_tail(measure, question, at_most)):
+        with suppress(UnreachableTargetError):  # the search below then explains it in terms of the quantile
+            search = Search(variable(located, parameter, tail.measure), tail.most, 1)
+            found = _solve(search, parameter, goal, between, side)
+            quantile = sized.cell(found.value)
+            found = replace(found, measure=replace(found.measure, value=quantile.value, error=quantile.error))
+    if found is None:
+        found = _solve(Search(sized, float(target), 1 if at_least is None else -1), parameter, goal, between, side)
     if not found.measure.converged:
         warn(f"the measure is not exact enough, so the size may be off by {found.error:.1e}: {found.measure.reason}")
     return found

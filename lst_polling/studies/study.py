@@ -205,9 +205,11 @@ class Study:
 
 
 def _beside(folder: Path, file: str) -> Path:
-    """The model file that a study file in this folder names."""
+    """The model file, or else the shipped example, that a study file in this folder names."""
     if not os.path.exists(path := folder / os.path.expanduser(file.strip())):  # it may have been written on Windows
         path = folder / file.strip().replace("\\", "/")
+    if not os.path.isfile(path) and file.strip() in examples.names():
+        return examples.path(file.strip())
     if not os.path.exists(path) and (name := Path(file.strip()).stem) in examples.names():
         raise ModelError(f"{path}: there is no such file; get that example with: lst-polling examples {name} > FILE")
     return path
@@ -260,12 +262,10 @@ def load_study(path: File) -> Study:
 
     Examples
     --------
-    >>> import pathlib, shutil, tempfile
+    >>> import pathlib, tempfile
+    >>> lines = 'model = "two_queues"', 'sweep = { "data.speed" = [1, 2] }', 'measure = { quantity = "load" }'
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = shutil.copy(examples.path("two_queues"), folder)
-    ...     _ = (file := pathlib.Path(folder, "study.toml")).write_text(
-    ...         'model = "two_queues.toml"\\nsweep = { "data.speed" = [1, 2] }\\nmeasure = { quantity = "load" }'
-    ...     )
+    ...     _ = (file := pathlib.Path(folder, "study.toml")).write_text("\\n".join(lines))
     ...     load_study(file)
     <Study of 2 cases over "data.speed", with 1 measure>
     """

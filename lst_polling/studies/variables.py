@@ -28,6 +28,7 @@ _SIMULATED_PRECISION = 1e-3
 _NEAR_FACTORS = (1.25, 1.6, 2, 3, 5, 10, 30, 100)
 _FAR_FACTORS = (1e3, 1e4, 1e6)
 _TIME_STEPS = range(-12, 21)  # half doublings: times from 1/64 to 1,024 times the settling time; chosen
+_SETTLED = 8  # settling times after which a stable system counts as stationary; chosen
 _COUNTS = (("copies",), ("capacity",), ("batch",), ("batch", "value"))  # the ends of keys that take whole numbers
 _SLOWEST = 10  # chosen: a product may be this many times as long as the load alone would make it
 
@@ -134,6 +135,8 @@ class Time(Variable):
         self._system = system_of(located.model, False)
         self.scale = self._settling_time()
         """Roughly how long the system needs to forget its start or, if it is overloaded, to change much."""
+        self.horizon = _SETTLED * self.scale if self._system._flows.is_stable() else math.inf
+        """A target that neither the steady state nor any time up to this one meets is taken to be never met."""
 
     def _settling_time(self) -> float:
         """The time for a cycle, and for the spare capacity to clear the initial and the usual work."""

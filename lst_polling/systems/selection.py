@@ -108,7 +108,8 @@ class Selection:
         for name in given:
             if name == "queues" and "queue" in self.entry.options:
                 if not self.entry.joint:
-                    raise ModelError(f"{self.of} has no joint distribution; name one queue")
+                    remedy = "name one queue, or add --each" if self._prefix else "name one queue"
+                    raise ModelError(f"{self.of} has no joint distribution; {remedy}")
             elif name not in self.entry.options:
                 raise ModelError(f"{self._prefix}{name} does not apply to {self.of} in this model; remove it")
 
@@ -267,7 +268,10 @@ class Selection:
         given = np.asarray(points, dtype=object).reshape(-1, max(len(self.stations), 1))
         u = np.zeros((len(given), len(system.names)), dtype=object)
         u[:, measured] = given
-        return system.lst_estimate(u.tolist(), self.at, cycles=self.cycles, **accuracy)
+        found = system.lst_estimate(u.tolist(), self.at, cycles=self.cycles, **accuracy)
+        if accuracy.get("tol") is None:  # the truncation was asked for, so only a given tolerance can be missed
+            return replace(found, converged=found.converged | np.isfinite(found.error))
+        return found
 
 
 def overloaded(system: AnySystem, prefix: str) -> str:

@@ -78,7 +78,9 @@ def evaluate(
     with progress.shown("evaluating"):
         if each or len(selections) > 1 or (chosen.entry.only and chosen.stations):
             if grid:
-                raise ModelError("--grid applies to a joint distribution, and here each queue has its own rows; remove it")
+                raise ModelError(
+                    "--grid applies to a joint distribution, and here each queue has its own rows; remove it"
+                )
             printout = printouts.by_queue(selections, solver, accuracy, lists)
         else:
             printout = printouts.Evaluation(chosen, solver, accuracy).printout(lists, grid)

@@ -206,6 +206,8 @@ def size(
         raise ModelError("give the target with either --at-most or --at-least")
     located = read_model(choice.model_path(model))
     if traffic is not None:
+        if keyword(parameter) == "traffic":
+            raise ModelError("the traffic is what is sized, so --traffic does not apply; remove it")
         located = located._replace(model=scaled(located.model, traffic))
     simulation = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
     options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}

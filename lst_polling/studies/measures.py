@@ -222,7 +222,8 @@ class Question:
 
     def described(self) -> list[tuple[object, ...]]:
         """Its results in one case, as the result file lists them. The points run faster than the times."""
-        words = self.label, self._of, self._queues, self.selection.at, self.quantity
+        epoch = "" if self.measure.time else self.selection.at
+        words = self.label, self._of, self._queues, epoch, self.quantity
         points: list[tuple[object, ...]] = [(*words, json.dumps(x) if isinstance(x, tuple) else x) for x in self.points]
         return points * len(self.measure.time or [None])
 

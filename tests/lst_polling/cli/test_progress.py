@@ -1,7 +1,10 @@
 """Long work shows progress on a terminal, and never in a pipe."""
 
 import io
+import os
 import re
+import signal
+import subprocess
 import sys
 import time
 
@@ -81,3 +84,29 @@ def test_a_warning_and_an_error_find_a_clean_line(monkeypatch):
         raise KeyboardInterrupt
     assert "1,234" in stream.getvalue()
     assert screen(stream.getvalue()) == "note\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses a pseudo-terminal")
+def test_ctrl_c_ends_a_long_simulation():
+    terminal, its_end = os.openpty()
+    command = [
+        sys.executable,
+        "-m",
+        "lst_polling",
+        "eval",
+        "two_queues",
+        "mean",
+        "--queue=data",
+        "--simulate-jobs=1e11",
+    ]
+    with subprocess.Popen(command, stderr=its_end) as process, open(terminal, "rb", buffering=0) as shown:
+        os.close(its_end)
+        try:
+            text = b""
+            while b"of a simulation" not in text:
+                text += shown.read(1000)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(timeout=60) == 130
+            assert screen((text + shown.read(10_000)).decode()) == "interrupted\n"
+        finally:
+            process.kill()

@@ -105,7 +105,10 @@ def test_each_row_has_its_time_and_point():
         ("eval vacation var --time 0 --initial a=9", "time (ms) value (kB^2) error"),
         ("eval mm1 mean --of queue_length", "value error"),
         ("size mm1 traffic mean --at-most 2", "parameter side value error achieved (kB) limit status"),
-        ("describe mm1", "queue discipline load mean workload (kB) workload 50% workload 99% workload 99.9% mean sojourn (ms)"),
+        (
+            "describe mm1",
+            "queue discipline load mean workload (kB) workload 50% workload 99% workload 99.9% mean sojourn (ms)",
+        ),
     ],
 )
 def test_tables_have_units_and_csv_has_none(line, header):
@@ -115,7 +118,12 @@ def test_tables_have_units_and_csv_has_none(line, header):
 
 @pytest.mark.parametrize(
     ("value", "error", "shown"),
-    [(263.4, 27.3, "260 27"), (11214.0, 0.0, "11214 0"), (933.841, math.inf, "934 inf"), (1.2346e-9, 1e-12, "1.235e-09 1.0e-12")],
+    [
+        (263.4, 27.3, "260 27"),
+        (11214.0, 0.0, "11214 0"),
+        (933.841, math.inf, "934 inf"),
+        (1.2346e-9, 2e-12, "1.235e-09 2.0e-12"),
+    ],
 )
 def test_a_table_shows_the_digits_that_the_error_leaves(value, error, shown, capsys):
     output.print_rows(["value", "error"], [[value, error]])

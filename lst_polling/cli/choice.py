@@ -100,7 +100,11 @@ SimulateTimeOption = Annotated[
 SeedOption = Annotated[int | None, typer.Option("--seed", metavar="N", help="The seed of a simulation; 0 by default.")]
 TolOption = Annotated[
     float | None,
-    typer.Option("--tol", metavar="T", help="The error allowed: 1e-10 by default, 1e-8 for two queues, 1e-6 for more or with --time."),
+    typer.Option(
+        "--tol",
+        metavar="T",
+        help="The error allowed: 1e-10 by default, 1e-8 for two queues, 1e-6 for more or with --time.",
+    ),
 ]
 MethodOption = Annotated[str, typer.Option("--method", metavar="NAME", help="auto, euler or talbot.")]
 DigitsOption = Annotated[

@@ -68,8 +68,8 @@ def rows(line):
         ("vacation mean --time 0 --traffic 4 --initial vacation", lambda: [0.5 * 2]),
         ("two_queues mean --queue voice,data -t 1 -t 2 --initial voice=50,data=1", lambda: [49.4, 48.8, 1.3, 1.6]),
         (
-            "two_queues cov --queue voice,data -t 0,30",
-            lambda: [0] * 4 + [*TWO.transient(30).joint_workload().cov().flat],
+            "two_queues cov --queue voice,data -t 0,0 --initial two_queues",
+            lambda: [*TWO.joint_workload(at="polling:voice").cov().flat] * 2,
         ),
         (
             "two_queues cdf --queue voice,data --grid --x 1e3 --x 0,1e3 -t 1,2 --initial voice=50",
@@ -226,6 +226,7 @@ def test_amounts_of_initial_work(given, amounts):
         ("eval mm1 mean --time 1 --initial optical_buffer", "retrial"),
         ("eval optical_buffer mean --time 1", "--time does not apply"),
         ("eval mm1 atoms --time 1", "only in the steady state"),
+        ("size mm1 traffic mean --at-most 1 --traffic 3", "remove it"),
         ("size mm1 time mean --at-most 1 --time 3", "remove it"),
         ("size vacation traffic mean --at-most 1 --time 3,4", "2 times"),
     ],

@@ -21,7 +21,7 @@ class Transient:
     times: tuple[float, ...]
     counted: str = ""
     """The queues, one letter each, whose numbers of customers are compared."""
-    initial: Mapping[str, float] | float | None = None
+    initial: Mapping[str | int, float] | float | None = None
     """Amounts of work; or the stationary state of the same system, with this factor on its traffic."""
     traffic: float = 1.0
     second_moments: bool = False
@@ -41,7 +41,7 @@ class Transient:
         assert isinstance(system, lp.PollingSystem)
         return system
 
-    def start(self) -> Mapping[str, float] | lp.PollingSystem | None:
+    def start(self) -> Mapping[str | int, float] | lp.PollingSystem | None:
         return self.system(self.initial) if isinstance(self.initial, float) else self.initial
 
 

@@ -31,7 +31,11 @@ class Arrivals(NamedTuple):
         if not len(other.times):
             return self
         places = self.times.searchsorted(other.times, side="right")
-        return Arrivals(*(np.insert(own, places, new) for own, new in zip(self, other, strict=True)))
+        return Arrivals(
+            np.insert(self.times, places, other.times),
+            np.insert(self.sources, places, other.sources),
+            np.insert(self.sizes, places, other.sizes),
+        )
 
 
 @Compiled

@@ -11,12 +11,11 @@ import numpy as np
 
 from inversion.arithmetic import Floats
 from lst_polling.model.batches import Geometric, mean_size
-from lst_polling.model.laws import Law
 from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel
 from lst_polling.simulation.experiment import BATCHES
-from lst_polling.simulation.intervals import is_infinite
+from lst_polling.simulation.natures import Draws, moment_sum
 from lst_polling.simulation.stability import Strain
 from lst_polling.simulation.traffic import ALWAYS, Stream, Traffic
 
@@ -115,10 +114,10 @@ def relaxation_time(traffic: Traffic, strain: Strain) -> float:
     return float(max(times))
 
 
-def verdict(traffic: Traffic, strain: Strain, heavy_laws: tuple[Law, ...], time: float, work: Floats) -> str:
+def verdict(traffic: Traffic, strain: Strain, draws: list[Draws], time: float, work: Floats) -> str:
     """Why the errors of a run of this length cannot be trusted, and what to change; empty if they can."""
     names = traffic.model.names
-    if any(is_infinite(law, 2) for law in heavy_laws):
+    if moment_sum(draws, 2) == math.inf:
         return (
             "a law of the model has an infinite variance, so no run is long enough for its errors to hold; "
             "use the exact system if there is one, or a law with a finite variance"

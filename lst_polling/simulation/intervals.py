@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from inversion import Estimate
-from inversion.arithmetic import Floats
-from lst_polling.errors import ModelError
-from lst_polling.model.laws import Law
+from inversion.arithmetic import Floats, Indices
 from lst_polling.simulation.experiment import BATCHES
+from lst_polling.simulation.natures import Draws, moment_sum
 
 Flags = NDArray[np.bool_]
 Doubt = tuple[ArrayLike, str]
@@ -22,6 +21,8 @@ LEAST_BATCHES = BATCHES // 2
 """Chosen. An event in half of the batches has had about 20 independent occurrences, enough for Student's interval."""
 _UNSEEN_EVENTS = -math.log(0.025)
 """The upper end of the 95% interval for a Poisson mean, if nothing was counted."""
+_MOST_SPREAD = 0.2
+"""Chosen: the relative spread of a sum up to which it is nearly normal. A sum of 25 exponentials has this one."""
 _ROUNDING = 1e-12
 """The least relative error of an average; chosen, for sums of millions of rounded terms."""
 
@@ -74,13 +75,13 @@ class Standards(NamedTuple):
     ----------
     reason
         Why none of its errors can be trusted; empty if they can.
-    heavy_laws
-        The model's laws that have no exponential moment.
+    draws
+        What it draws from the model's laws. A replay lists nothing here.
     """
 
     is_replay: bool
     reason: str
-    heavy_laws: tuple[Law, ...]
+    draws: list[Draws]
 
     def probability(self, hits: Floats, sizes: Floats, cluster: float = 1.0) -> Probability:
         """Of the events that `hits` [batch, ...] counts. Rare events come about `cluster` at a time.
@@ -95,13 +96,19 @@ class Standards(NamedTuple):
         error = np.where(is_rare | is_nearly_sure, error + unseen, error)
         return Probability(value.clip(0, 1), np.minimum(error, 1), is_rare, is_nearly_sure)
 
-    def heavy_tail(self, order: ArrayLike) -> Doubt:
-        """Doubt the values whose intervals need the laws' moments of this order, if one of those is infinite."""
-        orders = np.asarray(order)
-        infinite = [k for k in np.unique(orders).tolist() if any(is_infinite(law, k) for law in self.heavy_laws)]
-        return np.isin(orders, infinite), (
-            "a law of the model has so heavy a tail that this average settles slowly, if at all, and its error is too "
-            "small; ask for probabilities or quantiles, or use the exact system if there is one"
+    def heavy_tail(self, powers: Indices) -> Doubt:
+        """Doubt the averages that rest on these powers of the drawn times, if a few rare draws make up their sum.
+
+        The run need not contain any such draw, so its own spread cannot show this.
+        """
+
+        def is_unsettled(power: int) -> bool:
+            total, squares = moment_sum(self.draws, power), moment_sum(self.draws, 2 * power)
+            return squares == math.inf or math.sqrt(squares) > _MOST_SPREAD * total
+
+        return np.isin(powers, [power for power in np.unique(powers).tolist() if is_unsettled(power)]), (
+            "rare long jobs or switch-overs weigh so much in this average that its error may be far too small; "
+            "ask for probabilities or quantiles, simulate for much longer, or use the exact system if there is one"
         )
 
     def estimate(
@@ -117,11 +124,3 @@ class Standards(NamedTuple):
             reason = reason or (why if doubted.any() else "")
         errors = np.where(known, 0.0, np.broadcast_to(error, values.shape))
         return Estimate(values[()], errors[()], converged[()], "simulation", int(size), reason)
-
-
-def is_infinite(law: Law, order: int) -> bool:
-    """Whether this moment of a law is infinite, or too large for a double."""
-    try:
-        return not law.moment(order) < math.inf
-    except (OverflowError, ModelError):
-        return True

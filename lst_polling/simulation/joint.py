@@ -162,11 +162,11 @@ class _SimulatedMultivariate(Multivariate[M]):
             is_one = np.zeros(len(points), bool)
             found, size = self._density_estimate(np.where(is_zero[:, None], 0, points))
             is_unseen = found.is_rare
-        value = np.select([is_nan, is_zero, is_one], [np.nan, 0.0, 1.0], found.value)
-        value, error, is_unseen, known = (
-            array.reshape(given.shape[:-1]) for array in (value, found.error, is_unseen, is_nan | is_zero | is_one)
-        )
-        return self._standards.estimate(value, error, size, [(is_unseen, BEYOND_THE_DATA)], known)
+        shape = given.shape[:-1]
+        value = np.select([is_nan, is_zero, is_one], [np.nan, 0.0, 1.0], found.value).reshape(shape)
+        known = (is_nan | is_zero | is_one).reshape(shape)
+        unseen = is_unseen.reshape(shape), BEYOND_THE_DATA
+        return self._standards.estimate(value, found.error.reshape(shape), size, [unseen], known)
 
     def _moments(self, quantity: str, orders: np.ndarray | None) -> Estimate:
         own = [marginal.estimate("mean" if quantity == "mean" else "var") for marginal in self._marginals]

@@ -160,20 +160,20 @@ class Simulated(Univariate):
         raise NotImplementedError
 
     def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
-        compute: Callable[[Floats], _Values] = {
+        methods: dict[str, Callable[[Floats], _Values]] = {
             self._density: self._mass,
             "cdf": partial(self._distribution, upper=False),
             "sf": partial(self._distribution, upper=True),
             "logsf": self._log_tail,
             "ppf": partial(self._quantile, upper=False),
             "isf": partial(self._quantile, upper=True),
-        }[quantity]
+        }
         points = np.asarray(x, float)
         with np.errstate(all="ignore"):
             pieces = np.array_split(
                 np.nan_to_num(points.ravel(), posinf=np.inf, neginf=-np.inf), 1 + points.size // _POINTS_AT_ONCE
             )
-            parts = list(map(compute, pieces))
+            parts = list(map(methods[quantity], pieces))
 
         def joined(arrays: list[ArrayLike]) -> np.ndarray:
             return np.concatenate(arrays).reshape(points.shape)
@@ -220,7 +220,7 @@ class Simulated(Univariate):
                 pairs = np.reshape([self._moment(order) for order in orders.flat], (*orders.shape, 2))
             value, error = pairs[..., 0], pairs[..., 1]
         low, high = self._support()
-        doubts = [self._standards.heavy_tail(self._nature.needed_moment(orders))] if high == math.inf else []
+        doubts = [self._standards.heavy_tail(self._nature.driving_power(orders))] if high == math.inf else []
         if not self._standards.is_replay:
             doubts.append(((error > _MOST_RELATIVE_ERROR * value) & (value > 0), FEW_LARGE_VALUES))
             doubts.append((np.count_nonzero(self._sample.totals) < LEAST_BATCHES, BEYOND_THE_DATA))

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from inversion.arithmetic import Indices
 from lst_polling.model.disciplines import Exhaustive
 from lst_polling.model.epochs import Epoch
+from lst_polling.model.laws import Law
 from lst_polling.simulation.probes import Content
 from lst_polling.simulation.program import Plan
+from lst_polling.simulation.tables import EXPONENTIAL
 
 
 class Nature(NamedTuple):
@@ -22,9 +24,37 @@ class Nature(NamedTuple):
     is_length_biased: bool = True
     """Whether it holds the rest of a job or a switch-over in progress, which has one finite moment less."""
 
-    def needed_moment(self, order: ArrayLike) -> Indices:
-        """The moment of the laws that must be finite for the average of X^order to obey the central limit theorem."""
-        return 2 * np.asarray(order) + 2 * self.is_length_biased
+    def driving_power(self, order: ArrayLike) -> Indices:
+        """The power of a large job or switch-over with which it enters the average of X^order."""
+        return np.asarray(order) + self.is_length_biased
+
+
+class Draws(NamedTuple):
+    """A run draws about `number` values from a law. Each takes the server `factor` times as long as it is large."""
+
+    law: Law
+    factor: float
+    number: float
+
+
+def draws_of(plan: Plan, time: float) -> list[Draws]:
+    """The laws of the jobs, switch-overs and set-ups, but for custom ones that do not state their tail."""
+    counts: dict[tuple[int, float], Draws] = {}
+    rounds = time / plan.pace.cycle if plan.pace.cycle else 0.0
+    overheads = [Draws(law, 1.0, rounds) for law in plan.laws[EXPONENTIAL + 1 :]]
+    jobs = [Draws(s.law, s.share / plan.polling.queues[s.queue].speed, s.rate * time) for s in plan.traffic.sources]
+    for law, factor, number in overheads + jobs:
+        earlier = counts.get((id(law), factor))
+        counts[id(law), factor] = Draws(law, factor, number + (earlier.number if earlier else 0))
+    return [draws for draws in counts.values() if draws.number and not math.isnan(draws.law.decay_rate())]
+
+
+def moment_sum(laws: Collection[Draws], power: int) -> float:
+    """The mean of the sum of this power of all times that a run draws; inf if it is infinite, or beyond doubles."""
+    try:
+        return sum(number * law.moment(power) * factor**power for law, factor, number in laws)
+    except OverflowError:
+        return math.inf
 
 
 def of_sojourn(plan: Plan, queues: Collection[int]) -> Nature:

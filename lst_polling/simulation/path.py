@@ -187,7 +187,7 @@ class Path:
         output, recorded = self._output, self._state.server["recorded"]
         waits = [row[:count] for row, count in zip(output.waits, output.jobs, strict=True)]
         sojourns = [row[:count] for row, count in zip(output.sojourns, output.jobs, strict=True)]
-        records = output.epochs, output.elapsed, output.work, output.present, output.in_orbit
+        records: list[np.ndarray] = [output.epochs, output.elapsed, output.work, output.present, output.in_orbit]
         self._observe(Observations(waits, sojourns, *(column[: recorded[0]] for column in records)))
         output.jobs[:] = 0
         recorded[0] = 0
@@ -205,9 +205,8 @@ class Path:
             state.used[row] = length - count
             self._next_draws[row] = min(4 * count, length)
         queues = state.queues
-        for index in np.flatnonzero(
-            queues["has_customers"] * (queues["arrived"] - queues["started"]) > queues["slot_mask"]
-        ):
+        waiting = queues["has_customers"] * (queues["arrived"] - queues["started"])
+        for index in np.flatnonzero(waiting > queues["slot_mask"]).tolist():
             self._enlarge(index)
 
     def _enlarge(self, index: int) -> None:

@@ -44,7 +44,7 @@ class Content(NamedTuple):
 
     def read(self, seen: Observations) -> Floats | Indices:
         columns = slice(None) if self.queue is None else self.queue
-        values: Floats | Indices
+        values: np.ndarray
         if self.part == "queue":
             values = seen.present[:, columns] - seen.in_orbit[:, columns]
         else:

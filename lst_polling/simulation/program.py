@@ -251,11 +251,6 @@ class Plan:
         """Whether work also changes between arrivals in another way than by service at a constant speed."""
         return bool(self.traffic.flows) or any(queue.speed_variance for queue in self.polling.queues)
 
-    def heavy_laws(self) -> tuple[Law, ...]:
-        """The laws of jobs, switch-overs and set-ups that have no exponential moment."""
-        laws = {id(law): law for law in [*self.laws, *(source.law for source in self.traffic.sources)]}
-        return tuple(law for law in laws.values() if law.decay_rate() == 0)
-
     def empty_queues(self) -> Records:
         """The queues' records at the start."""
         sizes = [source.law.moment(1) / self.polling.queues[source.queue].speed for source in self.traffic.sources]

@@ -143,12 +143,12 @@ class Run:
         self.jobs = int(self._offered.sum())
         self.reason = ""
         self._is_drifting = False
-        heavy_laws = () if self.is_replay else self._plan.heavy_laws()
+        draws = [] if self.is_replay else natures.draws_of(self._plan, self.time)
         if strain is not None:
             work = np.reshape([batch.snapshots for batch in batches], (REPLICATIONS, -1, len(self.names)))
             self._is_drifting = bool(diagnostics.drifting_queues(work))
-            self.reason = diagnostics.verdict(self._plan.traffic, strain, heavy_laws, self.time, work)
-        self._standards = Standards(self.is_replay, self.reason, heavy_laws)
+            self.reason = diagnostics.verdict(self._plan.traffic, strain, draws, self.time, work)
+        self._standards = Standards(self.is_replay, self.reason, draws)
 
     def __repr__(self) -> str:
         kind = "replay" if self.is_replay else "run"

@@ -85,7 +85,7 @@ class _Balance:
     def open_times(self, time_per_work: Floats, overheads: dict[Period, float]) -> Floats:
         """The solution, for a load below 1. Its entry `ALWAYS` is the mean cycle."""
         fixed = [sum(overheads.get(period, 0.0) for period in periods or overheads) for periods in self.traffic.windows]
-        return np.linalg.solve(np.eye(len(fixed)) - self._matrix(time_per_work), fixed)
+        return np.linalg.solve(np.eye(len(fixed)) - self._matrix(time_per_work), fixed).astype(float)
 
 
 class Pace(NamedTuple):

@@ -1,7 +1,7 @@
 """The arrays that describe a system to the compiled loop, and those that hold its state and its records."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,7 @@ def _record(indices: str = "", integers: str = "", reals: str = "") -> np.dtype[
     """Indices are unsigned, which spares the compiled loop a test for counting from the end."""
     kinds = [(reals, "f8"), (integers, "i8"), (indices, "u4")]
     fields = np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
-    return np.dtype((np.record, fields))
+    return cast(np.dtype[np.record], np.dtype((np.record, fields)))
 
 
 INSTRUCTION = _record(indices="do queue period following", integers="number", reals="value")

@@ -20,7 +20,7 @@ from lst_polling.simulation.program import ROUTE_START, Plan
 from lst_polling.simulation.stability import require_stable
 from lst_polling.simulation.tables import ARBITRARY, RESTART
 
-Initial = Mapping[str, float] | PollingModel | None
+Initial = Mapping[str | int, float] | PollingModel | None
 """Amounts of work, each of which is one job; or a system whose stationary state is taken; or None for empty."""
 
 # Both are chosen, for the small systems of the validation at loads up to about 0.9.
@@ -46,8 +46,8 @@ class Observed(NamedTuple):
     present: Indices
 
 
-def _given_starts(plan: Plan, amounts: Mapping[str, float], rng: Generator) -> Iterator[Start]:
-    lumps = {index: work for name, work in amounts.items() for index in plan.polling.group(name) if work > 0}
+def _given_starts(plan: Plan, amounts: Mapping[str | int, float], rng: Generator) -> Iterator[Start]:
+    lumps = {plan.model.index(queue): work for queue, work in amounts.items() if work > 0}
     queues, sizes = np.array(list(lumps), np.int64), np.array(list(lumps.values()), float)
     while True:
         for environment in rng.choice(len(plan.environment_law), CHUNK, p=plan.environment_law).tolist():

@@ -195,15 +195,20 @@ def test_what_is_certain_needs_no_data(run):
     assert not run.joint_workload(["a", "b"]).estimate("sf", [90, 90]).converged
 
 
-def test_heavy_tails_flag_the_averages_that_they_spoil():
-    def simulate(shape):
-        return lp.PollingSystem([lp.Queue("a", poisson(0.3, lp.Pareto(shape, 1)), "gated", 1)]).simulate(
-            jobs=10**5, seed=1
-        )
+def wait_with(jobs):
+    return lp.PollingSystem([lp.Queue("a", poisson(0.3, jobs), "gated", 1)]).simulate(jobs=10**5, seed=1).waiting_time()
 
-    wait = simulate(3.5).waiting_time("a")
-    assert "heavy a tail" in wait.estimate("mean").reason and wait.estimate("ppf", 0.9).converged
-    assert "infinite variance" in simulate(1.5).waiting_time("a").estimate("ppf", 0.9).reason
+
+@pytest.mark.parametrize(
+    "jobs", [lp.Pareto(3.5, 1), lp.Lognormal(sigma=1.6, mean=0.5), lp.Discrete([1 - 1e-7, 1e-7], [1, 500])], ids=str
+)
+def test_a_mean_that_rests_on_rare_jobs_is_flagged_even_if_the_run_has_none(jobs):
+    wait = wait_with(jobs)
+    assert "rare long jobs" in wait.estimate("mean").reason and wait.estimate("ppf", 0.5).converged
+
+
+def test_an_infinite_variance_flags_the_whole_run():
+    assert "infinite variance" in wait_with(lp.Pareto(1.5, 1)).estimate("ppf", 0.9).reason
 
 
 def test_atoms_stay_atoms_and_a_resting_level_is_none():

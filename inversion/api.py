@@ -31,7 +31,7 @@ _VECTORISED_BUDGET = Budget(line=1 << 18, table=1 << 21)
 _SCALAR_BUDGET = Budget(line=1 << 16, table=1 << 19)
 _MPMATH_BUDGET = Budget(line=1 << 11, table=1 << 19)
 
-_NOISY = 1e6
+_NOISY = 1e4
 """A callable whose noise is this many times the rounding of its arithmetic is to blame for a miss. It is chosen."""
 _FAULTS = Cause.ROUNDING, Cause.TRUNCATION, Cause.OSCILLATION, Cause.ALIASING
 """A fault in the callable can look like any of these."""
@@ -42,6 +42,10 @@ _NOT_ANALYTIC = (
 _LOSES_DIGITS = (
     "rounding errors in the callable are too large for these digits; "
     "take every function and constant from s.context, such as s.context.exp, and none from mpmath or NumPy"
+)
+_CANCELS = (
+    "rounding errors in the callable are too large for this tolerance, as if its formula cancels; use expm1 and log1p "
+    "of scipy.special (NumPy's log1p is inexact for small complex arguments), raise tol, or set digits"
 )
 _INSIDE_RADIUS = "the terms grow too fast, or the series has a singularity inside the radius; lower radius"
 
@@ -95,12 +99,13 @@ class _Inversion(NamedTuple):
         arithmetic = self.options.arithmetic
         if not self.transform.is_analytic(self.move(arithmetic.numbers(self.probe[:, :2]))):
             return {**advice, **dict.fromkeys(_FAULTS, _NOT_ANALYTIC)}
+        components = self.transform.components(self.move)
+        found = (with_noise(component, arithmetic.numbers(self.probe[:, :4])) for component in components)
+        noisy = any((errors > _NOISY * arithmetic.epsilon * magnitude(values)).any() for values, errors in found)
         if arithmetic is DOUBLES:
-            return advice
-        for component in self.transform.components(self.move):
-            values, errors = with_noise(component, arithmetic.numbers(self.probe[:, :4]))
-            if (errors > _NOISY * arithmetic.epsilon * magnitude(values)).any():
-                return {**advice, **dict.fromkeys(_FAULTS, _LOSES_DIGITS)}
+            return {**advice, Cause.ROUNDING: _CANCELS} if noisy else advice
+        if noisy:
+            return {**advice, **dict.fromkeys(_FAULTS, _LOSES_DIGITS)}
         return {**advice, Cause.ROUNDING: advice[Cause.ROUNDING].replace("set digits", "raise digits")}
 
     def estimate(self, invert_one: Callable[[Component], Outcome], advice: Mapping[int, str] = ADVICE) -> Estimate:

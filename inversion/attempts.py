@@ -192,9 +192,14 @@ class Sums(NamedTuple):
         return causes
 
 
+def lattice_step(axis: Axis) -> float:
+    """The step of the lattices of an axis; 0 if it has none."""
+    return next((part.step for part in axis.parts if part), 0.0)
+
+
 def _line(plan: Plan, axis: Axis, first: float, last: float) -> BromwichLine:
     """The first line of a plan, for the points from `first` to `last`."""
-    step = axis.step
+    step = lattice_step(axis)
     is_periodic = all(axis.parts)
     if is_periodic:
         first, last = max(first, step), last + step
@@ -228,7 +233,7 @@ def _groups(problem: Problem, points: Array) -> Sequence[Selection]:
         return [slice(None)]
     labels = np.zeros(points.shape[1], dtype=np.int64)
     for axis, t in zip(problem.axes, points.astype(float), strict=True):
-        shared = t.max() + 1 if axis.whole_circle else _SHARED_STEPS * axis.step * all(axis.parts)
+        shared = t.max() + 1 if axis.whole_circle else _SHARED_STEPS * lattice_step(axis) * all(axis.parts)
         windows = _windows(np.maximum(t, shared))
         if len(points) == 1:
             return windows

@@ -81,11 +81,6 @@ class Axis(NamedTuple):
     grain: float = 0.0
     """The function may be a staircase with steps this narrow, which the sampler's approximation smooths out."""
 
-    @property
-    def step(self) -> float:
-        """The step of its lattices; 0 if it has none."""
-        return next(part.step for part in self.parts if part) if any(self.parts) else 0.0
-
 
 class Factor(NamedTuple):
     """Real functions of one variable, from which a function of several variables is made."""

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EPSILON, Arithmetic, Array, Floats, magnitude
+from inversion.arithmetic import DOUBLES, EPSILON, Arithmetic, Array, Floats, Indices, magnitude
 from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 
@@ -28,7 +28,8 @@ It may then be a sum of very many jobs, and the scan is eight times as long."""
 _BLOCK = 8
 """The roughness is the greatest among this many steps, so that its zeros do not count."""
 _RISE = 10
-"""A spectrum has revived if it is this many times as rough as it was before."""
+_MODULUS_RISE = 2
+"""A spectrum has revived if it is that many times as rough as before, or this many times as large."""
 _BETWEEN_STEPS = 0.85
 """The scan sees at least this share of the height of a revival whose top lies between two of its steps."""
 _COMB = 0.5
@@ -60,25 +61,36 @@ def _in_blocks(values: Floats) -> Floats:
 def _revivals(
     sample: Callable[[Array], Samples], arithmetic: Arithmetic, tol: float, band: Band, grid: np.ndarray, lowest: float
 ) -> list[Revival]:
-    """On a grid of frequencies: the first two revivals above the `lowest`, and the two that are strongest."""
+    """On a grid of frequencies: the first revivals above the `lowest`, and the two that are strongest."""
     s = band.damping_rate + 1j * grid
     values, errors = sample(arithmetic.numbers(s))
     # A delay does not show in the modulus, and fourth differences remove whatever is smooth in it.
     modulus = np.nan_to_num(magnitude(values) * abs(s), posinf=0)
     noise = np.nan_to_num(errors * abs(s), posinf=0) + 4 * EPSILON * modulus
     roughness = abs(np.diff(modulus, 4)) + 16 * noise[2:-2]
-    blocks = _in_blocks(roughness)
-    height = blocks.max(axis=1)
-    frequency = grid[2 + _BLOCK * np.arange(len(blocks)) + blocks.argmax(axis=1)]
 
     spectrum = modulus / abs(s)
     top = _in_blocks(spectrum[2:-2]).max(axis=1)
     strength = (top - np.minimum.accumulate(top)) / (_BETWEEN_STEPS * spectrum.max())  # an atom at 0 never dies
     matters = (top * band.frequency * np.exp(band.damping_rate * band.last) > tol / 100) | (strength > _COMB)
     floor = 32 * _in_blocks(noise[2:-2]).max(axis=1)
-    revived = (height > np.maximum(_RISE * np.minimum.accumulate(height), floor)) & matters
-    revived[1:] &= height[1:] >= height[:-1]
-    revived[:-1] &= height[:-1] > height[1:]
-    found = np.flatnonzero(revived & (frequency > lowest))
-    chosen = np.union1d(found[:2], found[np.argsort((height / frequency)[found])[-2:]])
-    return [Revival(float(frequency[block]), strength=float(strength[block])) for block in chosen]
+
+    def peaks(levels: Floats, rise: float) -> tuple[Indices, Floats, Floats]:
+        """The blocks in which these levels have revived; and for every block, its height and its frequency."""
+        blocks = _in_blocks(levels)
+        height = blocks.max(axis=1)
+        frequency = grid[2 + _BLOCK * np.arange(len(blocks)) + blocks.argmax(axis=1)]
+        risen = height > np.maximum(rise * np.minimum.accumulate(height), floor)
+        risen[1:] &= height[1:] >= height[:-1]
+        risen[:-1] &= height[:-1] > height[1:]
+        return np.flatnonzero(risen & matters & (frequency > lowest)), height, frequency
+
+    found, height, frequency = peaks(roughness, _RISE)
+    chosen = {block: frequency[block] for block in [*found[:2], *found[np.argsort((height / frequency)[found])[-2:]]]}
+    # Parts with different delays beat against each other, which makes the modulus rough everywhere. A revival then
+    # shows only in the modulus itself.
+    found, height, frequency = peaks(modulus[2:-2], _MODULUS_RISE)
+    for block in found[:1]:
+        if height[block] > _MODULUS_RISE * height[block:].min() and not chosen.keys() & {block - 1, block, block + 1}:
+            chosen[block] = frequency[block]
+    return [Revival(float(chosen[block]), strength=float(strength[block])) for block in sorted(chosen)]

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import TINY, Arithmetic, Array, Complexes, Floats, Mask
+from inversion.arithmetic import TINY, Arithmetic, Array, Complexes, Floats, Mask, magnitude
+from inversion.callables import with_noise
 from inversion.methods.line import WATCHED
 from inversion.problem import Band, Revival, Samples
 from inversion.revivals import scan
@@ -34,6 +35,8 @@ _ROUGH = 1e-12
 """Coefficients below this share of the transform are rounding noise."""
 _CIRCLE = 64
 """The nodes on the circle round a disc."""
+_NOISE_PLACES = 10, 28, 50
+"""Three of them, no two with the same real or imaginary part, so that no straight cut passes all."""
 
 
 class Section(NamedTuple):
@@ -191,6 +194,19 @@ class Search:
         always = self.octaves[: 3 - _OCTAVES] * 4 / 3
         return np.unique(np.concatenate([always, wedge[np.isin(octave, near)], beside.ravel()]))
 
+    def _least_noise(self, circles: Complexes) -> Floats:
+        """The relative noise of the callable on each circle. The errors of a formula can pass for a pole.
+
+        A true singularity passes for noise close beside it, so this is the least of three places far apart.
+        """
+        arithmetic = self.section.arithmetic
+
+        def component(nodes: Array) -> Samples:
+            return self.section.sample(nodes[0])
+
+        found = (with_noise(component, arithmetic.numbers(circles[None, :, k])) for k in _NOISE_PLACES)
+        return np.nan_to_num([errors / magnitude(values) for values, errors in found], posinf=0).min(axis=0)
+
     def horizon(self) -> float:
         """The point beyond which a singularity in the right half plane spoils the inversion; inf if none is seen."""
         centres = self._suspects()
@@ -198,6 +214,9 @@ class Search:
         circles = centres[:, None] + np.outer(radii, np.exp(2j * np.pi * (np.arange(_CIRCLE) + 0.5) / _CIRCLE))
         values, errors = _sampled(self.section, circles)
         singular, terms = _polar_part(values, 3, 4 * errors + 1e-290)
+        if singular.any():
+            noise = self._least_noise(circles[singular]) * abs(values[singular]).max(axis=1)
+            singular[singular] = abs(terms[singular, :3]).max(axis=1) > noise
         # For a pole, each ratio of two terms is its place in the disc. A cut may run to the far edge.
         ratio, following = (terms[:, 1:3] / terms[:, :2] * np.exp(1j * np.pi / _CIRCLE)).T
         place = np.where(abs(ratio - following) < 1e-3, ratio.real, 1).clip(-1, 1)

@@ -1,8 +1,10 @@
 """Three kinds of number behind one protocol: doubles, pairs of doubles, and mpmath's numbers of any precision."""
 
+# ruff: noqa: F401 (the other packages import all these names from here)
+
 import numpy as np
 
-from inversion.arithmetic.doubles import DOUBLES, EPSILON
+from inversion.arithmetic.doubles import DOUBLES, EPSILON, magnitude
 from inversion.arithmetic.extended import EXTENDED
 from inversion.arithmetic.multiple import MultiplePrecision
 from inversion.arithmetic.pairs import Pairs
@@ -12,38 +14,13 @@ from inversion.arithmetic.protocol import (
     Arithmetic,
     Array,
     Complexes,
-    Context,
     Floats,
     Indices,
     Mask,
     Numbers,
     Scalar,
     Selection,
-    magnitude,
 )
-
-__all__ = [
-    "DOUBLES",
-    "EPSILON",
-    "EXTENDED",
-    "HUGE",
-    "TINY",
-    "Arithmetic",
-    "Array",
-    "Complexes",
-    "Context",
-    "Floats",
-    "Indices",
-    "Mask",
-    "MultiplePrecision",
-    "Numbers",
-    "Pairs",
-    "Scalar",
-    "Selection",
-    "arithmetic_of",
-    "magnitude",
-    "roots_of_unity",
-]
 
 
 def arithmetic_of(z: Numbers) -> Arithmetic:

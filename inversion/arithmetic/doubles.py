@@ -4,9 +4,14 @@ import math
 
 import numpy as np
 
-from inversion.arithmetic.protocol import Array, Numbers
+from inversion.arithmetic.protocol import Array, Floats, Numbers
 
 EPSILON = 2.0**-52
+
+
+def magnitude(z: Numbers) -> Floats:
+    """The moduli as doubles, which is enough for an error estimate or a comparison."""
+    return np.asarray(abs(z), dtype=float)
 
 
 def log1p(z: Numbers) -> Numbers:

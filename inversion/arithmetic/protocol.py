@@ -103,8 +103,3 @@ class Arithmetic(Protocol):
 
     def apply(self, name: str, z: Numbers) -> Numbers:
         """The NumPy function of this name, such as "exp" or "real", on each element."""
-
-
-def magnitude(z: Numbers) -> Floats:
-    """The moduli as doubles, which is enough for an error estimate or a comparison."""
-    return np.asarray(abs(z), dtype=float)

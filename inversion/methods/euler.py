@@ -119,6 +119,13 @@ class _Series(NamedTuple):
     """The `Sizes` of the function."""
 
 
+def _root_sum_of_squares(errors: Floats) -> Floats:
+    """The error of a sum of independent terms along the last axis. They are scaled, as their squares may underflow."""
+    largest = errors.max() + TINY
+    scaled = errors / largest
+    return largest * np.sqrt((scaled * scaled).sum(axis=-1))
+
+
 def _series(
     line: BromwichLine, t: Array, samples: Samples, real_moduli: list[float], mixing: Array | None = None
 ) -> tuple[_Series, Array]:
@@ -126,8 +133,7 @@ def _series(
     epsilon = line.arithmetic.epsilon
     values, errors = samples[0][..., : line.count], samples[1][..., : line.count]
     tapers = line.tapers()
-    # The errors of the terms are taken for independent.
-    noise = 2 * np.hypot.reduce(tapers.moduli * (errors + tapers.rounding * magnitude(values)), axis=-1)
+    noise = 2 * _root_sum_of_squares(tapers.moduli * (errors + tapers.rounding * magnitude(values)))
     if mixing is None:
         sums = line.sums(t, values * tapers.rows)
     else:

@@ -50,8 +50,8 @@ _FEW_TERMS = 1024
 """Up to this many points times nodes, each exponential is computed by itself."""
 _FFT_GAIN = 64
 """An FFT of a circle takes about as long as summing its series at this many points."""
-_MOST_POWERS = 1 << 17
-"""Points are summed in parts whose tables of powers have about this many entries."""
+_MOST_POWERS = 1 << 13
+"""Points are summed in parts whose tables of powers have about this many entries, and so stay in the cache."""
 _ONE_THREAD = 30_000
 """BLAS starts no threads for a matrix product of this size. On a busy machine they cost many times the work."""
 
@@ -234,7 +234,7 @@ class BromwichLine(NamedTuple):
             if len(t) * self.count <= _FEW_TERMS:
                 return terms @ _waves(self.count, tuple(t / self.period))
         # With k = a width + b the exponentials factor, and the sum becomes a matrix product.
-        width = 1 << (self.count.bit_length() // 2)
+        width = 2 << (self.count.bit_length() // 2)
         height = -(-self.count // width)
         blocks = np.hstack([terms, np.zeros((len(terms), height * width - self.count))]).reshape(-1, width)
         chunk = max(1, _MOST_POWERS // width)

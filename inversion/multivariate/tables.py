@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, TINY, Array, Floats, Indices, Numbers, arithmetic_of, magnitude
-from inversion.attempts import Attempt, Sums
+from inversion.attempts import Attempt, Sums, lattice_step
 from inversion.methods.euler import euler
 from inversion.methods.line import Sizes
 from inversion.multivariate import lowrank
@@ -114,7 +114,7 @@ class _Sampled:
 
 def _first_remainders(problem: Problem, attempt: Attempt) -> list[Array | None]:
     """The remainder 0 for each axis that has a lattice."""
-    return [attempt.plan.arithmetic.reals([0.0]) if axis.step else None for axis in problem.axes]
+    return [attempt.plan.arithmetic.reals([0.0]) if axis.parts[0] else None for axis in problem.axes]
 
 
 def _sizes(problem: Problem, attempt: Attempt) -> Sizes:
@@ -180,7 +180,7 @@ def _from_section(problem: Problem, attempt: Attempt) -> Sums:
     plan = attempt.plan
     axis = next(k for k, line in enumerate(attempt.lines) if line.centre)
     # The transform at the real node 1 / t, times e / t, is such a mean of the function around t.
-    steps = [one.step for one in problem.axes]
+    steps = [lattice_step(one) for one in problem.axes]
     rates = 1 / np.maximum(attempt.points.astype(float).max(axis=1).clip(TINY), steps)
     scale = math.prod(math.e * rates[k] * (step or 1) for k, step in enumerate(steps) if k != axis)
 

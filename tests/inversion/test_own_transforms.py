@@ -87,3 +87,42 @@ def test_global_mpmath_functions_are_told_of_the_context():
 def test_a_generating_function_that_drops_its_imaginary_part_is_told_so(function):
     found = invert_generating(function, [0, 3])
     assert not found.converged.all() and "imaginary" in found.reason and "radius" not in found.reason
+
+
+@pytest.mark.parametrize(
+    ("mean", "width", "delay", "share", "t"),
+    [(11, 0.03, 358.7, 0.5, 380.4), (233, 0.35, 7396.1, 0.5, 7505.2), (20, 0.05, 700.0, 0.4, 731.3)],
+)
+def test_a_delayed_comb_is_noticed_beside_a_part_with_no_delay(mean, width, delay, share, t):
+    """Normal peaks at whole numbers, with geometric weights. The two parts beat, so the spectrum is rough all over."""
+    scale = delay + mean
+
+    def transform(s):
+        comb = np.exp((width * s) ** 2 / 2 - delay * s) / (1 - mean * np.expm1(-s))
+        return (share * comb + (1 - share) / (1 + scale * s)) / s
+
+    k = np.arange(t - delay + 20)
+    weights = (mean / (1 + mean)) ** k / (1 + mean)
+    exact = share * weights @ stats.norm.cdf((t - delay - k) / width) - (1 - share) * np.expm1(-t / scale)
+    found = invert(transform, t, tol=1e-3)
+    assert abs(found.value - exact) <= found.error
+
+
+def test_the_noise_of_numpys_log1p_is_no_singularity():
+    t = np.array([0.5, 1, 4])
+    found = invert(lambda s: np.log1p(1 / s), t)
+    assert found.converged.all() and (abs(found.value + np.expm1(-t) / t) <= found.error).all()
+
+
+@pytest.mark.parametrize("weight", [1, 1e-3, 1e-5])
+def test_a_singularity_is_still_found_beside_that_noise(weight):
+    found = invert(lambda s: np.log1p(1 / s) + weight / ((s - 30) ** 2 + 1e4), 1)
+    assert not found.converged and "abscissa" in found.reason
+
+
+@pytest.mark.parametrize(
+    "transform", [lambda s: np.exp(-1e8 * np.log1p(s / 1e8)) / s, lambda s: (1 - np.exp(-s * 1e-9)) * 1e9 / s]
+)
+def test_a_formula_that_cancels_is_told_so(transform):
+    found = invert(lambda s: transform(s) / (s + 1), 3)
+    assert not found.converged and "log1p" in found.reason

@@ -303,7 +303,7 @@ class _Controller:
             best.add_error(self._rise_in_half_a_grain(attempt), Cause.APPROXIMATION, indices)
         if problem.method != "euler" and not any(any(axis.parts) for axis in problem.axes):
             second = SECOND_OPINIONS[problem.method](problem, attempt, self._goal(attempt, best.size[indices]))
-            best.add_error(self._distance(attempt, second.value), Cause.CONTOUR, indices)
+            best.add_error(self._distance(attempt, second.value), Cause.METHOD, indices)
             best.value[indices] = attempt.outcome(problem, second.value).value
             self._spend(problem.arithmetic, second.evaluations)
         if attempt.plan.tilt:  # the rounding of the exponent

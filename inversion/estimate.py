@@ -60,7 +60,7 @@ class Estimate:
 class Cause:
     """The sources of error. These are plain integers, as NumPy is slow to convert those of an enum."""
 
-    ROUNDING, TRUNCATION, OSCILLATION, ALIASING, APPROXIMATION, CONTOUR, UNDEFINED = range(7)
+    ROUNDING, TRUNCATION, OSCILLATION, ALIASING, APPROXIMATION, METHOD, UNDEFINED = range(7)
 
 
 ADVICE = {
@@ -71,7 +71,7 @@ ADVICE = {
     Cause.OSCILLATION: "the function oscillates faster than the nodes can resolve; raise tol, or use smaller points",
     Cause.ALIASING: "the function grows too fast, or the transform has a singularity right of the line; set abscissa",
     Cause.APPROXIMATION: "the transform is only an approximation; raise tol",
-    Cause.CONTOUR: 'Talbot\'s contour is not valid for this transform; use the method "euler"',
+    Cause.METHOD: '{method}\'s method is not valid for this transform; use the method "euler"',
     Cause.UNDEFINED: "the transform is NaN or infinite at some nodes, or the function has no finite value there",
 }
 
@@ -135,6 +135,7 @@ class Outcome:
     ) -> Estimate:
         """The outcome for users. The reason is the advice for the commonest cause of a miss."""
         reason = "" if converged.all() else advice[int(np.bincount(self.cause[~converged]).argmax())]
+        reason = reason.replace("{method}", method.capitalize())
         value, error = self.value.reshape(shape)[()], self.error.reshape(shape)[()]
         return Estimate(value, error, converged.reshape(shape)[()], method, self.evaluations, reason)
 

@@ -2,13 +2,14 @@
 
 import io
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lst_polling.cli import choice, progress
+from lst_polling.cli import choice, log_options, progress
 from lst_polling.cli.app import note, warn
 from lst_polling.errors import ModelError
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from lst_polling.cli.plot_curves import Curve
+    from lst_polling.files.log import Log
 
 Options = dict[str, Any]
 """The options that were given, under the names of the arguments that they become."""
@@ -97,6 +99,28 @@ def _study_figure(file: Path, measure: str | None = None, where: list[str] | Non
     return figure
 
 
+def _read_log(
+    files: list[str],
+    model_unit: str | None,
+    log_time: list[str] | None = None,
+    log_queue: str | None = None,
+    log_size: list[str] | None = None,
+    sheet: str | None = None,
+    **spelling: str | None,
+) -> "Log":
+    """The log of --log. Its times are put in the model's unit, unless --time-unit names another."""
+    from lst_polling.files.columns.durations import unit_in_seconds
+
+    if not log_time:
+        raise ModelError("--log needs --log-time, the column of the arrival times; add it")
+    if model_unit and unit_in_seconds(model_unit):
+        spelling.setdefault("time_unit", model_unit)
+    try:
+        return log_options.open_log(files, log_time, log_queue, log_size, sheet, **spelling)
+    except ModelError as error:  # its remedies name the flags of replay, which mean other things here
+        raise ModelError(re.sub(r"--(time|queue|size)\b(?!-)", r"--log-\1", str(error))) from None
+
+
 def _quantity(typed: str | None, times: tuple[float, ...] | None, options: Options) -> str | None:
     """What to draw: "mean" stands for the picture against time, and None for the density."""
     from lst_polling.model.schema import keyword
@@ -173,6 +197,20 @@ def plot(
             help="Draw the same model too with gated in place of limited service, and no capacity or skip_if_empty.",
         ),
     ] = False,
+    log: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Draw a replay of this log beside the model. Files are given as for replay."),
+    ] = None,
+    log_time: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="The log's arrival times.")] = None,
+    log_queue: Annotated[str | None, typer.Option(metavar="COLUMN", help="The queue of each arrival in it.")] = None,
+    log_size: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN[=FACTOR]", help="The work of each arrival in it.")
+    ] = None,
+    time_unit: log_options.TimeUnitOption = None,
+    date_order: log_options.DateOrderOption = None,
+    zone: log_options.ZoneOption = None,
+    decimal: log_options.DecimalOption = None,
+    sheet: log_options.SheetOption = None,
     down_to: Annotated[float | None, typer.Option(metavar="P", help="The least probability of a tail.")] = None,
     xlim: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="The range of x.")] = None,
     ylim: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="The range of a second queue.")] = None,
@@ -201,6 +239,7 @@ def plot(
     lst-polling plot two_queues --queue voice,data --out joint.pdf
     lst-polling plot two_queues --queue data --time 0:60:61 --initial data=6 --out drain.png
     lst-polling plot capped.toml sf --of waiting_time --simulate --beside-gated --out cost.png
+    lst-polling plot fitted.toml sf --of sojourn_time --log requests.csv --log-time at -o log.png
     lst-polling plot results.db --out study.png
     """
     out = out.expanduser()
@@ -210,13 +249,21 @@ def plot(
     drawing |= _given(band=_pair("--band", band, "0.01,0.99"))
     drawing |= _given(tol=tol, method=method and method.strip().lower(), digits=digits)
     for_study = _given(measure=measure, against=against, where=where or None, logy=logy)
-    simulation = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
+    for_log = _given(log_time=log_time or None, log_queue=log_queue, log_size=log_size or None, sheet=sheet)
+    for_log |= _given(time_unit=time_unit, date_order=date_order, zone=zone, decimal=decimal)
+    if log:
+        _refuse(_given(time=time or None, traffic=traffic), "a replay (the log's column of times is --log-time)")
+    else:
+        _refuse(for_log, "a picture without --log")
+    simulates = simulate or simulate_jobs is not None or simulate_time is not None
+    # A replay takes a seed too, for the sizes and times that the log lacks.
+    simulation = choice.simulation(simulate, simulate_jobs, simulate_time, None if log and not simulates else seed)
 
     if choice.is_result_file(file.expanduser()):
         if quantity:
             raise ModelError(f"a result file takes no QUANTITY; remove {quantity!r}, and choose with --measure")
         for_model = _given(queue=queue or None, each=each or None, traffic=traffic, time=time or None)
-        for_model |= _given(initial=initial or None, simulate=simulation)
+        for_model |= _given(initial=initial or None, simulate=simulation, log=log or None)
         for_model |= _given(beside=beside or None, beside_gated=beside_gated or None)
         _refuse(measure_options | for_model | drawing, "a result file")
         figure = _study_figure(file, logx=logx, **for_study)
@@ -225,6 +272,9 @@ def plot(
 
         sources = plot_curves.sources([file, *(beside or ())], beside_gated, traffic, simulation, jobs)
         _refuse(for_study, "a model")
+        if log:
+            arrivals = _read_log(log, sources[0].solver.system.time_unit, **for_log)
+            sources = plot_curves.with_replay(sources, arrivals, seed or 0, jobs)
         drawing |= _given(logx=logx, n_jobs=jobs)
         times = choice.times(time)
         quantity = _quantity(quantity, times, drawing)

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 from lst_polling import limits
 from lst_polling.cli import choice
+from lst_polling.cli.app import note
 from lst_polling.errors import ModelError
+from lst_polling.files.log import Log
 from lst_polling.files.models import system_of
 from lst_polling.model.disciplines import Gated, Limited
 from lst_polling.model.distribution import Distribution
@@ -15,7 +17,7 @@ from lst_polling.model.systems import PollingModel
 from lst_polling.plots.overlay import DASHES, short_label
 from lst_polling.systems.measures import MEASURES
 from lst_polling.systems.selection import Selection
-from lst_polling.systems.solving import AnySystem, Simulation, Solver
+from lst_polling.systems.solving import AnySystem, Regime, Simulation, Solver
 
 Times = Sequence[tuple[float, ...] | None]
 """For each curve its times, or None for the steady state."""
@@ -36,6 +38,18 @@ class Curve(NamedTuple):
     distribution: Distribution
     style: dict[str, str]
     """Its name in the legend and its look, where the defaults would not tell the models apart."""
+
+
+class _Replay(Solver):
+    """Answers every measure from one replay of a log."""
+
+    def __init__(self, system: AnySystem, log: Log, seed: int, n_jobs: int) -> None:
+        super().__init__(system, n_jobs)
+        self._log = log
+        self._seed = seed
+
+    def _solve(self, regime: Regime) -> object:
+        return self.system.simulate(log=self._log, seed=self._seed, n_jobs=self._n_jobs)
 
 
 def _needs_simulation(system: AnySystem) -> bool:
@@ -78,6 +92,15 @@ def sources(
         Source(name, Solver(system, n_jobs), simulation if any(system is each for each in simulated) else None)
         for name, system in zip(names, systems, strict=True)
     ]
+
+
+def with_replay(models: list[Source], log: Log, seed: int, n_jobs: int) -> list[Source]:
+    """The models, and a replay of the log through the first. An overloaded model leaves the picture to its replay."""
+    name, solver, _ = models[0]
+    if not _needs_simulation(solver.system) and not solver.system._flows.is_stable():
+        note(f"note: {name} is overloaded, so only its replay is drawn")
+        models = models[1:]
+    return [*models, Source(name, _Replay(solver.system, log, seed, n_jobs), Simulation(seed=seed))]
 
 
 def _queues(system: AnySystem, given: list[str] | None, each: bool, of: str | None) -> list[list[str] | None]:

@@ -67,7 +67,7 @@ def density(
     label : str, optional
         The curve's name in the legend. By default the distribution's `label`.
     tol : float, optional
-        The error allowed. By default 1e-4, and 1e-8 for a count.
+        The error allowed. By default 1e-4, and 1e-8 for a count; for a transient 2e-3, and 1e-4 for a count.
     method, digits, n_jobs
         As in the distribution's `pdf`.
     **style
@@ -112,7 +112,7 @@ def cdf(
     distribution, ax, x, xlim, label, method, digits, n_jobs, **style
         As in `density`.
     tol : float, optional
-        The error allowed. By default 1e-4.
+        The error allowed. By default 1e-4, and 2e-3 for a transient workload.
 
     Returns
     -------
@@ -154,12 +154,12 @@ def tail(
     distribution, ax, x, xlim, label, method, digits, n_jobs, **style
         As in `density`.
     down_to : float, optional
-        The least probability, from 1e-300. By default 1e-12, and 1e-8 for a heavy tail. If the axes hold a simulated
-        tail, the default is a decade below the end of its data.
+        The least probability, from 1e-300. By default 1e-12, 1e-8 for a heavy tail, and 1e-4 for a transient. If the
+        axes hold a simulated tail, the default is a decade below the end of its data.
     logx : bool, optional
-        Whether x is logarithmic too. By default it is for a heavy tail.
+        Whether x is logarithmic too. By default it is for a heavy tail in the steady state.
     tol : float, optional
-        The error allowed. By default 1e-4, which is about 1% of a small tail.
+        The error allowed. By default 1e-4, which is about 1% of a small tail; 2e-3 for a transient workload.
 
     Returns
     -------
@@ -264,7 +264,8 @@ def transient(
     label, method, digits, n_jobs, **style
         As in `density`.
     tol : float, optional
-        The error allowed. By default 1e-4. A value that misses it is marked if its error is large enough to see.
+        The error allowed. By default 2e-3, and 1e-4 for a count. A value that misses it is marked if its error is
+        large enough to see.
 
     Returns
     -------

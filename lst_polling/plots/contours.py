@@ -13,7 +13,7 @@ from lst_polling.plots import canvas, ranges
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, percent, typeset, unescaped, with_unit
 from lst_polling.plots.masses import Masses, ceiling, masses
-from lst_polling.plots.protocols import PMF_TOLERANCE, TOLERANCE, has_many_times, require_quantity
+from lst_polling.plots.protocols import default_tolerance, has_many_times, require_quantity
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.surfaces import Surface, marginals, surface
 
@@ -104,7 +104,9 @@ def _left_out(joint: Multivariate, spans: list[Span], with_axes: bool) -> str:
     """The note on the mass that is not in the picture: that on the axes, unless it is drawn, and that further out."""
     shares = {}
     if not with_axes:
-        corners = joint.grid_estimate("cdf", [0, np.inf], [0, np.inf], tol=TOLERANCE / 10).value
+        corners = joint.grid_estimate(
+            "cdf", [0, np.inf], [0, np.inf], tol=default_tolerance(joint.marginal(0), "cdf") / 10
+        ).value
         (origin, first_empty), (second_empty, _) = corners
         on_axes = {
             "at the origin": origin,
@@ -172,7 +174,7 @@ def bivariate(
         for marginal, ends, name in zip(pair, (xlim, ylim), ("xlim", "ylim"), strict=True)
     ]
     found = surface(joint, quantity, spans, Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs))
-    side_accuracy = Accuracy(tol=PMF_TOLERANCE if joint._density == "pmf" else TOLERANCE, n_jobs=n_jobs)
+    side_accuracy = Accuracy(tol=default_tolerance(pair[0], joint._density), n_jobs=n_jobs)
     sides = [masses(marginal, span, side_accuracy) for marginal, span in zip(pair, spans, strict=True)]
     note = _left_out(joint, spans, found.with_axes) if is_density else ""
 

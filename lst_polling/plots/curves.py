@@ -15,7 +15,12 @@ from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import with_unit
 from lst_polling.plots.masses import PROBABILITY, Masses, ceiling, masses
 from lst_polling.plots.overlay import ONLY_ALONE, Curve
-from lst_polling.plots.protocols import PMF_TOLERANCE, TOLERANCE, is_simulated, require_quantity, require_univariate
+from lst_polling.plots.protocols import (
+    default_tolerance,
+    is_simulated,
+    require_quantity,
+    require_univariate,
+)
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series
 
@@ -274,7 +279,7 @@ def univariate(
     if x is not None and xlim is not None:
         raise ModelError("both x and xlim are given; remove one")
     if tol is None:
-        tol = PMF_TOLERANCE if quantity == "pmf" else TOLERANCE
+        tol = default_tolerance(distribution, quantity)
     accuracy = Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs)
     span = None if xlim is None else ranges.given_span(xlim, "xlim")
     points = None if x is None else _given_points(x)

@@ -87,10 +87,17 @@ def _histogram(distribution: Univariate, span: Span, accuracy: Accuracy) -> Mass
         edges = ranges.lattice_points(distribution, span, _BINS)
     else:
         edges = np.linspace(span.low, span.high, _BINS + 1)
-    bins = _per_width(edges, increments(distribution.estimate("cdf", np.maximum(edges, low), **accuracy)))
+    if ranges.has_moving_atom(distribution):
+        # The cdf is poor at that atom, so it gets no stem, and goes to the middle of a bin.
+        width = edges[1] - edges[0]
+        edges += (low - edges[0]) % width - width / 2
+        points, atoms = edges, None
+    else:
+        points, atoms = np.maximum(edges, low), _atoms(distribution, span, low, accuracy)
+    bins = _per_width(edges, increments(distribution.estimate("cdf", points, **accuracy)))
     too_small_to_see = bins.error < bins.y.max() / 100
     bins = bins._replace(estimate=replace(bins.estimate, converged=~bins.missed | too_small_to_see))
-    return Masses(bins, _atoms(distribution, span, low, accuracy), "density and atoms", edges[1] - edges[0])
+    return Masses(bins, atoms, "density and atoms", edges[1] - edges[0])
 
 
 def _simulated(distribution: Univariate, span: Span, edges: Floats | None) -> Masses:

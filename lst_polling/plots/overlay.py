@@ -63,7 +63,7 @@ def next_marker(ax: "Axes") -> Style:
 
 def short_label(distribution: Distribution) -> str:
     """Its label without the default epoch, so that a legend stays narrow."""
-    return unescaped(distribution.label).removesuffix(" at an arbitrary epoch")
+    return unescaped(distribution.label).removesuffix(" at an arbitrary epoch").removesuffix(" over time")
 
 
 def legend_label(distribution: Univariate, label: str | None) -> str:

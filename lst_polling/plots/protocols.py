@@ -19,6 +19,8 @@ TOLERANCE = 1e-4
 """The default `tol` of a picture, chosen to be less than a pixel of a probability, and 1% of a small tail."""
 PMF_TOLERANCE = 1e-8
 """The default for a count. It is smaller because a count with many values has only small probabilities."""
+TRANSIENT_TOLERANCE = 2e-3
+"""The default for a transient workload, about a pixel. Near a jump in time each further digit costs many times more."""
 
 
 @runtime_checkable
@@ -55,6 +57,13 @@ class Transient(Protocol):
 
 def has_many_times(distribution: object) -> bool:
     return np.ndim(getattr(distribution, "time", 0)) > 0
+
+
+def default_tolerance(distribution: Univariate, quantity: str) -> float:
+    """The `tol` that suits a picture of this quantity."""
+    if isinstance(distribution, Transient):
+        return TRANSIENT_TOLERANCE if distribution._density == "pdf" else TOLERANCE
+    return PMF_TOLERANCE if quantity == "pmf" else TOLERANCE
 
 
 def is_simulated(distribution: Univariate) -> bool:

@@ -14,12 +14,14 @@ from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW, PRECISION
 from lst_polling.errors import ModelError
 from lst_polling.model.distribution import Univariate
-from lst_polling.plots.protocols import TOLERANCE
+from lst_polling.plots.protocols import TOLERANCE, Transient
 
 DISTINCT_STEPS = 200
 """The most steps of a lattice that the eye tells apart across a picture."""
 _LEFT_OUT = 0.003
 """The share of the mass that lies right of a picture, unless the tail is long."""
+_TRANSIENT_TOLERANCE = 1e-2
+"""For the quantiles that set the range of a transient, where each digit is costly."""
 _ON_LATTICE = 1e-9
 """An end of a range that is within this many steps of a lattice point counts as that point."""
 
@@ -44,15 +46,27 @@ def given_span(ends: tuple[float, float], name: str) -> Span:
     raise ModelError(f"{name} is {ends!r:.60}; it must be two finite numbers, the second positive and the greater")
 
 
+def has_moving_atom(distribution: Univariate) -> bool:
+    """Whether its least value is what remains of a backlog. That is a jump in time, where inversion is poor."""
+    return isinstance(distribution, Transient) and 0 < distribution.support()[0] < distribution.support()[1]
+
+
+def _rough_tolerance(distribution: Univariate) -> float:
+    """The `tol` of the values that only choose a range."""
+    return _TRANSIENT_TOLERANCE if isinstance(distribution, Transient) else TOLERANCE
+
+
 def mass_beyond(distribution: Univariate, x: float) -> float:
     """P(X > x), to a small absolute error."""
-    return 1 - float(distribution.estimate("cdf", x, tol=TOLERANCE / 10).value)
+    return 1 - float(distribution.estimate("cdf", x, tol=_rough_tolerance(distribution) / 10).value)
 
 
 def upper_quantiles(distribution: Univariate, tails: ArrayLike) -> Floats:
     """The upper quantiles of X given that it exceeds its least value, where nearly all the mass may lie."""
-    above = float(distribution.estimate("sf", distribution.support()[0], tol=TOLERANCE).value)
-    return np.asarray(distribution.estimate("isf", above * np.array(tails), tol=TOLERANCE).value)
+    low = distribution.support()[0]
+    tol = _rough_tolerance(distribution)
+    above = 1.0 if has_moving_atom(distribution) else float(distribution.estimate("sf", low, tol=tol).value)
+    return np.asarray(distribution.estimate("isf", above * np.array(tails), tol=tol).value)
 
 
 def body(distribution: Univariate, left_out: float = _LEFT_OUT) -> Span:
@@ -61,6 +75,8 @@ def body(distribution: Univariate, left_out: float = _LEFT_OUT) -> Span:
     if low == high:
         return Span(0.0, 2 * high or 1.0)
     step = distribution._outline().atom_step or 0.0
+    if has_moving_atom(distribution):  # the lower quantiles may lie on that atom
+        return Span(0.0, float(upper_quantiles(distribution, left_out)) + low / 20)
     first, lower_quartile, upper_quartile, last = upper_quantiles(distribution, [0.999, 0.75, 0.25, left_out])
     # An exponential tail falls by a decade in about two interquartile ranges. A longer tail is cut where that ends.
     decades = -math.log10(left_out)
@@ -108,6 +124,9 @@ def abscissae(distribution: Univariate, span: Span, count: int, logarithmic: boo
         return np.unique([span.low, *x[(x > span.low) & (x < span.high)], span.high])
 
     x = (np.geomspace if logarithmic else np.linspace)(span.low, span.high, count)
+    if has_moving_atom(distribution):  # no point comes nearer to it than half a spacing
+        low = distribution.support()[0]
+        return x[abs(x - low) > np.gradient(x) / 2]
     step = outline.atom_step or outline.kink_step
     corners = np.array([end for end in distribution.support() if end < math.inf])
     if outline.corners:

@@ -145,12 +145,12 @@ def _surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Ac
         (outline.prefers_lattice or outline.is_atomic) and span.width <= _CELLS * (outline.atom_step or 0)
         for outline, span in zip(outlines, spans, strict=True)
     )
-    singular = is_simulated(pair[0]) or (isinstance(joint, KnowsSingularMass) and joint._is_singular())
+    # Simulated and transient distributions have no transform to blur, and their densities are noisy or costly.
+    has_transform = not (is_simulated(pair[0]) or isinstance(pair[0], Transient))
+    singular = not has_transform or (isinstance(joint, KnowsSingularMass) and joint._is_singular())
     if quantity == "pdf" and cells and all(outline.is_atomic for outline in outlines):
         return _lattice_cells(joint, spans, accuracy)
     if (quantity == "pdf" and singular) or (quantity == "pmf" and not cells):
-        # Simulated and transient distributions have no transform to blur.
-        has_transform = not (is_simulated(pair[0]) or isinstance(pair[0], Transient))
         return (_blurred if has_transform else _histogram)(joint, spans, accuracy)
     x, y = (_axis(marginal, span, quantity, singular) for marginal, span in zip(pair, spans, strict=True))
     return Surface(x, y, joint.grid_estimate(quantity, x, y, **accuracy), _MEANINGS[quantity], cells, with_axes=cells)

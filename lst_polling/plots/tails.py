@@ -12,7 +12,7 @@ from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.model.distribution import Accuracy, Univariate
 from lst_polling.plots import evidence, ranges
-from lst_polling.plots.protocols import TOLERANCE, is_simulated
+from lst_polling.plots.protocols import TOLERANCE, Transient, default_tolerance, is_simulated
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series
 
@@ -22,6 +22,8 @@ _LIGHT_LEVEL = 1e-12
 """The chosen default for the bottom of the picture."""
 _HEAVY_LEVEL = 1e-8
 """The default for a heavy tail. That cannot be tilted, so it needs mpmath a few decades further down."""
+_TRANSIENT_LEVEL = 1e-4
+"""The default for a transient, whose far tail takes far longer than a stationary one."""
 _POINTS = 200
 _MPMATH_POINTS = 4
 """The points of a heavy tail beyond the reach of doubles; few, because each takes seconds."""
@@ -53,7 +55,7 @@ def _decay_rate(distribution: Univariate) -> float:
 def is_heavy(distribution: Univariate) -> bool:
     """Whether the tail is heavier than any exponential; without a decay rate, whether its quantiles look so."""
     low, high = distribution.support()
-    if high < math.inf or is_simulated(distribution):
+    if high < math.inf or is_simulated(distribution) or isinstance(distribution, Transient):
         return False
     if not math.isnan(rate := _decay_rate(distribution)):
         return rate == 0
@@ -104,7 +106,7 @@ def _quantile(distribution: Univariate, level: float, bulk: Span, heavy: bool) -
     fine_lattice = distribution._outline().atom_step and not ranges.has_coarse_lattice(distribution, bulk)
     if fine_lattice and not heavy and level < TOLERANCE and (end := _secant_quantile(distribution, level, bulk)) > 0:
         return end
-    found = distribution.estimate("isf", level, tol=TOLERANCE)
+    found = distribution.estimate("isf", level, tol=default_tolerance(distribution, "isf"))
     end = float(found.value)
     is_vague = not found.error < 0.05 * end
     if is_vague and level < _HEAVY_LEVEL / 10 and (guess := _extrapolated_quantile(distribution, level)) > 0:
@@ -177,7 +179,8 @@ def tail(
         raise ModelError(f"x starts at {span.low:g}; on a logarithmic axis it must be positive")
 
     if span is None:
-        level = bottom or (_HEAVY_LEVEL if heavy else _LIGHT_LEVEL)
+        default = _TRANSIENT_LEVEL if isinstance(distribution, Transient) else _HEAVY_LEVEL if heavy else _LIGHT_LEVEL
+        level = bottom or default
         span = _span(distribution, level, logx, heavy)
         if distribution.support()[1] == math.inf and not is_simulated(distribution):
             bottom = level

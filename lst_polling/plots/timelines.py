@@ -14,7 +14,7 @@ from lst_polling.plots import canvas, overlay, ranges
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, typeset, with_unit
 from lst_polling.plots.overlay import ONLY_ALONE, Curve
-from lst_polling.plots.protocols import TOLERANCE, Transient, has_many_times
+from lst_polling.plots.protocols import Transient, default_tolerance, has_many_times
 from lst_polling.plots.series import Series
 
 if TYPE_CHECKING:
@@ -120,7 +120,9 @@ def timeline(
     canvas.check_axes(ax)
     levels = _levels(band)
     span = None if xlim is None else ranges.given_span(xlim, "xlim")
-    accuracy = Accuracy(tol=TOLERANCE if tol is None else tol, method=method, digits=digits, n_jobs=n_jobs)
+    accuracy = Accuracy(
+        tol=default_tolerance(distribution, "ppf") if tol is None else tol, method=method, digits=digits, n_jobs=n_jobs
+    )
     values = _values(distribution, times, levels, accuracy)
     stationary = distribution._stationary()
     steady = stationary and _values(stationary, times.max(keepdims=True), levels, accuracy)

@@ -162,7 +162,7 @@ def test_left_of_the_axis(curve):
     rate, mean, evaluate = curve.decay_rate(), curve.moment(1), curve.evaluator()
     if rate == 0:
         assert np.isnan(evaluate(np.array([-1e-9, -1 + 1j, -50]) / mean)).all()
-        assert np.isnan(precisely(curve, [-1 / mean], context(22))[0].astype(complex)).all()
+        assert mpmath.isnan(precisely(curve, [-1 / mean], context(22))[0][0])
         assert np.isfinite(evaluate(np.array([-1e-15 + 1j]) / mean)).all()
         return
     reals = -min(rate, 3 / mean) * np.array([1e-9, 0.01, 0.5, 0.99])

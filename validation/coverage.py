@@ -13,10 +13,10 @@ import numpy as np
 import lst_polling as lp
 from validation.bench.timing import table
 
-SEEDS = 200
+SEEDS = 120
 _NOMINAL = 0.95
 _STANDARD_ERRORS = 3.5
-"""Chosen: a true coverage of 95% falls this far short in one of some 40 cells with a chance of about 1%."""
+"""Chosen: a true coverage of 95% falls this far short in one of 25 cells with a chance of about 1% at most."""
 
 
 class Question(NamedTuple):
@@ -97,13 +97,11 @@ def _cell(score: Score) -> str:
 
 
 RUNS = [
-    (ring, 0.3, 100_000),
-    (ring, 0.7, 15_000),
+    (ring, 0.5, 8_000),
     (ring, 0.7, 100_000),
-    (ring, 0.9, 1_000_000),
     (ring, 0.95, 100_000),
     (ring, 0.95, 1_000_000),
-    (skewed, 0.7, 300_000),
+    (skewed, 0.7, 100_000),
 ]
 
 

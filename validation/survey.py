@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtr
@@ -40,6 +40,15 @@ class Value:
         return min(distance / error, float(-ndtri(stdtr(self.simulated.batches - 1, -distance / error))))
 
 
+class Depth(NamedTuple):
+    """What is asked of each distribution. Far less accuracy than the default is ample beside a simulation."""
+
+    tol: float
+    second_moments: bool
+
+
+_STATIONARY = Depth(tol=1e-5, second_moments=True)
+
 Subject = Callable[[], Iterator[Value]]
 """Compares one distribution."""
 
@@ -54,35 +63,36 @@ def _points(samples: Samples, levels: tuple[float, ...]) -> list[Any]:
     return np.unique(np.maximum(points, floor), axis=0).tolist()
 
 
-def _probabilities(label: str, law: Any, samples: Samples, kind: str, levels: tuple[float, ...]) -> Iterator[Value]:
+def _probabilities(
+    label: str, law: Any, samples: Samples, kind: str, levels: tuple[float, ...], tol: float
+) -> Iterator[Value]:
     points = _points(samples, levels)
-    # Far less accuracy than the default is ample beside a simulation.
-    for point, exact in zip(points, getattr(law, kind)(points, tol=1e-5), strict=True):
+    for point, exact in zip(points, getattr(law, kind)(points, tol=tol), strict=True):
         estimate = getattr(samples, kind)(point)
         if max(min(p, 1 - p) for p in (exact, estimate.value)) > _FREQUENT or exact in (0, 1):
             yield Value(f"{kind}({str(point).strip('[]')}) of {label}", exact, estimate)
 
 
 def marginal_values(
-    label: str, ask: Callable[[], Any], observe: Callable[[], Samples], second_moments: bool = True
+    label: str, ask: Callable[[], Any], observe: Callable[[], Samples], depth: Depth = _STATIONARY
 ) -> Iterator[Value]:
     law, samples = ask(), Samples(observe().values, _BATCHES)
     yield Value(f"mean of {label}", law.mean(), samples.mean())
-    if second_moments:
+    if depth.second_moments:
         yield Value(f"variance of {label}", law.var(), samples.var())
-    yield from _probabilities(label, law, samples, "sf", _LEVELS)
+    yield from _probabilities(label, law, samples, "sf", _LEVELS, depth.tol)
     if hasattr(law, "pmf"):
-        yield from _probabilities(label, law, samples, "pmf", (0.6,))
+        yield from _probabilities(label, law, samples, "pmf", (0.6,), depth.tol)
 
 
 def joint_values(
-    label: str, ask: Callable[[], Any], observe: Callable[[], Samples], second_moments: bool = True
+    label: str, ask: Callable[[], Any], observe: Callable[[], Samples], depth: Depth = _STATIONARY
 ) -> Iterator[Value]:
     law, samples = ask(), Samples(observe().values, _BATCHES)
-    if second_moments:
+    if depth.second_moments:
         yield Value(f"covariance of {label}", law.cov()[0, 1], samples.cov())
-    yield from _probabilities(label, law, samples, "sf", (0.6,))
-    yield from _probabilities(label, law, samples, "pmf" if hasattr(law, "pmf") else "cdf", (0.75,))
+    yield from _probabilities(label, law, samples, "sf", (0.6,), depth.tol)
+    yield from _probabilities(label, law, samples, "pmf" if hasattr(law, "pmf") else "cdf", (0.75,), depth.tol)
 
 
 def _visits(system: System, name: str) -> int:

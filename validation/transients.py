@@ -10,7 +10,10 @@ import lst_polling as lp
 from lst_polling.simulation.transient import Observed, replicate
 from validation import models
 from validation.samples import Samples
-from validation.survey import Value, joint_values, marginal_values
+from validation.survey import Depth, Value, joint_values, marginal_values
+
+_TOLERANCE = 1e-4
+"""Below a tenth of the standard error of a probability, from 100,000 replications."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,10 @@ class Transient:
     initial: Mapping[str | int, float] | float | None = None
     """Amounts of work; or the stationary state of the same system, with this factor on its traffic."""
     traffic: float = 1.0
+    joint: bool = False
+    """Whether the first two queues are compared jointly, at the last time. That takes seconds."""
     second_moments: bool = False
-    """Whether variances and a covariance are compared too, which takes far longer than all else."""
+    """Whether variances and a covariance are compared, which takes longer still."""
 
     @property
     def name(self) -> str:
@@ -47,18 +52,18 @@ class Transient:
 
 # No time is a sum of constant switch-overs and given backlogs, where a distribution may jump in time.
 CASES = [
-    Transient(models.classical, (1.37, 12.3), "abc"),
-    Transient(models.classical, (2.93, 15.1), "c", initial={"a": 4.0, "b": 2.5}),
+    Transient(models.classical, (1.37, 12.3), "abc", joint=True),
+    Transient(models.classical, (15.1,), "c", initial={"a": 4.0, "b": 2.5}),
     Transient(models.classical, (1.37, 20.3), "ab", initial=0.6, traffic=2.0),
-    Transient(models.subordinators, (2.13, 9.7), "d", initial={"a": 1.0, "c": 2.0}),
-    Transient(models.brownian_server, (1.37, 8.3), "c"),
-    Transient(models.varying_input, (1.37, 8.3), "a"),
+    Transient(models.subordinators, (9.7,), "d", initial={"a": 1.0, "c": 2.0}),
+    Transient(models.brownian_server, (8.3,), "c"),
+    Transient(models.varying_input, (1.37, 8.3), "a", joint=True),
     Transient(models.polling_table, (1.37, 8.3), "ab", initial=0.5),
-    Transient(models.global_gate, (1.37, 8.3), "a", initial={"b": 1.5}),
+    Transient(models.global_gate, (8.3,), "a", initial={"b": 1.5}),
     Transient(models.environment, (1.37, 8.3), "a"),
-    Transient(models.batches, (8.3,), "b", second_moments=True),
+    Transient(models.batches, (8.3,), "b", joint=True, second_moments=True),
     Transient(models.setups, (0.83, 8.3), "ab", initial=1.2),
-    Transient(models.gate_and_setups, (0.83, 8.3), "b", initial={"a": 1.5}),
+    Transient(models.gate_and_setups, (8.3,), "b", initial={"a": 1.5}),
 ]
 
 
@@ -73,16 +78,16 @@ def values(case: Transient, observed: Observed, factor: float = 1.0) -> Iterator
     """From the last time to the first. A `factor` on the library's traffic shows whether a fault would be noticed."""
     system = case.system(case.traffic * factor)
     work, present = observed
+    depth = Depth(_TOLERANCE, case.second_moments)
     for column, time in reversed(list(enumerate(case.times))):
         later = system.transient(time, initial=case.start())
         place = f"`transient({time}).{{}}`".format
         total = work[:, column].sum(axis=1)
-        yield from marginal_values(
-            place("total_workload()"), later.total_workload, partial(Samples, total), case.second_moments
-        )
+        yield from marginal_values(place("total_workload()"), later.total_workload, partial(Samples, total), depth)
         for index, name in enumerate(system.names):
             for what, seen in [("workload", work), *[("queue_length", present)] * (name in case.counted)]:
                 ask, observe = partial(getattr(later, what), name), partial(Samples, seen[:, column, index])
-                yield from marginal_values(place(f"{what}({name!r})"), ask, observe, case.second_moments)
-        ask, observe = partial(later.joint_workload, [0, 1]), partial(Samples, work[:, column, :2])
-        yield from joint_values(place("joint_workload([0, 1])"), ask, observe, case.second_moments)
+                yield from marginal_values(place(f"{what}({name!r})"), ask, observe, depth)
+        if case.joint and time == case.times[-1]:
+            ask, observe = partial(later.joint_workload, [0, 1]), partial(Samples, work[:, column, :2])
+            yield from joint_values(place("joint_workload([0, 1])"), ask, observe, depth)

@@ -134,19 +134,16 @@ class Path:
     def environment(self) -> int:
         return int(self._state.server["environment"][0])
 
-    def waiting_slots(self, index: int) -> Indices:
+    def _waiting_slots(self, index: int) -> Indices:
         """Where the jobs that wait at a queue are kept, in their order."""
-        queue = self.queues[index]
-        return queue.first_slot + (np.arange(queue.started, queue.arrived) & queue.slot_mask)
+        queue = self.queues[index : index + 1]
+        return queue["first_slot"] + (np.arange(queue["started"][0], queue["arrived"][0]) & queue["slot_mask"])
 
     def waiting_work(self, index: int) -> Floats:
         """The sizes of the jobs that wait at a queue. The work of a queue without customers is one lump."""
-        queue = self.queues[index]
-        return (
-            self._state.sizes[self.waiting_slots(index)]
-            if queue.has_customers
-            else np.array([queue.open + queue.gated])
-        )
+        if self._plan.traffic.has_customers[index]:
+            return self._state.sizes[self._waiting_slots(index)]
+        return (self.queues["open"] + self.queues["gated"])[index : index + 1]
 
     def advance(self, arrivals: Arrivals, marks: Marks, until: float) -> None:
         """Run until a time that none of the arrivals and marks is after."""
@@ -211,7 +208,7 @@ class Path:
 
     def _enlarge(self, index: int) -> None:
         """Move a full queue to twice as many slots, at the end of the arrays."""
-        state, queue, old = self._state, self.queues[index], self.waiting_slots(index)
+        state, queue, old = self._state, self.queues[index], self._waiting_slots(index)
         remedy = "give it a capacity, lower its input, or simulate a shorter time"
         limits.check(f"the number of jobs in queue {self._plan.model.names[index]!r}", len(old), _WAITING_JOBS, remedy)
         queue.first_slot = len(state.sizes)
@@ -220,6 +217,6 @@ class Path:
         self._state = state._replace(
             arrival_times=np.append(state.arrival_times, room), sizes=np.append(state.sizes, room)
         )
-        new = self.waiting_slots(index)
+        new = self._waiting_slots(index)
         self._state.arrival_times[new] = state.arrival_times[old]
         self._state.sizes[new] = state.sizes[old]

@@ -23,9 +23,10 @@ from lst_polling.simulation.tables import ARBITRARY, RESTART
 Initial = Mapping[str | int, float] | PollingModel | None
 """Amounts of work, each of which is one job; or a system whose stationary state is taken; or None for empty."""
 
-# Both are chosen, for the small systems of the validation at loads up to about 0.9.
+# All are chosen, for the small systems of the validation at loads up to about 0.9.
 _WARMUP_ROUNDS = 10_000
 _ROUNDS_BETWEEN_STATES = 4
+_USES_OF_A_STATE = 4
 
 _SLACK = 1 + 2**-20
 """A replication outlasts its last observation by this factor, so that rounding cannot put the next restart first."""
@@ -55,7 +56,7 @@ def _given_starts(plan: Plan, amounts: Mapping[str | int, float], rng: Generator
 
 
 def _stationary_starts(plan: Plan, before: PollingModel, rng: Generator) -> Iterator[Start]:
-    """The states of one long path at the start of its route. Successive ones are correlated."""
+    """The states of one long path at the start of its route. Successive ones are correlated, or equal."""
     require_stable(before)
     earlier = Plan(before)
     places = np.array([plan.model.index(name) for name in before.names])
@@ -73,7 +74,7 @@ def _stationary_starts(plan: Plan, before: PollingModel, rng: Generator) -> Iter
     while True:
         path.advance(arrivals.draw(rng, span), Marks.of({}), span)
         path.reset_clock()
-        yield from starts * is_warm
+        yield from (start for start in starts * is_warm for _ in range(_USES_OF_A_STATE))
         starts.clear()
         is_warm = True
 

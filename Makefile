@@ -37,12 +37,13 @@ lowest:
 
 validate: $(VENV)/.installed
 	$(BIN)/python -m validation.compare
+	$(BIN)/python -m validation.coverage
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m validation.calibration
 
 bench: $(VENV)/.installed-dev
-	$(BIN)/python -m pip install -q nilt-python line-solver simpy
+	$(BIN)/python -m pip install -q nilt-python line-solver
 	$(BIN)/python -m validation.bench
 	$(BIN)/python -m validation.study_scaling
 

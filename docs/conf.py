@@ -8,12 +8,13 @@ import lst_polling
 sys.path.insert(0, str(Path(__file__).parent / "tools"))
 
 project = "lst-polling"
-author = "The lst-polling project"
+author = "The lst-polling developers"
 release = lst_polling.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "mathml", "reference"]
 exclude_patterns = ["tools"]
 default_role = "literal"
+smartquotes = False  # docstrings have "strings" and --flags in their text
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -21,6 +22,8 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give the types in words
 autosummary_generate = False  # tools/reference.py writes the pages
 numpydoc_show_class_members = False
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = "all"  # but for the names that tools/reference.py lists
 toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"

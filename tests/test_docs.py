@@ -45,15 +45,17 @@ def test_the_citation_names_this_release():
     ("printed", "agrees"),
     [
         ("home1  0.3814  4.9e-13", True),
-        ("home1 0.38145 1.2e-12", True),
+        ("home1 0.38145   0.0012", True),
         ("home1  0.3817  4.9e-13", False),
         ("home2  0.3814  4.9e-13", False),
-        ("home1  nan  4.9e-13", False),
+        ("home1     nan  4.9e-13", False),
+        ("home1  0.3814      inf", False),
         ("home1  0.3814  4.9e-13\nwarning: flagged", False),
     ],
 )
 def test_an_output_is_compared_but_for_its_errors(printed, agrees):
-    assert examples.agrees("home1  0.3814  4.9e-13", printed, 1e-6) == agrees
+    heading = "queue   value    error\n"
+    assert examples.agrees(heading + "home1  0.3814  4.9e-13", heading + printed, 1e-6) == agrees
 
 
 @pytest.mark.parametrize(

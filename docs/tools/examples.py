@@ -5,6 +5,7 @@
 | python | It runs, as a doctest if it starts with >>>. The blocks of a page share their names. |
 | console | Each line that starts with $ is a command, and what follows is its output. |
 | toml | If the first line is a comment with a file name, it is written to that file. Otherwise it is a shipped model. |
+| diff | The file after --- is copied to the one after +++, with one line replaced wherever it stands. |
 
 `python docs/tools/examples.py` runs all pages, and copies the pictures that they draw to docs/images.
 """
@@ -36,12 +37,10 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 _NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?(?![\w.])")
-_ERROR = re.compile(r"(?<=± )\S+|(?<![\w.])\d\.\de[-+]\d+")
-"""An error estimate follows ± or has two digits. It depends on the processor's rounding, so it is not compared."""
 # Both are chosen. A simulated value may move by about its interval when NumPy changes how it draws.
 _EXACT_TOLERANCE = 1e-6
 _SIMULATED_TOLERANCE = 0.1
-_DASK_ADDRESS = "8786"
+_DASK_PORT = "8786"
 
 
 def blocks(page: Path) -> list[tuple[str, str]]:
@@ -54,17 +53,31 @@ def pictures(page: Path) -> list[Path]:
     return [page.parent / target for target in re.findall(r"!\[[^]]*\]\(([^)]+)\)", page.read_text(encoding="utf-8"))]
 
 
+def _without_errors(output: str) -> str:
+    """An output with 0 for each number in a column headed "error", since those depend on the processor's rounding."""
+    lines = output.splitlines()
+    end = 0
+    for row, line in enumerate(lines):
+        if heading := re.search(r"  error\b", line):
+            end = heading.end()
+        elif not line:
+            end = 0
+        else:
+            lines[row] = re.sub(rf"{_NUMBER.pattern}$", "0", line[:end]) + line[end:]
+    return "\n".join(lines)
+
+
 def agrees(shown: str, printed: str, tolerance: float) -> bool:
     """Whether an output has the words of the manual, and its numbers to their last digit or a relative tolerance.
 
     A last line of three dots in the manual stands for the rest of the output.
     """
-    lines = shown.strip().splitlines()
+    lines = shown.rstrip().splitlines()
     if lines[-1] == "...":
         shown = "\n".join(lines[:-1])
-        printed = "\n".join(printed.strip().splitlines()[: len(lines) - 1])
-    shown = _ERROR.sub("error", shown)
-    printed = _ERROR.sub("error", printed)
+        printed = "\n".join(printed.splitlines()[: len(lines) - 1])
+    shown = _without_errors(shown)
+    printed = _without_errors(printed)
     if _NUMBER.sub("#", shown).split() != _NUMBER.sub("#", printed).split():
         return False
     for expected, found in zip(_NUMBER.findall(shown), _NUMBER.findall(printed), strict=True):
@@ -94,7 +107,11 @@ class Reader(contextlib.ExitStack):
         self.port = _free_port()
         self.callback(plt.close, "all")
 
+    def _on_free_port(self, text: str) -> str:
+        return re.sub(rf"\b{_DASK_PORT}\b", self.port, text)
+
     def python(self, text: str) -> None:
+        text = self._on_free_port(text)
         if not text.startswith(">>>"):
             exec(compile(text, str(self.page), "exec"), self.names)
             return
@@ -111,6 +128,13 @@ class Reader(contextlib.ExitStack):
         shipped = [lp.examples.path(name).read_text(encoding="utf-8") for name in lp.examples.names()]
         assert text in shipped, f"this is no shipped model, and its first line names no file:\n{text}"
 
+    def diff(self, text: str) -> None:
+        source, target, old, *new = text.splitlines()
+        original = Path(source.removeprefix("--- ")).read_text(encoding="utf-8")
+        assert old[1:] in original, f"{source} has no line {old[1:]}"
+        lines = [line[1:] for line in [old, *new] if not line.startswith("-")]
+        Path(target.removeprefix("+++ ")).write_text(original.replace(old[1:], "\n".join(lines)), encoding="utf-8")
+
     def console(self, text: str) -> None:
         assert text.startswith("$ "), f"a command must start with $:\n{text}"
         for command, shown in re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", text, flags=re.M):
@@ -120,7 +144,7 @@ class Reader(contextlib.ExitStack):
 
     def command(self, line: str) -> str:
         """Run one line of a shell, and return what it prints."""
-        words = shlex.split(line.replace("\\\n", " ").replace(_DASK_ADDRESS, self.port), comments=True)
+        words = shlex.split(self._on_free_port(line).replace("\\\n", " "), comments=True)
         target = None
         if words[-2:-1] == [">"]:
             *words, _, target = words
@@ -154,7 +178,7 @@ def run(page: Path) -> None:
     """Run all examples of a page. They must draw each picture that it shows."""
     matplotlib.use("Agg")
     with Reader(page) as reader:
-        handlers = {"python": reader.python, "console": reader.console, "toml": reader.toml}
+        handlers = {"python": reader.python, "console": reader.console, "toml": reader.toml, "diff": reader.diff}
         for language, text in blocks(page):
             if not language.startswith("{") and language != "text":  # directives of Sphinx, and diagrams
                 handlers[language](text)

@@ -17,6 +17,7 @@ import typer.main
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
+from sphinx.config import Config
 from typer.testing import CliRunner
 
 import lst_polling as lp
@@ -36,6 +37,10 @@ RESULTS = [
     "lst_polling.distributions.marginal.CountDistribution",
     "lst_polling.distributions.joint.JointDistribution",
     "lst_polling.distributions.joint.JointCountDistribution",
+    "lst_polling.systems.transient.TransientSystem",
+    "lst_polling.distributions.transient.TransientDistribution",
+    "lst_polling.distributions.transient.TransientCountDistribution",
+    "lst_polling.distributions.transient.TransientJointDistribution",
     "lst_polling.simulation.run.Run",
     "lst_polling.distributions.transform.TransformEstimate",
     "lst_polling.quantities.stability.Stability",
@@ -74,7 +79,8 @@ def sections() -> dict[str, list[str]]:
     found["Files and logs"] += ["lst_polling.examples.names", "lst_polling.examples.path"]
     found["Errors"].append("lst_polling.limits.check")
     for title, module in MODULES.items():
-        found[title] = [f"{module}.{name}" for name in importlib.import_module(module).__all__]
+        names = importlib.import_module(module).__all__
+        found[title] = [f"{module}.{name}" for name in names if name not in lp.__all__]
     return found
 
 
@@ -189,7 +195,12 @@ def _link_names(app: Sphinx, doctree: nodes.document) -> None:
             literal.replace_self(link)
 
 
+def _link_types(app: Sphinx, config: Config) -> None:
+    config.numpydoc_xref_aliases = {name: f"~{target}" for name, target in _link_targets().items() if name[0].isupper()}
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("config-inited", _link_types, priority=0)
     app.connect("builder-inited", _write_pages)
     app.connect("doctree-read", _link_names)
     return {"parallel_read_safe": True}

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import typer.main
 from docutils import nodes
+from numpydoc.xref import DEFAULT_LINKS
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
@@ -196,7 +197,10 @@ def _link_names(app: Sphinx, doctree: nodes.document) -> None:
 
 
 def _link_types(app: Sphinx, config: Config) -> None:
-    config.numpydoc_xref_aliases = {name: f"~{target}" for name, target in _link_targets().items() if name[0].isupper()}
+    """Link this project's classes where a docstring gives a type. Numpydoc's links to other sites need the network."""
+    unlinked = {name: name for name in DEFAULT_LINKS}
+    classes = {name: target for name, target in _link_targets().items() if name[0].isupper()}
+    config.numpydoc_xref_aliases = unlinked | classes
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

@@ -69,8 +69,8 @@ def iterated_logarithm_envelope(
 
     The statement is a limit: limsup W_n / (2 h(t_n)) <= 1. It guarantees nothing at any given time.
 
-    Assumes that the input obeys the law of the iterated logarithm, limsup |A(t) - rate t| / h(t) <= 1, that the
-    server works at the constant ``speed > rate`` when up, that each cycle serves at least the work present at its
+    Assumes that the input obeys the law of the iterated logarithm, limsup abs(A(t) - rate t) / h(t) <= 1, that
+    the server works at the constant ``speed > rate`` when up, that each cycle serves at least the work present at its
     start, and that the down time of one cycle becomes negligible beside h.
 
     Parameters

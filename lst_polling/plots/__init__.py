@@ -264,8 +264,8 @@ def transient(
     label, method, digits, n_jobs, **style
         As in `density`.
     tol : float, optional
-        The error allowed. By default 2e-3, and 1e-4 for a count. A value that misses it is marked if its error is
-        large enough to see.
+        The error allowed. By default 2e-3, or 1e-4 for a count, and at most 4% of the band's lower probability.
+        A value that misses it is marked if its error is large enough to see.
 
     Returns
     -------

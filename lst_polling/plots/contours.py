@@ -47,6 +47,8 @@ def _levels(found: Surface, quantity: str) -> Floats:
         order = np.argsort(-heights, axis=None)
         mass = np.cumsum((heights * np.outer(np.gradient(found.x), np.gradient(found.y))).ravel()[order])
         top, bottom = heights.ravel()[order][np.searchsorted(mass, mass[-1] * np.array([0.02, 0.99]))]
+    if found.estimate.method != "simulation":  # no level lies in the noise of the inversion
+        bottom = max(bottom, min(np.median(found.estimate.error), top / 10))
     if top < 10 * bottom:
         even = np.asarray(MaxNLocator(8).tick_values(0, top))
         return even[even > 0]

@@ -83,7 +83,7 @@ def _measure_label(drawn: list[Curve]) -> str:
     is_one = len({caption.label for caption in captions}) == 1
     units = defaultdict[str, list[str | None]](list)
     for caption in captions:
-        units[unescaped(caption.label) if is_one else caption.measure].append(caption.unit)
+        units[unescaped(caption.label).removesuffix(" over time") if is_one else caption.measure].append(caption.unit)
     names = (
         with_unit(name, _alternatives(unit or "no stated unit" for unit in found) if any(found) else None)
         for name, found in units.items()

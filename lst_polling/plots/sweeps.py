@@ -92,7 +92,7 @@ def _grouped(rows: list[Row], keys: list[str]) -> list[list[Row]]:
 
 def _key_unit(results: Results, key: str, row: Row) -> str | None:
     """The unit of "time", of the point "x" in a row, or of a swept key whose path tells what it is."""
-    time, work = results._time_unit, results._work_unit
+    time, work = (str(unit) if unit else None for unit in (results._time_unit, results._work_unit))
     if key == "x":
         values = [measures[row["of"]].values for measures in MEASURES.values() if row["of"] in measures]
         is_value = values and QUANTITIES[row["quantity"]].argument == "x"
@@ -192,6 +192,13 @@ def _draw_curves(
     return 1.01 + spacing * len(with_gaps)
 
 
+def _value_label(results: Results, row: Row) -> str:
+    """The measure's name and unit, and the formula of a probability."""
+    name = literal(with_unit(row["measure"], results._units[row["measure"]]), 48)
+    is_probability = row["quantity"] in ("sf", "cdf", "logsf", "pmf")
+    return f"{name}\n{QUANTITIES[row['quantity']].meaning.replace('<=', '≤')}" if is_probability else name
+
+
 def _name_ticks(ax: "Axes", settings: list[Setting]) -> None:
     """Write settings that are not numbers at 0, 1, 2, ... on the horizontal axis."""
     names = ["" if value is None else literal(_word(value), max(70 // len(settings), 12)) for value in settings]
@@ -252,7 +259,7 @@ def study(
         ax.set_xlabel(
             literal(with_unit(across, units[across] if numeric else None) if values[across] != [None] else "")
         ),
-        ax.set_ylabel(literal(with_unit(measure, results._units[measure]), 40)),
+        ax.set_ylabel(_value_label(results, rows[0])),
         ax.set_title(literal(", ".join(remarks)), fontsize="medium", y=top),
     )
     ax.grid(True, alpha=0.3)

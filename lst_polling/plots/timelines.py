@@ -26,6 +26,8 @@ _MARKED_TIMES = 12
 """Up to this many times get a dot each, since the line between them is then only a guide."""
 _VISIBLE_ERROR = 0.005
 """A value that missed its tolerance is marked if its error is above this share of the frame, about two pixels."""
+_SHARE_OF_LEVEL = 0.04
+"""The default `tol` is at most this share of the lower probability, since the error of the cdf is absolute there."""
 _FAR_ABOVE = 4
 """A steady state that is this many times the height of the curves is given in words, since it would flatten them."""
 
@@ -120,9 +122,9 @@ def timeline(
     canvas.check_axes(ax)
     levels = _levels(band)
     span = None if xlim is None else ranges.given_span(xlim, "xlim")
-    accuracy = Accuracy(
-        tol=default_tolerance(distribution, "ppf") if tol is None else tol, method=method, digits=digits, n_jobs=n_jobs
-    )
+    if tol is None:
+        tol = min(default_tolerance(distribution, "ppf"), _SHARE_OF_LEVEL * levels[0])
+    accuracy = Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs)
     values = _values(distribution, times, levels, accuracy)
     stationary = distribution._stationary()
     steady = stationary and _values(stationary, times.max(keepdims=True), levels, accuracy)

@@ -270,7 +270,7 @@ def test_a_study_has_the_units_of_its_model(key, values, unit, ax):
     plots.study(results, ax)
     assert (ax.get_xlabel(), ax.get_ylabel()[-4:]) == (key + unit, "(ms)")
     tails = plots.study(results, new(), measure=1, against="x")
-    assert (tails.get_xlabel(), tails.get_ylabel()) == ("x (kB)", results.measures[1])
+    assert (tails.get_xlabel(), tails.get_ylabel()) == ("x (kB)", f"{results.measures[1]}\nP(X > x)")
 
 
 def test_a_study_marks_its_inaccurate_rows(results, ax):

@@ -165,7 +165,7 @@ def initial(given: Sequence[str] | None) -> "Initial":
             return initial_system(open_model(Path(given[0])))
         except ModelError as error:
             raise ModelError(f"--initial takes QUEUE=WORK or a model: {error}") from None
-    amounts = {}
+    amounts: dict[str | int, float] = {}
     for text in given:
         # Only a comma after an amount separates two entries, so a name may hold commas too.
         for entry in re.findall(r"([^=]*=[^=,]*(?:,|$)|.+)", text, re.DOTALL):

@@ -236,11 +236,12 @@ class Question:
     def settings(self) -> list[object]:
         """What decides its values beside `described`, for the fingerprint. Options that are not given add nothing."""
         measure = self.measure
+        run = self.selection.regime.simulation
         newer = {
             "cycles": measure.cycles,
             "time": measure.time,
             "initial": measure.initial._model if isinstance(measure.initial, PollingSystem) else measure.initial,
-            "simulate": measure.simulate and measure.simulate.length | {"seed": measure.simulate.seed},
+            "simulate": run and [run.run_jobs, run.time, run.seed],
         }
         given = [[name, value] for name, value in newer.items() if value]
         return [self.selection.part, measure.visit, measure.tol, measure.method, measure.digits, *given]

@@ -141,6 +141,8 @@ class Selection:
             offered = ", ".join(name for name, entry in MEASURES[model.key].items() if entry.transient)
             remedy = f"remove it, or ask for {offered}" if offered else "remove it"
             raise ModelError(f"{time} does not apply to {self.of} in this model; {remedy}")
+        if self.is_joint and self.entry.values == "count":
+            raise ModelError(f"at a given time, {self.of} is solved for one queue; name one, or remove {time}")
         if self.at != "arbitrary":
             raise ModelError(f"{self._prefix}at names an epoch of the steady state; remove it, or {time}")
         for value in regime.times:

@@ -13,7 +13,7 @@ from lst_polling.systems.polling import PollingSystem
 from lst_polling.systems.retrial import RetrialSystem
 
 AnySystem = PollingSystem | RetrialSystem
-Initial = Mapping[str, float] | PollingSystem | None
+Initial = Mapping[str | int, float] | PollingSystem | None
 
 DEFAULT_JOBS = 1_000_000
 """The length of a simulation that is given none; chosen so that a run takes about a second or less."""
@@ -44,9 +44,9 @@ class Simulation(Schema):
         return self
 
     @property
-    def length(self) -> dict[str, float]:
-        """The argument of `simulate` that says when the run ends."""
-        return {"time": self.time} if self.time else {"jobs": self.jobs or DEFAULT_JOBS}
+    def run_jobs(self) -> int | None:
+        """The jobs after which the run ends; None if it ends at a time."""
+        return None if self.time else self.jobs or DEFAULT_JOBS
 
     def remark(self) -> str:
         """The sentences that mark simulated values in a table."""
@@ -54,7 +54,7 @@ class Simulation(Schema):
 
     def words(self) -> str:
         """Such as "1,000,000 jobs with seed 0"."""
-        length = f"a time of {self.time:g}" if self.time else f"{self.length['jobs']:,} jobs"
+        length = f"a time of {self.time:g}" if self.time else f"{self.run_jobs:,} jobs"
         return f"{length} with seed {self.seed}"
 
 
@@ -92,8 +92,11 @@ class Solver:
 
     def _solve(self, regime: Regime) -> object:
         if simulation := regime.simulation:
-            return self.system.simulate(**simulation.length, seed=simulation.seed, n_jobs=self._n_jobs)
+            return self.system.simulate(
+                jobs=simulation.run_jobs, time=simulation.time, seed=simulation.seed, n_jobs=self._n_jobs
+            )
         if regime.times:
+            assert isinstance(self.system, PollingSystem)  # no other measure is marked as transient
             times = np.array(regime.times) if len(regime.times) > 1 else regime.times[0]
             return self.system.transient(times, initial=regime.initial)
         return self.system

@@ -225,6 +225,8 @@ def test_amounts_of_initial_work(given, amounts):
         ("eval mm1 mean --time 1 --initial a=1,a=2", "twice"),
         ("eval mm1 mean --time 1 --initial optical_buffer", "retrial"),
         ("eval optical_buffer mean --time 1", "--time does not apply"),
+        ("eval two_queues sf --of queue_length --queue voice,data --x 1,1 --time 1", "for one queue"),
+        ("eval two_queues sf --queue voice,data --x 1,1 --time 1 --digits 20", "digits"),
         ("eval mm1 atoms --time 1", "only in the steady state"),
         ("size mm1 traffic mean --at-most 1 --traffic 3", "remove it"),
         ("size mm1 time mean --at-most 1 --time 3", "remove it"),

@@ -2,12 +2,15 @@
 
 import inspect
 import json
+import typing
 
 import pytest
 from typer.testing import CliRunner
 
 import lst_polling as lp
 from lst_polling.cli import app
+from lst_polling.model.distribution import Distribution
+from lst_polling.simulation.run import Run
 from lst_polling.studies import Measure, Study
 from lst_polling.systems import measures
 from lst_polling.systems.measures import MEASURES, QUANTITIES, MeasureEntry
@@ -26,8 +29,10 @@ def public_measures(owner):
         for name, method in inspect.getmembers(owner, inspect.isfunction)
         if not name.startswith("_")
     }
-    words = {name: getattr(annotation, "__name__", str(annotation)) for name, annotation in returns.items()}
-    return {name for name, word in words.items() if word.endswith("Distribution") or word == "Estimate"}
+    classes = {name: typing.get_origin(annotation) or annotation for name, annotation in returns.items()}
+    return {
+        name for name, cls in classes.items() if isinstance(cls, type) and issubclass(cls, Distribution | lp.Estimate)
+    }
 
 
 def methods(table):
@@ -38,7 +43,15 @@ def methods(table):
 
 @pytest.mark.parametrize("kind", MEASURES)
 def test_the_table_has_every_measure_of_a_system_and_no_other(kind):
-    assert public_measures(type(SYSTEMS[kind])) == methods(MEASURES[kind]) - {"load"}
+    # `lst_estimate` is no measure: it is offered as the quantity "lst" of the workload.
+    assert public_measures(type(SYSTEMS[kind])) - {"lst_estimate"} == methods(MEASURES[kind]) - {"load"}
+
+
+def test_the_table_has_every_measure_of_a_run_and_of_a_transient():
+    names = {name for table in MEASURES.values() for name in [*table, *methods(table)]}
+    assert public_measures(Run) == names - {"load"}
+    transient = {name for name, entry in MEASURES["polling"].items() if entry.transient}
+    assert public_measures(type(SYSTEMS["polling"].transient(1))) == transient | {"joint_workload"}
 
 
 @pytest.mark.parametrize(("kind", "name"), DISTRIBUTIONS)

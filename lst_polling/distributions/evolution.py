@@ -25,25 +25,32 @@ _FIRST_FREQUENCY = 600
 """About the highest frequency of the first nodes in time, in units of 1 / t."""
 _MARGIN = 4
 """Between lattice points, values are interpolated for this many times that frequency."""
-_SEARCH_TABLE = 1 << 19
-"""A search for quantiles asks for many tables, so each has fewer entries than that of a single value may have."""
+_MOMENT_ARGUMENTS = 100
+"""A moment takes 8 to 50 arguments for a node, each to full precision. This is for the model of the cost."""
+_TABLE = 1 << 20
+_SEARCH_TABLE = 1 << 18
+_EXTENDED_TABLE = 1 << 17
+"""The most entries of a table: for single values, in a search for quantiles, and in extended precision.
+
+They are chosen below those of the steady state. Jumps that cross the table diagonally yield only slowly to more nodes,
+so a value near one is better flagged after seconds than after minutes.
+"""
 
 
-def _in_search(budget: Callable[[Arithmetic], Budget], arithmetic: Arithmetic) -> Budget:
-    whole = budget(arithmetic)
-    return whole._replace(table=min(whole.table, _SEARCH_TABLE))
+def _within(table: int, budget: Callable[[Arithmetic], Budget], arithmetic: Arithmetic) -> Budget:
+    line, most, total = budget(arithmetic)
+    if arithmetic is DOUBLES:
+        return Budget(line, min(most, table), total)
+    return Budget(line, min(most, _EXTENDED_TABLE), min(total, _EXTENDED_TABLE))
 
 
 class Evolution:
     """The functions of a transient vector at points of shape (dimension, n) and times of shape (n,), all positive."""
 
-    def __init__(self, transient: Transient) -> None:
+    def __init__(self, transient: Transient, rhythms: Rhythms | None = None) -> None:
         self.transient = transient
         self.coordinates = [Coordinate(transient, row) for row in range(transient.dimension)]
-
-    @cached_property
-    def _rhythms(self) -> Rhythms:
-        return Rhythms(self.transient, self.coordinates, self.transform)
+        self.rhythms = rhythms or Rhythms(transient, self.coordinates, self.transform)
 
     @cached_property
     def _coarser(self) -> "Evolution":
@@ -59,8 +66,12 @@ class Evolution:
         axes: Sequence[Axis],
         tolerance: Tolerance,
         t: Floats,
+        arguments: int = 1,
     ) -> Problem:
-        seconds = partial(self.transient.seconds, float(t.max()))
+        """Each node takes the transform at about so many `arguments`."""
+
+        def seconds(arithmetic: Arithmetic) -> float:
+            return arguments * self.transient.seconds(float(t.max()), arithmetic)
 
         def declared(evolution: Evolution) -> Problem:
             return Problem(
@@ -84,7 +95,10 @@ class Evolution:
         for j, row in zip(inverted, nodes, strict=True):
             s[j] = row
         values = self.transient.evaluate(s, q, accuracy.effort_for(function, request, options))
-        total, error = values.value if function == "pmf" else -values.complement, values.error
+        total, error = (
+            values.value if function == "pmf" else -values.complement,
+            values.error + arithmetic_of(q).epsilon / magnitude(q),
+        )
         lattices = [axis.parts[0] for axis in axes]
         if function == "pdf" and any(lattices):  # between the atoms there are only the ramps
             total, error = 0 * total, 0 * error
@@ -112,7 +126,7 @@ class Evolution:
                 variation=rate + in_time if coordinate.speeds and coordinate.structure.ramp_rate else 0.0,
             )
         grain = coordinate.structure.grain if function == "sf" else 0.0
-        return Axis((lattice,), revivals=self._rhythms.along(row, function, t), grain=grain)
+        return Axis((lattice,), revivals=self.rhythms.along(row, function, t), grain=grain)
 
     def values(
         self, function: str, x: Floats, t: Floats, tolerance: Tolerance, options: Options, memory: list[Attempt] | None
@@ -126,7 +140,7 @@ class Evolution:
         for role in np.unique(roles, axis=1).T:
             chosen = (roles == role[:, None]).all(axis=0)
             axes = [self._axis(row, function, t[chosen]) for row in np.flatnonzero(role < 0)]
-            axes.append(Axis(revivals=self._rhythms.in_time(np.flatnonzero(role < 0), function)))
+            axes.append(Axis(revivals=self.rhythms.in_time(np.flatnonzero(role < 0), function)))
             fixed = np.where(role < 0, np.nan, role)
 
             def sample(
@@ -135,13 +149,16 @@ class Evolution:
                 return evolution._sample(function, fixed, axes, options, request)
 
             problem = self._problem(sample, axes, tolerance, t[chosen])
-            problem = problem._replace(smooth=len(axes) > 1 and self._rhythms.is_smooth)
+            problem = problem._replace(smooth=len(axes) > 1 and self.rhythms.is_smooth)
             if function == "pdf":
                 problem = problem._replace(precisions=tuple)
             elif tolerance.relative and len(axes) == 2 and len(x) == 1:
-                problem = problem._replace(tilts=partial(transient_tilts, self.transient, self.coordinates[0].scale))
-            if memory is not None:
-                problem = problem._replace(budget=partial(_in_search, problem.budget))
+                problem = problem._replace(
+                    tilts=partial(transient_tilts, self.transient, self.coordinates[0].scale, self.coordinates[0].edge)
+                )
+            problem = problem._replace(
+                budget=partial(_within, _TABLE if memory is None else _SEARCH_TABLE, problem.budget)
+            )
             points = np.vstack([x[role < 0][:, chosen], t[chosen]])
             outcome[chosen] = solve(problem, points, memory if len(axes) > len(x) else None)
         return outcome
@@ -158,7 +175,7 @@ class Evolution:
             value = values.value * part
             return (value[: len(q)] + conj(value[len(q) :])) / 2, (values.error[: len(q)] + values.error[len(q) :]) / 2
 
-        axis = Axis(revivals=self._rhythms.of_transform(s) if drift is None else None)
+        axis = Axis(revivals=self.rhythms.of_transform(s) if drift is None else None)
         real = solve(self._problem(partial(sample, 1), [axis], tolerance, t), t[None])
         real.value = real.value + 0j
         if s.imag.any():
@@ -171,7 +188,7 @@ class Evolution:
         """E (direction.X(t))^order, if it is finite."""
         scale = direction @ [coordinate.scale for coordinate in self.coordinates]
         tolerance = Tolerance(relative, floor=relative * (scale / 1000) ** order, relative=relative)
-        axis = Axis(revivals=self._rhythms.in_time([], "sf"))
+        axis = Axis(revivals=self.rhythms.in_time([], "sf"))
         is_light = all(coordinate.is_light for coordinate in self.coordinates)
 
         def sample(evolution: Evolution, request: Request) -> Samples:
@@ -179,4 +196,4 @@ class Evolution:
                 evolution.transient, direction, order, scale, is_light, request.nodes[0], request.accuracy
             )
 
-        return solve(self._problem(sample, [axis], tolerance, t), t[None])
+        return solve(self._problem(sample, [axis], tolerance, t, _MOMENT_ARGUMENTS), t[None])

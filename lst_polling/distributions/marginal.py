@@ -286,7 +286,8 @@ class Stationary(Univariate):
         both = self._inverted("sf", problem, options.arithmetic.reals(np.append(places, left)), options)
         jumps, before = both[: len(places)], both[len(places) :]
         jumps.value = np.concatenate([1 - jumps.value[:1], before.value - jumps.value[1:]])
-        jumps.add_error(before.error, Cause.TRUNCATION, slice(1, None))
+        between = 10 * (places[1:] - left) / decomposition.scale  # about the continuous mass between the two sides
+        jumps.add_error(before.error + between, Cause.TRUNCATION, slice(1, None))
         return places, replace(jumps, evaluations=both.evaluations)
 
     @np.errstate(all="ignore")

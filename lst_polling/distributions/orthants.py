@@ -171,9 +171,11 @@ class Orthant:
             rates = (other.structure.arrival_rate / speed for other in self.coordinates)
             lattice = Lattice(self.steps[j], variation=2 * sum(rates) if structure.ramp_rate else 0.0)
         is_integral = self.function in ("cdf", "sf")
-        revivals = partial(coordinate.envelope.revivals, int(is_integral), self._jobs is not None)
+        revivals = None
+        if structure.may_oscillate:
+            revivals = partial(coordinate.envelope.revivals, int(is_integral), self._jobs is not None)
         grain = structure.grain if is_integral else 0.0
-        return Axis((lattice,), revivals=revivals if structure.may_oscillate else None, grain=grain)
+        return Axis((lattice,), revivals=revivals, grain=grain)
 
     def _tilts(self, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
         x = np.zeros((len(self.roles), points.shape[1]))

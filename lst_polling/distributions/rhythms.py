@@ -32,6 +32,8 @@ _HARMONICS = 3
 in the band from which the truncation error is estimated, and the higher ones are weaker."""
 _MOST_PAIRS = 6
 """At most so many pairs of frequencies are measured for one coordinate and speed."""
+_RISE = 2
+"""A pair counts as a revival if it is this many times as strong as any that the nodes have seen."""
 _PAIR_TIMES = 5
 """They are measured at so many times between the first and the last."""
 
@@ -67,10 +69,15 @@ class Coordinate:
         return 1 / quantity.unit + float(self.amounts.sum())
 
     @property
+    def edge(self) -> float:
+        """The least decay rate of its own jobs; 0 if one is heavy or not known."""
+        rates = [jump.function.decay_rate() / jump.scale for jump in self.structure.jumps]
+        return float(np.nan_to_num(rates, nan=0, posinf=np.inf).min(initial=np.inf))
+
+    @property
     def is_light(self) -> bool:
         """Whether its transform exists a little to the left of 0."""
-        own = [jump.function for jump in self.structure.jumps]
-        return all(f.decay_rate() > 0 for f in own + (self.steady.quantity.schedule.functions if self.steady else []))
+        return self.edge > 0 and not (self.steady and self.steady.quantity.schedule.not_analytic)
 
     def low(self, t: Floats) -> Floats:
         """The least value: the unserved work, less all that the server can have done since."""
@@ -143,6 +150,12 @@ class Rhythms:
             self._amplitudes[key] = float(np.fmin(found.size + found.error, 1).max())
         return self._amplitudes[key]
 
+    def _peaks(self, coordinate: Coordinate, speed: float, lowest: float, highest: float) -> list[float]:
+        """Frequencies in x at which its own jobs, or the lengths of the periods before its visit, keep step."""
+        peaks = [envelope.frequencies(lowest, highest, _MOST_PAIRS // 2) for envelope in coordinate.envelopes]
+        peaks.append(self._cycle_time.frequencies(lowest * speed, highest * speed, _MOST_PAIRS // 2) / speed)
+        return np.unique(np.concatenate(peaks)).tolist()
+
     def _pairs(self, row: int, function: str, t: Floats, band: Band, in_time: bool) -> list[Revival]:
         """The travelling steps of one coordinate beyond a band in time or in x, with their sizes."""
         coordinate = self.coordinates[row]
@@ -153,14 +166,16 @@ class Rhythms:
         found = []
         for speed in coordinate.speeds:
             unit = speed if in_time else 1.0
-            lowest, highest = WATCHED[1] * band.frequency / unit, 1e3 / (job * band.negligible)
-            peaks = [envelope.frequencies(lowest, highest, _MOST_PAIRS // 2) for envelope in coordinate.envelopes]
-            peaks.append(self._cycle_time.frequencies(lowest * speed, highest * speed, _MOST_PAIRS // 2) / speed)
-            for frequency in np.unique(np.concatenate(peaks)).tolist():
+            low, high = np.multiply(WATCHED, band.frequency / unit)
+            beyond = self._peaks(coordinate, speed, high, 1e3 / (job * band.negligible))
+            # What is as strong within the watched band shows in the truncation error, and there only near the point.
+            watched = [(low + high) / 2, *self._peaks(coordinate, speed, low, high)] if beyond else []
+            seen = max((self._amplitude(row, speed, frequency, t, band.negligible) for frequency in watched), default=0)
+            for frequency in beyond:
                 share = min(5 / (frequency * job), 1) if function == "sf" else 1
-                size = share * self._amplitude(row, speed, frequency, t, band.negligible / share)
-                if size > band.negligible:
-                    found.append(Revival(frequency * unit, size))
+                amplitude = self._amplitude(row, speed, frequency, t, band.negligible)
+                if amplitude > _RISE * seen and share * amplitude > band.negligible:
+                    found.append(Revival(frequency * unit, share * amplitude))
         return found
 
     def along(self, row: int, function: str, t: Floats) -> Revivals | None:

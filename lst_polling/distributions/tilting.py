@@ -16,7 +16,7 @@ from inversion.arithmetic import HUGE, Floats, Indices
 from inversion.problem import Tilt
 from lst_polling.distributions.decay import Edge, edge, is_known, log_generating
 from lst_polling.engine.engine import Effort
-from lst_polling.quantities.opening import InputAlone
+from lst_polling.quantities.opening import AboveBacklog, InputAlone
 from lst_polling.quantities.quantity import Quantity
 from lst_polling.quantities.transient import Transient
 
@@ -88,16 +88,21 @@ def _groups(c: Floats, heights: Floats, x: Floats, slack: float = _SLACK) -> Ite
         pending = pending[~served]
 
 
-def transient_tilts(transient: Transient, scale: float, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
+def transient_tilts(transient: Transient, scale: float, edge: float, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
     """For the tail of a transient at points (x, t): a tilt c < 0 in x, and a rate q in time that offsets its growth.
 
     For each c the transform exists for q above some edge, and rises towards it. The candidates come down to that edge
     from the growth rate of the input alone, and stop at the first value that is not finite, positive and rising.
+    `scale` is a typical x, and `edge` the decay rate of the jobs.
     """
+    if not edge > 0:
+        return
     c = -np.exp2(np.arange(-6, 10, 1 / 4)) / scale
+    if edge < math.inf:
+        c = np.append(c[c > -edge], -edge * (1 - 2.0 ** -np.arange(3, 16)))
     least = 0.1 / points[1].max()
     alone = InputAlone.of(transient).evaluate(c[None] + 0j, 0 * c + least + 0j, Effort())
-    growth = least - (1 / alone.value).real
+    growth = least - (1 / alone.value).real - c * (transient.speed if isinstance(transient, AboveBacklog) else 0)
     c, high = c[growth < HUGE], np.maximum(growth[growth < HUGE], 0) + 10 / points[1].min()
     low, candidates, logarithms = 0 * c + least, [], []
     for _ in range(_EDGE_ZOOMS if len(c) else 0):

@@ -8,14 +8,12 @@ from numpy.typing import ArrayLike
 
 from inversion import Estimate
 from inversion.arithmetic import DOUBLES, Floats, Indices
-from inversion.attempts import Attempt
 from inversion.estimate import Cause, Outcome, Tolerance
-from inversion.methods.lattice import PRECISION
 from inversion.options import Options
 from lst_polling import limits
 from lst_polling.distributions import accuracy, quantiles
 from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, tail_tolerance
-from lst_polling.distributions.evolution import Evolution
+from lst_polling.distributions.phases import Memories, Phases
 from lst_polling.distributions.transform import transform_arguments
 from lst_polling.engine.engine import Effort
 from lst_polling.errors import ModelError
@@ -23,17 +21,12 @@ from lst_polling.model.captions import Caption
 from lst_polling.model.distribution import Accuracy, Count, Distribution, Joint, Marginal, Result, Univariate, warn
 from lst_polling.model.outline import Outline
 from lst_polling.quantities import moments
-from lst_polling.quantities.opening import Opening
 from lst_polling.quantities.transient import Transient
 
 _MOMENT_TOL = 1e-6
 """Relative; a transient moment that may be less exact than this comes with a warning."""
-_NEAR_ZERO = 1e-4
-"""A density at 0 is extrapolated from this share of the scale and its double; a third point gives the error."""
 _CELL = 3.99
 """The controller lets points share a table if they lie within a factor of 4 on each axis."""
-_RANGE = 1e30
-"""Points and times are kept within this factor of the model's scale, so that their nodes are ordinary doubles."""
 
 
 class Times:
@@ -48,9 +41,7 @@ class Times:
     def _begin(self, transient: Transient, time: Floats, time_unit: str | None, initial: Distribution | None) -> None:
         """`initial` is the distribution at time 0 if that is a steady state."""
         self._transient = transient
-        self._opening = Opening(transient)
-        self._evolution = Evolution(self._opening.rest)
-        self._input = Evolution(self._opening.input)
+        self._phases = Phases(transient)
         self._times = time
         self._time_unit = time_unit
         self._initial = initial
@@ -73,21 +64,6 @@ class Times:
         rows = np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1]).T
         return rows, np.broadcast_to(self._times, shape).ravel(), shape
 
-    def _low(self, t: Floats) -> Floats:
-        """The least values, by coordinate and time."""
-        later = np.array([coordinate.low(t - self._opening.end) for coordinate in self._evolution.coordinates])
-        return np.where(t <= self._opening.end, self._opening.level(t), later)
-
-    def _at_zero(self, function: str, x: Floats, options: Options) -> Outcome:
-        """As `_values` at time 0, for points that are not below the given work."""
-        if self._initial is None:
-            return Outcome.exact(1.0 * (x == 0).all(axis=0) * (function == "pmf"))
-        if len(x) > 1 and function == "sf":
-            found = self._initial.estimate("cdf", x.T, tol=options.tol)
-            return Outcome.exact(1 - found.value, found.error)
-        found = self._initial.estimate(function, x.T if len(x) > 1 else x[0], tol=options.tol)
-        return Outcome.exact(found.value, found.error)
-
     def _values(
         self,
         function: str,
@@ -95,48 +71,22 @@ class Times:
         t: Floats,
         tolerance: Tolerance,
         options: Options,
-        memory: list[Attempt] | None = None,
+        memories: Memories | None = None,
     ) -> Outcome:
         """The density, or as "sf" the probability that some coordinate exceeds its x, at any points and times."""
-        coordinates = self._evolution.coordinates
-        scales = np.array([[coordinate.scale] for coordinate in coordinates])
-        low = self._low(t)
-        slack = PRECISION * self._transient.initial[:, None]
-        below = (x < low - slack).any(axis=0)
-        far = x > _RANGE * scales
-        beyond = far.all(axis=0) if function == "sf" else far.any(axis=0)
-        if function == "pmf":
-            beyond |= (x % 1 > 0).any(axis=0)
-        undefined = np.isnan(x).any(axis=0)
-        outcome = Outcome.exact(np.where(undefined, np.nan, below & (function == "sf")))
-        inside = ~(below | beyond | undefined)
-
-        in_opening = t <= self._opening.end
-        y = np.floor(x) if coordinates[0].is_count else np.where(in_opening, x - low, x)
-        y = np.where(far, np.inf, np.where(y < scales / _RANGE + slack * in_opening, 0.0, y))
-        if (at_start := inside & (t == 0)).any():
-            outcome[at_start] = self._at_zero(function, y[:, at_start], options)
-        since = np.where(in_opening, t, t - self._opening.end)
-        edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf")
-        for evolution, own in (self._input, inside & in_opening & (t > 0)), (self._evolution, inside & ~in_opening):
-            if own.any():
-                outcome[own] = evolution.values(function, (y + edge)[:, own], since[own], tolerance, options, memory)
-            if (near := own & edge.any(axis=0)).any():
-                first = outcome[near]
-                second, third = (
-                    evolution.values(function, (y + k * edge)[:, near], since[near], tolerance, options, None)
-                    for k in (2, 3)
-                )
-                outcome.value[near] = 2 * first.value - second.value
-                bend = abs(first.value - 2 * second.value + third.value)
-                outcome.add_error(bend + first.error + second.error, Cause.TRUNCATION, near)
+        outcome = self._phases.values(function, x, t, tolerance, options, memories)
+        if self._initial and (at_start := t == 0).any():
+            is_cdf = len(x) > 1 and function == "sf"
+            points = x[:, at_start].T if len(x) > 1 else x[0, at_start]
+            found = self._initial.estimate("cdf" if is_cdf else function, points, tol=tolerance.tol)
+            outcome[at_start] = Outcome.exact(1 - found.value if is_cdf else found.value, found.error)
         return outcome
 
     def _judged(self, function: str, x: Floats, t: Floats, options: Options) -> Judged:
         """The density, the "cdf", or the "sf" of one variable."""
         tolerance = tail_tolerance(options.tol) if function == "sf" else absolute_tolerance(options.tol)
         if function == "pdf":
-            volume = math.prod(coordinate.scale for coordinate in self._evolution.coordinates)
+            volume = math.prod(coordinate.scale for coordinate in self._phases.coordinates)
             tolerance = accuracy.density_tolerance(options.tol, volume)._replace(desired=math.inf)
         outcome = self._values("sf" if function == "cdf" else function, x, t, tolerance, options)
         if function == "cdf":
@@ -147,27 +97,16 @@ class Times:
         return judged.outcome.estimate(judged.converged, shape, options.method, accuracy.TRANSIENT_ADVICE)
 
     def _moment(self, direction: Floats, order: int, relative: float, with_level: bool = True) -> Outcome:
-        """E (direction.X)^order at each time. A variance can do without the certain level of the opening."""
+        """E (direction.X)^order at each time."""
         t, steady = self._times.ravel(), self._transient.steady_state
-        level = direction @ self._opening.level(t) * with_level
-        outcome = Outcome.exact(level**order)
-        if order == 0:
-            return outcome
-        if steady and ((t == 0).any() or moments.is_infinite(steady, direction, order)):
-            outcome = Outcome.exact(*np.outer(moments.moment(steady, direction, order), np.ones(len(t))))
-        coordinates = (c for c, weight in zip(self._evolution.coordinates, direction, strict=True) if weight)
-        pending = (t > 0) & (outcome.value < np.inf)
-        if any(jump.function.moment(order) == math.inf for c in coordinates for jump in c.structure.jumps):
-            outcome[pending] = Outcome.exact(np.full(pending.sum(), np.inf))
-            return outcome
-        if (early := pending & (t <= self._opening.end)).any():
-            for power in range(1 if level.any() else order, order + 1):
-                found = self._input.moment(direction, power, t[early], relative)
-                weight = math.comb(order, power) * level[early] ** (order - power)
-                outcome.value[early] += weight * found.value
-                outcome.add_error(weight * found.error, Cause.ROUNDING, early)
-        if (later := pending & ~early).any():
-            outcome[later] = self._evolution.moment(direction, order, t[later] - self._opening.end, relative)
+        if order == 0 or (steady and moments.is_infinite(steady, direction, order)):
+            return Outcome.exact(np.full(len(t), math.inf if order else 1.0))
+        coordinates = (c for c, weight in zip(self._phases.coordinates, direction, strict=True) if weight)
+        is_infinite = any(jump.function.moment(order) == math.inf for c in coordinates for jump in c.structure.jumps)
+        outcome = self._phases.moment(direction, order, t * (not is_infinite), relative, with_level)
+        outcome.value[(t > 0) & is_infinite] = math.inf
+        if steady and (t == 0).any():
+            outcome.value[t == 0], outcome.error[t == 0] = moments.moment(steady, direction, order)
         return outcome
 
     def _variance(self, direction: Floats) -> Outcome:
@@ -195,15 +134,9 @@ class Times:
         tolerance = absolute_tolerance(options.tol)
         initial = self._transient.at_zero(s, Effort()) if len(t) else (0j * t, 0 * t)
         outcome = Outcome.exact(initial[0], np.nan_to_num(initial[1]))
-        in_opening = t <= self._opening.end
         for argument in np.unique(s[:, ~np.isnan(s).any(axis=0)], axis=1).T:
             chosen = (t > 0) & (s == argument[:, None]).all(axis=0)
-            if (early := chosen & in_opening).any():
-                outcome[early] = self._input.transform(argument, t[early], absolute_tolerance(options.tol / 2))
-                outcome.value[early] *= np.exp(-argument @ self._opening.level(t[early]))
-            if (later := chosen & ~in_opening).any():
-                since = t[later] - self._opening.end
-                outcome[later] = self._evolution.transform(argument, since, absolute_tolerance(options.tol / 2))
+            outcome[chosen] = self._phases.transform(argument, t[chosen], absolute_tolerance(options.tol / 2))
         return self._reported(Judged.by(tolerance, outcome), shape, options)
 
 
@@ -248,18 +181,21 @@ class TransientUnivariate(Times, Univariate):
 
     def _offsets(self, t: Floats) -> Floats:
         """From where a search measures its points."""
-        return self._opening.level(t)[0] * (t <= self._opening.end)
+        offsets = 0 * t
+        for phase in self._phases.of(t):
+            offsets[phase.times] = phase.level[0]
+        return offsets
 
     def _log_tails(self, t: Floats, tolerance: Tolerance, options: Options) -> quantiles.LogTail:
         """For a search, in which one table of the transform serves a whole cell of points and times."""
-        scale = self._evolution.coordinates[0].scale
-        spans = np.zeros((2, len(t)))
-        in_opening = t <= self._opening.end
-        since = np.where(in_opening, t, t - self._opening.end)
-        numbers = np.where(t > 0, np.floor(np.log(since.max() / since) / math.log(_CELL)) + in_opening / 2, -1)
-        for window in (numbers == number for number in np.unique(numbers)):
-            spans[:, window] = [[t[window].min()], [t[window].max()]]
-        cells: dict[tuple[float, float], list[Attempt]] = {}
+        scale = self._phases.coordinates[0].scale
+        spans = np.zeros((2, len(t)))  # the first and the last time in the cell of each
+        for phase in self._phases.of(t):
+            numbers = np.floor(np.log(phase.since.max() / phase.since) / math.log(_CELL))
+            for number in np.unique(numbers):
+                cell = np.flatnonzero(phase.times)[numbers == number]
+                spans[:, cell] = [[t[cell].min()], [t[cell].max()]]
+        cells: dict[tuple[float, float], Memories] = {}
 
         def log_tail(y: Floats, where: Indices) -> Judged:
             tail = Outcome.blank(len(y), DOUBLES)
@@ -271,7 +207,7 @@ class TransientUnivariate(Times, Univariate):
                     points = np.hstack([points, [[low, low * _CELL], spans[:, where[chosen[0]]]]])
                 points[0] += self._offsets(points[1])
                 distinct, back = np.unique(points, axis=1, return_inverse=True)
-                memory = cells.setdefault((low, first), [])
+                memory = cells.setdefault((low, first), {})
                 found = self._values("sf", distinct[:1], distinct[1], tolerance, options, memory).unscaled()
                 tail[chosen] = found[back.ravel()[: len(chosen)]]
                 tail.evaluations += found.evaluations
@@ -282,8 +218,8 @@ class TransientUnivariate(Times, Univariate):
         return log_tail
 
     def _quantiles(self, q: Floats, t: Floats, options: Options, upper: bool) -> Judged:
-        coordinate = self._evolution.coordinates[0]
-        (low,) = self._low(t)
+        coordinate = self._phases.coordinates[0]
+        (low,) = self._phases.low(t)
         inside = (q > 0) & (q < 1)
         high = np.where((t > 0) | (self._initial is not None), np.inf, low)
         outcome = Outcome.exact(np.where((q == upper) | inside, low, np.where(q == (not upper), high, np.nan)))
@@ -300,7 +236,7 @@ class TransientUnivariate(Times, Univariate):
 
     @np.errstate(all="ignore")
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
-        alone, scale = np.ones(1), self._evolution.coordinates[0].scale / 100
+        alone, scale = np.ones(1), self._phases.coordinates[0].scale / 100
         if quantity in ("var", "std"):
             outcome = self._variance(alone)
             if quantity == "std":
@@ -318,7 +254,7 @@ class TransientUnivariate(Times, Univariate):
         return self._moment_estimate(outcome, shape, scale**flat)
 
     def _support(self) -> tuple[Result, Result]:
-        low = self._low(self._times.ravel())[0].reshape(self._times.shape)
+        low = self._phases.low(self._times.ravel())[0].reshape(self._times.shape)
         high = np.where((self._times > 0) | (self._initial is not None), np.inf, low)
         return (low, high) if self._times.ndim else (float(low), float(high))
 
@@ -331,7 +267,7 @@ class TransientUnivariate(Times, Univariate):
         return np.asarray(self.isf(tails))
 
     def _outline(self) -> Outline:
-        coordinate = self._evolution.coordinates[0]
+        coordinate = self._phases.coordinates[0]
         if coordinate.is_count:
             return super()._outline()
         has_atoms = self._transient.initial.any() or coordinate.structure.drift or coordinate.structure.has_other_atoms
@@ -441,7 +377,7 @@ class TransientJointDistribution(Times, Joint[TransientDistribution]):
 
     @np.errstate(all="ignore")
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
-        scales = np.array([coordinate.scale for coordinate in self._evolution.coordinates])
+        scales = np.array([coordinate.scale for coordinate in self._phases.coordinates])
         if quantity == "mean":
             entries = [self._moment(direction, 1, _MOMENT_TOL / 2) for direction in np.eye(2)]
             return self._moment_estimate(_side_by_side(entries), (*self._times.shape, 2), scales.min() / 100)

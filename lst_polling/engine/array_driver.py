@@ -156,11 +156,11 @@ class ArrayDriver:
             ratio = np.minimum(magnitude(1 - gap), start.contraction)
             error = SAFETY * np.maximum(moved, MEMORY * before) / (1 - ratio)
             size = magnitude(estimate)
-            unsettled = (error > start.tolerance * size) & (np.maximum(moved, before) > 4 * epsilon * size)
+            tail_noise = magnitude(tail) * (relative + epsilon * factor.rounding / magnitude(gap))
+            unsettled = (error > start.tolerance * size) & (np.maximum(moved, before) > 4 * epsilon * size + tail_noise)
             if stop[0] or cycles >= (start.last if unsettled.any() else start.first):
                 break
-        noise = noise + magnitude(tail) * (relative + epsilon * factor.rounding / magnitude(gap))
-        return Products(estimate, error, noise / epsilon, np.full(len(error), float(cycles)), exponent)
+        return Products(estimate, error, (noise + tail_noise) / epsilon, np.full(len(error), float(cycles)), exponent)
 
     @np.errstate(all="ignore")
     def _by_epoch(self, request: Request, one: Callable[[int, int], Products]) -> Products:

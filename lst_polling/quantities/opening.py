@@ -15,6 +15,7 @@ from inversion.arithmetic import Floats, Numbers, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import Move, Switchover
 from lst_polling.model.disciplines import Gated
+from lst_polling.model.elementary import exp, real
 from lst_polling.model.laws import Law
 from lst_polling.quantities.quantity import Values
 from lst_polling.quantities.structure import serves_whole_jobs
@@ -43,6 +44,38 @@ class InputAlone(Transient):
         complement = phi * value / q
         error = (4 * arithmetic_of(s).epsilon + content.engine.noise) * magnitude(complement)
         return Values(value, complement, error, 0.0, np.ones(len(q)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AboveBacklog(Transient):
+    """Y(t) = X(t) - (backlog - speed t): the input, plus the service that the one coordinate has missed.
+
+    In X the backlog leaves a ridge that travels down at the speed of the server. In Y that ridge stands still near 0,
+    however large the backlog is.
+    """
+
+    whole: Transient
+    speed: float
+
+    @classmethod
+    def of(cls, whole: Transient, speed: float) -> "AboveBacklog":
+        nothing = 0 * whole.amounts
+        return cls(whole.content, nothing, None, whole.contraction, nothing, whole=whole, speed=speed)
+
+    def coarser(self) -> "AboveBacklog":
+        return self.of(self.whole.coarser(), self.speed)
+
+    @np.errstate(all="ignore")
+    def evaluate(self, s: Numbers, q: Numbers, effort: Effort) -> Values:
+        """exp(s backlog) times the transform of X at (s, q + speed s)."""
+        clock = q + s[0] * self.speed
+        found = self.whole.evaluate(s, clock, effort)
+        exponent = s[0] * self.whole.initial[0]
+        factor = np.where(real(clock) > 0, exp(exponent), np.nan)
+        value = found.value * factor
+        rounding = arithmetic_of(s).epsilon * magnitude(value) * magnitude(exponent)
+        error = found.error * magnitude(factor) + rounding
+        return Values(value, 1 / q - value, error, 0.0, found.cycles)
 
 
 class _Service(NamedTuple):

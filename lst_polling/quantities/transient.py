@@ -169,7 +169,10 @@ class Transient:
 
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, q: Numbers, effort: Effort) -> Values:
-        """At nodes s of shape (dimension, n) and q of shape (n,). The `complement` is 1 / q less the value."""
+        """At nodes s of shape (dimension, n) and q of shape (n,). The `complement` is 1 / q less the value.
+
+        The `error` is that of the value; the complement also has the rounding error of 1 / q.
+        """
         arithmetic = arithmetic_of(s)
         areas, clocks, least, cycles = self._areas(s, q, effort)
         distance = _NEARLY_ZERO * arithmetic.apply("real", q).astype(float)
@@ -182,7 +185,7 @@ class Transient:
                 area.value[near] = sum(value for value, _ in found) / 4
                 area.error[near] = sum(error for _, error in found) / 4
         value = sum(area.value for area in areas)
-        error = sum(area.error for area in areas) + arithmetic.epsilon * magnitude(1 / q)
+        error = sum(area.error for area in areas)
         ramps = tuple(
             Ramp(span.row, *area, pole_of(span, clock))
             for span, area, clock in zip(self.content.spans, areas, clocks, strict=True)

@@ -84,7 +84,9 @@ def moment_transform(
     def complements(arguments: Numbers) -> Samples:
         nodes = arguments.repeat(len(q))[None] * direction[:, None]
         values = transient.evaluate(nodes, np.tile(q, len(arguments)), Effort())
-        return values.complement.reshape(-1, len(q)), values.error.reshape(-1, len(q))
+        return values.complement.reshape(-1, len(q)), values.error.reshape(-1, len(q)) + arithmetic.epsilon / magnitude(
+            q
+        )
 
     quotients = _on_circles if is_light and order > 1 else _from_the_right
     first = 2.0 ** -round(math.log2(scale) + max(8 - 3 * order, 1))  # a higher order cannot afford so small a step
@@ -97,8 +99,7 @@ def moment_transform(
         # The change before counts too, so that one accidental agreement proves nothing.
         error = noise + np.maximum(change, before / 2**_REAL_POINTS) / (1 - 2**-_SLOWEST_POWER)
         best, least = np.where(error < least, value, best), np.fmin(error, least)
-        is_settled = (least <= accuracy * magnitude(best)) | ((noise > least) & (least < magnitude(best) / 100))
-        if is_settled.all():
+        if ((least <= accuracy * magnitude(best)) | (noise > least)).all():
             break
         previous, before = value, change
     return best * (-1) ** (order - 1), least

@@ -86,13 +86,14 @@ def transient_sum(
         estimate = total + tail
         ratio = where(abs(1 - gap) < transient.contraction, abs(1 - gap), transient.contraction)
         error = SAFETY * where(moved > MEMORY * before, moved, MEMORY * before) / (1 - ratio)
-        all_noise = noise + abs(tail) * (relative + rounding / abs(gap))
+        tail_noise = abs(tail) * (relative + rounding / abs(gap))
         result = where(going, estimate, result)
-        errors = where(going, error + 1j * (all_noise / space.epsilon), errors)
+        errors = where(going, error + 1j * ((noise + tail_noise) / space.epsilon), errors)
         cycles = where(going, cycle + 1.0, cycles)
         if cycle + 1 >= transient.first:
             size = abs(estimate)
-            above_noise = (moved > 4 * space.epsilon * size) | (before > 4 * space.epsilon * size)
+            least = 4 * space.epsilon * size + tail_noise
+            above_noise = (moved > least) | (before > least)
             going = going & (error > transient.tolerance * size) & above_noise
         if stop[0] or not anywhere(going):
             break

@@ -54,9 +54,9 @@ class TestNoSwitchovers:
         assert system.waiting_time(0).decay_rate() == relatively(0.4)
 
     def test_the_total_work_is_that_of_m_g_1(self, ring):
-        queues = (poisson(0.2, EXP(1)), "gated", 0), (poisson(0.1, lp.Lognormal(2, 1)), "exhaustive", 0)
+        queues = (poisson(0.2, EXP(1)), "gated", 0), (poisson(0.1, lp.Lognormal(mean=2, sigma=1)), "exhaustive", 0)
         total, s = ring(*queues, route=["a", "b", "a"]).total_workload(), np.array([0.01, 1 + 3j])
-        phi = 0.2 * (1 - EXP(1).lst(s)) + 0.1 * (1 - lp.Lognormal(2, 1).lst(s))
+        phi = 0.2 * (1 - EXP(1).lst(s)) + 0.1 * (1 - lp.Lognormal(mean=2, sigma=1).lst(s))
         assert total.lst(s) == near(0.6 * s / (s - phi), 1e-12)
         assert total.cdf(0) == near(0.6)
 
@@ -203,7 +203,7 @@ class TestAllQueues:
         system = ring((poisson(0.1, 1.0, batch=2), "gated", 0.5), (poisson(0.3, lp.Erlang(2, 1)), "exhaustive", 1))
         pooled, a, b = (system.sojourn_time(queue) for queue in (None, "a", "b"))
         assert pooled.logsf(3000, tol=1e-6) == near(
-            np.logaddexp(np.log(0.4) + a.logsf(3000), np.log(0.6) + b.logsf(3000)), 1e-4
+            np.logaddexp(np.log(0.4) + a.logsf(3000, tol=1e-6), np.log(0.6) + b.logsf(3000, tol=1e-6)), 1e-4
         )
         assert pooled.moment(2) == relatively(0.4 * a.moment(2) + 0.6 * b.moment(2))
         assert pooled.decay_rate() == relatively(min(a.decay_rate(), b.decay_rate()))

@@ -20,11 +20,9 @@ from lst_polling.quantities.opening import AboveBacklog, Opening
 from lst_polling.quantities.transient import Transient
 
 _NEAR_ZERO = 1e-4
-"""A density at 0 is extrapolated from this share of the scale and its double; a third point gives the error."""
+"""A limit at 0 is extrapolated from this share of the scale and its double; a third point gives the error."""
 _RANGE = 1e30
 """Points are kept within this factor of the model's scale, so that their nodes are ordinary doubles."""
-_LEAST_ABOVE_BACKLOG = 0.02
-"""Below this share of the backlog, the factor exp(s backlog) at a point's nodes may leave the range of doubles."""
 
 Memories = dict[Evolution, list[Attempt]]
 """What the controller remembers during a search, for each phase."""
@@ -59,12 +57,12 @@ class Phases:
         later = np.array([coordinate.low(t - self._opening.end) for coordinate in self.coordinates])
         return np.where(t <= self._opening.end, self._opening.level(t), later)
 
-    def of(self, t: Floats, may_drain: Mask | bool = True) -> Iterator[Phase]:
+    def of(self, t: Floats, may_drain: bool = True) -> Iterator[Phase]:
         """The phases in which these times lie. Time 0 lies in none."""
         low, since = self.low(t), t - self._opening.end
         if (early := (t > 0) & (since <= 0)).any():
             yield Phase(self._input, early, t[early], low[:, early])
-        draining = (since > 0) & (low[0] > 0) & may_drain & bool(self._draining)
+        draining = (since > 0) & (low[0] > 0) & bool(may_drain and self._draining)
         if self._draining and draining.any():
             yield Phase(self._draining, draining, since[draining], low[:, draining])
         if (later := (since > 0) & ~draining).any():
@@ -93,8 +91,7 @@ class Phases:
 
         inside = np.flatnonzero(~(below | beyond | undefined))
         x = np.where(far, np.inf, np.floor(x) if self.coordinates[0].is_count else x)[:, inside]
-        is_clear = x[0] - low[0, inside] > _LEAST_ABOVE_BACKLOG * self.coordinates[0].amounts.sum()
-        for evolution, own, since, level in self.of(t[inside], is_clear):
+        for evolution, own, since, level in self.of(t[inside]):
             y = x[:, own] - level
             y[y < scales / _RANGE + slack * (level > 0)] = 0
             memory = None if memories is None else memories.setdefault(evolution, [])
@@ -112,7 +109,7 @@ class Phases:
         memory: list[Attempt] | None,
     ) -> Outcome:
         scales = np.array([[coordinate.scale] for coordinate in evolution.coordinates])
-        edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf")
+        edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf" or evolution is self._draining)
         outcome = evolution.values(function, y + edge, t, tolerance, options, memory)
         if (near := edge.any(axis=0)).any():
             first = outcome[near]

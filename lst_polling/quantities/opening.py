@@ -69,11 +69,13 @@ class AboveBacklog(Transient):
     def evaluate(self, s: Numbers, q: Numbers, effort: Effort) -> Values:
         """exp(s backlog) times the transform of X at (s, q + speed s)."""
         clock = q + s[0] * self.speed
-        found = self.whole.evaluate(s, clock, effort)
-        exponent = s[0] * self.whole.initial[0]
+        backlog = self.whole.initial[0]
+        advance = float(np.nan_to_num(backlog * real(s[0]).astype(float) / real(clock).astype(float)).min().clip(0))
+        found = replace(self.whole, advance=advance).evaluate(s, clock, effort)
+        exponent = s[0] * backlog - clock * advance
         factor = np.where(real(clock) > 0, exp(exponent), np.nan)
         value = found.value * factor
-        rounding = arithmetic_of(s).epsilon * magnitude(value) * magnitude(exponent)
+        rounding = arithmetic_of(s).epsilon * magnitude(value) * magnitude(s[0]) * backlog
         error = found.error * magnitude(factor) + rounding
         return Values(value, 1 / q - value, error, 0.0, found.cycles)
 

@@ -54,6 +54,8 @@ class Transient:
     delay: float = 0.0
     skipped: int = 0
     """Time counts from a `delay`, by which `skipped` periods have ended and `unserved` amounts remain."""
+    advance: float = 0.0
+    """The value is multiplied by exp(advance q), before it can fall below the range of doubles."""
 
     @property
     def dimension(self) -> int:
@@ -118,7 +120,14 @@ class Transient:
         longest = _LEAST_LIMIT + _LIMIT / (arithmetic.apply("real", q).astype(float).min() * self.empty_cycle)
         cycles = 3 + schedule.latency, int(np.fmin(longest, limits.PRODUCT_STEPS // len(schedule.periods)))
         start = Start(
-            schedule.origin, self.amounts, steady, self.delay, self.skipped, tolerance, self.contraction, *cycles
+            schedule.origin,
+            self.amounts,
+            steady,
+            self.delay + self.advance,
+            self.skipped,
+            tolerance,
+            self.contraction,
+            *cycles,
         )
         request = self.content.request(u, effort, self.content.epochs())._replace(clock=q)
         expected = self._cycles(_FOLDS / magnitude(q).min(), arithmetic)
@@ -130,9 +139,9 @@ class Transient:
         rows = self.content.rows
         return np.bincount(rows[rows >= 0], self.unserved[rows >= 0], self.dimension)
 
-    def at_zero(self, s: Numbers, effort: Effort, phi: Numbers = 0.0) -> Area:
-        """T_0: the transform when time starts to count. The input during the delay has the exponent `phi`."""
-        exponent = (s * self.initial[:, None]).sum(axis=0) + phi * self.delay
+    def at_zero(self, s: Numbers, effort: Effort, since: Numbers = 0.0) -> Area:
+        """T_0: the transform when time starts to count. The exponent `since` is added to that of the amounts."""
+        exponent = (s * self.initial[:, None]).sum(axis=0) + since
         value = exp(-exponent)
         error = arithmetic_of(s).epsilon * np.where(value == 0, 0, magnitude(value) * (1 + magnitude(exponent)))
         if not self.steady_state:
@@ -159,7 +168,7 @@ class Transient:
             after = (number + 1) % len(content.spans)
             difference = Area(sums.value[number] - sums.value[after], errors[number] + errors[after])
             if number == self._first_span:
-                initial = self.at_zero(s, effort, sums.exponent[after])
+                initial = self.at_zero(s, effort, sums.exponent[after] * self.delay - q * self.advance)
                 difference = Area(difference.value + initial.value, difference.error + initial.error)
             clocks.append(sums.exponent[after] + q)
             divisor, condition = span_exponent(content, span, u, clocks[-1])

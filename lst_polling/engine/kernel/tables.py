@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Arithmetic, Indices, Numbers, Scalar
+from lst_polling import limits
 from lst_polling.engine.linear import chain
 from lst_polling.engine.schedule import INFINITY, Move, Period, Schedule, Service, Switchover
 from lst_polling.engine.surrogates import FORMULAS
@@ -56,9 +57,12 @@ class _Trace:
 
     def __init__(self, discipline: Discipline, number: Number) -> None:
         self.number = number
-        self.symbols = np.eye(2 + len(discipline.leaves())) * number(1)
         self.stages: list[np.ndarray] = []
         self.needs_root = False
+        self.symbols = np.zeros((2 + limits.DISCIPLINE_STEPS, 1))
+        discipline.exponent(self.symbols[0], self)  # this first run only counts the stages
+        self.symbols = np.eye(2 + len(self.stages)) * number(1)
+        self.stages = []
         self.result = discipline.exponent(self.symbols[0], self)
 
     def gated(self, u: np.ndarray) -> np.ndarray:

@@ -91,7 +91,7 @@ class Outcome:
     def blank(cls, count: int, arithmetic: Arithmetic) -> "Outcome":
         """So many values of which nothing is known yet."""
         zeros = np.zeros(count)
-        return cls(arithmetic.reals(zeros + np.nan), zeros + np.inf, np.zeros(count, np.int64) + Cause.UNDEFINED)
+        return cls(arithmetic.reals(zeros + np.nan), zeros + np.inf, np.array([Cause.UNDEFINED]).repeat(count))
 
     @classmethod
     def exact(cls, value: Array, error: Floats | float = 0.0) -> "Outcome":

@@ -37,7 +37,7 @@ class _Doubles:
         return np.asarray(values, dtype=complex)
 
     def apply(self, name: str, z: Numbers) -> Numbers:
-        if getattr(z, "dtype", None) == object:  # noqa: E721
+        if isinstance(z, np.ndarray) and z.dtype.hasobject:
             z = self.numbers(z)  # a selection from mpmath numbers may have left only plain zeros
         return log1p(z) if name == "log1p" else getattr(np, name)(z)
 

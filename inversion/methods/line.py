@@ -232,7 +232,7 @@ class BromwichLine(NamedTuple):
                 whole = np.fft.ifft(terms, 2 * self.circle, norm="forward")
                 return whole[:, t.astype(np.int64) % (2 * self.circle)] * self._half_turns(t)
             if len(t) * self.count <= _FEW_TERMS:
-                return terms @ _waves(self.count, tuple(t / self.period))
+                return terms @ _waves(self.count, tuple(np.asarray(t / self.period).tolist()))
         # With k = a width + b the exponentials factor, and the sum becomes a matrix product.
         width = 2 << (self.count.bit_length() // 2)
         height = -(-self.count // width)

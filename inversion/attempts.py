@@ -175,6 +175,12 @@ class Sums(NamedTuple):
     aliasing: Floats
     leakage: Floats
     """The part of the truncation error that comes through the taper from t = 0, which more nodes do not remove."""
+    is_cut_short: bool = False
+    """Whether the budget ran out before the table was as exact as it should be."""
+
+    def only(self, chosen: Mask) -> "Sums":
+        truncations = [truncation[chosen] for truncation in self.truncations]
+        return Sums(self.value[chosen], truncations, self.rounding[chosen], self.aliasing[chosen], self.leakage[chosen])
 
     @property
     def truncation(self) -> Floats:

@@ -134,6 +134,13 @@ class _Controller:
             if attempt.previous:
                 self.best.record(*attempt.previous)
             return []
+        if sums.is_cut_short and attempt.previous:  # the table before stands wherever it was better
+            shorter, before = attempt.previous
+            worse = sums.error() >= before.error
+            self.best.record(shorter.only(worse), before[worse])
+            if worse.all():
+                return []
+            attempt, sums = attempt.only(~worse), sums.only(~worse)
         found = attempt.outcome(self.problem, sums.value, sums.error())
         size = found.size
         goal = self._goal(attempt, size)

@@ -17,6 +17,8 @@ from inversion.problem import Problem, Request, Samples
 
 _SMALL_TABLE = 5_000
 """A table with fewer entries is not worth compressing. It is chosen."""
+_LARGE_TABLE = 200_000
+"""If a table of this size did not compress, its rank grows with its nodes, as beside a ridge. It is chosen."""
 _GREATEST_DEPTH = 40
 """Interpolation along an axis goes to exp(-40) at best, which is below the rounding error of doubles."""
 _TOO_ROUGH = 1e-6
@@ -143,11 +145,16 @@ def _from_samples(problem: Problem, attempt: Attempt, sizes: Sizes) -> Sums | No
     allowed = kept.setdefault("allowed", share_of_tolerance(np.array([sizes.early])))
     key = "table", *attempt.lines
     source: _Sampled | None = kept.get(key)
+    if source is None and key in kept:  # it has proved to be beyond the budget
+        return None
     while True:
         rules = _rules(problem, attempt, kept["depth"] if source is None else source.depth)
         if source is None:
             source = _Sampled(problem, attempt, rules, kept["depth"])
+            if kept.get("incompressible") and math.prod(source.shape) <= budget:
+                allowed = None
             if not source.fill(allowed, budget):
+                kept[key] = None
                 return None
         sums = summed(problem, attempt, rules, source, sizes)
         table, missed = source.table, source.missed()
@@ -166,12 +173,14 @@ def _from_samples(problem: Problem, attempt: Attempt, sizes: Sizes) -> Sums | No
         else:
             break
         source = None
+    if not is_compressed and math.prod(source.shape) > _LARGE_TABLE:
+        kept["incompressible"] = True
     if attempt.will_return:
         kept[key] = source
     if is_compressed and table.residual > 100 * table.noise and sums.rounding.max() > 10 * needed:
         # The rank is too high for the budget, which is a matter of roughness and not of rounding.
         truncations = [truncation + sums.rounding / len(rules) for truncation in sums.truncations]
-        return sums._replace(truncations=truncations, rounding=0 * sums.rounding)
+        return sums._replace(truncations=truncations, rounding=0 * sums.rounding, is_cut_short=True)
     return sums
 
 

@@ -33,3 +33,36 @@ def test_later_points_within_a_remembered_range_take_no_evaluations(dimension, s
     assert asked == [] and later.evaluations == 0
     assert (abs(later.value - np.exp(-points.sum(axis=0))) <= later.error).all()
     assert problem.tolerance.is_met(later).all()
+
+
+def ridged(table):
+    """The problem of min(x, y), whose kink along the diagonal gives its table full rank, and the requests made."""
+    asked = []
+
+    def sampler(request):
+        asked.append(request.nodes.shape[1])
+        s, t = request.nodes
+        values = 1 / (s * t * (s + t))
+        return [(values, 1e-16 * abs(values))]
+
+    budget = Budget(line=1 << 12, table=table)
+    return Problem(sampler, (Axis(), Axis()), Tolerance(1e-5, floor=1e-5), lambda _: budget), asked
+
+
+POINTS = np.array([[1.0, 1.0], [1.0, 1.02]])
+
+
+def test_a_larger_budget_never_gives_a_worse_value():
+    found = [solve(ridged(table)[0], POINTS) for table in (10_000, 20_000, 40_000, 80_000, 160_000)]
+    assert all((abs(one.value - 1) <= one.error).all() for one in found)
+    errors = np.array([one.error for one in found])
+    assert (np.diff(errors, axis=0) <= 0).all()
+
+
+@pytest.mark.parametrize("table", [10_000, 40_000])
+def test_a_table_beyond_the_budget_is_not_tried_again(table):
+    (problem, asked), memory = ridged(table), []
+    first = solve(problem, POINTS, memory)
+    asked.clear()
+    np.testing.assert_array_equal(solve(problem, POINTS, memory).value, first.value)
+    assert asked == [] and not problem.tolerance.is_met(first).any()

@@ -56,6 +56,7 @@ def test_closed_forms_of_the_optimum(load, of, ones):
     ],
 )
 @pytest.mark.parametrize("cycle", [1, 2, 6])
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # SLSQP of SciPy 1.14 steps just beyond them
 def test_a_given_cycle_against_a_general_optimiser(traffic, tail, budget, cycle):
     weights = 0.6 ** np.arange(cycle)
     best = optimize.minimize(

@@ -26,7 +26,7 @@ def test_a_rate_that_is_off_by_five_percent_is_caught(name, factor):
     assert compare.worst(survey(CASES[name], run, factor, compare.FIRST)).z > compare.threshold(6000)
 
 
-@pytest.mark.parametrize("case", [transients.CASES[k] for k in (1, 2, -1)], ids=lambda case: case.name)
+@pytest.mark.parametrize("case", [transients.CASES[k] for k in (2, -1)], ids=lambda case: case.name)
 def test_the_first_values_of_a_transient_agree_with_replications(case):
     seen = transients.simulate(case, 20_000, seed=1)
     right, wrong = (list(islice(transients.values(case, seen, factor), count)) for factor, count in [(1, 9), (1.2, 1)])

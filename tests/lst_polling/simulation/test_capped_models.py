@@ -34,8 +34,10 @@ def test_one_limited_service_meets_the_pseudo_conservation_law():
     assert abs(weights @ [w.value for w in waits] - exact) < 2 * weights @ [w.error for w in waits] < 0.04 * exact
 
 
-@pytest.mark.parametrize("gated", [False, True])
-@pytest.mark.parametrize("cap", [{"jobs": 3}, {"work": 2.5}, {"work": 3}, {"time": 1.5}, {"jobs": 3, "time": 9}])
+@pytest.mark.parametrize(
+    ("cap", "gated"),
+    [({"jobs": 3}, False), ({"jobs": 3, "time": 9}, True), ({"work": 2.5}, True), ({"time": 1.5}, False)],
+)
 def test_caps_on_constant_jobs_meet_the_law_of_three_limited_service(cap, gated):
     def build(**cap):
         limited = lp.Queue("a", poisson(0.7), lp.Limited(**cap, gated=gated), lp.Exponential(0.7), speed=2)

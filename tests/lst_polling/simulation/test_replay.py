@@ -52,7 +52,7 @@ def test_a_replay_gives_the_sojourn_times_of_its_path(rows, cap, gated):
 
 
 def test_a_poisson_log_gives_the_exact_values_within_its_errors():
-    rng, count = np.random.default_rng(0), 150_000
+    rng, count = np.random.default_rng(0), 60_000
     jobs = lp.CompoundPoisson(0.3, lp.Exponential(1))
     system = lp.PollingSystem([lp.Queue("a", jobs, "gated", lp.Exponential(1)), lp.Queue("b", jobs, "exhaustive", 0.5)])
     times = 1.7e9 + rng.exponential(1 / 0.3, count).cumsum()

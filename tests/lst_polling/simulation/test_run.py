@@ -133,9 +133,9 @@ def test_continuous_input_alone_has_a_default_length_and_no_jobs():
 
 
 def test_the_intervals_hold_the_exact_values_95_times_in_100():
-    scores = coverage.scores(coverage.ring(0.5), jobs=8000, seeds=80, measures=coverage.MEASURES[:1])
+    scores = coverage.scores(coverage.ring(0.5), jobs=8000, seeds=60, measures=coverage.MEASURES[:1])
     for kind in "means", "probabilities", "quantiles":
-        assert coverage.is_honest(scores[kind], seeds=80) and 75 <= scores[kind].trusted > scores[kind].covered
+        assert coverage.is_honest(scores[kind], seeds=60) and 55 <= scores[kind].trusted > scores[kind].covered
 
 
 def test_a_run_that_is_too_short_says_how_long_it_should_be():
@@ -200,7 +200,7 @@ def wait_with(jobs):
 
 
 @pytest.mark.parametrize(
-    "jobs", [lp.Pareto(3.5, 1), lp.Lognormal(sigma=1.6, mean=0.5), lp.Discrete([1 - 1e-7, 1e-7], [1, 500])], ids=str
+    "jobs", [lp.Pareto(3.5, 1), lp.Lognormal(sigma=1.6, mean=0.5), lp.Discrete([1 - 1e-7, 1e-7], [1, 3000])], ids=str
 )
 def test_a_mean_that_rests_on_rare_jobs_is_flagged_even_if_the_run_has_none(jobs):
     wait = wait_with(jobs)

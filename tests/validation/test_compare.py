@@ -14,7 +14,8 @@ CASES = {case.name: case for case in models.CASES}
 @pytest.mark.parametrize("name", CASES)
 def test_a_sample_of_the_values_agrees_with_the_simulation(name):
     case = CASES[name]
-    values = survey(case, simulate_case(case, 30_000, seed=1), part=slice(None, None, 9))
+    step = 9 if len(epochs(case.build(1.0))) > 1 else 3  # Without switch-overs there is little to choose from.
+    values = survey(case, simulate_case(case, 30_000, seed=1), part=slice(None, None, step))
     assert len(values) >= 8
     assert [value for value in values if value.z > compare.threshold(1500) or math.isnan(value.z)] == []
 

@@ -25,6 +25,8 @@ _PROBABILITIES = "sf", "cdf", "pmf", "loss_probability"
 _EXACT_DOUBT = 0.01
 _SIMULATED_DOUBT = 0.25
 
+_LEAST_PLAIN_TAIL = 1e-4  # chosen: the default tolerance of a transient cdf, 1e-6, is then 1% of the tail at most
+
 
 class UnreachableTargetError(ModelError):
     """No value of the parameter meets the target. The message gives the nearest miss.
@@ -181,21 +183,29 @@ def _solve(search: Search, parameter: str, goal: str, between: object, side: str
     return found
 
 
-class _Tail(NamedTuple):
+class _Bound(NamedTuple):
+    """A measure and its target. `sign` is 1 for at most, and -1 for at least."""
+
     measure: Measure
-    most: float
+    target: float
+    sign: int
 
 
-def _as_tail(measure: Measure, question: Question, at_most: float) -> _Tail | None:
-    """A bound on a transient quantile as the equivalent bound on a tail, whose search took a quarter of the time.
+def _cheaper_bound(measure: Measure, question: Question, at_most: float) -> _Bound | None:
+    """An upper bound on a transient quantile or tail, in an equivalent form that is quicker to search.
 
-    The quantile at the level q is at most x exactly if P(X > x) <= 1 - q.
+    The quantile at the level q is at most x exactly if P(X > x) <= 1 - q, and the search on that tail took a quarter
+    of the time. The distribution function is quicker still at early times, since it does not resolve tiny tails.
     """
-    level = question.points[0]
-    if not (question.selection.regime.times and question.quantity in ("ppf", "isf") and is_number(level)):
+    point = question.points[0]
+    if not (question.selection.regime.times and question.quantity in ("ppf", "isf", "sf") and is_number(point)):
         return None
-    tail = measure.model_copy(update={"quantity": "sf", "x": (float(at_most),)})
-    return _Tail(tail, level if question.quantity == "isf" else 1 - level) if 0 < level < 1 else None
+    x, tail = {"ppf": (at_most, 1 - point), "isf": (at_most, point), "sf": (point, at_most)}[question.quantity]
+    if _LEAST_PLAIN_TAIL <= tail < 1:
+        return _Bound(measure.model_copy(update={"quantity": "cdf", "x": (float(x),)}), 1 - tail, -1)
+    if 0 < tail < 1 and question.quantity != "sf":
+        return _Bound(measure.model_copy(update={"quantity": "sf", "x": (float(x),)}), tail, 1)
+    return None
 
 
 def size(
@@ -268,12 +278,12 @@ def size(
     goal = f"{question.label}{point} at {'most' if at_least is None else 'least'} {target:g}"
 
     found = None
-    if at_most is not None and (tail := _as_tail(measure, question, at_most)):
-        with suppress(UnreachableTargetError):  # the search below then explains it in terms of the quantile
-            search = Search(variable(located, parameter, tail.measure), tail.most, 1)
+    if at_most is not None and (bound := _cheaper_bound(measure, question, at_most)):
+        with suppress(UnreachableTargetError):  # the search below then explains it in the terms of the question
+            search = Search(variable(located, parameter, bound.measure), bound.target, bound.sign)
             found = _solve(search, parameter, goal, between, side)
-            quantile = sized.cell(found.value)
-            found = replace(found, measure=replace(found.measure, value=quantile.value, error=quantile.error))
+            asked = sized.cell(found.value)
+            found = replace(found, measure=replace(found.measure, value=asked.value, error=asked.error))
     if found is None:
         found = _solve(Search(sized, float(target), 1 if at_least is None else -1), parameter, goal, between, side)
     if not found.measure.converged:

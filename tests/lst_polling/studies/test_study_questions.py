@@ -168,6 +168,13 @@ def test_a_queue_that_starts_empty_has_recovered_only_after_its_last_peak(two_qu
     assert two_queues.transient(last.value, initial={"voice": 30}).workload("data").mean() == pytest.approx(3, abs=1e-3)
 
 
+def test_a_bound_on_a_tail_is_reported_as_a_tail():
+    found = size(single(2, switchover=lp.Exponential(1)), "time", Measure("sf", 40), at_most=0.1, between=(20, 30))
+    assert (found.side, found.limit) == ("largest", "target")
+    assert found.system.transient(found.value).workload(0).cdf(40) == pytest.approx(0.9, abs=1e-5)
+    assert found.measure.value == pytest.approx(0.1, abs=1e-5)
+
+
 def test_a_level_below_the_steady_state_is_never_reached(vacation):
     with pytest.raises(UnreachableTargetError, match=r"steady state it is 4\.8"):
         size(vacation, "time", Measure("mean", initial={"only": 10}), at_most=1)

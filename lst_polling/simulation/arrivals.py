@@ -51,7 +51,7 @@ def _accumulate(gaps: Floats, span: float) -> None:
 
 @Compiled
 def _shuffle(first: Unsigned, second: Floats, uniforms: Floats) -> None:
-    """Put two arrays in the same random order, as Fisher and Yates do. NumPy's permutation takes thrice as long."""
+    """Put two arrays in the same random order, as Fisher and Yates do. NumPy's permutation takes twice as long."""
     for index in range(len(first)):
         other = np.uint64(uniforms[index] * (index + 1))
         first[index], first[other] = first[other], first[index]

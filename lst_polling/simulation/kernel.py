@@ -118,7 +118,7 @@ def _execute(
 ) -> None:
     """Carry out the next instructions. One that serves or glues stays the next until it has nothing left to do.
 
-    Most visits admit jobs, serve them and switch. These three run on into each other, which halves the time.
+    Most visits admit jobs, serve them and switch. These three run on into each other, which spares the loop its steps.
     """
     instruction = _fetch(server, system)
     if instruction.do <= Do.ADMIT_ALL:

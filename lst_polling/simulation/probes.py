@@ -42,7 +42,7 @@ class Content(NamedTuple):
     part: str
     queue: int | None
 
-    def read(self, seen: Observations) -> Floats | Indices:
+    def read(self, seen: Observations) -> np.ndarray:
         columns = slice(None) if self.queue is None else self.queue
         values: np.ndarray
         if self.part == "queue":

@@ -26,7 +26,7 @@ from lst_polling.simulation.sample import Sample
 from lst_polling.simulation.stability import Strain, require_stable
 from lst_polling.simulation.tables import ARBITRARY
 
-# Both are chosen, so that a run of the default length takes a second at most.
+# Both are chosen, so that a run of the default length takes about a second or less.
 _DEFAULT_JOBS = 1_000_000
 _DEFAULT_VISITS = 5_000_000
 

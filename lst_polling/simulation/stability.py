@@ -22,7 +22,7 @@ from lst_polling.simulation.traffic import ALWAYS, Period, Source, Traffic, as_p
 CAP_ROUNDING = 1e-12
 """A sum of rounded numbers that is this close to a limit, relatively, has reached it."""
 
-# These three are chosen. They give the mean number of jobs in a full visit to about 0.5%, in milliseconds.
+# These three are chosen. They give the mean number of jobs in a full visit to about 0.5%, within a second.
 _SAMPLED_VISITS = 100_000
 _MOST_SAMPLED_JOBS = 100
 _STANDARD_ERRORS = 4

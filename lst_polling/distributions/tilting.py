@@ -16,9 +16,9 @@ from inversion.arithmetic import HUGE, Floats, Indices
 from inversion.problem import Tilt
 from lst_polling.distributions.decay import Edge, edge, is_known, log_generating
 from lst_polling.engine.engine import Effort
-from lst_polling.quantities.opening import AboveBacklog, InputAlone
 from lst_polling.quantities.quantity import Quantity
-from lst_polling.quantities.transient import Transient
+from lst_polling.quantities.transient.opening import AboveBacklog, InputAlone
+from lst_polling.quantities.transient.transform import Transient
 
 # These are chosen. A poor tilt costs time or flags a value, since the error of a tilted value is estimated too.
 _SLACK = 2.5

@@ -10,17 +10,17 @@ from inversion.options import count_values
 from lst_polling import limits
 from lst_polling.distributions.joint import JointDistribution
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution
-from lst_polling.distributions.transient import (
+from lst_polling.distributions.transient.joint import TransientJointDistribution
+from lst_polling.distributions.transient.marginal import (
     TransientCountDistribution,
     TransientDistribution,
-    TransientJointDistribution,
 )
 from lst_polling.errors import ModelError
 from lst_polling.model import captions
 from lst_polling.model.checks import finite_array, require
 from lst_polling.model.systems import PollingModel
-from lst_polling.quantities.outset import Outset
-from lst_polling.quantities.transient import Transient
+from lst_polling.quantities.transient.initial import InitialState
+from lst_polling.quantities.transient.transform import Transient
 
 _RANGE = 1e30
 """A time other than 0 must lie within this factor of a cycle, so that its nodes are ordinary doubles."""
@@ -65,8 +65,8 @@ class TransientSystem:
             raise ModelError(
                 f'initial is {initial!r:.60}; it must be amounts of work, such as {{"voice": 6.0}}, or a PollingSystem'
             )
-        self._outset = Outset(self._model, initial if isinstance(initial, Mapping | None) else initial._model)
-        cycles = self._times / self._outset.mean_cycle(None)
+        self._start = InitialState(self._model, initial if isinstance(initial, Mapping | None) else initial._model)
+        cycles = self._times / self._start.mean_cycle(None)
         within = (self._times == 0) | ((cycles > 1 / _RANGE) & (cycles < _RANGE))
         require("t", self._times, within, "it must be 0, or within 30 decades of a cycle")
         self._moment = f"at time {self.time:.12g}" if self._times.ndim == 0 else "over time"
@@ -75,20 +75,16 @@ class TransientSystem:
 
     def __repr__(self) -> str:
         start = (
-            "a steady state"
-            if self._outset.before
-            else "given work"
-            if self._outset.amounts.any()
-            else "an empty system"
+            "a steady state" if self._start.before else "given work" if self._start.amounts.any() else "an empty system"
         )
         moment = self._moment if self._times.ndim == 0 else f"at {self._times.size:,} times"
         return f"<transient {moment}, from {start}>"
 
     def _work(self, queues: list[int] | None) -> TransientDistribution:
-        transient = self._outset.workload([queues or list(range(len(self._model.names)))])
+        transient = self._start.workload([queues or list(range(len(self._model.names)))])
         caption = captions.work(self._model, queues, self._moment)
         initial = transient.steady_state and MarginalDistribution(transient.steady_state, caption)
-        stationary = partial(self._system._work, queues, "arbitrary") if self._outset.is_stable else _none
+        stationary = partial(self._system._work, queues, "arbitrary") if self._start.is_stable else _none
         return TransientDistribution(transient, caption, self._times, self._model.time_unit, initial, stationary)
 
     def workload(self, queue: str | int) -> TransientDistribution:
@@ -150,7 +146,7 @@ class TransientSystem:
         indices = [self._model.index(queue) for queue in self._system._queues(queues)]
         if len(indices) != 2:
             raise ModelError(f"a joint transient is solved for two queues, and {len(indices)} are asked for; name two")
-        transient: Transient = self._outset.workload([[index] for index in indices])
+        transient: Transient = self._start.workload([[index] for index in indices])
         marginals = [self._work([index]) for index in indices]
         names = [self._model.names[index] for index in indices]
         caption = captions.work(self._model, indices, self._moment)
@@ -184,8 +180,8 @@ class TransientSystem:
         22.0
         """
         index = self._model.index(queue)
-        transient = self._outset.queue_length(index)
+        transient = self._start.queue_length(index)
         caption = captions.customers(self._model, [index], self._moment)
         initial = transient.steady_state and CountDistribution(transient.steady_state, caption)
-        stationary = partial(self._system.queue_length, index) if self._outset.is_stable else _none
+        stationary = partial(self._system.queue_length, index) if self._start.is_stable else _none
         return TransientCountDistribution(transient, caption, self._times, self._model.time_unit, initial, stationary)

@@ -19,7 +19,7 @@ from lst_polling.model.elementary import exp, real
 from lst_polling.model.laws import Law
 from lst_polling.quantities.quantity import Values
 from lst_polling.quantities.structure import serves_whole_jobs
-from lst_polling.quantities.transient import Transient
+from lst_polling.quantities.transient.transform import Transient
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,13 @@ from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
 from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples
 from lst_polling.distributions import accuracy, ramps
-from lst_polling.distributions.rhythms import Coordinate, Rhythms
 from lst_polling.distributions.tilting import transient_tilts
+from lst_polling.distributions.transient.revivals import Coordinate, TransientRevivals
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import INFINITY
 from lst_polling.model.elementary import conj
-from lst_polling.quantities.transient import Transient
-from lst_polling.quantities.transient_moments import moment_transform
+from lst_polling.quantities.transient.moments import moment_transform
+from lst_polling.quantities.transient.transform import Transient
 
 _FIRST_FREQUENCY = 600
 """About the highest frequency of the first nodes in time, in units of 1 / t."""
@@ -44,17 +44,17 @@ def _within(table: int, budget: Callable[[Arithmetic], Budget], arithmetic: Arit
     return Budget(line, min(most, _EXTENDED_TABLE), min(total, _EXTENDED_TABLE))
 
 
-class Evolution:
+class Problems:
     """The functions of a transient vector at points of shape (dimension, n) and times of shape (n,), all positive."""
 
-    def __init__(self, transient: Transient, rhythms: Rhythms | None = None) -> None:
+    def __init__(self, transient: Transient, revivals: TransientRevivals | None = None) -> None:
         self.transient = transient
         self.coordinates = [Coordinate(transient, row) for row in range(transient.dimension)]
-        self.rhythms = rhythms or Rhythms(transient, self.coordinates, self.transform)
+        self.revivals = revivals or TransientRevivals(transient, self.coordinates, self.transform)
 
     @cached_property
-    def _coarser(self) -> "Evolution":
-        return Evolution(self.transient.coarser())
+    def _coarser(self) -> "Problems":
+        return Problems(self.transient.coarser())
 
     def _precisions(self) -> Iterator[Arithmetic]:
         if self.transient.has_kernel(EXTENDED):
@@ -62,7 +62,7 @@ class Evolution:
 
     def _problem(
         self,
-        sample: Callable[["Evolution", Request], Samples],
+        sample: Callable[["Problems", Request], Samples],
         axes: Sequence[Axis],
         tolerance: Tolerance,
         t: Floats,
@@ -73,9 +73,9 @@ class Evolution:
         def seconds(arithmetic: Arithmetic) -> float:
             return arguments * self.transient.seconds(float(t.max()), arithmetic)
 
-        def declared(evolution: Evolution) -> Problem:
+        def declared(problems: Problems) -> Problem:
             return Problem(
-                lambda request: [sample(evolution, request)],
+                lambda request: [sample(problems, request)],
                 tuple(axes),
                 tolerance,
                 partial(accuracy.budget_for, seconds, len(axes), DOUBLES),
@@ -126,7 +126,7 @@ class Evolution:
                 variation=rate + in_time if coordinate.speeds and coordinate.structure.ramp_rate else 0.0,
             )
         grain = coordinate.structure.grain if function == "sf" else 0.0
-        return Axis((lattice,), revivals=self.rhythms.along(row, function, t), grain=grain)
+        return Axis((lattice,), revivals=self.revivals.along(row, function, t), grain=grain)
 
     def values(
         self, function: str, x: Floats, t: Floats, tolerance: Tolerance, options: Options, memory: list[Attempt] | None
@@ -140,16 +140,14 @@ class Evolution:
         for role in np.unique(roles, axis=1).T:
             chosen = (roles == role[:, None]).all(axis=0)
             axes = [self._axis(row, function, t[chosen]) for row in np.flatnonzero(role < 0)]
-            axes.append(Axis(revivals=self.rhythms.in_time(np.flatnonzero(role < 0), function)))
+            axes.append(Axis(revivals=self.revivals.in_time(np.flatnonzero(role < 0), function)))
             fixed = np.where(role < 0, np.nan, role)
 
-            def sample(
-                evolution: Evolution, request: Request, fixed: Floats = fixed, axes: list[Axis] = axes
-            ) -> Samples:
-                return evolution._sample(function, fixed, axes, options, request)
+            def sample(problems: Problems, request: Request, fixed: Floats = fixed, axes: list[Axis] = axes) -> Samples:
+                return problems._sample(function, fixed, axes, options, request)
 
             problem = self._problem(sample, axes, tolerance, t[chosen])
-            problem = problem._replace(smooth=len(axes) > 1 and self.rhythms.is_smooth)
+            problem = problem._replace(smooth=len(axes) > 1 and self.revivals.is_smooth)
             if function == "pdf":
                 problem = problem._replace(precisions=tuple)
             elif tolerance.relative and len(axes) == 2 and len(x) == 1:
@@ -166,16 +164,16 @@ class Evolution:
     def transform(self, s: Numbers, t: Floats, tolerance: Tolerance, drift: float | None = None) -> Outcome:
         """E exp(-s.X(t)) for one argument s; times exp(-i drift t) if a `drift` is given, with no look for revivals."""
 
-        def sample(part: complex, evolution: Evolution, request: Request) -> Samples:
+        def sample(part: complex, problems: Problems, request: Request) -> Samples:
             """The real part of `part` times the function, from the transform at q and at its conjugate."""
             q = request.nodes[0]
             both = np.concatenate([q, conj(q)]) + 1j * (drift or 0.0)
             nodes = arithmetic_of(q).numbers(np.outer(s, np.ones(len(both))))
-            values = evolution.transient.evaluate(nodes, both, Effort())
+            values = problems.transient.evaluate(nodes, both, Effort())
             value = values.value * part
             return (value[: len(q)] + conj(value[len(q) :])) / 2, (values.error[: len(q)] + values.error[len(q) :]) / 2
 
-        axis = Axis(revivals=self.rhythms.of_transform(s) if drift is None else None)
+        axis = Axis(revivals=self.revivals.of_transform(s) if drift is None else None)
         real = solve(self._problem(partial(sample, 1), [axis], tolerance, t), t[None])
         real.value = real.value + 0j
         if s.imag.any():
@@ -188,12 +186,12 @@ class Evolution:
         """E (direction.X(t))^order, if it is finite."""
         scale = direction @ [coordinate.scale for coordinate in self.coordinates]
         tolerance = Tolerance(relative, floor=relative * (scale / 1000) ** order, relative=relative)
-        axis = Axis(revivals=self.rhythms.in_time([], "sf"))
+        axis = Axis(revivals=self.revivals.in_time([], "sf"))
         is_light = all(coordinate.is_light for coordinate in self.coordinates)
 
-        def sample(evolution: Evolution, request: Request) -> Samples:
+        def sample(problems: Problems, request: Request) -> Samples:
             return moment_transform(
-                evolution.transient, direction, order, scale, is_light, request.nodes[0], request.accuracy
+                problems.transient, direction, order, scale, is_light, request.nodes[0], request.accuracy
             )
 
         return solve(self._problem(sample, [axis], tolerance, t, _MOMENT_ARGUMENTS), t[None])

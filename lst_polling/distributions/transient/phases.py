@@ -15,25 +15,25 @@ from inversion.attempts import Attempt
 from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import PRECISION
 from inversion.options import Options
-from lst_polling.distributions.evolution import Evolution
-from lst_polling.quantities.opening import AboveBacklog, Opening
-from lst_polling.quantities.transient import Transient
+from lst_polling.distributions.transient.problems import Problems
+from lst_polling.quantities.transient.opening import AboveBacklog, Opening
+from lst_polling.quantities.transient.transform import Transient
 
 _NEAR_ZERO = 1e-4
 """A limit at 0 is extrapolated from this share of the scale and its double; a third point gives the error."""
 _RANGE = 1e30
 """Points are kept within this factor of the model's scale, so that their nodes are ordinary doubles."""
 
-Memories = dict[Evolution, list[Attempt]]
+Memories = dict[Problems, list[Attempt]]
 """What the controller remembers during a search, for each phase."""
 
 
 class Phase(NamedTuple):
-    evolution: Evolution
+    problems: Problems
     times: Mask
     """Which of the times asked for lie in it."""
     since: Floats
-    """Those times, counted from the origin of its evolution."""
+    """Those times, counted from the origin of its problems."""
     level: Floats
     """What is taken off the vector then, by coordinate and time."""
 
@@ -42,15 +42,15 @@ class Phases:
     def __init__(self, transient: Transient) -> None:
         self._initial = transient.initial
         self._opening = Opening(transient)
-        self._input = Evolution(self._opening.input)
-        self._rest = Evolution(self._opening.rest)
+        self._input = Problems(self._opening.input)
+        self._rest = Problems(self._opening.rest)
         self.coordinates = self._rest.coordinates
         first, *others = self.coordinates
         self._draining = None
         # Steps of nearly equal jobs stand still in X while the queue waits, and would travel in the other frame.
         is_plain = first.speeds and not (first.step or first.structure.narrow_sizes or transient.steady_state)
         if is_plain and not others and first.low(np.array([PRECISION]))[0] > 0:
-            self._draining = Evolution(AboveBacklog.of(self._opening.rest, max(first.speeds)), self._rest.rhythms)
+            self._draining = Problems(AboveBacklog.of(self._opening.rest, max(first.speeds)), self._rest.revivals)
 
     def low(self, t: Floats) -> Floats:
         """The least values, by coordinate and time."""
@@ -91,16 +91,16 @@ class Phases:
 
         inside = np.flatnonzero(~(below | beyond | undefined))
         x = np.where(far, np.inf, np.floor(x) if self.coordinates[0].is_count else x)[:, inside]
-        for evolution, own, since, level in self.of(t[inside]):
+        for problems, own, since, level in self.of(t[inside]):
             y = x[:, own] - level
             y[y < scales / _RANGE + slack * (level > 0)] = 0
-            memory = None if memories is None else memories.setdefault(evolution, [])
-            outcome[inside[own]] = self._inverted(evolution, function, y, since, tolerance, options, memory)
+            memory = None if memories is None else memories.setdefault(problems, [])
+            outcome[inside[own]] = self._inverted(problems, function, y, since, tolerance, options, memory)
         return outcome
 
     def _inverted(
         self,
-        evolution: Evolution,
+        problems: Problems,
         function: str,
         y: Floats,
         t: Floats,
@@ -108,13 +108,13 @@ class Phases:
         options: Options,
         memory: list[Attempt] | None,
     ) -> Outcome:
-        scales = np.array([[coordinate.scale] for coordinate in evolution.coordinates])
-        edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf" or evolution is self._draining)
-        outcome = evolution.values(function, y + edge, t, tolerance, options, memory)
+        scales = np.array([[coordinate.scale] for coordinate in problems.coordinates])
+        edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf" or problems is self._draining)
+        outcome = problems.values(function, y + edge, t, tolerance, options, memory)
         if (near := edge.any(axis=0)).any():
             first = outcome[near]
             second, third = (
-                evolution.values(function, (y + k * edge)[:, near], t[near], tolerance, options, None) for k in (2, 3)
+                problems.values(function, (y + k * edge)[:, near], t[near], tolerance, options, None) for k in (2, 3)
             )
             outcome.value[near] = 2 * first.value - second.value
             bend = abs(first.value - 2 * second.value + third.value)
@@ -124,11 +124,11 @@ class Phases:
     def moment(self, direction: Floats, order: int, t: Floats, relative: float, with_level: bool) -> Outcome:
         """E (direction.X(t))^order, if it is finite. A variance can do without the level, which is certain."""
         outcome = Outcome.exact(np.full(len(t), (direction @ self._initial * with_level) ** order))
-        for evolution, own, since, levels in self.of(t):
+        for problems, own, since, levels in self.of(t):
             level = direction @ levels * with_level
             total = Outcome.exact(level**order)
             for power in range(1 if level.any() else order, order + 1):
-                found = evolution.moment(direction, power, since, relative)
+                found = problems.moment(direction, power, since, relative)
                 weight = math.comb(order, power) * level ** (order - power)
                 total.value += weight * found.value
                 total.add_error(weight * found.error, found.cause)
@@ -139,7 +139,7 @@ class Phases:
     def transform(self, s: np.ndarray, t: Floats, tolerance: Tolerance) -> Outcome:
         """E exp(-s.X(t)) for one argument, at positive times."""
         outcome = Outcome.exact(0j * t)
-        for evolution, own, since, level in self.of(t, may_drain=False):
-            outcome[own] = evolution.transform(s, since, tolerance)
+        for problems, own, since, level in self.of(t, may_drain=False):
+            outcome[own] = problems.transform(s, since, tolerance)
             outcome.value[own] *= np.exp(-s @ level)
         return outcome

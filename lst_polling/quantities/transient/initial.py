@@ -21,10 +21,10 @@ from lst_polling.quantities.customers import Customers
 from lst_polling.quantities.observables import PollingObservables, rows_of
 from lst_polling.quantities.quantity import AtEpoch
 from lst_polling.quantities.stability import Flows
-from lst_polling.quantities.transient import Transient
+from lst_polling.quantities.transient.transform import Transient
 
 
-class Outset:
+class InitialState:
     """A model, which need not be stable, with the work in its queues or another model's steady state at time 0."""
 
     def __init__(self, model: PollingModel, initial: Mapping[str | int, float] | PollingModel | None) -> None:

@@ -23,7 +23,7 @@ from lst_polling.engine.schedule import Service, Switchover
 from lst_polling.model.numerics.lattice import lattice_step
 from lst_polling.quantities.quantity import AtEpoch
 from lst_polling.quantities.structure import Structure, with_rows
-from lst_polling.quantities.transient import Transient
+from lst_polling.quantities.transient.transform import Transient
 
 Revivals = Callable[[Band], Sequence[Revival]]
 
@@ -92,7 +92,7 @@ class Coordinate:
         ]
 
 
-class Rhythms:
+class TransientRevivals:
     def __init__(
         self,
         transient: Transient,

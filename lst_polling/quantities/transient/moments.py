@@ -13,7 +13,7 @@ import numpy as np
 
 from inversion.arithmetic import Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
 from lst_polling.engine.engine import Effort
-from lst_polling.quantities.transient import Transient
+from lst_polling.quantities.transient.transform import Transient
 
 Samples = tuple[Numbers, Floats]
 Complements = Callable[[Numbers], Samples]

@@ -1,0 +1,135 @@
+"""What the transient distributions share: their times, their state at time 0, and their moments."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from inversion import Estimate
+from inversion.arithmetic import DOUBLES, Floats
+from inversion.estimate import Cause, Outcome, Tolerance
+from inversion.options import Options
+from lst_polling import limits
+from lst_polling.distributions import accuracy
+from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, tail_tolerance
+from lst_polling.distributions.transform import transform_arguments
+from lst_polling.distributions.transient.phases import Memories, Phases
+from lst_polling.engine.engine import Effort
+from lst_polling.errors import ModelError
+from lst_polling.model.distribution import Accuracy, Distribution
+from lst_polling.quantities import moments
+from lst_polling.quantities.transient.transform import Transient
+
+MOMENT_TOL = 1e-6
+"""Relative; a transient moment that may be less exact than this comes with a warning."""
+
+
+class TransientBase:
+    """What the transient distributions of one variable and of several share.
+
+    Attributes
+    ----------
+    time : float or ndarray
+        An array of times broadcasts against the points, as a parameter of a distribution of scipy.stats does.
+    """
+
+    def _begin(self, transient: Transient, time: Floats, time_unit: str | None, initial: Distribution | None) -> None:
+        """`initial` is the distribution at time 0 if that is a steady state."""
+        self._transient = transient
+        self._phases = Phases(transient)
+        self._times = time
+        self._time_unit = time_unit
+        self._initial = initial
+        self.time = time if time.ndim else float(time)
+        is_dense = any(part.engine.is_dense for part in (transient.content, transient.steady_state) if part)
+        self._default_tol: float | None = accuracy.DENSE_JOINT_TOL if is_dense else accuracy.TRANSIENT_TOL
+
+    def _flat(self, x: np.ndarray, options: Options) -> tuple[np.ndarray, Floats, tuple[int, ...]]:
+        """Points of shape (..., d) as rows of coordinates, with their times, and the shape of the result."""
+        if options.arithmetic is not DOUBLES or options.method != "euler":
+            raise ModelError('a transient is inverted by "euler" in doubles; leave out digits and method, and set tol')
+        try:
+            shape = np.broadcast_shapes(x.shape[:-1], self._times.shape)
+        except ValueError:
+            raise ModelError(
+                f"points of shape {x.shape[:-1]} do not broadcast against times of shape {self._times.shape}; "
+                "for all pairs, give the points one more axis, as in x[:, None]"
+            ) from None
+        limits.check("the number of points", math.prod(shape), limits.POINTS, "ask in parts")
+        rows = np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1]).T
+        return rows, np.broadcast_to(self._times, shape).ravel(), shape
+
+    def _values(
+        self,
+        function: str,
+        x: Floats,
+        t: Floats,
+        tolerance: Tolerance,
+        options: Options,
+        memories: Memories | None = None,
+    ) -> Outcome:
+        """The density, or as "sf" the probability that some coordinate exceeds its x, at any points and times."""
+        outcome = self._phases.values(function, x, t, tolerance, options, memories)
+        if self._initial and (at_start := t == 0).any():
+            is_cdf = len(x) > 1 and function == "sf"
+            points = x[:, at_start].T if len(x) > 1 else x[0, at_start]
+            found = self._initial.estimate("cdf" if is_cdf else function, points, tol=tolerance.tol)
+            outcome[at_start] = Outcome.exact(1 - found.value if is_cdf else found.value, found.error)
+        return outcome
+
+    def _judged(self, function: str, x: Floats, t: Floats, options: Options) -> Judged:
+        """The density, the "cdf", or the "sf" of one variable."""
+        tolerance = tail_tolerance(options.tol) if function == "sf" else absolute_tolerance(options.tol)
+        if function == "pdf":
+            volume = math.prod(coordinate.scale for coordinate in self._phases.coordinates)
+            tolerance = accuracy.density_tolerance(options.tol, volume)._replace(desired=math.inf)
+        outcome = self._values("sf" if function == "cdf" else function, x, t, tolerance, options)
+        if function == "cdf":
+            outcome.value = 1 - outcome.value
+        return Judged.by(tolerance, clipped(outcome, np.inf if function == "pdf" else 1, options))
+
+    def _reported(self, judged: Judged, shape: tuple[int, ...], options: Options) -> Estimate:
+        return judged.outcome.estimate(judged.converged, shape, options.method, accuracy.TRANSIENT_ADVICE)
+
+    def _moment(self, direction: Floats, order: int, relative: float, with_level: bool = True) -> Outcome:
+        """E (direction.X)^order at each time."""
+        t, steady = self._times.ravel(), self._transient.steady_state
+        if order == 0 or (steady and moments.is_infinite(steady, direction, order)):
+            return Outcome.exact(np.full(len(t), math.inf if order else 1.0))
+        coordinates = (c for c, weight in zip(self._phases.coordinates, direction, strict=True) if weight)
+        is_infinite = any(jump.function.moment(order) == math.inf for c in coordinates for jump in c.structure.jumps)
+        outcome = self._phases.moment(direction, order, t * (not is_infinite), relative, with_level)
+        outcome.value[(t > 0) & is_infinite] = math.inf
+        if steady and (t == 0).any():
+            outcome.value[t == 0], outcome.error[t == 0] = moments.moment(steady, direction, order)
+        return outcome
+
+    def _variance(self, direction: Floats) -> Outcome:
+        """It is a difference, so its two moments may need many more digits."""
+        for relative in MOMENT_TOL / 10, MOMENT_TOL**2 * 10:
+            mean, second = (self._moment(direction, order, relative, with_level=False) for order in (1, 2))
+            finite = second.value < np.inf
+            is_rough = ~(second.error <= relative * second.size) & (second.cause != Cause.ROUNDING)
+            second.value[finite] = np.maximum(second.value - mean.value**2, 0)[finite]
+            second.add_error(2 * (mean.size * mean.error)[finite], Cause.ROUNDING, finite)
+            if (is_rough | (second.error <= MOMENT_TOL / 3 * second.size)).all():
+                break
+        return second
+
+    def _moment_estimate(self, outcome: Outcome, shape: tuple[int, ...], floor: ArrayLike = 0.0) -> Estimate:
+        converged = (outcome.error <= MOMENT_TOL * np.fmax(outcome.size, floor)) & (outcome.error < np.inf)
+        return outcome.estimate(converged, shape, "euler", accuracy.TRANSIENT_MOMENT_ADVICE)
+
+    @np.errstate(all="ignore")
+    def _transform(self, u: ArrayLike, given: Accuracy) -> Estimate:
+        options = self._options(given)  # type: ignore[attr-defined]
+        s, t, shape = self._flat(transform_arguments(u, self._transient.dimension, DOUBLES), options)
+        if (s.real < 0).any():
+            raise ModelError("the transform of a transient is solved only where the real parts are 0 or more")
+        tolerance = absolute_tolerance(options.tol)
+        initial = self._transient.at_zero(s, Effort()) if len(t) else (0j * t, 0 * t)
+        outcome = Outcome.exact(initial[0], np.nan_to_num(initial[1]))
+        for argument in np.unique(s[:, ~np.isnan(s).any(axis=0)], axis=1).T:
+            chosen = (t > 0) & (s == argument[:, None]).all(axis=0)
+            outcome[chosen] = self._phases.transform(argument, t[chosen], absolute_tolerance(options.tol / 2))
+        return self._reported(Judged.by(tolerance, outcome), shape, options)

@@ -1,0 +1,1 @@
+"""The transform in time of a transient, from its initial state."""

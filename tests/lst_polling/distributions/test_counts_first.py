@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lst_polling as lp
-from validation.simulation import simulate_workload
+from validation.paths import record
 
 PACKETS = lp.Discrete([0.5, 0.2, 0.3], [0.064, 0.576, 1.5])
 MEASURED = lp.Empirical(np.random.default_rng(0).integers(1, 400, 2000), scale=1 / 200)
@@ -40,7 +40,7 @@ def test_between_visits_the_work_is_a_mixture_of_convolutions(ring, at, discipli
 def test_at_an_arbitrary_epoch_they_agree_with_a_simulated_path(ring, discipline, law):
     system = ring((lp.CompoundPoisson(0.3, law), discipline, 0.4), (lp.CompoundPoisson(0.4, PACKETS), discipline, 0.3))
     joint, point = system.joint_workload(), [1.23, 0.9]
-    seen = simulate_workload(system._model, 1_000_000).workload(["a", "b"]).cdf(point)
+    seen = record(system._model, 1_000_000).workload(["a", "b"]).cdf(point)
     assert joint.cdf(point) == pytest.approx(seen.value, abs=3e-3, rel=0)
     assert joint.cdf([1.23, 200]) == pytest.approx(joint.marginal(0).cdf(1.23), abs=2e-5, rel=0)
 

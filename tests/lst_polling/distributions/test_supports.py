@@ -5,7 +5,7 @@ import pytest
 
 import lst_polling as lp
 from lst_polling import CompoundPoisson, Fluid
-from validation.simulation import simulate_workload
+from validation.paths import record
 
 INPUTS = [
     Fluid(0.2),
@@ -36,7 +36,7 @@ def test_paths_stay_within_the_support(seed):
         return lp.Queue(name, inputs, discipline, switchover, speed_variance=variance)
 
     system = lp.PollingSystem([queue("a"), queue("b")])
-    run = simulate_workload(system._model, 2000)
+    run = record(system._model, 2000)
     for at in "arbitrary", "polling:a", "switching:a":
         (low, high), path = system.workload("a", at).support(), run.workload("a", at)
         assert path.cdf(low - 1e-7).value < 1e-6 and path.cdf(min(high, 1e9) + 1e-7).value > 1 - 1e-6

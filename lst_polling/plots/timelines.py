@@ -83,7 +83,9 @@ def _height(values: _Values) -> float:
 
 def _mark_missed(ax: "Axes", series: Series, top: float) -> Estimate:
     """Mark the values whose error would show, and return the estimate in which only those have missed."""
-    missed = series.missed & ~(series.error <= _VISIBLE_ERROR * top)
+    # A value that missed with an error of 0 has no estimate of its error at all.
+    is_small = (series.error > 0) & (series.error <= _VISIBLE_ERROR * top)
+    missed = series.missed & ~is_small
     canvas.mark_missed(ax, series.x[missed], np.fmin(series.y[missed], top))
     return replace(series.estimate, converged=~missed)
 

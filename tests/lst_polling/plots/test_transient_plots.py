@@ -5,7 +5,10 @@ import pytest
 from scipy import stats
 
 import lst_polling as lp
+from inversion import Estimate
 from lst_polling import plots
+from lst_polling.plots import timelines
+from lst_polling.plots.series import Series
 
 TWO = lp.load(lp.examples.path("two_queues"))
 
@@ -55,6 +58,13 @@ def test_a_steady_state_far_above_the_curves_is_given_in_words(ax):
     assert f"steady-state mean: {system.workload(0).mean():.3g}" in legend(ax)
     assert ax.get_ylim()[1] < 2
     assert ax.get_ylabel().endswith("(kg)")
+
+
+def test_a_miss_is_marked_unless_its_error_is_known_to_be_too_small_to_see(ax):
+    errors = np.array([0, 1e-4, 1, np.inf, np.nan])
+    series = Series(np.arange(5.0), Estimate(np.ones(5), errors, np.zeros(5, bool), "euler", 0))
+    assert timelines._mark_missed(ax, series, top=10).converged.tolist() == [False, True, False, False, False]
+    assert ax.lines[0].get_xdata().tolist() == [0, 2, 3, 4]
 
 
 def test_one_time_is_drawn_like_any_other_distribution(ax):

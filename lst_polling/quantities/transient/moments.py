@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from inversion.arithmetic import Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
+from inversion.arithmetic import EPSILON, Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
 from lst_polling.engine.engine import Effort
 from lst_polling.quantities.transient.transform import Transient
 
@@ -90,6 +90,7 @@ def moment_transform(
 
     quotients = _on_circles if is_light and order > 1 else _from_the_right
     first = 2.0 ** -round(math.log2(scale) + max(8 - 3 * order, 1))  # a higher order cannot afford so small a step
+    first /= 2.0 ** round(0.7 * math.log2(EPSILON / arithmetic.epsilon) / order)  # more digits afford a smaller one
     steps = quotients(complements, order, first, arithmetic)
     best = previous = next(steps)[0]
     least, before = np.full((2, len(q)), np.inf)

@@ -71,7 +71,7 @@ class AboveBacklog(Transient):
         clock = q + s[0] * self.speed
         backlog = self.whole.initial[0]
         advance = float(np.nan_to_num(backlog * real(s[0]).astype(float) / real(clock).astype(float)).min().clip(0))
-        found = replace(self.whole, advance=advance).evaluate(s, clock, effort)
+        found = replace(self.whole, advance=advance).within(magnitude(real(q)), s, clock, effort)
         exponent = s[0] * backlog - clock * advance
         factor = np.where(real(clock) > 0, exp(exponent), np.nan)
         value = found.value * factor

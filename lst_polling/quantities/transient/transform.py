@@ -19,7 +19,7 @@ from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.engine import Effort, run
 from lst_polling.engine.request import Driver, Products, Start, SteadyState
 from lst_polling.engine.schedule import Service, Switchover
-from lst_polling.model.elementary import exp
+from lst_polling.model.elementary import exp, real
 from lst_polling.quantities.average import Area, Average, kella_whitt
 from lst_polling.quantities.quantity import AtEpoch, Ramp, Values
 from lst_polling.quantities.spans import pole_of, span_exponent
@@ -176,15 +176,19 @@ class Transient:
             least = np.fmin(least, magnitude(divisor))
         return areas, clocks, least, sums.cycles.max(axis=0)
 
-    @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, q: Numbers, effort: Effort) -> Values:
         """At nodes s of shape (dimension, n) and q of shape (n,). The `complement` is 1 / q less the value.
 
         The `error` is that of the value; the complement also has the rounding error of 1 / q.
         """
+        return self.within(magnitude(real(q)), s, q, effort)
+
+    @np.errstate(all="ignore")
+    def within(self, radius: Floats, s: Numbers, q: Numbers, effort: Effort) -> Values:
+        """As `evaluate`, for a transform that is known to stay of one size within this `radius` of q."""
         arithmetic = arithmetic_of(s)
         areas, clocks, least, cycles = self._areas(s, q, effort)
-        distance = _NEARLY_ZERO * arithmetic.apply("real", q).astype(float)
+        distance = _NEARLY_ZERO * radius
         distance *= (arithmetic.epsilon / np.finfo(float).eps) ** 0.25
         if len(near := np.flatnonzero(least < distance / 2)):
             around = [

@@ -99,6 +99,14 @@ def test_a_quantile_can_sit_on_the_travelling_atom(model):
     assert work.cdf([12, 10, 0]) == near(np.exp(-0.3 * np.array([0, 2, 12])))
 
 
+@pytest.mark.parametrize("backlog", [12, 5000])
+def test_a_backlog_is_served_after_a_random_setup(backlog):
+    system = lp.PollingSystem([lp.Queue("a", lp.CompoundPoisson(1e-9, EXP(1)), "gated", setup=EXP(0.5))])
+    above = np.array([0, 1e-3, 0.4, 2])  # the work above its least value is the length of the set-up
+    found = system.transient(8, {"a": backlog}).workload("a").estimate("cdf", backlog - 8 + above, tol=1e-4)
+    assert (abs(found.value + np.expm1(-2 * above)) <= found.error + 1e-8).all() and found.converged[2:].all()
+
+
 @pytest.mark.parametrize("discipline", ["gated", "exhaustive"])
 @pytest.mark.parametrize("t", [1.5, 5.25, 8.25])
 def test_constant_jobs_after_a_constant_setup(discipline, t):

@@ -116,7 +116,7 @@ class Outcome:
         if self.exponent is not None:
             self.exponent[where] = 0 if other.exponent is None else other.exponent
 
-    def add_error(self, error: Floats, cause: int, where: Selection = ...) -> None:
+    def add_error(self, error: Floats, cause: int | Indices, where: Selection = ...) -> None:
         """Count one more source of error. NaN means that nothing is known."""
         error = np.fmin(error, np.inf)
         self.cause[where] = np.where(error > self.error[where], cause, self.cause[where])

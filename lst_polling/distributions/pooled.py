@@ -55,7 +55,7 @@ def _mixture(weights: list[Numbers], outcomes: list[Outcome]) -> Outcome:
         exponents = [zero if outcome.exponent is None else outcome.exponent for outcome in outcomes]
         exponent = np.max(exponents, axis=0)
         weights = [arithmetic.apply("exp", own - exponent) * w for own, w in zip(exponents, weights, strict=True)]
-    value = sum(outcome.value * weight for outcome, weight in zip(outcomes, weights, strict=True))
+    value: Numbers = sum(outcome.value * weight for outcome, weight in zip(outcomes, weights, strict=True))
     errors = np.array([outcome.error * magnitude(weight) for outcome, weight in zip(outcomes, weights, strict=True)])
     errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
     cause = np.array([outcome.cause for outcome in outcomes])[errors.argmax(axis=0), np.arange(len(value))]

@@ -189,6 +189,8 @@ def _result(brackets: _Brackets, step: float | None) -> Judged:
     swamped = ~jumps & (gap.error + np.where(closed, 0, gap.size) > magnitude(levels) / RELATIVE)
     outcome.error[swamped] = widest[swamped]
     outcome.cause[swamped & converged] = Cause.ROUNDING
+    doubted = ~converged & ~(closed & clear) & (outcome.error == 0)  # an end of the support that may not be the answer
+    outcome.error[doubted] = widest[doubted]
     lost = (y == np.inf) | (~closed & (y == 0) & ~converged)
     outcome.error[lost] = np.inf
     outcome.cause[lost] = Cause.UNDEFINED

@@ -134,7 +134,9 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
     slots = {("work", index): index for index in range(len(model.queues))}
     slots |= {("count", index): len(slots) + k for k, index in enumerate(counted)}
     twins = len(slots) if model.globally_gated else 0
-    holds = {key: (slot + twins, slot) if twins else (slot,) for key, slot in slots.items()}
+    holds: dict[tuple[str, int], tuple[int, ...]] = {
+        key: (slot + twins, slot) if twins else (slot,) for key, slot in slots.items()
+    }
     inputs = _Inputs(model, slots, atomic)
 
     chain = model.environment.transition if model.environment else ((1.0,),)

@@ -97,7 +97,9 @@ class Average(Quantity):
         change = magnitude(means[1] - means[0])  # of fourth order in a, where the error is of sixth
         return Area(means[1], areas[1].error + 3 * change * np.sqrt(change / (magnitude(means[1]) + 1e-300)).clip(0, 1))
 
-    def _glued(self, span: Span, s: Numbers, phi: Numbers, effort: Effort, centre: Centre, log_scale: LogScale) -> Area:
+    def _glued(
+        self, span: Span, s: Numbers, phi: Numbers, effort: Effort, centre: Centre, log_scale: float | Floats
+    ) -> Area:
         """The area over a glue period, where queue and orbit have different arguments: (2.18) of Boxma and Resing."""
         glue = span.period
         u = self.arguments(s)

@@ -111,6 +111,7 @@ class PollingObservables(Observables):
         check_disciplines(schedule, 1 / self._cycle, model.names)
         self.engine = self._engine(schedule)
         self.spectral_radius = self.engine.spectral_radius
+        """Every question needs it, so it is found with the system."""
         self.customers = Customers(model)
         if schedule.is_limit:
             self._require_whole_jobs()

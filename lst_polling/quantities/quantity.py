@@ -84,7 +84,7 @@ class Transforms(NamedTuple):
 
 def settled(products: Products) -> np.ndarray:
     """The nodes at which the products of all epochs have converged."""
-    return (products.truncation < _SETTLED).all(axis=0)
+    return np.logical_and.reduce(products.truncation < _SETTLED)
 
 
 @dataclass(frozen=True, eq=False)

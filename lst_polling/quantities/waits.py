@@ -171,14 +171,14 @@ class PooledWait(Quantity):
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:
         parts = [wait.evaluate(s, effort, centre, log_scale) for wait in self.waits]
-        common = np.max([part.log_scale for part in parts], axis=0)
+        common = np.array([part.log_scale for part in parts]).max(axis=0)
         reals = arithmetic_of(s).reals
         scales = [
             exp(reals(part.log_scale - common)) * w
             for part, w in zip(parts, self.weights(arithmetic_of(s)), strict=True)
         ]
         value = sum(part.value * scale for part, scale in zip(parts, scales, strict=True))
-        error = sum(part.error * magnitude(scale) for part, scale in zip(parts, scales, strict=True))
+        error = np.sum([part.error * magnitude(scale) for part, scale in zip(parts, scales, strict=True)], axis=0)
         cycles = np.max([part.cycles for part in parts], axis=0)
-        exists = np.all([part.exists for part in parts], axis=0)
+        exists = np.array([part.exists for part in parts]).all(axis=0)
         return Values(value, -value + exp(-reals(common)), error, common, cycles, (), exists)

@@ -83,7 +83,7 @@ class TransientSystem:
     def _work(self, queues: list[int] | None) -> TransientDistribution:
         transient = self._start.workload([queues or list(range(len(self._model.names)))])
         caption = captions.work(self._model, queues, self._moment)
-        initial = transient.steady_state and MarginalDistribution(transient.steady_state, caption)
+        initial = MarginalDistribution(transient.steady_state, caption) if transient.steady_state else None
         stationary = partial(self._system._work, queues, "arbitrary") if self._start.is_stable else _none
         return TransientDistribution(transient, caption, self._times, self._model.time_unit, initial, stationary)
 
@@ -182,6 +182,6 @@ class TransientSystem:
         index = self._model.index(queue)
         transient = self._start.queue_length(index)
         caption = captions.customers(self._model, [index], self._moment)
-        initial = transient.steady_state and CountDistribution(transient.steady_state, caption)
+        initial = CountDistribution(transient.steady_state, caption) if transient.steady_state else None
         stationary = partial(self._system.queue_length, index) if self._start.is_stable else _none
         return TransientCountDistribution(transient, caption, self._times, self._model.time_unit, initial, stationary)

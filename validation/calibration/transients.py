@@ -120,7 +120,7 @@ def unit_walk(rate: float, gated: bool, pause: int, is_setup: bool, backlog: int
                 states[following] = states.get(following, 0) + work
     part = t - int(t)
     late = [(np.arange(room) - part * (left > 0), work) for left, work in states.items()]
-    return sum(stats.poisson.cdf(np.floor(x[:, None] - levels), rate * part) @ work for levels, work in late)
+    return np.sum([stats.poisson.cdf(np.floor(x[:, None] - at), rate * part) @ work for at, work in late], axis=0)
 
 
 def fluid_level(rate: float, gated: bool, pause: float, backlog: float, t: float) -> float:
@@ -141,8 +141,11 @@ def chains(rng: np.random.Generator) -> Iterator[Score]:
     ring = MarkovRing(tuple(load / 2 / means), tuple(means), phases, room)
     before = MarkovRing(tuple(load / 4 / means), tuple(means), phases, room) if rng.random() < 0.5 else None
     for t in np.exp(rng.uniform(np.log(0.3), np.log(30 if phases < 10 else 150), 2)).tolist():
-        counts = ring.counts(t, before and before.at_polling())
-        later, case = ring.system().transient(t, before and before.system()), f"{ring} at {t:.6g}, from {before}"
+        counts = ring.counts(t, before.at_polling() if before else None)
+        later, case = (
+            ring.system().transient(t, before.system() if before else None),
+            f"{ring} at {t:.6g}, from {before}",
+        )
         x = means[1] * rng.uniform(0.1, 3, 3)
         truths = [counts.sum(axis=0) @ ring.work_below(1, point) for point in x]
         yield from judged(
@@ -162,10 +165,9 @@ def constant_jobs(rng: np.random.Generator) -> Iterator[Score]:
     )
     backlog, tol = int(rng.choice([0, 5, 40])), float(rng.choice([1e-6, 1e-4, 1e-2]))
     for law in lp.Deterministic(1), lp.Gamma(1e12, 1):
-        times = {"setup" if is_setup else "switchover": pause}
-        system = lp.PollingSystem(
-            [lp.Queue("a", lp.CompoundPoisson(rate, law), "gated" if gated else "exhaustive", **times)]
-        )
+        pauses = (0, pause) if is_setup else (pause, None)
+        jobs, discipline = lp.CompoundPoisson(rate, law), "gated" if gated else "exhaustive"
+        system = lp.PollingSystem([lp.Queue("a", jobs, discipline, pauses[0], setup=pauses[1])])
         t = np.floor(np.exp(rng.uniform(0, np.log(150)))) + rng.uniform(0.2, 0.3)
         middle = max(backlog - (1 - rate) * t, 1)
         x = np.floor(middle + rng.uniform(-1, 3, 2)) + rng.uniform(0.2, 0.5, 2)

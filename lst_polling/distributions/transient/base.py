@@ -110,7 +110,7 @@ class TransientBase:
             mean, second = (self._moment(direction, order, relative, with_level=False) for order in (1, 2))
             finite = second.value < np.inf
             is_rough = ~(second.error <= relative * second.size) & (second.cause != Cause.ROUNDING)
-            second.value[finite] = np.maximum(second.value - mean.value**2, 0)[finite]
+            second.value[finite] = np.maximum(second.value - mean.size**2, 0)[finite]
             second.add_error(2 * (mean.size * mean.error)[finite], Cause.ROUNDING, finite)
             if (is_rough | (second.error <= MOMENT_TOL / 3 * second.size)).all():
                 break
@@ -123,7 +123,7 @@ class TransientBase:
     @np.errstate(all="ignore")
     def _transform(self, u: ArrayLike, given: Accuracy) -> Estimate:
         options = self._options(given)  # type: ignore[attr-defined]
-        s, t, shape = self._flat(transform_arguments(u, self._transient.dimension, DOUBLES), options)
+        s, t, shape = self._flat(np.asarray(transform_arguments(u, self._transient.dimension, DOUBLES)), options)
         if (s.real < 0).any():
             raise ModelError("the transform of a transient is solved only where the real parts are 0 or more")
         tolerance = absolute_tolerance(options.tol)

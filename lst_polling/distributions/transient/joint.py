@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from inversion import Estimate
-from inversion.arithmetic import Floats, Indices
+from inversion.arithmetic import Indices, Numbers
 from inversion.estimate import Cause, Outcome
 from inversion.options import Options
 from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped
@@ -52,7 +52,7 @@ class TransientJointDistribution(TransientBase, Joint[TransientDistribution]):
         return type(self), (self._transient, self._marginals, self.names, self._caption, self._initial)
 
     @np.errstate(all="ignore")
-    def _estimate(self, quantity: str, x: Floats, options: Options) -> Estimate:
+    def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
         rows, t, shape = self._flat(x, options)
         if quantity != "sf":
             return self._reported(self._judged(quantity, rows, t, options), shape, options)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from inversion import Estimate
-from inversion.arithmetic import DOUBLES, Floats, Indices
+from inversion.arithmetic import DOUBLES, Floats, Indices, Numbers
 from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
 from lst_polling.distributions import accuracy, quantiles
@@ -53,7 +53,7 @@ class TransientUnivariate(TransientBase, Univariate):
         )
 
     @np.errstate(all="ignore")
-    def _estimate(self, quantity: str, x: Floats, options: Options) -> Estimate:
+    def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
         rows, t, shape = self._flat(x[..., None], options)
         if quantity in ("ppf", "isf"):
             judged = self._quantiles(rows[0], t, options, upper=quantity == "isf")
@@ -82,7 +82,7 @@ class TransientUnivariate(TransientBase, Univariate):
                 spans[:, cell] = [[t[cell].min()], [t[cell].max()]]
         cells: dict[tuple[float, float], Memories] = {}
 
-        def log_tail(y: Floats, where: Indices) -> Judged:
+        def log_tail(y: Numbers, where: Indices) -> Judged:
             tail = Outcome.blank(len(y), DOUBLES)
             lowest = np.where(y > 0, scale * _CELL ** np.floor(np.log(y / scale) / math.log(_CELL)), 0.0)
             for low, first in set(zip(lowest.tolist(), spans[0, where].tolist(), strict=True)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Mask
+from inversion.arithmetic import Floats, Mask, magnitude
 from inversion.attempts import Attempt
 from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import PRECISION
@@ -117,7 +117,7 @@ class Phases:
                 problems.values(function, (y + k * edge)[:, near], t[near], tolerance, options, None) for k in (2, 3)
             )
             outcome.value[near] = 2 * first.value - second.value
-            bend = abs(first.value - 2 * second.value + third.value)
+            bend = magnitude(first.value - 2 * second.value + third.value)
             outcome.add_error(bend + first.error + second.error, Cause.TRUNCATION, near)
         return outcome
 

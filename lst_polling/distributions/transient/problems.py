@@ -139,7 +139,7 @@ class Problems:
         roles = np.where(x == np.inf, 0.0, np.where((x == 0) & (function == "sf"), INFINITY, -1.0))
         for role in np.unique(roles, axis=1).T:
             chosen = (roles == role[:, None]).all(axis=0)
-            axes = [self._axis(row, function, t[chosen]) for row in np.flatnonzero(role < 0)]
+            axes = [self._axis(row, function, t[chosen]) for row in np.flatnonzero(role < 0).tolist()]
             axes.append(Axis(revivals=self.revivals.in_time(np.flatnonzero(role < 0), function)))
             fixed = np.where(role < 0, np.nan, role)
 
@@ -184,7 +184,7 @@ class Problems:
 
     def moment(self, direction: Floats, order: int, t: Floats, relative: float) -> Outcome:
         """E (direction.X(t))^order, if it is finite."""
-        scale = direction @ [coordinate.scale for coordinate in self.coordinates]
+        scale = float(direction @ [coordinate.scale for coordinate in self.coordinates])
         tolerance = Tolerance(relative, floor=relative * (scale / 1000) ** order, relative=relative)
         axis = Axis(revivals=self.revivals.in_time([], "sf"))
         is_light = all(coordinate.is_light for coordinate in self.coordinates)

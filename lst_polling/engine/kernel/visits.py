@@ -1,5 +1,7 @@
 """How a visit or a move maps the argument, for one pack of nodes."""
 
+from typing import Any
+
 import numpy as np
 
 from lst_polling.engine.kernel.memory import constant, load, number, rarely, store
@@ -10,9 +12,12 @@ from lst_polling.engine.roots import NEWTON_STEPS, drained, root_guess
 from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.model.elementary import Numbers, anywhere, real, where
 
+Record = Any
+"""One period, with the fields of `tables.PERIOD` as its attributes."""
+
 
 @inner
-def own_terms(tables: Tables, space: Workspace, period: np.void, u: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
+def own_terms(tables: Tables, space: Workspace, period: Record, u: Numbers, sloped: bool) -> tuple[Numbers, Numbers]:
     """The visited queue's part of phi when its argument is `u`, and the derivative."""
     total = derivative = constant(space.u, 0.0)
     for k in range(period.own, period.own_end):
@@ -22,7 +27,7 @@ def own_terms(tables: Tables, space: Workspace, period: np.void, u: Numbers, slo
 
 
 @inner
-def busy_period_root(tables: Tables, space: Workspace, period: np.void, rest: Numbers) -> tuple[Numbers, Numbers]:
+def busy_period_root(tables: Tables, space: Workspace, period: Record, rest: Numbers) -> tuple[Numbers, Numbers]:
     """psi, the busy-period root, and the queue's own part of phi there.
 
     It is found by Newton's method. Where that is `lost`, because it has left the region in which the fixed-point map
@@ -68,7 +73,7 @@ def busy_period_root(tables: Tables, space: Workspace, period: np.void, rest: Nu
 
 
 @inner
-def composite(tables: Tables, space: Workspace, period: np.void, rest: Numbers) -> Numbers:
+def composite(tables: Tables, space: Workspace, period: Record, rest: Numbers) -> Numbers:
     """eta of a mixture or sequence, from the weights that `tables` has traced. `stages` begins with u and psi."""
     position, u = period.weights + 1, constant(space.u, 0.0)
     for stage in range(period.stages + 1):
@@ -84,7 +89,7 @@ def composite(tables: Tables, space: Workspace, period: np.void, rest: Numbers) 
 
 
 @inner
-def replace(tables: Tables, space: Workspace, period: np.void, rest: Numbers, phi: Numbers) -> None:
+def replace(tables: Tables, space: Workspace, period: Record, rest: Numbers, phi: Numbers) -> None:
     """Map the argument of the period's slot from its end to its start, and renew the terms that read it."""
     leaf = len(space.inside) // 2 + period.slot
     if period.kind == GATED:

@@ -23,6 +23,9 @@ from lst_polling.quantities.quantity import AtEpoch
 from lst_polling.quantities.stability import Flows
 from lst_polling.quantities.transient.transform import Transient
 
+_NO_CONTRACTION = 1 - 1e-12
+"""Stands for 1, so that the error of a sum whose terms have vanished is not 0 / 0."""
+
 
 class InitialState:
     """A model, which need not be stable, with the work in its queues or another model's steady state at time 0."""
@@ -100,16 +103,16 @@ class InitialState:
         content = Average(engine, rows_of(schedule, coordinates), len(groups), kind)
         amounts = np.zeros(schedule.slots)
         amounts[: len(self.amounts)] = self.amounts
-        steady = before and AtEpoch(
-            before, rows_of(before.schedule, coordinates), len(groups), kind, before.schedule.origin
-        )
+        steady = None
+        if before:
+            steady = AtEpoch(before, rows_of(before.schedule, coordinates), len(groups), kind, before.schedule.origin)
         # An environment approaches its own stationary law at a rate that the mean matrix does not know.
-        contraction = engine.spectral_radius if self.is_stable and not self.model.environment else 1.0
+        contraction = engine.spectral_radius if self.is_stable and not self.model.environment else _NO_CONTRACTION
         return Transient(content, amounts, steady, contraction, unserved=amounts)
 
     def workload(self, groups: Sequence[Sequence[int]]) -> Transient:
         """Each coordinate is the total work in a group of queues."""
-        return self._transient("work", groups, self._working, self.before and self.before.engine)
+        return self._transient("work", groups, self._working, self.before.engine if self.before else None)
 
     def queue_length(self, queue: int) -> Transient:
         self.customers.require_count(queue, during_visits=True)

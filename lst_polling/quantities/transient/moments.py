@@ -35,7 +35,7 @@ def _real_weights(count: int, order: int, arithmetic: Arithmetic) -> list[Number
         polynomial = [Fraction(0), 1 / point]  # the coefficients of the Lagrange polynomial, from the constant one
         for other in points:
             if other != point:
-                shifted = zip([0, *polynomial], [*polynomial, 0], strict=True)
+                shifted = zip([Fraction(0), *polynomial], [*polynomial, Fraction(0)], strict=True)
                 polynomial = [(lower - other * same) / (point - other) for lower, same in shifted]
         weight = polynomial[order] * math.factorial(order)
         weights.append(arithmetic.reals([float(weight)]) + float(weight - Fraction(float(weight))))
@@ -45,7 +45,9 @@ def _real_weights(count: int, order: int, arithmetic: Arithmetic) -> list[Number
 def _combined(weights: list[Numbers], samples: Samples, h: float, order: int) -> Samples:
     values, errors = samples
     total = sum(values[k] * weight for k, weight in enumerate(weights))
-    return total / h**order, sum(errors[k] * magnitude(weight) for k, weight in enumerate(weights)) / h**order
+    return total / h**order, np.sum(
+        [errors[k] * magnitude(weight) for k, weight in enumerate(weights)], axis=0
+    ) / h**order
 
 
 def _from_the_right(complements: Complements, order: int, h: float, arithmetic: Arithmetic) -> Iterator[Samples]:

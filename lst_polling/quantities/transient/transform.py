@@ -137,7 +137,7 @@ class Transient:
     def initial(self) -> Floats:
         """The amounts that are unserved when time starts to count, by coordinate."""
         rows = self.content.rows
-        return np.bincount(rows[rows >= 0], self.unserved[rows >= 0], self.dimension)
+        return np.bincount(rows[rows >= 0], self.unserved[rows >= 0], self.dimension).astype(float)
 
     def at_zero(self, s: Numbers, effort: Effort, since: Numbers = 0.0) -> Area:
         """T_0: the transform when time starts to count. The exponent `since` is added to that of the amounts."""
@@ -198,7 +198,7 @@ class Transient:
                 area.value[near] = sum(value for value, _ in found) / 4
                 area.error[near] = sum(error for _, error in found) / 4
         value = sum(area.value for area in areas)
-        error = sum(area.error for area in areas)
+        error = np.sum([area.error for area in areas], axis=0)
         ramps = tuple(
             Ramp(span.row, *area, pole_of(span, clock))
             for span, area, clock in zip(self.content.spans, areas, clocks, strict=True)

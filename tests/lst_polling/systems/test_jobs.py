@@ -1,4 +1,4 @@
-"""Sojourn times, batches, set-ups, copies, traffic and zero switch-overs, against closed forms and equivalent models."""
+"""Sojourn times, batches, set-ups, copies, traffic and zero switch-overs, against closed forms and equal models."""
 
 import pickle
 

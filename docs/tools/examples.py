@@ -12,6 +12,7 @@
 
 import contextlib
 import doctest
+import importlib.util
 import io
 import math
 import os
@@ -87,6 +88,12 @@ def agrees(shown: str, printed: str, tolerance: float) -> bool:
     return True
 
 
+def _script_output(file: str) -> str:
+    with contextlib.redirect_stdout(io.StringIO()) as stream:
+        runpy.run_path(file, run_name="__main__")
+    return stream.getvalue()
+
+
 def _free_port() -> str:
     with socket.create_server(("127.0.0.1", 0)) as server:
         return str(server.getsockname()[1])
@@ -153,14 +160,10 @@ class Reader(contextlib.ExitStack):
                 result = CliRunner().invoke(cli.app, arguments, catch_exceptions=False)
                 assert result.exit_code == 0, f"$ {line}\nended with status {result.exit_code}:\n{result.output}"
                 printed = result.stdout if target else result.output
-            case ["python", "-m", module]:
-                with contextlib.redirect_stdout(io.StringIO()) as stream:
-                    runpy.run_module(module, run_name="__main__")
-                printed = stream.getvalue()
+            case ["python", "-m", module]:  # by its file, since `run_module` warns if pytest has imported the module
+                printed = _script_output(importlib.util.find_spec(module).origin)
             case ["python", script]:
-                with contextlib.redirect_stdout(io.StringIO()) as stream:
-                    runpy.run_path(str(ROOT / script), run_name="__main__")
-                printed = stream.getvalue()
+                printed = _script_output(str(ROOT / script))
             case ["make", goal]:  # the goals install and run these very tests, so only their recipes are checked
                 printed = subprocess.check_output(["make", "--dry-run", "-C", ROOT, goal], text=True)
             case ["dask", *arguments, "&"]:

@@ -8,7 +8,9 @@ LOWEST := .venv-lowest
 demo: $(VENV)/.installed
 	$(BIN)/lst-polling demo
 
+# The first command compiles the kernel, which each of the tests' processes would otherwise do for itself.
 test: $(VENV)/.installed-dev
+	$(BIN)/lst-polling describe two_queues > /dev/null
 	$(BIN)/python -m pytest -q -n auto
 
 lint: $(VENV)/.installed-dev

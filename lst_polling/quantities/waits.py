@@ -180,5 +180,5 @@ class PooledWait(Quantity):
         value = sum(part.value * scale for part, scale in zip(parts, scales, strict=True))
         error = np.sum([part.error * magnitude(scale) for part, scale in zip(parts, scales, strict=True)], axis=0)
         cycles = np.max([part.cycles for part in parts], axis=0)
-        exists = np.array([part.exists for part in parts]).all(axis=0)
+        exists = np.logical_and.reduce(np.array([part.exists for part in parts]))
         return Values(value, -value + exp(-reals(common)), error, common, cycles, (), exists)

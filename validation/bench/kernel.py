@@ -6,7 +6,7 @@ import numpy as np
 
 import lst_polling as lp
 from lst_polling.engine.engine import Effort
-from validation.bench.timing import best, table
+from validation.bench.timing import median, table
 
 _QUEUES = 20
 _LAWS = {
@@ -48,7 +48,7 @@ def _nanoseconds(process: Any, discipline: Any) -> str:
     quantity: Any = system.workload(0, "polling:q0")._quantity
     s = 0.5 + 0.01j * np.arange(1024)[None]
     quantity.products(s, Effort())  # the first call loads the kernel and builds the law's tables
-    seconds, products = best(lambda: quantity.products(s, Effort(n_jobs=1)), seconds=0.25)
+    seconds, products = median(lambda: quantity.products(s, Effort(n_jobs=1)), seconds=0.25)
     return f"{seconds / products.cycles.sum() / _QUEUES * 1e9:.1f}"
 
 

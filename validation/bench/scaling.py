@@ -9,13 +9,13 @@ import numpy as np
 
 import lst_polling as lp
 from validation.bench.baseline import Ring
-from validation.bench.timing import best, duration, table
+from validation.bench.timing import duration, median, table
 
 Job = Callable[[lp.PollingSystem], Any]
 
 
 def _measured(name: str, build: Callable[[], lp.PollingSystem], job: Job, seconds: float = 3) -> list[str]:
-    seconds = best(job, build, seconds)[0]
+    seconds = median(job, build, seconds)[0]
     tracemalloc.start()
     job(build())
     peak = tracemalloc.get_traced_memory()[1]
@@ -44,7 +44,7 @@ def _rows() -> Iterator[list[str]]:
     yield _measured(
         "100 tails, a million distinct samples", _measured_jobs, lambda s: s.workload(0).estimate("sf", tail)
     )
-    seconds = best(lambda s: s.workload(0).sf(5, digits=50), Ring(2, 0.7).system)[0]
+    seconds = median(lambda s: s.workload(0).sf(5, digits=50), Ring(2, 0.7).system, least=1)[0]
     yield ["One tail to 50 digits, 2 queues", duration(seconds), "-"]  # tracing slows mpmath to many minutes
 
 
@@ -59,7 +59,7 @@ def _curve(n_jobs: int, system: lp.PollingSystem) -> Any:
 def _sizes() -> Iterator[list[str]]:
     for size in 100, 1000, 10_000:
         build = Ring(size, 0.8).system
-        yield [*_measured(f"{size:,}", build, partial(_curve, 1), seconds=12), duration(best(build, seconds=5)[0])]
+        yield [*_measured(f"{size:,}", build, partial(_curve, 1), seconds=12), duration(median(build, least=1)[0])]
 
 
 def _cores() -> Iterator[list[str]]:
@@ -67,7 +67,7 @@ def _cores() -> Iterator[list[str]]:
         ("100,000 nodes, 10 queues", Ring(10, 0.8), _transform),
         ("100 points, 1,000 queues", Ring(1000, 0.8), _curve),
     ):
-        one, two = (best(partial(job, n_jobs), ring.system, seconds=4)[0] for n_jobs in (1, 2))
+        one, two = (median(partial(job, n_jobs), ring.system, seconds=2)[0] for n_jobs in (1, 2))
         yield [name, duration(one), duration(two), f"{one / two:.2f}"]
 
 

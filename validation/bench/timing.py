@@ -6,18 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 
-def best(job: Callable[..., Any], prepare: Callable[[], Any] | None = None, seconds: float = 2.0) -> tuple[float, Any]:
-    """The shortest time of `job(prepare())`, which is repeated for about `seconds`, and its result."""
-    shortest, deadline = float("inf"), time.perf_counter() + seconds
-    while True:
-        arguments = [prepare()] if prepare else []
-        start = time.perf_counter()
-        result = job(*arguments)
-        shortest = min(shortest, time.perf_counter() - start)
-        if time.perf_counter() + shortest > deadline:
-            return shortest, result
-
-
 def timed(job: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     """The time of one call, and its result."""
     start = time.perf_counter()
@@ -25,14 +13,16 @@ def timed(job: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def median(job: Callable[[Any], Any], prepare: Callable[[], Any], seconds: float = 1.0) -> tuple[float, Any]:
-    """The median time of `job(prepare())`, repeated for about `seconds` and at least thrice, and its result."""
+def median(
+    job: Callable[..., Any], prepare: Callable[[], Any] | None = None, seconds: float = 1.0, least: int = 3
+) -> tuple[float, Any]:
+    """The median time of `job(prepare())`, repeated for about `seconds` and `least` times, and its result."""
     times: list[float] = []
     deadline = time.perf_counter() + seconds
     while True:
-        elapsed, result = timed(job, prepare())
+        elapsed, result = timed(job, prepare()) if prepare else timed(job)
         times.append(elapsed)
-        if len(times) >= 3 and time.perf_counter() > deadline:
+        if len(times) >= least and time.perf_counter() + elapsed > deadline:
             return statistics.median(times), result
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import lst_polling as lp
 from validation.bench.baseline import Euler, Ring
-from validation.bench.timing import best, duration, table
+from validation.bench.timing import duration, median, table
 from validation.paths import record
 
 _AXIS = np.linspace(0.4, 20, 50)
@@ -79,7 +79,7 @@ def _row(work: Work) -> list[str]:
         error = abs(values[np.isin(indices, checked)] - truth[np.isin(checked, indices)]).max()
         return f"{duration(seconds)}, {error:.0e}"
 
-    ours, values = best(work.library, work.ring.system, seconds=4)
+    ours, values = median(work.library, work.ring.system, seconds=2)
     cells, times = [cell(ours, values, np.arange(len(values)))], []
     rivals: list[tuple[Callable[[Any], Any], Any]] = [
         (work.numpy, chosen),
@@ -87,12 +87,12 @@ def _row(work: Work) -> list[str]:
         (work.mpmath, checked[:1]),
     ]
     for rival, indices in rivals[: 1 if work.is_joint else 3]:
-        seconds, values = best(rival, work.points[indices].copy)
+        seconds, values = median(rival, work.points[indices].copy, least=3 if rival == work.numpy else 1)
         times.append(seconds * len(work.points) / len(indices))
         cells.append(cell(times[-1], values, indices))
     cells += ["-"] * (4 - len(cells))
     # The simulator records every queue at every epoch, which a long ring has no room for.
-    cells.append("-" if is_long else cell(*best(work.simulator, work.points[checked].copy), checked))
+    cells.append("-" if is_long else cell(*median(work.simulator, work.points[checked].copy, least=1), checked))
     return [work.name, *cells, f"{times[0] / ours:,.0f}"]
 
 
@@ -111,8 +111,8 @@ def _mean_waits() -> Iterator[list[str]]:
 
     processes = [[(np.array([[-x]]), np.array([[x]])) for x in speeds] for speeds in (rates, 1 / sizes, 1 / walks)]
     for _ in range(3):  # in turns, so that a busy spell of the machine does not fall on one side only
-        ours, waits = best(lambda built: [built.waiting_time(k).mean() for k in range(50)], system)
-        theirs, expected = best(lambda: polling_qsys_gated(*processes), seconds=5)
+        ours, waits = median(lambda built: [built.waiting_time(k).mean() for k in range(50)], system)
+        theirs, expected = median(lambda: polling_qsys_gated(*processes), least=1)
         difference = abs(np.array(waits) / expected - 1).max()
         yield [duration(ours), duration(theirs), f"{theirs / ours:.0f}", f"{difference:.0e}"]
 

@@ -92,7 +92,8 @@ def moment_transform(
 
     quotients = _on_circles if is_light and order > 1 else _from_the_right
     first = 2.0 ** -round(math.log2(scale) + max(8 - 3 * order, 1))  # a higher order cannot afford so small a step
-    first /= 2.0 ** round(0.7 * math.log2(EPSILON / arithmetic.epsilon) / order)  # more digits afford a smaller one
+    if not is_light:  # the quotients approach their limit slowly, so more digits are spent on a smaller step
+        first /= 2.0 ** round(0.7 * math.log2(EPSILON / arithmetic.epsilon) / order)
     steps = quotients(complements, order, first, arithmetic)
     best = previous = next(steps)[0]
     least, before = np.full((2, len(q)), np.inf)

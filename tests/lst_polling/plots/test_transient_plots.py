@@ -46,7 +46,7 @@ def test_the_steady_state_is_a_line_for_each_curve(ax):
         for style in ("--", ":")
     }
     assert levels["--"] == pytest.approx([TWO.workload(name).mean() for name in TWO.names])
-    assert levels[":"] == pytest.approx([TWO.workload(name).ppf(0.95) for name in TWO.names], rel=0.01)
+    assert levels[":"] == pytest.approx([TWO.workload(name).ppf(0.95) for name in TWO.names], rel=0.01, abs=0)
     assert ax.get_ylim()[1] > max(levels[":"])
     assert ax.get_ylabel() == "work"
     assert not ax.collections

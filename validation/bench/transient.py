@@ -10,8 +10,8 @@ from inversion import Estimate
 from validation.bench.timing import duration, median, table
 
 _MODEL = Path(__file__).parents[2] / "tests" / "models" / "three_gated.toml"
-_PICTURE_TOL = 1e-4
-"""That of the pictures."""
+_PICTURE_TOL = 2e-3
+"""The default of `plots.transient` for this band."""
 
 
 def _system() -> lp.PollingSystem:

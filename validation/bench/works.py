@@ -1,6 +1,7 @@
 """Five works, by the library and by the alternatives, with the accuracy that each reached."""
 
-from collections.abc import Callable, Iterator
+import statistics
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from validation.bench.baseline import Euler, Ring
 from validation.bench.timing import duration, median, table
 from validation.paths import record
 
+_TURNS = 3
 _AXIS = np.linspace(0.4, 20, 50)
 _PRECISE = Euler(damping=32, stretch=4, plain=14, averaged=22)
 
@@ -79,21 +81,20 @@ def _row(work: Work) -> list[str]:
         error = abs(values[np.isin(indices, checked)] - truth[np.isin(checked, indices)]).max()
         return f"{duration(seconds)}, {error:.0e}"
 
-    ours, values = median(work.library, work.ring.system, seconds=2)
-    cells, times = [cell(ours, values, np.arange(len(values)))], []
-    rivals: list[tuple[Callable[[Any], Any], Any]] = [
-        (work.numpy, chosen),
-        (work.nilt, chosen),
-        (work.mpmath, checked[:1]),
-    ]
-    for rival, indices in rivals[: 1 if work.is_joint else 3]:
-        seconds, values = median(rival, work.points[indices].copy, least=3 if rival == work.numpy else 1)
-        times.append(seconds * len(work.points) / len(indices))
-        cells.append(cell(times[-1], values, indices))
+    ours, theirs = [], []
+    for _ in range(_TURNS):  # in turns, so that a busy spell of the machine does not fall on one side only
+        ours.append(median(work.library, work.ring.system, seconds=0.5))
+        theirs.append(median(work.numpy, work.points[chosen].copy, seconds=0.5, least=1))
+    seconds, numpy_seconds = (statistics.median(time for time, _ in turns) for turns in (ours, theirs))
+    numpy_seconds *= len(work.points) / len(chosen)
+    cells = [cell(seconds, ours[0][1], np.arange(len(work.points))), cell(numpy_seconds, theirs[0][1], chosen)]
+    for rival, indices in [] if work.is_joint else [(work.nilt, chosen), (work.mpmath, checked[:1])]:
+        taken, values = median(rival, work.points[indices].copy, least=1)
+        cells.append(cell(taken * len(work.points) / len(indices), values, indices))
     cells += ["-"] * (4 - len(cells))
     # The simulator records every queue at every epoch, which a long ring has no room for.
     cells.append("-" if is_long else cell(*median(work.simulator, work.points[checked].copy, least=1), checked))
-    return [work.name, *cells, f"{times[0] / ours:,.0f}"]
+    return [work.name, *cells, f"{float(f'{numpy_seconds / seconds:.2g}'):,.0f}"]
 
 
 def _mean_waits() -> Iterator[list[str]]:

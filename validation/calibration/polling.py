@@ -52,7 +52,7 @@ def smooth(rng: np.random.Generator) -> Iterator[Score]:
             for transform in ((1 - values) / s, values)
         )
         if abscissa:
-            yield from distribution("Polling: far tails", case, law, x, {"sf": tail}, label="euler, shifted")
+            yield from distribution("Polling: far tails", case, law, x, {"sf": tail}, label="euler, tilted")
         else:
             yield from distribution("Polling: smooth", case, law, x, {"sf": tail, "pdf": density}, _BOTH)
 

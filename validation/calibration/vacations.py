@@ -37,7 +37,7 @@ def exponential_jobs(rng: np.random.Generator) -> Iterator[Score]:
     slowest = max(queue.mean_job / (1 - queue.rate * queue.mean_job), from_vacation)
     x = log_uniform(rng, 15, 660, 10) * slowest
     truths = {"sf": [queue.sf(point, digits=40) for point in x]}
-    yield from distribution("M/M/1 with vacations", str(queue), law, x, truths, label="euler, shifted")
+    yield from distribution("M/M/1 with vacations", str(queue), law, x, truths, label="euler, tilted")
 
 
 def precise(rng: np.random.Generator) -> Iterator[Score]:
@@ -93,7 +93,7 @@ def one_vacation(rng: np.random.Generator) -> Iterator[Score]:
     law = _alone(lp.CompoundPoisson(rate, lp.Deterministic(job)), vacation).workload(0, "polling:a")
     x = job * (np.floor(log_uniform(rng, 1, 100, 10)) + rng.choice([0, 0.5, 0.999], 10))
     truths = {"sf": [_poisson_tail(exact(rate) * vacation, int(point / job)) for point in x]}
-    yield from distribution(family, f"Poisson, {case}", law, x, truths, label="generating, shifted")
+    yield from distribution(family, f"Poisson, {case}", law, x, truths, label="generating, tilted")
 
     law = _alone([lp.GammaProcess(load, load * job), lp.Fluid(0.25)], vacation).workload(0, "polling:a")
     x = vacation / 4 + job * log_uniform(rng, 0.01, 500, 10)
@@ -103,7 +103,7 @@ def one_vacation(rng: np.random.Generator) -> Iterator[Score]:
         "sf": [EXACT.gammainc(shape, y, regularized=True) for y in scaled],
         "pdf": [y ** (shape - 1) * EXACT.exp(-y) / EXACT.gamma(shape) / scale for y in scaled],
     }
-    yield from distribution(family, f"gamma and fluid, {case}", law, x, truths, label="euler, shifted")
+    yield from distribution(family, f"gamma and fluid, {case}", law, x, truths, label="euler, tilted")
 
 
 def _fixed_talbot(transform: Callable[[Any], Any], x: Any, count: int = 48) -> Any:
@@ -151,4 +151,4 @@ def joint_tails(rng: np.random.Generator) -> Iterator[Score]:
     points = log_uniform(rng, 5, 100, (4, 1)) * rng.uniform(0.6, 1, (4, 2))
     tails = [[sums.of_jobs(Size("exponential", 1), x, count)[0] for x in point] for point in points]
     law, truths = lp.PollingSystem(queues).joint_workload(at="polling:a"), {"sf": [a @ counts @ b for a, b in tails]}
-    yield from distribution("Joint far tails", f"{rates=}, {walk=}", law, points, truths, label="euler, shifted")
+    yield from distribution("Joint far tails", f"{rates=}, {walk=}", law, points, truths, label="euler, tilted")

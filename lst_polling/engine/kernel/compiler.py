@@ -99,7 +99,7 @@ class _Loading:
     def on_pass(self) -> None:
         if not _Loading.announced:
             _Loading.announced = True
-            print("lst-polling: compiling the kernel; this happens once and takes half a minute.", file=sys.stderr)
+            print("lst-polling: compiling the kernel; this happens once and takes about a minute.", file=sys.stderr)
         if self.child is None and not self.extended and False not in _kernels:
             self.child = _Child()
             self.child.start()

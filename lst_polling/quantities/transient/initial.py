@@ -21,10 +21,7 @@ from lst_polling.quantities.customers import Customers
 from lst_polling.quantities.observables import PollingObservables, rows_of
 from lst_polling.quantities.quantity import AtEpoch
 from lst_polling.quantities.stability import Flows
-from lst_polling.quantities.transient.transform import Transient
-
-_NO_CONTRACTION = 1 - 1e-12
-"""Stands for 1, so that the error of a sum whose terms have vanished is not 0 / 0."""
+from lst_polling.quantities.transient.transform import NO_CONTRACTION, Transient
 
 
 class InitialState:
@@ -107,7 +104,7 @@ class InitialState:
         if before:
             steady = AtEpoch(before, rows_of(before.schedule, coordinates), len(groups), kind, before.schedule.origin)
         # An environment approaches its own stationary law at a rate that the mean matrix does not know.
-        contraction = engine.spectral_radius if self.is_stable and not self.model.environment else _NO_CONTRACTION
+        contraction = engine.spectral_radius if self.is_stable and not self.model.environment else NO_CONTRACTION
         return Transient(content, amounts, steady, contraction, unserved=amounts)
 
     def workload(self, groups: Sequence[Sequence[int]]) -> Transient:

@@ -24,6 +24,8 @@ from lst_polling.quantities.average import Area, Average, kella_whitt
 from lst_polling.quantities.quantity import AtEpoch, Ramp, Values
 from lst_polling.quantities.spans import pole_of, span_exponent
 
+NO_CONTRACTION = 1 - 1e-12
+"""Stands for 1, so that the error of a sum whose terms have vanished is not 0 / 0."""
 _NEARLY_ZERO = 1e-3
 """Where q + exponent is below this share of Re q, the quotient is its mean over four points at that distance from q.
 
@@ -93,7 +95,9 @@ class Transient:
     def _cycles(self, time: float, arithmetic: Arithmetic) -> float:
         """About how many cycles a sum takes for the nodes of this time, with those of the steady state."""
         by_clock = 3 + _FOLDS * time * self.content.engine.unit / 5
-        by_contraction = 3 - _FOLDS / math.log(self.contraction) if 0 < self.contraction < 1 else 10 * _FOLDS
+        by_contraction = (
+            3 - _FOLDS / math.log(self.contraction) if 0 < self.contraction < NO_CONTRACTION else 10 * _FOLDS
+        )
         nested = self.steady_state.engine.truncation(arithmetic).expected if self.steady_state else 0
         return min(by_clock, by_contraction) * (2 + nested)
 

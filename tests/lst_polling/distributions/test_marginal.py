@@ -216,7 +216,7 @@ def test_no_argument_is_ignored_or_guessed(ring, call, message):
 @pytest.mark.parametrize("digits", [None, 20])
 def test_nan_passes_through_the_transform(ring, digits):
     work = ring((lp.CompoundPoisson(0.3, lp.Exponential(1)), "gated", 1)).workload("a")
-    found = work.lst([np.nan, 1], digits=digits).astype(complex)
+    found = np.array([complex(value) for value in work.lst([np.nan, 1], digits=digits)])
     assert np.isnan(found[0]) and found[1] == pytest.approx(work.lst(1))
 
 

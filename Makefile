@@ -39,7 +39,7 @@ lowest:
 
 validate: $(VENV)/.installed
 	$(BIN)/python -m validation.compare
-	$(BIN)/python -m validation.coverage
+	$(BIN)/python -m validation.intervals
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m validation.calibration

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -53,3 +54,8 @@ def test_the_simulator_knows_nothing_of_the_engine():
 def test_there_is_no_import_cycle():
     order = list(graphlib.TopologicalSorter({name: imports(name) for name in MODULES}).static_order())
     assert len(order) == len(MODULES)
+
+
+def test_no_script_hides_a_package_that_numba_imports():
+    """A script that is run by its path puts its own folder first on the search path."""
+    assert {path.stem for path in (ROOT / "validation").glob("*.py")}.isdisjoint({"coverage", *sys.stdlib_module_names})

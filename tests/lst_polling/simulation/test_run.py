@@ -13,7 +13,7 @@ import pytest
 
 import lst_polling as lp
 from lst_polling.simulation import joint, progress
-from validation import coverage, models
+from validation import intervals, models
 
 
 def poisson(rate, jobs=1.0, **more):
@@ -133,13 +133,13 @@ def test_continuous_input_alone_has_a_default_length_and_no_jobs():
 
 
 def test_the_intervals_hold_the_exact_values_95_times_in_100():
-    scores = coverage.scores(coverage.ring(0.5), jobs=8000, seeds=60, measures=coverage.MEASURES[:1])
+    scores = intervals.scores(intervals.ring(0.5), jobs=8000, seeds=60, measures=intervals.MEASURES[:1])
     for kind in "means", "probabilities", "quantiles":
-        assert coverage.is_honest(scores[kind], seeds=60) and 55 <= scores[kind].trusted > scores[kind].covered
+        assert intervals.is_honest(scores[kind], seeds=60) and 55 <= scores[kind].trusted > scores[kind].covered
 
 
 def test_a_run_that_is_too_short_says_how_long_it_should_be():
-    system = coverage.ring(0.95)
+    system = intervals.ring(0.95)
     short = system.simulate(jobs=100_000, seed=1)
     with pytest.warns(lp.AccuracyWarning, match="too short.*at least 9 times as long"):
         short.waiting_time("a").ppf(0.5)

@@ -109,6 +109,10 @@ class Tilt(NamedTuple):
     log_scale: float = 0.0
 
 
+Tilts = Callable[[Floats], Iterable[tuple[Tilt, Indices]]]
+"""For points of shape (dimension, n): exponential tilts, each with the indices of the points that it suits."""
+
+
 class Budget(NamedTuple):
     """The most evaluations of the transform."""
 
@@ -134,8 +138,7 @@ class Problem(NamedTuple):
     """Whether the function is a probability that falls along each axis."""
     smooth: bool = False
     """Whether the transform is costly and has no narrow peaks along a line, so that interpolation is worth trying."""
-    tilts: Callable[[Floats], Iterable[tuple[Tilt, Indices]]] | None = None
-    """For points of shape (dimension, n): exponential tilts, each with the indices of the points that it suits."""
+    tilts: Tilts | None = None
     precisions: Callable[[], Iterable[Arithmetic]] = tuple
     """The higher precisions in which the sampler can work, in rising order."""
     terms: Callable[[Sequence[Request]], tuple[Sequence[Term], int] | None] | None = None

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lst_polling.engine import progress
+from lst_polling.engine import engine
 
 _DELAY = 1.0  # seconds before the line appears; chosen
 _INTERVAL = 0.2  # seconds between two updates; chosen
@@ -46,7 +46,7 @@ def shown(activity: str) -> Iterator[None]:
     from lst_polling.simulation.progress import reported_to
 
     start = time.monotonic()
-    products_before = progress.products
+    products_before = engine.products_begun
     done = threading.Event()
     simulated: float | None = None
 
@@ -60,7 +60,7 @@ def shown(activity: str) -> Iterator[None]:
             line = f"{activity}: {time.monotonic() - start:.0f} s"
             if (fraction := simulated) is not None:
                 line += f", {fraction:.0%} of a simulation"
-            elif products := progress.products - products_before:
+            elif products := engine.products_begun - products_before:
                 line += f", {products:,} transform values"
             _write(line)
             pause = _INTERVAL

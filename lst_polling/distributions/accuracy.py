@@ -107,14 +107,20 @@ def budget(quantity: Quantity, options: Options, arithmetic: Arithmetic) -> Budg
     return budget_for(quantity.seconds, quantity.dimension, options.arithmetic, arithmetic)
 
 
-def budget_for(cost: Callable[[Arithmetic], float], axes: int, asked: Arithmetic, arithmetic: Arithmetic) -> Budget:
-    """For a transform that takes `cost` seconds a node, when the user has `asked` for some precision."""
+def budget_for(
+    cost: Callable[[Arithmetic], float], axes: int, asked: Arithmetic, arithmetic: Arithmetic, most: int | None = None
+) -> Budget:
+    """For a transform that takes `cost` seconds a node, when the user has `asked` for some precision.
+
+    If `most` is given, no table has more entries, and a precision that was not asked for gets no more in all.
+    """
     seconds = cost(arithmetic)
     most_on_line = _MOST_ON_LINE if axes == 1 else _MOST_ON_JOINT_LINE
     line = min(max(int(_LINE_SECONDS / seconds), _LEAST_ON_LINE), most_on_line)
     if arithmetic != asked:
-        return Budget(line, int(_RAISED_SECONDS / seconds), _RAISED_SECONDS / seconds)
-    return Budget(line, min(max(int(_TABLE_SECONDS / seconds), _LEAST_IN_TABLE), _MOST_IN_TABLE))
+        total = min(_RAISED_SECONDS / seconds, most or math.inf)
+        return Budget(line, int(total), total)
+    return Budget(line, min(max(int(_TABLE_SECONDS / seconds), _LEAST_IN_TABLE), most or _MOST_IN_TABLE))
 
 
 def precisions(quantity: Quantity, options: Options) -> Iterator[Arithmetic]:

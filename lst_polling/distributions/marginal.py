@@ -127,10 +127,13 @@ class Stationary(Univariate):
         structure, trajectory = self._decomposition.structure, self._decomposition.trajectory
         low, high = structure.low * (1 - PRECISION), structure.high * (1 - PRECISION)
         at = x.astype(float)
-        inside = (at >= low) & (at < high)
         has_no_density = function == "pdf" and structure.is_atomic
-        if len(x) and inside.all() and not (trajectory or has_no_density):
-            return self._inverted(function, problem, x, options, memory)
+        if len(x) and not (trajectory or has_no_density):
+            least, most = self._range(problem)
+            first, last, offset = at.min(), at.max(), structure.offset
+            if low <= first and last < high and first - offset > max(least, PRECISION * first) and last - offset < most:
+                return solve(problem, (x - offset)[None], memory)
+        inside = (at >= low) & (at < high)
         outside = np.where(np.isnan(at), np.nan, (at < low) & (function == "sf"))
         outcome = Outcome.exact(options.arithmetic.reals(outside))
         if trajectory and function == "sf":
@@ -141,19 +144,20 @@ class Stationary(Univariate):
             outcome[inside] = self._inverted(function, problem, x[inside], options, memory)
         return outcome
 
+    def _range(self, problem: Problem) -> tuple[float, float]:
+        """The least and the greatest distance from the offset at which a line serves."""
+        unit = self._quantity.unit
+        return 0.0 if all(problem.axes[0].parts) else 1 / (_RANGE * unit), _RANGE / unit
+
     def _inverted(
         self, function: str, problem: Problem, x: Array, options: Options, memory: list[Attempt] | None = None
     ) -> Outcome:
         """The function at points of the support. No line serves the offset itself, or a point of extreme size."""
         offset = self._decomposition.offset
         on_lattice = all(problem.axes[0].parts)
-        least = 0.0 if on_lattice else 1 / (_RANGE * self._quantity.unit)
-        most = _RANGE / self._quantity.unit
+        least, most = self._range(problem)
         y = x - offset
         distance = y.astype(float)
-        if distance.min() > max(least, PRECISION * offset) and distance.max() < most:
-            return solve(problem, y[None], memory)
-
         at_offset = distance <= PRECISION * x.astype(float)
         too_far = distance > most
         too_near = ~at_offset & (distance < least)

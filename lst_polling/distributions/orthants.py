@@ -25,7 +25,7 @@ from lst_polling.distributions.tilting import joint_tilts
 from lst_polling.engine.schedule import INFINITY
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.observables import Workloads
-from lst_polling.quantities.quantity import Quantity, Ramp
+from lst_polling.quantities.quantity import Quantity
 
 
 class Role(IntEnum):
@@ -45,6 +45,14 @@ class Role(IntEnum):
     """Its condition cannot hold, so the value is 0."""
     UNDEFINED = 6
     """It is NaN."""
+
+
+def arguments(roles: Sequence[int], nodes: Array) -> Array:
+    """The arguments of all coordinates, from the first rows of `nodes`, which belong to those that are inverted."""
+    s = arithmetic_of(nodes).numbers(np.outer(np.equal(roles, Role.ATOM) * INFINITY, np.ones(nodes.shape[1])))
+    inverted = [j for j, role in enumerate(roles) if role in (Role.LINE, Role.LATTICE)]
+    s[inverted] = nodes[: len(inverted)]
+    return s
 
 
 def _initial_rule(coordinate: Decomposition) -> tuple[Floats, Floats, Floats]:
@@ -113,16 +121,10 @@ class Orthant:
             part = part[:, first]
         wanted = accuracy.effort_for(self.function, request, self.options)
         values = quantity.evaluate(part, wanted, self.offsets, request.log_scale)
-        total = (-values.complement if self.function == "sf" else values.value)[back]
-        error = values.error[back]
-        if self.function == "pdf" and self.steps:  # between the atoms there are only the ramps
-            total, error = 0 * total, 0 * error
-        for j, remainders in zip(self.inverted, request.remainders, strict=False):
-            if j in self.steps and remainders is not None:
-                own = [Ramp(j, *(array[back] for array in ramp[1:])) for ramp in values.ramps if ramp.row == j]
-                extra, extra_error = ramps.on_lattice(self.function, own, s[j], self.steps[j], remainders)
-                total, error = total + extra, error + extra_error
-        return total, error
+        samples = (-values.complement if self.function == "sf" else values.value)[back], values.error[back]
+        own = [ramp.at(back) for ramp in values.ramps if ramp.row in self.steps]
+        remainders = dict(zip(self.inverted, request.remainders, strict=False))
+        return ramps.made_periodic(self.function, samples, own, s, self.steps, remainders)
 
     def _numerator(self, request: Request, s: Array, edges: Sequence[int]) -> Samples:
         """The transform without its divisors. The coordinates `edges` are still to be taken to their limits."""
@@ -152,14 +154,9 @@ class Orthant:
 
     def _sample(self, request: Request) -> list[Samples]:
         """The transform at nodes with a row for each inverted coordinate."""
-        nodes = request.nodes
-        s = arithmetic_of(nodes).numbers(np.outer(np.equal(self.roles, Role.ATOM) * INFINITY, np.ones(nodes.shape[1])))
-        s[self.inverted] = nodes[: len(self.inverted)]
-        total, error = self._numerator(request, s, self.having(Role.EDGE))
-        for j in self.inverted if self.function in ("cdf", "sf") else ():
-            divisor = ramps.summing_divisor(s[j], self.steps.get(j))
-            total, error = total / divisor, error / magnitude(divisor)
-        return [(total, error)]
+        s = arguments(self.roles, request.nodes)
+        samples = self._numerator(request, s, self.having(Role.EDGE))
+        return [ramps.summed_up(samples, s, self.inverted, self.steps) if self.function in ("cdf", "sf") else samples]
 
     def _axis(self, j: int) -> Axis:
         coordinate = self.coordinates[j]
@@ -221,9 +218,8 @@ class Orthant:
     def values(self, x: Array, tolerance: Tolerance) -> Outcome:
         """The function at points with a row for each inverted coordinate."""
         arithmetic, count = self.options.arithmetic, x.shape[1]
-        if (
-            self.function == "pdf" and len(self.steps) > 1
-        ):  # no period drains two queues, so two lattices leave no density
+        if self.function == "pdf" and len(self.steps) > 1:
+            # No period drains two queues, so two lattices leave no density.
             return Outcome.exact(arithmetic.reals(np.zeros(count)))
         if not self.inverted:
             ((value, error),) = self._sample(Request(arithmetic.numbers([[0]])))

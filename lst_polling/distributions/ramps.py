@@ -7,7 +7,7 @@ in closed form.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -63,4 +63,33 @@ def on_lattice(function: str, ramps: Iterable[Ramp], s: Array, step: float, rema
         factor = factors(function, ramp.pole, s, step, remainders)
         total = total + ramp.term * factor
         error = error + ramp.error * magnitude(factor)
+    return total, error
+
+
+def made_periodic(
+    function: str,
+    samples: Samples,
+    ramps: Sequence[Ramp],
+    s: Array,
+    steps: Mapping[int, float],
+    remainders: Mapping[int, Array | None],
+) -> Samples:
+    """A transform of several coordinates, as a generating function in those that have `steps` and `remainders`."""
+    total, error = samples
+    if function == "pdf" and steps:  # between the atoms there are only the ramps
+        total, error = 0 * total, 0 * error
+    for row, step in steps.items():
+        own = [ramp for ramp in ramps if ramp.row == row]
+        if (past := remainders.get(row)) is not None:
+            extra, extra_error = on_lattice(function, own, s[row], step, past)
+            total, error = total + extra, error + extra_error
+    return total, error
+
+
+def summed_up(samples: Samples, s: Array, rows: Iterable[int], steps: Mapping[int, float]) -> Samples:
+    """The transform of a function's integral or sum from 0, along each of these coordinates."""
+    total, error = samples
+    for row in rows:
+        divisor = summing_divisor(s[row], steps.get(row))
+        total, error = total / divisor, error / magnitude(divisor)
     return total, error

@@ -35,7 +35,7 @@ class Trajectory(NamedTuple):
         epochs = quantity.epochs()
         starts = levels[[epochs.index(span.start % count) for span in quantity.spans]]
         ends = levels[[epochs.index(span.stop % count) for span in quantity.spans]]
-        return cls(starts, np.where(abs(ends - starts) <= PRECISION * ends, starts, ends), quantity.shares())
+        return cls(starts, np.where(abs(ends - starts) <= PRECISION * ends, starts, ends), quantity.time_shares())
 
     def probability(self, x: Floats, above: bool) -> Floats:
         """P(X > x) if `above`, else P(X <= x), in every coordinate; x has shape (n, dimension)."""

@@ -11,10 +11,10 @@ import numpy as np
 
 from inversion.arithmetic import Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
 from lst_polling.engine.linear import chain
-from lst_polling.engine.recursion import Recursion, either, rounded
-from lst_polling.engine.request import Products, Request, Start, Stop, rounding_growth
-from lst_polling.engine.schedule import SATURATED, Move, Schedule, Switchover
-from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, remainder_weights
+from lst_polling.engine.recursion import Recursion, either
+from lst_polling.engine.request import Products, Request, Start, Stop
+from lst_polling.engine.schedule import SATURATED, Move, Schedule, Switchover, rounded
+from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, remainder_weights, rounding_growth
 from lst_polling.model.bernstein import Bernstein, Evaluator
 from lst_polling.model.elementary import exp, expm1, log1p
 from lst_polling.model.laws import Law

@@ -69,11 +69,11 @@ class FiniteBatch(Bernstein):
         return True
 
 
-def batch_function(batch: Batch | None) -> Bernstein | None:
+def batch_function(batch: Batch) -> Bernstein | None:
     """None if every arrival brings one job."""
     if isinstance(batch, Geometric):
         return GeometricBatch(batch.mean) if batch.mean > 1 else None
-    if batch is None or batch.support()[1] == 1:
+    if batch.support()[1] == 1:
         return None
     sizes, weights = batch.atoms()
     return FiniteBatch(tuple(map(int, sizes)), tuple(weights.tolist()))

@@ -63,7 +63,7 @@ def source_of(model: PollingModel, process: Process, queue: int | None) -> Sourc
         parts = tuple(Part(law, ((model.index(name), 1.0),)) for name, law in process.jobs.items())
     else:
         parts = (Part(process.jobs, reads),)
-    return Source(process.rate, parts, batch=batch_function(process.batch))
+    return Source(process.rate, parts, batch=batch_function(process.batch) if process.batch else None)
 
 
 def nominal_switchover(model: PollingModel) -> float:

@@ -1,5 +1,6 @@
 """The engine: picks a driver for a schedule and plans the truncation."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -8,24 +9,25 @@ import numpy as np
 
 from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Numbers, Scalar, arithmetic_of
 from lst_polling import limits
-from lst_polling.engine import progress
 from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.kernel import compiler
 from lst_polling.engine.kernel.tables import tabulate
 from lst_polling.engine.linear import Context
-from lst_polling.engine.means import MeanMap
+from lst_polling.engine.means import spectral_radius
 from lst_polling.engine.parallel import GRAIN, shared
-from lst_polling.engine.recursion import guarded
-from lst_polling.engine.request import Driver, Products, Request, rounding_growth
-from lst_polling.engine.schedule import Schedule, Service
+from lst_polling.engine.request import Driver, Products, Request
+from lst_polling.engine.schedule import Schedule, Service, guarded
 from lst_polling.engine.surrogates import FORMULAS
-from lst_polling.engine.truncation import Truncation, fixed, plan
+from lst_polling.engine.truncation import Truncation, fixed, plan, rounding_growth
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.laws import Law
 
 _WORTH_SHARING = 0.03
 """Below this many seconds, starting workers costs more than it saves."""
+
+products_begun = 0
+"""The infinite products that this process has begun, for a display of progress."""
 
 MeanCycle = Callable[[Context], Scalar]
 """Gives the mean cycle time in the numbers of an mpmath context, or for None in doubles."""
@@ -73,14 +75,8 @@ class Engine:
         self.may_oscillate = any(function.may_oscillate() for function in schedule.functions)
         """Whether the spectrum of some law or process may come back after it has fallen."""
         self.is_binned = bool(schedule.binned)
-
-    @cached_property
-    def spectral_radius(self) -> float:
+        self.spectral_radius = spectral_radius(schedule)
         """Of the mean matrix. The factors of the product approach 1 like its powers."""
-        try:
-            return MeanMap(self.schedule).spectral_radius()
-        except ZeroDivisionError:  # an overloaded queue whose exhaustive visit has no finite mean
-            return 1.0
 
     def cycle(self, arithmetic: Arithmetic) -> Scalar:
         """The mean cycle time."""
@@ -99,23 +95,34 @@ class Engine:
         engine._sizes = self._sizes  # its own laws are stand-ins
         return engine
 
-    def has_kernel(self, arithmetic: Arithmetic) -> bool:
-        """Whether the compiled kernel can serve. The first call loads or compiles it."""
-        if self.tables is None or arithmetic not in (DOUBLES, EXTENDED):
-            return False
-        formulas = (FORMULAS[function.formula] for function in self.schedule.functions)
-        return arithmetic in self._drivers or compiler.is_available(formulas, extended=arithmetic is EXTENDED)
+    def counting(self, schedule: Schedule) -> "Engine":
+        """An engine for this schedule with slots added that count customers.
+
+        It has the same laws, and so all that is known of them holds for it too. A visit clears a count, so the
+        spectral radius is also the same.
+        """
+        engine = copy.copy(self)
+        engine.schedule = schedule
+        engine.tables = self.tables and tabulate(schedule, DOUBLES)
+        engine._truncations = {}
+        engine._drivers = {}
+        return engine
 
     def driver(self, arithmetic: Arithmetic) -> Driver:
-        """The kernel if it can serve. Extended precision exists only there."""
-        if self.tables is None or not self.has_kernel(arithmetic):
-            return ArrayDriver(self.schedule)
+        """The kernel if it can serve; the first call loads or compiles it. Extended precision exists only there."""
         if arithmetic not in self._drivers:
-            from lst_polling.engine.kernel.driver import CompiledDriver  # Numba takes long to import
+            tables = self.tables if arithmetic in (DOUBLES, EXTENDED) else None
+            if tables and compiler.is_available(tables.functions["formula"].tolist(), arithmetic is EXTENDED):
+                from lst_polling.engine.kernel.driver import CompiledDriver  # Numba takes long to import
 
-            tables = self.tables if arithmetic is DOUBLES else tabulate(self.schedule, arithmetic)
-            self._drivers[arithmetic] = CompiledDriver(self.schedule, tables, arithmetic)
+                tables = tables if arithmetic is DOUBLES else tabulate(self.schedule, arithmetic)
+                self._drivers[arithmetic] = CompiledDriver(self.schedule, tables, arithmetic)
+            else:
+                self._drivers[arithmetic] = ArrayDriver(self.schedule)
         return self._drivers[arithmetic]
+
+    def has_kernel(self, arithmetic: Arithmetic) -> bool:
+        return not isinstance(self.driver(arithmetic), ArrayDriver)
 
     @cached_property
     def noise(self) -> float:
@@ -163,8 +170,9 @@ class Engine:
 
 def run(driver: Driver, task: Callable[..., Products], request: Request, cycles: float, n_jobs: int | None) -> Products:
     """A task of a driver, which takes about so many cycles for each node. A long one is shared among the workers."""
+    global products_begun
+    products_begun += len(request.clock) * len(request.starts)
     arithmetic = arithmetic_of(request.u)
-    progress.count(len(request.clock) * len(request.starts))
     stop = np.zeros(1, dtype=bool)
     nodes = max(len(request.clock), 1 if arithmetic.context else GRAIN)
     if driver.seconds(arithmetic) * cycles * len(request.starts) * nodes < _WORTH_SHARING:

@@ -88,16 +88,24 @@ class MeanMap:
         """For the first `size` slots."""
         return np.array(self.cycle(list(np.eye(len(self.homes), size)))[:size]).clip(0)
 
-    def spectral_radius(self) -> float:
-        """By power iteration, two cycles at a time so that a period of 2 does no harm."""
-        root = 0.0
-        stepped = {step.slot for step in self.steps}  # a queue that is never visited would keep its argument
-        u = [float(slot in stepped) for slot in range(len(self.homes))]
-        for _ in range(min(max(_STEPS // len(self.steps), 20), 200)):
-            before, u = sum(u), self.cycle(self.cycle(u))
-            if not (total := sum(u)) > 1e-200 * before:
-                return 0.0
-            previous, root, u = root, (total / before) ** 0.5, [value / total for value in u]
-            if abs(root - previous) < 1e-12 * (1 - root):
-                break
-        return root
+
+@np.errstate(all="ignore")
+def spectral_radius(schedule: Schedule) -> float:
+    """By power iteration, two cycles at a time so that a period of 2 does no harm."""
+    try:
+        means = MeanMap(schedule)
+    except ZeroDivisionError:  # an overloaded queue whose exhaustive visit has no finite mean
+        return 1.0
+    root = 0.0
+    stepped = {step.slot for step in means.steps}  # a queue that is never visited would keep its argument
+    u = [float(slot in stepped) for slot in range(schedule.slots)]
+    for _ in range(min(max(_STEPS // len(means.steps), 20), 200)):
+        before = sum(u)
+        u = means.cycle(means.cycle(u))
+        if not (total := sum(u)) > 1e-200 * before:
+            return 0.0
+        previous, root = root, (total / before) ** 0.5
+        u = [value / total for value in u]
+        if abs(root - previous) < 1e-12 * (1 - root):
+            break
+    return root

@@ -10,13 +10,14 @@ from lst_polling.engine.request import Request
 from lst_polling.engine.roots import NEWTON_STEPS, drained, root_guess
 from lst_polling.engine.schedule import (
     INFINITY,
-    ON_THE_EDGE,
     SATURATED,
     Move,
     Period,
     Schedule,
     Service,
     Switchover,
+    guarded,
+    rounded,
 )
 from lst_polling.model.bernstein import Bernstein, Evaluator
 from lst_polling.model.elementary import exp, expm1
@@ -25,24 +26,6 @@ from lst_polling.model.elementary import exp, expm1
 def either(a: Numbers, b: Numbers) -> Numbers:
     """1 - (1 - a)(1 - b), without cancellation."""
     return a + b - a * b
-
-
-def rounded(z: Numbers) -> Numbers:
-    """As doubles, which are enough for a comparison and far quicker than mpmath."""
-    return np.asarray(z, dtype=complex)
-
-
-def guarded(function: Bernstein, evaluate: Evaluator, s: Numbers, strict: bool) -> tuple[Numbers, Numbers]:
-    """A law or process and its derivative, also at an infinite argument; NaN where it does not exist."""
-    near = rounded(s)
-    infinite = near.real > SATURATED
-    undefined = np.isnan(near) | (strict & (near.real + ON_THE_EDGE * abs(near.imag) < -function.decay_rate()))
-    if not (infinite | undefined).any():
-        return evaluate(s)
-    zero = arithmetic_of(s).numbers(np.zeros(near.shape))
-    value, slope = evaluate(np.where(infinite | undefined, zero, s))
-    value = np.where(infinite, zero + min(function.at_infinity(), INFINITY), value)
-    return np.where(undefined, zero + np.nan, value), np.where(infinite, zero, slope)
 
 
 class Recursion:

@@ -92,8 +92,3 @@ class Driver(Protocol):
 
     def sums(self, request: Request, start: Start, stop: Stop) -> Products:
         """For each epoch, the sum of E exp(-u.X - clock tau) over the times tau > 0 at which a transient passes it."""
-
-
-def rounding_growth(periods: int, cycles: int) -> float:
-    """Rounding errors add up like a random walk, within a cycle and in the argument from cycle to cycle."""
-    return 1.5 + 0.25 * periods**0.5 + 0.5 * cycles**0.5

@@ -64,6 +64,11 @@ def fixed(cycles: int) -> Truncation:
     return Truncation(cycles, np.empty(0), math.inf, 1, 1, cycles)
 
 
+def rounding_growth(periods: int, cycles: int) -> float:
+    """Rounding errors add up like a random walk, within a cycle and in the argument from cycle to cycle."""
+    return 1.5 + 0.25 * periods**0.5 + 0.5 * cycles**0.5
+
+
 def remainder_weights(gains: Numbers) -> Numbers:
     """The weights of the latest changes of the logarithm, newest first, whose sum is the extrapolated remainder."""
     polynomial = 1 + 0 * gains[:1]

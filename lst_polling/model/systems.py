@@ -64,6 +64,18 @@ class Model(Schema):
             raise ModelError(f"{place}there is no queue {quoted(queue)}; {suggest(queue, self.names)}")
         return self._indices[queue.strip()]
 
+    def listed(self, queues: Iterable[object] | None) -> list[object]:
+        """The entries of a user's list of queues; None stands for all of them."""
+        if queues is None:
+            return list(range(len(self.names)))
+        if isinstance(queues, str) or not isinstance(queues, Iterable) or not (listed := list(queues)):
+            raise ModelError(f'queues is {queues!r:.60}; it must be a list of queues, such as ["a", "b"]')
+        return listed
+
+    def indices(self, queues: Iterable[object] | None) -> list[int]:
+        """The positions of the queues in a user's list."""
+        return list(map(self.index, self.listed(queues)))
+
     def _check_names(self) -> None:
         if not self.names:
             raise ValueError("has no queue; add one")

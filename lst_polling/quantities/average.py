@@ -1,6 +1,8 @@
 """The transform at an arbitrary epoch: the Kella-Whitt quotient (Theorem 3 of Boxma, Ivanovs, Kosiński and Mandjes).
 
-It is the sum over the spans of a cycle of (transform before - transform after) / exponent, over the mean cycle time.
+The cycle falls into spans, over each of which the observed content changes by one Lévy process, with a Laplace exponent
+a. By the martingale of Kella and Whitt, the expected area under exp(-u.X) over a span is (transform before - transform
+after) / a. The transform at an arbitrary epoch is the sum of those areas over the mean cycle time.
 """
 
 from dataclasses import dataclass
@@ -9,43 +11,43 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Floats, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import Floats, Indices, Numbers, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.recursion import Recursion, Visit
 from lst_polling.engine.request import Products
-from lst_polling.engine.schedule import Move, Service
-from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
-from lst_polling.model.elementary import exp, real
-from lst_polling.quantities.quadrature import gauss, integrate
-from lst_polling.quantities.quantity import AtEpoch, Centre, LogScale, Quantity, Ramp, Transforms, Values, settled
-from lst_polling.quantities.spans import Span, pole_of, span_exponent, spans_of
-
-_NEARLY_ZERO = 0.01
-"""Dividing by a smaller exponent than this, in units of the mean cycle, would cost more than two digits."""
+from lst_polling.engine.schedule import INFINITY, SATURATED, Move, Service
+from lst_polling.model.elementary import real
+from lst_polling.quantities.quantity import Area, AtEpoch, Centre, LogScale, Quantity, Ramp, Transforms, Values, settled
+from lst_polling.quantities.spans import NEARLY_ZERO, Integrals, Span, is_beyond_pole, mean_length
 
 
-class Area(NamedTuple):
+class Exponents(NamedTuple):
+    """The exponent a of each span, by span and node."""
+
     value: Numbers
-    error: Floats
+    size: Floats
+    """|a|."""
+    rounding: Floats
+    """Its rounding error in units of epsilon."""
 
 
-class Share(NamedTuple):
-    """What a span adds to the transform: its area over the mean cycle."""
+class Shares(NamedTuple):
+    """What the spans add to the transform, by span and node."""
 
-    span: Span
     area: Area
+    """Over the mean cycle time."""
     difference: Area
-    """The transform before the span less that after it."""
-    divisor: Numbers
+    """The transform before each span less that after it."""
     exponent: Numbers
-    """phi."""
+    """a."""
+    phi: Numbers
+    """The Laplace exponent of the input."""
 
 
-def kella_whitt(difference: Area, exponent: Numbers, condition: Floats) -> Area:
-    """The area under exp(-u.X) over a span: (B_i - E_i) / a for a visit, with the span's exponent a."""
-    size = magnitude(exponent)
-    value = difference.value / (exponent if size.all() else np.where(size == 0, 1, exponent))
-    return Area(value, (difference.error + arithmetic_of(value).epsilon * condition * magnitude(value)) / size)
+def kella_whitt(difference: Area, exponents: Exponents) -> Area:
+    """The area under exp(-u.X) over each span: (B_i - E_i) / a for a visit."""
+    a, size, rounding = exponents
+    value = difference.value / (a if size.all() else np.where(size == 0, 1, a))
+    return Area(value, (difference.error + arithmetic_of(value).epsilon * rounding * magnitude(value)) / size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,35 @@ class Average(Quantity):
 
     @cached_property
     def spans(self) -> list[Span]:
-        return spans_of(self)
+        """Neighbouring periods with the same exponent telescope into one span."""
+        schedule = self.schedule
+        rows = self.rows.tolist()
+        watched = {k for slot, row in enumerate(rows) if row >= 0 for k in schedule.readers[slot]}
+        observed = {queue for (_, queue), slots in schedule.holds.items() if rows[slots[0]] >= 0}
+        spans: list[Span] = []
+        inputs: list[set[int] | None] = []  # the extras that feed the observed slots in each span; None for a visit
+        for kind, queue, start, stop in schedule.activities:
+            if queue in observed and kind in ("visit", "glue"):
+                row = rows[schedule.holds[self.kind, queue][0]]
+                if row >= 0 or kind == "glue":
+                    acting = Service if kind == "visit" else Move
+                    period = next(period for period in schedule.periods[start:stop] if isinstance(period, acting))
+                    spans.append(Span(start, 0, queue, row, period))  # type: ignore[arg-type]
+                    inputs.append(None)
+                    continue
+            flowing = watched.intersection(schedule.periods[stop - 1].extras)
+            if not inputs or inputs[-1] != flowing:
+                spans.append(Span(start, 0))
+                inputs.append(flowing)
+        if len(inputs) > 1 and inputs[0] is not None and inputs[0] == inputs[-1]:  # one span, round the cycle's end
+            del spans[0]
+        following = spans[1:] + spans[:1]
+        return [Span(span.start, after.start, *span[2:]) for span, after in zip(spans, following, strict=True)]
+
+    @cached_property
+    def after(self) -> Indices:
+        """For each span, the number of the next one."""
+        return np.array([*range(1, len(self.spans)), 0])
 
     def epochs(self) -> list[int]:
         return [span.start for span in self.spans]
@@ -67,149 +97,80 @@ class Average(Quantity):
     def at_epoch(self, position: int) -> AtEpoch:
         return AtEpoch(self.engine, self.rows, self.dimension, self.kind, position)
 
-    def _timed(
-        self, span: Span, s: Numbers, clock: Numbers, effort: Effort, centre: Centre, log_scale: LogScale
-    ) -> Area:
-        """E T exp(-s.X - clock T), where T is the length of the span and X the content at its end."""
-        count = len(self.schedule.periods)
-        timed = np.array([(span.stop - span.start - 1) % count + 1])
-        request = self.request(self.arguments(s), effort, [span.stop])._replace(timed=timed, clock=clock)
-        transforms = self.transforms(self.engine.products(request, effort), s, centre, log_scale)
-        slope = self.engine.products(request, effort, derivative=True)
-        error = (slope.truncation + arithmetic_of(s).epsilon * slope.rounding) * magnitude(transforms.value)
-        error = np.where(transforms.value == 0, 0, error + magnitude(slope.value) * transforms.error)
-        return Area((-slope.value * transforms.value)[0] / self.engine.unit, error[0] / self.engine.unit)
+    def exponents(self, u: Numbers, phi: Numbers) -> Exponents:
+        """From phi(u) in each span, which is its exponent unless an observed queue is served."""
+        a, rounding = phi.copy(), magnitude(phi)
+        serving = self._draining if self.kind == "work" else self._departing
+        for k, span in enumerate(self.spans):
+            if isinstance(span.period, Service):
+                a[k], rounding[k] = serving(span.queue, span.period, u[span.row], phi[k])
+        return Exponents(a, magnitude(a), rounding)
 
-    def _limit(
-        self, span: Span, s: Numbers, exponent: Numbers, effort: Effort, centre: Centre, log_scale: LogScale
-    ) -> Area:
-        """The area where the exponent a vanishes or nearly so.
+    def _draining(self, queue: int, visit: Service, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
+        """For the work during a visit, a = phi - speed u - variance u^2 / 2; and its rounding error."""
+        # An infinite argument asks for an empty queue, and a queue that is served is not empty.
+        drain = np.where(real(u) > SATURATED, -10 * INFINITY, u * (visit.speed + visit.variance / 2 * u))
+        return phi - drain, magnitude(phi) + magnitude(drain)
 
-        With a clock of -a the transform after equals the transform before. So the quotient is the mean
-        of `_timed` over clocks from 0 to -a, which has no cancellation.
+    def _departing(self, queue: int, visit: Service, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
+        """For customers, who leave one by one, a = phi (z - beta) / (z (1 - beta)); and its rounding error.
+
+        Here u = 1 - z, and beta is the transform of a service at phi.
         """
-        if not magnitude(exponent).any():
-            return self._timed(span, s, exponent, effort, centre, log_scale)
-        means = []
-        for points, weights in gauss(2), gauss(3):
-            areas = [self._timed(span, s, -point * exponent, effort, centre, log_scale) for point in points]
-            means.append(sum(weight * area.value for weight, area in zip(weights, areas, strict=True)))
-        change = magnitude(means[1] - means[0])  # of fourth order in a, where the error is of sixth
-        return Area(means[1], areas[1].error + 3 * change * np.sqrt(change / (magnitude(means[1]) + 1e-300)).clip(0, 1))
+        number = arithmetic_of(u).number
+        laws = self.schedule.job_laws(queue, number)
+        mean = sum(share * law.moment(1, number) for share, law in laws)
+        if not mean:  # the visit takes no time
+            return 0 * phi + INFINITY, 0 * magnitude(phi)
+        complement = sum(self.engine.evaluate(law, phi / visit.speed) * share for share, law in laws)
+        factor = np.where(phi == 0, visit.speed / mean, phi / np.where(phi == 0, 1, complement))
+        factor = factor / np.where(u == 1, 1 / INFINITY, 1 - u)
+        return factor * (complement - u), magnitude(factor) * (magnitude(complement) + magnitude(u))
 
-    def _glued(
-        self, span: Span, s: Numbers, phi: Numbers, effort: Effort, centre: Centre, log_scale: float | Floats
-    ) -> Area:
-        """The area over a glue period, where queue and orbit have different arguments: (2.18) of Boxma and Resing."""
-        glue = span.period
-        u = self.arguments(s)
-        assert isinstance(glue, Move)
-        stuck, orbiting = (u[k] if k >= 0 else 0 * u[0] for k in (span.row, self.rows[glue.slot]))
-        rows = self.rows.copy()
-        rows[glue.slot] = len(u)
-
-        def integrand(times: Numbers) -> tuple[Numbers, Floats]:
-            t, nodes = times.repeat(len(phi)), np.tile(np.arange(len(phi)), len(times))
-            stay = exp(-glue.rate * t) if glue.rate < np.inf else 0
-            moved = np.vstack([u[:, nodes], stuck[nodes] + stay * (orbiting - stuck)[nodes]])
-            products = self.engine.products(self.request(moved, effort, [span.start])._replace(rows=rows), effort)
-            products = products._replace(value=products.value - t * phi[nodes])
-            transforms = self.transforms(products, s[:, nodes], centre, np.broadcast_to(log_scale, len(phi))[nodes])
-            return transforms.value.reshape(len(times), -1), transforms.error.reshape(len(times), -1)
-
-        return Area(*integrate(integrand, glue.duration, arithmetic_of(s), roughly=bool(np.ndim(log_scale))))
-
-    def _share(
-        self, number: int, s: Numbers, products: Products, transforms: Transforms, effort: Effort, centre: Centre
-    ) -> Share:
-        """Of the span with this number, before the division by the mean cycle."""
-        span = self.spans[number]
-        after = (number + 1) % len(self.spans)
-        u = self.arguments(s)
-        phi = products.exponent[after]
-        difference = Area(*transforms.difference(number, after))
-        if isinstance(span.period, Move) and self.rows[span.period.slot] != span.row:
-            return Share(span, self._glued(span, s, phi, effort, centre, transforms.log_scale), difference, phi, phi)
-        exponent, condition = span_exponent(self, span, u, phi)
-        value, error = kella_whitt(difference, exponent, condition)
-        size = magnitude(exponent)
-        if size.min() > _NEARLY_ZERO * self.engine.unit:
-            return Share(span, Area(value, error), difference, exponent, phi)
-
-        # Near u = 0 the difference is small too, and the complements have kept its digits.
-        error[size == 0] = np.inf
-        parts = np.minimum(magnitude(transforms.complement[after]), magnitude(transforms.value[after]))
-        least = (
-            _NEARLY_ZERO * self.engine.unit * parts / magnitude(transforms.value[after])
-            if arithmetic_of(s) is DOUBLES
-            else 0
+    def ramps(self, area: Area, phi: Numbers) -> tuple[Ramp, ...]:
+        """The areas of the visits in which work falls steadily."""
+        return tuple(
+            Ramp(span.row, area.value[k], area.error[k], phi[k], span.period.speed)
+            for k, span in enumerate(self.spans)
+            if isinstance(span.period, Service) and self.kind == "work" and self.with_visits
         )
-        doubtful = (size <= least) | (size == 0)
-        if self.kind == "count" and isinstance(span.period, Service):  # a clock has no say in departures
-            doubtful &= u[span.row] == 0
-        if doubtful.any():
-            log_scale = np.broadcast_to(transforms.log_scale, len(phi))[doubtful]
-            limit = self._limit(span, s[:, doubtful], exponent[doubtful], effort, centre, log_scale)
-            # Near a pole the two disagree, and the quotient is right.
-            agrees = ~(magnitude(limit.value - value[doubtful]) > 10 * (error[doubtful] + limit.error))
-            better = agrees & (limit.error < error[doubtful])
-            value[doubtful] = np.where(better | (size[doubtful] == 0), limit.value, value[doubtful])
-            error[doubtful] = np.where(better, limit.error, error[doubtful])
-        return Share(span, Area(value, error), difference, exponent, phi)
 
-    def _beyond_pole(self, span: Span, s: Numbers, exponent: Numbers, area: Area) -> bool | np.ndarray:
-        """Where the exhaustive part of a visit has an infinite area, though the sign of `area` does not show it.
-
-        The other parts of a composite visit can mask that sign, and the far larger transforms of other epochs drown it.
-        """
-        period = span.period
-        if not (isinstance(period, Service) and self.kind == "work"):
-            return False
-        masked = not isinstance(period.discipline, Exhaustive | PExhaustive)
-        hidden = (real(exponent) < 0) & (masked | ~(magnitude(area.value) > area.error))
-        if not hidden.any() or all(isinstance(leaf, Gated) for leaf in period.discipline.leaves()):
-            return False
-        own = s[span.row]
-        slope = Visit(Recursion.of(self.schedule, self.request(s, Effort(), [0])), period, 0 * own).own(own)[1]
-        beyond = hidden & (real(slope - period.variance * own) > period.speed)
-        return beyond if beyond.any() and self._mean_length(span) > 0 else False
-
-    def _mean_length(self, span: Span) -> float:
-        zero = np.zeros((self.dimension, 1), dtype=complex)
-        return float(self._timed(span, zero, zero[0], Effort(), 0.0, 0.0).value[0].real)
-
-    @np.errstate(all="ignore")
-    def spans_at(
+    def shares(
         self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0
-    ) -> tuple[tuple[Products, Transforms], list[Share]]:
-        """The products at the starts of the spans, and what each span adds to the transform."""
-        products = self.engine.products(self.request(self.arguments(s), effort, self.epochs()), effort)
+    ) -> tuple[Products, Transforms, Shares]:
+        """The products at the starts of the spans, their values B_i and E_i, and what each span adds."""
+        u = self.arguments(s)
+        products = self.engine.products(self.request(u, effort, self.epochs()), effort)
         transforms = self.transforms(products, s, centre, log_scale)
+        difference = transforms.difference(slice(None), self.after)
+        phi = products.exponent[self.after]
+        exponents = self.exponents(u, phi)
+        value, error = kella_whitt(difference, exponents)
+
+        integrals = Integrals(self, s, effort, centre, transforms.log_scale)
+        least_sizes = exponents.size.min(axis=1).tolist()
+        for k, span in enumerate(self.spans):
+            if span.period and not self.with_visits:
+                value[k], error[k] = 0, 0
+            elif isinstance(span.period, Move) and self.rows[span.period.slot] != span.row:
+                value[k], error[k] = integrals.glued(span, phi[k])
+            elif not least_sizes[k] > NEARLY_ZERO * self.engine.unit:
+                quotient = Area(value[k], error[k])
+                value[k], error[k] = integrals.mended(span, quotient, exponents.value[k], transforms, self.after[k])
         cycle = self.engine.cycle(arithmetic_of(s))
-        shares = []
-        for number, span in enumerate(self.spans):
-            if self.with_visits or not span.period:
-                _, area, *rest = self._share(number, s, products, transforms, effort, centre)
-                shares.append(Share(span, Area(area.value / cycle, area.error / float(cycle)), *rest))
-        return (products, transforms), shares
+        return products, transforms, Shares(Area(value / cycle, error / float(cycle)), difference, exponents.value, phi)
 
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:
-        (products, transforms), shares = self.spans_at(s, effort, centre, log_scale)
-        value = 0 * s[0]
-        error = np.zeros(s.shape[1])
-        ramps = []
+        products, transforms, (area, _, exponent, phi) = self.shares(s, effort, centre, log_scale)
         exists = log_scale is not None or settled(products)
-        for span, area, _, divisor, phi in shares:
-            value, error = value + area.value, error + area.error
-            if isinstance(span.period, Service) and self.kind == "work":
-                ramps.append(Ramp(span.row, *area, pole_of(span, phi)))
-            if log_scale is None:
-                exists &= real(area.value) >= -area.error
-                exists &= np.logical_not(self._beyond_pole(span, s, divisor, area))
-        return transforms.averaged(s, value, error, products.cycles.max(axis=0), tuple(ramps), exists)
+        for k, span in enumerate(self.spans) if log_scale is None else ():
+            own = Area(area.value[k], area.error[k])
+            exists &= (real(own.value) >= -own.error) & np.logical_not(is_beyond_pole(self, span, s, exponent[k], own))
+        value, error = area.value.sum(axis=0), area.error.sum(axis=0)
+        return transforms.averaged(s, value, error, products.cycles.max(axis=0), self.ramps(area, phi), exists)
 
-    def shares(self) -> Floats:
+    def time_shares(self) -> Floats:
         """The fraction of time that each span takes."""
-        times = list(map(self._mean_length, self.spans))
+        times = [mean_length(self, span) for span in self.spans]
         return np.array(times) / sum(times)

@@ -92,16 +92,17 @@ class Jobs:
         if not isinstance(numbers, Average):
             values = numbers.evaluate(s, effort, log_scale=log_scale)
             return Generating(values.value, values.error, [])
+        with np.errstate(all="ignore"):
+            area, difference, _, phi = numbers.shares(s, effort, log_scale=log_scale)[-1]
         cycle = numbers.engine.cycle(DOUBLES)
-        away, error, visits = 0 * s[0], np.zeros(s.shape[1]), []
-        for share in numbers.spans_at(s, effort, log_scale=log_scale)[1]:
-            if isinstance(share.span.period, Service):
-                difference, its_error = (part / cycle for part in share.difference)
-                speed = share.span.period.speed
-                visits.append(Serving(share.span.row, speed, difference, its_error, share.exponent, *share.area))
-            else:
-                away, error = away + share.area.value, error + share.area.error
-        return Generating(away, error, visits)
+        visits = []
+        away = np.ones(len(phi), dtype=bool)
+        for k, span in enumerate(numbers.spans):
+            if isinstance(span.period, Service):
+                change = difference.value[k] / cycle, difference.error[k] / cycle
+                visits.append(Serving(span.row, span.period.speed, *change, phi[k], area.value[k], area.error[k]))
+                away[k] = False
+        return Generating(area.value[away].sum(axis=0), area.error[away].sum(axis=0), visits)
 
     def work(self, s: Numbers, complement: Numbers, effort: Effort, log_scale: float) -> Values:
         """Of one queue: the transform of its work, given 1 - z at these nodes."""

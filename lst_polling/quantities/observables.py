@@ -110,8 +110,6 @@ class PollingObservables(Observables):
         schedule = polling_schedule(model)
         check_disciplines(schedule, 1 / self._cycle, model.names)
         self.engine = self._engine(schedule)
-        self.spectral_radius = self.engine.spectral_radius
-        """Every question needs it, so it is found with the system."""
         self.customers = Customers(model)
         if schedule.is_limit:
             self._require_whole_jobs()
@@ -139,7 +137,7 @@ class PollingObservables(Observables):
 
     def atomic_workload(self, queues: Sequence[int], at: str) -> Quantity:
         """Two coordinates: the work in these queues, and the number of jumps in it that are not discrete."""
-        engine = self._engine(polling_schedule(self.model, queues, atomic=True))
+        engine = self.engine.counting(polling_schedule(self.model, queues, atomic=True))
         coordinates = [[(kind, queue) for queue in queues] for kind in ("work", "count")]
         quantity = self.content(engine, "work", coordinates, parse_epoch(self.model, at))
         # Falling work has no atoms. Nor does the martingale hold then, since the visit forgets the jumps.
@@ -147,7 +145,7 @@ class PollingObservables(Observables):
 
     @cached_property
     def _counting(self) -> Engine:
-        return self._engine(polling_schedule(self.model, self.customers.counted))
+        return self.engine.counting(polling_schedule(self.model, self.customers.counted))
 
     def queue_length(self, queues: Sequence[int], at: str) -> Quantity:
         epoch = parse_epoch(self.model, at)
@@ -159,7 +157,7 @@ class PollingObservables(Observables):
         """None unless the work in each of these queues is a number of jobs whose sizes are independent."""
         if not all(map(self.customers.are_independent, queues)):
             return None
-        engine = self._engine(polling_schedule(self.model, queues))
+        engine = self.engine.counting(polling_schedule(self.model, queues))
         coordinates = [[("count", queue)] for queue in queues]
         return Jobs(self.content(engine, "count", coordinates, parse_epoch(self.model, at)), tuple(queues))
 

@@ -6,11 +6,11 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, Scalar, arithmetic_of, magnitude
+from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, Scalar, Selection, arithmetic_of, magnitude
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort, Engine
 from lst_polling.engine.request import Products, Request
-from lst_polling.engine.schedule import Schedule
+from lst_polling.engine.schedule import SATURATED, Schedule
 from lst_polling.model.elementary import exp, expm1, real
 
 Centre = float | Floats
@@ -24,13 +24,29 @@ _SETTLED = 1e-6
 """A product with a larger truncation error has not converged, as happens beyond the edge of its domain."""
 
 
+class Area(NamedTuple):
+    """A term of a transform, such as the area under exp(-u.X) over a part of the cycle, and its error."""
+
+    value: Numbers
+    error: Floats
+
+
 class Ramp(NamedTuple):
     """A term N / (pole - s) of a transform, from periods in which coordinate `row` falls steadily between jumps."""
 
     row: int
     term: Numbers
     error: Floats
-    pole: Numbers
+    exponent: Numbers
+    """The Laplace exponent of those jumps."""
+    speed: float = 1.0
+
+    @property
+    def pole(self) -> Numbers:
+        return np.where(real(self.exponent) > SATURATED, 0 * self.exponent, self.exponent / self.speed)
+
+    def at(self, nodes: Selection) -> "Ramp":
+        return self._replace(term=self.term[nodes], error=self.error[nodes], exponent=self.exponent[nodes])
 
 
 class Values(NamedTuple):
@@ -59,11 +75,11 @@ class Transforms(NamedTuple):
     unit: Scalar
     """What 1 is on this scale."""
 
-    def difference(self, before: int, after: int) -> tuple[Numbers, Floats]:
-        """Between two epochs, and its error."""
+    def difference(self, before: Selection, after: Selection) -> Area:
+        """Between pairs of epochs."""
         by_complement = self.complement[after] - self.complement[before]
         value = np.where(self.small[before] & self.small[after], by_complement, self.value[before] - self.value[after])
-        return value, self.error[before] + self.error[after]
+        return Area(value, self.error[before] + self.error[after])
 
     def averaged(
         self,

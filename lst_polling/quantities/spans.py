@@ -1,20 +1,28 @@
-"""The cycle in spans, over each of which the observed content changes by one Lévy process.
+"""A span of the cycle, and the area under exp(-u.X) over it where the Kella-Whitt quotient does not give that.
 
-Over a span with Laplace exponent a, the expected area under exp(-u.X) is (transform before - transform after) / a,
-by the martingale of Kella and Whitt. Neighbouring periods with the same exponent telescope into one span.
+The quotient is 0 / 0 where its exponent vanishes, and does not hold in a glue period. The area is then an integral.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers, arithmetic_of, magnitude
-from lst_polling.engine.schedule import INFINITY, SATURATED, Move, Service
-from lst_polling.model.elementary import real
-from lst_polling.quantities.quantity import Quantity
+from inversion.arithmetic import DOUBLES, Floats, Mask, Numbers, arithmetic_of, magnitude
+from lst_polling.engine.engine import Effort
+from lst_polling.engine.recursion import Recursion, Visit
+from lst_polling.engine.schedule import Move, Service
+from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
+from lst_polling.model.elementary import exp, real
+from lst_polling.quantities.quadrature import gauss, integrate
+from lst_polling.quantities.quantity import Area, Centre, Quantity, Transforms
+
+NEARLY_ZERO = 0.01
+"""Dividing by a smaller exponent than this, in units of the mean cycle, would cost more than two digits."""
 
 
 class Span(NamedTuple):
+    """Periods over which the observed content changes by one Lévy process."""
+
     start: int
     stop: int
     """The periods with which it and the next span begin."""
@@ -26,58 +34,109 @@ class Span(NamedTuple):
     """That visit or glue period."""
 
 
-def spans_of(quantity: Quantity) -> list[Span]:
-    schedule = quantity.schedule
-    rows = quantity.rows.tolist()
-    watched = {k for slot, row in enumerate(rows) if row >= 0 for k in schedule.readers[slot]}
-    observed = {queue for (_, queue), slots in schedule.holds.items() if rows[slots[0]] >= 0}
-    spans: list[Span] = []
-    inputs: list[set[int] | None] = []  # the extras that feed the observed slots in each span; None for a visit
-    for kind, queue, start, stop in schedule.activities:
-        if queue in observed and kind in ("visit", "glue"):
-            row = rows[schedule.holds[quantity.kind, queue][0]]
-            if row >= 0 or kind == "glue":
-                acting = Service if kind == "visit" else Move
-                period = next(period for period in schedule.periods[start:stop] if isinstance(period, acting))
-                spans.append(Span(start, 0, queue, row, period))  # type: ignore[arg-type]
-                inputs.append(None)
-                continue
-        flowing = watched.intersection(schedule.periods[stop - 1].extras)
-        if not inputs or inputs[-1] != flowing:
-            spans.append(Span(start, 0))
-            inputs.append(flowing)
-    if len(inputs) > 1 and inputs[0] is not None and inputs[0] == inputs[-1]:  # one span, round the end of the cycle
-        del spans[0]
-    return [Span(span.start, after.start, *span[2:]) for span, after in zip(spans, spans[1:] + spans[:1], strict=True)]
+class Integrals(NamedTuple):
+    """The areas of the spans of a quantity at the nodes s. The other fields are those of `Quantity.evaluate`."""
+
+    quantity: Quantity
+    s: Numbers
+    effort: Effort
+    centre: Centre = 0.0
+    log_scale: float | Floats = 0.0
+
+    def at(self, nodes: Numbers) -> "Integrals":
+        """At some of the nodes."""
+        return self._replace(s=self.s[:, nodes], log_scale=np.broadcast_to(self.log_scale, self.s.shape[1])[nodes])
+
+    def timed(self, span: Span, clock: Numbers) -> Area:
+        """E T exp(-s.X - clock T), where T is the length of the span and X the content at its end."""
+        quantity, s, effort, centre, log_scale = self
+        engine = quantity.engine
+        timed = np.array([(span.stop - span.start - 1) % len(quantity.schedule.periods) + 1])
+        request = quantity.request(quantity.arguments(s), effort, [span.stop])._replace(timed=timed, clock=clock)
+        transforms = quantity.transforms(engine.products(request, effort), s, centre, log_scale)
+        slope = engine.products(request, effort, derivative=True)
+        error = (slope.truncation + arithmetic_of(s).epsilon * slope.rounding) * magnitude(transforms.value)
+        error = np.where(transforms.value == 0, 0, error + magnitude(slope.value) * transforms.error)
+        return Area((-slope.value * transforms.value)[0] / engine.unit, error[0] / engine.unit)
+
+    def _limit(self, span: Span, exponent: Numbers) -> Area:
+        """The area where the exponent a vanishes or nearly so.
+
+        With a clock of -a the transform after equals the transform before. So the quotient is the mean
+        of `timed` over clocks from 0 to -a, which has no cancellation.
+        """
+        if not magnitude(exponent).any():
+            return self.timed(span, exponent)
+        means = []
+        for points, weights in gauss(2), gauss(3):
+            areas = [self.timed(span, -point * exponent) for point in points]
+            means.append(sum(weight * area.value for weight, area in zip(weights, areas, strict=True)))
+        change = magnitude(means[1] - means[0])  # of fourth order in a, where the error is of sixth
+        return Area(means[1], areas[1].error + 3 * change * np.sqrt(change / (magnitude(means[1]) + 1e-300)).clip(0, 1))
+
+    def mended(self, span: Span, quotient: Area, exponent: Numbers, transforms: Transforms, after: int) -> Area:
+        """The quotient, or its limit where that is better. `after` is the epoch at which the span ends."""
+        quantity, s = self.quantity, self.s
+        value, error = quotient
+        size = magnitude(exponent)
+        error[size == 0] = np.inf
+        # Near u = 0 the difference is small too, and the complements have kept its digits.
+        at_end = magnitude(transforms.value[after])
+        kept = np.minimum(magnitude(transforms.complement[after]), at_end)
+        least = NEARLY_ZERO * quantity.engine.unit * kept / at_end if arithmetic_of(s) is DOUBLES else 0
+        doubtful = (size <= least) | (size == 0)
+        if quantity.kind == "count" and isinstance(span.period, Service):  # a clock has no say in departures
+            doubtful &= quantity.arguments(s)[span.row] == 0
+        if doubtful.any():
+            limit = self.at(doubtful)._limit(span, exponent[doubtful])
+            # Near a pole the two disagree, and the quotient is right.
+            agrees = ~(magnitude(limit.value - value[doubtful]) > 10 * (error[doubtful] + limit.error))
+            better = agrees & (limit.error < error[doubtful])
+            value[doubtful] = np.where(better | (size[doubtful] == 0), limit.value, value[doubtful])
+            error[doubtful] = np.where(better, limit.error, error[doubtful])
+        return Area(value, error)
+
+    def glued(self, span: Span, phi: Numbers) -> Area:
+        """The area over a glue period, where queue and orbit have different arguments: (2.18) of Boxma and Resing."""
+        quantity, effort, glue = self.quantity, self.effort, span.period
+        assert isinstance(glue, Move)
+        u = quantity.arguments(self.s)
+        stuck, orbiting = (u[k] if k >= 0 else 0 * u[0] for k in (span.row, quantity.rows[glue.slot]))
+        rows = quantity.rows.copy()
+        rows[glue.slot] = len(u)
+
+        def integrand(times: Numbers) -> tuple[Numbers, Floats]:
+            t, nodes = times.repeat(len(phi)), np.tile(np.arange(len(phi)), len(times))
+            stay = exp(-glue.rate * t) if glue.rate < np.inf else 0
+            moved = np.vstack([u[:, nodes], stuck[nodes] + stay * (orbiting - stuck)[nodes]])
+            request = quantity.request(moved, effort, [span.start])._replace(rows=rows)
+            products = quantity.engine.products(request, effort)
+            products = products._replace(value=products.value - t * phi[nodes])
+            repeated = self.at(nodes)
+            transforms = quantity.transforms(products, repeated.s, self.centre, repeated.log_scale)
+            return transforms.value.reshape(len(times), -1), transforms.error.reshape(len(times), -1)
+
+        return Area(*integrate(integrand, glue.duration, arithmetic_of(u), roughly=bool(np.ndim(self.log_scale))))
 
 
-def span_exponent(quantity: Quantity, span: Span, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
-    """a, by which a span's difference is divided, and its rounding error in units of epsilon.
+def mean_length(quantity: Quantity, span: Span) -> float:
+    zero = np.zeros((quantity.dimension, 1), dtype=complex)
+    return float(Integrals(quantity, zero, Effort()).timed(span, zero[0]).value[0].real)
 
-    It is phi(u) while no observed queue is served, and phi(u) - speed u_i - variance u_i^2 / 2 during a visit to i.
+
+def is_beyond_pole(quantity: Quantity, span: Span, s: Numbers, exponent: Numbers, area: Area) -> bool | Mask:
+    """Where the exhaustive part of a visit has an infinite area, though the sign of `area` does not show it.
+
+    The other parts of a composite visit can mask that sign, and the far larger transforms of other epochs drown it.
     """
-    if not isinstance(span.period, Service):
-        return phi, magnitude(phi)
-    own = u[span.row]
-    speed = span.period.speed
-    if quantity.kind == "work":
-        # An infinite argument asks for an empty queue, and a queue that is served is not empty.
-        drain = np.where(real(own) > SATURATED, -10 * INFINITY, own * (speed + span.period.variance / 2 * own))
-        return phi - drain, magnitude(phi) + magnitude(drain)
-
-    # Customers leave one by one. With beta the transform of a service at phi, a = phi (z - beta) / (z (1 - beta)).
-    number = arithmetic_of(u).number
-    laws = quantity.schedule.job_laws(span.queue, number)
-    mean = sum(share * law.moment(1, number) for share, law in laws)
-    if not mean:  # the visit takes no time
-        return 0 * phi + INFINITY, 0 * magnitude(phi)
-    complement = sum(quantity.engine.evaluate(law, phi / speed) * share for share, law in laws)
-    factor = np.where(phi == 0, speed / mean, phi / np.where(phi == 0, 1, complement))
-    factor = factor / np.where(own == 1, 1 / INFINITY, 1 - own)
-    return factor * (complement - own), magnitude(factor) * (magnitude(complement) + magnitude(own))
-
-
-def pole_of(span: Span, phi: Numbers) -> Numbers:
-    """Of the ramp that a visit adds to the transform of the work."""
-    assert isinstance(span.period, Service)
-    return np.where(real(phi) > SATURATED, 0 * phi, phi / span.period.speed)
+    period = span.period
+    if not (isinstance(period, Service) and quantity.kind == "work"):
+        return False
+    masked = not isinstance(period.discipline, Exhaustive | PExhaustive)
+    hidden = (real(exponent) < 0) & (masked | ~(magnitude(area.value) > area.error))
+    if not hidden.any() or all(isinstance(leaf, Gated) for leaf in period.discipline.leaves()):
+        return False
+    own = s[span.row]
+    slope = Visit(Recursion.of(quantity.schedule, quantity.request(s, Effort(), [0])), period, 0 * own).own(own)[1]
+    beyond = hidden & (real(slope - period.variance * own) > period.speed)
+    return beyond if beyond.any() and mean_length(quantity, span) > 0 else False

@@ -171,20 +171,16 @@ class Structure:
                 return 0.0
         if quantity.kind == "count" or isinstance(quantity, Wait):
             return math.inf
-        brownian = (visit.variance and quantity.schedule.feeders(visit.slot) for visit in self.services)
-        if isinstance(quantity, Average) and any(brownian):  # within a visit, a Brownian part has no bound
-            return math.inf
         if any(not isinstance(function, Fluid) for function, _ in self.jumps):
             if not isinstance(quantity, AtEpoch):
                 return math.inf
             last = quantity.schedule.periods[quantity.start - 1]
-            if (
-                isinstance(last, Switchover)
-                and last.takes_time()
-                and not quantity.schedule.latency
-                and not quantity.timed
-            ):
+            follows_switchover = isinstance(last, Switchover) and last.takes_time()
+            if follows_switchover and not quantity.schedule.latency and not quantity.timed:
                 return math.inf
+        brownian = (visit.variance and quantity.schedule.feeders(visit.slot) for visit in self.services)
+        if isinstance(quantity, Average) and any(brownian):  # within a visit, a Brownian part has no bound
+            return math.inf
         schedule = surrogates.most(quantity.schedule)
         high = max(_level(epoch, schedule, sign=-1) for epoch in self._epochs())
         return self.low if high <= self.low * (1 + _SAME_LEVEL) else high
@@ -308,8 +304,10 @@ class Structure:
     @cached_property
     def narrow_sizes(self) -> list[float]:
         """The typical sizes of those jumps, and of the batches whose sizes have steps."""
+        if not self.may_oscillate:
+            return []
         sizes = [scale * _typical_jump(function) for function, scale in self.narrow_jumps]
-        for source in map(self.quantity.schedule.sources.__getitem__, self.feeders if self.may_oscillate else ()):
+        for source in map(self.quantity.schedule.sources.__getitem__, self.feeders):
             if source.batch and source.batch.may_oscillate():
                 jobs = math.sqrt(source.batch.moment(2) + source.batch.moment(1))
                 means = (f.moment(1) * self.scales.get(slot, 0) * w for f, reads in source.parts for slot, w in reads)

@@ -133,9 +133,9 @@ class Wait(Quantity):
         products = self._products(s[0], demand, effort)
         transforms = self.transforms(products, s, centre, log_scale)
         visits = len(self.before)
-        differences = [transforms.difference(visit, visits + visit) for visit in range(visits)]
-        value = sum(value for value, _ in differences) / divisor
-        error = sum(error for _, error in differences) / magnitude(divisor) + rounding * magnitude(value)
+        difference = transforms.difference(slice(visits), slice(visits, None))
+        value = difference.value.sum(axis=0) / divisor
+        error = difference.error.sum(axis=0) / magnitude(divisor) + rounding * magnitude(value)
         atom: Numbers = 0.0
         if self.schedule.is_limit:  # the clock's share of the switch-overs gives the atom of those who do not wait
             atom = transforms.value[0] * self.idle(arithmetic_of(s))

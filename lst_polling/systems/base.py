@@ -1,9 +1,8 @@
 """What polling and retrial systems share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
-from lst_polling.errors import ModelError
 from lst_polling.model.checks import positive
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from lst_polling.simulation.arrivals import Log
     from lst_polling.simulation.run import Run
 
-Entry = TypeVar("Entry")
 Model = TypeVar("Model", PollingModel, RetrialModel)
 
 
@@ -140,13 +138,6 @@ class System(Generic[Model]):
 
     def __hash__(self) -> int:
         return hash(self.names)
-
-    def _queues(self, queues: Iterable[Entry] | None) -> list[Entry] | list[int]:
-        if queues is None:
-            return list(range(len(self.names)))
-        if isinstance(queues, str) or not isinstance(queues, Iterable) or not (listed := list(queues)):
-            raise ModelError(f'queues is {queues!r:.60}; it must be a list of queues, such as ["a", "b"]')
-        return listed
 
     def __repr__(self) -> str:
         names = ", ".join(map(quoted, self.names[:6])) + (", ..." if len(self.names) > 6 else "")

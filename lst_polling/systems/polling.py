@@ -123,7 +123,7 @@ class PollingSystem(System[PollingModel]):
         return self._model.work_unit
 
     def _work(self, queues: list[int] | None, at: str) -> MarginalDistribution:
-        summed = self._queues(queues)
+        summed = queues or self._model.indices(None)
         quantity = self._observables.workload([summed], at)
         caption = captions.work(self._model, queues, captions.when(self._model, at))
         return MarginalDistribution(quantity, caption, Workloads(self._observables, summed, at))
@@ -193,11 +193,11 @@ class PollingSystem(System[PollingModel]):
         >>> print(f"{system.joint_workload(['voice', 'data']).cdf([2.0, 3.0]):.6f}")
         0.663975
         """
-        indices = [self._model.index(queue) for queue in self._queues(queues)]
+        indices = self._model.indices(queues)
         quantity = self._observables.workload([[k] for k in indices], at)
         caption = captions.work(self._model, indices, captions.when(self._model, at))
         marginals = [self.workload(k, at) for k in indices]
-        names = [self.names[k] for k in indices]
+        names = [self._model.names[k] for k in indices]
         return JointDistribution(quantity, marginals, names, caption, Workloads(self._observables, indices, at))
 
     def _delay(self, queue: str | int | None, with_service: bool) -> MarginalDistribution:
@@ -376,11 +376,11 @@ class PollingSystem(System[PollingModel]):
         >>> print(f"{system.joint_queue_length().pmf([0, 0]):.6f}")
         0.126707
         """
-        indices = [self._model.index(queue) for queue in self._queues(queues)]
+        indices = self._model.indices(queues)
         quantity = self._observables.queue_length(indices, at)
         caption = captions.customers(self._model, indices, captions.when(self._model, at))
         marginals = [self.queue_length(k, at) for k in indices]
-        return JointCountDistribution(quantity, marginals, [self.names[k] for k in indices], caption)
+        return JointCountDistribution(quantity, marginals, [self._model.names[k] for k in indices], caption)
 
     def lst_estimate(
         self,
@@ -413,7 +413,7 @@ class PollingSystem(System[PollingModel]):
         >>> print(f"{system.lst_estimate([0.3, 0.2], at='polling:voice', cycles=5).error:.4f}")
         0.0048
         """
-        quantity = self._observables.workload([[k] for k in self._queues(None)], at)
+        quantity = self._observables.workload([[k] for k in self._model.indices(None)], at)
         if cycles is not None:
             if isinstance(cycles, bool) or not isinstance(cycles, Integral) or cycles < 1:
                 raise ModelError(f"cycles is {cycles!r:.60}; it must be a whole number from 1")

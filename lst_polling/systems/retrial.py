@@ -116,7 +116,7 @@ class RetrialSystem(System[RetrialModel]):
         0.0758
         """
         part = station_part(part)
-        quantity = self._observables.counts([[(_HELD[part], index) for index in self._queues(None)]], at)
+        quantity = self._observables.counts([[(_HELD[part], index) for index in self._model.indices(None)]], at)
         label = f"number of customers {_WHERE[part]} all stations {when(self._model, at)}"
         return CountDistribution(quantity, Caption(label, _MEASURE))
 
@@ -143,7 +143,7 @@ class RetrialSystem(System[RetrialModel]):
         >>> print(f"{system.joint_queue_length([(0, 'queue'), (0, 'orbit')]).pmf([0, 0]):.4f}")
         0.0285
         """
-        pairs = list(map(self._model.station, self._queues(queues)))
+        pairs = list(map(self._model.station, self._model.listed(queues)))
         quantity = self._observables.counts([[(_HELD[part], index)] for index, part in pairs], at)
         names = [self.names[index] + ("" if part == "all" else f":{part}") for index, part in pairs]
         label = f"numbers of customers at {', '.join(map(quoted, names))} {when(self._model, at)}"

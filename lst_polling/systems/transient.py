@@ -19,7 +19,8 @@ from lst_polling.errors import ModelError
 from lst_polling.model import captions
 from lst_polling.model.checks import finite_array, require
 from lst_polling.model.systems import PollingModel
-from lst_polling.quantities.transient.initial import InitialState
+from lst_polling.quantities.observables import PollingObservables
+from lst_polling.quantities.transient.initial import InitialState, check_steady_start
 from lst_polling.quantities.transient.transform import Transient
 
 _RANGE = 1e30
@@ -31,9 +32,11 @@ class Polling(Protocol):
 
     _model: PollingModel
 
+    @property
+    def _observables(self) -> PollingObservables: ...
+
     def _work(self, queues: list[int] | None, at: str) -> MarginalDistribution: ...
     def queue_length(self, queue: str | int, at: str = ...) -> CountDistribution: ...
-    def _queues(self, queues: Iterable[str | int] | None) -> list[str | int] | list[int]: ...
 
 
 def _none() -> None:
@@ -65,7 +68,11 @@ class TransientSystem:
             raise ModelError(
                 f'initial is {initial!r:.60}; it must be amounts of work, such as {{"voice": 6.0}}, or a PollingSystem'
             )
-        self._start = InitialState(self._model, initial if isinstance(initial, Mapping | None) else initial._model)
+        if initial is None or isinstance(initial, Mapping):
+            self._start = InitialState(self._model, initial)
+        else:
+            check_steady_start(self._model, initial._model)
+            self._start = InitialState(self._model, initial._observables)
         cycles = self._times / self._start.mean_cycle(None)
         within = (self._times == 0) | ((cycles > 1 / _RANGE) & (cycles < _RANGE))
         require("t", self._times, within, "it must be 0, or within 30 decades of a cycle")
@@ -81,7 +88,7 @@ class TransientSystem:
         return f"<transient {moment}, from {start}>"
 
     def _work(self, queues: list[int] | None) -> TransientDistribution:
-        transient = self._start.workload([queues or list(range(len(self._model.names)))])
+        transient = self._start.workload([queues or self._model.indices(None)])
         caption = captions.work(self._model, queues, self._moment)
         initial = MarginalDistribution(transient.steady_state, caption) if transient.steady_state else None
         stationary = partial(self._system._work, queues, "arbitrary") if self._start.is_stable else _none
@@ -143,7 +150,7 @@ class TransientSystem:
         >>> print(f"{later.joint_workload(['voice', 'data']).corr()[0, 1]:.4f}")
         0.2055
         """
-        indices = [self._model.index(queue) for queue in self._system._queues(queues)]
+        indices = self._model.indices(queues)
         if len(indices) != 2:
             raise ModelError(f"a joint transient is solved for two queues, and {len(indices)} are asked for; name two")
         transient: Transient = self._start.workload([[index] for index in indices])

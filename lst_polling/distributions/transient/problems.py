@@ -1,23 +1,24 @@
 """The problems that a transient poses to the inversion. Time is one more axis, and the last."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property, partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Floats, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Array, Floats, Numbers, arithmetic_of, magnitude
 from inversion.attempts import Attempt
 from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
-from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples
+from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples, Tilts
 from lst_polling.distributions import accuracy, ramps
+from lst_polling.distributions.orthants import Role, arguments
 from lst_polling.distributions.tilting import transient_tilts
 from lst_polling.distributions.transient.revivals import Coordinate, TransientRevivals
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import INFINITY
 from lst_polling.model.elementary import conj
+from lst_polling.quantities.quantity import Ramp
 from lst_polling.quantities.transient.moments import moment_transform
 from lst_polling.quantities.transient.transform import Transient
 
@@ -37,11 +38,12 @@ so a value near one is better flagged after seconds than after minutes.
 """
 
 
-def _within(table: int, budget: Callable[[Arithmetic], Budget], arithmetic: Arithmetic) -> Budget:
-    line, most, total = budget(arithmetic)
-    if arithmetic is DOUBLES:
-        return Budget(line, min(most, table), total)
-    return Budget(line, min(most, _EXTENDED_TABLE), min(total, _EXTENDED_TABLE))
+def _with_interpolation_error(ramp: Ramp, lattice: Lattice, remainders: Array | None) -> Ramp:
+    """More than a few remainders may be interpolated, and nothing is then known of a ramp that is too steep."""
+    if remainders is None or len(np.unique(remainders.astype(float))) <= _MARGIN:
+        return ramp
+    is_steep = magnitude(ramp.pole) > _MARGIN * lattice.variation
+    return ramp._replace(error=ramp.error + magnitude(ramp.term) * is_steep)
 
 
 class Problems:
@@ -66,54 +68,56 @@ class Problems:
         axes: Sequence[Axis],
         tolerance: Tolerance,
         t: Floats,
-        arguments: int = 1,
+        *,
+        arguments_a_node: int = 1,
+        most_entries: int | None = None,
+        may_extend: bool = True,
+        tilts: Tilts | None = None,
     ) -> Problem:
-        """Each node takes the transform at about so many `arguments`."""
+        """`most_entries` is for a table in doubles, and `may_extend` allows extended precision."""
 
         def seconds(arithmetic: Arithmetic) -> float:
-            return arguments * self.transient.seconds(float(t.max()), arithmetic)
+            return arguments_a_node * self.transient.seconds(float(t.max()), arithmetic)
 
-        def declared(problems: Problems) -> Problem:
-            return Problem(
-                lambda request: [sample(problems, request)],
-                tuple(axes),
-                tolerance,
-                partial(accuracy.budget_for, seconds, len(axes), DOUBLES),
-                precisions=self._precisions,
-            )
+        def budget(arithmetic: Arithmetic) -> Budget:
+            most = most_entries and (most_entries if arithmetic is DOUBLES else _EXTENDED_TABLE)
+            return accuracy.budget_for(seconds, len(axes), DOUBLES, arithmetic, most)
 
-        cruder = cache(lambda: declared(self._coarser)) if self.transient.is_binned else None
-        return declared(self)._replace(cruder=cruder)
+        problem = Problem(
+            lambda request: [sample(self, request)],
+            tuple(axes),
+            tolerance,
+            budget,
+            smooth=len(axes) > 1 and self.revivals.is_smooth,
+            tilts=tilts,
+            precisions=self._precisions if may_extend else tuple,
+        )
+        cruder = problem._replace(sampler=lambda request: [sample(self._coarser, request)])
+        return problem._replace(cruder=lambda: cruder) if self.transient.is_binned else problem
 
     def _sample(
-        self, function: str, fixed: Floats, axes: Sequence[Axis], options: Options, request: Request
+        self, request: Request, function: str, roles: Sequence[int], axes: Mapping[int, Axis], options: Options
     ) -> Samples:
-        """The transform in time and in the coordinates whose `fixed` argument is NaN."""
-        *nodes, q = request.nodes
-        inverted = np.flatnonzero(np.isnan(fixed)).tolist()
-        s = arithmetic_of(q).numbers(np.outer(np.nan_to_num(fixed), np.ones(len(q))))
-        for j, row in zip(inverted, nodes, strict=True):
-            s[j] = row
+        """The transform in time and in the coordinates that have `axes`."""
+        q = request.nodes[-1]
+        s = arguments(roles, request.nodes)
         values = self.transient.evaluate(s, q, accuracy.effort_for(function, request, options))
-        total, error = (
-            values.value if function == "pmf" else -values.complement,
-            values.error + arithmetic_of(q).epsilon / magnitude(q),
-        )
-        lattices = [axis.parts[0] for axis in axes]
-        if function == "pdf" and any(lattices):  # between the atoms there are only the ramps
-            total, error = 0 * total, 0 * error
-        for j, lattice, remainders in zip(inverted, lattices, request.remainders, strict=False):
-            own = [ramp for ramp in values.ramps if ramp.row == j]
-            if lattice and own and remainders is not None and function != "pmf":
-                extra, extra_error = ramps.on_lattice(function, own, s[j], lattice.step, remainders)
-                total, error = total + extra, error + extra_error
-                if len(np.unique(remainders.astype(float))) > _MARGIN:  # they may be interpolated
-                    error = error + magnitude(extra) * (magnitude(own[0].pole) > _MARGIN * lattice.variation)
-        if function != "sf":
+        error = values.error + arithmetic_of(q).epsilon / magnitude(q)
+        if function == "pmf":
+            return values.value, error
+        lattices = {row: lattice for row, axis in axes.items() if (lattice := axis.parts[0])}
+        steps = {row: lattice.step for row, lattice in lattices.items()}
+        remainders = dict(zip(axes, request.remainders, strict=False))
+        own = [
+            _with_interpolation_error(ramp, lattices[ramp.row], remainders.get(ramp.row))
+            for ramp in values.ramps
+            if ramp.row in lattices
+        ]
+        total, error = ramps.made_periodic(function, (-values.complement, error), own, s, steps, remainders)
+        if function == "pdf":
             return total, error
-        divisors = (ramps.summing_divisor(s[j], at and at.step) for j, at in zip(inverted, lattices, strict=False))
-        divisor = math.prod(divisors, start=0 * q - math.exp(request.log_scale))
-        return total / divisor, error / magnitude(divisor)
+        scale = math.exp(request.log_scale)
+        return ramps.summed_up((total / -scale, error / scale), s, axes, steps)
 
     def _axis(self, row: int, function: str, t: Floats) -> Axis:
         coordinate = self.coordinates[row]
@@ -136,29 +140,25 @@ class Problems:
         There a coordinate at 0 needs no inversion, but an infinite argument, and one at infinity an argument of 0.
         """
         outcome = Outcome.blank(len(t), options.arithmetic)
-        roles = np.where(x == np.inf, 0.0, np.where((x == 0) & (function == "sf"), INFINITY, -1.0))
-        for role in np.unique(roles, axis=1).T:
-            chosen = (roles == role[:, None]).all(axis=0)
-            axes = [self._axis(row, function, t[chosen]) for row in np.flatnonzero(role < 0).tolist()]
-            axes.append(Axis(revivals=self.revivals.in_time(np.flatnonzero(role < 0), function)))
-            fixed = np.where(role < 0, np.nan, role)
-
-            def sample(problems: Problems, request: Request, fixed: Floats = fixed, axes: list[Axis] = axes) -> Samples:
-                return problems._sample(function, fixed, axes, options, request)
-
-            problem = self._problem(sample, axes, tolerance, t[chosen])
-            problem = problem._replace(smooth=len(axes) > 1 and self.revivals.is_smooth)
-            if function == "pdf":
-                problem = problem._replace(precisions=tuple)
-            elif tolerance.relative and len(axes) == 2 and len(x) == 1:
-                problem = problem._replace(
-                    tilts=partial(transient_tilts, self.transient, self.coordinates[0].scale, self.coordinates[0].edge)
-                )
-            problem = problem._replace(
-                budget=partial(_within, _TABLE if memory is None else _SEARCH_TABLE, problem.budget)
+        roles = np.where(x == np.inf, Role.ABSENT, np.where((x == 0) & (function == "sf"), Role.ATOM, Role.LINE))
+        for pattern in np.unique(roles, axis=1).T:
+            chosen = (roles == pattern[:, None]).all(axis=0)
+            inverted = np.flatnonzero(pattern == Role.LINE)
+            axes = {row: self._axis(row, function, t[chosen]) for row in inverted.tolist()}
+            tilts = None
+            if function != "pdf" and tolerance.relative and len(axes) == len(x) == 1:
+                tilts = partial(transient_tilts, self.transient, self.coordinates[0].scale, self.coordinates[0].edge)
+            problem = self._problem(
+                partial(Problems._sample, function=function, roles=pattern.tolist(), axes=axes, options=options),
+                [*axes.values(), Axis(revivals=self.revivals.in_time(inverted, function))],
+                tolerance,
+                t[chosen],
+                most_entries=_TABLE if memory is None else _SEARCH_TABLE,
+                may_extend=function != "pdf",
+                tilts=tilts,
             )
-            points = np.vstack([x[role < 0][:, chosen], t[chosen]])
-            outcome[chosen] = solve(problem, points, memory if len(axes) > len(x) else None)
+            points = np.vstack([x[inverted][:, chosen], t[chosen]])
+            outcome[chosen] = solve(problem, points, memory if len(axes) == len(x) else None)
         return outcome
 
     def transform(self, s: Numbers, t: Floats, tolerance: Tolerance, drift: float | None = None) -> Outcome:
@@ -194,4 +194,4 @@ class Problems:
                 problems.transient, direction, order, scale, is_light, request.nodes[0], request.accuracy
             )
 
-        return solve(self._problem(sample, [axis], tolerance, t, _MOMENT_ARGUMENTS), t[None])
+        return solve(self._problem(sample, [axis], tolerance, t, arguments_a_node=_MOMENT_ARGUMENTS), t[None])

@@ -117,7 +117,8 @@ class _Loading:
 
 def addresses(needed: Iterable[int], extended: bool) -> NDArray[np.int64]:
     """Where the compiled formulas are in this process. Afterwards the kernel and the `needed` formulas are loaded."""
-    missing = [number for number in needed if not _addresses[extended][number]]
+    known = _addresses[extended].tolist()
+    missing = [number for number in set(needed) if not known[number]]
     if missing or extended not in _kernels:
         loading = _Loading(missing, extended)
         compiling(loading.run, loading.on_pass)

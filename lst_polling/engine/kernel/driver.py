@@ -2,15 +2,15 @@
 
 import ctypes
 import itertools
-from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Numbers, Pairs
 from lst_polling.engine.kernel import compiler
-from lst_polling.engine.kernel.entry import stationary
+from lst_polling.engine.kernel.entry import STATIONARY
 from lst_polling.engine.kernel.packs import WIDTHS
-from lst_polling.engine.kernel.product import CLOCK, RESULTS
+from lst_polling.engine.kernel.product import CLOCK, CYCLES, ERRORS, EXPONENT, RESULTS, VALUE
 from lst_polling.engine.kernel.tables import PAIR, Tables, flat_numbers
 from lst_polling.engine.kernel.terms import Workspace
 from lst_polling.engine.kernel.transient import Transient
@@ -31,14 +31,38 @@ _SECONDS_A_PARAMETER = 1e-10
 _COST_OF_EXTENDED = 20
 
 
+_KEPT_SHAPES = 4
+"""Memory is kept for models of this many shapes. Chosen: a question needs up to three, and a sweep repeats them."""
+
+Memory = list[np.ndarray]
+"""The arrays of one thread's `Workspace`."""
+
+
+@lru_cache(maxsize=_KEPT_SHAPES)
+def _idle(extended: bool, packs: tuple[int, ...]) -> list[Memory]:
+    """Memory of this shape that no thread is using. Fresh pages would cost a large model as much as its product."""
+    return []
+
+
+def _allocate(extended: bool, packs: tuple[int, ...]) -> Memory:
+    """Arrays of so many packs. Each pack starts on a cache line of 64 bytes, so that no vector straddles two."""
+    ends = list(itertools.accumulate(packs))
+    size = ends[-1] * WIDTHS[extended] * (4 if extended else 2)
+    memory = np.empty(size + 8)
+    offset = -memory.ctypes.data % 64 // 8
+    doubles = memory[offset : offset + size].reshape(ends[-1], -1)
+    rows = doubles.view(PAIR) if extended else doubles
+    return [*(rows[start:end] for start, end in itertools.pairwise([0, *ends])), doubles[ends[-2] :]]
+
+
 class CompiledDriver:
     def __init__(self, schedule: Schedule, tables: Tables, arithmetic: Arithmetic) -> None:
         self.tables = tables
         self.arithmetic = arithmetic
         self.extended = arithmetic is not DOUBLES
-        self.formulas = sorted(set(tables.functions["formula"].tolist()))
+        self.formulas = set(tables.functions["formula"].tolist())
         depth = (schedule.slots - 1).bit_length()
-        self._packs = {
+        packs = {
             "u": schedule.slots,
             "terms": len(tables.sources),
             "inside": 2 << depth,
@@ -49,32 +73,19 @@ class CompiledDriver:
             "scratch": 2,
             "ports": CLOCK + 1,
         }
-        self._idle: list[list[np.ndarray]] = []
-
-    def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_idle": []}
+        self._shape = self.extended, tuple(packs.values())
 
     def seconds(self, arithmetic: Arithmetic) -> float:
         seconds = _SECONDS_A_PERIOD * len(self.tables.periods) + _SECONDS_A_PARAMETER * len(self.tables.numbers)
         return seconds * (_COST_OF_EXTENDED if self.extended else 1)
 
-    def _memory(self) -> list[np.ndarray]:
-        """The arrays of one thread's `Workspace`.
+    def _memory(self) -> Memory:
+        try:
+            return _idle(*self._shape).pop()
+        except IndexError:
+            return _allocate(*self._shape)
 
-        They are used again, since fresh pages cost a large model as much as its product. Each pack starts on a cache
-        line of 64 bytes, so that no vector straddles two.
-        """
-        with suppress(IndexError):
-            return self._idle.pop()
-        ends = list(itertools.accumulate(self._packs.values()))
-        size = ends[-1] * WIDTHS[self.extended] * (4 if self.extended else 2)
-        memory = np.empty(size + 8)
-        offset = -memory.__array_interface__["data"][0] % 64 // 8
-        doubles = memory[offset : offset + size].reshape(ends[-1], -1)
-        packs = doubles.view(PAIR) if self.extended else doubles
-        return [*(packs[start:end] for start, end in itertools.pairwise([0, *ends])), doubles[ends[-2] :]]
-
-    def _workspace(self, memory: list[np.ndarray], strict: bool, dual: bool, keeps_arguments: bool) -> Workspace:
+    def _workspace(self, memory: Memory, strict: bool, dual: bool, keeps_arguments: bool) -> Workspace:
         formulas = compiler.addresses(self.formulas, self.extended)
         return Workspace._make([*memory, formulas, strict, dual, keeps_arguments, self.arithmetic.epsilon])
 
@@ -105,28 +116,29 @@ class CompiledDriver:
 
         return evaluate
 
-    def _run(
+    def products(
         self, request: Request, truncation: Truncation, stop: Stop, dual: bool = False, start: Start | None = None
     ) -> Products:
+        """One run of the kernel. `dual` makes it give derivatives, and a `start` the sums of a transient."""
         assert len(truncation.gains) < _LEVELS
         memory = self._memory()
         space = self._workspace(memory, request.strict, dual, keeps_arguments=start is not None)
-        transient = self._transient(start, space) if start else stationary(self.tables, space)
+        transient = self._transient(start) if start else STATIONARY[self.extended]
         halves = np.concatenate([self._halves(request.u), self._halves(request.clock[None])], axis=1)
         nodes = np.ascontiguousarray(halves).view(float)
         out = np.zeros((len(nodes), RESULTS * len(request.starts), nodes.shape[2]))
         # The kernel does not check the types of its arguments.
-        epochs = (np.ascontiguousarray(given, np.int64) for given in (request.rows, request.starts, request.timed))
+        epochs = [np.ascontiguousarray(given, np.int64) for given in (request.rows, request.starts, request.timed)]
         compiler.kernel((self.tables, space, truncation, transient, nodes, *epochs, stop, out), self.extended)
-        self._idle.append(memory)
-        value, exponent, errors, cycles = (
-            out.view(complex).reshape(len(out), RESULTS, len(request.starts), -1).swapaxes(0, 1)
-        )
-        return Products(self._joined(value), errors[0].real, errors[0].imag, cycles[0].real, self._joined(exponent))
+        _idle(*self._shape).append(memory)
+        results = out.view(complex).reshape(len(out), RESULTS, len(request.starts), -1)
+        errors = results[0, ERRORS]
+        value, exponent = self._joined(results[:, VALUE]), self._joined(results[:, EXPONENT])
+        return Products(value, errors.real, errors.imag, results[0, CYCLES].real, exponent)
 
-    def _transient(self, start: Start, space: Workspace) -> Transient:
+    def _transient(self, start: Start) -> Transient:
         given = {name: value for name, value in start._asdict().items() if name != "steady_state"}
-        transient = stationary(self.tables, space)._replace(**given)
+        transient = STATIONARY[self.extended]._replace(**given)
         if (steady := start.steady_state) is None:
             return transient
         other = steady.driver
@@ -136,14 +148,11 @@ class CompiledDriver:
             rows=steady.rows, tables=other.tables, space=its_space, truncation=steady.truncation, start=steady.start
         )
 
-    def products(self, request: Request, truncation: Truncation, stop: Stop) -> Products:
-        return self._run(request, truncation, stop)
-
     def derivatives(self, request: Request, truncation: Truncation, stop: Stop, unit: float) -> Products:
         doubled = request.nodes(np.arange(len(request.clock)).repeat(2))
         doubled.u[:, 1::2] = 0
         doubled.clock[1::2] = unit
-        return Products(*(array[:, 1::2] for array in self._run(doubled, truncation, stop, dual=True)))
+        return Products(*(array[:, 1::2] for array in self.products(doubled, truncation, stop, dual=True)))
 
     def sums(self, request: Request, start: Start, stop: Stop) -> Products:
-        return self._run(request, _ONE_CYCLE, stop, start=start)
+        return self.products(request, _ONE_CYCLE, stop, start=start)

@@ -74,17 +74,22 @@ def products(
                 scatter(ports[result], out, result * len(starts) + epoch, first)
 
 
-def stationary(tables: Tables, space: Workspace) -> Transient:
-    """The argument that asks for no transient. Its fields are never read, but they need their types."""
-    return Transient(-1, np.empty(0), 0.0, 0, 0.0, 0.0, 0, 0, np.empty(0, np.int64), tables, space, fixed(1), 0)
+def _stationary(extended: bool) -> Transient:
+    real = PAIR if extended else np.dtype(float)
+    records = (np.empty(0, record) for record in (PERIOD, SOURCE, PART, READ, FUNCTION))
+    indices = np.empty(0, np.int64)
+    tables = Tables._make([*records, indices, np.empty(0, real)])
+    space = Workspace._make([*[np.empty((0, 0), real)] * 9, np.empty((0, 0)), indices, True, True, True, 0.0])
+    return Transient(-1, np.empty(0), 0.0, 0, 0.0, 0.0, 0, 0, indices, tables, space, fixed(1), 0)
+
+
+STATIONARY = {extended: _stationary(extended) for extended in (False, True)}
+"""By precision, the argument that asks for no transient. Its fields are never read, but they need their types."""
 
 
 def argument_types(extended: bool) -> tuple[numba.types.Type, ...]:
     """Of `products`, which are the same for every model."""
-    real = PAIR if extended else np.dtype(float)
-    records = (np.empty(0, record) for record in (PERIOD, SOURCE, PART, READ, FUNCTION))
-    indices, nodes = np.empty(0, np.int64), np.empty((0, 0, 0))
-    tables = Tables._make([*records, indices, np.empty(0, real)])
-    space = Workspace._make([*[np.empty((0, 0), real)] * 9, np.empty((0, 0)), indices, True, True, True, 0.0])
-    plans = fixed(1), stationary(tables, space)
-    return tuple(map(numba.typeof, (tables, space, *plans, nodes, *[indices] * 3, np.empty(0, bool), nodes)))
+    blank = STATIONARY[extended]
+    nodes = np.empty((0, 0, 0))
+    plans = blank.tables, blank.space, blank.truncation, blank
+    return tuple(map(numba.typeof, (*plans, nodes, *[blank.rows] * 3, np.empty(0, bool), nodes)))

@@ -20,9 +20,9 @@ from lst_polling.engine.kernel.terms import (
     times,
 )
 from lst_polling.engine.kernel.visits import replace
-from lst_polling.engine.request import Stop, rounding_growth
+from lst_polling.engine.request import Stop
 from lst_polling.engine.schedule import SATURATED
-from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation
+from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, rounding_growth
 from lst_polling.model.elementary import Numbers, anywhere, log1p, real, where
 
 VALUE, EXPONENT, ERRORS, CYCLES, CLOCK = range(5)

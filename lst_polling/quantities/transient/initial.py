@@ -1,7 +1,6 @@
 """The state in which a transient starts, and the conditions under which its formulas hold."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from lst_polling.engine.builders import polling_schedule
 from lst_polling.engine.custom_checks import check_disciplines
 from lst_polling.engine.engine import Engine
 from lst_polling.engine.linear import Context
-from lst_polling.engine.schedule import Service
+from lst_polling.engine.schedule import Schedule, Service
 from lst_polling.errors import ModelError
 from lst_polling.model.checks import non_negative
 from lst_polling.model.disciplines import Gated
@@ -24,12 +23,24 @@ from lst_polling.quantities.stability import Flows
 from lst_polling.quantities.transient.transform import NO_CONTRACTION, Transient
 
 
+def check_steady_start(model: PollingModel, other: PollingModel) -> None:
+    """Refuse a start from the steady state of the `other` model, if that is not solved."""
+    if other.names != model.names:
+        raise ModelError("initial is a system with other queues; it must have the same names, in the same order")
+    if feature := other.needs_simulation():
+        raise ModelError(f"initial is a system whose {feature}, so its steady state has no exact solution")
+    if model.environment:
+        raise ModelError(
+            "a system with an environment cannot start from a steady state, in which work and environment "
+            "depend on each other; give amounts of work as initial"
+        )
+
+
 class InitialState:
     """A model, which need not be stable, with the work in its queues or another model's steady state at time 0."""
 
-    def __init__(self, model: PollingModel, initial: Mapping[str | int, float] | PollingModel | None) -> None:
+    def __init__(self, model: PollingModel, initial: Mapping[str | int, float] | PollingObservables | None) -> None:
         self.model = model
-        self.initial = initial
         if model.moves_in_no_time:
             raise ModelError("a transient is not solved when all switch-overs are zero; make one short but positive")
         self.customers = Customers(model)
@@ -37,16 +48,15 @@ class InitialState:
         self.is_stable = flows.is_stable()
         self._cycle = float(flows.times()[0] if self.is_stable else sum(flows.away.values()))
         self.amounts = np.zeros(len(model.queues))
-        self.before: PollingObservables | None = None
-        if isinstance(initial, PollingModel):
-            self.before = self._steady_state(initial)
+        self.before = initial if isinstance(initial, PollingObservables) else None
+        if isinstance(initial, PollingObservables):
+            initial.require_cycles("the steady state at the start of the route")
         else:
             self._place(initial or {})
-        self._check_visits_end()
-        check_disciplines(self._working.schedule, 1 / self._cycle, model.names)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.model, self.initial)
+        schedule = polling_schedule(model)
+        self._check_visits_end(schedule)
+        check_disciplines(schedule, 1 / self._cycle, model.names)
+        self._working = Engine(schedule, self.mean_cycle)
 
     def _place(self, initial: Mapping[str | int, float]) -> None:
         model = self.model
@@ -57,23 +67,8 @@ class InitialState:
                     raise ModelError(f"initial names the queue {name} twice; give each queue one amount of work")
                 self.amounts[index] = non_negative(f"the initial work in {name}", amount)
 
-    def _steady_state(self, other: PollingModel) -> PollingObservables:
-        if other.names != self.model.names:
-            raise ModelError("initial is a system with other queues; it must have the same names, in the same order")
-        if feature := other.needs_simulation():
-            raise ModelError(f"initial is a system whose {feature}, so its steady state has no exact solution")
-        if self.model.environment:
-            raise ModelError(
-                "a system with an environment cannot start from a steady state, in which work and environment "
-                "depend on each other; give amounts of work as initial"
-            )
-        observables = PollingObservables(other)
-        observables.require_cycles("the steady state at the start of the route")
-        return observables
-
-    def _check_visits_end(self) -> None:
+    def _check_visits_end(self, schedule: Schedule) -> None:
         """A visit that tries to empty a queue has no end if a steady flow comes in as fast as it is served."""
-        schedule = self._working.schedule
         for visit in () if self.is_stable else schedule.periods:
             if isinstance(visit, Service) and not all(isinstance(leaf, Gated) for leaf in visit.discipline.leaves()):
                 parts = (part for k in schedule.partition(visit)[0] for part in schedule.sources[k].parts)
@@ -87,10 +82,6 @@ class InitialState:
     def mean_cycle(self, context: Context) -> float:
         """The scale of time: the mean cycle, or under overload that of an empty system. No result depends on it."""
         return self._cycle
-
-    @cached_property
-    def _working(self) -> Engine:
-        return Engine(polling_schedule(self.model), self.mean_cycle)
 
     def _transient(
         self, kind: str, groups: Sequence[Sequence[int]], engine: Engine, before: Engine | None
@@ -119,13 +110,12 @@ class InitialState:
         if self.before:
             self.before.customers.require_count(queue, during_visits=True)
             laws = [*self.customers.laws(queue), *self.before.customers.laws(queue)]
-            differ = any(law != laws[0] for law in laws) and self._mix(self.before.engine, queue) != self._mix(
-                self._working, queue
-            )
+            has_one_law = all(law == laws[0] for law in laws)
+            differ = not has_one_law and self._mix(self.before.engine, queue) != self._mix(self._working, queue)
             why = "its jobs have other laws in the initial system; ask for its workload"
             self.customers.refuse("the queue length", queue, why * differ)
-            before = Engine(polling_schedule(self.before.model, [queue]), self.before.mean_cycle)
-        engine = Engine(polling_schedule(self.model, [queue]), self.mean_cycle)
+            before = self.before.engine.counting(polling_schedule(self.before.model, [queue]))
+        engine = self._working.counting(polling_schedule(self.model, [queue]))
         return self._transient("count", [[queue]], engine, before)
 
     @staticmethod

@@ -18,11 +18,10 @@ from lst_polling import limits
 from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.engine import Effort, run
 from lst_polling.engine.request import Driver, Products, Start, SteadyState
-from lst_polling.engine.schedule import Service, Switchover
+from lst_polling.engine.schedule import Switchover
 from lst_polling.model.elementary import exp, real
-from lst_polling.quantities.average import Area, Average, kella_whitt
-from lst_polling.quantities.quantity import AtEpoch, Ramp, Values
-from lst_polling.quantities.spans import pole_of, span_exponent
+from lst_polling.quantities.average import Average, kella_whitt
+from lst_polling.quantities.quantity import Area, AtEpoch, Values
 
 NO_CONTRACTION = 1 - 1e-12
 """Stands for 1, so that the error of a sum whose terms have vanished is not 0 / 0."""
@@ -160,25 +159,22 @@ class Transient:
         count = len(self.content.schedule.periods)
         return min(range(len(self.content.spans)), key=lambda k: (origin - self.content.spans[k].start) % count)
 
-    def _areas(self, s: Numbers, q: Numbers, effort: Effort) -> tuple[list[Area], list[Numbers], Floats, Floats]:
-        """For each span its term and q + phi; and for each node the least modulus of a divisor, and the cycles."""
+    def _areas(self, s: Numbers, q: Numbers, effort: Effort) -> tuple[Area, Numbers, Floats, Floats]:
+        """By span and node, the terms and q + phi; and for each node the least modulus of a divisor, and the cycles."""
         content = self.content
         u = content.arguments(s)
         sums = self._sums(u, q, effort)
         errors = sums.truncation + arithmetic_of(s).epsilon * sums.rounding
         errors += content.engine.noise * sums.cycles * magnitude(sums.value)
-        areas, clocks, least = [], [], np.full(len(q), np.inf)
-        for number, span in enumerate(content.spans):
-            after = (number + 1) % len(content.spans)
-            difference = Area(sums.value[number] - sums.value[after], errors[number] + errors[after])
-            if number == self._first_span:
-                initial = self.at_zero(s, effort, sums.exponent[after] * self.delay - q * self.advance)
-                difference = Area(difference.value + initial.value, difference.error + initial.error)
-            clocks.append(sums.exponent[after] + q)
-            divisor, condition = span_exponent(content, span, u, clocks[-1])
-            areas.append(kella_whitt(difference, divisor, condition))
-            least = np.fmin(least, magnitude(divisor))
-        return areas, clocks, least, sums.cycles.max(axis=0)
+        phi = sums.exponent[content.after]
+        difference = Area(sums.value - sums.value[content.after], errors + errors[content.after])
+        first = self._first_span
+        initial = self.at_zero(s, effort, phi[first] * self.delay - q * self.advance)
+        difference.value[first] += initial.value
+        difference.error[first] += initial.error
+        clocks = phi + q
+        exponents = content.exponents(u, clocks)
+        return kella_whitt(difference, exponents), clocks, np.fmin.reduce(exponents.size), sums.cycles.max(axis=0)
 
     def evaluate(self, s: Numbers, q: Numbers, effort: Effort) -> Values:
         """At nodes s of shape (dimension, n) and q of shape (n,). The `complement` is 1 / q less the value.
@@ -191,25 +187,13 @@ class Transient:
     def within(self, radius: Floats, s: Numbers, q: Numbers, effort: Effort) -> Values:
         """As `evaluate`, for a transform that is known to stay of one size within this `radius` of q."""
         arithmetic = arithmetic_of(s)
-        areas, clocks, least, cycles = self._areas(s, q, effort)
+        area, clocks, least, cycles = self._areas(s, q, effort)
         distance = _NEARLY_ZERO * radius
         distance *= (arithmetic.epsilon / np.finfo(float).eps) ** 0.25
         if len(near := np.flatnonzero(least < distance / 2)):
-            around = [
-                self._areas(s[:, near], q[near] + distance[near] * z, effort)[0] for z in self._circle(arithmetic)
-            ]
-            for area, found in zip(areas, zip(*around, strict=True), strict=True):
-                area.value[near] = sum(value for value, _ in found) / 4
-                area.error[near] = sum(error for _, error in found) / 4
-        value = sum(area.value for area in areas)
-        error = np.sum([area.error for area in areas], axis=0)
-        ramps = tuple(
-            Ramp(span.row, *area, pole_of(span, clock))
-            for span, area, clock in zip(self.content.spans, areas, clocks, strict=True)
-            if isinstance(span.period, Service) and self.content.kind == "work"
-        )
-        return Values(value, 1 / q - value, error, 0.0, cycles, ramps)
-
-    @staticmethod
-    def _circle(arithmetic: Arithmetic) -> list[Numbers]:
-        return [roots_of_unity(4, arithmetic)[k : k + 1] for k in range(4)]
+            circle = roots_of_unity(4, arithmetic)[:, None]
+            around = [self._areas(s[:, near], q[near] + distance[near] * z, effort)[0] for z in circle]
+            area.value[:, near] = sum(value for value, _ in around) / 4
+            area.error[:, near] = sum(error for _, error in around) / 4
+        value = area.value.sum(axis=0)
+        return Values(value, 1 / q - value, area.error.sum(axis=0), 0.0, cycles, self.content.ramps(area, clocks))

@@ -11,7 +11,7 @@ import time
 import pytest
 
 from lst_polling.cli import app, progress
-from lst_polling.engine import progress as counter
+from lst_polling.engine import engine
 from lst_polling.simulation.progress import Meter
 
 LINE = re.compile(r"\w+: \d+ s")
@@ -75,7 +75,7 @@ def test_a_warning_and_an_error_find_a_clean_line(monkeypatch):
     monkeypatch.setattr(progress, "_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", stream := Stream(True))
     with pytest.raises(KeyboardInterrupt), progress.shown("evaluating"):
-        counter.count(1234)
+        engine.products_begun += 1234
         deadline = time.monotonic() + 30
         while "1,234" not in stream.getvalue() and time.monotonic() < deadline:
             time.sleep(0.01)

@@ -102,13 +102,12 @@ def _draw_marginal(side: "Axes", found: Masses, upright: bool) -> None:
     side.set_axis_off()
 
 
-def _left_out(joint: Multivariate, spans: list[Span], with_axes: bool) -> str:
+def _left_out(distribution: Multivariate, spans: list[Span], with_axes: bool) -> str:
     """The note on the mass that is not in the picture: that on the axes, unless it is drawn, and that further out."""
     shares = {}
     if not with_axes:
-        corners = joint.grid_estimate(
-            "cdf", [0, np.inf], [0, np.inf], tol=default_tolerance(joint.marginal(0), "cdf") / 10
-        ).value
+        tol = default_tolerance(distribution.marginal(0), "cdf") / 10
+        corners = distribution.grid_estimate("cdf", [0, np.inf], [0, np.inf], tol=tol).value
         (origin, first_empty), (second_empty, _) = corners
         on_axes = {
             "at the origin": origin,
@@ -116,7 +115,7 @@ def _left_out(joint: Multivariate, spans: list[Span], with_axes: bool) -> str:
             "on the vertical axis": first_empty - origin,
         }
         shares = {place: share for place, share in on_axes.items() if share > _NOTED_ON_AXES}
-    for marginal, span, place in zip(marginals(joint), spans, ("further right", "further up"), strict=True):
+    for marginal, span, place in zip(marginals(distribution), spans, ("further right", "further up"), strict=True):
         if (share := ranges.mass_beyond(marginal, span.high)) > _NOTED_BEYOND:
             shares[place] = share
     parts = ", ".join(f"{percent(share)} {place}" for place, share in shares.items())
@@ -131,28 +130,28 @@ def _limits(points: Floats, span: Span, cells: bool) -> tuple[float, float]:
     return span.low - span.width / 80, span.high + span.width / 80
 
 
-def _title(joint: Multivariate) -> str:
-    title = unescaped(joint.label)
-    source = joint.marginal(0)._outline().source
+def _title(distribution: Multivariate) -> str:
+    title = unescaped(distribution.label)
+    source = distribution.marginal(0)._outline().source
     return title if source == "exact" or source in title else f"{title} ({source})"
 
 
-def _check(joint: Multivariate, levels: ArrayLike | None) -> None:
-    if not isinstance(joint, Multivariate):
-        raise ModelError(f"{joint!r:.80} is not a joint distribution; give, say, system.joint_workload([0, 1])")
-    if len(joint.names) != 2:
-        raise ModelError(f"a joint picture shows 2 queues, and this distribution has {len(joint.names)}; choose two")
-    if has_many_times(joint):
+def _check(distribution: Multivariate, levels: ArrayLike | None) -> None:
+    if not isinstance(distribution, Multivariate):
+        raise ModelError(f"{distribution!r:.80} is not a joint distribution; give, say, system.joint_workload([0, 1])")
+    if (count := len(distribution.names)) != 2:
+        raise ModelError(f"a joint picture shows 2 queues, and this distribution has {count}; choose two")
+    if has_many_times(distribution):
         raise ModelError("a joint picture shows one time, and this distribution has many; ask for one time")
     if levels is not None and not (np.ndim(levels) == 1 and np.size(levels) > 1 and np.all(np.diff(levels) > 0)):
         raise ModelError(f"levels is {levels!r:.60}; it must be two or more heights, in rising order")
 
 
-def bivariate(
-    joint: Multivariate,
-    quantity: str | None,
+def joint(
+    distribution: Multivariate,
     ax: "Axes | None" = None,
     *,
+    quantity: str | None = None,
     xlim: tuple[float, float] | None = None,
     ylim: tuple[float, float] | None = None,
     levels: ArrayLike | None = None,
@@ -162,23 +161,57 @@ def bivariate(
     n_jobs: Workers = None,
     **style: Any,
 ) -> "Axes":
-    """Draw "cdf", "sf" or, by default, the density. The arguments are those of `lst_polling.plots.joint`."""
-    _check(joint, levels)
+    """Draw the density of two workloads as contours, or the probabilities of two counts as cells.
+
+    Side panels show the marginal distributions. A note gives the mass on the axes, which a density leaves out.
+
+    Parameters
+    ----------
+    distribution : joint distribution of two queues
+        For example ``system.joint_workload(["voice", "data"])``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new pyplot figure.
+    quantity : {"sf", "cdf"}, optional
+        Draw this function in place of the density.
+    xlim, ylim : (float, float), optional
+        The ranges of the first and the second queue. By default they hold nearly all the mass.
+    levels : array_like, optional
+        The heights of the contours, in rising order.
+    tol : float, optional
+        The error allowed. By default 1e-3, and 1e-6 for cells.
+    method, digits, n_jobs
+        As in the distribution's `pdf`.
+    **style
+        For Matplotlib's `contourf` or `pcolormesh`, such as ``cmap="Greys"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> from matplotlib.figure import Figure
+    >>> system = lp.load(lp.examples.path("two_queues"))
+    >>> lp.plots.joint(system.joint_workload(), Figure(layout="constrained").add_subplot()).get_ylabel()
+    'data'
+    """
+    _check(distribution, levels)
     canvas.check_axes(ax)
-    quantity = quantity or joint._density
-    require_quantity(joint, quantity, ("cdf", "sf"))
-    pair = marginals(joint)
-    is_density = quantity == joint._density
+    quantity = quantity or distribution._density
+    require_quantity(distribution, quantity, ("cdf", "sf"))
+    pair = marginals(distribution)
+    is_density = quantity == distribution._density
     if tol is None:
         tol = _CELL_TOLERANCE if is_density and all(each._outline().is_atomic for each in pair) else _CONTOUR_TOLERANCE
     spans = [
         ranges.body(marginal, _LEFT_OUT) if ends is None else ranges.given_span(ends, name)
         for marginal, ends, name in zip(pair, (xlim, ylim), ("xlim", "ylim"), strict=True)
     ]
-    found = surface(joint, quantity, spans, Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs))
-    side_accuracy = Accuracy(tol=default_tolerance(pair[0], joint._density), n_jobs=n_jobs)
+    found = surface(distribution, quantity, spans, Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs))
+    side_accuracy = Accuracy(tol=default_tolerance(pair[0], distribution._density), n_jobs=n_jobs)
     sides = [masses(marginal, span, side_accuracy) for marginal, span in zip(pair, spans, strict=True)]
-    note = _left_out(joint, spans, found.with_axes) if is_density else ""
+    note = _left_out(distribution, spans, found.with_axes) if is_density else ""
 
     ax = canvas.axes(ax, SIZE)
     top = ax.inset_axes((0, 1.02, 1, 0.18), sharex=ax)
@@ -189,16 +222,16 @@ def bivariate(
     i, j = np.nonzero(~np.asarray(found.estimate.converged))
     canvas.mark_missed(ax, found.x[i], found.y[j], 3)
     ax.set(xlim=_limits(found.x, spans[0], found.cells), ylim=_limits(found.y, spans[1], found.cells))
-    if joint._density == "pmf":
+    if distribution._density == "pmf":
         ax.locator_params(integer=True)
     typeset(
-        top.set_title(literal(_title(joint), 64), fontsize="medium"),
-        ax.set_xlabel(literal(with_unit(joint.names[0], joint._caption.unit), 50)),
-        ax.set_ylabel(literal(with_unit(joint.names[1], joint._caption.unit), 40)),
+        top.set_title(literal(_title(distribution), 64), fontsize="medium"),
+        ax.set_xlabel(literal(with_unit(distribution.names[0], distribution._caption.unit), 50)),
+        ax.set_ylabel(literal(with_unit(distribution.names[1], distribution._caption.unit), 40)),
     )
     if note:
         below_label: Style = {"xycoords": (ax.transAxes, ax.xaxis.label), "textcoords": "offset points"}
         ax.annotate(literal(note, 75), (0, 0), (0, -6), va="top", fontsize="small", **below_label)
     canvas.legend(ax, loc="upper right")
-    canvas.warn_of_missed(joint.label, found.estimate, *(part.estimate for side in sides for part in side.parts))
+    canvas.warn_of_missed(distribution.label, found.estimate, *(part.estimate for side in sides for part in side.parts))
     return ax

@@ -141,7 +141,7 @@ def _density_meaning(found: Masses, distribution: Univariate) -> str:
     return f"{name}, in bins of {found.bin_width:.3g}" if found.bin_width else name
 
 
-def _density(
+def _density_picture(
     distribution: Univariate, ax: "Axes | None", x: Floats | None, span: Span | None, accuracy: Accuracy, style: Style
 ) -> tuple["Axes", list[Series]]:
     span = span or ranges.body(distribution)
@@ -160,7 +160,7 @@ def _density(
     return ax, found.parts
 
 
-def _cdf(
+def _cdf_picture(
     distribution: Univariate, ax: "Axes | None", x: Floats | None, span: Span | None, accuracy: Accuracy, style: Style
 ) -> tuple["Axes", list[Series]]:
     if span is None:
@@ -268,7 +268,7 @@ def univariate(
     n_jobs: Workers = None,
     **style: Any,
 ) -> "Axes":
-    """Draw "cdf", "sf", "logsf" or, by default, the density. The arguments are those of `lst_polling.plots.tail`."""
+    """Draw "cdf", "sf", "logsf" or, by default, the density. The arguments are those of `tail`."""
     require_univariate(distribution)
     canvas.check_axes(ax)
     quantity = quantity or distribution._density
@@ -292,12 +292,13 @@ def univariate(
     if is_tail:
         if logx is None and span is None and ax is not None and ax.get_xscale() == "log":
             logx = True
-        tail = tails.tail(distribution, points, span, down_to, logx, accuracy)
-        drawn = [tail.logarithm]
+        found = tails.tail(distribution, points, span, down_to, logx, accuracy)
+        drawn = [found.logarithm]
         ax = canvas.axes(ax)
-        _draw_tail(ax, distribution, quantity, tail, down_to is not None or span is not None, style)
+        _draw_tail(ax, distribution, quantity, found, down_to is not None or span is not None, style)
     else:
-        ax, drawn = (_cdf if quantity == "cdf" else _density)(distribution, ax, points, span, accuracy, style)
+        picture = _cdf_picture if quantity == "cdf" else _density_picture
+        ax, drawn = picture(distribution, ax, points, span, accuracy, style)
     if quantity in _MEANINGS:
         ax.grid(True, alpha=0.3)
     if xlim is not None:
@@ -306,3 +307,146 @@ def univariate(
         ax.locator_params(axis="x", integer=True)
     canvas.warn_of_missed(distribution.label, *(series.estimate for series in drawn))
     return ax
+
+
+def density(
+    distribution: Univariate,
+    ax: "Axes | None" = None,
+    *,
+    x: ArrayLike | None = None,
+    xlim: tuple[float, float] | None = None,
+    label: str | None = None,
+    tol: Tol = None,
+    method: str = "auto",
+    digits: Digits = None,
+    n_jobs: Workers = None,
+    **style: Any,
+) -> "Axes":
+    """Draw the density, with the atoms as stems on a second scale; or the probabilities of a count.
+
+    A simulated distribution is drawn as a histogram, and so is one with more atoms than the eye can tell apart.
+
+    Parameters
+    ----------
+    distribution : distribution of one variable
+        Stationary, transient at one time, or simulated; for example ``system.workload("voice")``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new pyplot figure.
+    x : array_like, optional
+        The points of the curve; for a simulated distribution, the edges of the bins.
+    xlim : (float, float), optional
+        The range of x, in place of `x`. By default it holds nearly all the mass.
+    label : str, optional
+        The curve's name in the legend. By default the distribution's `label`.
+    tol : float, optional
+        The error allowed. By default 1e-4, and 1e-8 for a count; for a transient 2e-3, and 1e-4 for a count.
+    method, digits, n_jobs
+        As in the distribution's `pdf`.
+    **style
+        For Matplotlib's `plot`, such as ``color="black"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> from matplotlib.figure import Figure
+    >>> system = lp.load(lp.examples.path("two_queues"))
+    >>> ax = lp.plots.density(system.workload("voice"), Figure().add_subplot())
+    >>> ax.get_xlabel()
+    'work in "voice" at an arbitrary epoch'
+    >>> lp.plots.density(system.workload("data"), ax).get_xlabel()
+    'work'
+    """
+    accuracy = Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs)
+    return univariate(distribution, None, ax, x=x, xlim=xlim, label=label, **accuracy, **style)
+
+
+def cdf(
+    distribution: Univariate,
+    ax: "Axes | None" = None,
+    *,
+    x: ArrayLike | None = None,
+    xlim: tuple[float, float] | None = None,
+    label: str | None = None,
+    tol: Tol = None,
+    method: str = "auto",
+    digits: Digits = None,
+    n_jobs: Workers = None,
+    **style: Any,
+) -> "Axes":
+    """Draw the distribution function P(X <= x), with upright steps at the atoms.
+
+    Parameters
+    ----------
+    distribution, ax, x, xlim, label, method, digits, n_jobs, **style
+        As in `density`.
+    tol : float, optional
+        The error allowed. By default 1e-4, and 2e-3 for a transient workload.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> from matplotlib.figure import Figure
+    >>> system = lp.load(lp.examples.path("two_queues"))
+    >>> lp.plots.cdf(system.waiting_time("voice"), Figure().add_subplot(), xlim=(0, 10)).get_ylabel()
+    'P(X ≤ x)'
+    """
+    accuracy = Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs)
+    return univariate(distribution, "cdf", ax, x=x, xlim=xlim, label=label, **accuracy, **style)
+
+
+def tail(
+    distribution: Univariate,
+    ax: "Axes | None" = None,
+    *,
+    down_to: float | None = None,
+    logx: bool | None = None,
+    x: ArrayLike | None = None,
+    xlim: tuple[float, float] | None = None,
+    label: str | None = None,
+    tol: Tol = None,
+    method: str = "auto",
+    digits: Digits = None,
+    n_jobs: Workers = None,
+    **style: Any,
+) -> "Axes":
+    """Draw the tail P(X > x) on a logarithmic scale.
+
+    A simulated tail ends in a ring where the run has too few values further out, whatever range is asked for.
+
+    Parameters
+    ----------
+    distribution, ax, x, xlim, label, method, digits, n_jobs, **style
+        As in `density`.
+    down_to : float, optional
+        The least probability, from 1e-300. By default 1e-12, 1e-8 for a heavy tail, and 1e-4 for a transient. If the
+        axes hold a simulated tail, the default is a decade below the end of its data.
+    logx : bool, optional
+        Whether x is logarithmic too. By default it is for a heavy tail in the steady state.
+    tol : float, optional
+        The error allowed. By default 1e-4, which is about 1% of a small tail; 2e-3 for a transient workload.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> from matplotlib.figure import Figure
+    >>> system = lp.load(lp.examples.path("two_queues"))
+    >>> ax = lp.plots.tail(system.waiting_time("data"), Figure().add_subplot(), down_to=1e-30)
+    >>> float(ax.get_ylim()[0])
+    1e-30
+    """
+    accuracy = Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs)
+    return univariate(
+        distribution, "sf", ax, down_to=down_to, logx=logx, x=x, xlim=xlim, label=label, **accuracy, **style
+    )

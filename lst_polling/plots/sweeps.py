@@ -15,11 +15,12 @@ from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.plots import canvas
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, typeset, with_unit
-from lst_polling.studies.results import Results
 from lst_polling.systems.measures import MEASURES, QUANTITIES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from lst_polling.studies.results import Results
 
 Row: TypeAlias = dict[str, Any]
 """A row of `Results`, by the names of its columns."""
@@ -58,7 +59,7 @@ def _matches(value: Setting, wanted: object) -> bool:
     return _word(value).replace(" ", "").strip("()") == _word(wanted).replace(" ", "").strip("()")
 
 
-def _measure_name(results: Results, measure: str | int) -> str:
+def _measure_name(results: "Results", measure: str | int) -> str:
     if isinstance(measure, int) and -len(results.measures) <= measure < len(results.measures):
         return results.measures[measure]
     if measure not in results.measures:
@@ -66,7 +67,7 @@ def _measure_name(results: Results, measure: str | int) -> str:
     return str(measure)
 
 
-def _selected_rows(results: Results, measure: str, where: Mapping[str, object]) -> list[Row]:
+def _selected_rows(results: "Results", measure: str, where: Mapping[str, object]) -> list[Row]:
     rows: list[Row] = []
     for row in results:
         if row["measure"] == measure and all(row[k] is None or _matches(row[k], v) for k, v in where.items()):
@@ -90,7 +91,7 @@ def _grouped(rows: list[Row], keys: list[str]) -> list[list[Row]]:
     return list(groups.values())
 
 
-def _key_unit(results: Results, key: str, row: Row) -> str | None:
+def _key_unit(results: "Results", key: str, row: Row) -> str | None:
     """The unit of "time", of the point "x" in a row, or of a swept key whose path tells what it is."""
     time, work = (str(unit) if unit else None for unit in (results._time_unit, results._work_unit))
     if key == "x":
@@ -192,7 +193,7 @@ def _draw_curves(
     return 1.01 + spacing * len(with_gaps)
 
 
-def _value_label(results: Results, row: Row) -> str:
+def _value_label(results: "Results", row: Row) -> str:
     """The measure's name and unit, and the formula of a probability."""
     name = literal(with_unit(row["measure"], results._units[row["measure"]]), 48)
     is_probability = row["quantity"] in ("sf", "cdf", "logsf", "pmf")
@@ -207,21 +208,59 @@ def _name_ticks(ax: "Axes", settings: list[Setting]) -> None:
 
 
 def study(
-    results: Results | str | os.PathLike[str],
-    measure: str | int,
-    ax: "Axes | None",
-    against: str | None,
-    where: Mapping[str, object],
-    logx: bool | None,
-    logy: bool | None,
-    style: Style,
+    results: "Results | str | os.PathLike[str]",
+    ax: "Axes | None" = None,
+    *,
+    measure: str | int = 0,
+    against: str | None = None,
+    where: Mapping[str, object] | None = None,
+    logx: bool | None = None,
+    logy: bool | None = None,
+    **style: Any,
 ) -> "Axes":
-    """Draw a study. The arguments are those of `lst_polling.plots.study`."""
+    """Draw one measure of a study against one swept key, with a curve for each combination of the others.
+
+    Cases with no value, such as unstable and failed ones, are marked above the frame in their curve's colour.
+    Simulated values have bars for their 95% intervals.
+
+    Parameters
+    ----------
+    results : Results or path
+        What `Study.run` returned, or its result file.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new pyplot figure.
+    measure : str or int
+        A name or a position in `results.measures`. By default the first.
+    against : str, optional
+        A swept key, "time", or "x" for the measure's points. By default the numeric one with the most values.
+    where : dict, optional
+        The one value to keep of some keys, or of "time" or "x".
+    logx, logy : bool, optional
+        By default a scale is logarithmic if its values span decades.
+    **style
+        For Matplotlib's `plot`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> from matplotlib.figure import Figure
+    >>> mean = lp.studies.Measure("mean", queue="voice")
+    >>> results = lp.studies.Study(lp.examples.path("two_queues"), {"voice.input.rate": [0.5, 1, 2]}, mean).run()
+    >>> lp.plots.study(results, Figure().add_subplot()).get_xlabel()
+    'voice.input.rate'
+    """
+    from lst_polling.studies.results import Results  # here, so that other pictures do not load the studies
+
     if isinstance(results, str | os.PathLike):
         results = Results(results)
     if not isinstance(results, Results):
         raise ModelError(f"{results!r:.80} is not the results of a study; give what its run() returns, or its file")
     canvas.check_axes(ax)
+    where = where or {}
     keys = [*results.sweep, *(key for key in ("time", "x") if key in results.columns)]
     measure = _measure_name(results, measure)
     for key in [*where, *([] if against is None else [against])]:

@@ -104,7 +104,7 @@ def _draw_steady_state(ax: "Axes", steady: _Values, upper_name: str, height: flo
     return highest
 
 
-def timeline(
+def transient(
     distribution: Univariate,
     ax: "Axes | None" = None,
     *,
@@ -118,7 +118,41 @@ def timeline(
     n_jobs: Workers = None,
     **style: Any,
 ) -> "Axes":
-    """Draw the mean and a band against time. The arguments are those of `lst_polling.plots.transient`."""
+    """Draw the mean and a band between two quantiles against time.
+
+    Horizontal lines give the mean and the upper quantile in the steady state, unless the system is overloaded.
+
+    Parameters
+    ----------
+    distribution : transient distribution of one variable at many times
+        For example ``system.transient(numpy.linspace(0, 50, 101)).workload("voice")``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new pyplot figure.
+    band : (float, float)
+        The probabilities of the two quantiles.
+    logx : bool
+        Whether time is on a logarithmic scale.
+    xlim : (float, float), optional
+        The range of time. By default that of the distribution's times.
+    label, method, digits, n_jobs, **style
+        As in `density`.
+    tol : float, optional
+        The error allowed. By default 2e-3, or 1e-4 for a count, and at most 4% of the band's lower probability.
+        A value that misses it is marked if its error is large enough to see.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import lst_polling as lp
+    >>> from matplotlib.figure import Figure
+    >>> system = lp.load(lp.examples.path("two_queues"))
+    >>> recovery = system.transient([20, 40, 60, 80], initial={"data": 6})
+    >>> lp.plots.transient(recovery.total_workload(), Figure().add_subplot(), band=(0.01, 0.99)).get_xlabel()
+    'time'
+    """
     times = _times(distribution, logx)
     assert isinstance(distribution, Transient)
     canvas.check_axes(ax)

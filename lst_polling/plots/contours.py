@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.model.distribution import Accuracy, Digits, Multivariate, Tol, Workers
+from lst_polling.model.text import with_unit
 from lst_polling.plots import canvas, ranges
 from lst_polling.plots.canvas import Style
-from lst_polling.plots.lettering import literal, percent, typeset, unescaped, with_unit
+from lst_polling.plots.lettering import literal, percent, typeset, unescaped
 from lst_polling.plots.masses import Masses, ceiling, masses
 from lst_polling.plots.protocols import default_tolerance, has_many_times, require_quantity
 from lst_polling.plots.ranges import Span

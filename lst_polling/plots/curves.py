@@ -10,17 +10,12 @@ from lst_polling.errors import ModelError
 from lst_polling.model.checks import real_array
 from lst_polling.model.distribution import Accuracy, Digits, Tol, Univariate, Workers
 from lst_polling.model.schema import quoted
+from lst_polling.model.text import with_unit
 from lst_polling.plots import canvas, evidence, overlay, ranges, tails
 from lst_polling.plots.canvas import Style
-from lst_polling.plots.lettering import with_unit
 from lst_polling.plots.masses import PROBABILITY, Masses, ceiling, masses
-from lst_polling.plots.overlay import ONLY_ALONE, Curve
-from lst_polling.plots.protocols import (
-    default_tolerance,
-    is_simulated,
-    require_quantity,
-    require_univariate,
-)
+from lst_polling.plots.overlay import BAND_OPACITY, ONLY_ALONE, Curve
+from lst_polling.plots.protocols import Simulated, default_tolerance, require_quantity, require_univariate
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series
 
@@ -35,6 +30,10 @@ _CDF_POINTS = 200
 _FILL_OPACITY = 0.12
 _SMALL_HEADS = 40
 """From this many stems on, their heads are smaller."""
+_HEADROOM = 1.08
+"""The top of a scale of stems, over the highest of them."""
+_HEADROOM_BESIDE_DENSITY = 1.6
+"""Beside a density the stems stay low, so that the highest does not look like a point of the curve."""
 
 
 def _given_points(x: ArrayLike) -> Floats:
@@ -44,15 +43,10 @@ def _given_points(x: ArrayLike) -> Floats:
     return given
 
 
-def _fill(line: "Line2D", x: Floats, low: Floats, high: Floats, **style: Any) -> None:
+def _shade(ax: "Axes", line: "Line2D", x: Floats, low: Floats, high: Floats, **style: Any) -> None:
     """Shade an area in the colour of a line, and with its steps."""
-    ax: Any = line.axes
     step: Any = line.get_drawstyle().partition("-")[2] or None
     ax.fill_between(x, low, high, color=line.get_color(), linewidth=0, step=step, **style)
-
-
-def _draw_band(line: "Line2D", x: Floats, low: Floats, high: Floats) -> None:
-    _fill(line, x, low, high, alpha=overlay.BAND_OPACITY)
 
 
 def _mark_data_end(ax: "Axes", line: "Line2D", x: Floats, y: Floats) -> None:
@@ -88,10 +82,8 @@ def _draw_stems(scale: "Axes", atoms: Series, simulated: bool, headroom: float, 
     scale.vlines(atoms.x, 0, atoms.y, color=heads.get_color(), linewidth=size / 3 if is_first else 0.5, label=label)
     if simulated:
         low = np.maximum(atoms.y - atoms.error, 0)
-        scale.vlines(
-            atoms.x, low, atoms.y + atoms.error, color=heads.get_color(), linewidth=7, alpha=overlay.BAND_OPACITY
-        )
-    _raise_top(scale, min(headroom * atoms.y.max(initial=0), 1.08) or 1.0, keep_higher=not is_first)
+        scale.vlines(atoms.x, low, atoms.y + atoms.error, color=heads.get_color(), linewidth=7, alpha=BAND_OPACITY)
+    _raise_top(scale, min(headroom * atoms.y.max(initial=0), _HEADROOM) or 1.0, keep_higher=not is_first)
     for number in list(scale.texts):
         if number.get_label() == ONLY_ALONE:
             number.remove()
@@ -107,22 +99,23 @@ def _draw_masses(ax: "Axes", found: Masses, simulated: bool, style: Style) -> "L
     marker = overlay.next_marker(ax)
     has_density = any(each.meaning != PROBABILITY for each in overlay.curves(ax).values())
     if found.atoms and not (found.curve or has_density):
-        return _draw_stems(ax, found.atoms, simulated, 1.08, marker | style)
+        return _draw_stems(ax, found.atoms, simulated, _HEADROOM, marker | style)
     if curve := found.curve:
         is_first = not ax.has_data()
         (line,) = ax.plot(curve.x, curve.y, **{"drawstyle": "steps-mid" if found.is_stepped else "default", **style})
         if simulated:
-            _draw_band(line, curve.x, np.maximum(curve.y - curve.error, 0), curve.y + curve.error)
+            _shade(ax, line, curve.x, np.maximum(curve.y - curve.error, 0), curve.y + curve.error, alpha=BAND_OPACITY)
         else:
-            _fill(line, curve.x, 0 * curve.y, curve.y, alpha=_FILL_OPACITY, label=ONLY_ALONE)
+            _shade(ax, line, curve.x, 0 * curve.y, curve.y, alpha=_FILL_OPACITY, label=ONLY_ALONE)
         _raise_top(ax, ceiling(curve), keep_higher=not is_first)
         canvas.mark_missed(ax, curve.x[curve.missed], np.fmin(curve.y[curve.missed], ax.get_ylim()[1]))
     else:
         (line,) = ax.plot([], [], **marker | style)
         line.set_linestyle("none")
     if found.atoms:
-        # Beside a density the stems stay low, so that the highest does not look like a point of the curve.
-        _draw_stems(_atom_scale(ax), found.atoms, simulated, 1.6, marker | {"color": line.get_color()})
+        _draw_stems(
+            _atom_scale(ax), found.atoms, simulated, _HEADROOM_BESIDE_DENSITY, marker | {"color": line.get_color()}
+        )
     return line
 
 
@@ -147,7 +140,7 @@ def _density_picture(
     span = span or ranges.body(distribution)
     found = masses(distribution, span, accuracy, x)
     left_out = ranges.mass_beyond(distribution, span.high)
-    simulated = is_simulated(distribution)
+    simulated = isinstance(distribution, Simulated)
 
     ax = canvas.axes(ax)
     line = _draw_masses(ax, found, simulated, overlay.next_style(ax, style))
@@ -169,12 +162,12 @@ def _cdf_picture(
     if x is None:
         x = ranges.abscissae(distribution, span, _CDF_POINTS)
     cdf = evidence.supported(distribution, Series(x, distribution.estimate("cdf", x, **accuracy)))
-    simulated = is_simulated(distribution)
+    simulated = isinstance(distribution, Simulated)
 
     ax = canvas.axes(ax)
     (line,) = ax.plot(cdf.x, cdf.y, **overlay.next_style(ax, style))
     if simulated:
-        _draw_band(line, cdf.x, np.maximum(cdf.y - cdf.error, 0), np.minimum(cdf.y + cdf.error, 1))
+        _shade(ax, line, cdf.x, np.maximum(cdf.y - cdf.error, 0), np.minimum(cdf.y + cdf.error, 1), alpha=BAND_OPACITY)
     if len(cdf.x) < len(x):
         _mark_data_end(ax, line, cdf.x, cdf.y)
     ax.set_ylim(-0.02, 1.02)
@@ -198,8 +191,8 @@ def _scale_tails(ax: "Axes") -> None:
     deepest = min(0.1, *(curve.bottom or 1 for curve in drawn.values()))
     bottom = deepest
     if any(curve.is_simulated for curve in drawn.values()):
-        wanted = [curve for curve in drawn.values() if curve.is_simulated or not curve.bottom_is_default]
-        needed = ((each.bottom or 1) / (10 if each.bottom_is_default else 1) for each in wanted)
+        wanted = [curve for curve in drawn.values() if curve.is_simulated or curve.is_range_given]
+        needed = ((each.bottom or 1) / (1 if each.is_range_given else 10) for each in wanted)
         bottom = max(deepest, min(0.1, *needed))
     ax.set_ylim(bottom, min(bottom**-0.02, 5))
     if bottom > deepest and ax.get_autoscalex_on():
@@ -213,13 +206,13 @@ def _scale_tails(ax: "Axes") -> None:
 
 
 def _draw_tail(
-    ax: "Axes", distribution: Univariate, quantity: str, tail: tails.Tail, chosen: bool, style: Style
+    ax: "Axes", distribution: Univariate, quantity: str, tail: tails.Tail, is_range_given: bool, style: Style
 ) -> None:
-    """Draw "sf" or "logsf". `chosen` says whether the user has set the range."""
+    """Draw "sf" or "logsf"."""
     logarithm = tail.logarithm
     x = logarithm.x
     missed = logarithm.missed
-    simulated = is_simulated(distribution)
+    simulated = isinstance(distribution, Simulated)
     is_first = not ax.has_data()
 
     def heights(logs: Floats) -> Floats:
@@ -238,7 +231,7 @@ def _draw_tail(
         low, high = tail.band
         if not bottom:  # an interval that reaches 0 would stretch the scale of the logarithm
             low = np.maximum(low, logarithm.y[np.isfinite(logarithm.y)].min(initial=0) - 1)
-        _draw_band(line, x, heights(low), heights(high))
+        _shade(ax, line, x, heights(low), heights(high), alpha=BAND_OPACITY)
     if tail.data_end:
         _mark_data_end(ax, line, x, y)
     canvas.mark_missed(ax, x[missed], np.fmax(y[missed], bottom or -np.inf))
@@ -246,7 +239,7 @@ def _draw_tail(
         is_zero = np.isinf(logarithm.y).all()
         why = "P(X > x) is 0 here" if is_zero else 'below 1e-300; draw "logsf"'
         canvas.explain_blank(ax, "the run has too few data here" if tail.data_end else why)
-    curve = Curve(distribution._caption, _MEANINGS[quantity], simulated, bottom=bottom, bottom_is_default=not chosen)
+    curve = Curve(distribution._caption, _MEANINGS[quantity], simulated, bottom=bottom, is_range_given=is_range_given)
     overlay.add(ax, line, curve)
     if bottom:
         _scale_tails(ax)

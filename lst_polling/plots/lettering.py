@@ -60,11 +60,6 @@ def unescaped(label: str) -> str:
     return re.sub(r'\\(["\\])', r"\1", label)
 
 
-def with_unit(words: str, unit: str | None) -> str:
-    """The label of an axis, such as "wait (ms)"."""
-    return f"{words} ({unit})" if unit else words
-
-
 def percent(share: float) -> str:
     """The share with two or three digits, and with more where those would round to 100%."""
     digits = 2 if share < 0.1 else 3 if share < 0.999 else 6

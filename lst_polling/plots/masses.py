@@ -10,7 +10,7 @@ from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW
 from lst_polling.model.distribution import Accuracy, Univariate
 from lst_polling.plots import evidence, ranges
-from lst_polling.plots.protocols import CountsBins, ListsAtoms
+from lst_polling.plots.protocols import ListsAtoms, Simulated
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series, increments
 
@@ -102,7 +102,7 @@ def _histogram(distribution: Univariate, span: Span, accuracy: Accuracy) -> Mass
 
 def _simulated(distribution: Univariate, span: Span, edges: Floats | None) -> Masses:
     """A histogram of a run. Its atoms are taken out and get stems, unless they are too many to tell apart."""
-    assert isinstance(distribution, CountsBins)
+    assert isinstance(distribution, Simulated)
     low = distribution.support()[0]
     edges = np.linspace(span.low, span.high, _BINS + 1) if edges is None else edges
     bins = distribution._bin_estimate(np.maximum(edges, low))
@@ -142,7 +142,7 @@ def masses(distribution: Univariate, span: Span, accuracy: Accuracy, x: Floats |
         return Masses(None, pmf) if len(counts) <= _MOST_STEMS else Masses(pmf, None)
     if low == high:
         return Masses(None, _atoms(distribution, span, span.high, accuracy))
-    if isinstance(distribution, CountsBins):
+    if isinstance(distribution, Simulated):
         return _simulated(distribution, span, x)
 
     step = outline.atom_step or 0.0

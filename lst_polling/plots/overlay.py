@@ -7,9 +7,10 @@ from weakref import WeakKeyDictionary
 
 from lst_polling.model.captions import Caption
 from lst_polling.model.distribution import Distribution, Univariate
+from lst_polling.model.text import with_unit
 from lst_polling.plots import canvas
 from lst_polling.plots.canvas import Style
-from lst_polling.plots.lettering import literal, percent, typeset, unescaped, with_unit
+from lst_polling.plots.lettering import literal, percent, typeset, unescaped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,8 @@ class Curve(NamedTuple):
     """The share of the mass that lies right of a density."""
     bottom: float | None = None
     """The least probability that a tail needs on the scale."""
-    bottom_is_default: bool = False
+    is_range_given: bool = False
+    """Whether the user has set the range of a tail, by `down_to`, `x` or `xlim`."""
 
 
 _CURVES: "WeakKeyDictionary[Line2D, Curve]" = WeakKeyDictionary()

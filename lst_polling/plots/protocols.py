@@ -31,10 +31,11 @@ class ListsAtoms(Protocol):
 
 
 @runtime_checkable
-class CountsBins(Protocol):
-    """A simulated distribution. The error of a bin does not follow from the errors of the cdf at its edges."""
+class Simulated(Protocol):
+    """A distribution of one variable from a simulation, of random arrivals or of a replayed log."""
 
-    def _bin_estimate(self, edges: Floats) -> Estimate: ...
+    def _bin_estimate(self, edges: Floats) -> Estimate:
+        """The probabilities of bins. Their errors do not follow from those of the cdf at the edges."""
 
 
 @runtime_checkable
@@ -64,11 +65,6 @@ def default_tolerance(distribution: Univariate, quantity: str) -> float:
     if isinstance(distribution, Transient):
         return TRANSIENT_TOLERANCE if distribution._density == "pdf" else TOLERANCE
     return PMF_TOLERANCE if quantity == "pmf" else TOLERANCE
-
-
-def is_simulated(distribution: Univariate) -> bool:
-    """Whether its values come from a simulation, of random arrivals or of a replayed log."""
-    return distribution._outline().source != "exact"
 
 
 def require_univariate(given: object) -> None:

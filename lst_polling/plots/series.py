@@ -4,10 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from inversion import Estimate
-from inversion.arithmetic import Floats
+from inversion.arithmetic import Floats, Indices, Mask
 
 _SAME_CORNER = 1e-11
 """Points closer than this, relatively, are the two sides of one corner; `ranges.abscissae` puts them closer still."""
@@ -26,11 +25,11 @@ class Series(NamedTuple):
         return np.asarray(self.estimate.error, dtype=float)
 
     @property
-    def missed(self) -> NDArray[np.bool_]:
+    def missed(self) -> Mask:
         """Which values missed their tolerance."""
         return ~np.asarray(self.estimate.converged)
 
-    def only(self, kept: NDArray[np.bool_] | NDArray[np.intp]) -> "Series":
+    def only(self, kept: Mask | Indices) -> "Series":
         estimate = replace(self.estimate, value=self.y[kept], error=self.error[kept], converged=~self.missed[kept])
         return Series(self.x[kept], estimate)
 

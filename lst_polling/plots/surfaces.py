@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from inversion import Estimate
-from inversion.arithmetic import Floats
+from inversion.arithmetic import Complexes, Floats
 from lst_polling.model.distribution import Accuracy, Multivariate, Univariate
 from lst_polling.plots import evidence, ranges
-from lst_polling.plots.protocols import KnowsSingularMass, Transient, is_simulated
+from lst_polling.plots.protocols import KnowsSingularMass, Simulated, Transient
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import increments
 
@@ -53,8 +52,8 @@ class _Blur(NamedTuple):
 
     x: Floats
     sigma: float
-    nodes: NDArray[np.complex128]
-    weights: NDArray[np.complex128]
+    nodes: Complexes
+    weights: Complexes
     """The matrix from the transform at the nodes to the blurred density at the points."""
 
 
@@ -146,7 +145,7 @@ def _surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Ac
         for outline, span in zip(outlines, spans, strict=True)
     )
     # Simulated and transient distributions have no transform to blur, and their densities are noisy or costly.
-    has_transform = not (is_simulated(pair[0]) or isinstance(pair[0], Transient))
+    has_transform = not isinstance(pair[0], Simulated | Transient)
     singular = not has_transform or (isinstance(joint, KnowsSingularMass) and joint._is_singular())
     if quantity == "pdf" and cells and all(outline.is_atomic for outline in outlines):
         return _lattice_cells(joint, spans, accuracy)

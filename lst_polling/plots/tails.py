@@ -1,6 +1,7 @@
 """The values behind the picture of a tail: how far out it goes, and log P(X > x) on the way."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.model.distribution import Accuracy, Univariate
 from lst_polling.plots import evidence, ranges
-from lst_polling.plots.protocols import TOLERANCE, Transient, default_tolerance, is_simulated
+from lst_polling.plots.protocols import TOLERANCE, Simulated, Transient, default_tolerance
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series
 
@@ -30,6 +31,8 @@ _MPMATH_POINTS = 4
 _SHARED_NODES = 30
 """Points within this factor of each other share most of their nodes, so more of them cost little."""
 _SECANT_STEPS = 8
+_VAGUE_QUANTILE = 0.05
+"""A quantile with a greater relative error is extrapolated instead. Chosen for the look of the picture."""
 
 
 class Tail(NamedTuple):
@@ -44,21 +47,14 @@ class Tail(NamedTuple):
     """Whether it is simulated, and stops because the run has too few values further out."""
 
 
-def _decay_rate(distribution: Univariate) -> float:
-    """The limit of -log P(X > x) / x; NaN if it is not known."""
-    try:
-        return distribution.decay_rate()
-    except ModelError:
-        return math.nan
-
-
-def is_heavy(distribution: Univariate) -> bool:
+def _is_heavy(distribution: Univariate) -> bool:
     """Whether the tail is heavier than any exponential; without a decay rate, whether its quantiles look so."""
     low, high = distribution.support()
-    if high < math.inf or is_simulated(distribution) or isinstance(distribution, Transient):
+    if high < math.inf or isinstance(distribution, Simulated | Transient):
         return False
-    if not math.isnan(rate := _decay_rate(distribution)):
-        return rate == 0
+    with suppress(ModelError):  # the rate may not be known
+        if not math.isnan(rate := distribution.decay_rate()):
+            return rate == 0
     # These quantiles of an exponential tail are evenly spaced.
     near, middle, far = ranges.upper_quantiles(distribution, [1e-2, 1e-4, 1e-6])
     return bool(far - middle > 2 * max(middle - near, distribution._outline().atom_step or 0) and far > 10 * low)
@@ -108,7 +104,7 @@ def _quantile(distribution: Univariate, level: float, bulk: Span, heavy: bool) -
         return end
     found = distribution.estimate("isf", level, tol=default_tolerance(distribution, "isf"))
     end = float(found.value)
-    is_vague = not found.error < 0.05 * end
+    is_vague = not found.error < _VAGUE_QUANTILE * end
     if is_vague and level < _HEAVY_LEVEL / 10 and (guess := _extrapolated_quantile(distribution, level)) > 0:
         return min(guess, 1e50 * bulk.high)  # the inversion takes points up to 1e60 times the model's scale
     return end
@@ -118,7 +114,7 @@ def _span(distribution: Univariate, level: float, logx: bool, heavy: bool) -> Sp
     """The range up to where the tail has fallen to `level`, or to the end of the support or of the data."""
     low, end = distribution.support()
     bulk = ranges.body(distribution)
-    if is_simulated(distribution):
+    if isinstance(distribution, Simulated):
         end = float(np.fmin(evidence.end_of_data(distribution), distribution.estimate("isf", level).value))
     elif end == math.inf:
         end = _quantile(distribution, level, bulk, heavy)
@@ -172,7 +168,7 @@ def tail(
     if down_to is not None and not (isinstance(down_to, Real) and LEAST_PROBABILITY <= float(down_to) < 1):
         raise ModelError(f'down_to is {down_to!r:.60}; it must be from 1e-300 to below 1; further out, draw "logsf"')
     bottom = down_to and float(down_to)
-    heavy = is_heavy(distribution)
+    heavy = _is_heavy(distribution)
     if logx is None:
         logx = heavy and (span is None or span.low > 0)
     if logx and span and span.low <= 0:
@@ -182,10 +178,10 @@ def tail(
         default = _TRANSIENT_LEVEL if isinstance(distribution, Transient) else _HEAVY_LEVEL if heavy else _LIGHT_LEVEL
         level = bottom or default
         span = _span(distribution, level, logx, heavy)
-        if distribution.support()[1] == math.inf and not is_simulated(distribution):
+        if distribution.support()[1] == math.inf and not isinstance(distribution, Simulated):
             bottom = level
     points = ranges.abscissae(distribution, span, _POINTS, logx) if x is None else x
-    if is_simulated(distribution):
+    if isinstance(distribution, Simulated):
         if x is None and not distribution._outline().is_atomic:
             # More points cost little here. These serve if a heavy tail on the same axes makes x logarithmic.
             points = np.union1d(points, np.geomspace(max(span.low, span.high / 1000), span.high, _POINTS // 4))

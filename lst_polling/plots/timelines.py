@@ -10,9 +10,10 @@ from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.model.checks import real_array
 from lst_polling.model.distribution import Accuracy, Digits, Tol, Univariate, Workers
+from lst_polling.model.text import with_unit
 from lst_polling.plots import canvas, overlay, ranges
 from lst_polling.plots.canvas import Style
-from lst_polling.plots.lettering import literal, typeset, with_unit
+from lst_polling.plots.lettering import literal, typeset
 from lst_polling.plots.overlay import ONLY_ALONE, Curve
 from lst_polling.plots.protocols import Transient, default_tolerance, has_many_times
 from lst_polling.plots.series import Series

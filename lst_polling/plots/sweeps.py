@@ -282,6 +282,7 @@ def study(
         logy = _spans(np.array([row["value"] for row in rows]), 100)
     ax = canvas.axes(ax, SIZE)
     ax.set(xscale="log" if logx and numeric else "linear", yscale="log" if logy else "linear")
+    style = canvas.normalised(style)
     if not numeric:
         style = {"linestyle": ":", "marker": "o"} | style
     units = {key: _key_unit(results, key, rows[0]) for key in keys}

@@ -273,6 +273,14 @@ def test_a_study_has_the_units_of_its_model(key, values, unit, ax):
     assert (tails.get_xlabel(), tails.get_ylabel()) == ("x (kB)", f"{results.measures[1]}\nP(X > x)")
 
 
+@pytest.mark.parametrize("against", ["only.input.rate", "only.discipline"])
+def test_a_study_takes_the_short_names_of_a_style(against, ax):
+    sweep = {"only.input.rate": np.linspace(0.1, 0.6, 11), "only.discipline": ["gated", "exhaustive"]}
+    results = Study(vacations(lp.Exponential(1)), sweep, Measure("load")).run()
+    line = plots.study(results, ax, against=against, ms=9, ls="--", c="black").lines[0]
+    assert (line.get_markersize(), line.get_linestyle(), line.get_color()) == (9, "--", "black")
+
+
 def test_a_study_marks_its_inaccurate_rows(results, ax):
     where = {"only.input.rate": 0.3, "only.switchover.value": 4}
     plots.study(results, ax, measure=1, against="x", where=where, logy=False)

@@ -7,6 +7,9 @@
 3. A probe from `probes` reads one group of measures off the path, and a `histogram` holds each batch of values.
 4. `marginal` and `joint` turn the batches into values, with errors from `intervals` and flags from `diagnostics`.
 
+`stability` refuses an unstable model before the run, and `supports` gives the bounds that a measure cannot exceed.
+`transient` runs many short paths from a given state, for the validation of exact transients.
+
 There is no time step, and no jump is cut off. Lévy input is drawn from its exact law over each period. Exhaustive
 service clears the work that it found, then the work that came meanwhile, and so on. With infinitely many jumps those
 rounds never end, so a negligible remainder is dropped: that is the one approximation.

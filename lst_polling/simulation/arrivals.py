@@ -1,4 +1,4 @@
-"""The jobs that arrive in a stretch of time: drawn from the Poisson streams, or read from a log."""
+"""The jobs that arrive in an interval of time: drawn from the Poisson streams, or read from a log."""
 
 from collections.abc import Collection
 from typing import NamedTuple, Protocol, Self

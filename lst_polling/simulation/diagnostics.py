@@ -15,8 +15,8 @@ from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel
 from lst_polling.simulation.experiment import BATCHES
-from lst_polling.simulation.natures import Draws, moment_sum
-from lst_polling.simulation.stability import Strain
+from lst_polling.simulation.intervals import Draws, moment_sum
+from lst_polling.simulation.stability import Utilisation
 from lst_polling.simulation.traffic import ALWAYS, Stream, Traffic
 
 _RELAXATIONS = 20
@@ -83,7 +83,7 @@ def _environment_time(model: PollingModel) -> float:
     return float(stationary_distribution(transition) @ means * memory / max(1 - memory, _ROUNDING))
 
 
-def relaxation_time(traffic: Traffic, strain: Strain) -> float:
+def relaxation_time(traffic: Traffic, utilisation: Utilisation) -> float:
     """About how long the work stays correlated, from its limit in heavy traffic.
 
     The total work is then a reflected Brownian motion, which takes the time sigma^2 / (1 - load)^2 if the input has
@@ -91,30 +91,30 @@ def relaxation_time(traffic: Traffic, strain: Strain) -> float:
     limited queue behaves as if each of its jobs also brought its share of the switch-overs. An environment has a
     memory of its own.
     """
-    cycle = strain.open_times[ALWAYS]
-    open_shares = strain.open_times / cycle if cycle else np.ones(len(strain.open_times))
+    cycle = utilisation.open_times[ALWAYS]
+    open_shares = utilisation.open_times / cycle if cycle else np.ones(len(utilisation.open_times))
     time_per_work = [1 / queue.speed if queue.capacity is None else 0.0 for queue in traffic.model.queues]
     variance = sum(open_shares[s.window] * s.rate * _mean_square(s, time_per_work) for s in traffic.streams)
     for flow in traffic.flows:
         factor = sum(share * time_per_work[queue] for queue, share in flow.shares.items())
         variance += open_shares[flow.window] * flow.variance * factor**2
-    times = [variance / (1 - strain.load) ** 2 + cycle * strain.load / (1 - strain.load)]
+    times = [variance / (1 - utilisation.load) ** 2 + cycle * utilisation.load / (1 - utilisation.load)]
     if traffic.model.environment:
-        times.append(_environment_time(traffic.model) / (1 - strain.load))
+        times.append(_environment_time(traffic.model) / (1 - utilisation.load))
 
     job_rates, loads = np.zeros((2, len(time_per_work)))
     for source in traffic.sources:
         rate = open_shares[source.stream.window] * source.rate
         job_rates[source.queue] += rate
         loads[source.queue] += rate * source.share * source.law.moment(1) * time_per_work[source.queue]
-    for index, saturation in strain.saturations.items():
-        switching = saturation * (1 - strain.load)  # The share of the time that this queue's visits need for that.
+    for index, saturation in utilisation.saturations.items():
+        switching = saturation * (1 - utilisation.load)  # The share of the time that this queue's visits need for that.
         added = switching * (switching + 2 * loads[index]) / job_rates[index] if job_rates[index] else 0.0
-        times.append((variance + added) / (1 - strain.load - switching) ** 2)
+        times.append((variance + added) / (1 - utilisation.load - switching) ** 2)
     return float(max(times))
 
 
-def verdict(traffic: Traffic, strain: Strain, draws: list[Draws], time: float, work: Floats) -> str:
+def verdict(traffic: Traffic, utilisation: Utilisation, draws: list[Draws], time: float, work: Floats) -> str:
     """Why the errors of a run of this length cannot be trusted, and what to change; empty if they can."""
     names = traffic.model.names
     if moment_sum(draws, 2) == math.inf:
@@ -122,7 +122,7 @@ def verdict(traffic: Traffic, strain: Strain, draws: list[Draws], time: float, w
             "a law of the model has an infinite variance, so no run is long enough for its errors to hold; "
             "use the exact system if there is one, or a law with a finite variance"
         )
-    if time < (needed := BATCHES * _RELAXATIONS * relaxation_time(traffic, strain)):
+    if time < (needed := BATCHES * _RELAXATIONS * relaxation_time(traffic, utilisation)):
         return (
             "the run is too short for a system that changes so slowly, and its errors may be too small; "
             f"simulate at least {math.ceil(needed / time):,} times as long"

@@ -192,8 +192,8 @@ class Replay(Experiment):
         epochs = max(len(self._log.times), _REPLAY_EPOCHS) * min(_QUEUES_AT_FULL_RATE / len(plan.model.queues), 1)
         self.epoch_rate = epochs / self.time if self.time else 0.0
 
-    def _stretches(self, first: int, end: int) -> Iterator[tuple[int, int, float]]:
-        """Cut the rows of a batch into short stretches: their first row, their end, and the time at which they end.
+    def _chunks(self, first: int, end: int) -> Iterator[tuple[int, int, float]]:
+        """Cut the rows of a batch into short chunks: their first row, their end, and the time at which they end.
 
         Simultaneous arrivals stay together.
         """
@@ -202,7 +202,7 @@ class Replay(Experiment):
         now = times[first]
         while first < end:
             last = min(int(times.searchsorted(times[min(first + CHUNK, end) - 1], side="right")), end)
-            # A stretch ends just before the next arrival, and the log just after its last.
+            # A chunk ends just before the next arrival, and the log just after its last.
             until = times[last] - origin if last < len(times) else np.nextafter(self.time, math.inf)
             if until - (now - origin) > longest:
                 now = max(now + longest, np.nextafter(now, math.inf))
@@ -226,7 +226,7 @@ class Replay(Experiment):
         batches = []
         now = 0.0
         for first, end in zip(firsts, [*firsts[1:], len(times)], strict=True):
-            for start, stop, until in self._stretches(first, end):
+            for start, stop, until in self._chunks(first, end):
                 others = self._others.draw(outside, until - now)
                 arrivals = self._log.rows(outside, start, stop).merged(others._replace(times=now + others.times))
                 marks = Marks.of({ARBITRARY: now + self._arbitrary_times(watch, observing, until - now)})

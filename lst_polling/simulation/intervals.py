@@ -1,7 +1,7 @@
 """Values and their 95% intervals from the sums of batches, and the flags that go with them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from inversion import Estimate
 from inversion.arithmetic import Floats, Indices
+from lst_polling.model.laws import Law
 from lst_polling.simulation.experiment import BATCHES
-from lst_polling.simulation.natures import Draws, moment_sum
+from lst_polling.simulation.program import Plan
+from lst_polling.simulation.tables import EXPONENTIAL
 
 Flags = NDArray[np.bool_]
 Doubt = tuple[ArrayLike, str]
@@ -59,6 +61,34 @@ def ratio(sums: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     return value, np.where(np.isnan(error), math.inf, error)
 
 
+class Draws(NamedTuple):
+    """A run draws about `number` values from a law. Each takes the server `factor` times as long as it is large."""
+
+    law: Law
+    factor: float
+    number: float
+
+
+def draws_of(plan: Plan, time: float) -> list[Draws]:
+    """The laws of the jobs, switch-overs and set-ups, but for custom ones that do not state their tail."""
+    counts: dict[tuple[int, float], Draws] = {}
+    rounds = time / plan.pace.cycle if plan.pace.cycle else 0.0
+    overheads = [Draws(law, 1.0, rounds) for law in plan.laws[EXPONENTIAL + 1 :]]
+    jobs = [Draws(s.law, s.share / plan.polling.queues[s.queue].speed, s.rate * time) for s in plan.traffic.sources]
+    for law, factor, number in overheads + jobs:
+        earlier = counts.get((id(law), factor))
+        counts[id(law), factor] = Draws(law, factor, number + (earlier.number if earlier else 0))
+    return [draws for draws in counts.values() if draws.number and not math.isnan(draws.law.decay_rate())]
+
+
+def moment_sum(laws: Collection[Draws], power: int) -> float:
+    """The mean of the sum of this power of all times that a run draws; inf if it is infinite, or beyond doubles."""
+    try:
+        return sum(number * law.moment(power) * factor**power for law, factor, number in laws)
+    except OverflowError:
+        return math.inf
+
+
 class Probability(NamedTuple):
     value: Floats
     error: Floats
@@ -68,15 +98,15 @@ class Probability(NamedTuple):
     """The same of its complement."""
 
 
-class Standards(NamedTuple):
-    """What the estimates of one run share.
+class Estimator(NamedTuple):
+    """Makes the estimates of one run, and flags those that cannot be trusted.
 
     Attributes
     ----------
     reason
-        Why none of its errors can be trusted; empty if they can.
+        Why none of the run's errors can be trusted; empty if they can.
     draws
-        What it draws from the model's laws. A replay lists nothing here.
+        What the run draws from the model's laws. A replay lists nothing here.
     """
 
     is_replay: bool

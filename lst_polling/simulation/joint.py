@@ -20,7 +20,7 @@ from lst_polling.model.captions import Caption
 from lst_polling.model.distribution import Accuracy, Joint, JointCount, Multivariate
 from lst_polling.simulation.experiment import BATCHES, Experiment
 from lst_polling.simulation.histogram import SAME_VALUE
-from lst_polling.simulation.intervals import BEYOND_THE_DATA, Probability, Standards, ratio
+from lst_polling.simulation.intervals import BEYOND_THE_DATA, Estimator, Probability, ratio
 from lst_polling.simulation.marginal import (
     Simulated,
     SimulatedCount,
@@ -109,16 +109,16 @@ class _SimulatedMultivariate(Multivariate[M]):
         caption: Caption,
         experiment: Experiment,
         probe: Contents,
-        standards: Standards,
+        estimator: Estimator,
     ) -> None:
         super().__init__(marginals, names, caption)
         self._experiment = experiment
         self._probe = probe
-        self._standards = standards
+        self._estimator = estimator
         self._kept: list[list[Floats]] = []
 
     def __repr__(self) -> str:
-        return f"<{'replayed' if self._standards.is_replay else 'simulated'} joint distribution of the {self.label}>"
+        return f"<{'replayed' if self._estimator.is_replay else 'simulated'} joint distribution of the {self.label}>"
 
     def _sums(self, statistic: Statistic) -> tuple[np.ndarray, Floats]:
         """The statistic of each batch, and the sizes of the batches."""
@@ -135,7 +135,7 @@ class _SimulatedMultivariate(Multivariate[M]):
     def _probability(self, statistic: Statistic) -> tuple[Probability, float]:
         hits, sizes = self._sums(statistic)
         cluster = max(marginal._cluster for marginal in self._marginals)
-        return self._standards.probability(hits, sizes, cluster), sizes.sum()
+        return self._estimator.probability(hits, sizes, cluster), sizes.sum()
 
     def _density_estimate(self, x: Floats) -> tuple[Probability, float]:
         raise NotImplementedError
@@ -166,7 +166,7 @@ class _SimulatedMultivariate(Multivariate[M]):
         value = np.select([is_nan, is_zero, is_one], [np.nan, 0.0, 1.0], found.value).reshape(shape)
         known = (is_nan | is_zero | is_one).reshape(shape)
         unseen = is_unseen.reshape(shape), BEYOND_THE_DATA
-        return self._standards.estimate(value, found.error.reshape(shape), size, [unseen], known)
+        return self._estimator.estimate(value, found.error.reshape(shape), size, [unseen], known)
 
     def _moments(self, quantity: str, orders: np.ndarray | None) -> Estimate:
         own = [marginal.estimate("mean" if quantity == "mean" else "var") for marginal in self._marginals]
@@ -174,7 +174,7 @@ class _SimulatedMultivariate(Multivariate[M]):
         reason = next((each.reason for each in own if each.reason), "")
         if quantity == "mean":
             value, error = np.transpose([(each.value, each.error) for each in own])
-            return self._standards.estimate(value, error, own[0].evaluations, [(doubted, reason)])
+            return self._estimator.estimate(value, error, own[0].evaluations, [(doubted, reason)])
 
         means = np.array([marginal._mean[0] for marginal in self._marginals])
         products, sizes = self._sums(lambda values: np.einsum("ni,nj->ij", values - means, values - means))
@@ -187,7 +187,7 @@ class _SimulatedMultivariate(Multivariate[M]):
                 value = value / scales
                 squares = products.diagonal(axis1=1, axis2=2) / variances
                 _, error = ratio(products / scales - value * (squares[:, :, None] + squares[:, None, :]) / 2, sizes)
-        return self._standards.estimate(value, error, sizes.sum(), [(np.logical_or.outer(doubted, doubted), reason)])
+        return self._estimator.estimate(value, error, sizes.sum(), [(np.logical_or.outer(doubted, doubted), reason)])
 
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
         given = complex_arguments(u, self._dimension)
@@ -197,7 +197,7 @@ class _SimulatedMultivariate(Multivariate[M]):
                 sums = [decay_terms(row, values).sum() for row in given.reshape(-1, self._dimension)]
             return np.array(sums, complex).reshape(given.shape[:-1])
 
-        return transform_estimate(self._standards, given, *self._sums(statistic), binning=0.0)
+        return transform_estimate(self._estimator, given, *self._sums(statistic), binning=0.0)
 
 
 class SimulatedJoint(_SimulatedMultivariate[SimulatedMarginal], Joint[SimulatedMarginal]):

@@ -16,9 +16,9 @@ from lst_polling.model.captions import Caption
 from lst_polling.model.distribution import Accuracy, Count, Marginal, Univariate, plain
 from lst_polling.model.outline import Outline
 from lst_polling.simulation.histogram import SAME_VALUE
-from lst_polling.simulation.intervals import BEYOND_THE_DATA, LEAST_BATCHES, Doubt, Probability, Standards, ratio
-from lst_polling.simulation.natures import Nature
+from lst_polling.simulation.intervals import BEYOND_THE_DATA, LEAST_BATCHES, Doubt, Estimator, Probability, ratio
 from lst_polling.simulation.sample import Sample
+from lst_polling.simulation.supports import Support
 
 _POINTS_AT_ONCE = 1 << 14
 _MOST_RELATIVE_ERROR = 0.5
@@ -46,14 +46,14 @@ def complex_arguments(u: ArrayLike, dimension: int) -> NDArray[np.complex128]:
 
 
 def transform_estimate(
-    standards: Standards, u: NDArray[np.complex128], sums: NDArray[np.complex128], sizes: Floats, binning: ArrayLike
+    estimator: Estimator, u: NDArray[np.complex128], sums: NDArray[np.complex128], sizes: Floats, binning: ArrayLike
 ) -> Estimate:
     """From the `sums` [batch, ...] of exp(-u.X), for u of shape (..., d)."""
     (real, real_error), (imaginary, imaginary_error) = ratio(sums.real, sizes), ratio(sums.imag, sizes)
     error = np.hypot(real_error, imaginary_error) + np.asarray(binning) / max(sizes.sum(), 1)
     growing = (u.real < 0).any(axis=-1), "no run can show that the expectation exists there; keep Re u >= 0"
     known = (u == 0).all(axis=-1) | np.isnan(u).any(axis=-1)
-    return standards.estimate(real + 1j * imaginary, error, sizes.sum(), [growing], known)
+    return estimator.estimate(real + 1j * imaginary, error, sizes.sum(), [growing], known)
 
 
 def decay_terms(u: NDArray[np.complex128], values: Floats) -> NDArray[np.complex128]:
@@ -77,11 +77,11 @@ class Simulated(Univariate):
     The options `tol`, `method`, `digits` and `n_jobs` have no effect: the length of the run decides the accuracy.
     """
 
-    def __init__(self, caption: Caption, observe: Callable[[], Sample], standards: Standards, nature: Nature) -> None:
+    def __init__(self, caption: Caption, observe: Callable[[], Sample], estimator: Estimator, support: Support) -> None:
         super().__init__(caption)
         self._observe = observe
-        self._standards = standards
-        self._nature = nature
+        self._estimator = estimator
+        self._bounds = support
 
     def __repr__(self) -> str:
         return f"<{self._outline().source} distribution of the {self.label}>"
@@ -91,16 +91,16 @@ class Simulated(Univariate):
         return self._observe()
 
     def _outline(self) -> Outline:
-        return super()._outline()._replace(source="replayed" if self._standards.is_replay else "simulated")
+        return super()._outline()._replace(source="replayed" if self._estimator.is_replay else "simulated")
 
     def _support(self) -> tuple[float, float]:
-        return self._nature.low, self._nature.high
+        return self._bounds.low, self._bounds.high
 
     def _decay_rate(self) -> float:
         raise ModelError("a run cannot see the limit of a tail; use decay_rate of the exact system, if there is one")
 
     def _draw(self, tails: Floats) -> Floats:
-        plain(f"samples of the {self.label}", self._standards.estimate(0.0, math.inf, self._sample.size))
+        plain(f"samples of the {self.label}", self._estimator.estimate(0.0, math.inf, self._sample.size))
         return self._sample.quantile(1 - tails)
 
     @cached_property
@@ -110,7 +110,7 @@ class Simulated(Univariate):
         return max(_CLUSTER_PER_ERROR * error**2 * self._sample.size / variance, 1) if variance > 0 else 1.0
 
     def _probability(self, hits: Floats, binning: Floats) -> Probability:
-        found = self._standards.probability(hits, self._sample.sizes, self._cluster)
+        found = self._estimator.probability(hits, self._sample.sizes, self._cluster)
         return found._replace(error=found.error + binning / max(self._sample.size, 1))
 
     def _between(self, low: Floats, high: Floats, atoms: bool = True) -> Probability:
@@ -125,9 +125,9 @@ class Simulated(Univariate):
         sample = self._sample
         counts, binning = sample.at_most(x)
         tail = self._probability(sample.sizes[:, None] - counts, binning)
-        is_below, is_above = x * (1 + SAME_VALUE) < self._nature.low, x >= self._nature.high
+        is_below, is_above = x * (1 + SAME_VALUE) < self._bounds.low, x >= self._bounds.high
         value = np.where(is_below, 1, np.where(is_above, 0, tail.value))
-        is_unseen = tail.is_rare if upper else tail.is_rare | tail.is_nearly_sure & (x > self._nature.low)
+        is_unseen = tail.is_rare if upper else tail.is_rare | tail.is_nearly_sure & (x > self._bounds.low)
         doubts: list[Doubt] = [(is_unseen, BEYOND_THE_DATA), (binning > _MOST_BINNING * sample.size, _COARSE_BINS)]
         return _Values(value if upper else 1 - value, tail.error, is_below | is_above, doubts)
 
@@ -147,7 +147,7 @@ class Simulated(Univariate):
         error = np.maximum(sample.quantile(level + margin) - x, x - sample.quantile(level - margin))
         is_too_high = (before.is_nearly_sure | ((1 - level) * sample.size < 1 - SAME_VALUE)) & (x < high)
         is_too_low = (at.is_rare | (level * sample.size < 1 - SAME_VALUE)) & (x > low)
-        if not self._standards.is_replay:
+        if not self._estimator.is_replay:
             is_too_high |= (level + margin > 1) & (x < high)
         error = np.where(is_too_high, math.inf, np.where(is_too_low, np.maximum(error, x - low), error))
 
@@ -183,12 +183,12 @@ class Simulated(Univariate):
         ]
         value = np.where(np.isnan(points), np.nan, joined([part.value for part in parts]))
         known = np.isnan(points) | joined([part.known for part in parts])
-        return self._standards.estimate(value, joined([part.error for part in parts]), self._sample.size, doubts, known)
+        return self._estimator.estimate(value, joined([part.error for part in parts]), self._sample.size, doubts, known)
 
     def _bin_estimate(self, edges: Floats) -> Estimate:
         """P(edges[k] < X <= edges[k + 1]), for a picture. An empty bin is drawn with its error, and not flagged."""
         found = self._between(edges[:-1], edges[1:])
-        return self._standards.estimate(found.value, found.error, self._sample.size)
+        return self._estimator.estimate(found.value, found.error, self._sample.size)
 
     @cached_property
     def _mean(self) -> tuple[float, float]:
@@ -220,8 +220,9 @@ class Simulated(Univariate):
                 pairs = np.reshape([self._moment(order) for order in orders.flat], (*orders.shape, 2))
             value, error = pairs[..., 0], pairs[..., 1]
         low, high = self._support()
-        doubts = [self._standards.heavy_tail(self._nature.driving_power(orders))] if high == math.inf else []
-        if not self._standards.is_replay:
+        # A long job or switch-over enters the average of a length-biased X^k with the power k + 1.
+        doubts = [self._estimator.heavy_tail(orders + self._bounds.is_length_biased)] if high == math.inf else []
+        if not self._estimator.is_replay:
             doubts.append(((error > _MOST_RELATIVE_ERROR * value) & (value > 0), FEW_LARGE_VALUES))
             doubts.append((np.count_nonzero(self._sample.totals) < LEAST_BATCHES, BEYOND_THE_DATA))
         if quantity == "std":
@@ -229,7 +230,7 @@ class Simulated(Univariate):
                 np.sqrt(value),
                 max(np.sqrt(value) - np.sqrt(max(value - error, 0)), np.sqrt(value + error) - np.sqrt(value)),
             )
-        return self._standards.estimate(value, error, self._sample.size, doubts, known=(orders == 0) | (low == high))
+        return self._estimator.estimate(value, error, self._sample.size, doubts, known=(orders == 0) | (low == high))
 
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
         sample, given = self._sample, complex_arguments(u, 1)
@@ -238,7 +239,7 @@ class Simulated(Univariate):
         with np.errstate(all="ignore"):
             for index in np.ndindex(binning.shape):
                 sums[:, *index], binning[index] = sample.sums(partial(_decay_of_one, given[index]))
-            return transform_estimate(self._standards, given, sums, sample.sizes, binning)
+            return transform_estimate(self._estimator, given, sums, sample.sizes, binning)
 
 
 def _decay_of_one(u: NDArray[np.complex128], values: Floats) -> NDArray[np.complex128]:
@@ -285,7 +286,7 @@ class SimulatedMarginal(Simulated, Marginal):
         """The values that the run has seen repeatedly, and their probabilities."""
         places = self._sample.atoms[self._sample.atoms <= up_to * (1 + SAME_VALUE)]
         found = self._between(_just_below(places), places)
-        return places, self._standards.estimate(found.value, found.error, self._sample.size)
+        return places, self._estimator.estimate(found.value, found.error, self._sample.size)
 
     def _list_atoms(self, up_to: float | None, options: Options) -> tuple[Floats, Floats]:
         places, found = self._atom_estimate(math.inf if up_to is None else up_to)

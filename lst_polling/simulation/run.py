@@ -13,17 +13,17 @@ from lst_polling.model.distribution import checked, plain
 from lst_polling.model.epochs import Epoch, parse_epoch, which_visit
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel, station_part
-from lst_polling.simulation import diagnostics, natures
+from lst_polling.simulation import diagnostics, supports
 from lst_polling.simulation.arrivals import Log
 from lst_polling.simulation.experiment import REPLICATIONS, Batch, Experiment, Replay, Replications
 from lst_polling.simulation.histogram import Histogram
-from lst_polling.simulation.intervals import Standards
+from lst_polling.simulation.intervals import Estimator, draws_of
 from lst_polling.simulation.joint import SimulatedJoint, SimulatedJointCount
 from lst_polling.simulation.marginal import SimulatedCount, SimulatedMarginal
 from lst_polling.simulation.probes import Content, Contents, Delays, Probe, ServerTimes, Tallies
 from lst_polling.simulation.program import Plan
 from lst_polling.simulation.sample import Sample
-from lst_polling.simulation.stability import Strain, require_stable
+from lst_polling.simulation.stability import Utilisation, require_stable
 from lst_polling.simulation.tables import ARBITRARY
 
 # Both are chosen, so that a run of the default length takes about a second or less.
@@ -58,11 +58,11 @@ def simulate(
     if log is not None:
         return Run(Replay(Plan(model), seed, log))
 
-    strain = require_stable(model)
+    utilisation = require_stable(model)
     plan = Plan(model)
     time = _time_for(plan, jobs) if time is None else checks.positive("time", time)
     for warmup in _WARMUPS:
-        run = Run(Replications(plan, seed, time, warmup, n_jobs), strain)
+        run = Run(Replications(plan, seed, time, warmup, n_jobs), utilisation)
         if not run._is_drifting:
             break
     return run
@@ -124,7 +124,7 @@ class Run:
     (True, 'simulation')
     """
 
-    def __init__(self, experiment: Experiment, strain: Strain | None = None) -> None:
+    def __init__(self, experiment: Experiment, utilisation: Utilisation | None = None) -> None:
         self._experiment = experiment
         self._plan = experiment.plan
         self._model = self._plan.polling
@@ -143,12 +143,12 @@ class Run:
         self.jobs = int(self._offered.sum())
         self.reason = ""
         self._is_drifting = False
-        draws = [] if self.is_replay else natures.draws_of(self._plan, self.time)
-        if strain is not None:
+        draws = [] if self.is_replay else draws_of(self._plan, self.time)
+        if utilisation is not None:
             work = np.reshape([batch.snapshots for batch in batches], (REPLICATIONS, -1, len(self.names)))
             self._is_drifting = bool(diagnostics.drifting_queues(work))
-            self.reason = diagnostics.verdict(self._plan.traffic, strain, draws, self.time, work)
-        self._standards = Standards(self.is_replay, self.reason, draws)
+            self.reason = diagnostics.verdict(self._plan.traffic, utilisation, draws, self.time, work)
+        self._estimator = Estimator(self.is_replay, self.reason, draws)
 
     def __repr__(self) -> str:
         kind = "replay" if self.is_replay else "run"
@@ -188,9 +188,9 @@ class Run:
             probe, channels = Delays((tuple(members),)), [0]
         is_sojourn = measure == "sojourn time"
         columns = [channel + is_sojourn * len(probe.channels) for channel in channels]
-        nature = natures.of_sojourn(self._plan, members) if is_sojourn and not self.is_replay else natures.Nature()
+        support = supports.of_sojourn(self._plan, members) if is_sojourn and not self.is_replay else supports.Support()
         caption = captions.delay(self._model, measure, index)
-        return SimulatedMarginal(caption, partial(self._sample, probe, columns), self._standards, nature)
+        return SimulatedMarginal(caption, partial(self._sample, probe, columns), self._estimator, support)
 
     def _epoch_number(self, epoch: Epoch | None) -> int:
         if epoch is None:
@@ -202,7 +202,7 @@ class Run:
             )
         return self._plan.epochs[epoch]
 
-    def _content(self, content: Content, at: str) -> tuple[partial[Sample], Standards, natures.Nature]:
+    def _content(self, content: Content, at: str) -> tuple[partial[Sample], Estimator, supports.Support]:
         """What a distribution of the content of a queue needs, beside its caption."""
         epoch = parse_epoch(self._plan.model, at)
         if content.part != "work":
@@ -216,8 +216,8 @@ class Run:
             if part == "work" or index is None or self._plan.traffic.has_customers[index]
         ]
         probe = Contents(self._epoch_number(epoch), tuple(contents))
-        nature = natures.of_content(self._plan, content, epoch, self._with_jobs)
-        return partial(self._sample, probe, [contents.index(content)]), self._standards, nature
+        support = supports.of_content(self._plan, content, epoch, self._with_jobs)
+        return partial(self._sample, probe, [contents.index(content)]), self._estimator, support
 
     def _when(self, at: str) -> str:
         return captions.when(self._plan.model, at)
@@ -250,8 +250,8 @@ class Run:
         return SimulatedMarginal(
             captions.server_time(self._model, measure, index, visit),
             partial(self._sample, ServerTimes(tuple(visits)), [column]),
-            self._standards,
-            natures.of_server_time(self._plan, spans_a_round=measure != "visit time" and len(visits) == 1),
+            self._estimator,
+            supports.of_server_time(self._plan, spans_a_round=measure != "visit time" and len(visits) == 1),
         )
 
     def waiting_time(self, queue: Name | None = None) -> SimulatedMarginal:
@@ -365,11 +365,11 @@ class Run:
         """
         members = list(range(len(self.names))) if queue is None else [self._model.index(queue)]
         offered = self._offered[:, members].sum(axis=1)
-        found = self._standards.probability(self._lost[:, members].sum(axis=1), offered)
+        found = self._estimator.probability(self._lost[:, members].sum(axis=1), offered)
         is_lossless = all(self._model.queues[k].capacity is None or k not in self._with_jobs for k in members)
         rare = found.is_rare, "the run has seen too few losses to measure their probability; simulate for longer"
         value = 0.0 if is_lossless else found.value
-        return self._standards.estimate(value, found.error, offered.sum(), [rare], known=is_lossless)
+        return self._estimator.estimate(value, found.error, offered.sum(), [rare], known=is_lossless)
 
     def workload(self, queue: Name, at: str = "arbitrary") -> SimulatedMarginal:
         """The work in one queue.
@@ -448,7 +448,7 @@ class Run:
         probe = Contents(epoch, tuple(Content("work", index) for index in indices))
         caption = captions.work(self._model, indices, self._when(at))
         names = [self.names[index] for index in indices]
-        return SimulatedJoint(marginals, names, caption, self._experiment, probe, self._standards)
+        return SimulatedJoint(marginals, names, caption, self._experiment, probe, self._estimator)
 
     def queue_length(self, queue: Name, at: str = "arbitrary", part: str = "all") -> SimulatedCount:
         """The number of customers at a queue, with the one in service.
@@ -536,7 +536,7 @@ class Run:
             caption = caption._replace(
                 label=f"numbers of customers at {', '.join(map(quoted, names))} {self._when(at)}"
             )
-        return SimulatedJointCount(marginals, names, caption, self._experiment, probe, self._standards)
+        return SimulatedJointCount(marginals, names, caption, self._experiment, probe, self._estimator)
 
     def cycle_time(self, queue: Name, visit: int | None = None) -> SimulatedMarginal:
         """The time from the start of a visit to the start of the queue's next. A skipped visit is no visit.

@@ -168,7 +168,7 @@ def _full_visits(traffic: Traffic) -> dict[int, float]:
     return full
 
 
-class Strain(NamedTuple):
+class Utilisation(NamedTuple):
     """How near a stable model is to instability.
 
     Attributes
@@ -186,7 +186,7 @@ class Strain(NamedTuple):
     saturations: dict[int, float]
 
 
-def require_stable(model: PollingModel | RetrialModel) -> Strain:
+def require_stable(model: PollingModel | RetrialModel) -> Utilisation:
     """Raise `UnstableSystemError` if a known condition for stability fails.
 
     The queues without a capacity must have a load below 1. A limited queue without a capacity must also receive
@@ -227,4 +227,4 @@ def require_stable(model: PollingModel | RetrialModel) -> Strain:
             f"{per_cycle[index]:.4g} {unit} in a mean cycle, and can be served at most "
             f"{visits[index] * full_visits[index]:.4g}; raise its cap, shorten the switch-overs, or lower the input"
         )
-    return Strain(load, open_times, saturations)
+    return Utilisation(load, open_times, saturations)

@@ -1,7 +1,7 @@
 """The jobs that arrive in an interval of time: drawn from the Poisson streams, or read from a log."""
 
 from collections.abc import Collection
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.random import Generator
@@ -136,6 +136,7 @@ def _spread_over_jobs(times: Floats, order: Indices, jobs: Indices) -> tuple[Flo
     return times.repeat(ordered), np.arange(ordered.sum()) + moves.repeat(ordered)
 
 
+@runtime_checkable
 class Log(Protocol):
     """Measured arrivals, in order of time."""
 
@@ -155,7 +156,7 @@ class LoggedArrivals:
     """The jobs of a log, at the queues of a model. If the log has no sizes, they are drawn from the model's laws."""
 
     def __init__(self, traffic: Traffic, log: Log) -> None:
-        if not all(hasattr(log, name) for name in ("names", "times", "queues", "sizes", "time_unit")):
+        if not isinstance(log, Log):
             raise ModelError(f"log is {log!r:.60}; it must be a log, as read_log returns it")
         if not len(log.times):
             raise ModelError("the log has no arrivals; give one that has")
@@ -170,11 +171,12 @@ class LoggedArrivals:
         self._log = log
         names = traffic.model.names
         is_single = len(names) == len(log.names) == 1
-        for name in (name for name in log.names if name not in names and not is_single):
-            raise ModelError(f"the log has the queue {quoted(name)}, which the model lacks; {suggest(name, names)}")
+        for name in log.names:
+            if name not in names and not is_single:
+                raise ModelError(f"the log has the queue {quoted(name)}, which the model lacks; {suggest(name, names)}")
         self.queues = [0] if is_single else [traffic.model.index(name) for name in log.names]
         """The model's queue for each name of the log."""
-        self._sources = {queue: [s for s in traffic.sources if s.queue == queue] for queue in self.queues}
+        self._sources = {queue: traffic.sources_at[queue] for queue in self.queues}
         for queue in self.queues:
             if queue not in traffic.model.order:
                 raise ModelError(f"route never visits queue {quoted(names[queue])}, which is in the log; add it")

@@ -34,6 +34,7 @@ _FALSE_ALARM = 1e-3
 _START_DEFICIT = 5.0
 """Chosen. A first snapshot that is this many standard errors low still shows the empty start."""
 _ROUNDING = 1e-9
+"""Chosen. A relative difference below this is put down to rounding."""
 
 
 def _correlations(work: Floats) -> Floats:
@@ -91,26 +92,24 @@ def relaxation_time(traffic: Traffic, utilisation: Utilisation) -> float:
     limited queue behaves as if each of its jobs also brought its share of the switch-overs. An environment has a
     memory of its own.
     """
-    cycle = utilisation.open_times[ALWAYS]
-    open_shares = utilisation.open_times / cycle if cycle else np.ones(len(utilisation.open_times))
+    load, open_times, saturations = utilisation
+    cycle = open_times[ALWAYS]
+    open_shares = open_times / cycle if cycle else np.ones(len(open_times))
     time_per_work = [1 / queue.speed if queue.capacity is None else 0.0 for queue in traffic.model.queues]
     variance = sum(open_shares[s.window] * s.rate * _mean_square(s, time_per_work) for s in traffic.streams)
     for flow in traffic.flows:
         factor = sum(share * time_per_work[queue] for queue, share in flow.shares.items())
         variance += open_shares[flow.window] * flow.variance * factor**2
-    times = [variance / (1 - utilisation.load) ** 2 + cycle * utilisation.load / (1 - utilisation.load)]
+    times = [variance / (1 - load) ** 2 + cycle * load / (1 - load)]
     if traffic.model.environment:
-        times.append(_environment_time(traffic.model) / (1 - utilisation.load))
+        times.append(_environment_time(traffic.model) / (1 - load))
 
-    job_rates, loads = np.zeros((2, len(time_per_work)))
-    for source in traffic.sources:
-        rate = open_shares[source.stream.window] * source.rate
-        job_rates[source.queue] += rate
-        loads[source.queue] += rate * source.share * source.law.moment(1) * time_per_work[source.queue]
-    for index, saturation in utilisation.saturations.items():
-        switching = saturation * (1 - utilisation.load)  # The share of the time that this queue's visits need for that.
+    job_rates = open_shares @ traffic.job_rates
+    loads = open_shares @ traffic.work_rates * time_per_work
+    for index, saturation in saturations.items():
+        switching = saturation * (1 - load)  # The switch-overs that its jobs need, as a share of the time.
         added = switching * (switching + 2 * loads[index]) / job_rates[index] if job_rates[index] else 0.0
-        times.append((variance + added) / (1 - utilisation.load - switching) ** 2)
+        times.append((variance + added) / (1 - load - switching) ** 2)
     return float(max(times))
 
 

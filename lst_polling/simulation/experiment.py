@@ -240,7 +240,7 @@ class Replay(Experiment):
     def _drain(self, path: Path, now: float) -> None:
         """Go on without new jobs until the last one has started, so that every job has its delay."""
         step = self.plan.pace.cycle or self.time or 1.0
-        while (path.queues["has_customers"] * (path.queues["arrived"] - path.queues["started"])).any():
+        while path.waiting_jobs().any():
             now += step
             path.advance(Arrivals.none(), Marks.of({}), now)
             step *= 2

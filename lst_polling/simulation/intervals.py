@@ -6,16 +6,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import Floats, Indices
+from inversion.arithmetic import Floats, Indices, Mask
 from lst_polling.model.laws import Law
 from lst_polling.simulation.experiment import BATCHES
 from lst_polling.simulation.program import Plan
 from lst_polling.simulation.tables import EXPONENTIAL
 
-Flags = NDArray[np.bool_]
 Doubt = tuple[ArrayLike, str]
 """Which values cannot be trusted, and why."""
 
@@ -92,9 +91,9 @@ def moment_sum(laws: Collection[Draws], power: int) -> float:
 class Probability(NamedTuple):
     value: Floats
     error: Floats
-    is_rare: Flags
+    is_rare: Mask
     """Whether the event was seen too seldom for its error to be measured."""
-    is_nearly_sure: Flags
+    is_nearly_sure: Mask
     """The same of its complement."""
 
 

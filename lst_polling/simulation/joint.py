@@ -6,6 +6,7 @@ are few, and otherwise the paths are run again.
 
 import itertools
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
@@ -137,8 +138,9 @@ class _SimulatedMultivariate(Multivariate[M]):
         cluster = max(marginal._cluster for marginal in self._marginals)
         return self._estimator.probability(hits, sizes, cluster), sizes.sum()
 
+    @abstractmethod
     def _density_estimate(self, x: Floats) -> tuple[Probability, float]:
-        raise NotImplementedError
+        """The density or the probabilities of counts, and the number of observations."""
 
     def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
         given = np.asarray(x, float)

@@ -1,6 +1,7 @@
 """The simulated distribution of one workload, time or count."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import NamedTuple, Unpack
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from inversion import Estimate
-from inversion.arithmetic import Floats, Numbers
+from inversion.arithmetic import Floats, Mask, Numbers
 from inversion.options import Options
 from lst_polling.errors import ModelError
 from lst_polling.model.captions import Caption
@@ -21,6 +22,7 @@ from lst_polling.simulation.sample import Sample
 from lst_polling.simulation.supports import Support
 
 _POINTS_AT_ONCE = 1 << 14
+"""Chosen, to bound the memory: each point has a count for every batch."""
 _MOST_RELATIVE_ERROR = 0.5
 """Chosen. An average of positive terms with a greater error rests on a few of them, and so does that error."""
 _MOST_BINNING = 0.01
@@ -30,7 +32,7 @@ _VARIANCE_ROUNDING = 1e-13
 _CLUSTER_PER_ERROR = 0.25
 """The square of a 95% half-width is about 4 variances."""
 
-FEW_LARGE_VALUES = "a few large values make up this average; simulate for longer"
+_FEW_LARGE_VALUES = "a few large values make up this average; simulate for longer"
 _COARSE_BINS = "the distribution has finer detail there than the bins of the run can hold; ask for quantiles"
 
 
@@ -57,7 +59,8 @@ def transform_estimate(
 
 
 def decay_terms(u: NDArray[np.complex128], values: Floats) -> NDArray[np.complex128]:
-    """exp(-u.x) for one u of shape (d,) and values of shape (n, d). An infinite u leaves only the zeros."""
+    """exp(-u.x) for one u of shape (d,) and values of shape (n, d), or (n,) if d is 1. Infinite u leaves the zeros."""
+    values = values.reshape(-1, len(u))
     is_infinite = u.real == math.inf
     return np.exp(-(values * np.where(is_infinite, 0, u)).sum(axis=1)) * ~values[:, is_infinite].any(axis=1)
 
@@ -67,7 +70,7 @@ class _Values(NamedTuple):
 
     value: Floats
     error: Floats
-    known: NDArray[np.bool_]
+    known: Mask
     doubts: list[Doubt]
 
 
@@ -156,8 +159,9 @@ class Simulated(Univariate):
         value = np.where(is_inside, low if low == high else x, ends)
         return _Values(value, error, ~is_inside | (low == high), [(is_too_high | is_too_low, BEYOND_THE_DATA)])
 
+    @abstractmethod
     def _mass(self, x: Floats) -> _Values:
-        raise NotImplementedError
+        """The density, or the probabilities of a count."""
 
     def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
         methods: dict[str, Callable[[Floats], _Values]] = {
@@ -169,11 +173,9 @@ class Simulated(Univariate):
             "isf": partial(self._quantile, upper=True),
         }
         points = np.asarray(x, float)
+        flat = np.where(np.isnan(points), 0.0, points).ravel()
         with np.errstate(all="ignore"):
-            pieces = np.array_split(
-                np.nan_to_num(points.ravel(), posinf=np.inf, neginf=-np.inf), 1 + points.size // _POINTS_AT_ONCE
-            )
-            parts = list(map(methods[quantity], pieces))
+            parts = [methods[quantity](piece) for piece in np.array_split(flat, 1 + len(flat) // _POINTS_AT_ONCE)]
 
         def joined(arrays: list[ArrayLike]) -> np.ndarray:
             return np.concatenate(arrays).reshape(points.shape)
@@ -192,8 +194,7 @@ class Simulated(Univariate):
 
     @cached_property
     def _mean(self) -> tuple[float, float]:
-        value, error = ratio(self._sample.totals, self._sample.sizes)
-        return float(value), float(error)
+        return self._moment(1)
 
     @cached_property
     def _variance(self) -> tuple[float, float]:
@@ -223,13 +224,11 @@ class Simulated(Univariate):
         # A long job or switch-over enters the average of a length-biased X^k with the power k + 1.
         doubts = [self._estimator.heavy_tail(orders + self._bounds.is_length_biased)] if high == math.inf else []
         if not self._estimator.is_replay:
-            doubts.append(((error > _MOST_RELATIVE_ERROR * value) & (value > 0), FEW_LARGE_VALUES))
+            doubts.append(((error > _MOST_RELATIVE_ERROR * value) & (value > 0), _FEW_LARGE_VALUES))
             doubts.append((np.count_nonzero(self._sample.totals) < LEAST_BATCHES, BEYOND_THE_DATA))
         if quantity == "std":
-            value, error = (
-                np.sqrt(value),
-                max(np.sqrt(value) - np.sqrt(max(value - error, 0)), np.sqrt(value + error) - np.sqrt(value)),
-            )
+            least, value, greatest = np.sqrt([max(value - error, 0), value, value + error])
+            error = max(value - least, greatest - value)
         return self._estimator.estimate(value, error, self._sample.size, doubts, known=(orders == 0) | (low == high))
 
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
@@ -238,12 +237,8 @@ class Simulated(Univariate):
         binning = np.zeros(given.shape[:-1])
         with np.errstate(all="ignore"):
             for index in np.ndindex(binning.shape):
-                sums[:, *index], binning[index] = sample.sums(partial(_decay_of_one, given[index]))
+                sums[:, *index], binning[index] = sample.sums(partial(decay_terms, given[index]))
             return transform_estimate(self._estimator, given, sums, sample.sizes, binning)
-
-
-def _decay_of_one(u: NDArray[np.complex128], values: Floats) -> NDArray[np.complex128]:
-    return decay_terms(u, values[:, None])
 
 
 def _just_below(x: Floats) -> Floats:

@@ -21,6 +21,7 @@ _BUFFERED_NUMBERS = 1 << 20
 """Many buffers of one kind are shorter, so that together they hold about this many numbers."""
 _FIRST_DRAWS = 1 << 9
 _FIRST_SLOTS = 1 << 6
+"""A path starts with so many random numbers of each law, and slots for each queue. Both are chosen, and grow."""
 _WAITING_JOBS = 100_000_000
 """The most jobs that one queue may hold. Chosen: they take 2 GB."""
 
@@ -89,7 +90,10 @@ class Path:
         report: Callable[[float], None] = lambda time: None,
         buffered_records: int = CHUNK,
     ) -> None:
-        self._plan, self._rng, self._observe, self._report = plan, rng, observe, report
+        self._plan = plan
+        self._rng = rng
+        self._observe = observe
+        self._report = report
         self._system = plan.system([epoch for epoch in watch.epochs if epoch >= tables.FIRST_EPOCH])
         count = len(plan.model.queues)
 
@@ -133,6 +137,10 @@ class Path:
     @property
     def environment(self) -> int:
         return int(self._state.server["environment"][0])
+
+    def waiting_jobs(self) -> Indices:
+        """How many jobs wait at each queue; 0 at a queue without customers."""
+        return self.queues["has_customers"] * (self.queues["arrived"] - self.queues["started"])
 
     def _waiting_slots(self, index: int) -> Indices:
         """Where the jobs that wait at a queue are kept, in their order."""
@@ -201,9 +209,7 @@ class Path:
             state.draws[row, length - count :] = draw(self._plan.laws[row], self._rng, count)
             state.used[row] = length - count
             self._next_draws[row] = min(4 * count, length)
-        queues = state.queues
-        waiting = queues["has_customers"] * (queues["arrived"] - queues["started"])
-        for index in np.flatnonzero(waiting > queues["slot_mask"]).tolist():
+        for index in np.flatnonzero(self.waiting_jobs() > self.queues["slot_mask"]).tolist():
             self._enlarge(index)
 
     def _enlarge(self, index: int) -> None:

@@ -11,7 +11,7 @@ from lst_polling.errors import ModelError, UnstableSystemError
 from lst_polling.model import disciplines
 from lst_polling.model.epochs import Epoch
 from lst_polling.model.laws import Exponential, Law, Uniform
-from lst_polling.model.markov import stationary_distribution
+from lst_polling.model.markov import stationary_distribution, stochastic_matrix
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.simulation import tables
@@ -69,8 +69,7 @@ class Plan:
         self._periods = {period: number for number, period in enumerate(named, 1)}  # All other periods share 0.
 
         environment = self.polling.environment
-        self.transition = np.array(environment.transition if environment else [[1.0]])
-        self.transition /= self.transition.sum(axis=1, keepdims=True)
+        self.transition = stochastic_matrix(environment.transition if environment else [[1.0]])
         # A periodic chain can keep in step with the route, and a path would then show only one of its phases.
         over_a_round = np.linalg.matrix_power(self.transition, len(self.polling.order))
         self.environment_law = stationary_distribution(over_a_round, "environment.transition over a whole cycle")
@@ -224,9 +223,8 @@ class Plan:
         flows = []
         shares: list[tuple[int, float]] = []
         for flow in self.traffic.flows:
-            flows.append(
-                (flow.window, len(shares), len(shares) + len(flow.shares), flow.mean, flow.variance, flow.alpha)
-            )
+            end = len(shares) + len(flow.shares)
+            flows.append((flow.window, len(shares), end, flow.mean, flow.variance, flow.alpha))
             shares += flow.shares.items()
         return System(
             program=program,

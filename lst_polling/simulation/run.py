@@ -129,15 +129,15 @@ class Run:
         self._plan = experiment.plan
         self._model = self._plan.polling
         self._tallied: dict[Probe, list[list[Histogram]]] = {}
-        self._logged = set(experiment.queues) if isinstance(experiment, Replay) else set()
-        self._with_jobs = self._plan.traffic.with_jobs | self._logged
+        logged = experiment.queues if isinstance(experiment, Replay) else []
+        self._with_jobs = self._plan.traffic.with_jobs.union(logged)
         self.names = tuple(self._model.names)
         self.time = experiment.time
         self.warmup = experiment.warmup
         self.seed = experiment.seed
         self.is_replay = isinstance(experiment, Replay)
 
-        batches = self._pass(self._delays(0))
+        batches = self._tally(self._delays(0))
         self._lost = np.array([batch.lost for batch in batches], float)
         self._offered = self._lost + [batch.accepted for batch in batches]
         self.jobs = int(self._offered.sum())
@@ -155,7 +155,8 @@ class Run:
         flag = f"; {self.reason}" if self.reason else ""
         return f"<{kind} of {self.jobs:,} jobs over a time of {self.time:.6g}, with seed {self.seed}{flag}>"
 
-    def _pass(self, probe: Probe) -> list[Batch[list[Histogram]]]:
+    def _tally(self, probe: Probe) -> list[Batch[list[Histogram]]]:
+        """Run the paths, and keep the histograms of what the probe reads."""
         batches = self._experiment.run(probe.watch(), partial(Tallies, probe))
         self._tallied[probe] = [batch.result for batch in batches]
         return batches
@@ -163,7 +164,7 @@ class Run:
     def _sample(self, probe: Probe, columns: Iterable[int]) -> Sample:
         """The observations in some columns of a probe, taken together."""
         if probe not in self._tallied:
-            self._pass(probe)
+            self._tally(probe)
         return Sample([[batch[column] for column in columns] for batch in self._tallied[probe]])
 
     def _block(self, index: int) -> range:
@@ -533,9 +534,8 @@ class Run:
         names = [self.names[index] + ("" if part == "all" else f":{part}") for index, part in stations]
         caption = captions.customers(self._model, [index for index, _ in stations], self._when(at))
         if isinstance(self._plan.model, RetrialModel):
-            caption = caption._replace(
-                label=f"numbers of customers at {', '.join(map(quoted, names))} {self._when(at)}"
-            )
+            label = f"numbers of customers at {', '.join(map(quoted, names))} {self._when(at)}"
+            caption = caption._replace(label=label)
         return SimulatedJointCount(marginals, names, caption, self._experiment, probe, self._estimator)
 
     def cycle_time(self, queue: Name, visit: int | None = None) -> SimulatedMarginal:

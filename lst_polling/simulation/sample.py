@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.arithmetic import Floats
+from inversion.arithmetic import Floats, Mask
 from lst_polling.simulation.histogram import LEAST_REPEATS, SAME_VALUE, Histogram, distinct
 
 
@@ -49,18 +49,13 @@ class Sample:
         self.size = float(self.sizes.sum())
 
     @cached_property
-    def _points(self) -> tuple[Floats, Floats]:
-        points = np.concatenate([part.points for part in self._parts])
-        return distinct(points, np.concatenate([part.weights for part in self._parts]))
-
-    @cached_property
     def atoms(self) -> Floats:
         """The values that come back in several batches. A zero is no coincidence even if it is seen once."""
         points = np.concatenate([part.points for part in self._parts])
         points, batches = distinct(points, np.ones(len(points)))
         return points[(batches >= LEAST_REPEATS) | (points == 0)]
 
-    def _is_atom(self, points: Floats) -> NDArray[np.bool_]:
+    def _is_atom(self, points: Floats) -> Mask:
         beyond = self.atoms.searchsorted(points * (1 + SAME_VALUE), side="right")
         return beyond > self.atoms.searchsorted(points * (1 - SAME_VALUE))
 
@@ -92,15 +87,15 @@ class Sample:
             lows, highs = part.edges[filled], part.edges[filled + 1]
             middles = function((lows + highs) / 2)
             sums[part.batch] += (part.weights * function(part.points)).sum() + (counts[filled] * middles).sum()
-            binning += (
-                counts[filled] * np.maximum(abs(function(lows) - middles), abs(function(highs) - middles))
-            ).sum()
+            deviations = np.maximum(abs(function(lows) - middles), abs(function(highs) - middles))
+            binning += (counts[filled] * deviations).sum()
         return sums, binning
 
     @cached_property
     def _staircase(self) -> tuple[Floats, Floats]:
         """The corners of the pooled distribution function, in counts. Each knot has one at either end of its jump."""
-        points, weights = self._points
+        points = np.concatenate([part.points for part in self._parts])
+        points, weights = distinct(points, np.concatenate([part.weights for part in self._parts]))
         edges = np.unique(np.concatenate([part.edges for part in self._parts]))
         binned = sum(np.interp(edges, part.edges, part.below_edges) for part in self._parts)
         knots = np.union1d(points, edges)

@@ -59,23 +59,13 @@ class _Balance:
 
     def __init__(self, traffic: Traffic) -> None:
         self.traffic = traffic
-        shape = len(traffic.windows), len(traffic.model.queues)
-        self.work = np.zeros(shape)
-        """The work per unit time that each window brings to each queue."""
-        self.jobs = np.zeros(shape)
-        for source in traffic.sources:
-            self.work[source.stream.window, source.queue] += source.rate * source.share * source.law.moment(1)
-            self.jobs[source.stream.window, source.queue] += source.rate
-        for flow in traffic.flows:
-            for queue, share in flow.shares.items():
-                self.work[flow.window, queue] += flow.mean * share
-        self._has_visit = np.zeros(shape)
+        self._has_visit = np.zeros_like(traffic.work_rates)
         self._has_visit[ALWAYS] = 1
         for periods, window in traffic.windows.items():
             self._has_visit[window, [queue for kind, queue in periods or () if kind == "visit"]] = 1
 
     def _matrix(self, time_per_work: Floats) -> Floats:
-        return self._has_visit @ (self.work * time_per_work).T
+        return self._has_visit @ (self.traffic.work_rates * time_per_work).T
 
     def load(self, time_per_work: Floats) -> float:
         """The spectral radius of the equations, if a unit of work at each queue takes this much time."""
@@ -98,7 +88,8 @@ class Pace(NamedTuple):
 
 def pace(traffic: Traffic) -> Pace:
     """The typical rates, as if no job were lost and no visit skipped."""
-    model, balance = traffic.model, _Balance(traffic)
+    model = traffic.model
+    balance = _Balance(traffic)
     time_per_work = np.array([1 / queue.speed for queue in model.queues])
     if (load := balance.load(time_per_work)) >= 1 - CAP_ROUNDING:
         time_per_work *= _NOMINAL_LOAD / load
@@ -106,7 +97,7 @@ def pace(traffic: Traffic) -> Pace:
     if model.moves_in_no_time:  # The shares of time are those of any equal switch-overs.
         overheads = {("switchover", index): float(model.order.count(index)) for index in set(model.order)}
     times = balance.open_times(time_per_work, overheads)
-    job_rate = float((times @ balance.jobs).sum() / times[ALWAYS])
+    job_rate = float((times @ traffic.job_rates).sum() / times[ALWAYS])
     return Pace(0.0 if model.moves_in_no_time else float(times[ALWAYS]), job_rate)
 
 
@@ -149,21 +140,18 @@ def _sampled_counts(sources: list[Source], weights: Floats, cap: float, most: fl
 
 def _full_visits(traffic: Traffic) -> dict[int, float]:
     """For each limited queue that loses nothing: the most jobs in a mean visit, or the most work if it has no jobs."""
-    sources: dict[int, list[Source]] = {}
-    for source in traffic.sources:
-        sources.setdefault(source.queue, []).append(source)
     known: dict[tuple[object, ...], float] = {}
     full = {}
     for index, queue in enumerate(traffic.model.queues):
         if not isinstance(queue.discipline, Limited) or queue.capacity is not None:
             continue
-        if index not in sources:
+        if not (sources := traffic.sources_at[index]):
             full[index] = work_cap(queue)
             continue
         # The copies of a queue share their parts, and so the answer.
-        key = (id(queue.discipline), queue.speed, *((id(s.law), s.rate, s.share) for s in sources[index]))
+        key = (id(queue.discipline), queue.speed, *((id(s.law), s.rate, s.share) for s in sources))
         if key not in known:
-            known[key] = _jobs_in_full_visit(queue, sources[index])
+            known[key] = _jobs_in_full_visit(queue, sources)
         full[index] = known[key]
     return full
 
@@ -202,13 +190,13 @@ def require_stable(model: PollingModel | RetrialModel) -> Utilisation:
         raise UnstableSystemError(f"the load{whose} is {load:.6g}; bring it below 1")
 
     full_visits = _full_visits(traffic)
-    demand = np.where(balance.jobs.any(axis=0), balance.jobs, balance.work)
+    demand = np.where(traffic.job_rates.any(axis=0), traffic.job_rates, traffic.work_rates)
     if len(traffic.windows) == 1:
         # A set-up that can be skipped is still needed at least once for each full visit.
         for index, full in full_visits.items():
             queue = model.queues[index]
-            if queue.skip_if_empty and queue.setup is not None and balance.work[ALWAYS, index]:
-                visits_per_work = demand[ALWAYS, index] / full / balance.work[ALWAYS, index]
+            if queue.skip_if_empty and queue.setup is not None and traffic.work_rates[ALWAYS, index]:
+                visits_per_work = demand[ALWAYS, index] / full / traffic.work_rates[ALWAYS, index]
                 time_per_work[index] += queue.setup.moment(1) * visits_per_work
         if (load := balance.load(time_per_work)) >= 1 - CAP_ROUNDING:
             raise UnstableSystemError(
@@ -220,7 +208,8 @@ def require_stable(model: PollingModel | RetrialModel) -> Utilisation:
     per_cycle = open_times @ demand
     visits = np.bincount(model.order, minlength=len(model.queues))
     saturations = {k: per_cycle[k] / (visits[k] * full) for k, full in full_visits.items() if per_cycle[k] > 0}
-    for index in (index for index, saturation in saturations.items() if saturation >= 1 - CAP_ROUNDING):
+    if saturated := [index for index, saturation in saturations.items() if saturation >= 1 - CAP_ROUNDING]:
+        index = saturated[0]
         unit = "jobs" if index in traffic.with_jobs else "units of work"
         raise UnstableSystemError(
             f"queue {quoted(model.names[index])} is unstable under limited service: it receives "

@@ -20,7 +20,7 @@ class Support(NamedTuple):
 
 
 def of_sojourn(plan: Plan, queues: Collection[int]) -> Support:
-    sources = [source for source in plan.traffic.sources if source.queue in queues]
+    sources = [source for queue in queues for source in plan.traffic.sources_at[queue]]
     return Support(low=min(s.share * s.law.support()[0] / plan.polling.queues[s.queue].speed for s in sources))
 
 

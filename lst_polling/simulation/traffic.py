@@ -120,6 +120,10 @@ class Traffic:
         The distinct sets of periods in which some input flows. The first is `ALWAYS`, and its set is None.
     has_customers
         For each queue, whether its jobs are followed one by one. Otherwise only its amount of work is.
+    sources_at
+        The `sources` of each queue.
+    job_rates, work_rates
+        [window, queue]: the jobs and the work that come per unit time while that window is open.
     """
 
     def __init__(self, model: PollingModel) -> None:
@@ -139,6 +143,17 @@ class Traffic:
             for law, shares in stream.jobs
             for queue, share in shares.items()
         ]
+        self.sources_at: list[list[Source]] = [[] for _ in model.queues]
+        self.job_rates = np.zeros((len(self.windows), len(model.queues)))
+        self.work_rates = np.zeros_like(self.job_rates)
+        for source in self.sources:
+            self.sources_at[source.queue].append(source)
+            self.job_rates[source.stream.window, source.queue] += source.rate
+            self.work_rates[source.stream.window, source.queue] += source.rate * source.share * source.law.moment(1)
+        for flow in self.flows:
+            for index, share in flow.shares.items():
+                self.work_rates[flow.window, index] += flow.mean * share
+
         self.with_jobs = {source.queue for source in self.sources}
         self.with_flows = {queue for flow in self.flows for queue in flow.shares}
         self.has_customers = [

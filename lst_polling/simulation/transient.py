@@ -74,7 +74,8 @@ def _stationary_starts(plan: Plan, before: PollingModel, rng: Generator) -> Iter
     while True:
         path.advance(arrivals.draw(rng, span), Marks.of({}), span)
         path.reset_clock()
-        yield from (start for start in starts * is_warm for _ in range(_USES_OF_A_STATE))
+        if is_warm:
+            yield from (start for start in starts for _ in range(_USES_OF_A_STATE))
         starts.clear()
         is_warm = True
 

@@ -128,6 +128,7 @@ class Run:
         self._experiment = experiment
         self._plan = experiment.plan
         self._model = self._plan.polling
+        """Of a retrial system, the polling system with the same route. `_plan.model` is the one that was given."""
         self._tallied: dict[Probe, list[list[Histogram]]] = {}
         logged = experiment.queues if isinstance(experiment, Replay) else []
         self._with_jobs = self._plan.traffic.with_jobs.union(logged)

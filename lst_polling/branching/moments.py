@@ -134,11 +134,9 @@ class Moments:
         >>> Moments([1, 2], [[4, 1], [1, 9]]).total([1, -1])
         Moments(mean=-1.0, var=11.0)
         """
-        factors = (
-            np.ones(len(self._mean))
-            if weights is None
-            else np.atleast_1d(nonempty_array("weights", weights, signed=True))
-        )
+        if weights is None:
+            weights = np.ones(len(self._mean))
+        factors = np.atleast_1d(nonempty_array("weights", weights, signed=True))
         if factors.shape != self._mean.shape:
             raise ModelError(f"weights has shape {factors.shape}; it must be {self._mean.shape}, one a component")
         return Moments(factors @ self._mean, factors @ self._covariance @ factors)

@@ -169,9 +169,8 @@ class Offspring:
         if amounts.shape != self._mean.shape[1:]:
             raise ModelError(f"parents has shape {amounts.shape}; it must be {self._mean.shape[1:]}, one a parent type")
         mean = self._mean @ amounts
-        return Moments(
-            mean[0] if self._scalar else mean, self._conditional_covariance(amounts, np.outer(amounts, amounts))
-        )
+        covariance = self._conditional_covariance(amounts, np.outer(amounts, amounts))
+        return Moments(mean[0] if self._scalar else mean, covariance)
 
     def _conditional_covariance(self, mean: Floats, second_moment: Floats) -> Floats:
         """E cov(A(Y) | Y), for a Y with the given E Y and E YY'."""
@@ -225,10 +224,11 @@ class SemiLinear(Offspring):
         tensor = np.empty((types, types, parents, parents))
         # F need only be defined on matrices of the form yy', so the polarisation identity gives its other entries.
         for i, j in combinations_with_replacement(range(parents), 2):
-            mixed = (
-                singles[i] if i == j else (self._evaluate(operator, basis[i] + basis[j]) - singles[i] - singles[j]) / 2
-            )
+            mixed = singles[i]
+            if i != j:
+                mixed = (self._evaluate(operator, basis[i] + basis[j]) - singles[i] - singles[j]) / 2
             tensor[:, :, i, j] = tensor[:, :, j, i] = mixed
+        # Arbitrary amounts, at which an F that is not linear differs from the tensor.
         probe = np.sqrt(np.arange(2.0, parents + 2))
         mismatch = np.abs(tensor @ probe @ probe - self._evaluate(operator, probe))
         if (mismatch > SLACK * (np.abs(tensor) @ probe @ probe)).any():
@@ -262,9 +262,8 @@ class SemiLinear(Offspring):
             raise ModelError(f"parts have mean matrices of shapes {sorted(shapes)}; they must all have the same types")
         chances = probability_vector("weights", weights, len(parts))
         mean = np.tensordot(chances, [part._mean for part in parts], axes=1)
-        variances = [
-            np.tensordot(chances, [part._noise(unit) for part in parts], axes=1) for unit in np.eye(mean.shape[1])
-        ]
+        basis = np.eye(mean.shape[1])
+        variances = [np.tensordot(chances, [part._noise(unit) for part in parts], axes=1) for unit in basis]
         excesses = [
             np.kron(part._mean - mean, part._mean - mean) + (0 if part._excess is None else part._excess)
             for part in parts
@@ -281,9 +280,8 @@ class SemiLinear(Offspring):
     def _evaluate(self, operator: Operator, parents: Floats) -> Floats:
         """F(yy'), checked to be a second moment of something with mean `mean @ y`."""
         square, mean = np.outer(parents, parents), self._mean @ parents
-        value = np.atleast_2d(
-            nonempty_array("the value of operator", operator(square.item() if self._scalar else square), signed=True)
-        )
+        returned = operator(square.item() if self._scalar else square)
+        value = np.atleast_2d(nonempty_array("the value of operator", returned, signed=True))
         if value.shape != (len(mean), len(mean)):
             raise ModelError(f"operator returned shape {value.shape}; it must return shape {(len(mean), len(mean))}")
         units = np.outer(deviations(value), deviations(value))

@@ -9,7 +9,6 @@ from lst_polling.branching.moments import Moments
 from lst_polling.branching.offspring import Offspring
 from lst_polling.branching.sequences import StationarySequence, checked_sequence
 from lst_polling.errors import ModelError, UnstableSystemError
-from lst_polling.model.checks import Floats
 
 
 def stationary_moments(offspring: Offspring, immigration: StationarySequence) -> Moments:
@@ -55,18 +54,14 @@ def stationary_moments(offspring: Offspring, immigration: StationarySequence) ->
             f"offspring mean has spectral radius {radius:.10g}; it must be below 1 for a stationary mean to exist"
         )
     mean = geometric_sum(matrix, immigration._mean)
-    if offspring._excess is not None:
-        require_finite_variance(matrix, offspring._excess, mean)
-
-    cross = matrix @ immigration._cross_covariance(matrix, np.eye(len(matrix)))  # D
-    source = offspring._conditional_covariance(mean, np.outer(mean, mean)) + immigration._lagged(0) + cross + cross.T
-    covariance = solve_covariance(matrix, offspring._excess, source, mean)
-    return Moments(mean[0] if offspring._scalar else mean, covariance)
-
-
-def require_finite_variance(matrix: Floats, excess: Floats, mean: Floats) -> None:
-    if (radius := spectral_radius(np.kron(matrix, matrix) + excess)) >= CRITICAL:
+    excess = offspring._excess
+    if excess is not None and (radius := spectral_radius(np.kron(matrix, matrix) + excess)) >= CRITICAL:
         raise UnstableSystemError(
             f"the offspring's second-moment operator F has spectral radius {radius:.10g}; it must be below 1 for a "
             f"finite variance (the mean is finite: {np.array2string(mean, precision=10, separator=', ')})"
         )
+
+    cross = matrix @ immigration._cross_covariance(matrix, np.eye(len(matrix)))  # D
+    source = offspring._conditional_covariance(mean, np.outer(mean, mean)) + immigration._lagged(0) + cross + cross.T
+    covariance = solve_covariance(matrix, excess, source, mean)
+    return Moments(mean[0] if offspring._scalar else mean, covariance)

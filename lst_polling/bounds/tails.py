@@ -20,6 +20,8 @@ _EXTRA_BURSTS = {"work": 1, "cycle_end_work": 0, "cycle_length": 1, "output_burs
 _PER_CYCLE = ("cycle_end_work", "cycle_length")
 _GREATEST_BUDGET = 1e200
 """A larger budget is cut to this, so that its thresholds do not overflow. A smaller budget keeps a bound valid."""
+_RATE_TOLERANCE = 1e-12
+"""The chosen relative accuracy of the highest rate, and its least distance from the speed."""
 
 
 class TailBound:
@@ -79,8 +81,10 @@ class TailBound:
         cycle: int | None = None,
     ) -> None:
         one_of("of", of, list(_EXTRA_BURSTS))
-        if cycle is not None and integer("cycle", cycle, least=1) and of not in _PER_CYCLE:
-            raise ModelError(f"cycle is {cycle}, but {of!r} is taken at a fixed time; leave cycle out")
+        if cycle is not None:
+            integer("cycle", cycle, least=1)
+            if of not in _PER_CYCLE:
+                raise ModelError(f"cycle is {cycle}, but {of!r} is taken at a fixed time; leave cycle out")
         descriptions = _descriptions(traffic)
         rates = sorted({each.rate for each in descriptions})
         if of == "output_burst" and len(rates) > 1:
@@ -197,10 +201,10 @@ class TailBound:
         """The rate at which the worst case without bursts reaches x, or just below the speed if it never does."""
         from scipy.optimize import brentq
 
-        top = max(rate, self._speed * (1 - 1e-12))
+        top = max(rate, self._speed * (1 - _RATE_TOLERANCE))
         if self._offset(top) <= x:
             return top
-        return brentq(lambda trial: self._offset(trial) - x, rate, top, xtol=1e-12 * rate, disp=False)
+        return brentq(lambda trial: self._offset(trial) - x, rate, top, xtol=_RATE_TOLERANCE * rate, disp=False)
 
 
 def buffer_size(

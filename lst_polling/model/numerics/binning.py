@@ -4,9 +4,8 @@ import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from inversion.arithmetic import Floats, Indices
+from inversion.arithmetic import Floats, Indices, Mask
 
 Rule = tuple[Floats, Floats]
 """Rising values and their weights."""
@@ -85,7 +84,7 @@ def rule_up_to(values: Floats, weights: Floats, modulus: float) -> Rule:
     return gauss_rule(values, weights, nodes, values.searchsorted(np.linspace(values[0], values[-1], panels + 1)[1:-1]))
 
 
-def binned(values: Floats, weights: Floats, kept: NDArray[np.bool_], bins: int) -> Rule:
+def binned(values: Floats, weights: Floats, kept: Mask, bins: int) -> Rule:
     """The `kept` values as they are, and a Gauss rule for each of about `bins` bins of the others."""
     x, w = values[~kept], weights[~kept]
     # Bins of equal mass keep the error low at high frequencies, those of equal width at low frequencies, and those of
@@ -97,8 +96,8 @@ def binned(values: Floats, weights: Floats, kept: NDArray[np.bool_], bins: int) 
     return _joined((values[kept], weights[kept]), gauss_rule(x, w, _NODES, edges))
 
 
-def must_keep(values: Floats, weights: Floats) -> NDArray[np.bool_]:
-    """The values that binning must not move: the smallest, the largest and the heaviest."""
+def must_keep(weights: Floats) -> Mask:
+    """Of rising values with these weights, those that binning must not move: the least, largest and heaviest."""
     kept = weights > max(np.partition(weights, -_KEPT)[-_KEPT], _HEAVY * weights.mean())
     kept[0] = kept[-_KEPT:] = True
     return kept

@@ -121,7 +121,7 @@ class Masses:
 
     @cached_property
     def _kept(self) -> Floats:
-        return self.values[must_keep(self.values, self.weights)]
+        return self.values[must_keep(self.weights)]
 
     def _binned(self, rule: Rule, bins: int) -> Rule:
         return binned(*rule, np.isin(rule[0], self._kept), bins)

@@ -18,7 +18,7 @@ from lst_polling.model.numerics.fixed_point import (
 )
 from lst_polling.model.numerics.ray_grid import MARGIN, LogDensity, Ray, grid
 from lst_polling.model.numerics.series import LEEWAY
-from lst_polling.model.numerics.special import PreciseParameters
+from lst_polling.model.numerics.special import PreciseParameters, rescaled
 
 
 class _RaySum:
@@ -102,12 +102,10 @@ def precise_ray(density: LogDensity, mean: float, context: Context) -> PrecisePa
     right = _ray_sum(density, density.ray(nats), bits, nats)
     left_ray = density.left_ray(nats)  # its table is long, and is made only if an argument needs it
 
-    def at(s: Scalar) -> tuple[Scalar, Scalar]:
-        z = s * mean
+    def for_mean_one(z: Scalar) -> tuple[Scalar, Scalar]:
         rule = right if left_ray is None or right.serves(z) else _ray_sum(density, left_ray, bits, nats)
         if not rule.serves(z):
             return context.nan, context.nan
-        total, slope = rule(rule.work.mpc(z))
-        return total, slope * mean
+        return rule(rule.work.mpc(z))
 
-    return PreciseParameters(at, right.work, context)
+    return PreciseParameters(rescaled(for_mean_one, mean), right.work, context)

@@ -1,6 +1,7 @@
 """A user's callable as a function of arrays."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -82,10 +83,8 @@ class UserFunction:
         values = None
         with np.errstate(all="ignore"):
             if self.takes_arrays:
-                try:
+                with suppress(Exception):  # one point may have spoilt it for all
                     values = np.asarray(self.function(points.copy()), dtype=complex).reshape(points.shape)
-                except Exception:  # one point may have spoilt it for all
-                    values = None
             if values is None:
                 values = np.array([self._at(point) for point in points.tolist()], dtype=complex)
             return ((1 - values if self.is_lst else values) - self.offset).reshape(s.shape)

@@ -152,7 +152,7 @@ def _draw_curve(ax: "Axes", x: Floats, rows: list[Row], mark_height: float, styl
     ax.update_datalim(np.column_stack([x, np.ones(len(x))]), updatey=False)
     reasons = set(gaps.tolist()) - {""}
     above: Style = {"transform": ax.get_xaxis_transform(), "clip_on": False, "scalex": False, "scaley": False}
-    for reason in reasons:
+    for reason in sorted(reasons):
         at = x[gaps == reason]
         marker = _GAP_MARKERS.get(reason, "X")
         ax.plot(at, np.full(len(at), mark_height), marker, color=line.get_color(), markersize=5, gid=reason, **above)

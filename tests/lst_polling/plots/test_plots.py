@@ -281,6 +281,11 @@ def test_a_study_takes_the_short_names_of_a_style(against, ax):
     assert (line.get_markersize(), line.get_linestyle(), line.get_color()) == (9, "--", "black")
 
 
+def test_a_study_draws_its_marks_in_a_fixed_order_so_that_its_file_does_not_change(results, ax):
+    reasons = [line.get_gid() for line in plots.study(results, ax).lines if line.get_gid()]
+    assert reasons == ["invalid", "unstable"] * 2
+
+
 def test_a_study_marks_its_inaccurate_rows(results, ax):
     where = {"only.input.rate": 0.3, "only.switchover.value": 4}
     plots.study(results, ax, measure=1, against="x", where=where, logy=False)

@@ -297,7 +297,9 @@ def univariate(
     if xlim is not None:
         ax.set_xlim(xlim)
     if distribution._density == "pmf" and ax.get_xscale() == "linear":
-        ax.locator_params(axis="x", integer=True)
+        ends = ax.get_xlim()
+        ax.locator_params(axis="x", integer=True)  # this also widens the frame to all the data
+        ax.set_xlim(ends, auto=None)
     canvas.warn_of_missed(distribution.label, *(series.estimate for series in drawn))
     return ax
 

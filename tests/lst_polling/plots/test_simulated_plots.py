@@ -96,6 +96,13 @@ def test_an_exact_tail_beside_a_simulated_one_ends_near_the_data_unless_asked(ex
     assert ax.get_xlim()[1] > WAIT.isf(1e-20)
 
 
+def test_the_frame_of_a_count_also_ends_near_the_data(run, ax):
+    exact = vacations().queue_length(0)
+    plots.tail(exact, plots.tail(run.queue_length(0), ax))
+    assert ax.get_xlim()[1] < 1.1 * exact.isf(ax.get_ylim()[0])
+    assert (ax.get_xticks() % 1 == 0).all()
+
+
 @pytest.mark.parametrize("quantity", ["pdf", "cdf", "sf"])
 def test_a_run_that_is_too_short_says_so(quantity, ax):
     short = vacations(rate=0.95).simulate(jobs=2000, seed=1)

@@ -8,13 +8,15 @@ import numpy as np
 from inversion.arithmetic import TINY, Floats, Mask
 from inversion.attempts import Attempt, Sums
 from inversion.estimate import Outcome
-from inversion.methods.line import BromwichLine, least_count
+from inversion.methods.line import WATCHED, BromwichLine, least_count
 from inversion.problem import Problem, Revival
 
 Method = Callable[[Problem, Sequence[Attempt]], Sequence[Sums | None]]
 
 _HARMONICS = 2.5
 """An oscillation is measured at one frequency. Its harmonics add up to pi / 2 times as much if it is a staircase."""
+NEIGHBOURS = 0.1
+"""One measurement also serves the frequencies within this share of the last node's. It is chosen."""
 _WIDEST = 1 << 14
 """The most nodes in a band around one frequency, unless a wider one promises a far smaller error. It is chosen."""
 
@@ -48,6 +50,20 @@ def _measured(problem: Problem, attempt: Attempt, axis: int, revival: Revival, g
     return error
 
 
+def _with_aliases(line: BromwichLine, declared: Sequence[Revival]) -> list[Revival]:
+    """A sequence has no frequency beyond half its circle, and shows a revival there at its alias within that."""
+    if not line.circle:
+        return list(declared)
+    highest = line.frequency() * line.circle / line.count
+    found = [revival for revival in declared if revival.frequency <= highest or not line.is_periodic]
+    for revival in declared:
+        alias = abs(math.remainder(revival.frequency, 2 * highest))
+        is_new = all(abs(alias - other.frequency) > NEIGHBOURS * line.frequency() for other in found)
+        if is_new and alias > WATCHED[1] * line.frequency() and math.isnan(revival.size):
+            found.append(revival._replace(frequency=alias))
+    return found
+
+
 def oscillations(
     problem: Problem, attempt: Attempt, axis: int, found: Outcome, goal: Floats, method: Method
 ) -> list[tuple[float, Floats]]:
@@ -58,20 +74,18 @@ def oscillations(
     size = np.fmax(found.size, goal)
     assert revivals
     negligible = max(np.nan_to_num(goal / size, nan=1).min() / _HARMONICS, TINY)
-    # A sequence has no frequency beyond half its circle.
-    highest = 1.01 * line.frequency() * line.circle / line.count if line.is_periodic else math.inf
 
     def error(revival: Revival) -> Floats:
         if math.isnan(revival.size):
             return _measured(problem, attempt, axis, revival, goal, method)
         return revival.size * size
 
-    declared = sorted(revivals(attempt.band(axis, negligible)))
-    return [(revival.frequency, error(revival)) for revival in declared if revival.frequency <= highest]
+    declared = revivals(attempt.band(axis, negligible))
+    return [(revival.frequency, error(revival)) for revival in sorted(_with_aliases(line, declared))]
 
 
 def needed_nodes(line: BromwichLine, found: list[tuple[float, Floats]], goal: Floats, spoilt: Mask) -> Iterator[int]:
-    """Array of nodes that would help the `spoilt` values: first the least that may be enough, then fewer."""
+    """Numbers of nodes that would help the `spoilt` values: first the least that may be enough, then fewer."""
     beyond = 0 * goal
     for frequency, error in reversed(found):
         beyond = beyond + error

@@ -39,7 +39,7 @@ def _product_rule(count: int, dimension: int, arithmetic: Arithmetic) -> tuple[A
 
 
 def _sizes(tol: float) -> list[int]:
-    """Array of nodes to try in turn; each result is compared with the one before."""
+    """Numbers of nodes to try in turn; each result is compared with the one before."""
     first = 2 * math.ceil((5 - math.log(tol)) / math.log(_GAIN) / 2)
     return sorted({first, first + 4, 2 * round(0.75 * first), 2 * first, 3 * first})
 

@@ -18,10 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Complexes, Floats, Indices, magnitude
+from inversion.arithmetic import DOUBLES, Complexes, Floats, magnitude
 from inversion.methods.line import WATCHED
+from inversion.oscillations import NEIGHBOURS
 from inversion.problem import Band, Revival, Samples
 from inversion.revivals import scan
+from lst_polling.distributions.peaks import highest_peaks
 from lst_polling.engine.engine import Effort
 from lst_polling.model.custom import CustomLaw
 from lst_polling.model.finite import Finite
@@ -37,19 +39,15 @@ _PER_OCTAVE = 16
 _LOWEST = 1e-3
 _HIGHEST = 1e7
 """The frequencies of that scan, in units of 1 / a typical value."""
+_HIGHEST_BY_JOB = 256
+"""It goes at least to this frequency in units of 1 / a job's size, which is the 40th harmonic."""
 _SCAN_SECONDS = 0.003
 _SCAN_STEPS = 256, 1 << 14
 """A second scan, in equal steps, goes on for this long in the engine's model of the cost, within these limits."""
-_MOST_ZOOMS = 20
-"""Each makes the neighbourhood of a peak about a quarter as wide, so these end near the resolution of doubles."""
-_BROAD = 0.9
-"""A peak whose logarithm is below this multiple of the valley's beside it hardly stands out, and needs no zoom."""
-_DEAD = -30.0
-"""Below this, the logarithm of the envelope is rounding noise, and no oscillation matters."""
 _LEAST_GAIN = 0.05
 """A peak is measured only if its logarithm exceeds those of all earlier peaks by this much."""
-_MOST_PROBES = 4
-"""The controller measures at most this many peaks of one envelope."""
+_LARGEST_PEAKS = 3
+"""Of one envelope the controller measures the first peak, the last, and this many that promise the largest error."""
 _FEW_STEPS = 4
 """A law with no more values than this has no gap between its main lobe and its revivals."""
 _KEPT_SCANS = 8
@@ -75,13 +73,18 @@ class _Peaks(NamedTuple):
         sizes = swings * np.minimum(hazard / self.frequencies, 1) ** integrals
         low, high = np.multiply(WATCHED, band.frequency)
         record = self.heights[(self.frequencies >= low) & (self.frequencies <= high)].max(initial=-np.inf)
-        found = []
-        for frequency, height, size in zip(self.frequencies, self.heights, sizes, strict=True):
+        records = []
+        for k, (frequency, height, size) in enumerate(zip(self.frequencies, self.heights, sizes, strict=True)):
             if frequency > high and size > band.negligible and (height - record) * x > _LEAST_GAIN:
                 record = height
-                found.append(Revival(float(frequency), strength=0 if integrals else math.exp(height * x / 2)))
-        spread = np.unique(np.linspace(0, len(found) - 1, _MOST_PROBES).round().astype(int))
-        return [found[k] for k in spread] if found else []
+                records.append(k)
+        # The first and the last show how many nodes would do, and the largest how much is missed without them.
+        expected = self.heights * x + integrals * np.log(np.minimum(hazard / self.frequencies, 1))
+        largest = sorted(records, key=expected.__getitem__)[-_LARGEST_PEAKS:]
+        return [
+            Revival(float(self.frequencies[k]), strength=0 if integrals else math.exp(self.heights[k] * x / 2))
+            for k in sorted({*records[:1], *largest, *records[-1:]})
+        ]
 
 
 class _UnrelatedSizes(NamedTuple):
@@ -115,19 +118,6 @@ def _step_of_many(law: object) -> float | None:
     return None if corners is None else float(corners[0])
 
 
-def _half_octave_peaks(grid: Floats, level: Floats) -> list[tuple[int, float]]:
-    """The place of the highest local maximum in each half octave, and the lowest level around it."""
-    left, middle, right = level[:-2], level[1:-1], level[2:]
-    noise = 1e-13 + 1e-9 * abs(middle)
-    is_peak = np.pad((middle >= left) & (middle >= right) & (middle > np.minimum(left, right) + noise), 1)
-    ends = np.flatnonzero(np.diff(np.floor(2 * np.log2(grid)))) + 1
-    found = []
-    for part in np.split(np.arange(len(grid)), ends):
-        if len(peaks := part[is_peak[part]]):
-            found.append((peaks[level[peaks].argmax()], level[max(part[0] - 2, 0) : part[-1] + 3].min()))
-    return found
-
-
 class Envelope:
     """The envelopes of a quantity with one coordinate: one for each of a few of its epochs."""
 
@@ -146,8 +136,7 @@ class Envelope:
             found += peaks.revivals(band, band.first + self.structure.offset, integrals)
         found.sort(key=lambda revival: revival.frequency)
         gaps = np.diff([-np.inf, *(revival.frequency for revival in found)])
-        # One measurement covers a band of frequencies, so it serves close neighbours too.
-        revivals = [revival for revival, gap in zip(found, gaps, strict=True) if gap > band.frequency / 10]
+        revivals = [revival for revival, gap in zip(found, gaps, strict=True) if gap > NEIGHBOURS * band.frequency]
         if self._unrelated_sizes:
             revivals += self._unrelated_sizes.revivals(band, least_jobs=2 if without_single_job else 1)
         return revivals
@@ -187,7 +176,9 @@ class Envelope:
         if self.quantity.kind == "count":  # its spectrum is symmetric about pi
             return np.geomspace(_LOWEST / 1e6, 4, 32 * _PER_OCTAVE)
         sizes = [size for size in structure.narrow_sizes if 0 < size < math.inf]
-        top = min(max([_HIGHEST * unit, *(256 / size for size in sizes)]), highest)
+        # The spectrum of a lattice repeats itself beyond this frequency, which is scanned between two neighbours.
+        lattice = 2 * np.pi / structure.corner_step * np.array([1 - 1e-9, 1, 1.01]) if structure.corner_step else []
+        top = min(max([_HIGHEST * unit, *(_HIGHEST_BY_JOB / size for size in sizes), *lattice]), highest)
         points = [np.exp2(np.arange(math.log2(_LOWEST * unit), math.log2(top), 1 / _PER_OCTAVE))]
         if sizes:
             steps = (
@@ -198,56 +189,30 @@ class Envelope:
             if engine.is_dense:  # its far arguments are costly, and it has no lattice to find
                 steps = 0
             points.append(np.arange(1, np.clip(steps, *_SCAN_STEPS)) / (2 * max(sizes)))
-        if structure.corner_step:  # the frequency of the lattice, between two neighbours
-            points.append(2 * np.pi / structure.corner_step * np.array([1 - 1e-9, 1, 1.01]))
-        grid = np.concatenate(points)
+        grid = np.concatenate([*points, lattice])
         return np.unique(grid[grid <= top])
 
     def _scanned(self, tilt: float, highest: float) -> list[_Peaks]:
         grid = self._grid(highest)
         nearly_zero = grid[0] / 1e4
         logarithms = self._logarithms(tilt, np.append(nearly_zero, grid))
-        origins = logarithms[:, 0].real
         means = -logarithms[:, 0].imag / nearly_zero
-        levels = np.nan_to_num(logarithms[:, 1:].real - origins[:, None], nan=-np.inf)
+        used = means > 0
+        origins = logarithms[used, :1].real
 
-        found = [(row, *peak) for row in np.flatnonzero(means > 0) for peak in _half_octave_peaks(grid, levels[row])]
-        rows, places, valleys = np.array(found, dtype=float).reshape(-1, 3).T
-        rows, places = rows.astype(int), places.astype(int)
-        around = grid[places[:, None] + np.arange(-1, 2)]
-        heights = levels[rows, places] + origins[rows]
-        depths = np.minimum(-levels.min(axis=1), 1)[rows]
-        self._zoom(
-            tilt, rows, around, heights, np.where(levels[rows, places] > _BROAD * valleys, 1e-3 * depths, np.inf)
-        )
-        heights = np.minimum(heights - origins[rows], 0)
+        def relative(logarithms: Complexes) -> Floats:
+            return np.nan_to_num(logarithms[used].real - origins, nan=-np.inf, neginf=-np.inf)
 
+        levels = relative(logarithms[:, 1:])
+        found = highest_peaks(grid, levels, lambda frequencies: relative(self._logarithms(tilt, frequencies)))
         peaks = []
-        for row in np.unique(rows):
-            own = (rows == row) & (heights > _DEAD)
+        for row in np.unique(found.rows):
+            own, mean = found.only(found.rows == row), means[used][row]
             fallen = levels[row] < -0.5  # where a normal law's spectrum is at 1 / its standard deviation
             lobe = grid[fallen.argmax()] * fallen.any()
-            peaks.append(_Peaks(around[own, 1], heights[own] / means[row], valleys[own] / means[row], lobe))
+            heights = np.minimum(own.levels[:, 1], 0)
+            peaks.append(_Peaks(own.frequencies[:, 1], heights / mean, own.valleys / mean, lobe))
         return peaks
-
-    def _zoom(self, tilt: float, rows: Indices, around: Floats, heights: Floats, flat: Floats) -> None:
-        """Move each middle frequency of `around` to the top of its peak, and raise `heights` to that top.
-
-        A peak is placed well enough when it exceeds its two neighbours by no more than `flat`.
-        """
-        pending = np.flatnonzero(flat < np.inf)
-        for _ in range(_MOST_ZOOMS):
-            if not len(pending):
-                return
-            low, middle, high = around[pending].T
-            points = np.hstack([np.linspace(low, middle, 5).T, np.linspace(middle, high, 5).T[:, 1:]])
-            levels = self._logarithms(tilt, points.ravel()).real.reshape(-1, *points.shape)
-            levels = levels[rows[pending], range(len(pending))]
-            best = np.nan_to_num(levels[:, 1:-1], nan=-np.inf).argmax(axis=1)[:, None] + np.arange(3)
-            left, top, right = np.take_along_axis(levels, best, axis=1).T
-            around[pending] = np.take_along_axis(points, best, axis=1)
-            heights[pending] = top
-            pending = pending[top - np.minimum(left, right) > flat[pending]]
 
     @cached_property
     def _unrelated_sizes(self) -> _UnrelatedSizes | None:

@@ -1,4 +1,4 @@
-"""Ripples from other queues' jobs and from switch-overs, against mixtures that are known in full."""
+"""Oscillations from jobs and from switch-overs, against mixtures that are known in full."""
 
 import numpy as np
 import pytest
@@ -71,7 +71,7 @@ TRICKLE, RARE = lp.CompoundPoisson(1000, lp.Exponential(2e-5)), lp.CompoundPoiss
         (TRICKLE, lambda system: system.waiting_time("b"), 1.53),
     ],
 )
-def test_echoes_beside_rare_large_jobs_and_beside_the_jobs_themselves(ring, flow, ask, x):
+def test_oscillations_beside_rare_large_jobs_and_beside_the_jobs_themselves(ring, flow, ask, x):
     distribution = ask(ring((flow, "exhaustive", 0.05), (lp.CompoundPoisson(0.8, 1), "exhaustive", 0.1)))
     assert distribution.sf(x) == pytest.approx(dense_tail(distribution, x), abs=1e-10)
 
@@ -88,3 +88,42 @@ def test_jobs_wipe_out_a_comb_beyond_the_switchovers():
     wait = lp.PollingSystem(lp.Queue(f"q{k}", jobs, "gated", away) for k in range(100)).waiting_time(0)
     found = wait.estimate("sf", [70, 80, 94])
     assert found.evaluations < 1000 and wait.estimate("sf", [24, 50, 94]).converged.all()
+
+
+def one_size_mostly(sizes, weights, jobs):
+    """The work that arrives in one constant switch-over, and its distribution function by an FFT."""
+    sizes, weights = np.array(sizes), np.array(weights)
+    rate = 0.1 / (weights @ sizes)
+    queue = lp.Queue("a", lp.CompoundPoisson(rate, lp.Discrete(weights, sizes)), "exhaustive", jobs / rate)
+    length = 1 << int(np.log2(jobs * weights @ sizes + 20 * np.sqrt(jobs * weights @ sizes**2) + 40 * sizes.max()) + 1)
+    one_job = np.fft.rfft(np.bincount(sizes, weights, length))
+    masses = np.fft.irfft(np.exp(jobs * (one_job - 1)), length)
+    return lp.PollingSystem([queue]).workload("a", "polling:a"), np.cumsum(masses)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "weights", "jobs", "x", "tol"),
+    [
+        pytest.param([350, 204, 376], [0.995, 0.0027, 0.0023], 3526, 1236455, 1e-5, id="highest between two steps"),
+        pytest.param([272, 374, 337], [0.98, 0.0082, 0.0118], 5322, 1415571, 1e-6, id="beyond the 40th harmonic"),
+        pytest.param([42, 53], [0.98, 0.02], 641, 26605, 1e-4, id="largest among many"),
+        pytest.param([2, 19], [0.98, 0.02], 61, 133, 1e-4, id="mirror image"),
+    ],
+)
+def test_the_harmonic_that_matters_is_found_when_most_jobs_have_one_size(sizes, weights, jobs, x, tol):
+    work, expected = one_size_mostly(sizes, weights, jobs)
+    for point in x - 2, x, x + 3:
+        found = work.estimate("cdf", point + 0.25, tol=tol)
+        assert abs(found.value - expected[point]) <= (tol if found.converged else 2 * found.error)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lattice_with_one_common_size_is_right_or_flagged(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(10):
+        sizes = rng.choice(np.arange(1, rng.choice([5, 20, 60])), 3, replace=False)
+        rare, tol = rng.choice([0.005, 0.02, 0.1]), rng.choice([1e-3, 1e-4, 1e-5])
+        work, expected = one_size_mostly(sizes, [1 - rare, 0.7 * rare, 0.3 * rare], 10 ** rng.uniform(1, 3))
+        points = expected.searchsorted(rng.uniform(0.1, 0.9, 3))
+        found = work.estimate("cdf", points + 0.25, tol=tol)
+        assert (abs(found.value - expected[points]) <= tol)[found.converged].all()

@@ -58,13 +58,14 @@ def _complaint(variants: Variants, levels: Sequence[Sequence[object]], words: Se
     return found
 
 
-def check_spelling(variants: Variants, sweep: Mapping[str, Sequence[object]]) -> None:
-    """Refuse a misspelt value, and a misspelt key that reaches into the values of another."""
+def misspelling(variants: Variants, sweep: Mapping[str, Sequence[object]]) -> str | None:
+    """The message for the first misspelt value, or misspelt key that reaches into the values of another."""
     for key, values in sweep.items():
         for value in values:
             words = list(_words(value))
             if words and (error := _complaint(variants, list({**sweep, key: [value]}.values()), words)):
-                raise ModelError(f"sweep key {quoted(key)} has the value {labels([value])[0]!r:.80}: {error}")
+                return f"sweep key {quoted(key)} has the value {labels([value])[0]!r:.80}: {error}"
     for key in variants.nested:
         if error := _complaint(variants, list(sweep.values()), [key.rpartition(".")[2].strip()]):
-            raise ModelError(f"sweep key {quoted(key)}: {error}")
+            return f"sweep key {quoted(key)}: {error}"
+    return None

@@ -147,15 +147,15 @@ class Reader:
             raise _refusal(path, "it does not exist; check the name, or run the study first")
         # Not read-only, because whoever opens the file first must undo a commit that a crash cut short.
         with _connected(path, "rw") as connection:
-            self._about = _about(connection, path)
-        if not self._about:
+            self.about = _about(connection, path)
+        if not self.about:
             raise _refusal(path, "it is empty; run the study first")
         self.path = path.absolute()
 
     def query(self, statement: str, *values: object) -> list[Any]:
         """The rows of a statement."""
         with _connected(self.path, "rw") as connection:
-            if _about(connection, self.path) != self._about:
+            if _about(connection, self.path) != self.about:
                 raise _refusal(self.path, "it now holds another study; open it again")
             return _patiently(connection, statement, values)
 
@@ -168,7 +168,20 @@ class Reader:
         details = [Detail()] * len(points)
         if self.query("PRAGMA user_version") != [(1,)]:
             details = [Detail(*row) for row in self.query("SELECT time, method, unit FROM detail ORDER BY point")]
-        return Layout(self._about, sweep, points, details)
+        return Layout(self.about, sweep, points, details)
+
+
+def _changes(about: dict[str, object], layout: Layout) -> list[str]:
+    """The parts, in words, in which a study differs from the one in a file with this table `about`."""
+    return [words for part, words in _CHANGES.items() if about.get(part) != layout.about[part]]
+
+
+def holds(path: Path, layout: Layout) -> bool:
+    """Whether the path is a result file of this study."""
+    try:
+        return not _changes(Reader(path).about, layout)
+    except ResultFileError:
+        return False
 
 
 class Writer:
@@ -184,7 +197,7 @@ class Writer:
         connection.execute("BEGIN IMMEDIATE")
         if not (about := _about(connection, path)):
             self._create(layout)
-        elif changed := [words for part, words in _CHANGES.items() if about.get(part) != layout.about[part]]:
+        elif changed := _changes(about, layout):
             raise ModelError(
                 f"result file {quoted(path)} holds a different study: {' and '.join(changed)} changed since it was "
                 "written; it was left as it is, so choose another result file, or delete this one"

@@ -24,7 +24,7 @@ from lst_polling.studies.parameters import Variants
 from lst_polling.studies.progress import reporting
 from lst_polling.studies.results import Results
 from lst_polling.studies.runner import Runner
-from lst_polling.studies.spelling import check_spelling
+from lst_polling.studies.spelling import misspelling
 from lst_polling.studies.sweep import axes, labels
 from lst_polling.studies.workers import Plan
 from lst_polling.systems.base import System
@@ -129,7 +129,8 @@ class Study:
         limits.check("the number of points in a case", points, limits.STUDY_VALUES, "measure fewer")
         limits.check("the number of rows", self.cases * points, limits.STUDY_ROWS, "use fewer cases or points")
         variants.read_files(levels)
-        check_spelling(variants, self._sweep)
+        self._misspelling = misspelling(variants, self._sweep)
+        """Only `run` can refuse it: release 0.1.0 ran misspelt sweeps, and their result files must still resume."""
         self._plan = Plan(variants, levels, questions)
 
     def __repr__(self) -> str:
@@ -180,6 +181,11 @@ class Study:
         Results
             All rows of the result file.
 
+        Raises
+        ------
+        ModelError
+            Before anything is written, if a value of the sweep is misspelt, unless `out` already holds this study.
+
         Examples
         --------
         >>> import lst_polling as lp
@@ -196,7 +202,11 @@ class Study:
                 raise
             weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
             return results
-        with store.writing(Path(out).expanduser(), self._layout()) as writer:
+        path = Path(out).expanduser()
+        layout = self._layout()
+        if self._misspelling and not store.holds(path, layout):
+            raise ModelError(self._misspelling)
+        with store.writing(path, layout) as writer:
             runner = Runner(self._plan, self.cases, writer)
             if runner.left:
                 with _workers(scheduler), reporting(self.cases - runner.left, self.cases, progress) as advance:
@@ -271,6 +281,9 @@ def load_study(path: File) -> Study:
     """
     tables = read_toml(path)
     try:
-        return _study(tables, Path(path).expanduser().parent)
+        study = _study(tables, Path(path).expanduser().parent)
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
+    if study._misspelling:
+        study._misspelling = f"{path}: {study._misspelling}"
+    return study

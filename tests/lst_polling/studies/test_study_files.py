@@ -163,12 +163,16 @@ def test_a_cut_file_is_reported(vacation, tmp_path):
         Results(out)
 
 
+def restored(dump, path):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(Path(__file__).with_name(dump).read_text())
+    return path
+
+
 @pytest.fixture
 def stored(tmp_path):
     """A file that the first release wrote, with its last case unfinished. It must open in every release."""
-    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
-        connection.executescript(Path(__file__).with_name("format_1.sql").read_text())
-    return tmp_path / "old.db"
+    return restored("format_1.sql", tmp_path / "old.db")
 
 
 def test_format_1_opens(stored):
@@ -188,6 +192,32 @@ def test_format_1_resumes(stored, vacation):
     measures = [Measure("mean", of="waiting_time"), Measure("sf", 10, of="waiting_time")]
     rows = list(Study(vacation, {"only.input.rate": [0.5, 2, 0.75]}, measures).run(stored))
     assert rows[4]["value"] == pytest.approx(4)
+
+
+@pytest.fixture
+def misspelt(tmp_path):
+    """The study of misspelt.sql."""
+    (tmp_path / "study.toml").write_text(
+        'model = "two_queues"\n'
+        'sweep = { "data.discipline" = ["gated", "exhuastive", "exhaustive"] }\n'
+        'measure = { quantity = "load" }\n'
+    )
+    return tmp_path / "study.toml"
+
+
+def test_a_stored_study_with_a_misspelt_value_resumes(misspelt, tmp_path):
+    out = restored("misspelt.sql", tmp_path / "old.db")
+    assert Results(out).finished() == 2
+    assert [row["status"] for row in load_study(misspelt).run(out)] == ["ok", "invalid", "ok"]
+
+
+def test_a_new_study_with_a_misspelt_value_writes_nothing(misspelt, stored, tmp_path):
+    before = stored.read_bytes()
+    for out in (None, tmp_path / "new.db", stored):
+        with pytest.raises(lp.ModelError, match=r'study\.toml: sweep key .*did you mean "exhaustive"'):
+            load_study(misspelt).run(out)
+    assert stored.read_bytes() == before
+    assert not (tmp_path / "new.db").exists()
 
 
 @pytest.mark.parametrize(

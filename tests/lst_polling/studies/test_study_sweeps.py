@@ -281,7 +281,7 @@ def test_sample_files_are_found_from_the_home_folder(tmp_path, monkeypatch):
 )
 def test_a_misspelt_value_is_refused_before_any_case(two_queues, sweep, words):
     with pytest.raises(lp.ModelError, match=f"sweep key .*{words}"):
-        Study(two_queues, sweep, LOAD)
+        Study(two_queues, sweep, LOAD).run()
 
 
 @pytest.mark.parametrize(

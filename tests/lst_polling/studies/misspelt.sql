@@ -1,0 +1,22 @@
+-- Release 0.1.0 wrote this for a sweep with a misspelt value; the last case is unfinished. Never regenerate it.
+PRAGMA application_id = 1280529488;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE about (key TEXT PRIMARY KEY, value);
+INSERT INTO "about" VALUES('model','5d82685cb75cfedd5a6972ddbf8e62d10f2856ea030e3f628d763ae7caf1cbb2');
+INSERT INTO "about" VALUES('sweep','d7d3680728713b9f77712db97c209cd9863fae88109a5310a051d47eb3fa086e');
+INSERT INTO "about" VALUES('measures','245790f7953e5e212a4956fabde207b7adbb0d43b9e2b1e7dd20ba3d5919167e');
+INSERT INTO "about" VALUES('precise',0);
+INSERT INTO "about" VALUES('release','0.1.0');
+CREATE TABLE level (parameter INTEGER, number INTEGER, value, PRIMARY KEY (parameter, number));
+INSERT INTO "level" VALUES(0,0,'gated');
+INSERT INTO "level" VALUES(0,1,'exhuastive');
+INSERT INTO "level" VALUES(0,2,'exhaustive');
+CREATE TABLE parameter (number INTEGER PRIMARY KEY, key TEXT NOT NULL);
+INSERT INTO "parameter" VALUES(0,'data.discipline');
+CREATE TABLE point (number INTEGER PRIMARY KEY, measure TEXT, "of" TEXT, queue TEXT, at TEXT, quantity TEXT, x);
+INSERT INTO "point" VALUES(0,'load','','','','load',NULL);
+CREATE TABLE result (case_number INTEGER, point INTEGER, value REAL, error REAL, status TEXT NOT NULL, message TEXT NOT NULL, precise TEXT, PRIMARY KEY (case_number, point)) WITHOUT ROWID;
+INSERT INTO "result" VALUES(0,0,7.00000000000000066613e-01,1.24344978758017544366e-15,'ok','',NULL);
+INSERT INTO "result" VALUES(1,0,NULL,NULL,'invalid','queue "data": discipline has the unknown kind "exhuastive"; did you mean "exhaustive"?',NULL);
+COMMIT;

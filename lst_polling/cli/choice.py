@@ -2,20 +2,21 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lst_polling.cli.points import number_lists
 from lst_polling.errors import ModelError
-from lst_polling.systems.measures import distributions as offered
+from lst_polling.systems.measures import distributions
 
 if TYPE_CHECKING:
-    from lst_polling.model.distribution import Distribution
     from lst_polling.systems.selection import Model, Selection
     from lst_polling.systems.solving import AnySystem, Initial, Simulation
+
+_SQLITE_START = b"SQLite format 3"
 
 
 def _some_workers(jobs: int) -> int:
@@ -32,7 +33,7 @@ OfOption = Annotated[
     typer.Option(
         "--of",
         metavar="WHAT",
-        help=f"{', '.join(offered('polling'))}. In a retrial model: {', '.join(offered('retrial'))}. "
+        help=f"{', '.join(distributions('polling'))}. In a retrial model: {', '.join(distributions('retrial'))}. "
         "The first is the default.",
     ),
 ]
@@ -120,7 +121,7 @@ def is_result_file(path: Path) -> bool:
     if not os.path.isfile(path):
         return False
     with path.open("rb") as stream:
-        return stream.read(15) == b"SQLite format 3"
+        return stream.read(len(_SQLITE_START)) == _SQLITE_START
 
 
 def model_path(model: Path) -> Path:
@@ -201,24 +202,8 @@ def queue_options(names: Sequence[str], given: Sequence[str] | None) -> dict[str
     return {"queues": queues} if len(queues) > 1 else {"queue": queues[0] if queues else None}
 
 
-def select(model: "Model", queue: Sequence[str] | None = None, quantity: str = "", **options: object) -> "Selection":
+def select(model: "Model", queue: Sequence[str] | None, quantity: str, **options: object) -> "Selection":
     """The measure that the options choose. Its messages name them as they were typed."""
     from lst_polling.systems.selection import Selection
 
     return Selection(model, queue_options(model.names, queue) | options, quantity, prefix="--")
-
-
-def distributions(
-    system: "AnySystem", queues: Iterable[Sequence[str] | None], n_jobs: int | None = None, **options: object
-) -> list["Distribution"]:
-    """The distribution that the options choose, for each entry of `queues`. They share one transient or one run."""
-    from lst_polling.systems.solving import Solver
-
-    solver = Solver(system, n_jobs)
-    selections = [select(system._model, queue, "", **options) for queue in queues]
-    return [chosen.distribution(solver) for chosen in selections]
-
-
-def distribution(system: "AnySystem", queue: Sequence[str] | None = None, **options: Any) -> "Distribution":
-    """The distribution that the options choose."""
-    return distributions(system, [queue], **options)[0]

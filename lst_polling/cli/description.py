@@ -19,7 +19,6 @@ _TOLERANCE = 1e-5  # chosen to suit the digits that a table shows
 _DIGITS = 4
 
 _MEASURED = [name + suffix for name in ("mean", *_LEVELS) for suffix in ("", "_error")]
-_COLUMNS = ["queue", "discipline", "load", "mean_visit_time", *_MEASURED, "converged"]
 
 
 class _Row(NamedTuple):
@@ -77,11 +76,12 @@ class Description:
         if self._form == Format.TABLE:
             self._print_table()
             return
-        columns = [*_COLUMNS, "mean_sojourn_time", "mean_sojourn_time_error"]
+        computed = [*_MEASURED, "converged", "mean_sojourn_time", "mean_sojourn_time_error"]
         if self._has_losses:
-            columns += ["loss_probability", "loss_probability_error"]
+            computed += ["loss_probability", "loss_probability_error"]
+        columns = ["queue", "discipline", "load", "mean_visit_time", *computed]
         rows = [
-            [queue.name, queue.discipline, queue.load, queue.mean_visit_time, *map(found.get, columns[4:])]
+            [queue.name, queue.discipline, queue.load, queue.mean_visit_time, *map(found.get, computed)]
             for queue, found in self._rows
         ]
         if self._simulation:

@@ -125,11 +125,18 @@ def open_log(
     queue: str | None,
     size: Sequence[str] | None,
     sheet: str | None,
+    model_unit: str | None = None,
     **spelling: str | None,
 ) -> "Log":
-    """The log that the arguments describe. `spelling` has the other arguments of `read_log`."""
+    """The log that the arguments describe. `spelling` has the other arguments of `read_log`.
+
+    Without --time-unit, the times are put in the unit of the model through which the log is replayed.
+    """
+    from lst_polling.files.columns.durations import unit_in_seconds
     from lst_polling.files.log_reader import read_log
 
+    if spelling.get("time_unit") is None and model_unit and unit_in_seconds(model_unit):
+        spelling["time_unit"] = model_unit
     columns = {
         "time": _argument(_columns(time, "--time"), several_are_added=False),
         "size": _argument(_columns(size or (), "--size"), several_are_added=True),

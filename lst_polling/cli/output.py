@@ -24,13 +24,9 @@ class Format(StrEnum):
 
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the results.")]
 
-
-Units = Mapping[str, str | None]
-"""The units of some columns. Only a table shows them, so that programs find the same columns in every model."""
-
 _MOST_DIGITS = 12  # chosen: the default tolerance leaves no more
 _DIGITS_IN_DOUBT = 3  # of a value whose error is unknown; chosen
-_PLAIN_ERROR = 1e-3  # chosen: from here on, an error is no longer without an exponent than with one
+_PLAIN_ERROR = 1e-3  # chosen: from here on, an error is at least as short without an exponent as with one
 
 
 class Printout(NamedTuple):
@@ -39,7 +35,8 @@ class Printout(NamedTuple):
     title: str
     columns: Sequence[str]
     rows: Rows
-    units: Units | None = None
+    units: Mapping[str, str | None] = {}
+    """Of some columns. Only a table shows them, so that programs find the same columns in every model."""
     footnote: str = ""
     is_rounded: bool = True
     """Whether a table rounds each value at its error."""
@@ -76,29 +73,31 @@ def _cell(column: str, row: dict[str, Any], is_rounded: bool) -> str:
     return rounded(cell, row.get("error") if is_rounded and column == "value" else None)
 
 
-def print_rows(
-    columns: Sequence[str], rows: Rows, form: Format = Format.TABLE, units: Units | None = None, is_rounded: bool = True
-) -> None:
-    """CSV and JSON are written as the rows come, with all digits.
-
-    A table holds all rows at once, rounds "value" to its "error", and shows "converged" only if some row has not.
-    """
-    if form == Format.CSV and isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in a file, whatever the code page
-    if form != Format.TABLE:
-        (write_csv if form == Format.CSV else write_json)(sys.stdout, columns, rows)
-        return
-    records = [dict(zip(columns, row, strict=True)) for row in rows]
-    shown = [name for name in columns if name != "converged" or not all(row[name] for row in records)]
+def _print_table(printout: Printout) -> None:
+    """It holds all rows at once, rounds "value" to its "error", and shows "converged" only if some row has not."""
+    if printout.title:
+        print(printable(printout.title) + "\n")
+    records = [dict(zip(printout.columns, row, strict=True)) for row in printout.rows]
+    shown = [name for name in printout.columns if name != "converged" or not all(row[name] for row in records)]
     right = [any(is_number(row[name]) for row in records) for name in shown]
-    header = [with_unit(name, (units or {}).get(name)) for name in shown]
-    print(aligned([header, *([_cell(name, row, is_rounded) for name in shown] for row in records)], right))
+    header = [with_unit(name, printout.units.get(name)) for name in shown]
+    print(aligned([header, *([_cell(name, row, printout.is_rounded) for name in shown] for row in records)], right))
+    if printout.footnote:
+        print("\n" + printout.footnote)
 
 
 def show(printout: Printout, form: Format = Format.TABLE) -> None:
-    """Print the rows, under their title if they form a table."""
-    if form == Format.TABLE and printout.title:
-        print(printable(printout.title) + "\n")
-    print_rows(printout.columns, printout.rows, form, printout.units, printout.is_rounded)
-    if form == Format.TABLE and printout.footnote:
-        print("\n" + printout.footnote)
+    """Print the rows. CSV and JSON are written as the rows come, with all digits."""
+    if form == Format.TABLE:
+        _print_table(printout)
+    elif form == Format.JSON:
+        write_json(sys.stdout, printout.columns, printout.rows)
+    else:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in a file, whatever the code page
+        write_csv(sys.stdout, printout.columns, printout.rows)
+
+
+def print_rows(columns: Sequence[str], rows: Rows, form: Format = Format.TABLE) -> None:
+    """Print rows that have no title, units or footnote."""
+    show(Printout("", columns, rows), form)

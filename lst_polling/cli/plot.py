@@ -108,15 +108,11 @@ def _read_log(
     sheet: str | None = None,
     **spelling: str | None,
 ) -> "Log":
-    """The log of --log. Its times are put in the model's unit, unless --time-unit names another."""
-    from lst_polling.files.columns.durations import unit_in_seconds
-
+    """The log of --log."""
     if not log_time:
         raise ModelError("--log needs --log-time, the column of the arrival times; add it")
-    if model_unit and unit_in_seconds(model_unit):
-        spelling.setdefault("time_unit", model_unit)
     try:
-        return log_options.open_log(files, log_time, log_queue, log_size, sheet, **spelling)
+        return log_options.open_log(files, log_time, log_queue, log_size, sheet, model_unit, **spelling)
     except ModelError as error:  # its remedies name the flags of replay, which mean other things here
         raise ModelError(re.sub(r"--(time|queue|size)\b(?!-)", r"--log-\1", str(error))) from None
 
@@ -248,11 +244,11 @@ def plot(
     drawing = _given(down_to=down_to, xlim=_pair("--xlim", xlim), ylim=_pair("--ylim", ylim))
     drawing |= _given(band=_pair("--band", band, "0.01,0.99"))
     drawing |= _given(tol=tol, method=method and method.strip().lower(), digits=digits)
-    for_study = _given(measure=measure, against=against, where=where or None, logy=logy)
-    for_log = _given(log_time=log_time or None, log_queue=log_queue, log_size=log_size or None, sheet=sheet)
+    for_study = _given(measure=measure, against=against, where=where, logy=logy)
+    for_log = _given(log_time=log_time, log_queue=log_queue, log_size=log_size, sheet=sheet)
     for_log |= _given(time_unit=time_unit, date_order=date_order, zone=zone, decimal=decimal)
     if log:
-        _refuse(_given(time=time or None, traffic=traffic), "a replay (the log's column of times is --log-time)")
+        _refuse(_given(time=time, traffic=traffic), "a replay (the log's column of times is --log-time)")
     else:
         _refuse(for_log, "a picture without --log")
     simulates = simulate or simulate_jobs is not None or simulate_time is not None
@@ -262,9 +258,8 @@ def plot(
     if choice.is_result_file(file.expanduser()):
         if quantity:
             raise ModelError(f"a result file takes no QUANTITY; remove {quantity!r}, and choose with --measure")
-        for_model = _given(queue=queue or None, each=each or None, traffic=traffic, time=time or None)
-        for_model |= _given(initial=initial or None, simulate=simulation, log=log or None)
-        for_model |= _given(beside=beside or None, beside_gated=beside_gated or None)
+        for_model = _given(queue=queue, each=each or None, traffic=traffic, time=time, initial=initial)
+        for_model |= _given(simulate=simulation, log=log, beside=beside, beside_gated=beside_gated or None)
         _refuse(measure_options | for_model | drawing, "a result file")
         figure = _study_figure(file, logx=logx, **for_study)
     else:

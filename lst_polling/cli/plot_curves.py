@@ -12,6 +12,7 @@ from lst_polling.files.log import Log
 from lst_polling.files.models import system_of
 from lst_polling.model.disciplines import Gated, Limited
 from lst_polling.model.distribution import Distribution
+from lst_polling.model.inputs import changed
 from lst_polling.model.schema import keyword
 from lst_polling.model.systems import PollingModel
 from lst_polling.plots.overlay import DASHES, short_label
@@ -68,8 +69,7 @@ def _gated_twin(system: AnySystem) -> AnySystem:
     for queue in model.queue:
         discipline = Gated() if isinstance(queue.discipline, Limited) else queue.discipline
         queues.append(queue.model_copy(update={"discipline": discipline, "capacity": None, "skip_if_empty": False}))
-    fields = {name: getattr(model, name) for name in model.model_fields_set}
-    twin = system_of(PollingModel.parse(fields | {"queue": queues}), require_stable=False)
+    twin = system_of(changed(model, queue=queues), require_stable=False)
     if twin.load >= 1:
         raise ModelError(
             f"without its capacities the model is overloaded, at load {twin.load:.4g}; remove --beside-gated"
@@ -125,8 +125,10 @@ def _selections(
     ]
 
 
-def _compared(models: list[Source], rank: int, distributions: list[Distribution]) -> list[Curve]:
-    """The curves of one among several models. If each has several, a colour is a queue and a dash is a model."""
+def _styled(models: list[Source], rank: int, distributions: list[Distribution]) -> list[Curve]:
+    """The curves of `models[rank]`. If several models have several each, a colour is a queue and a dash is a model."""
+    if len(models) == 1:
+        return [Curve(distribution, {}) for distribution in distributions]
     source = models[rank]
     remark = " (exact)" if not source.simulation and any(other.simulation for other in models) else ""
     if len(distributions) == 1:
@@ -155,8 +157,5 @@ def curves(models: list[Source], queue: list[str] | None, each: bool, times: Tim
 
     found = []
     for rank, (source, chosen) in enumerate(zip(models, selections, strict=True)):
-        distributions = [selection.distribution(source.solver) for selection in chosen]
-        if len(models) == 1:
-            return [Curve(distribution, {}) for distribution in distributions]
-        found += _compared(models, rank, distributions)
+        found += _styled(models, rank, [selection.distribution(source.solver) for selection in chosen])
     return found

@@ -123,7 +123,6 @@ def replay(
     """
     levels = _levels(q)
     system = choice.open_model(model)
-    from lst_polling.files.columns.durations import unit_in_seconds
     from lst_polling.model.schema import keyword, quoted, suggest
     from lst_polling.systems.polling import PollingSystem
     from lst_polling.systems.solving import Simulation
@@ -131,11 +130,8 @@ def replay(
     measure = keyword(of)
     if measure not in _MEASURES:
         raise ModelError(f"--of is {quoted(of)}; {suggest(of, _MEASURES)}")
-    if time_unit is None and system.time_unit and unit_in_seconds(system.time_unit):
-        time_unit = system.time_unit
-    log = log_options.open_log(
-        files, time, queue, size, sheet, time_unit=time_unit, date_order=date_order, zone=zone, decimal=decimal
-    )
+    spelling = {"time_unit": time_unit, "date_order": date_order, "zone": zone, "decimal": decimal}
+    log = log_options.open_log(files, time, queue, size, sheet, system.time_unit, **spelling)
     is_exact = isinstance(system, PollingSystem) and not system._model.needs_simulation()
     simulation = None if is_exact else Simulation(seed=seed or 0)
     statistics = ["mean", *(f"{100 * level:.10g}%" for level in levels)]

@@ -202,21 +202,20 @@ def size(
     from lst_polling.model.schema import keyword
     from lst_polling.studies.parameters import scaled
 
+    sized = keyword(parameter)
     if (at_most is None) == (at_least is None):
         raise ModelError("give the target with either --at-most or --at-least")
     located = read_model(choice.model_path(model))
     if traffic is not None:
-        if keyword(parameter) == "traffic":
+        if sized == "traffic":
             raise ModelError("the traffic is what is sized, so --traffic does not apply; remove it")
         located = located._replace(model=scaled(located.model, traffic))
     simulation = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
     options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}
     options |= {"time": choice.times(time), "initial": choice.initial(initial), "simulate": simulation}
     # The options are checked here first, so that messages name them as they were typed.
-    sizes_time = keyword(parameter) == "time"
-    chosen = choice.select(
-        located.model, queue, keyword(quantity), **options | ({"time": (0.0,)} if sizes_time else {})
-    )
+    checked = options | {"time": (0.0,)} if sized == "time" else options  # any time stands for the one that is sought
+    chosen = choice.select(located.model, queue, keyword(quantity), **checked)
     chosen.require_solvable(located.model)
     measure = {"quantity": quantity, "x": _numbers("--x", x), "tol": tol, "method": method, "digits": digits}
     measure |= choice.queue_options(located.model.names, queue) | options
@@ -229,8 +228,8 @@ def size(
     if form == Format.TABLE:
         achieved = float(rounded(achieved, found.measure.error))
     row = parameter, found.side, found.value, found.error, achieved, found.limit, status
-    units = {"value": located.model.time_unit if sizes_time else None, "achieved": chosen.value_unit()}
+    units = {"value": located.model.time_unit if sized == "time" else None, "achieved": chosen.value_unit()}
     printout = marked(Printout("", columns, [row], units), chosen.regime.simulation)
-    show(printout._replace(footnote=_footnote(found, keyword(parameter), chosen.regime.simulation)), form)
+    show(printout._replace(footnote=_footnote(found, sized, chosen.regime.simulation)), form)
     if found.limit in _LIMITS:
         note(_LIMITS[found.limit])

@@ -39,6 +39,9 @@ class _Source(NamedTuple):
         return cls(os.path.expanduser(os.fsdecode(file).strip()), column, as_decimal(data.get("decimal")), sheet)
 
 
+SOURCE_KEYS = _Source._fields
+
+
 @dataclass(frozen=True)
 class Sources:
     """The context in which tables are parsed: where their sample files lie, and the columns read so far."""
@@ -99,7 +102,7 @@ class Empirical(laws.Empirical):
             return data
         keys = cls._known_keys(data)  # type: ignore[operator]
         if keys.get("file") is None:
-            if keys.get("samples") is None or any(keys.get(key) is not None for key in _Source._fields):
+            if keys.get("samples") is None or any(keys.get(key) is not None for key in SOURCE_KEYS):
                 raise ValueError("needs either samples, or a file with its column; give one of them")
             return keys
         source = _Source.of(keys)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from lst_polling.errors import ModelError
-from lst_polling.files.empirical import Empirical, Sources
+from lst_polling.files.empirical import SOURCE_KEYS, Empirical, Sources
 from lst_polling.files.models import system_of
 from lst_polling.model import laws
 from lst_polling.model.batches import Geometric
@@ -34,7 +34,7 @@ TRAFFIC = "traffic"
 """The key whose value multiplies the frequency of all input."""
 
 _TAGS = {laws.Law: "law", Geometric: "law", Process: "process", Discipline: "kind"}
-_SOURCE = ("file", "column", "decimal", "sheet")
+"""The key with which a table names its class, as in law = "gamma"."""
 
 
 class _Parts(dict[str, Any]):
@@ -46,7 +46,7 @@ class _Parts(dict[str, Any]):
         self.update({tag: whole.key for base, tag in _TAGS.items() if isinstance(whole, base) and whole.key})
         if isinstance(whole, laws.Empirical):
             self["samples"] = whole.samples
-            for name in _SOURCE:
+            for name in SOURCE_KEYS:
                 self.pop(name, None)
 
 
@@ -150,7 +150,7 @@ def _decides_parts(swept: Place, whole: Place) -> bool:
 
 def _names_file(value: object) -> bool:
     if isinstance(value, dict):
-        return any(keyword(name) in _SOURCE or _names_file(entry) for name, entry in value.items())
+        return any(keyword(name) in SOURCE_KEYS or _names_file(entry) for name, entry in value.items())
     return isinstance(value, list) and any(map(_names_file, value))
 
 
@@ -213,23 +213,23 @@ class Variants:
 
     def read_files(self, levels: Sequence[Sequence[object]]) -> None:
         """Read every sample file that some combination of these values names."""
-        choosers = {number for steps, number in self._paths if keyword(steps[-1]) in _SOURCE}
+        choosers = {number for steps, number in self._paths if keyword(steps[-1]) in SOURCE_KEYS}
         choosers |= {number for number, values in enumerate(levels) if _names_file(values)}
         if choosers:
             for values in product(*(values if k in choosers else values[:1] for k, values in enumerate(levels))):
                 self.tables(values)
 
     def _read(self, source: Mapping[str, object]) -> laws.Empirical:
-        if (key := tuple(repr(source.get(name)) for name in _SOURCE)) not in self.samples:
+        if (key := tuple(repr(source.get(name)) for name in SOURCE_KEYS)) not in self.samples:
             self.samples[key] = Empirical.parse(source, Sources(self._folder))
         return self.samples[key]
 
     def _empirical(self, table: dict[str, Node]) -> laws.Empirical:
         """The law of a table that names a sample file."""
         fields = {keyword(name): entry for name, entry in table.items() if keyword(name) != "law"}
-        source = {name: fields.pop(name) for name in _SOURCE if name in fields}
+        source = {name: fields.pop(name) for name in SOURCE_KEYS if name in fields}
         if isinstance(table, _Parts):
-            before = {name: value for name in _SOURCE if (value := getattr(table.whole, name, None)) is not None}
+            before = {name: value for name in SOURCE_KEYS if (value := getattr(table.whole, name, None)) is not None}
             if "file" not in source and self._read(before).samples.tobytes() != fields["samples"].tobytes():
                 raise ModelError(
                     f"{quoted(before.get('file'))} is not the model's sample file from here; sweep file too"
@@ -249,7 +249,11 @@ class Variants:
         if not isinstance(node, dict):
             return node
         words = {keyword(name): entry for name, entry in node.items()}
-        if isinstance(words.get("law"), str) and keyword(words["law"]) == "empirical" and words.keys() & set(_SOURCE):
+        if (
+            isinstance(words.get("law"), str)
+            and keyword(words["law"]) == "empirical"
+            and words.keys() & set(SOURCE_KEYS)
+        ):
             return self._empirical(node)
         table = {name: self._rebuilt(entry) for name, entry in node.items()}
         if isinstance(node, _Parts) and isinstance(node.whole, tuple(_TAGS)):

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 _LOG_SECONDS = 10  # between two lines in a log file; chosen
 
 
-def _lines(done: int, total: int) -> Callable[[int], None]:
+def _log_counter(done: int, total: int) -> Callable[[int], None]:
     """The counter for a log file, where a bar would show nothing until the end."""
     last = time.monotonic()
 
@@ -35,7 +35,7 @@ def reporting(done: int, total: int, wanted: bool | None) -> Iterator[Callable[[
     if not (console.is_terminal or console.is_jupyter):
         if wanted:
             print(f"resuming after {done:,} of {total:,} cases" if done else f"{total:,} cases to run", file=sys.stderr)
-        yield _lines(done, total) if wanted else lambda count: None
+        yield _log_counter(done, total) if wanted else lambda count: None
         return
     columns = progress.BarColumn(None), progress.MofNCompleteColumn(), "cases", progress.TimeRemainingColumn(), "left"
     with progress.Progress(*columns, console=console, transient=True, expand=True, refresh_per_second=4) as bar:

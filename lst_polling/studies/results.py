@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from lst_polling.errors import MissingExtraError
 from lst_polling.studies.store import Detail, Reader
-from lst_polling.studies.sweep import positions
+from lst_polling.studies.sweep import combination
 
 if TYPE_CHECKING:
     import pandas
 
 _POINT = ("measure", "of", "queue", "at", "quantity", "x")
+# Rows are read in pages of a chosen size, so that a running study can commit between two of them.
 _PAGE = """
     SELECT case_number, point, value, error, status, message, precise FROM result
     WHERE (case_number, point) > (?, ?) ORDER BY case_number, point LIMIT 5000
@@ -90,7 +91,7 @@ class Results:
         last = -1, -1  # the case and the point of the last row that was read
         while page := self._reader.query(_PAGE, *last):
             for case, point, value, error, *words in page:
-                chosen = [values[k] for values, k in zip(levels, positions(case, levels), strict=True)]
+                chosen = combination(case, levels)
                 numbers = [math.nan if number is None else number for number in (value, error)]  # SQLite has no NaN
                 yield dict(zip(self.columns, (case, *chosen, *self._points[point], *numbers, *words), strict=False))
             last = page[-1][:2]

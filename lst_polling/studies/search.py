@@ -12,13 +12,14 @@ NO_VALUE = 1e4
 """The excess where the measure has no value. It lies beyond any difference of logarithms of doubles."""
 
 _ON_TARGET = 1e-300  # the least size of an excess, so that its sign always tells
-_GOLDEN = (3 - math.sqrt(5)) / 2
+_GOLDEN = (3 - math.sqrt(5)) / 2  # the smaller part of a golden section
 
 # These are chosen.
 _TOLERABLE_ERROR = 0.01  # of the target: a value that missed its tolerance by less is still used
 _CLEARLY_WORSE = 0.1  # a rise in the excess, about 10% in the measure, that is taken for a trend
 _NARROWEST_WINDOW = 1e-6  # relative; a narrower range of values that meet the target is not looked for
 _MOST_STEPS = 40  # of golden sections, and of doublings of the error
+_FIRST_STEP = 1 / 16  # the share of the precision from which the error of the answer is doubled
 _NEAR_ZERO = 1e-3  # a boundary at 0 has no relative precision, so it gets this share of the first bracket's
 
 
@@ -145,7 +146,7 @@ class Search:
         width = abs(outer.at - inner.at)
         if inner.certain and outer.certain:
             return 0.0 if self.variable.is_whole else width
-        step = max(width, self.variable.precision * abs(inner.at) / 16)  # Brent's bracket may be far narrower
+        step = max(width, _FIRST_STEP * self.variable.precision * abs(inner.at))  # Brent's bracket may be far narrower
         for distance in (step * 2**k for k in range(_MOST_STEPS)):
             if self.probe(inner.at - distance).certain and self.probe(inner.at + distance).certain:
                 return distance

@@ -147,12 +147,11 @@ def _answer(search: Search, side: str, inside: Probe, candidates: list[float]) -
         elif not sized.is_whole:
             error = abs(outer.at - inner.at)
     is_in_doubt = not inner.certain or (outer is not None and not outer.certain)
-    if sized.is_simulated and is_in_doubt and (limit != "target" or error > _SIMULATED_DOUBT * abs(inner.at)):
-        reason = reason or "the noise of the simulation hides where it meets the target; simulate for longer"
-    elif not sized.is_simulated and is_in_doubt and limit == "target" and error > _EXACT_DOUBT * abs(inner.at):
-        reason = (
-            reason or "its error hides where it meets the target; ask for sf in place of a cdf near 1, or lower tol"
-        )
+    if is_in_doubt and not reason:
+        if sized.is_simulated and (limit != "target" or error > _SIMULATED_DOUBT * abs(inner.at)):
+            reason = "the noise of the simulation hides where it meets the target; simulate for longer"
+        elif not sized.is_simulated and limit == "target" and error > _EXACT_DOUBT * abs(inner.at):
+            reason = "its error hides where it meets the target; ask for sf in place of a cdf near 1, or lower tol"
     method = "simulation" if sized.is_simulated else "search"
     measure = Estimate(inner.cell.value, inner.cell.error, not reason, method, len(search.seen), reason)
     return Sizing(inner.at, error, side, limit, measure, sized.system(inner.at))
@@ -258,7 +257,7 @@ def size(
     ('largest', 0.58736)
     """
     target = at_least if at_most is None else at_most
-    if (at_most is None) == (at_least is None) or target is None:
+    if target is None or (at_most is not None and at_least is not None):
         raise ModelError("the target is missing or given twice; give either at_most or at_least")
     if not (is_number(target) and abs(target) < LARGEST):
         raise ModelError(f"the target is {target!r:.60}; it must be a finite number")

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted
 from lst_polling.studies.parameters import Variants
-from lst_polling.studies.sweep import labels, positions
+from lst_polling.studies.sweep import combination, labels
 
 _TRIES = 50  # the most cases that are tried for one value; chosen. A sound value mostly needs one
 _QUEUE = re.compile(r'^queue "(?:[^"\\]|\\.)*":? ')
@@ -43,7 +43,7 @@ def _complaint(variants: Variants, levels: Sequence[Sequence[object]], words: Se
     cases = math.prod(map(len, levels))
     found = None
     for case in random.Random(0).sample(range(cases), min(cases, _TRIES)):
-        values = [values[k] for values, k in zip(levels, positions(case, levels), strict=True)]
+        values = combination(case, levels)
         try:
             tables = variants.tables(values)
         except ModelError:  # another key reaches into this value, and finds no such part

@@ -189,7 +189,7 @@ class Writer:
 
     def __init__(self, connection: sqlite3.Connection, path: Path, layout: Layout) -> None:
         self._connection = connection
-        _about(connection, path)
+        _about(connection, path)  # refuses a foreign file before it is locked
         # Try twice: the first try may fall between two transactions of a running study.
         connection.execute("BEGIN IMMEDIATE")
         connection.execute("ROLLBACK")

@@ -216,18 +216,19 @@ class Study:
 
 def _beside(folder: Path, file: str) -> Path:
     """The model file, or else the shipped example, that a study file in this folder names."""
-    if not os.path.exists(path := folder / os.path.expanduser(file.strip())):  # it may have been written on Windows
-        path = folder / file.strip().replace("\\", "/")
-    if not os.path.isfile(path) and file.strip() in examples.names():
-        return examples.path(file.strip())
-    if not os.path.exists(path) and (name := Path(file.strip()).stem) in examples.names():
+    file = file.strip()
+    if not os.path.exists(path := folder / os.path.expanduser(file)):  # it may have been written on Windows
+        path = folder / file.replace("\\", "/")
+    if not os.path.isfile(path) and file in examples.names():
+        return examples.path(file)
+    if not os.path.exists(path) and (name := Path(file).stem) in examples.names():
         raise ModelError(f"{path}: there is no such file; get that example with: lst-polling examples {name} > FILE")
     return path
 
 
-def _completed(measure: object, folder: Path, simulate: object) -> object:
+def _completed(measure: Any, folder: Path, simulate: object) -> Mapping[str, object]:
     """A measure's table with the path of its initial model, and with the whole study's `simulate` if it has none."""
-    if not isinstance(measure, Mapping):
+    if not isinstance(measure, Mapping):  # `Study` refuses it, and names its number
         return measure
     table = {
         name: _beside(folder, entry) if keyword(name) == "initial" and isinstance(entry, str) else entry
@@ -240,20 +241,18 @@ def _study(tables: Mapping[str, object], folder: Path) -> Study:
     known = ("model", "sweep", "measure", "simulate", "format")
     parts: dict[str, Any] = {}
     for name, entry in tables.items():
-        if keyword(name) == "queue":
+        if (key := keyword(name)) == "queue":
             raise ModelError('it is a model file; a study file names one, as in model = "FILE", and has a [sweep]')
-        if keyword(name) not in known:
+        if key not in known:
             raise ModelError(f"the study has the unknown key {quoted(name)}; {suggest(name, known)}")
-        if keyword(name) in parts:
-            raise ModelError(f"the study has the key {quoted(keyword(name))} in two spellings; use one")
-        parts[keyword(name)] = entry
+        if key in parts:
+            raise ModelError(f"the study has the key {quoted(key)} in two spellings; use one")
+        parts[key] = entry
     check_format(parts.get("format", FORMAT), FORMAT)
     if not isinstance(file := parts.get("model"), str) or not file.strip():
         raise ModelError('the study names no model; start it with model = "FILE", above [sweep]')
     given = parts.get("measure", [])
-    measures: Any = [
-        _completed(m, folder, parts.get("simulate")) for m in (given if isinstance(given, list) else [given])
-    ]
+    measures = [_completed(m, folder, parts.get("simulate")) for m in (given if isinstance(given, list) else [given])]
     return Study(_beside(folder, file), parts.get("sweep", {}), measures)
 
 

@@ -127,12 +127,12 @@ def axes(sweep: object) -> dict[str, list[object]]:
     return found
 
 
-def positions(case: int, levels: Sequence[Sized]) -> list[int]:
-    """Which value of each key a case takes. The last key runs fastest."""
+def combination(case: int, levels: Sequence[Sequence[object]]) -> list[object]:
+    """The value that each key has in a case, where `levels` has all values of each key. The last key runs fastest."""
     found = []
     for values in reversed(levels):
         case, position = divmod(case, len(values))
-        found.append(position)
+        found.append(values[position])
     return found[::-1]
 
 

@@ -13,7 +13,7 @@ from lst_polling.studies.parameters import TRAFFIC, Variants, locate
 from lst_polling.studies.store import Cell
 from lst_polling.studies.sweep import is_number
 from lst_polling.systems.polling import PollingSystem
-from lst_polling.systems.solving import AnySystem
+from lst_polling.systems.solving import AnySystem, Initial
 
 HEAVIEST = 0.9999
 """A higher load counts as unstable. It is chosen, since an evaluation takes a time in proportion to 1 / (1 - load)."""
@@ -27,6 +27,7 @@ _SIMULATED_PRECISION = 1e-3
 # at 100, since their cost grows with the number of cycles. All are chosen.
 _NEAR_FACTORS = (1.25, 1.6, 2, 3, 5, 10, 30, 100)
 _FAR_FACTORS = (1e3, 1e4, 1e6)
+_HEAVY_LOADS = (0.9, 0.97, 0.99, 0.997, 0.999)  # chosen: each takes about three times as long as the one before
 _TIME_STEPS = range(-12, 21)  # half doublings: times from 1/64 to 1,024 times the settling time; chosen
 _SETTLED = 8  # settling times after which a stable system counts as stationary; chosen
 _COUNTS = (("copies",), ("capacity",), ("batch",), ("batch", "value"))  # the ends of keys that take whole numbers
@@ -120,8 +121,8 @@ class Traffic(Parameter):
             return values
         # Heavy loads are slow, so the end of the stable range is approached in steps. The last value lies beyond it.
         margin = self.precision / 4
-        loads = 0.9, 0.97, 0.99, 0.997, 0.999, HEAVIEST * (1 - margin), HEAVIEST * (1 + margin)
-        return [value for value in values if value * self._load < 0.9] + [load / self._load for load in loads]
+        loads = *_HEAVY_LOADS, HEAVIEST * (1 - margin), HEAVIEST * (1 + margin)
+        return [value for value in values if value * self._load < loads[0]] + [load / self._load for load in loads]
 
 
 class Time(Variable):
@@ -131,18 +132,17 @@ class Time(Variable):
         if measure.time:
             raise ModelError("the time is what is sized, so the measure must not have one; remove it")
         super().__init__(Question(measure.model_copy(update={"time": (0.0,)}), located.model))
-        self._measure = measure
         self._system = system_of(located.model, False)
-        self.scale = self._settling_time()
+        self.scale = self._settling_time(measure.initial)
         """Roughly how long the system needs to forget its start or, if it is overloaded, to change much."""
         self.horizon = _SETTLED * self.scale if self._system._flows.is_stable() else math.inf
         """A target that neither the steady state nor any time up to this one meets is taken to be never met."""
 
-    def _settling_time(self) -> float:
+    def _settling_time(self, initial: Initial) -> float:
         """The time for a cycle, and for the spare capacity to clear the initial and the usual work."""
         system = self._system
         assert isinstance(system, PollingSystem)  # the question has refused any other
-        work = float(system.transient(0.0, initial=self._measure.initial).total_workload().estimate("mean").value)
+        work = float(system.transient(0.0, initial=initial).total_workload().estimate("mean").value)
         if system._flows.is_stable():
             usual = float(system.total_workload().estimate("mean").value)
             work += usual if usual < math.inf else 0
@@ -157,8 +157,8 @@ class Time(Variable):
         """At infinity it is the steady state."""
         if at < 0:
             return Cell(math.nan, math.nan, "invalid", "the time must not be negative")
-        change = {"time": (at,)} if at < math.inf else {"initial": None}
-        question = Question(self._measure.model_copy(update=change), self._system._model)
+        change = {"time": (at,)} if at < math.inf else {"time": None, "initial": None}
+        question = Question(self.question.measure.model_copy(update=change), self._system._model)
         return evaluate(lambda: self._system, [question])[0]
 
     def candidates(self) -> list[float]:

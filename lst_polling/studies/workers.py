@@ -17,7 +17,7 @@ from lst_polling.studies.evaluation import evaluate
 from lst_polling.studies.measures import Question
 from lst_polling.studies.parameters import Variants
 from lst_polling.studies.store import Cell
-from lst_polling.studies.sweep import positions
+from lst_polling.studies.sweep import combination
 
 BATCH_SECONDS = 0.2
 """What a batch should take: long beside a commit and a round trip, and little to lose in a crash."""
@@ -48,7 +48,7 @@ class Plan:
 
     def cells(self, case: int) -> list[Cell]:
         """The results of one case."""
-        values = [values[k] for values, k in zip(self.levels, positions(case, self.levels), strict=True)]
+        values = combination(case, self.levels)
         require_stable = not any(question.selection.regime.times for question in self.questions)
         return evaluate(lambda: self.variants.system(values, require_stable), self.questions)
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import lst_polling as lp
 from lst_polling import examples
 from lst_polling.studies import Measure, Study
-from lst_polling.studies.sweep import listed, positions
+from lst_polling.studies.sweep import combination, listed
 
 WAIT = Measure("mean", of="waiting_time")
 LOAD = Measure("load")
@@ -176,7 +176,7 @@ def test_ranges(given, values):
 @given(st.lists(st.integers(1, 4), max_size=4))
 def test_cases_are_numbered_like_a_product(sizes):
     levels = [range(size) for size in sizes]
-    assert [tuple(positions(case, levels)) for case in range(math.prod(sizes))] == list(itertools.product(*levels))
+    assert [tuple(combination(case, levels)) for case in range(math.prod(sizes))] == list(itertools.product(*levels))
 
 
 @pytest.mark.parametrize(

@@ -95,11 +95,11 @@ class Fit:
                         f"queue {quoted(name)} has no sizes; read the log with size, or give their law as jobs"
                     )
                 self._jobs[name] = Empirical(own.sizes) if len(own.sizes) else 0
-        self._plain = self._system({})
+        self._plain = PollingSystem._of(self._model({}), require_stable=False)
         self._windows = Windows(times, time_scale(self._plain, times))
         self._dispersions = {name: self._windows.dispersion(own.times) for name, own in arrivals.items()}
 
-    def _system(self, batch_means: Mapping[str, float]) -> PollingSystem:
+    def _model(self, batch_means: Mapping[str, float]) -> PollingModel:
         queues = []
         for name in self._order:
             mean = batch_means.get(name, 1.0)
@@ -108,7 +108,7 @@ class Fit:
             process = {"process": "compound_poisson", "rate": rate, "jobs": self._jobs[name], "batch": batch}
             settings = {key: values[name] for key, values in self._settings.items() if name in values}
             queues.append({"name": name, "input": process, "discipline": "gated", **settings})
-        return PollingSystem._of(PollingModel.parse({"queue": queues, **self._top}), require_stable=False)
+        return PollingModel.parse({"queue": queues, **self._top})
 
     def _is_significant(self, chance: float) -> bool:
         return chance < _FALSE_ALARMS / len(self._arrivals)
@@ -170,4 +170,4 @@ class Fit:
         self._warn("the bursts last longer than a cycle", self._outlasting_batches(long), long, remedy)
         # Poisson arrivals of geometric batches of mean m have the index 2 m - 1.
         means = {name: (found.ratio + 1) / 2 for name, found in bursty.items()}
-        return PollingSystem._of(self._system(means)._model, require_stable)
+        return PollingSystem._of(self._model(means), require_stable)

@@ -86,7 +86,6 @@ class _Reader:
         self.queue = None if queue is None else as_key(queue, "queue")
         if time_unit is not None and not (isinstance(time_unit, str) and unit_in_seconds(time_unit)):
             raise ValueError(f'has the time_unit {quoted(time_unit)}; it must be one such as "s", "ms" or "min"')
-        self.unit_name = time_unit
         self.unit = unit_in_seconds(time_unit or "s") or SECOND
         order = None if date_order is None else keyword(date_order)
         if order is not None and order not in DATE_ORDERS:
@@ -99,7 +98,7 @@ class _Reader:
 
     def _check_units(self, path: FilePath, converted: bool, plain_headers: list[str]) -> None:
         """Warn if the header of a column of plain numbers names another unit than the rest of the log has."""
-        expected = self.unit_name or ("s" if converted else None)
+        expected = self.options.unit or ("s" if converted else None)
         for header in plain_headers:
             stated = unit_in_header(header)
             expected = expected or stated

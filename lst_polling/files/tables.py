@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Real
 from typing import TextIO
 
 Rows = Iterable[Sequence[object]]
@@ -25,10 +25,6 @@ def is_number(cell: object) -> bool:
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
 
 
-def _all_digits(number: object) -> str:
-    return str(int(number)) if isinstance(number, Integral) else str(number)
-
-
 def _csv_text(text: str) -> str:
     # Quotes alone do not stop a spreadsheet from running a formula; a leading apostrophe does.
     if text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r")):
@@ -44,7 +40,7 @@ def _csv_cell(cell: object) -> str:
     if isinstance(cell, bool):
         return str(cell).lower()
     if is_number(cell):
-        return _all_digits(cell)
+        return str(cell)
     if isinstance(cell, list | tuple | dict):
         return _csv_text(json.dumps(cell, ensure_ascii=False, default=str))
     return _csv_text(str(cell))
@@ -70,7 +66,7 @@ def json_text(cell: object) -> str:
         return "null"
     if cell in (math.inf, -math.inf):
         return '"inf"' if cell == math.inf else '"-inf"'
-    return _all_digits(cell)
+    return str(cell)
 
 
 def write_json(stream: TextIO, columns: Sequence[str], rows: Rows) -> None:

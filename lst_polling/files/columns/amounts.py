@@ -13,7 +13,7 @@ from lst_polling.files.columns.cells import Cells, Group
 from lst_polling.files.columns.durations import HOUR, MINUTE, SECOND, Term, duration_terms, is_short_clock
 from lst_polling.files.columns.numerals import OTHER_MARK, has_two_readings, is_numeral
 
-_NAME_THE_MARK = 'decimal = "." or decimal = ","'
+_NAME_THE_MARK = 'say which mark starts the decimals, with decimal = "." or decimal = ","'
 
 
 class Locale(NamedTuple):
@@ -73,11 +73,8 @@ def _check_trusted_mark(cells: Cells, numbers: dict[int, str], locale: Locale) -
     # A program that writes three decimals writes them always, and they do not all end in 0.
     if whole or (not locale.implied and all((group.digits[:, -1] == ord("0")).all() for group in cells.groups())):
         number = numbers[marked[0]]
-        cells.warn(
-            cells.first_row(marked[0]),
-            f"was read as {float(number.replace(',', '.')):g}, but may be {number.replace(locale.usual, '')}; "
-            f"say which mark starts the decimals, with {_NAME_THE_MARK}",
-        )
+        doubt = f"was read as {float(number.replace(',', '.')):g}, but may be {number.replace(locale.usual, '')}"
+        cells.warn(cells.first_row(marked[0]), f"{doubt}; {_NAME_THE_MARK}")
 
 
 def _decimal_mark(cells: Cells, numbers: dict[int, str], locale: Locale) -> str:
@@ -100,11 +97,8 @@ def _decimal_mark(cells: Cells, numbers: dict[int, str], locale: Locale) -> str:
         if not doubtful or not all(has_two_readings(numbers[form]) for form in doubtful):
             return fitting[0]
     number = numbers[doubtful[0]]
-    raise cells.error(
-        cells.first_row(doubtful[0]),
-        f"may be {re.sub('[.,]', '', number)} or {number.replace(',', '.')}; "
-        f"say which mark starts the decimals, with {_NAME_THE_MARK}",
-    )
+    doubt = f"may be {re.sub('[.,]', '', number)} or {number.replace(',', '.')}"
+    raise cells.error(cells.first_row(doubtful[0]), f"{doubt}; {_NAME_THE_MARK}")
 
 
 class Amounts:

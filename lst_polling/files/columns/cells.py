@@ -85,7 +85,6 @@ class Cells:
         self.name = name
         self.lines: NDArray[np.int64] = np.zeros(0, np.int64)
         self.examples: list[str] = []
-        self._digit_counts: list[int] = []
         self._codes = Codes()
         self._blocks: list[tuple[NDArray[np.integer], NDArray[np.uint8]]] = []
 
@@ -100,7 +99,6 @@ class Cells:
             for first in np.unique(forms, return_index=True)[1]:
                 if forms[first] == len(self.examples):
                     self.examples.append(cells[first])
-                    self._digit_counts.append(_count_digits(cells[first]))
         forms = forms.astype(np.min_scalar_type(len(self.examples)))
         self._blocks.append((forms, np.frombuffer(data.translate(None, _NOT_DIGITS), np.uint8)))
 
@@ -110,7 +108,7 @@ class Cells:
 
     def groups(self) -> Iterator[Group]:
         """All cells, by block and form."""
-        counts = np.array(self._digit_counts)
+        counts = np.array([_count_digits(example) for example in self.examples])
         first_row = 0
         for forms, digits in self._blocks:
             starts = np.cumsum(counts[forms]) - counts[forms]

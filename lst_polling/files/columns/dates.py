@@ -134,9 +134,8 @@ class Dates:
         orders = [order for order, row in first_invalid.items() if row == len(self._cells.lines)]
         if not orders:  # the caller reports the first date that does not exist, in the order that holds for longest
             return max(first_invalid, key=first_invalid.__getitem__)
-        if (
-            len(orders) > 1 and orders[-1] == "ymd" and len(last_numbers) == 1
-        ):  # a number that never changes is the year
+        # A last number that never changes is the year, and not the day.
+        if len(orders) > 1 and orders[-1] == "ymd" and len(last_numbers) == 1:
             orders.pop()
         if len(orders) > 1 and (rows := [first_difference[order] for order in orders if order in first_difference]):
             readings_named = " or ".join(f'date_order = "{order}" ({DATE_ORDERS[order]})' for order in orders)

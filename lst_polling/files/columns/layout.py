@@ -75,7 +75,7 @@ class _Search:
     def _score(self, layout: Layout) -> int:
         """The rows with a value in the column. Those of just the right width count twice."""
         good = [row for row in layout.body if layout.fits(row.cells) and self.is_value(row.cell(layout.column))]
-        return len(good) + [len(row.cells) for row in good].count(layout.width) if good else 0
+        return len(good) + [len(row.cells) for row in good].count(layout.width)
 
     def _best(self, layouts: list[Layout]) -> Layout:
         def merit(layout: Layout) -> tuple[int, bool, bool]:
@@ -198,9 +198,9 @@ class _Search:
             for separator in self._plausible_separators()
         )
         layouts = [layout for layout in found if layout]
-        if self.request.decimal == "," and any(layout.separator == ONE_COLUMN for layout in layouts):
-            layouts = [layout for layout in layouts if layout.separator not in (",", SPACES)]
         if self.request.decimal == ",":
+            if any(layout.separator == ONE_COLUMN for layout in layouts):
+                layouts = [layout for layout in layouts if layout.separator not in (",", SPACES)]
             layouts = [layout for layout in layouts if not _may_split_numbers(layout)]
         if not layouts:
             raise self._not_found(position)

@@ -35,10 +35,14 @@ _WEIGHT_OF_TWO = 0.3
 # A total of numbers that were rounded afterwards is off by at most this fraction, and one of exact numbers by this.
 _ROUNDED = 0.02
 _EXACT = 1e-11
+# Terms count as doubling if the last is within this fraction of the sum of the others.
+_DOUBLING = 3 * _ROUNDED
 # The most rows of a footer, the most rows whose looks are compared, and the most subtotals that are followed.
 _FOOTER_ROWS = 10
 _COMPARED_ROWS = 20
 _SUBTOTALS = 50
+# The rows in which a total is looked for first. They grow tenfold while a total may lie beyond them.
+_FIRST_SEARCHED_ROWS = 1_000
 
 _TOTAL_WORDS = re.compile(
     r"(?<![^\W\d])((sub|sous.?|grand.?)?tota+l(s|e|t|es|en)?|sum(m?[aes]|men)?|somm[ae]|soma|(ins)?gesamt\w*|\w*summe"
@@ -98,7 +102,7 @@ def _numeric_chance(terms: NDArray[np.float64], total: float, place: float, tole
 
 def _is_doubling(terms: NDArray[np.float64]) -> bool:
     """Whether the last term is itself about the sum of the others, as among powers of 2."""
-    return len(terms) > 2 and math.isclose(terms[-1], terms[:-1].sum(), rel_tol=3 * _ROUNDED)
+    return len(terms) > 2 and math.isclose(terms[-1], terms[:-1].sum(), rel_tol=_DOUBLING)
 
 
 class _Column:
@@ -153,7 +157,8 @@ class _Column:
 
     def _sums(self, rows: range) -> Iterator[tuple[int, float]]:
         """The positions in `rows` of those that are the sum of all before them, each with its chance."""
-        count = 1_000
+        # Once the running sum is well above the largest value, no later row can equal it, so those are not searched.
+        count = _FIRST_SEARCHED_ROWS
         while count < len(rows) and self.values[rows[:count]].sum() < 2 * self.largest:
             count *= 10
         values = self.values[rows[: count + 1]]

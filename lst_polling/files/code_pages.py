@@ -2,6 +2,7 @@
 
 import locale
 import re
+from dataclasses import dataclass
 
 from lst_polling.errors import ModelError
 
@@ -36,30 +37,38 @@ def _guess(data: bytes) -> tuple[str, bool]:
     return guess.encoding, guess.coherence > 0 or (guess.multi_byte_usage > 0 and len(words) > _CREDIBLE_BYTES)
 
 
-def code_page(data: bytes, expected: str = "", names: re.Pattern[bytes] | None = None) -> str:
-    """The code page that shows the `expected` word, or else the one in which the text reads best.
+@dataclass
+class CodePage:
+    """What is known of the code page of one file."""
 
-    If `names` finds the parts whose spelling matters, only those are judged, and an unclear code page is refused.
-    """
-    head = data[:_SAMPLE_BYTES]
-    if not expected.isascii():
-        for page in ("utf-8", *_LATIN, *_OTHERS):
-            if expected.strip().casefold() in head.decode(page, "replace").casefold():
+    expected: str = ""
+    """A word that the file should have, such as the name of a column."""
+    names: re.Pattern[bytes] | None = None
+    """If it finds the parts whose spelling matters, only those are judged, and an unclear code page is refused."""
+    guessed: str = ""
+    """The code page that `choose` gave, if only the frequencies of letters spoke for it."""
+
+    def choose(self, data: bytes) -> str:
+        """The code page that shows the expected word, or else the one in which the text reads best."""
+        head = data[:_SAMPLE_BYTES]
+        if not self.expected.isascii():
+            for page in ("utf-8", *_LATIN, *_OTHERS):
+                if self.expected.strip().casefold() in head.decode(page, "replace").casefold():
+                    return page
+        found = [name for name in self.names.findall(data) if not name.isascii()] if self.names else []
+        sample = b" ".join(found)[:_SAMPLE_BYTES] or head
+        as_utf8 = sample.decode("utf-8", "replace")
+        faults = as_utf8.count("\ufffd")
+        valid = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - faults
+        if not faults or (valid > faults and not self.names):  # the stray bytes lie elsewhere, or are few
+            return "utf-8"
+        if locale.getencoding() in _LATIN + _OTHERS:  # on Windows, the one in which this machine saves
+            return locale.getencoding()
+        for page in _LATIN:
+            if all(map(_is_latin, _WORD_BEYOND_ASCII.findall(sample.decode(page, "replace")))):
                 return page
-    found = [name for name in names.findall(data) if not name.isascii()] if names else []
-    sample = b" ".join(found)[:_SAMPLE_BYTES] or head
-    as_utf8 = sample.decode("utf-8", "replace")
-    faults = as_utf8.count("\ufffd")
-    valid = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - faults
-    if not faults or (valid > faults and not names):  # the stray bytes lie elsewhere, or are few
-        return "utf-8"
-    if locale.getencoding() in _LATIN + _OTHERS:  # on Windows, the one in which this machine saves
-        return locale.getencoding()
-    for page in _LATIN:
-        if all(map(_is_latin, _WORD_BEYOND_ASCII.findall(sample.decode(page, "replace")))):
-            return page
-    page, credible = _guess(head)
-    if found and not credible:
-        line = len(data[: data.find(found[0]) + 1].splitlines())
-        raise ModelError(f"line {line} is not UTF-8, and its code page is unclear; save the file as UTF-8")
-    return page
+        self.guessed, credible = _guess(head)
+        if found and not credible:
+            line = len(data[: data.find(found[0]) + 1].splitlines())
+            raise ModelError(f"line {line} is not UTF-8, and its code page is unclear; save the file as UTF-8")
+        return self.guessed

@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -10,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from lst_polling.errors import ModelError
-from lst_polling.files.code_pages import code_page
+from lst_polling.files.code_pages import CodePage
 from lst_polling.files.unpacking import chunks, opened
 from lst_polling.model.text import printable
 
@@ -44,7 +43,7 @@ def _declared_encoding(start: bytes) -> str | None:
     return next(marked, None) or _BY_ZERO_BYTES.get("".join("x" if byte else "0" for byte in start[:4]))
 
 
-def _decoded(data: Iterable[bytes], expected: str, names: re.Pattern[bytes] | None) -> Iterator[str]:
+def _decoded(data: Iterable[bytes], code_page: CodePage) -> Iterator[str]:
     """Text in the declared encoding. Without one it is UTF-8 until a chunk proves otherwise."""
     data = iter(data)
     start = next(data, b"")
@@ -64,7 +63,7 @@ def _decoded(data: Iterable[bytes], expected: str, names: re.Pattern[bytes] | No
             if b"\0" in chunk:
                 raise ModelError(_NOT_TEXT) from None
             # A stray byte at the end of the last chunk is part of `error.object`, so no byte is lost.
-            page = code_page(error.object, expected, names) if only_ascii else "utf-8"
+            page = code_page.choose(error.object) if only_ascii else "utf-8"
             decoder = codecs.getincrementaldecoder(page)("replace")
             text = decoder.decode(error.object, final=not chunk)
         if "\0" in text:
@@ -78,10 +77,10 @@ def _plain_line_ends(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def text_chunks(data: Iterable[bytes], expected: str = "", names: re.Pattern[bytes] | None = None) -> Iterator[str]:
-    """The text of these bytes, with "\\n" between its lines. See `code_page` for the other arguments."""
+def text_chunks(data: Iterable[bytes], code_page: CodePage) -> Iterator[str]:
+    """The text of these bytes, with "\\n" between its lines."""
     held_back = ""
-    for text in _decoded(data, expected, names):
+    for text in _decoded(data, code_page):
         text = held_back + text.replace("\ufeff", "")  # files that were joined keep their byte-order marks
         complete = text.rstrip("\r\x1a")  # the "\n" of a line end may follow, and DOS ends a file with Ctrl-Z
         held_back = text[len(complete) :]
@@ -92,7 +91,7 @@ def text_chunks(data: Iterable[bytes], expected: str = "", names: re.Pattern[byt
     yield _plain_line_ends(held_back.rstrip("\x1a"))
 
 
-def read_text(path: Path, limit: int, names: re.Pattern[bytes]) -> str:
-    """The whole text of a file of at most `limit` bytes. See `code_page` for `names`."""
+def read_text(path: Path, limit: int, code_page: CodePage) -> str:
+    """The whole text of a file of at most `limit` bytes."""
     with opened(path, limit) as file:
-        return "".join(text_chunks([b"".join(chunks(file, limit))], names=names))
+        return "".join(text_chunks([b"".join(chunks(file, limit))], code_page))

@@ -67,6 +67,19 @@ def _time_columns(given: object) -> dict[ColumnKey, float | None]:
     return _factors(given, "time")
 
 
+def _check_code_page(path: FilePath, table: Table) -> None:
+    """Warn if the name of a queue depends on a code page that was guessed."""
+    doubtful = [label for label in table.labels if not label.isascii()]
+    if doubtful and table.guessed_code_page:
+        warnings.warn(
+            f"{printable(os.fspath(path))}: line {table.first_line(doubtful[0])}: the queue was read as "
+            f"{quoted(doubtful[0])}, by a guess that the code page is {table.guessed_code_page}; "
+            "if that is wrong, save the file as UTF-8",
+            UserWarning,
+            stacklevel=4,
+        )
+
+
 class _Reader:
     """The checked arguments of `read_log`, which apply to each of its files."""
 
@@ -113,13 +126,13 @@ class _Reader:
 
     def _names(self, table: Table) -> list[str]:
         if "" in table.labels:
-            line = table.lines[np.argmax(table.label_codes == table.labels.index(""))]
+            line = table.first_line("")
             raise ModelError(
                 f"line {line} has no queue in the column {quoted(self.queue)}; fill it in, or remove the row"
             )
-        for code, label in enumerate(table.labels):
+        for label in table.labels:
             if "\ufffd" in label:  # otherwise one queue might count as two
-                line = table.lines[np.argmax(table.label_codes == code)]
+                line = table.first_line(label)
                 raise ModelError(f"line {line}: the queue {quoted(label)} has a damaged letter; save the file as UTF-8")
         what = f"the number of queues in the column {quoted(self.queue)}"
         limits.check(what, len(table.labels), limits.QUEUES, "name the column that says to which queue a row belongs")
@@ -141,7 +154,9 @@ class _Reader:
             self._check_units(path, converted, plain_headers)
             if self.queue is None:
                 return _Arrivals(path, instants, [name], np.zeros(len(table.lines), np.int32), sizes)
-            return _Arrivals(path, instants, self._names(table), table.label_codes, sizes)
+            names = self._names(table)
+            _check_code_page(path, table)
+            return _Arrivals(path, instants, names, table.label_codes, sizes)
 
 
 def _stem(path: FilePath) -> str:
@@ -194,6 +209,17 @@ def _check_coverage(files: list[_Arrivals], times: list[NDArray[np.float64]]) ->
                 UserWarning,
                 stacklevel=3,
             )
+
+
+def _check_spellings(names: list[str]) -> None:
+    """Warn of the first two names that differ only in letter case, in the width of letters, or in a final period."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        first = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().removesuffix("."), name)
+        if first != name:
+            message = f"{quoted(first)} and {quoted(name)} were read as two queues; if they are one, spell them alike"
+            warnings.warn(message, UserWarning, stacklevel=3)
+            return
 
 
 def read_log(
@@ -271,6 +297,7 @@ def read_log(
         _check_coverage(files, times)
     else:
         names.sort(key=natural_order)
+        _check_spellings(names)
     positions = {name: position for position, name in enumerate(names)}
     queues = np.concatenate([np.array([positions[name] for name in file.names])[file.queues] for file in files])
     sizes = np.concatenate([file.sizes for file in files]) if reader.sizes else None

@@ -10,6 +10,7 @@ from typing import Any
 
 from lst_polling import limits
 from lst_polling.errors import ModelError
+from lst_polling.files.code_pages import CodePage
 from lst_polling.files.decoding import naming, read_text
 from lst_polling.model.schema import quoted
 
@@ -84,7 +85,8 @@ def _explained(error: tomllib.TOMLDecodeError, text: str) -> ModelError:
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """The tables in a file, as `tomllib` gives them. Every error is a `ModelError` that starts with the file's name."""
     with naming(path):
-        text = _tidied(read_text(Path(os.path.expanduser(path)), limits.TOML_BYTES, _STRING_OUTSIDE_COMMENTS))
+        code_page = CodePage(names=_STRING_OUTSIDE_COMMENTS)
+        text = _tidied(read_text(Path(os.path.expanduser(path)), limits.TOML_BYTES, code_page))
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:

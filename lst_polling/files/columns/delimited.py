@@ -11,6 +11,7 @@ import numpy as np
 
 from lst_polling import limits
 from lst_polling.errors import ModelError
+from lst_polling.files.code_pages import CodePage
 from lst_polling.files.columns.layout import find_layout
 from lst_polling.files.columns.rows import BLOCK_ROWS, HEAD_ROWS, ONE_COLUMN, SPACES, Block, Layout, Request, Row
 from lst_polling.files.decoding import text_chunks
@@ -28,12 +29,11 @@ _DECORATION = re.compile(
 _EXCEL_HINT = re.compile(r'[ "]*sep=.[ "]*\n', re.IGNORECASE)
 
 
-def _line_batches(stream: IO[bytes], request: Request) -> Iterator[list[str]]:
+def _line_batches(stream: IO[bytes], request: Request, code_page: CodePage) -> Iterator[list[str]]:
     """The lines of the file, each with its line end. A line of mere decoration is given as an empty one."""
-    expected = next((name for name in request.columns if isinstance(name, str) and not name.isascii()), "")
     count = 0
     unfinished = ""
-    for text in text_chunks(chunks(stream, request.max_bytes), expected):
+    for text in text_chunks(chunks(stream, request.max_bytes), code_page):
         count += text.count("\n")
         limits.check("the number of lines so far", count, request.max_lines, "use a part of them")
         text = unfinished + text
@@ -100,7 +100,9 @@ class DelimitedText:
 
     def __init__(self, stream: IO[bytes], request: Request) -> None:
         self._is_value = request.is_value
-        lines = chain.from_iterable(_line_batches(stream, request))
+        expected = next((name for name in request.columns if isinstance(name, str) and not name.isascii()), "")
+        self.code_page = CodePage(expected)
+        lines = chain.from_iterable(_line_batches(stream, request, self.code_page))
         head: list[str] = []
         size = 0
         for line in islice(lines, HEAD_ROWS):

@@ -93,6 +93,8 @@ class Table:
         The label of each row, as an index into `labels`.
     lines : array of int
         The line of each row.
+    guessed_code_page : str
+        Empty unless the file is text whose code page had to be guessed.
     """
 
     def __init__(self, path: Path, request: Request, label_column: ColumnKey | None = None, joined: int = 1) -> None:
@@ -105,6 +107,7 @@ class Table:
             self.columns = [Cells(printable(os.fspath(path)), self.layout.name(index)) for index in self.indices]
             self._read(source.blocks(indices) if self.layout.body else [], joined)
         self.locale = _locale(self.layout, request.decimal)
+        self.guessed_code_page = source.code_page.guessed if isinstance(source, DelimitedText) else ""
 
     def _read(self, blocks: Iterable[Block], joined: int) -> None:
         labels = Codes()
@@ -132,6 +135,10 @@ class Table:
         self._whole_rows = {row.line: row for row in self.layout.body}
         for line, row in zip(self.lines[::-1], last_rows[::-1], strict=False):
             self._whole_rows[int(line)] = Row(int(line), [cell.strip() for cell in row])
+
+    def first_line(self, label: str) -> int:
+        """The line of the first row that has this label."""
+        return int(self.lines[np.argmax(self.label_codes == self.labels.index(label))])
 
     def whole_row(self, row: int) -> Row | None:
         """All cells of a row near the top or the bottom; None for a row in between."""

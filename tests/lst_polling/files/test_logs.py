@@ -236,3 +236,30 @@ def test_what_pandas_writes_is_read_back(tmp_path, suffix):
 def test_arrays_are_checked(arguments, message):
     with pytest.raises(ModelError, match=message):
         Log(*arguments)
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("cp1251", "Били Горену"), ("gbk", "狡粪捷菊")])
+def test_names_in_a_guessed_code_page_get_a_warning(write, monkeypatch, encoding, name):
+    monkeypatch.setattr("locale.getencoding", lambda: "utf-8")  # on Windows, the machine's own code page is taken
+    path = write(("at,q\n0,a\n" + "".join(f"{k},{name}\n" for k in range(1, 11))).encode(encoding))
+    with pytest.warns(UserWarning, match=r"log\.csv: line 3: .*code page.*save the file as UTF-8"):
+        log = read_log(path, time="at", queue="q")
+    assert np.bincount(log.queues).tolist() == [1, 10]
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "names"),
+    [
+        ("at,q,note\n0,a,Били Горену\n1,b,\n", "q", ("a", "b")),
+        ("at,Очередь\n0,Били\n1,b\n", "Очередь", ("b", "Били")),
+    ],
+)
+def test_a_code_page_that_is_shown_or_does_not_matter_gets_no_warning(write, text, column, names):
+    assert read_log(write(text.encode("cp1251")), time="at", queue=column).names == names
+
+
+@pytest.mark.parametrize("other", ["CHAT", "chat.", "\uff43\uff48\uff41\uff54"])
+def test_queues_that_are_spelt_almost_alike_get_a_warning(write, other):
+    files = [write("at,q\n0,chat\n1,code\n"), write(f"at,q\n2,{other}\n", "later.csv")]
+    with pytest.warns(UserWarning, match="read as two queues"):
+        assert set(read_log(files, time="at", queue="q").names) == {"chat", "code", other}

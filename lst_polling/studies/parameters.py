@@ -249,11 +249,7 @@ class Variants:
         if not isinstance(node, dict):
             return node
         words = {keyword(name): entry for name, entry in node.items()}
-        if (
-            isinstance(words.get("law"), str)
-            and keyword(words["law"]) == "empirical"
-            and words.keys() & set(SOURCE_KEYS)
-        ):
+        if isinstance(words.get("law"), str) and keyword(words["law"]) == "empirical" and words.keys() & SOURCE_KEYS:
             return self._empirical(node)
         table = {name: self._rebuilt(entry) for name, entry in node.items()}
         if isinstance(node, _Parts) and isinstance(node.whole, tuple(_TAGS)):

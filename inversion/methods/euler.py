@@ -10,7 +10,7 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, EPSILON, TINY, Array, Complexes, Floats, magnitude
 from inversion.attempts import Attempt, Sums
 from inversion.methods import corners
-from inversion.methods.interpolation import Interpolation, interpolation
+from inversion.methods.interpolation import Interpolation
 from inversion.methods.lattice import Remainders
 from inversion.methods.line import REAL_NODES, SAFETY, BromwichLine, Sizes
 from inversion.problem import Problem, Request, Samples
@@ -19,12 +19,15 @@ _PROBES = 2
 """The series is periodic, so at points before 0 it shows the function at the end of the period, which is what
 aliasing folds back. So many of these aliasing probes precede the points, unless the function is known to fall."""
 
+_NOISE_IN_CHECK = 2
+"""An interpolation passes if it misses by less than this many times what the transform's errors explain. Chosen."""
+
 
 @lru_cache(maxsize=64)
 def _nodes_for_interpolation(damping: float, count: int, depth: int, real: int) -> Complexes:
     """The real nodes and those that the others are interpolated from, for a period of 1."""
     line = BromwichLine(1.0, damping, 0.0, count, DOUBLES)
-    rule = interpolation(count, depth)
+    rule = line.interpolation(depth)
     return np.concatenate([line.real_nodes(real), line.nodes(rule and rule.positions)])
 
 
@@ -45,46 +48,53 @@ class _Kept:
         """The moduli of each part's transform there."""
         self.samples: list[Samples] = []
         self.count = 0
-        self.interpolation: Interpolation | None = None
-        if problem.smooth and plan.arithmetic is DOUBLES and not line.centre:
-            self.interpolation = interpolation(line.count, plan.interpolation_depth())
+        """The nodes of the line that `samples` covers. While it is 0, they are those of the `interpolation`."""
+        self.interpolation = line.interpolation(plan.interpolation_depth()) if problem.smooth else None
 
     def missing(self, line: BromwichLine) -> Array:
         """The nodes at which the transform is still needed. The real ones come first."""
         if self.count:
             return line.nodes(np.arange(self.count, line.count))
-        if self.interpolation:
-            return _nodes_for_interpolation(line.damping, line.count, self.interpolation.depth, self.real) / line.period
-        return np.concatenate([line.real_nodes(self.real), line.nodes()])
+        if not self.interpolation:
+            return np.concatenate([line.real_nodes(self.real), line.nodes()])
+        known = self.real + len(self.samples[0][0]) if self.samples else 0
+        nodes = _nodes_for_interpolation(line.damping, line.count, self.interpolation.depth, self.real)
+        return nodes[known:] / line.period
 
     def receive(self, samples: list[Samples], attempt: Attempt) -> None:
         """Take the transform at the missing nodes."""
-        if self.count:
+        if self.samples:
             pairs = zip(self.samples, samples, strict=True)
             self.samples = [(np.hstack([old[0], new[0]]), np.hstack([old[1], new[1]])) for old, new in pairs]
         else:
-            self.real_moduli, self.samples = [], []
+            self.real_moduli = []
             for values, errors in samples:
                 moduli = magnitude(values[..., : self.real])
                 self.real_moduli.append((moduli.max(axis=0) if moduli.ndim > 1 else moduli).tolist())
                 self.samples.append((values[..., self.real :], errors[..., self.real :]))
-        if not self.interpolation or self._interpolate(self.interpolation, attempt):
+        if self.interpolation:
+            self._interpolate(self.interpolation, attempt)
+        else:
             self.count = attempt.lines[0].count
-        self.interpolation = None
 
-    def _interpolate(self, rule: Interpolation, attempt: Attempt) -> bool:
-        """Fill in all nodes. False if the transform proves too rough for that, and they can be evaluated instead."""
+    def _interpolate(self, rule: Interpolation, attempt: Attempt) -> None:
+        """Fill in all nodes. If the transform is too rough for that, ask for twice as many, and then for all."""
+        (line,) = attempt.lines
         ((values, errors),) = self.samples
-        filled = (rule.rows @ np.ascontiguousarray(values).view(float).reshape(-1, 2)).view(complex)[:, 0]
-        count = len(rule.nearest)
-        missed = max(map(abs, filled[count:].tolist()))
-        noise = (errors + EPSILON * magnitude(values))[-len(values) // 2 :].sum()
-        if not missed <= noise / 4:
-            if not attempt.most_nodes or self.real + len(values) + count <= attempt.most_nodes:
-                return False
-            errors = errors + 10 * missed
-        self.samples = [(filled[:count], errors[rule.nearest])]
-        return True
+        filled = rule.rows @ values
+        missed = abs(filled[line.count :])
+        if not (missed <= _NOISE_IN_CHECK * (rule.noise @ (errors + EPSILON * magnitude(values)))).all():
+            is_first = rule.depth == attempt.plan.interpolation_depth()
+            deeper = line.interpolation(2 * rule.depth) if is_first else None
+            evaluations = self.real + (len(deeper.positions) if deeper else len(values) + line.count)
+            if evaluations <= (attempt.most_nodes or math.inf):
+                self.interpolation = deeper
+                self.samples = self.samples if deeper else []
+                return
+            errors = errors + 10 * missed.max()
+        self.samples = [(filled[: line.count], errors[rule.nearest])]
+        self.count = line.count
+        self.interpolation = None
 
 
 def _sample(problem: Problem, batch: list[Attempt]) -> None:
@@ -226,7 +236,7 @@ def euler(problem: Problem, attempts: Sequence[Attempt]) -> list[Sums]:
     for attempt in attempts:
         if "euler" not in attempt.kept:
             attempt.kept["euler"] = _Kept(problem, attempt)
-    # There is a second round if an interpolation has failed.
+    # There are more rounds if an interpolation has failed.
     while unfinished := [attempt for attempt in attempts if attempt.kept["euler"].count < attempt.lines[0].count]:
         batches: dict[Hashable, list[Attempt]] = {}
         for attempt in unfinished:

@@ -31,6 +31,7 @@ from inversion.arithmetic import (
     Scalar,
     magnitude,
 )
+from inversion.methods.interpolation import Interpolation, interpolation
 
 _COARSE = 0.8
 """The series is also summed with this fraction of the nodes, and the difference shows the truncation error."""
@@ -190,12 +191,18 @@ class BromwichLine(NamedTuple):
         count = self.count if self.centre or not self.may_complete else min(self.count, self.circle)
         return self._replace(period=self.arithmetic.number(2 * self.circle), count=count, is_periodic=True)
 
-    def nodes(self, positions: Floats | Indices | None = None) -> Array:
+    def nodes(self, positions: Indices | None = None) -> Array:
         """All s_k, or those at these positions k."""
         k: np.ndarray = np.arange(self.count) if positions is None else positions
         if self.centre:
             k = k + float(self.centre - self.count // 2)
         return (self.arithmetic.numbers(1j * (2 * k + 1)) * self.arithmetic.pi + self.damping) / self.period
+
+    def interpolation(self, depth: int) -> Interpolation | None:
+        """The rule by which all nodes follow from a few, to a relative error of exp(-depth); None if there is none."""
+        if self.arithmetic is not DOUBLES or self.centre or not depth:
+            return None
+        return interpolation(self.count, round(self.damping), depth)
 
     def real_nodes(self, count: int = len(REAL_NODES)) -> Array:
         return self.arithmetic.numbers(np.multiply(REAL_NODES[:count], self.damping / float(self.period)))

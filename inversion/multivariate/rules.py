@@ -8,7 +8,6 @@ import numpy as np
 
 from inversion.arithmetic import Array, Floats, Indices, arithmetic_of, magnitude
 from inversion.attempts import Attempt, Sums
-from inversion.methods.interpolation import interpolation
 from inversion.methods.lattice import Remainders
 from inversion.methods.line import SAFETY, Sizes
 from inversion.problem import Factor, Lattice, Problem, Term
@@ -62,7 +61,7 @@ class Rule:
         self.width = len(self.remainders.chosen) if self.remainders else 1
         """The number of remainders."""
         self.line = line.in_steps() if lattice else line
-        self.interpolation = interpolation(line.count, depth) if depth and not lattice and not line.centre else None
+        self.interpolation = None if lattice else line.interpolation(depth)
         self.nodes = line.nodes(self.interpolation.positions if self.interpolation else None)
         """The nodes at which the transform is evaluated, without the tilt."""
         self._waves: dict[bytes, tuple[Array, Array]] = {}

@@ -19,8 +19,8 @@ _SMALL_TABLE = 5_000
 """A table with fewer entries is not worth compressing. It is chosen."""
 _LARGE_TABLE = 200_000
 """If a table of this size did not compress, its rank grows with its nodes, as beside a ridge. It is chosen."""
-_GREATEST_DEPTH = 40
-"""Interpolation along an axis goes to exp(-40) at best, which is below the rounding error of doubles."""
+_GREATEST_DEPTH = 60
+"""Where interpolation has missed, it is laid out once more for exp(-60), which leaves room for closer singularities."""
 _TOO_ROUGH = 1e-6
 """If interpolation misses more than this share of the entries, more nodes would not mend it. It is chosen."""
 _SHORTCUT_SHARE = 0.1
@@ -86,11 +86,12 @@ class _Sampled:
         return scaled if basis is None else scaled @ basis
 
     def missed(self) -> float:
-        """The size of the last Chebyshev coefficients along the interpolated axes, on the scale of the entries."""
+        """What interpolation misses at its test nodes along each axis, on the scale of the entries."""
         total = 0.0
         for axis, rule in enumerate(self.rules):
             if rule.interpolation:
-                check = np.kron(np.eye(2 if axis else 1), rule.interpolation.check) * np.median(self.sizes[axis])
+                upper = rule.interpolation.check * np.median(self.sizes[axis])
+                check = np.block([[upper, 0 * upper], [0 * upper, upper.conj()]]) if axis else upper
                 total += abs(np.tensordot(self._for_core(axis, check), self.table.core, axes=(1, axis))).mean()
         return total
 
@@ -141,7 +142,7 @@ def _from_samples(problem: Problem, attempt: Attempt, sizes: Sizes) -> Sums | No
     def share_of_tolerance(size: Floats) -> float:
         return _SHORTCUT_SHARE * problem.tolerance.allowed(size, exponent).min()
 
-    kept.setdefault("depth", plan.interpolation_depth() if problem.smooth and plan.arithmetic is DOUBLES else 0)
+    kept.setdefault("depth", plan.interpolation_depth() if problem.smooth else 0)
     allowed = kept.setdefault("allowed", share_of_tolerance(np.array([sizes.early])))
     key = "table", *attempt.lines
     source: _Sampled | None = kept.get(key)

@@ -40,7 +40,10 @@ class Decomposition:
     def __init__(self, quantity: Quantity, workloads: Workloads | None = None) -> None:
         self.quantity = quantity
         self.workloads = workloads
-        self.structure = Structure(quantity)
+
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure(self.quantity)
 
     @property
     def offset(self) -> float:

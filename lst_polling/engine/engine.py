@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -75,8 +75,15 @@ class Engine:
         self.may_oscillate = any(function.may_oscillate() for function in schedule.functions)
         """Whether the spectrum of some law or process may come back after it has fallen."""
         self.is_binned = bool(schedule.binned)
+        custom = [] if self.tables else [function for function in schedule.functions if hasattr(function, "noise")]
+        self.noise: float = sum(function.noise() for function in custom)
+        """The error to expect in a factor from users' own callables."""
         self.spectral_radius = spectral_radius(schedule)
         """Of the mean matrix. The factors of the product approach 1 like its powers."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """A driver holds addresses of compiled code, which mean nothing in another process."""
+        return self.__dict__ | {"_drivers": {}, "_truncations": {}}
 
     def cycle(self, arithmetic: Arithmetic) -> Scalar:
         """The mean cycle time."""
@@ -101,11 +108,9 @@ class Engine:
         It has the same laws, and so all that is known of them holds for it too. A visit clears a count, so the
         spectral radius is also the same.
         """
-        engine = copy.copy(self)
+        engine = copy.copy(self)  # without its drivers and truncations
         engine.schedule = schedule
         engine.tables = self.tables and tabulate(schedule, DOUBLES)
-        engine._truncations = {}
-        engine._drivers = {}
         return engine
 
     def driver(self, arithmetic: Arithmetic) -> Driver:
@@ -124,20 +129,13 @@ class Engine:
     def has_kernel(self, arithmetic: Arithmetic) -> bool:
         return not isinstance(self.driver(arithmetic), ArrayDriver)
 
-    @cached_property
-    def noise(self) -> float:
-        """The error to expect in a factor from users' own callables."""
-        if self.tables is not None:
-            return 0.0
-        return sum(function.noise() for function in self.schedule.functions if hasattr(function, "noise"))
-
     def truncation(self, arithmetic: Arithmetic = DOUBLES, effort: Effort = FULL_EFFORT) -> Truncation:
         """Its tolerance is at least the rounding error of one cycle, since smaller changes would be noise."""
         noise = arithmetic.epsilon * rounding_growth(len(self.schedule.periods), 0) / 2
-        if (key := (max(effort.tol or 0, noise), effort.cycles)) not in self._truncations:
-            truncation = (
-                fixed(effort.cycles) if effort.cycles else plan(self.spectral_radius, key[0], self.schedule.latency)
-            )
+        tolerance = max(effort.tol or 0, noise)
+        if (key := (tolerance, effort.cycles)) not in self._truncations:
+            latency = self.schedule.latency
+            truncation = fixed(effort.cycles) if effort.cycles else plan(self.spectral_radius, tolerance, latency)
             if truncation.expected * len(self.schedule.periods) > limits.PRODUCT_STEPS:
                 raise ModelError(
                     f"the system is too close to critical: its product needs about {truncation.expected:,} cycles, "

@@ -49,9 +49,13 @@ def plan(radius: float, tolerance: float, latency: int) -> Truncation:
     needed = -math.log(min(tolerance, 1e-3))
     # After n steps the error is about r^(n^2 / 2).
     order = math.ceil(math.sqrt(2 * (needed + _MARGIN) / decay))
+    removed = list(range(1, order + 1))
     # A power that one step cannot bring below the tolerance is removed again.
-    repeats = [max(1, math.ceil((needed - _MARGIN - j * order * decay / 2) / _GAIN_OF_A_STEP)) for j in range(order)]
-    powers = [math.exp(-decay * j) for j, count in enumerate(repeats, 1) for _ in range(count)]
+    for j in range(order):
+        if (steps := math.ceil((needed - _MARGIN - j * order * decay / 2) / _GAIN_OF_A_STEP)) <= 1:
+            break
+        removed += [j + 1] * (steps - 1)
+    powers = [math.exp(-decay * j) for j in sorted(removed)]
     first = 2 + math.ceil(latency / stride)
     # The product is given up after three times the strides that it would take without extrapolation.
     last = first + len(powers) + math.ceil(3 * (needed + 4 * _MARGIN) / decay)

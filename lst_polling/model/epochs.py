@@ -30,10 +30,10 @@ def which_visit(model: PollingModel | RetrialModel, queue: int, number: object, 
 
 def parse_epoch(model: PollingModel | RetrialModel, at: object) -> Epoch | None:
     """The epoch that `at` names; None for an arbitrary one."""
-    kind, _, name = str(at).partition(":")
-    kinds = ["polling", "switching"] + ["glue"] * isinstance(model, RetrialModel)
     if keyword(at) == "arbitrary":
         return None
+    kind, _, name = str(at).partition(":")
+    kinds = ["polling", "switching"] + ["glue"] * isinstance(model, RetrialModel)
     place, kind, number = f"at is {quoted(at)}", keyword(kind), None
     if kind not in kinds or not name:
         raise ModelError(f'{place}; it must be "arbitrary", or ' + " or ".join(f'"{kind}:NAME"' for kind in kinds))

@@ -55,14 +55,14 @@ class Model(Schema):
 
     def index(self, queue: object, place: str = "") -> int:
         """The position of a queue that is given by name or by position."""
+        if isinstance(queue, str) and queue.strip() in self._indices:
+            return self._indices[queue.strip()]
         count, place = len(self._indices), place and f"{place}: "
-        if isinstance(queue, Integral) and not isinstance(queue, bool):
-            if not -count <= int(queue) < count:
-                raise ModelError(f"{place}there is no queue with index {queue}; use 0 to {count - 1}, or a name")
-            return int(queue) % count
-        if not isinstance(queue, str) or queue.strip() not in self._indices:
+        if not isinstance(queue, Integral) or isinstance(queue, bool):
             raise ModelError(f"{place}there is no queue {quoted(queue)}; {suggest(queue, self.names)}")
-        return self._indices[queue.strip()]
+        if not -count <= int(queue) < count:
+            raise ModelError(f"{place}there is no queue with index {queue}; use 0 to {count - 1}, or a name")
+        return int(queue) % count
 
     def listed(self, queues: Iterable[object] | None) -> list[object]:
         """The entries of a user's list of queues; None stands for all of them."""

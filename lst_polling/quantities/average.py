@@ -108,8 +108,9 @@ class Average(Quantity):
 
     def _draining(self, queue: int, visit: Service, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
         """For the work during a visit, a = phi - speed u - variance u^2 / 2; and its rounding error."""
+        drain = u * (visit.speed + visit.variance / 2 * u if visit.variance else visit.speed)
         # An infinite argument asks for an empty queue, and a queue that is served is not empty.
-        drain = np.where(real(u) > SATURATED, -10 * INFINITY, u * (visit.speed + visit.variance / 2 * u))
+        drain[real(u) > SATURATED] = -10 * INFINITY
         return phi - drain, magnitude(phi) + magnitude(drain)
 
     def _departing(self, queue: int, visit: Service, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:

@@ -181,7 +181,7 @@ class Quantity:
             small = np.asarray(abs(log) < _SMALL_LOG)
             complement = -value + unit
             if small.any():
-                complement = np.where(small, -expm1(log * small) * unit, complement)
+                complement = np.where(small, expm1(log * small) * -unit, complement)
         size = magnitude(value)
         relative = products.truncation + arithmetic.epsilon * products.rounding
         if self.engine.noise:

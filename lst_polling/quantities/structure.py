@@ -65,6 +65,15 @@ class Structure:
 
     def __init__(self, quantity: Quantity) -> None:
         self.quantity = quantity
+        self.may_oscillate = quantity.engine.may_oscillate
+        """Whether its spectrum may come back after it has fallen."""
+        self.scales = self._scales()
+        """The slots whose input it is a sum of, and the factor by which that enters."""
+        self.feeders = sorted({k for slot in self.scales for k in quantity.schedule.feeders(slot)})
+        """The sources that bring those slots anything."""
+        self.jumps = self._jumps() if quantity.kind != "count" else []
+        """The laws and processes of that input."""
+        self.drift = sum(f.drift() * scale for f, scale in self.jumps if isinstance(f, Subordinator))
 
     @cached_property
     def _periods(self) -> list[Period]:
@@ -84,36 +93,24 @@ class Structure:
         visits = [period for period in self._periods if isinstance(period, Service)]
         return visits if self.quantity.kind == "time" else [visit for visit in visits if visit.slot in self.scales]
 
-    @cached_property
-    def scales(self) -> dict[int, float]:
-        """The slots whose input it is a sum of, and the factor by which that enters."""
+    def _scales(self) -> dict[int, float]:
         quantity = self.quantity
         if quantity.kind != "time":
             return {slot: 1.0 for slot, row in enumerate(quantity.rows.tolist()) if row >= 0}
         arriving = {slots[0]: slots[-1] for slots in quantity.schedule.holds.values()}
         return {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
 
-    @cached_property
-    def feeders(self) -> list[int]:
-        """The sources that bring those slots anything."""
-        return sorted({k for slot in self.scales for k in self.quantity.schedule.feeders(slot)})
-
-    @cached_property
-    def jumps(self) -> list[Jump]:
-        """The laws and processes of that input; none for a count."""
-        schedule, scales = self.quantity.schedule, self.scales
-        if self.quantity.kind == "count":
-            return []
-        sources = (schedule.sources[k] for k in self.feeders)
-        parts = (part for source in sources for part in source.parts if not isinstance(part.function, Identity))
+    def _jumps(self) -> list[Jump]:
         jumps = []
-        for function, reads in parts:  # a job that is split arrives whole, and leaves share by share
-            shares = [scales[slot] * weight for slot, weight in reads if slot in scales]
-            jumps += [
-                Jump(function, share)
-                for share in shares + [sum(shares)] * (len(shares) > 1 and isinstance(function, Law))
-            ]
-        return [jump for jump in jumps if jump.scale > 0 and jump.function.moment(1) > 0]
+        for k in self.feeders:
+            for function, reads in self.quantity.schedule.sources[k].parts:
+                if isinstance(function, Identity) or not function.moment(1) > 0:
+                    continue
+                shares = [self.scales[slot] * weight for slot, weight in reads if slot in self.scales]
+                if len(shares) > 1 and isinstance(function, Law):  # a split job arrives whole, and leaves in shares
+                    shares.append(sum(shares))
+                jumps += [Jump(function, share) for share in shares if share > 0]
+        return jumps
 
     def _epochs(self) -> list[AtEpoch]:
         quantity = self.quantity
@@ -210,10 +207,6 @@ class Structure:
         return [Jump(law, scale) for period in self._switchovers for law in period.laws] if scale else []
 
     @cached_property
-    def drift(self) -> float:
-        return sum(function.drift() * scale for function, scale in self.jumps if isinstance(function, Subordinator))
-
-    @cached_property
     def keeps_lattice(self) -> bool:
         """Whether it is a sum of whole jumps."""
         emptied = isinstance(self.quantity, AtEpoch) and self.quantity.kind == "work"  # nothing Brownian is left then
@@ -290,11 +283,6 @@ class Structure:
     def is_atomic(self) -> bool:
         """Whether all its mass is on the points of its lattice."""
         return bool(self.step) and not self.ramp_rate
-
-    @property
-    def may_oscillate(self) -> bool:
-        """Whether its spectrum may come back after it has fallen."""
-        return self.quantity.engine.may_oscillate
 
     @cached_property
     def narrow_jumps(self) -> list[Jump]:

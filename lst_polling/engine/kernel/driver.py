@@ -60,7 +60,7 @@ class CompiledDriver:
         self.tables = tables
         self.arithmetic = arithmetic
         self.extended = arithmetic is not DOUBLES
-        self.formulas = set(tables.functions["formula"].tolist())
+        self._addresses = compiler.addresses(tables.functions["formula"].tolist(), self.extended)
         depth = (schedule.slots - 1).bit_length()
         packs = {
             "u": schedule.slots,
@@ -86,8 +86,7 @@ class CompiledDriver:
             return _allocate(*self._shape)
 
     def _workspace(self, memory: Memory, strict: bool, dual: bool, keeps_arguments: bool) -> Workspace:
-        formulas = compiler.addresses(self.formulas, self.extended)
-        return Workspace._make([*memory, formulas, strict, dual, keeps_arguments, self.arithmetic.epsilon])
+        return Workspace._make([*memory, self._addresses, strict, dual, keeps_arguments, self.arithmetic.epsilon])
 
     def _halves(self, z: Numbers) -> np.ndarray:
         """Complex numbers with one more axis in front, for the high and the low half of extended precision."""

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 import lst_polling as lp
-from lst_polling.simulation.transient import Observed, replicate
 from validation import models
+from validation.replications import Observed, replicate
 from validation.samples import Samples
 from validation.survey import Depth, Value, joint_values, marginal_values
 

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion.arithmetic import Floats
 from lst_polling.bounds.thresholds import exponential_sum, general_sum, polynomial_sum
 from lst_polling.bounds.weights import Weights
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, function, number, one_of, positive, real_array
+from lst_polling.model.checks import function, number, one_of, positive, real_array
 
 _LEAST_POWER = 0.1
 """Below this power, the terms that `Weights` leaves out would no longer be negligible."""

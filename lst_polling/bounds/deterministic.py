@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from lst_polling.model.checks import Floats, integer, non_negative, real_array, require, stable_load
+from inversion.arithmetic import Floats
+from lst_polling.model.checks import integer, non_negative, real_array, require, stable_load
 
 
 @dataclass(frozen=True)

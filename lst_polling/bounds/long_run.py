@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lst_polling.model.checks import Floats, non_negative, positive, real_array, require, stable_load
+from inversion.arithmetic import Floats
+from lst_polling.model.checks import non_negative, positive, real_array, require, stable_load
 
 
 def down_fraction(*, rate: float, speed: float = 1.0) -> float:

@@ -6,9 +6,10 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion.arithmetic import Floats
 from lst_polling.bounds.trace import backlog
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, finite_array, non_negative, one_of, series, stable_load
+from lst_polling.model.checks import finite_array, non_negative, one_of, series, stable_load
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion.arithmetic import Floats
 from lst_polling.bounds.burstiness import Burstiness
 from lst_polling.bounds.deterministic import worst_case
 from lst_polling.bounds.search import least_between, least_level
 from lst_polling.bounds.weights import Weights
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, integer, one_of, real_array, require, stable_load
+from lst_polling.model.checks import integer, one_of, real_array, require, stable_load
 
 # Each quantity is at most its worst case without bursts plus a weighted sum of bursts. The bursts of the earlier cycles
 # have the weights 1, load, load^2, ... This table gives the number of further bursts, which have weight 1.

@@ -12,9 +12,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from inversion.arithmetic import Floats
 from lst_polling.bounds.weights import Weights
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats
 
 # Candidate thresholds, as multiples of their weighted mean: 0.1% apart near it, and from 4e-5 to 1e97 in all.
 _GRID = np.exp(0.05 * np.sinh(np.arange(-300, 456) / 50))

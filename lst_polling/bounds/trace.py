@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, finite_array, series
+from lst_polling.model.checks import finite_array, series
 
 # Partial sums restart after this many steps, so their rounding error does not grow with the length of a trace.
 _BLOCK = 4096

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lst_polling.model.checks import Floats
+from inversion.arithmetic import Floats
 
 # The edges of the blocks, as depths -log w. The blocks are narrowest where the weights are largest. Terms beyond the
 # last edge (w < 1e-260) are left out: thresholds 1e130 times the others' would use none of the budget, and at such

@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion.arithmetic import Floats
 from lst_polling.branching.linear import geometric_sum, power_series, spectral_radius
 from lst_polling.branching.sequences import StationarySequence
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import SLACK, Floats, covariance_matrix, deviations, nonempty_array, require
+from lst_polling.model.checks import SLACK, covariance_matrix, deviations, nonempty_array, require
 
 FIRST_LAGS = 2**10
 """A function is checked at this many lags when it is given, and later at all the lags that a recursion needs."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats
 
 CRITICAL = 1 - 1e-12
 """A spectral radius or load from this value on counts as 1. Rounding puts that of a stochastic matrix just below 1."""

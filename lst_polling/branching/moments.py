@@ -5,8 +5,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, nonempty_array
+from lst_polling.model.checks import nonempty_array
 
 Value: TypeAlias = Any
 """A float for a random number, and an array for a random vector. Which of them is known only at run time."""

@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion.arithmetic import Floats
 from lst_polling.branching.linear import geometric_sum
 from lst_polling.branching.moments import Value
 from lst_polling.branching.offspring import Offspring
 from lst_polling.errors import ModelError
-from lst_polling.model.checks import Floats, covariance_matrices, covariance_matrix, integer, nonempty_array
+from lst_polling.model.checks import covariance_matrices, covariance_matrix, integer, nonempty_array
 from lst_polling.model.markov import stationary_distribution, stochastic_matrix
 
 

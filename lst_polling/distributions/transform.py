@@ -6,13 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, MultiplePrecision, arithmetic_of, magnitude
-from inversion.options import count_values
-from lst_polling import limits
+from inversion.arithmetic import DOUBLES, Array, Floats, MultiplePrecision, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import INFINITY, SATURATED
-from lst_polling.errors import ModelError
-from lst_polling.model.distribution import Accuracy, Result, checked
+from lst_polling.model.distribution import Accuracy, Result, checked, transform_arguments
 from lst_polling.quantities.moments import is_influenced
 from lst_polling.quantities.quantity import Quantity
 
@@ -33,17 +30,6 @@ class TransformEstimate(Estimate):
     """
 
     cycles: Result = 0
-
-
-def transform_arguments(u: ArrayLike, dimension: int, arithmetic: Arithmetic) -> Array:
-    limits.check("the number of arguments", count_values(u), limits.POINTS, "ask in parts")
-    try:
-        given = arithmetic.numbers(u)
-    except (TypeError, ValueError):
-        raise ModelError(f"the argument is {u!r:.60}; it must be numbers") from None
-    if given.shape[-1:] != (dimension,):
-        raise ModelError(f"the argument has shape {given.shape}; it must be (..., {dimension}), with one entry a queue")
-    return given
 
 
 def _evaluated(quantity: Quantity, s: Array, effort: Effort) -> tuple[Array, Floats, Floats]:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import sys
 from collections.abc import Callable
 from functools import partial
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from inversion.arithmetic import MultiplePrecision, arithmetic_of
 from lst_polling.engine.request import Products, Request
-from lst_polling.model.numerics.threads import on_threads
+from lst_polling.model.numerics.threads import on_threads, workers
 
 Run = Callable[[Request], Products]
 
@@ -30,7 +29,7 @@ _process_of_import = os.getpid()
 def shared(run: Run, request: Request, n_jobs: int | None, compiled: bool) -> Products:
     """`run(request)`, in parts. `compiled` says that `run` is the kernel's, which releases the GIL."""
     if compiled:
-        threads = _workers(n_jobs)
+        threads = workers(n_jobs)
         packs = math.ceil(min(len(request.clock), _KERNEL_NODES) / (_TASKS_PER_THREAD * threads * GRAIN))
         results = on_threads([partial(run, task) for task in _split(request, packs * GRAIN)], threads)
     elif isinstance(arithmetic_of(request.u), MultiplePrecision):
@@ -44,14 +43,6 @@ def _split(request: Request, size: int) -> list[Request]:
     return [request.nodes(slice(first, first + size)) for first in range(0, len(request.clock), size)]
 
 
-def _workers(n_jobs: int | None) -> int:
-    if n_jobs in (None, 1) and "joblib" not in sys.modules:  # so nobody has configured it; its import takes 0.1 s
-        return 1
-    from joblib import effective_n_jobs
-
-    return int(effective_n_jobs(n_jobs))
-
-
 def _is_forked() -> bool:
     """A fork inherits joblib's pool of processes without the threads that run it, and would wait for it forever."""
     import multiprocessing
@@ -62,7 +53,7 @@ def _is_forked() -> bool:
 
 def _in_processes(run: Run, tasks: list[Request], n_jobs: int | None) -> list[Products]:
     """mpmath holds the GIL, so only processes can share its work."""
-    if _is_forked() or _workers(n_jobs) == 1:
+    if _is_forked() or workers(n_jobs) == 1:
         return [run(task) for task in tasks]
     from joblib import Parallel, delayed
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from lst_polling.model.epochs import parse_epoch
 from lst_polling.model.schema import quoted
-from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.model.systems import Model, PollingModel, RetrialModel
 
+PARTS = {"all": "at", "queue": "in the queue of", "orbit": "in the orbit of"}
 _EPOCHS = {"polling": "the start of {}", "switching": "the end of {}", "glue": "the start of the glue before {}"}
 
 
@@ -19,7 +20,7 @@ class Caption(NamedTuple):
     """The model's `time_unit` or `work_unit`, whichever applies."""
 
 
-def listed(model: PollingModel | RetrialModel, queues: Iterable[int]) -> str:
+def listed(model: Model, queues: Iterable[int]) -> str:
     """The names of the queues, as in `"a", "b" and "c"`."""
     *others, last = (quoted(model.names[queue]) for queue in queues)
     return f"{', '.join(others)} and {last}" if others else last
@@ -44,6 +45,18 @@ def customers(model: PollingModel, queues: list[int], moment: str) -> Caption:
     """Of the numbers of customers at some queues; `moment` says when, in words."""
     numbers = "numbers" if len(queues) > 1 else "number"
     return Caption(f"{numbers} of customers at {listed(model, queues)} {moment}", "number of customers")
+
+
+def station(model: Model, queue: int | None, part: str, moment: str) -> Caption:
+    """Of the number of customers in a `part` of one station, or of all stations if `queue` is None."""
+    place = "all stations" if queue is None else listed(model, [queue])
+    return Caption(f"number of customers {PARTS[part]} {place} {moment}", "number of customers")
+
+
+def stations(model: Model, parts: list[tuple[int, str]], moment: str) -> tuple[list[str], Caption]:
+    """The names of the coordinates and the caption, for the numbers of customers in parts of several stations."""
+    names = [model.names[queue] + ("" if part == "all" else f":{part}") for queue, part in parts]
+    return names, Caption(f"numbers of customers at {', '.join(map(quoted, names))} {moment}", "number of customers")
 
 
 def delay(model: PollingModel, measure: str, queue: int | None) -> Caption:

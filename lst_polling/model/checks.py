@@ -12,9 +12,8 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError, UnstableSystemError
-
-Floats = NDArray[np.float64]
 
 SLACK = 1e-9
 """The relative slack in sums and eigenvalues of given numbers; chosen to admit thirds that are typed to ten digits."""

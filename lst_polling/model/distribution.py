@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import AccuracyWarning, Estimate
-from inversion.arithmetic import DOUBLES, Array, Floats, Indices
+from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, Indices
 from inversion.options import Options, count_values
 from lst_polling import limits
 from lst_polling.errors import ModelError
@@ -67,6 +67,18 @@ def points(options: Options, x: ArrayLike) -> Array:
         return options.points(x)
     except ValueError as error:
         raise ModelError(str(error)) from None
+
+
+def transform_arguments(u: ArrayLike, dimension: int, arithmetic: Arithmetic = DOUBLES) -> Array:
+    """The user's arguments of a transform, as complex numbers of shape (..., dimension)."""
+    limits.check("the number of arguments", count_values(u), limits.POINTS, "ask in parts")
+    try:
+        given = arithmetic.numbers(u)
+    except (TypeError, ValueError):
+        raise ModelError(f"the argument is {u!r:.60}; it must be numbers") from None
+    if given.shape[-1:] != (dimension,):
+        raise ModelError(f"the argument has shape {given.shape}; it must be (..., {dimension}), with one entry a queue")
+    return given
 
 
 def warn(message: str) -> None:

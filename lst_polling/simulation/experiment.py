@@ -4,7 +4,6 @@ An experiment stores no path. The seed fixes it, and whatever is to be measured 
 """
 
 import math
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,7 +14,7 @@ from numpy.random import Generator
 
 from inversion.arithmetic import Floats, Indices
 from lst_polling import limits
-from lst_polling.model.numerics.threads import on_threads
+from lst_polling.model.numerics.threads import on_threads, workers
 from lst_polling.simulation.arrivals import Arrivals, Log, LoggedArrivals, PoissonArrivals, uniform_times
 from lst_polling.simulation.path import CHUNK, Marks, Observations, Path, Watch, generators
 from lst_polling.simulation.program import Plan
@@ -86,14 +85,6 @@ class _Recorder(Generic[Result]):
         return batch
 
 
-def _threads(n_jobs: int | None) -> int:
-    if n_jobs in (None, 1) and "joblib" not in sys.modules:  # Nobody has configured joblib, and its import is slow.
-        return 1
-    from joblib import effective_n_jobs
-
-    return int(effective_n_jobs(n_jobs))
-
-
 class Experiment(ABC):
     """Paths of a model that can be run any number of times, with the same outcome.
 
@@ -151,7 +142,7 @@ class Replications(Experiment):
         self._check_length(watch, self._arrivals.job_rate)
         with Meter(self.time + REPLICATIONS * self.warmup) as meter:
             jobs = [partial(self._replicate, number, watch, observer(), meter) for number in range(REPLICATIONS)]
-            return [batch for batches in on_threads(jobs, _threads(self._n_jobs)) for batch in batches]
+            return [batch for batches in on_threads(jobs, workers(self._n_jobs)) for batch in batches]
 
     def _replicate(self, number: int, watch: Watch, observer: Observer[Result], meter: Meter) -> list[Batch[Result]]:
         inside, outside, observing = generators(self.seed, number, 3)

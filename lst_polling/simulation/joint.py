@@ -18,7 +18,7 @@ from inversion import Estimate
 from inversion.arithmetic import Floats, Numbers
 from inversion.options import Options
 from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Accuracy, Joint, JointCount, Multivariate
+from lst_polling.model.distribution import Accuracy, Joint, JointCount, Multivariate, transform_arguments
 from lst_polling.simulation.experiment import BATCHES, Experiment
 from lst_polling.simulation.histogram import SAME_VALUE
 from lst_polling.simulation.intervals import BEYOND_THE_DATA, Estimator, Probability, ratio
@@ -26,7 +26,6 @@ from lst_polling.simulation.marginal import (
     Simulated,
     SimulatedCount,
     SimulatedMarginal,
-    complex_arguments,
     decay_terms,
     transform_estimate,
 )
@@ -192,7 +191,7 @@ class _SimulatedMultivariate(Multivariate[M]):
         return self._estimator.estimate(value, error, sizes.sum(), [(np.logical_or.outer(doubted, doubted), reason)])
 
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
-        given = complex_arguments(u, self._dimension)
+        given = np.asarray(transform_arguments(u, self._dimension))
 
         def statistic(values: Floats) -> NDArray[np.complex128]:
             with np.errstate(all="ignore"):

@@ -14,7 +14,7 @@ from inversion.arithmetic import Floats, Mask, Numbers
 from inversion.options import Options
 from lst_polling.errors import ModelError
 from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Accuracy, Count, Marginal, Univariate, plain
+from lst_polling.model.distribution import Accuracy, Count, Marginal, Univariate, plain, transform_arguments
 from lst_polling.model.outline import Outline
 from lst_polling.simulation.histogram import SAME_VALUE
 from lst_polling.simulation.intervals import BEYOND_THE_DATA, LEAST_BATCHES, Doubt, Estimator, Probability, ratio
@@ -34,17 +34,6 @@ _CLUSTER_PER_ERROR = 0.25
 
 _FEW_LARGE_VALUES = "a few large values make up this average; simulate for longer"
 _COARSE_BINS = "the distribution has finer detail there than the bins of the run can hold; ask for quantiles"
-
-
-def complex_arguments(u: ArrayLike, dimension: int) -> NDArray[np.complex128]:
-    """The checked arguments of a transform."""
-    try:
-        given = np.asarray(u, complex)
-    except (TypeError, ValueError):
-        raise ModelError(f"the argument is {u!r:.60}; it must be numbers") from None
-    if given.shape[-1:] != (dimension,):
-        raise ModelError(f"the argument has shape {given.shape}; it must be (..., {dimension}), with one entry a queue")
-    return given
 
 
 def transform_estimate(
@@ -232,7 +221,7 @@ class Simulated(Univariate):
         return self._estimator.estimate(value, error, self._sample.size, doubts, known=(orders == 0) | (low == high))
 
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
-        sample, given = self._sample, complex_arguments(u, 1)
+        sample, given = self._sample, np.asarray(transform_arguments(u, 1))
         sums = np.zeros((len(sample.sizes), *given.shape[:-1]), complex)
         binning = np.zeros(given.shape[:-1])
         with np.errstate(all="ignore"):

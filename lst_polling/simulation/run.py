@@ -34,7 +34,6 @@ _WARMUPS = 0.25, 2.0, 8.0
 """In batches; the next is tried if the start still shows. The first is 5 relaxation times, if a batch is 20."""
 _QUEUES_AT_ONCE = 16
 """Chosen. One pass keeps the histograms of this many queues, so that a large system needs no more memory."""
-_PLACES = {"all": "at", "queue": "in the queue of", "orbit": "in the orbit of"}
 _SERVER_TIMES = "visit time", "intervisit time", "cycle time"
 
 Name = str | int
@@ -210,7 +209,7 @@ class Run:
         if content.part != "work":
             for index in range(len(self.names)) if content.queue is None else [content.queue]:
                 self._plan.traffic.require_customers(index, "a queue length")
-        parts = tuple(_PLACES) if isinstance(self._plan.model, RetrialModel) else ("all",)
+        parts = tuple(captions.PARTS) if isinstance(self._plan.model, RetrialModel) else ("all",)
         contents = [
             Content(part, index)
             for index in [*self._block(content.queue or 0), None]
@@ -223,13 +222,6 @@ class Run:
 
     def _when(self, at: str) -> str:
         return captions.when(self._plan.model, at)
-
-    def _entries(self, queues: Iterable[object] | None) -> list[object]:
-        if queues is None:
-            return list(range(len(self.names)))
-        if isinstance(queues, str) or not isinstance(queues, Iterable) or not (listed := list(queues)):
-            raise ModelError(f'queues is {queues!r:.60}; it must be a list of queues, such as ["a", "b"]')
-        return listed
 
     def _part(self, part: object) -> str:
         if (chosen := station_part(part)) != "all" and not isinstance(self._plan.model, RetrialModel):
@@ -444,7 +436,7 @@ class Run:
         >>> run.joint_workload().grid("cdf", [1, 2], [1, 2, 3]).shape
         (2, 3)
         """
-        indices = [self._model.index(queue) for queue in self._entries(queues)]
+        indices = self._model.indices(queues)
         marginals = [self.workload(index, at) for index in indices]
         epoch = self._epoch_number(parse_epoch(self._plan.model, at))
         probe = Contents(epoch, tuple(Content("work", index) for index in indices))
@@ -477,8 +469,8 @@ class Run:
         0.25
         """
         index, part = self._station(queue, part)
-        label = f"number of customers {_PLACES[part]} {quoted(self.names[index])} {self._when(at)}"
-        return SimulatedCount(captions.Caption(label, "number of customers"), *self._content(Content(part, index), at))
+        caption = captions.station(self._model, index, part, self._when(at))
+        return SimulatedCount(caption, *self._content(Content(part, index), at))
 
     def total_queue_length(self, at: str = "arbitrary", part: str = "all") -> SimulatedCount:
         """The number of customers at all queues together.
@@ -501,8 +493,8 @@ class Run:
         3
         """
         part = self._part(part)
-        label = f"number of customers {_PLACES[part]} all stations {self._when(at)}"
-        return SimulatedCount(captions.Caption(label, "number of customers"), *self._content(Content(part, None), at))
+        caption = captions.station(self._model, None, part, self._when(at))
+        return SimulatedCount(caption, *self._content(Content(part, None), at))
 
     def joint_queue_length(
         self, queues: Iterable[Name | tuple[Name, str]] | None = None, at: str = "arbitrary"
@@ -528,15 +520,13 @@ class Run:
         >>> run.joint_queue_length().cov().shape
         (2, 2)
         """
-        stations = [self._station(entry) for entry in self._entries(queues)]
+        stations = [self._station(entry) for entry in self._model.listed(queues)]
         marginals = [self.queue_length(index, at, part) for index, part in stations]
         epoch = self._epoch_number(parse_epoch(self._plan.model, at))
         probe = Contents(epoch, tuple(Content(part, index) for index, part in stations))
-        names = [self.names[index] + ("" if part == "all" else f":{part}") for index, part in stations]
-        caption = captions.customers(self._model, [index for index, _ in stations], self._when(at))
-        if isinstance(self._plan.model, RetrialModel):
-            label = f"numbers of customers at {', '.join(map(quoted, names))} {self._when(at)}"
-            caption = caption._replace(label=label)
+        names, caption = captions.stations(self._model, stations, self._when(at))
+        if not isinstance(self._plan.model, RetrialModel):
+            caption = captions.customers(self._model, [index for index, _ in stations], self._when(at))
         return SimulatedJointCount(marginals, names, caption, self._experiment, probe, self._estimator)
 
     def cycle_time(self, queue: Name, visit: int | None = None) -> SimulatedMarginal:

@@ -12,7 +12,7 @@ from inversion.arithmetic import Floats
 from lst_polling.distributions.joint import JointCountDistribution
 from lst_polling.distributions.marginal import CountDistribution
 from lst_polling.errors import ModelError
-from lst_polling.model.captions import Caption, listed, when
+from lst_polling.model import captions
 from lst_polling.model.distribution import plain, warn
 from lst_polling.model.queues import RetrialQueue
 from lst_polling.model.schema import quoted
@@ -21,11 +21,9 @@ from lst_polling.quantities.observables import RetrialObservables
 from lst_polling.systems.base import System
 from lst_polling.systems.summary import Summary, summarise
 
-_MEASURE = "number of customers"
 _FLAT = 1e-5
 """The best glue has been found if the logarithm of the mean sojourn time changes less than this with that of each."""
 _HELD = {"all": "count", "queue": "queue", "orbit": "orbit"}
-_WHERE = {"all": "at", "queue": "in the queue of", "orbit": "in the orbit of"}
 
 
 class RetrialSystem(System[RetrialModel]):
@@ -91,8 +89,8 @@ class RetrialSystem(System[RetrialModel]):
         3.8886
         """
         index, part = self._model.station(queue, part)
-        label = f"number of customers {_WHERE[part]} {listed(self._model, [index])} {when(self._model, at)}"
-        return CountDistribution(self._observables.counts([[(_HELD[part], index)]], at), Caption(label, _MEASURE))
+        caption = captions.station(self._model, index, part, captions.when(self._model, at))
+        return CountDistribution(self._observables.counts([[(_HELD[part], index)]], at), caption)
 
     def total_queue_length(self, at: str = "arbitrary", part: str = "all") -> CountDistribution:
         """The number of customers at all stations together.
@@ -117,8 +115,7 @@ class RetrialSystem(System[RetrialModel]):
         """
         part = station_part(part)
         quantity = self._observables.counts([[(_HELD[part], index) for index in self._model.indices(None)]], at)
-        label = f"number of customers {_WHERE[part]} all stations {when(self._model, at)}"
-        return CountDistribution(quantity, Caption(label, _MEASURE))
+        return CountDistribution(quantity, captions.station(self._model, None, part, captions.when(self._model, at)))
 
     def joint_queue_length(
         self, queues: Iterable[str | int | tuple[str | int, str]] | None = None, at: str = "arbitrary"
@@ -145,11 +142,9 @@ class RetrialSystem(System[RetrialModel]):
         """
         pairs = list(map(self._model.station, self._model.listed(queues)))
         quantity = self._observables.counts([[(_HELD[part], index)] for index, part in pairs], at)
-        names = [self.names[index] + ("" if part == "all" else f":{part}") for index, part in pairs]
-        label = f"numbers of customers at {', '.join(map(quoted, names))} {when(self._model, at)}"
-        return JointCountDistribution(
-            quantity, [self.queue_length(index, at, part) for index, part in pairs], names, Caption(label, _MEASURE)
-        )
+        names, caption = captions.stations(self._model, pairs, captions.when(self._model, at))
+        marginals = [self.queue_length(index, at, part) for index, part in pairs]
+        return JointCountDistribution(quantity, marginals, names, caption)
 
     def sojourn_estimate(self, queue: str | int | None = None) -> Estimate:
         """The mean sojourn time with its error, and no warning.

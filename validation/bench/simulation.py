@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 import lst_polling as lp
-from lst_polling.simulation.transient import replicate
 from validation.bench.timing import duration, table
+from validation.replications import replicate
 
 _THREE_GATED = Path(__file__).parents[2] / "tests" / "models" / "three_gated.toml"
 _JOBS = 10_000_000

@@ -12,11 +12,10 @@ from inversion.options import Options
 from lst_polling import limits
 from lst_polling.distributions import accuracy
 from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, tail_tolerance
-from lst_polling.distributions.transform import transform_arguments
 from lst_polling.distributions.transient.phases import Memories, Phases
 from lst_polling.engine.engine import Effort
 from lst_polling.errors import ModelError
-from lst_polling.model.distribution import Accuracy, Distribution
+from lst_polling.model.distribution import Accuracy, Distribution, transform_arguments
 from lst_polling.quantities import moments
 from lst_polling.quantities.transient.transform import Transient
 
@@ -123,7 +122,7 @@ class TransientBase:
     @np.errstate(all="ignore")
     def _transform(self, u: ArrayLike, given: Accuracy) -> Estimate:
         options = self._options(given)  # type: ignore[attr-defined]
-        s, t, shape = self._flat(np.asarray(transform_arguments(u, self._transient.dimension, DOUBLES)), options)
+        s, t, shape = self._flat(np.asarray(transform_arguments(u, self._transient.dimension)), options)
         if (s.real < 0).any():
             raise ModelError("the transform of a transient is solved only where the real parts are 0 or more")
         tolerance = absolute_tolerance(options.tol)

@@ -1,5 +1,6 @@
 """Running code that cannot hear Ctrl-C, such as a compiler or compiled code, on other threads."""
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -10,6 +11,15 @@ Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.1
 """On Windows Ctrl-C does not interrupt a wait, so the wait is cut into pieces. Chosen to feel immediate."""
+
+
+def workers(n_jobs: int | None) -> int:
+    """How many workers `n_jobs` stands for, as in joblib."""
+    if n_jobs in (None, 1) and "joblib" not in sys.modules:  # so nobody has configured it; its import takes 0.1 s
+        return 1
+    from joblib import effective_n_jobs
+
+    return int(effective_n_jobs(n_jobs))
 
 
 def on_threads(jobs: Sequence[Callable[[], Result]], threads: int) -> list[Result]:

@@ -47,6 +47,7 @@ _CANCELS = (
     "rounding errors in the callable are too large for this tolerance, as if its formula cancels; use expm1 and log1p "
     "of scipy.special (NumPy's log1p is inexact for small complex arguments), raise tol, or set digits"
 )
+_UNEXAMINED = "search=True allows more nodes, and also examines the callable"
 _INSIDE_RADIUS = "the terms grow too fast, or the series has a singularity inside the radius; lower radius"
 
 
@@ -76,6 +77,8 @@ class _Inversion(NamedTuple):
     options: Options
     growth: Array
     """For each point: the abscissa times the point."""
+    may_examine: bool = True
+    """Whether some 70 more evaluations may be spent to find out if a miss is the fault of the callable."""
 
     def problem(self, component: Component, *axes: Axis) -> Problem:
         transform, options = self.transform, self.options
@@ -97,6 +100,8 @@ class _Inversion(NamedTuple):
     def _advice(self, advice: Mapping[int, str]) -> Mapping[int, str]:
         """If the callable itself is at fault, that is the cause of every kind of error."""
         arithmetic = self.options.arithmetic
+        if not self.may_examine:
+            return {cause: f"{words}; {_UNEXAMINED}" for cause, words in advice.items()}
         if not self.transform.is_analytic(self.move(arithmetic.numbers(self.probe[:, :2]))):
             return {**advice, **dict.fromkeys(_FAULTS, _NOT_ANALYTIC)}
         components = self.transform.components(self.move)
@@ -211,7 +216,7 @@ def invert(
     transform = Transform(F, abscissa + probe, options.arithmetic, n_jobs)
     inside = (plain > 1 / HUGE) & (plain < HUGE)
     growth = (np.where(inside, points, 0) * abscissa).reshape(given.shape)
-    inversion = _Inversion(transform, lambda s: s + abscissa, probe, options, growth)
+    inversion = _Inversion(transform, lambda s: s + abscissa, probe, options, growth, search or bool(digits))
 
     def searched(component: Component) -> Outcome:
         section = Section(lambda s: component(s[None]), options.arithmetic, options.tol)

@@ -126,3 +126,19 @@ def test_a_singularity_is_still_found_beside_that_noise(weight):
 def test_a_formula_that_cancels_is_told_so(transform):
     found = invert(lambda s: transform(s) / (s + 1), 3)
     assert not found.converged and "log1p" in found.reason
+
+
+@pytest.mark.parametrize("factor", [1, 1j])
+@pytest.mark.parametrize("tol", [None, 1e-4, 1e-14])
+@pytest.mark.parametrize("frequency", [0, 6, 25])
+def test_without_the_search_a_miss_costs_at_most_150_evaluations_too(frequency, tol, factor):
+    sizes = []
+
+    def transform(s):
+        sizes.append(np.size(s))
+        return factor * (s + 1) / ((s + 1) ** 2 + frequency**2)
+
+    found = invert(transform, 2.0, tol=tol, search=False)
+    assert sum(sizes) <= 150
+    assert abs(found.value - factor * np.exp(-2) * np.cos(2 * frequency)) <= found.error
+    assert found.converged or "search=True" in found.reason

@@ -148,7 +148,8 @@ class _Column:
         tolerance = self._tolerance(row, rows)
         if not total or abs(total - terms.sum()) > tolerance:
             return None
-        looks = self._label_factor(row, rows)
+        # Rows of 0 add nothing, so they cannot show that this row is unlike those that it sums.
+        looks = self._label_factor(row, [k for k in rows[-_COMPARED_ROWS:] if self.values[k]])
         if len(rows) > 1 and self._is_set_apart(row, rows):
             looks = min(looks, _STANDS_OUT if len(rows) > 2 else _DIFFERS)
         if total <= terms.max() + tolerance or (looks == 1 and _is_doubling(terms)):

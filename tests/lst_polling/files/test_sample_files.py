@@ -1,9 +1,10 @@
 import csv
 import io
+import itertools
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from lst_polling import ModelError, limits
@@ -116,6 +117,21 @@ def test_limits(read, monkeypatch, limit):
         read("size\n1\n2\n3\n4\n", "size")
 
 
+def test_a_sample_that_repeats_the_one_before_a_zero_is_no_total(read):
+    assert read("id,size,note\n0,1,\n1,1,\n2,0,1\n3,1,1\n4,1,\n", "size") == [1, 1, 0, 1, 1]
+    assert read("size,note\n1,\n1,\n0,a\n1,a\n1,\n", "size") == [1, 1, 0, 1, 1]
+
+
+def adds_up(sizes):
+    """Whether one of them is about the sum of several others in a row, and so may rightly be taken for a total."""
+    for start, stop in itertools.combinations(range(len(sizes) + 1), 2):
+        run, others = sizes[start:stop], sizes[:start] + sizes[stop:]
+        if sum(x > 0 for x in run) > 1 and any(abs(x - sum(run)) <= 0.04 * x for x in others):
+            return True
+    return False
+
+
+@pytest.mark.filterwarnings("ignore:.*its row looks like one of totals")  # as a large last one without a note does
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
     st.lists(st.tuples(st.floats(0, 1e30), st.text('ab 1,;\t"|', max_size=5)), min_size=1, max_size=6),
@@ -124,6 +140,7 @@ def test_limits(read, monkeypatch, limit):
     st.permutations([0, 1, 2]),
 )
 def test_whatever_a_csv_writer_writes_is_read_back(tmp_path_factory, rows, marks, title, order):
+    assume(not adds_up([x for x, _ in rows]))
     stream = io.StringIO()
     table = [("id", "size", "note"), *((k, f"{x:.16e}".replace(".", marks[1]), n) for k, (x, n) in enumerate(rows))]
     csv.writer(stream, delimiter=marks[0]).writerows([row[j] for j in order] for row in table)

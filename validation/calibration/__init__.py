@@ -35,6 +35,7 @@ DRAWS: dict[Source, int] = {
     transients.chains: 6,
     transients.constant_jobs: 12,
     transients.fluid: 6,
+    revivals.one_common_size: 8,
 }
 
 

@@ -252,6 +252,17 @@ def long_switchovers(rng: np.random.Generator) -> Iterator[Score]:
     yield from _polled(law, [jobs], "gated", switchover, law.points(rng))
 
 
+def one_common_size(rng: np.random.Generator) -> Iterator[Score]:
+    """Nearly all jobs have one size, so the spectrum revives at each of its harmonics, to heights that differ."""
+    arrivals, rare = int(log_uniform(rng, 200, 3000)), 2.0 ** -int(rng.integers(3, 9))
+    sizes = rng.choice(np.arange(1, 25), 3, replace=False)
+    weights = np.array([1 - rare, 0.75 * rare, 0.25 * rare])
+    switchover = 256.0 * arrivals
+    law = Staircase(compound_count(arrivals, np.bincount(sizes, weights)[1:].tolist()))
+    jobs = lp.CompoundPoisson(arrivals / switchover, lp.Discrete(weights, sizes))
+    return _polled(law, [jobs], "exhaustive", switchover, law.points(rng))
+
+
 def _long_product(first: float, second: float) -> Any:
     """In long doubles, since rounding a mean of n jobs to a double moves a probability by up to 1e-16 sqrt(n)."""
     return Long(first) * Long(second)

@@ -1,9 +1,15 @@
-"""Imports run down the layers and never up, and there is no cycle."""
+"""Imports run down the layers and never up, there is no cycle, and the page on the architecture is true."""
 
 import ast
 import graphlib
+import os
+import re
 import sys
 from pathlib import Path
+
+import pytest
+
+import lst_polling as lp
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
@@ -59,3 +65,27 @@ def test_there_is_no_import_cycle():
 def test_no_script_hides_a_package_that_numba_imports():
     """A script that is run by its path puts its own folder first on the search path."""
     assert {path.stem for path in (ROOT / "validation").glob("*.py")}.isdisjoint({"coverage", *sys.stdlib_module_names})
+
+
+def entered(question):
+    """The files of the two packages that a question to a new system enters."""
+    question(lp.load(lp.examples.path("two_queues")))  # this loads the kernel
+    system, files = lp.load(lp.examples.path("two_queues")), set()
+    sys.setprofile(lambda frame, *_: files.add(Path(frame.f_code.co_filename)))
+    try:
+        question(system)
+    finally:
+        sys.setprofile(None)
+    return {path.as_posix() for path in files & set(MODULES.values())}
+
+
+@pytest.mark.skipif(bool(os.environ.get("NUMBA_DISABLE_JIT")), reason="the page follows the compiled kernel")
+def test_the_page_names_each_file_that_its_two_calls_enter():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    marginal, joint = (tuple(re.findall(r"`(\w+/\w+\.py)`", text)) for text in re.split("(?m)^## ", page)[2:4])
+    by_marginal = entered(lambda system: system.workload("voice").sf(5.0))
+    by_joint = entered(lambda system: system.joint_workload().cdf([2, 3]))
+    assert [path for path in by_marginal if not path.endswith(marginal)] == []
+    assert [path for path in by_joint if not path.endswith(marginal + joint)] == []
+    unused = [name for name in marginal + joint if not any(path.endswith(name) for path in by_marginal | by_joint)]
+    assert unused == ["methods/interpolation.py"]  # its rule is kept from the first call

@@ -140,7 +140,7 @@ class _Inversion(NamedTuple):
 def _zero_where(negative: Mask, options: Options) -> Outcome:
     """An outcome that is 0 at these points, and not yet known at the others."""
     outcome = Outcome.blank(len(negative), options.arithmetic)
-    outcome[negative] = Outcome.exact(options.arithmetic.reals(np.zeros(negative.sum())))
+    outcome[negative] = Outcome.of(options.arithmetic.reals(np.zeros(negative.sum())))
     return outcome
 
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, Indices, Mask, Numbers, Selection, magnitude
-from inversion.estimate import Cause, Outcome
+from inversion.estimate import DISAGREEMENT, Cause, Outcome
 from inversion.methods.line import BromwichLine, least_count, period_for
-from inversion.problem import Axis, Band, Problem, Tilt
+from inversion.problem import Axis, LineState, Problem, Tilt
 
 # These are chosen. They decide how many nodes a call takes, and the errors are estimated whatever they are.
 _SPAN = 4
@@ -76,7 +76,7 @@ class Plan(NamedTuple):
     def log_scale(self) -> float:
         return self.tilt.log_scale if self.tilt else 0.0
 
-    def exponent(self, points: Array) -> Numbers:
+    def log_factor(self, points: Array) -> Numbers:
         """The logarithm of the factor that undoes the tilt at these points; None if there is no tilt."""
         return np.array(self.tilt.rates) @ points + self.tilt.log_scale if self.tilt else None
 
@@ -111,25 +111,26 @@ class Attempt:
     previous: "tuple[Attempt, Outcome] | None" = None
     """The same points with fewer nodes, and their values."""
 
-    def exponent(self) -> Numbers:
-        return self.plan.exponent(self.points)
+    def log_factor(self) -> Numbers:
+        return self.plan.log_factor(self.points)
 
     def outcome(self, problem: Problem, value: Array, error: Floats | float = 0.0) -> Outcome:
         """Its sums in the arithmetic of the problem, with the part of the function added that is known."""
-        outcome = Outcome.exact(problem.arithmetic.reals(value), error)
+        outcome = Outcome.of(problem.arithmetic.reals(value), error)
         if self.plan.tilt:
-            outcome.exponent = self.exponent()
+            outcome.log_factor = self.log_factor()
         if problem.known:
             known = problem.known(self.points[0].astype(float))
-            scale = 1.0 if outcome.exponent is None else np.exp(-outcome.exponent.astype(float))
+            scale = 1.0 if outcome.log_factor is None else np.exp(-outcome.log_factor.astype(float))
             outcome.value = outcome.value + np.where(known > 0, known * scale, 0.0)
         return outcome
 
-    def band(self, axis: int, negligible: float) -> Band:
+    def line_state(self, axis: int, negligible: float) -> LineState:
         line = self.lines[axis]
         t = self.points[axis].astype(float)
         damping_rate = line.damping / float(line.period)
-        return Band(line.frequency(), damping_rate, self.plan.rate(axis), float(t.min()), float(t.max()), negligible)
+        first, last = float(t.min()), float(t.max())
+        return LineState(line.frequency(), damping_rate, self.plan.rate(axis), first, last, negligible)
 
     def has_long_period(self, chosen: Mask) -> bool:
         """Whether these points could do with a much shorter period. That is tried only in one dimension."""
@@ -265,7 +266,7 @@ def attempts(problem: Problem, plan: Plan, points: Array, indices: Indices, will
 
 
 def _log_error(outcome: Outcome) -> Floats:
-    return np.log(outcome.error) + (0 if outcome.exponent is None else outcome.exponent.astype(float))
+    return np.log(outcome.error) + (0 if outcome.log_factor is None else outcome.log_factor.astype(float))
 
 
 class Best:
@@ -297,7 +298,7 @@ class Best:
             found.error[vague] = 0.5
         # Had the tilted line crossed a singularity, the two would differ, and the old value would be the right one.
         one, other = found.unscaled(), old.unscaled()
-        differ = magnitude(one.value - other.value) > 10 * (one.error + other.error)
+        differ = magnitude(one.value - other.value) > DISAGREEMENT * (one.error + other.error)
         return (_log_error(found) < _log_error(old)) & ~differ
 
     def were_kept(self, attempt: Attempt) -> Mask:

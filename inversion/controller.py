@@ -97,7 +97,7 @@ class _Controller:
             t = points.astype(float)
             untilted = np.ones(len(indices), dtype=bool)
             for plan, suited in remedies.tilted(problem, t):
-                far = suited[plan.exponent(t[:, suited]) < _FAR_OUT]
+                far = suited[plan.log_factor(t[:, suited]) < _FAR_OUT]
                 found += self._attempts(plan, indices[far])
                 untilted[far] = False
             indices, points = indices[untilted], points[:, untilted]
@@ -123,7 +123,7 @@ class _Controller:
         """The error that values of this size should reach."""
         tolerance = self.problem.tolerance
         if attempt.plan.tilt:
-            goal = np.fmin(tolerance.allowed(size, attempt.exponent().astype(float)), tolerance.desired * size)
+            goal = np.fmin(tolerance.allowed(size, attempt.log_factor().astype(float)), tolerance.desired * size)
         else:
             goal = tolerance.allowed(size)
         return _INVERSION_SHARE * goal if self.problem.cruder else goal
@@ -245,8 +245,8 @@ class _Controller:
         attempt, sums, found = review.attempt, review.sums, review.found
         # No precision gives more digits than the result can hold.
         size = found.size + found.error
-        exponent = 0 if found.exponent is None else magnitude(found.exponent)
-        resolution = 2 * self.problem.arithmetic.epsilon * (1 + exponent) * size
+        log_factor = 0 if found.log_factor is None else magnitude(found.log_factor)
+        resolution = 2 * self.problem.arithmetic.epsilon * (1 + log_factor) * size
         hopeless = self._goal(attempt, size) < resolution
         if attempt.plan.tilt:  # the logarithm of the value may still gain digits
             hopeless &= found.error <= 8 * resolution
@@ -313,6 +313,6 @@ class _Controller:
             best.add_error(self._distance(attempt, second.value), Cause.METHOD, indices)
             best.value[indices] = attempt.outcome(problem, second.value).value
             self._spend(problem.arithmetic, second.evaluations)
-        if attempt.plan.tilt:  # the rounding of the exponent
-            share = 2 * problem.arithmetic.epsilon * (magnitude(attempt.exponent()) + 2 * attempt.plan.log_scale)
+        if attempt.plan.tilt:  # the rounding of the factor that undoes the tilt
+            share = 2 * problem.arithmetic.epsilon * (magnitude(attempt.log_factor()) + 2 * attempt.plan.log_scale)
             best.add_error(share * magnitude(best.value[indices]), Cause.ROUNDING, indices)

@@ -9,6 +9,9 @@ import numpy as np
 
 from inversion.arithmetic import Arithmetic, Array, Floats, Indices, Mask, Numbers, Selection, arithmetic_of, magnitude
 
+DISAGREEMENT = 10
+"""Two values contradict each other if they differ by this many times the sum of their errors. It is chosen."""
+
 
 class AccuracyWarning(UserWarning):
     """A value missed its tolerance. The message says why, and what to change.
@@ -84,8 +87,8 @@ class Outcome:
     error: Floats
     cause: Indices
     evaluations: int = 0
-    exponent: Array | None = None
-    """If given, values and errors are to be multiplied by exp(exponent), which may be beyond the range of doubles."""
+    log_factor: Array | None = None
+    """If given, values and errors are to be multiplied by exp(log_factor), which may be beyond the range of doubles."""
 
     @classmethod
     def blank(cls, count: int, arithmetic: Arithmetic) -> "Outcome":
@@ -94,8 +97,8 @@ class Outcome:
         return cls(arithmetic.reals(zeros + np.nan), zeros + np.inf, np.array([Cause.UNDEFINED]).repeat(count))
 
     @classmethod
-    def exact(cls, value: Array, error: Floats | float = 0.0) -> "Outcome":
-        """Values that are known but for their rounding, whose `Cause` is 0."""
+    def of(cls, value: Array, error: Floats | float = 0.0) -> "Outcome":
+        """Values with an error that counts as rounding, whose `Cause` is 0."""
         return cls(value, np.zeros(len(value)) + error, np.zeros(len(value), np.int64))
 
     @property
@@ -103,18 +106,18 @@ class Outcome:
         return magnitude(self.value)
 
     def __getitem__(self, where: Selection) -> "Outcome":
-        exponent = None if self.exponent is None else self.exponent[where]
-        return Outcome(self.value[where], self.error[where], self.cause[where], 0, exponent)
+        log_factor = None if self.log_factor is None else self.log_factor[where]
+        return Outcome(self.value[where], self.error[where], self.cause[where], 0, log_factor)
 
     def __setitem__(self, where: Selection, other: "Outcome") -> None:
         self.value[where] = other.value
         self.error[where] = other.error
         self.cause[where] = other.cause
         self.evaluations += other.evaluations
-        if self.exponent is None and other.exponent is not None:
-            self.exponent = arithmetic_of(self.value).reals(np.zeros(len(self.error)))
-        if self.exponent is not None:
-            self.exponent[where] = 0 if other.exponent is None else other.exponent
+        if self.log_factor is None and other.log_factor is not None:
+            self.log_factor = arithmetic_of(self.value).reals(np.zeros(len(self.error)))
+        if self.log_factor is not None:
+            self.log_factor[where] = 0 if other.log_factor is None else other.log_factor
 
     def add_error(self, error: Floats, cause: int | Indices, where: Selection = ...) -> None:
         """Count one more source of error. NaN means that nothing is known."""
@@ -123,10 +126,10 @@ class Outcome:
         self.error[where] += error
 
     def unscaled(self) -> "Outcome":
-        """The outcome with the exponent multiplied in."""
-        if self.exponent is None:
+        """The outcome with its factor multiplied in."""
+        if self.log_factor is None:
             return self
-        half = arithmetic_of(self.value).apply("exp", self.exponent / 2)  # the whole factor may underflow
+        half = arithmetic_of(self.value).apply("exp", self.log_factor / 2)  # the whole factor may underflow
         error = np.where(self.error < np.inf, self.error * magnitude(half) * magnitude(half), np.inf)
         return Outcome(self.value * half * half, error, self.cause, self.evaluations)
 
@@ -151,14 +154,14 @@ class Tolerance(NamedTuple):
     desired: float = math.inf
     """A relative accuracy that is worth a tilt, though a value without it has still converged."""
 
-    def allowed(self, size: Floats, exponent: Floats | None = None) -> Floats:
-        """The error allowed in values of this size. Both are still to be multiplied by exp(exponent)."""
-        if exponent is None:
+    def allowed(self, size: Floats, log_factor: Floats | None = None) -> Floats:
+        """The error allowed in values of this size. Both are still to be multiplied by exp(log_factor)."""
+        if log_factor is None:
             return np.fmax(np.minimum(self.relative * size, self.ceiling), self.floor)
-        scale = np.exp(-exponent)
+        scale = np.exp(-log_factor)
         return np.fmax(np.minimum(self.relative * size, self.ceiling * scale), self.floor * scale)
 
     def is_met(self, outcome: Outcome) -> Mask:
         """The one test of convergence."""
-        allowed = self.allowed(outcome.size, None if outcome.exponent is None else outcome.exponent.astype(float))
+        allowed = self.allowed(outcome.size, None if outcome.log_factor is None else outcome.log_factor.astype(float))
         return (outcome.error <= allowed) & (outcome.error < np.inf)

@@ -42,7 +42,7 @@ Sampler = Callable[[Request], Sequence[Samples]]
 """Gives the transform of each part of a real function."""
 
 
-class Band(NamedTuple):
+class LineState(NamedTuple):
     """The state of an inversion along one axis, for which a caller is asked where the spectrum may revive."""
 
     frequency: float
@@ -74,7 +74,7 @@ class Axis(NamedTuple):
     """The function is a sum of parts, some of which lie on lattices of one step. In several dimensions it has one."""
     corners: float | None = None
     """A part without a lattice may jump or kink at the multiples of this step, but not close beside them."""
-    revivals: Callable[[Band], Sequence[Revival]] | None = None
+    revivals: Callable[[LineState], Sequence[Revival]] | None = None
     """Says where the spectrum may revive beyond the nodes; None if it is known to fall steadily."""
     whole_circle: bool = False
     """Whether all of a sequence's spectrum is summed, whatever the budget, since nothing is known about it."""

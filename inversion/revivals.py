@@ -13,7 +13,7 @@ import numpy as np
 
 from inversion.arithmetic import DOUBLES, EPSILON, Arithmetic, Array, Floats, Indices, magnitude
 from inversion.methods.line import WATCHED
-from inversion.problem import Band, Revival, Samples
+from inversion.problem import LineState, Revival, Samples
 
 _STEPS_IN_BAND = 16
 """A series has converged when its nodes reach about 20 / sigma, so a step of the scan is about 1 / sigma."""
@@ -36,21 +36,21 @@ _COMB = 0.5
 """A revival that is this strong has so many harmonics that it matters, however small it is."""
 
 
-def scan(sample: Callable[[Array], Samples], arithmetic: Arithmetic, tol: float, band: Band) -> list[Revival]:
+def scan(sample: Callable[[Array], Samples], arithmetic: Arithmetic, tol: float, state: LineState) -> list[Revival]:
     """Revivals beyond the nodes, from a fine scan just beyond them and a coarse one further out.
 
     After a long delay the nodes reach far past the main lobe, and the coarse steps would jump the first gaps.
     """
     sparser = 1 if arithmetic is DOUBLES else _SPARSER
-    coarse_step = band.frequency / _STEPS_IN_BAND
+    coarse_step = state.frequency / _STEPS_IN_BAND
     fine_step = coarse_step * (sparser / _FINER)
     coarse_steps = _STEPS // sparser**2
     fine_steps = coarse_steps // 4
-    if band.frequency * band.first > _SHARP:
+    if state.frequency * state.first > _SHARP:
         coarse_steps *= 8
-    near = _revivals(sample, arithmetic, tol, band, fine_step * np.arange(fine_steps), WATCHED[1] * band.frequency)
+    near = _revivals(sample, arithmetic, tol, state, fine_step * np.arange(fine_steps), WATCHED[1] * state.frequency)
     covered = 0.9 * fine_step * fine_steps
-    return near + _revivals(sample, arithmetic, tol, band, coarse_step * np.arange(coarse_steps), covered)
+    return near + _revivals(sample, arithmetic, tol, state, coarse_step * np.arange(coarse_steps), covered)
 
 
 def _in_blocks(values: Floats) -> Floats:
@@ -59,10 +59,15 @@ def _in_blocks(values: Floats) -> Floats:
 
 
 def _revivals(
-    sample: Callable[[Array], Samples], arithmetic: Arithmetic, tol: float, band: Band, grid: np.ndarray, lowest: float
+    sample: Callable[[Array], Samples],
+    arithmetic: Arithmetic,
+    tol: float,
+    state: LineState,
+    grid: np.ndarray,
+    lowest: float,
 ) -> list[Revival]:
     """On a grid of frequencies: the first revivals above the `lowest`, and the two that are strongest."""
-    s = band.damping_rate + 1j * grid
+    s = state.damping_rate + 1j * grid
     values, errors = sample(arithmetic.numbers(s))
     # A delay does not show in the modulus, and fourth differences remove whatever is smooth in it.
     modulus = np.nan_to_num(magnitude(values) * abs(s), posinf=0)
@@ -72,7 +77,7 @@ def _revivals(
     spectrum = modulus / abs(s)
     top = _in_blocks(spectrum[2:-2]).max(axis=1)
     strength = (top - np.minimum.accumulate(top)) / (_BETWEEN_STEPS * spectrum.max())  # an atom at 0 never dies
-    matters = (top * band.frequency * np.exp(band.damping_rate * band.last) > tol / 100) | (strength > _COMB)
+    matters = (top * state.frequency * np.exp(state.damping_rate * state.last) > tol / 100) | (strength > _COMB)
     floor = 32 * _in_blocks(noise[2:-2]).max(axis=1)
 
     def peaks(levels: Floats, rise: float) -> tuple[Indices, Floats, Floats]:

@@ -16,7 +16,7 @@ import numpy as np
 from inversion.arithmetic import TINY, Arithmetic, Array, Complexes, Floats, Mask, magnitude
 from inversion.callables import with_noise
 from inversion.methods.line import WATCHED
-from inversion.problem import Band, Revival, Samples
+from inversion.problem import LineState, Revival, Samples
 from inversion.revivals import scan
 
 _POINTS = 24
@@ -172,11 +172,11 @@ class Search:
         alive = (width / 8 - self.origin) * start < 10 - np.log(self.section.tol)
         return float(reach[alive].max(initial=0))
 
-    def revivals(self, band: Band) -> list[Revival]:
+    def revivals(self, state: LineState) -> list[Revival]:
         """An oscillation of unknown size from a singularity beyond the nodes; or else what a scan finds."""
-        if (highest := self._bandwidth(band.first)) > WATCHED[1] * band.frequency:
+        if (highest := self._bandwidth(state.first)) > WATCHED[1] * state.frequency:
             return [Revival(highest, np.inf)]
-        return scan(*self.section, band)
+        return scan(*self.section, state)
 
     def _suspects(self) -> Complexes:
         """The centres of discs that cover the rough parts of the right half plane."""

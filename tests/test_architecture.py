@@ -82,10 +82,10 @@ def entered(question):
 @pytest.mark.skipif(bool(os.environ.get("NUMBA_DISABLE_JIT")), reason="the page follows the compiled kernel")
 def test_the_page_names_each_file_that_its_two_calls_enter():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    marginal, joint = (tuple(re.findall(r"`(\w+/\w+\.py)`", text)) for text in re.split("(?m)^## ", page)[2:4])
+    marginal, joint = (tuple(re.findall(r"`([\w/]+\.py)`", text)) for text in re.split("(?m)^## ", page)[2:4])
     by_marginal = entered(lambda system: system.workload("voice").sf(5.0))
     by_joint = entered(lambda system: system.joint_workload().cdf([2, 3]))
     assert [path for path in by_marginal if not path.endswith(marginal)] == []
     assert [path for path in by_joint if not path.endswith(marginal + joint)] == []
     unused = [name for name in marginal + joint if not any(path.endswith(name) for path in by_marginal | by_joint)]
-    assert unused == ["methods/interpolation.py"]  # its rule is kept from the first call
+    assert unused == ["inversion/methods/interpolation.py"]  # its rule is kept from the first call

@@ -78,7 +78,7 @@ class _Kept:
             self.count = attempt.lines[0].count
 
     def _interpolate(self, rule: Interpolation, attempt: Attempt) -> None:
-        """Fill in all nodes. If the transform is too rough for that, ask for twice as many, and then for all."""
+        """Fill in all nodes. If the transform is too rough for that, try twice the depth, and then all nodes."""
         (line,) = attempt.lines
         ((values, errors),) = self.samples
         filled = rule.rows @ values

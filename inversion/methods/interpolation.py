@@ -22,7 +22,7 @@ complex singularities. Like the margin below, it was chosen on the smooth distri
 _MARGIN = 3
 """The nodes are laid out for an error this many powers of e below the one that is wanted."""
 _RAY = np.geomspace(0.02, 3e4, 400) * np.exp(1j * (np.pi / 2 + _ANGLE))
-"""The candidates for the poles, in units of the line's distance from the origin."""
+"""The candidates for the poles, in units of the line's distance from the origin. They span the longest line."""
 _TESTS = 3
 """So many nodes are tests, so that one accidental agreement does not pass."""
 _LEAST_GAIN = 1.5
@@ -37,7 +37,7 @@ class Interpolation(NamedTuple):
     depth: int
     """Its relative error should be exp(-depth)."""
     positions: Indices
-    """The k at which the transform is evaluated. A deeper rule for the same line begins with the same ones."""
+    """The indices k of the nodes s_k that are evaluated. A deeper rule for the same line begins with the same ones."""
     rows: Complexes
     """The rows of `matrix`, and then those of `check`."""
     nearest: Indices

@@ -178,7 +178,7 @@ class BromwichLine(NamedTuple):
         return 2 * math.pi * self.count / float(self.period)
 
     def count_for(self, frequency: float) -> int:
-        """So many nodes put this angular frequency in the middle of `WATCHED`, where they notice an oscillation."""
+        """So many nodes put this angular frequency near the middle of `WATCHED`, where they notice an oscillation."""
         return in_blocks(min(frequency / self.frequency() * self.count / 0.55, 2.0**60))
 
     def around(self, frequency: float, width: int) -> "BromwichLine":

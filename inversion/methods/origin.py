@@ -73,7 +73,7 @@ def initial_value(problem: Problem, scale: float = 1.0, decades: int = 30) -> Ou
         truncation = max(truncation, 2 * steps[k - 1] / (1 - ratio)) if ratio < 0.999 else np.inf
     if truncation > 0.01 * sizes[k] > noise[k] and sizes[k] > 1.01 * sizes[k - 1]:
         truncation = np.inf  # the function has no finite limit
-    outcome = Outcome.exact(best[k : k + 1], noise[k])
+    outcome = Outcome.of(best[k : k + 1], noise[k])
     outcome.add_error(np.array([truncation]), Cause.TRUNCATION if truncation < np.inf else Cause.UNDEFINED)
     outcome.evaluations = len(powers)
     return outcome

@@ -76,7 +76,7 @@ def talbot(problem: Problem, attempt: Attempt, allowed: Floats) -> Outcome:
         previous[pending] = value
         outcome.evaluations += len(pending) * len(weights)
         better = change + rounding < outcome.error[pending]
-        outcome[pending[better]] = Outcome.exact(value[better], (change + rounding)[better])
+        outcome[pending[better]] = Outcome.of(value[better], (change + rounding)[better])
         if turn:  # more nodes help only while the change stands out from the rounding errors
             pending = pending[(change + rounding > allowed[pending] / 2) & (change > 8 * rounding)]
     return outcome

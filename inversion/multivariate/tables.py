@@ -25,6 +25,10 @@ _TOO_ROUGH = 1e-6
 """If interpolation misses more than this share of the entries, more nodes would not mend it. It is chosen."""
 _SHORTCUT_SHARE = 0.1
 """Compression and interpolation aim at this share of the tolerance. It is chosen."""
+_SPOILT = 5
+"""At this many times that share, which is half the tolerance, they have spoilt the sums."""
+_DOMINANT = 10
+"""One source of error is to blame if it is this many times another. It is chosen."""
 
 
 def _both_halves(axis: int, upper: Numbers) -> Numbers:
@@ -137,10 +141,10 @@ def _from_samples(problem: Problem, attempt: Attempt, sizes: Sizes) -> Sums | No
     plan, kept = attempt.plan, attempt.kept
     budget = problem.budget(plan.arithmetic).table
     most_evaluations = attempt.evaluations + budget
-    exponent = plan.exponent(attempt.points.astype(float))
+    log_factor = plan.log_factor(attempt.points.astype(float))
 
     def share_of_tolerance(size: Floats) -> float:
-        return _SHORTCUT_SHARE * problem.tolerance.allowed(size, exponent).min()
+        return _SHORTCUT_SHARE * problem.tolerance.allowed(size, log_factor).min()
 
     kept.setdefault("depth", plan.interpolation_depth() if problem.smooth else 0)
     allowed = kept.setdefault("allowed", share_of_tolerance(np.array([sizes.early])))
@@ -162,12 +166,13 @@ def _from_samples(problem: Problem, attempt: Attempt, sizes: Sizes) -> Sums | No
         is_compressed = table.errors is None
         # A tolerance that is relative to the values is known only now.
         needed = share_of_tolerance(np.maximum(magnitude(sums.value), sums.rounding))
-        if not sums.rounding.max() > 5 * needed or attempt.evaluations > most_evaluations:
+        if not sums.rounding.max() > _SPOILT * needed or attempt.evaluations > most_evaluations:
             break
-        if missed > 10 * table.residual:  # interpolate more closely, or not at all
+        compression_dominates = is_compressed and table.residual > _DOMINANT * table.noise
+        if missed > _DOMINANT * table.residual:  # interpolate more closely, or not at all
             hopeless = kept["depth"] == _GREATEST_DEPTH or missed > _TOO_ROUGH * magnitude(table.core).mean()
             kept["depth"] = 0 if hopeless else _GREATEST_DEPTH
-        elif is_compressed and table.residual > 10 * table.noise and allowed and needed < allowed / 3:  # compress less
+        elif compression_dominates and allowed and needed < allowed / 3:  # compress less
             allowed = kept["allowed"] = needed
         elif is_compressed and math.prod(source.shape) <= budget:  # do not compress
             allowed = None
@@ -178,7 +183,7 @@ def _from_samples(problem: Problem, attempt: Attempt, sizes: Sizes) -> Sums | No
         kept["incompressible"] = True
     if attempt.will_return:
         kept[key] = source
-    if is_compressed and table.residual > 100 * table.noise and sums.rounding.max() > 10 * needed:
+    if is_compressed and table.residual > _DOMINANT**2 * table.noise and sums.rounding.max() > 2 * _SPOILT * needed:
         # The rank is too high for the budget, which is a matter of roughness and not of rounding.
         truncations = [truncation + sums.rounding / len(rules) for truncation in sums.truncations]
         return sums._replace(truncations=truncations, rounding=0 * sums.rounding, is_cut_short=True)

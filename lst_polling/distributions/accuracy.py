@@ -1,7 +1,7 @@
 """The accuracy that each function of a distribution aims at, the work that it may take, and the final judgement."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -90,6 +90,13 @@ def density_tolerance(tol: float, scale: float) -> Tolerance:
     return Tolerance(tol, floor=10 * tol / scale, relative=10 * tol, desired=min(1e5 * tol, 1))
 
 
+def joint_tolerance(function: str, tol: float, scales: Iterable[float]) -> Tolerance:
+    """For several variables, or one and time, whose typical values are `scales`. A density is not tilted there."""
+    if function == "pdf":
+        return density_tolerance(tol, math.prod(scales))._replace(desired=math.inf)
+    return tail_tolerance(tol) if function == "sf" else absolute_tolerance(tol)
+
+
 def accuracy_for(function: str, request: Request) -> float:
     """The accuracy in a request is that of a probability. A density may be of any size, so it gets all digits."""
     return 0.0 if function == "pdf" else request.accuracy
@@ -138,11 +145,11 @@ def precisions(quantity: Quantity, options: Options) -> Iterator[Arithmetic]:
 
 
 def clipped(outcome: Outcome, high: float, options: Options) -> Outcome:
-    """The outcome with noise below 0 and above `high` removed. A value that has an exponent is far below `high`."""
+    """The outcome with noise below 0 and above `high` removed. A value that has a `log_factor` is far below `high`."""
     zero = options.arithmetic.number(0)
     too_high = outcome.value > high
-    if outcome.exponent is not None:
-        too_high &= outcome.exponent == 0
+    if outcome.log_factor is not None:
+        too_high &= outcome.log_factor == 0
     outcome.value[outcome.value <= 0] = zero
     outcome.value[too_high] = zero + high
     return outcome
@@ -172,11 +179,11 @@ class Judged(NamedTuple):
 
 
 def logarithm(tail: Outcome, tolerance: Tolerance, options: Options) -> Judged:
-    """log P(X > x). The exponent of a tilted value is added to its logarithm, so that nothing underflows."""
+    """log P(X > x). The `log_factor` of a tilted value is added to its logarithm, so that nothing underflows."""
     tail = clipped(tail, 1, options)
     value = options.arithmetic.apply("log", tail.value)
-    if tail.exponent is not None:
-        value = np.minimum(value + tail.exponent, 0 * tail.exponent)
+    if tail.log_factor is not None:
+        value = np.minimum(value + tail.log_factor, 0 * tail.log_factor)
     error = -np.log1p(-np.fmin(np.where(tail.error == 0, 0, tail.error / tail.size), 1))
     # Far out, the rounding of the logarithm itself exceeds the relative tolerance of the tail.
     rounding = 32 * options.arithmetic.epsilon * np.nan_to_num(magnitude(value), posinf=0)

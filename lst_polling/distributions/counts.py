@@ -236,7 +236,7 @@ class CountsFirst:
 
         numerator = by_own_axis(_coefficients(visit.difference, row, length))[:length]
         terms = length if self.jobs.has_batches else 2  # without batches, phi is linear in z
-        exponent = by_own_axis(_coefficients(visit.exponent, row, length))[:terms]
+        exponent = by_own_axis(_coefficients(visit.phi, row, length))[:terms]
         phi = powers[:, :terms] @ exponent
         inverse = 1 / (phi - visit.speed * s)
         values = (powers @ numerator * inverse)[None]

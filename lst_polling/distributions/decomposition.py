@@ -115,10 +115,6 @@ class Parts:
         """The transform of each part. The `complement` of a part is its mass less its transform."""
         return [self.quantity.evaluate(s[None], effort, self.structure.offset, log_scale)]
 
-    def known_tail(self, x: Floats) -> Floats:
-        """A part of the tail that needs no inversion, and that `values` leaves out."""
-        return 0 * x
-
     def coarser(self) -> Self:
         """The same parts, from a model whose binned laws have wider bins."""
         return replace(self, quantity=self.quantity.coarser())
@@ -166,6 +162,7 @@ class SampledWork(Parts):
     jobs: Jobs
 
     def known_tail(self, x: Floats) -> Floats:
+        """The part of the tail that `values` leaves out."""
         return self.jobs.single * self.jobs.dense_tail(0, x)
 
     def coarser(self) -> Self:
@@ -201,6 +198,7 @@ class ServedAtOnce(Parts):
         return [(chance, law) for chance, law in laws if isinstance(law, Law) and law.is_discrete()]
 
     def known_tail(self, x: Floats) -> Floats:
+        """The part of the tail that `values` leaves out."""
         total = 0 * x
         for chance, law in self._laws:
             values, probabilities = law.atoms()
@@ -276,7 +274,7 @@ class LatticeWait(Parts):
         for lattice in self.lattices:
             own = starts == (lattice.start if lattice else None)
             value, error = terms.value[own].sum(axis=0), terms.error[own].sum(axis=0)
-            complement = -value + terms.unit if lattice is undelayed else -value
+            complement = -value + terms.one if lattice is undelayed else -value
             ramp = Ramp(0, value, error, terms.pole)
             parts.append(Values(value, complement, error, log_scale, terms.cycles, (ramp,)))
         return parts

@@ -1,4 +1,4 @@
-"""Where the spectrum of a distribution may revive: at the peaks of an envelope that is cheap to scan.
+"""Revivals, which are peaks of |F(c + i omega)| beyond its main lobe, from an envelope that is cheap to scan.
 
 Job sizes that are nearly equal, or that have steps, make a distribution oscillate far from 0. So do the jobs of other
 queues and nearly constant switch-overs, if a steady input turns their lengths into work. The transform then dies out
@@ -21,7 +21,7 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, Complexes, Floats, magnitude
 from inversion.methods.line import WATCHED
 from inversion.oscillations import NEIGHBOURS
-from inversion.problem import Band, Revival, Samples
+from inversion.problem import LineState, Revival, Samples
 from inversion.revivals import scan
 from lst_polling.distributions.peaks import highest_peaks
 from lst_polling.engine.engine import Effort
@@ -46,6 +46,11 @@ _SCAN_STEPS = 256, 1 << 14
 """A second scan, in equal steps, goes on for this long in the engine's model of the cost, within these limits."""
 _LEAST_GAIN = 0.05
 """A peak is measured only if its logarithm exceeds those of all earlier peaks by this much."""
+_LEAST_RELATIVE_GAIN = 0.05
+"""The same as a share of the logarithm, where no point is given."""
+_HAZARD_MARGIN = 10
+_REACH_MARGIN = 1e3
+"""Factors of safety: on the expected size of a peak, and on the size at which the scan may end."""
 _LARGEST_PEAKS = 3
 """Of one envelope the controller measures the first peak, the last, and this many that promise the largest error."""
 _FEW_STEPS = 4
@@ -54,35 +59,40 @@ _KEPT_SCANS = 8
 """The latest scans of custom laws are kept, since a search for a quantile reviews the same line again and again."""
 
 
+def _rate_of_change(state: LineState) -> float:
+    """A generous relative slope of a function at its first point x: that of x^10, plus the tilt."""
+    return 10 / state.first + abs(state.tilt)
+
+
 class _Peaks(NamedTuple):
     """The highest peak in each half octave of one envelope."""
 
     frequencies: Floats
     heights: Floats
     valleys: Floats
-    """Both are logarithms for each unit of the quantity, since it takes more jobs to reach a point further out."""
+    """Both are logarithms of the modulus divided by the mean, so that height * x is the logarithm for a value x."""
     lobe: float
     """The width of the main lobe, which is about 1 / the standard deviation."""
 
-    def revivals(self, band: Band, x: float, integrals: int) -> list[Revival]:
-        """The peaks beyond the nodes that matter at x, and are higher than all those before them."""
+    def revivals(self, state: LineState, x: float, times_integrated: int) -> list[Revival]:
+        """The peaks beyond the last node that matter at x, and are higher than all peaks at lower frequencies."""
         # Each integration divides an oscillation by its frequency, and the function by about its hazard rate.
-        hazard = 10 * (3 * self.lobe + 10 / band.first + abs(band.tilt))
+        hazard = _HAZARD_MARGIN * (3 * self.lobe + _rate_of_change(state))  # 3 standard deviations out
         # Half of x is a margin for sums of jobs that are larger than their mean.
         swings = np.exp(self.heights * x / 2) - np.exp(self.valleys * x / 2)
-        sizes = swings * np.minimum(hazard / self.frequencies, 1) ** integrals
-        low, high = np.multiply(WATCHED, band.frequency)
+        sizes = swings * np.minimum(hazard / self.frequencies, 1) ** times_integrated
+        low, high = np.multiply(WATCHED, state.frequency)
         record = self.heights[(self.frequencies >= low) & (self.frequencies <= high)].max(initial=-np.inf)
         records = []
         for k, (frequency, height, size) in enumerate(zip(self.frequencies, self.heights, sizes, strict=True)):
-            if frequency > high and size > band.negligible and (height - record) * x > _LEAST_GAIN:
+            if frequency > high and size > state.negligible and (height - record) * x > _LEAST_GAIN:
                 record = height
                 records.append(k)
         # The first and the last show how many nodes would do, and the largest how much is missed without them.
-        expected = self.heights * x + integrals * np.log(np.minimum(hazard / self.frequencies, 1))
+        expected = self.heights * x + times_integrated * np.log(np.minimum(hazard / self.frequencies, 1))
         largest = sorted(records, key=expected.__getitem__)[-_LARGEST_PEAKS:]
         return [
-            Revival(float(self.frequencies[k]), strength=0 if integrals else math.exp(self.heights[k] * x / 2))
+            Revival(float(self.frequencies[k]), strength=0 if times_integrated else math.exp(self.heights[k] * x / 2))
             for k in sorted({*records[:1], *largest, *records[-1:]})
         ]
 
@@ -103,11 +113,11 @@ class _UnrelatedSizes(NamedTuple):
         excess = np.where(n < 0.1, n * (0.42 - np.log(n)), np.log((2 * n + 1 / 3) * np.pi) / 2)
         return min(1.0, math.exp(math.log((2 * jobs + 1 / 3) * math.pi) / 2 - excess @ self.repeats))
 
-    def revivals(self, band: Band, least_jobs: int) -> list[Revival]:
+    def revivals(self, state: LineState, least_jobs: int) -> list[Revival]:
         """The atoms of their sums crowd together, and show only at frequencies beyond any scan."""
-        atom = max(self.largest_atom(max(band.first / self.largest, least_jobs)), 1e-30)
+        atom = max(self.largest_atom(max(state.first / self.largest, least_jobs)), 1e-30)
         frequency = 16 * np.pi / self.least_mean / atom  # the atoms lie about least_mean * atom apart
-        return [Revival(frequency, atom)] if atom > band.negligible / 25 and frequency > band.frequency else []
+        return [Revival(frequency, atom)] if atom > state.negligible / 25 and frequency > state.frequency else []
 
 
 def _step_of_many(law: object) -> float | None:
@@ -128,42 +138,46 @@ class Envelope:
         """By the tilt and the highest frequency of their scan."""
         self._scans: dict[tuple[object, ...], Samples] = {}
 
-    def revivals(self, integrals: int, without_single_job: bool, band: Band) -> list[Revival]:
+    def revivals(self, times_integrated: int, without_single_job: bool, state: LineState) -> list[Revival]:
         """The revivals of the density, integrated this many times. The case of a single job may be known exactly."""
-        integrals += isinstance(self.quantity, Wait)  # a wait starts at a uniform point of a period
-        found = self._of_single_laws(band)
-        for peaks in self._peaks_for(band, integrals):
-            found += peaks.revivals(band, band.first + self.structure.offset, integrals)
+        times_integrated += isinstance(self.quantity, Wait)  # a wait starts at a uniform point of a period
+        found = self._of_single_laws(state)
+        for peaks in self._peaks_for(state, times_integrated):
+            found += peaks.revivals(state, state.first + self.structure.offset, times_integrated)
         found.sort(key=lambda revival: revival.frequency)
         gaps = np.diff([-np.inf, *(revival.frequency for revival in found)])
-        revivals = [revival for revival, gap in zip(found, gaps, strict=True) if gap > NEIGHBOURS * band.frequency]
+        revivals = [revival for revival, gap in zip(found, gaps, strict=True) if gap > NEIGHBOURS * state.frequency]
         if self._unrelated_sizes:
-            revivals += self._unrelated_sizes.revivals(band, least_jobs=2 if without_single_job else 1)
+            revivals += self._unrelated_sizes.revivals(state, least_jobs=2 if without_single_job else 1)
         return revivals
 
     def frequencies(self, lowest: float, highest: float, most: int) -> Floats:
         """Of the peaks in a range, however low: the first, and those that are higher than all before them."""
-        unit = self.quantity.unit
-        end = unit * 1e3 ** math.ceil(math.log(min(max(highest / unit, 1), 1e18), 1e3))
+        end = self._end_of_scan(highest)
         if (0.0, end) not in self._peaks:
             self._peaks[0.0, end] = self._scanned(0.0, end)
         peaks = [peak for each in self._peaks[0.0, end] for peak in zip(each.frequencies, each.heights, strict=True)]
         frequencies, heights = np.reshape(sorted(peak for peak in peaks if lowest < peak[0] < highest), (-1, 2)).T
-        records = frequencies[heights > np.maximum.accumulate(np.append(-np.inf, heights[:-1])) * (1 - _LEAST_GAIN)]
-        return (
-            records[np.unique(np.linspace(0, len(records) - 1, most).round().astype(int))] if len(records) else records
-        )
+        earlier = np.maximum.accumulate(np.append(-np.inf, heights[:-1]))
+        records = frequencies[heights > earlier * (1 - _LEAST_RELATIVE_GAIN)]
+        spread = np.linspace(0, len(records) - 1, min(most, len(records)))
+        return records[spread.round().astype(int)]
 
-    def _peaks_for(self, band: Band, integrals: int) -> list[_Peaks]:
-        """The scan ends where an oscillation of full strength is negligible, rounded up so that bands share it."""
+    def _end_of_scan(self, frequency: float) -> float:
+        """The frequency rounded up to a power of 1000, so that lines share a scan. Doubles resolve none beyond 1e18."""
         unit = self.quantity.unit
-        power = 1 / integrals if integrals else 2
-        reach = (unit + 10 / band.first + abs(band.tilt)) * (1e3 / band.negligible) ** power
-        highest = unit * 1e3 ** math.ceil(math.log(min(max(reach / unit, 1), 1e18), 1e3))
+        return unit * 1e3 ** math.ceil(math.log(min(max(frequency / unit, 1), 1e18), 1e3))
+
+    def _peaks_for(self, state: LineState, times_integrated: int) -> list[_Peaks]:
+        """The scan ends where an oscillation of full strength is negligible."""
+        unit = self.quantity.unit
+        power = 1 / times_integrated if times_integrated else 2
+        reach = (unit + _rate_of_change(state)) * (_REACH_MARGIN / state.negligible) ** power
+        highest = self._end_of_scan(reach)
         for (tilt, end), peaks in self._peaks.items():
-            if tilt == band.tilt and end >= highest:
+            if tilt == state.tilt and end >= highest:
                 return peaks
-        return self._peaks.setdefault((band.tilt, highest), self._scanned(band.tilt, highest))
+        return self._peaks.setdefault((state.tilt, highest), self._scanned(state.tilt, highest))
 
     def _logarithms(self, tilt: float, frequencies: Floats) -> Complexes:
         """By envelope and frequency, just right of the line whose real part is `tilt`."""
@@ -234,7 +248,7 @@ class Envelope:
             self._scans[key] = engine.evaluate(law, s * scale) / s, engine.noise / magnitude(s)
         return self._scans[key]
 
-    def _of_single_laws(self, band: Band) -> list[Revival]:
+    def _of_single_laws(self, state: LineState) -> list[Revival]:
         """Where one law with many steps revives, unless the other factors have ended the spectrum by then.
 
         If those steps belong to a rare mode of the law, they make no peak in the envelope. They still shape the
@@ -243,15 +257,15 @@ class Envelope:
         found = set()
         for law, scale in set(self.structure.narrow_jumps):
             if isinstance(law, CustomLaw):
-                untilted = band._replace(damping_rate=max(band.damping_rate + band.tilt, 0))
-                revivals = scan(partial(self._tail_transform, law, scale), DOUBLES, band.negligible / 100, untilted)
+                untilted = state._replace(damping_rate=max(state.damping_rate + state.tilt, 0))
+                revivals = scan(partial(self._tail_transform, law, scale), DOUBLES, state.negligible / 100, untilted)
                 found |= {revival.frequency for revival in revivals}
             elif step := _step_of_many(law):
                 fundamental = 2 * math.pi / (step * scale)
-                found.add(fundamental * math.ceil(WATCHED[1] * band.frequency / fundamental))
+                found.add(fundamental * math.ceil(WATCHED[1] * state.frequency / fundamental))
         if not found:
             return []
         frequencies = np.array([0, *sorted(found)])
-        levels = self._logarithms(band.tilt, frequencies).real
-        alive = (levels[:, 1:] - levels[:, :1]).max(axis=0) > math.log(band.negligible)
+        levels = self._logarithms(state.tilt, frequencies).real
+        alive = (levels[:, 1:] - levels[:, :1]).max(axis=0) > math.log(state.negligible)
         return [Revival(frequency) for frequency in frequencies[1:][alive].tolist()]

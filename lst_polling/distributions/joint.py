@@ -5,7 +5,6 @@ coordinate of a point. Where two or more coordinates set a condition, an `Orthan
 """
 
 import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -77,10 +76,7 @@ class StationaryJoint(Multivariate[M]):
         return judged.estimate(x.shape[:-1], options, self._quantity.engine.is_dense)
 
     def _tolerance(self, function: str, tol: float) -> Tolerance:
-        if function == "pdf":
-            volume = math.prod(coordinate.scale for coordinate in self._coordinates)
-            return accuracy.density_tolerance(tol, volume)._replace(desired=math.inf)
-        return accuracy.tail_tolerance(tol) if function == "sf" else accuracy.absolute_tolerance(tol)
+        return accuracy.joint_tolerance(function, tol, (coordinate.scale for coordinate in self._coordinates))
 
     def _values(self, function: str, x: Array, options: Options) -> Outcome:
         """The "cdf", "sf", "pdf" or "pmf" at points of shape (dimension, n)."""
@@ -137,7 +133,7 @@ class StationaryJoint(Multivariate[M]):
         present = [j for j, role in enumerate(roles) if role != Role.ABSENT]
         if max(roles) >= Role.IMPOSSIBLE or not present:
             value = np.nan if Role.UNDEFINED in roles else float(not present)
-            return Outcome.exact(options.arithmetic.reals(np.full(x.shape[1], value)))
+            return Outcome.of(options.arithmetic.reals(np.full(x.shape[1], value)))
         if len(present) == 1:
             distinct, back = np.unique(x[present[0]], return_inverse=True)
             found = self._marginals[present[0]]._judged(function, distinct, options).outcome

@@ -128,14 +128,14 @@ class Stationary(Univariate):
         low, high = structure.low * (1 - PRECISION), structure.high * (1 - PRECISION)
         at = x.astype(float)
         has_no_density = function == "pdf" and structure.is_atomic
-        if len(x) and not (trajectory or has_no_density):
+        if len(x) and not (trajectory or has_no_density):  # the usual case, which saves sorting the points into cases
             least, most = self._range(problem)
             first, last, offset = at.min(), at.max(), structure.offset
             if low <= first and last < high and first - offset > max(least, PRECISION * first) and last - offset < most:
                 return solve(problem, (x - offset)[None], memory)
         inside = (at >= low) & (at < high)
         outside = np.where(np.isnan(at), np.nan, (at < low) & (function == "sf"))
-        outcome = Outcome.exact(options.arithmetic.reals(outside))
+        outcome = Outcome.of(options.arithmetic.reals(outside))
         if trajectory and function == "sf":
             outcome[inside] = exactly(trajectory.probability(at[inside, None], above=True), options)
         elif trajectory:
@@ -185,10 +185,10 @@ class Stationary(Univariate):
         tail, error = arithmetic.apply("real", values.complement), values.error
         # If work is never served in full, the product falls for ever, and there is no atom at 0.
         if values.cycles[0] >= self._quantity.engine.most_cycles(arithmetic):
-            return Outcome.exact(1 + 0 * tail, np.nan_to_num(0 * magnitude(values.value), nan=np.inf))
+            return Outcome.of(1 + 0 * tail, np.nan_to_num(0 * magnitude(values.value), nan=np.inf))
         if magnitude(values.value)[0] <= error[0] < 1e3 * EPSILON:  # a factor is 0 but for its rounding
             tail = 1 + 0 * tail
-        return Outcome.exact(tail, np.nan_to_num(error, nan=np.inf))
+        return Outcome.of(tail, np.nan_to_num(error, nan=np.inf))
 
     def _at_offset(self, problem: Problem) -> Outcome:
         """The limit from the right, by the initial value theorem for the sum of all parts."""
@@ -207,7 +207,7 @@ class Stationary(Univariate):
             tolerance = accuracy.density_tolerance(options.tol, decomposition.scale)
         elif decomposition.structure.high == 0:  # no customer ever comes
             masses = np.where(np.isnan(x.astype(float)), np.nan, x == 0)
-            return Judged(Outcome.exact(options.arithmetic.reals(masses)), np.ones(len(x), bool))
+            return Judged(Outcome.of(options.arithmetic.reals(masses)), np.ones(len(x), bool))
         else:
             tolerance = mass_tolerance(options.tol)
             x = np.where(x.astype(float) % 1 > 0, 0 * x - 1, x)  # a fraction is as impossible as -1
@@ -226,7 +226,7 @@ class Stationary(Univariate):
         known = self._inverted("pdf", problem, options.arithmetic.reals(offset + spacing * grid), options).unscaled()
         places = (x[near] - offset).astype(float) / spacing
         weights = lagrange(grid, places)
-        found = Outcome.exact(weights @ known.value, np.nan_to_num(abs(weights) @ known.error, nan=np.inf))
+        found = Outcome.of(weights @ known.value, np.nan_to_num(abs(weights) @ known.error, nan=np.inf))
         from_four = lagrange(grid[:4], places) @ known.value[:4]
         found.add_error(4 * magnitude(found.value - from_four), Cause.TRUNCATION)
         better = found.error < density.error[near]
@@ -249,7 +249,7 @@ class Stationary(Univariate):
         at = q.astype(float)
         inside = (q > 0) & (q < 1)
         ends = np.where((at == upper) | inside, low, np.where(at == (not upper), high, np.nan))
-        outcome = Outcome.exact(options.arithmetic.reals(ends))
+        outcome = Outcome.of(options.arithmetic.reals(ends))
         converged = np.ones(len(q), dtype=bool)
         if inside.any() and low < high:
             decomposition = self._decomposition
@@ -297,7 +297,7 @@ class Stationary(Univariate):
     @np.errstate(all="ignore")
     def _judged_atoms(self, up_to: float, options: Options) -> tuple[Floats, Estimate]:
         places, outcome = self._atoms(up_to, options)
-        inversions = 1 if self._decomposition.structure.step else 2  # a jump is a difference of two values
+        inversions = 1 if self._decomposition.atomic_step else 2  # a jump is a difference of two values
         judged = Judged.by(absolute_tolerance(inversions * options.tol), outcome)
         return places, judged.estimate(places.shape, options, self._quantity.engine.is_dense)
 

@@ -170,7 +170,8 @@ class Orthant:
         is_integral = self.function in ("cdf", "sf")
         revivals = None
         if structure.may_oscillate:
-            revivals = partial(coordinate.envelope.revivals, int(is_integral), self._jobs is not None)
+            knows_single_job = self.quantity.engine.is_dense and self._jobs is not None
+            revivals = partial(coordinate.envelope.revivals, int(is_integral), knows_single_job)
         grain = structure.grain if is_integral else 0.0
         return Axis((lattice,), revivals=revivals, grain=grain)
 
@@ -220,8 +221,8 @@ class Orthant:
         arithmetic, count = self.options.arithmetic, x.shape[1]
         if self.function == "pdf" and len(self.steps) > 1:
             # No period drains two queues, so two lattices leave no density.
-            return Outcome.exact(arithmetic.reals(np.zeros(count)))
+            return Outcome.of(arithmetic.reals(np.zeros(count)))
         if not self.inverted:
             ((value, error),) = self._sample(Request(arithmetic.numbers([[0]])))
-            return Outcome.exact(arithmetic.apply("real", value).repeat(count), np.nan_to_num(error, nan=np.inf))
+            return Outcome.of(arithmetic.apply("real", value).repeat(count), np.nan_to_num(error, nan=np.inf))
         return solve(self._problem(tolerance, self._jobs), x - self.offsets[self.inverted, None]).unscaled()

@@ -1,8 +1,9 @@
 """The highest peak in each half octave of the logarithm of a spectrum, from a coarse scan.
 
-With n jobs, that logarithm falls by about n / 30 within half a step of the scan. If nearly all jobs have one size, its
-peaks differ by far less than that, so the scanned values do not tell which is the highest. The search therefore
-narrows down on every peak that may still be the highest, and drops the others as it goes.
+The scan takes steps of 1 / (2 h) for jobs of size h. With n jobs, the logarithm falls by n (1 - cos(1 / 4)), or n / 32,
+within half such a step of a peak. If nearly all jobs have one size, its peaks differ by far less than that, so the
+scanned values do not tell which is the highest. The search therefore narrows down on every peak that may still be the
+highest, and drops the others as it goes.
 
 The constants in this file are chosen, and the revival cases of the calibration test them.
 """
@@ -18,13 +19,13 @@ from inversion.arithmetic import Floats, Indices, Mask
 Levels = Callable[[Floats], Floats]
 """Gives the logarithms at some frequencies, by spectrum and frequency. They are 0 at the frequency 0."""
 
-DEAD = -30.0
+_NOISE_LEVEL = -30.0
 """Below this, the logarithm is rounding noise, and no oscillation matters."""
 _MOST_ZOOMS = 20
 """Each makes the neighbourhood of a peak about a quarter as wide, so these end near the resolution of doubles."""
 _BROAD = 0.9
-"""A peak whose logarithm is below this multiple of the valley's beside it hardly stands out, and needs no zoom."""
-_DOUBT = 0.1
+"""The logarithms are negative. A peak below this multiple of the valley beside it hardly rises, and needs no zoom."""
+_PARABOLA_ERROR = 0.1
 """A parabola through three points gives the top of a peak to within this share of its fall between them."""
 _FLAT = 1e-3
 _TIE = 0.02
@@ -60,7 +61,7 @@ class Candidates(NamedTuple):
         slope = rising - curvature * widths[:, 0]
         return self.levels[:, 1] + np.nan_to_num(slope * slope / (4 * curvature), posinf=0)
 
-    def leaders(self, heights: Floats) -> Indices:
+    def highest_in_group(self, heights: Floats) -> Indices:
         """For each one, the position of the highest in its group."""
         order = np.lexsort((-heights, self.groups))
         return order[self.groups[order].searchsorted(self.groups)]
@@ -68,7 +69,7 @@ class Candidates(NamedTuple):
 
 def _local_maxima(grid: Floats, levels: Floats) -> Candidates:
     left, middle, right = levels[:, :-2], levels[:, 1:-1], levels[:, 2:]
-    noise = 1e-13 + 1e-9 * abs(middle)
+    noise = 1e-13 + 1e-9 * abs(middle)  # a rise this small may be rounding
     rows, places = np.nonzero((middle >= left) & (middle >= right) & (middle > np.minimum(left, right) + noise))
     _, starts, octaves = np.unique(np.floor(2 * np.log2(grid)), return_index=True, return_inverse=True)
     parts = itertools.pairwise([*starts, len(grid)])
@@ -93,13 +94,13 @@ def highest_peaks(grid: Floats, levels: Floats, evaluate: Levels) -> Candidates:
     found = _local_maxima(grid, levels)
     depths = np.minimum(-levels.min(axis=1), 1)
     for _ in range(_MOST_ZOOMS):
-        tops, doubts = found.tops(), _DOUBT * np.nan_to_num(found.fall, posinf=0)
-        leaders = found.leaders(tops)
-        to_beat = np.maximum((tops - doubts)[leaders] + _TIE * depths[found.rows], DEAD)
-        found = found.only((leaders == np.arange(len(tops))) | (tops + doubts > to_beat))
+        tops, errors = found.tops(), _PARABOLA_ERROR * np.nan_to_num(found.fall, posinf=0)
+        highest = found.highest_in_group(tops)
+        to_beat = np.maximum((tops - errors)[highest] + _TIE * depths[found.rows], _NOISE_LEVEL)
+        found = found.only((highest == np.arange(len(tops))) | (tops + errors > to_beat))
         pending = (found.fall > _FLAT * depths[found.rows]) & (found.levels[:, 1] > _BROAD * found.valleys)
         if not pending.any():
             break
         _zoom(found, pending, evaluate)
-    found = found.only(np.unique(found.leaders(found.levels[:, 1])))
-    return found.only(found.levels[:, 1] > DEAD)
+    found = found.only(np.unique(found.highest_in_group(found.levels[:, 1])))
+    return found.only(found.levels[:, 1] > _NOISE_LEVEL)

@@ -47,19 +47,19 @@ class _PooledStructure(Structure):
 
 
 def _mixture(weights: list[Numbers], outcomes: list[Outcome]) -> Outcome:
-    """The weighted sum, on the scale of the greatest exponent. Each value has the cause of its greatest error."""
+    """The weighted sum, on the scale of the greatest `log_factor`. Each value has the cause of its greatest error."""
     arithmetic = arithmetic_of(outcomes[0].value)
-    exponent = None
-    if any(outcome.exponent is not None for outcome in outcomes):
+    log_factor = None
+    if any(outcome.log_factor is not None for outcome in outcomes):
         zero = arithmetic.reals(np.zeros(len(outcomes[0].error)))
-        exponents = [zero if outcome.exponent is None else outcome.exponent for outcome in outcomes]
-        exponent = np.max(exponents, axis=0)
-        weights = [arithmetic.apply("exp", own - exponent) * w for own, w in zip(exponents, weights, strict=True)]
+        log_factors = [zero if outcome.log_factor is None else outcome.log_factor for outcome in outcomes]
+        log_factor = np.max(log_factors, axis=0)
+        weights = [arithmetic.apply("exp", own - log_factor) * w for own, w in zip(log_factors, weights, strict=True)]
     value: Numbers = sum(outcome.value * weight for outcome, weight in zip(outcomes, weights, strict=True))
     errors = np.array([outcome.error * magnitude(weight) for outcome, weight in zip(outcomes, weights, strict=True)])
     errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
     cause = np.array([outcome.cause for outcome in outcomes])[errors.argmax(axis=0), np.arange(len(value))]
-    return Outcome(value, errors.sum(axis=0), cause, sum(outcome.evaluations for outcome in outcomes), exponent)
+    return Outcome(value, errors.sum(axis=0), cause, sum(outcome.evaluations for outcome in outcomes), log_factor)
 
 
 class PooledDistribution(MarginalDistribution):
@@ -85,7 +85,7 @@ class PooledDistribution(MarginalDistribution):
         places, numbers = np.unique([f"{x:.13g}" for own, _ in found for x in own], return_inverse=True)
         outcomes, ends = [], np.cumsum([len(own) for own, _ in found])
         for (_, masses), own in zip(found, np.split(numbers, ends[:-1]), strict=True):
-            outcomes.append(Outcome.exact(options.arithmetic.reals(np.zeros(len(places)))))
+            outcomes.append(Outcome.of(options.arithmetic.reals(np.zeros(len(places)))))
             outcomes[-1][own] = masses
         order = places.astype(float).argsort()
         return places.astype(float)[order], _mixture(self._quantity.weights(options.arithmetic), outcomes)[order]

@@ -14,7 +14,7 @@ from lst_polling.quantities.quantity import Quantity
 
 def exactly(value: Floats, options: Options) -> Outcome:
     """Values on a fluid trajectory. They are as exact as its corners, whose errors do not shrink with the value."""
-    return Outcome.exact(options.arithmetic.reals(value), PRECISION * np.where(value > 0, np.maximum(value, 1e-2), 0))
+    return Outcome.of(options.arithmetic.reals(value), PRECISION * np.where(value > 0, np.maximum(value, 1e-2), 0))
 
 
 class Trajectory(NamedTuple):

@@ -19,7 +19,7 @@ from lst_polling.model.bernstein import Bernstein, Evaluator
 from lst_polling.model.elementary import exp, expm1, log1p
 from lst_polling.model.laws import Law
 
-_SECONDS_A_PERIOD = {"doubles": 5e-7, "mpmath": 2e-4}
+_SECONDS_PER_PERIOD = {"doubles": 5e-7, "mpmath": 2e-4}
 """For one node, in the model of the cost."""
 
 
@@ -45,7 +45,7 @@ class ArrayDriver:
         values = sum(min(len(function.atoms()[0]), 3000) for function in functions if isinstance(function, Law))
         heavy = sum(function.decay_rate() == 0 for function in functions)
         periods = len(self.schedule.periods) + values / 8 + 3 * heavy
-        return periods * _SECONDS_A_PERIOD["mpmath" if arithmetic.context else "doubles"]
+        return periods * _SECONDS_PER_PERIOD["mpmath" if arithmetic.context else "doubles"]
 
     def _factors(
         self, recursion: Recursion, start: int, length: int, clock: Numbers, timed: float

@@ -44,7 +44,7 @@ class Effort(NamedTuple):
     """If given, the product is the plain one over so many cycles."""
 
 
-FULL_EFFORT = Effort()
+_FULL_EFFORT = Effort()
 
 
 def is_compilable(schedule: Schedule) -> bool:
@@ -61,8 +61,8 @@ class Engine:
         self.schedule = schedule
         self.compiled = compiled
         self._mean_cycle = mean_cycle
-        self.unit = 1 / float(mean_cycle(None))
-        """A rate on the model's own scale."""
+        self.cycle_rate = 1 / float(mean_cycle(None))
+        """1 / the mean cycle time, which is the model's own scale of rates."""
         self.tables = tabulate(schedule, DOUBLES) if compiled and is_compilable(schedule) else None
         """For the kernel; None if the array driver must serve."""
         jobs = (part.function for source in schedule.sources for part in source.parts if isinstance(part.function, Law))
@@ -94,7 +94,7 @@ class Engine:
         if kind == "count":
             return 1 / (1 - min(self.spectral_radius, 1 - 1e-13))
         speed, job = self._sizes
-        return speed / self.unit + job if kind == "work" else 1 / self.unit + job / speed
+        return speed / self.cycle_rate + job if kind == "work" else 1 / self.cycle_rate + job / speed
 
     def variant(self, schedule: Schedule) -> "Engine":
         """An engine for a surrogate of this schedule."""
@@ -129,7 +129,7 @@ class Engine:
     def has_kernel(self, arithmetic: Arithmetic) -> bool:
         return not isinstance(self.driver(arithmetic), ArrayDriver)
 
-    def truncation(self, arithmetic: Arithmetic = DOUBLES, effort: Effort = FULL_EFFORT) -> Truncation:
+    def truncation(self, arithmetic: Arithmetic = DOUBLES, effort: Effort = _FULL_EFFORT) -> Truncation:
         """Its tolerance is at least the rounding error of one cycle, since smaller changes would be noise."""
         noise = arithmetic.epsilon * rounding_growth(len(self.schedule.periods), 0) / 2
         tolerance = max(effort.tol or 0, noise)
@@ -159,10 +159,10 @@ class Engine:
         return guarded(function, self.driver(arithmetic_of(s)).evaluator(function), s, strict)[0]
 
     def products(self, request: Request, effort: Effort, derivative: bool = False) -> Products:
-        """The logarithm of each product, or its derivative with respect to the clock in units of `self.unit`."""
+        """The logarithm of each product, or its derivative with respect to the clock in units of `self.cycle_rate`."""
         arithmetic = arithmetic_of(request.u)
         driver, truncation = self.driver(arithmetic), self.truncation(arithmetic, effort)
-        task = partial(driver.derivatives, unit=self.unit) if derivative else driver.products
+        task = partial(driver.derivatives, unit=self.cycle_rate) if derivative else driver.products
         return run(driver, partial(task, truncation=truncation), request, truncation.expected, effort.n_jobs)
 
 

@@ -59,4 +59,4 @@ def _in_processes(run: Run, tasks: list[Request], n_jobs: int | None) -> list[Pr
 
     numbers = arithmetic_of(tasks[0].u).numbers  # results come back in a copy of the mpmath context
     results = Parallel(n_jobs)(delayed(run)(task) for task in tasks)
-    return [result._replace(value=numbers(result.value), exponent=numbers(result.exponent)) for result in results]
+    return [result._replace(value=numbers(result.value), phi=numbers(result.phi)) for result in results]

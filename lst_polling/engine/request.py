@@ -43,8 +43,8 @@ class Products(NamedTuple):
     rounding: Floats
     """Its rounding error, in units of the machine epsilon."""
     cycles: Floats
-    exponent: Numbers
-    """phi(u) in the period that ends at the epoch."""
+    phi: Numbers
+    """The Laplace exponent of the input in the period that ends at the epoch."""
 
 
 class SteadyState(NamedTuple):

@@ -144,7 +144,7 @@ class Average(Quantity):
         products = self.engine.products(self.request(u, effort, self.epochs()), effort)
         transforms = self.transforms(products, s, centre, log_scale)
         difference = transforms.difference(slice(None), self.after)
-        phi = products.exponent[self.after]
+        phi = products.phi[self.after]
         exponents = self.exponents(u, phi)
         value, error = kella_whitt(difference, exponents)
 
@@ -154,10 +154,10 @@ class Average(Quantity):
             if span.period and not self.with_visits:
                 value[k], error[k] = 0, 0
             elif isinstance(span.period, Move) and self.rows[span.period.slot] != span.row:
-                value[k], error[k] = integrals.glued(span, phi[k])
-            elif not least_sizes[k] > NEARLY_ZERO * self.engine.unit:
-                quotient = Area(value[k], error[k])
-                value[k], error[k] = integrals.mended(span, quotient, exponents.value[k], transforms, self.after[k])
+                value[k], error[k] = integrals.glue_area(span, phi[k])
+            elif not least_sizes[k] > NEARLY_ZERO * self.engine.cycle_rate:
+                quotient, a = Area(value[k], error[k]), exponents.value[k]
+                value[k], error[k] = integrals.quotient_or_limit(span, quotient, a, transforms, self.after[k])
         cycle = self.engine.cycle(arithmetic_of(s))
         return products, transforms, Shares(Area(value / cycle, error / float(cycle)), difference, exponents.value, phi)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from inversion.arithmetic import DOUBLES, Floats, Numbers, arithmetic_of, magnitude
 from inversion.methods.lattice import PRECISION
-from lst_polling.engine.engine import FULL_EFFORT, Effort
+from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import Service
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.elementary import log1p
@@ -24,15 +24,15 @@ from lst_polling.quantities.quantity import Quantity, Values
 
 
 class Serving(NamedTuple):
-    """A visit to an observed queue. It adds difference / (exponent - speed s) to the transform of the work."""
+    """A visit to an observed queue. It adds difference / (phi - speed s) to the transform of the work."""
 
     row: int
     speed: float
     difference: Numbers
     """(B_i - E_i) / the mean cycle."""
     error: Floats
-    exponent: Numbers
-    """phi, which is linear in each z unless there are batches."""
+    phi: Numbers
+    """It is linear in each z unless there are batches."""
     others: Numbers
     """Where the served queue's z is 1: what the visit adds to the generating function of the other queues."""
     others_error: Floats
@@ -108,7 +108,7 @@ class Jobs:
         """Of one queue: the transform of its work, given 1 - z at these nodes."""
         value, error, visits = self.generating(complement[None], effort, log_scale)
         for visit in visits:
-            divisor = visit.exponent - s * visit.speed
+            divisor = visit.phi - s * visit.speed
             value, error = value + visit.difference / divisor, error + visit.error / magnitude(divisor)
         error = error + 8 * arithmetic_of(s).epsilon * magnitude(value)
         return Values(value, -value + math.exp(-log_scale), error, log_scale, np.zeros(len(s)))
@@ -117,4 +117,4 @@ class Jobs:
     def single(self) -> float:
         """Of one queue: about the probability that it holds just one job, which is not in service."""
         step = 1e-3
-        return float(self.generating(np.array([[1 - 1j * step]]), FULL_EFFORT).away[0].imag / step)
+        return float(self.generating(np.array([[1 - 1j * step]]), Effort()).away[0].imag / step)

@@ -37,16 +37,16 @@ class Ramp(NamedTuple):
     row: int
     term: Numbers
     error: Floats
-    exponent: Numbers
+    phi: Numbers
     """The Laplace exponent of those jumps."""
     speed: float = 1.0
 
     @property
     def pole(self) -> Numbers:
-        return np.where(real(self.exponent) > SATURATED, 0 * self.exponent, self.exponent / self.speed)
+        return np.where(real(self.phi) > SATURATED, 0 * self.phi, self.phi / self.speed)
 
     def at(self, nodes: Selection) -> "Ramp":
-        return self._replace(term=self.term[nodes], error=self.error[nodes], exponent=self.exponent[nodes])
+        return self._replace(term=self.term[nodes], error=self.error[nodes], phi=self.phi[nodes])
 
 
 class Values(NamedTuple):
@@ -72,7 +72,7 @@ class Transforms(NamedTuple):
     log_scale: float | Floats
     small: np.ndarray
     """Where the complement has more digits than the value."""
-    unit: Scalar
+    one: Scalar
     """What 1 is on this scale."""
 
     def difference(self, before: Selection, after: Selection) -> Area:
@@ -94,8 +94,8 @@ class Transforms(NamedTuple):
         origin = (s == 0).all(axis=0)
         error = error + arithmetic_of(s).epsilon * magnitude(value)
         if origin.any():
-            value, error = np.where(origin, 0 * s[0] + self.unit, value), np.where(origin, 0, error)
-        return Values(value, -value + self.unit, error, self.log_scale, cycles, ramps, exists)
+            value, error = np.where(origin, 0 * s[0] + self.one, value), np.where(origin, 0, error)
+        return Values(value, -value + self.one, error, self.log_scale, cycles, ramps, exists)
 
 
 def settled(products: Products) -> np.ndarray:
@@ -172,22 +172,22 @@ class Quantity:
         if log_scale is None:
             log_scale = np.maximum(real(log).astype(float).max(axis=0), 0)
         is_scaled = isinstance(log_scale, np.ndarray) or log_scale != 0
-        unit = exp(-arithmetic.reals(log_scale)) if is_scaled else 1.0
+        one = exp(-arithmetic.reals(log_scale)) if is_scaled else 1.0
         value = exp(log - log_scale if is_scaled else log)
         if self.schedule.is_limit:
             small = np.ones(log.shape, dtype=bool)
             complement = -products.value * value
         else:
             small = np.asarray(abs(log) < _SMALL_LOG)
-            complement = -value + unit
+            complement = -value + one
             if small.any():
-                complement = np.where(small, expm1(log * small) * -unit, complement)
+                complement = np.where(small, expm1(log * small) * -one, complement)
         size = magnitude(value)
         relative = products.truncation + arithmetic.epsilon * products.rounding
         if self.engine.noise:
             relative += self.engine.noise * products.cycles
         written = arithmetic.epsilon * (1 + abs(log_scale) / 2) * np.where(small, magnitude(complement), size)
-        return Transforms(value, complement, np.where(size == 0, 0, size * relative) + written, log_scale, small, unit)
+        return Transforms(value, complement, np.where(size == 0, 0, size * relative) + written, log_scale, small, one)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Floats, Mask, Numbers, arithmetic_of, magnitude
+from inversion.estimate import DISAGREEMENT
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.recursion import Recursion, Visit
 from lst_polling.engine.schedule import Move, Service
@@ -17,7 +18,7 @@ from lst_polling.quantities.quadrature import gauss, integrate
 from lst_polling.quantities.quantity import Area, Centre, Quantity, Transforms
 
 NEARLY_ZERO = 0.01
-"""Dividing by a smaller exponent than this, in units of the mean cycle, would cost more than two digits."""
+"""Dividing by a smaller exponent than this, in units of 1 / the mean cycle, would cost more than two digits."""
 
 
 class Span(NamedTuple):
@@ -47,7 +48,7 @@ class Integrals(NamedTuple):
         """At some of the nodes."""
         return self._replace(s=self.s[:, nodes], log_scale=np.broadcast_to(self.log_scale, self.s.shape[1])[nodes])
 
-    def timed(self, span: Span, clock: Numbers) -> Area:
+    def length_weighted(self, span: Span, clock: Numbers) -> Area:
         """E T exp(-s.X - clock T), where T is the length of the span and X the content at its end."""
         quantity, s, effort, centre, log_scale = self
         engine = quantity.engine
@@ -57,46 +58,48 @@ class Integrals(NamedTuple):
         slope = engine.products(request, effort, derivative=True)
         error = (slope.truncation + arithmetic_of(s).epsilon * slope.rounding) * magnitude(transforms.value)
         error = np.where(transforms.value == 0, 0, error + magnitude(slope.value) * transforms.error)
-        return Area((-slope.value * transforms.value)[0] / engine.unit, error[0] / engine.unit)
+        return Area((-slope.value * transforms.value)[0] / engine.cycle_rate, error[0] / engine.cycle_rate)
 
     def _limit(self, span: Span, exponent: Numbers) -> Area:
         """The area where the exponent a vanishes or nearly so.
 
         With a clock of -a the transform after equals the transform before. So the quotient is the mean
-        of `timed` over clocks from 0 to -a, which has no cancellation.
+        of `length_weighted` over clocks from 0 to -a, which has no cancellation.
         """
         if not magnitude(exponent).any():
-            return self.timed(span, exponent)
+            return self.length_weighted(span, exponent)
         means = []
         for points, weights in gauss(2), gauss(3):
-            areas = [self.timed(span, -point * exponent) for point in points]
+            areas = [self.length_weighted(span, -point * exponent) for point in points]
             means.append(sum(weight * area.value for weight, area in zip(weights, areas, strict=True)))
-        change = magnitude(means[1] - means[0])  # of fourth order in a, where the error is of sixth
+        change = magnitude(means[1] - means[0])  # of fourth order in a, where the error is of sixth; 3 is a margin
         return Area(means[1], areas[1].error + 3 * change * np.sqrt(change / (magnitude(means[1]) + 1e-300)).clip(0, 1))
 
-    def mended(self, span: Span, quotient: Area, exponent: Numbers, transforms: Transforms, after: int) -> Area:
-        """The quotient, or its limit where that is better. `after` is the epoch at which the span ends."""
+    def quotient_or_limit(self, span: Span, quotient: Area, a: Numbers, transforms: Transforms, after: int) -> Area:
+        """The quotient by the exponent a, or its limit where that is better. The span ends at the epoch `after`."""
         quantity, s = self.quantity, self.s
         value, error = quotient
-        size = magnitude(exponent)
+        size = magnitude(a)
         error[size == 0] = np.inf
-        # Near u = 0 the difference is small too, and the complements have kept its digits.
+        # Near u = 0 the difference is small too, and is taken between complements, which have kept their digits.
+        # So with E the transform at the end, digits are lost only where |a| is small beside min(|1 - E|, |E|) / |E|.
         at_end = magnitude(transforms.value[after])
         kept = np.minimum(magnitude(transforms.complement[after]), at_end)
-        least = NEARLY_ZERO * quantity.engine.unit * kept / at_end if arithmetic_of(s) is DOUBLES else 0
+        least = NEARLY_ZERO * quantity.engine.cycle_rate * kept / at_end if arithmetic_of(s) is DOUBLES else 0
         doubtful = (size <= least) | (size == 0)
-        if quantity.kind == "count" and isinstance(span.period, Service):  # a clock has no say in departures
+        if quantity.kind == "count" and isinstance(span.period, Service):
+            # Departures make a depend on z too, so the limit in the clock holds only where the served queue has z = 1.
             doubtful &= quantity.arguments(s)[span.row] == 0
         if doubtful.any():
-            limit = self.at(doubtful)._limit(span, exponent[doubtful])
+            limit = self.at(doubtful)._limit(span, a[doubtful])
             # Near a pole the two disagree, and the quotient is right.
-            agrees = ~(magnitude(limit.value - value[doubtful]) > 10 * (error[doubtful] + limit.error))
+            agrees = ~(magnitude(limit.value - value[doubtful]) > DISAGREEMENT * (error[doubtful] + limit.error))
             better = agrees & (limit.error < error[doubtful])
             value[doubtful] = np.where(better | (size[doubtful] == 0), limit.value, value[doubtful])
             error[doubtful] = np.where(better, limit.error, error[doubtful])
         return Area(value, error)
 
-    def glued(self, span: Span, phi: Numbers) -> Area:
+    def glue_area(self, span: Span, phi: Numbers) -> Area:
         """The area over a glue period, where queue and orbit have different arguments: (2.18) of Boxma and Resing."""
         quantity, effort, glue = self.quantity, self.effort, span.period
         assert isinstance(glue, Move)
@@ -121,13 +124,14 @@ class Integrals(NamedTuple):
 
 def mean_length(quantity: Quantity, span: Span) -> float:
     zero = np.zeros((quantity.dimension, 1), dtype=complex)
-    return float(Integrals(quantity, zero, Effort()).timed(span, zero[0]).value[0].real)
+    return float(Integrals(quantity, zero, Effort()).length_weighted(span, zero[0]).value[0].real)
 
 
 def is_beyond_pole(quantity: Quantity, span: Span, s: Numbers, exponent: Numbers, area: Area) -> bool | Mask:
-    """Where the exhaustive part of a visit has an infinite area, though the sign of `area` does not show it.
+    """The real nodes at which the expected area over the exhaustive part of a visit is infinite.
 
-    The other parts of a composite visit can mask that sign, and the far larger transforms of other epochs drown it.
+    A negative `area` usually shows that. It does not if a gated part of the visit adds a larger positive area, or if
+    the area is below its error. The test is then that the exponent a is negative, and rises with the queue's argument.
     """
     period = span.period
     if not (isinstance(period, Service) and quantity.kind == "work"):

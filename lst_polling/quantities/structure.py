@@ -265,7 +265,7 @@ class Structure:
         """The sum of the rates of its input streams; a process counts with its flow over a typical value."""
         sources = (self.quantity.schedule.sources[k] for k in self.feeders)
         return sum(
-            source.rate if isinstance(source.parts[0].function, Law) else 10 * self.quantity.engine.unit
+            source.rate if isinstance(source.parts[0].function, Law) else 10 * self.quantity.engine.cycle_rate
             for source in sources
         )
 

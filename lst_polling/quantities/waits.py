@@ -39,7 +39,8 @@ class Terms(NamedTuple):
     error: Floats
     pole: Numbers
     """f, which makes each term a ramp."""
-    unit: Scalar
+    one: Scalar
+    """What 1 is on their scale."""
     cycles: Floats
 
 
@@ -90,7 +91,7 @@ class Wait(Quantity):
         """Of the time in which the customers gather, and of the work that they bring in a mean cycle."""
         start, timed = self.before[0]
         gathering = AtEpoch(self.engine, self.rows, 1, "time", start, timed).envelopes(s, effort)
-        return np.vstack([gathering if timed else 0 * s, -self.services(s, effort)[0] / self.engine.unit])
+        return np.vstack([gathering if timed else 0 * s, -self.services(s, effort)[0] / self.engine.cycle_rate])
 
     def _products(self, s: Numbers, demand: Numbers, effort: Effort) -> Products:
         """By epoch and node: those before the visits, and then those after."""
@@ -124,7 +125,7 @@ class Wait(Quantity):
         transforms = self.transforms(products, s, centre, log_scale)
         value = transforms.value * np.repeat([[1], [-1]], len(self.before), axis=0) / divisor
         error = transforms.error / magnitude(divisor) + 2 * rounding * magnitude(value)
-        return Terms(*self._delayed(value, error, following), demand, transforms.unit, products.cycles.max(axis=0))
+        return Terms(*self._delayed(value, error, following), demand, transforms.one, products.cycles.max(axis=0))
 
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:

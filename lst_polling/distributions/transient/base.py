@@ -11,7 +11,7 @@ from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.options import Options
 from lst_polling import limits
 from lst_polling.distributions import accuracy
-from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, tail_tolerance
+from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped
 from lst_polling.distributions.transient.phases import Memories, Phases
 from lst_polling.engine.engine import Effort
 from lst_polling.errors import ModelError
@@ -73,15 +73,12 @@ class TransientBase:
             is_cdf = len(x) > 1 and function == "sf"
             points = x[:, at_start].T if len(x) > 1 else x[0, at_start]
             found = self._initial.estimate("cdf" if is_cdf else function, points, tol=tolerance.tol)
-            outcome[at_start] = Outcome.exact(1 - found.value if is_cdf else found.value, found.error)
+            outcome[at_start] = Outcome.of(1 - found.value if is_cdf else found.value, found.error)
         return outcome
 
     def _judged(self, function: str, x: Floats, t: Floats, options: Options) -> Judged:
         """The density, the "cdf", or the "sf" of one variable."""
-        tolerance = tail_tolerance(options.tol) if function == "sf" else absolute_tolerance(options.tol)
-        if function == "pdf":
-            volume = math.prod(coordinate.scale for coordinate in self._phases.coordinates)
-            tolerance = accuracy.density_tolerance(options.tol, volume)._replace(desired=math.inf)
+        tolerance = accuracy.joint_tolerance(function, options.tol, (one.scale for one in self._phases.coordinates))
         outcome = self._values("sf" if function == "cdf" else function, x, t, tolerance, options)
         if function == "cdf":
             outcome.value = 1 - outcome.value
@@ -94,7 +91,7 @@ class TransientBase:
         """E (direction.X)^order at each time."""
         t, steady = self._times.ravel(), self._transient.steady_state
         if order == 0 or (steady and moments.is_infinite(steady, direction, order)):
-            return Outcome.exact(np.full(len(t), math.inf if order else 1.0))
+            return Outcome.of(np.full(len(t), math.inf if order else 1.0))
         coordinates = (c for c, weight in zip(self._phases.coordinates, direction, strict=True) if weight)
         is_infinite = any(jump.function.moment(order) == math.inf for c in coordinates for jump in c.structure.jumps)
         outcome = self._phases.moment(direction, order, t * (not is_infinite), relative, with_level)
@@ -127,7 +124,7 @@ class TransientBase:
             raise ModelError("the transform of a transient is solved only where the real parts are 0 or more")
         tolerance = absolute_tolerance(options.tol)
         initial = self._transient.at_zero(s, Effort()) if len(t) else (0j * t, 0 * t)
-        outcome = Outcome.exact(initial[0], np.nan_to_num(initial[1]))
+        outcome = Outcome.of(initial[0], np.nan_to_num(initial[1]))
         for argument in np.unique(s[:, ~np.isnan(s).any(axis=0)], axis=1).T:
             chosen = (t > 0) & (s == argument[:, None]).all(axis=0)
             outcome[chosen] = self._phases.transform(argument, t[chosen], absolute_tolerance(options.tol / 2))

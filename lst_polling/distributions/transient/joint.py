@@ -76,7 +76,7 @@ class TransientJointDistribution(TransientBase, Joint[TransientDistribution]):
             entries = [self._moment(direction, 1, MOMENT_TOL / 2) for direction in np.eye(2)]
             return self._moment_estimate(_side_by_side(entries), (*self._times.shape, 2), scales.min() / 100)
         first, second, both = map(self._variance, [*np.eye(2) / scales, 1 / scales])
-        between = Outcome.exact(
+        between = Outcome.of(
             (both.value - first.value - second.value) / 2, (both.error + first.error + second.error) / 2
         )
         between.error[np.isnan(between.value)] = np.inf

@@ -107,7 +107,7 @@ class TransientUnivariate(TransientBase, Univariate):
         (low,) = self._phases.low(t)
         inside = (q > 0) & (q < 1)
         high = np.where((t > 0) | (self._initial is not None), np.inf, low)
-        outcome = Outcome.exact(np.where((q == upper) | inside, low, np.where(q == (not upper), high, np.nan)))
+        outcome = Outcome.of(np.where((q == upper) | inside, low, np.where(q == (not upper), high, np.nan)))
         converged = np.ones(len(q), dtype=bool)
         if (inside := inside & (low < high)).any():
 

@@ -85,9 +85,7 @@ class Phases:
             beyond |= (x % 1 > 0).any(axis=0)
         undefined = np.isnan(x).any(axis=0)
         at_start = (t == 0) & (x == 0).all(axis=0)
-        outcome = Outcome.exact(
-            np.where(undefined, np.nan, below & (function == "sf") | at_start & (function == "pmf"))
-        )
+        outcome = Outcome.of(np.where(undefined, np.nan, below & (function == "sf") | at_start & (function == "pmf")))
 
         inside = np.flatnonzero(~(below | beyond | undefined))
         x = np.where(far, np.inf, np.floor(x) if self.coordinates[0].is_count else x)[:, inside]
@@ -123,10 +121,10 @@ class Phases:
 
     def moment(self, direction: Floats, order: int, t: Floats, relative: float, with_level: bool) -> Outcome:
         """E (direction.X(t))^order, if it is finite. A variance can do without the level, which is certain."""
-        outcome = Outcome.exact(np.full(len(t), (direction @ self._initial * with_level) ** order))
+        outcome = Outcome.of(np.full(len(t), (direction @ self._initial * with_level) ** order))
         for problems, own, since, levels in self.of(t):
             level = direction @ levels * with_level
-            total = Outcome.exact(level**order)
+            total = Outcome.of(level**order)
             for power in range(1 if level.any() else order, order + 1):
                 found = problems.moment(direction, power, since, relative)
                 weight = math.comb(order, power) * level ** (order - power)
@@ -138,7 +136,7 @@ class Phases:
 
     def transform(self, s: np.ndarray, t: Floats, tolerance: Tolerance) -> Outcome:
         """E exp(-s.X(t)) for one argument, at positive times."""
-        outcome = Outcome.exact(0j * t)
+        outcome = Outcome.of(0j * t)
         for problems, own, since, level in self.of(t, may_drain=False):
             outcome[own] = problems.transform(s, since, tolerance)
             outcome.value[own] *= np.exp(-s @ level)

@@ -10,6 +10,7 @@ from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Array, Floats, N
 from inversion.attempts import Attempt
 from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
+from inversion.methods.lattice import Remainders
 from inversion.options import Options
 from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples, Tilts
 from lst_polling.distributions import accuracy, ramps
@@ -26,8 +27,12 @@ _FIRST_FREQUENCY = 600
 """About the highest frequency of the first nodes in time, in units of 1 / t."""
 _MARGIN = 4
 """Between lattice points, values are interpolated for this many times that frequency."""
+_FEW_REMAINDERS = 4
+"""So few remainders are those of the points themselves, or else interpolate a function that hardly varies."""
 _MOMENT_ARGUMENTS = 100
-"""A moment takes 8 to 50 arguments for a node, each to full precision. This is for the model of the cost."""
+"""A moment takes 8 to 50 arguments for a node, each to full precision. The model of the cost allows for more."""
+_SMALL_MOMENT = 1e-3
+"""Below this share of its typical value, a moment needs only absolute accuracy. It is chosen."""
 _TABLE = 1 << 20
 _SEARCH_TABLE = 1 << 18
 _EXTENDED_TABLE = 1 << 17
@@ -39,11 +44,16 @@ so a value near one is better flagged after seconds than after minutes.
 
 
 def _with_interpolation_error(ramp: Ramp, lattice: Lattice, remainders: Array | None) -> Ramp:
-    """More than a few remainders may be interpolated, and nothing is then known of a ramp that is too steep."""
-    if remainders is None or len(np.unique(remainders.astype(float))) <= _MARGIN:
+    """More than a few remainders may be interpolated, at m points that suffice for a pole up to the `variation`.
+
+    For a pole that is r times as large, the error of that is r^m times the precision.
+    """
+    if remainders is None or len(np.unique(remainders.astype(float))) <= _FEW_REMAINDERS:
         return ramp
-    is_steep = magnitude(ramp.pole) > _MARGIN * lattice.variation
-    return ramp._replace(error=ramp.error + magnitude(ramp.term) * is_steep)
+    arithmetic = arithmetic_of(ramp.term)
+    points = len(Remainders.choose(lattice, 0.0, None, arithmetic).chosen)
+    share = np.minimum(arithmetic.epsilon * (magnitude(ramp.pole) / lattice.variation) ** points, 1)
+    return ramp._replace(error=ramp.error + magnitude(ramp.term) * share)
 
 
 class Problems:
@@ -69,7 +79,7 @@ class Problems:
         tolerance: Tolerance,
         t: Floats,
         *,
-        arguments_a_node: int = 1,
+        arguments_per_node: int = 1,
         most_entries: int | None = None,
         may_extend: bool = True,
         tilts: Tilts | None = None,
@@ -77,7 +87,7 @@ class Problems:
         """`most_entries` is for a table in doubles, and `may_extend` allows extended precision."""
 
         def seconds(arithmetic: Arithmetic) -> float:
-            return arguments_a_node * self.transient.seconds(float(t.max()), arithmetic)
+            return arguments_per_node * self.transient.seconds(float(t.max()), arithmetic)
 
         def budget(arithmetic: Arithmetic) -> Budget:
             most = most_entries and (most_entries if arithmetic is DOUBLES else _EXTENDED_TABLE)
@@ -137,7 +147,7 @@ class Problems:
     ) -> Outcome:
         """The "pdf" or the "pmf"; or as "sf" the probability that some coordinate exceeds its x.
 
-        There a coordinate at 0 needs no inversion, but an infinite argument, and one at infinity an argument of 0.
+        A coordinate with x = 0 is then not inverted and gets s = infinity. One with x = infinity gets s = 0.
         """
         outcome = Outcome.blank(len(t), options.arithmetic)
         roles = np.where(x == np.inf, Role.ABSENT, np.where((x == 0) & (function == "sf"), Role.ATOM, Role.LINE))
@@ -180,12 +190,13 @@ class Problems:
             imaginary = solve(self._problem(partial(sample, -1j), [axis], tolerance, t), t[None])
             real.value += 1j * imaginary.value
             real.add_error(imaginary.error, imaginary.cause)
+            real.evaluations += imaginary.evaluations
         return real
 
     def moment(self, direction: Floats, order: int, t: Floats, relative: float) -> Outcome:
         """E (direction.X(t))^order, if it is finite."""
         scale = float(direction @ [coordinate.scale for coordinate in self.coordinates])
-        tolerance = Tolerance(relative, floor=relative * (scale / 1000) ** order, relative=relative)
+        tolerance = Tolerance(relative, floor=relative * (_SMALL_MOMENT * scale) ** order, relative=relative)
         axis = Axis(revivals=self.revivals.in_time([], "sf"))
         is_light = all(coordinate.is_light for coordinate in self.coordinates)
 
@@ -194,4 +205,4 @@ class Problems:
                 problems.transient, direction, order, scale, is_light, request.nodes[0], request.accuracy
             )
 
-        return solve(self._problem(sample, [axis], tolerance, t, arguments_a_node=_MOMENT_ARGUMENTS), t[None])
+        return solve(self._problem(sample, [axis], tolerance, t, arguments_per_node=_MOMENT_ARGUMENTS), t[None])

@@ -17,7 +17,7 @@ import numpy as np
 from inversion.arithmetic import Floats, Numbers
 from inversion.estimate import Outcome, Tolerance
 from inversion.methods.line import WATCHED
-from inversion.problem import Band, Revival
+from inversion.problem import LineState, Revival
 from lst_polling.distributions.envelope import Envelope
 from lst_polling.engine.schedule import Service, Switchover
 from lst_polling.model.numerics.lattice import lattice_step
@@ -25,7 +25,7 @@ from lst_polling.quantities.quantity import AtEpoch
 from lst_polling.quantities.structure import Structure, with_rows
 from lst_polling.quantities.transient.transform import Transient
 
-Revivals = Callable[[Band], Sequence[Revival]]
+Revivals = Callable[[LineState], Sequence[Revival]]
 
 _HARMONICS = 3
 """So many harmonics of the cycle beyond the nodes are measured, unless the nodes reach as many. Then one of them lies
@@ -65,7 +65,7 @@ class Coordinate:
         """A typical value, right to some decades."""
         quantity = self.structure.quantity
         if self.is_count:
-            return 1 + self.structure.arrival_rate / quantity.engine.unit
+            return 1 + self.structure.arrival_rate / quantity.engine.cycle_rate
         return 1 / quantity.unit + float(self.amounts.sum())
 
     @property
@@ -120,13 +120,13 @@ class TransientRevivals:
         content, periods = self.transient.content, len(self.engine.schedule.periods)
         return Envelope(_Unshifted(AtEpoch(self.engine, 0 * content.rows - 1, 1, "time", 0, periods)))
 
-    def _harmonics(self, band: Band) -> list[Revival]:
+    def _harmonics(self, state: LineState) -> list[Revival]:
         """Of the mean cycle, and of the cycle of an empty system, unless the switch-overs alone have blurred them."""
         if not self.transient.is_served:
             return []
         found = []
-        for cycle in {self.transient.empty_cycle, 1 / self.engine.unit}:
-            first = math.ceil(WATCHED[1] * band.frequency * cycle / (2 * math.pi))
+        for cycle in {self.transient.empty_cycle, 1 / self.engine.cycle_rate}:
+            first = math.ceil(WATCHED[1] * state.frequency * cycle / (2 * math.pi))
             if first > _HARMONICS:
                 continue
             frequencies = 2 * math.pi / cycle * np.arange(first, first + _HARMONICS)
@@ -135,7 +135,7 @@ class TransientRevivals:
                 moduli = [abs(1 - self.engine.evaluate(law, 1j * frequencies)) for law in period.laws]
                 kept *= np.max(moduli, axis=0) if moduli else 1
             # A quarter of the cycles is a margin for long ones, such as those that clear a backlog.
-            alive = kept ** (band.first / cycle / 4) > band.negligible
+            alive = kept ** (state.first / cycle / 4) > state.negligible
             found += [Revival(frequency) for frequency in frequencies[alive].tolist()]
         return found
 
@@ -156,7 +156,7 @@ class TransientRevivals:
         peaks.append(self._cycle_time.frequencies(lowest * speed, highest * speed, _MOST_PAIRS // 2) / speed)
         return np.unique(np.concatenate(peaks)).tolist()
 
-    def _pairs(self, row: int, function: str, t: Floats, band: Band, in_time: bool) -> list[Revival]:
+    def _pairs(self, row: int, function: str, t: Floats, state: LineState, in_time: bool) -> list[Revival]:
         """The travelling steps of one coordinate beyond a band in time or in x, with their sizes."""
         coordinate = self.coordinates[row]
         if coordinate.is_count or not (self.engine.may_oscillate or coordinate.envelopes):
@@ -166,15 +166,15 @@ class TransientRevivals:
         found = []
         for speed in coordinate.speeds:
             unit = speed if in_time else 1.0
-            low, high = np.multiply(WATCHED, band.frequency / unit)
-            beyond = self._peaks(coordinate, speed, high, 1e3 / (job * band.negligible))
+            low, high = np.multiply(WATCHED, state.frequency / unit)
+            beyond = self._peaks(coordinate, speed, high, 1e3 / (job * state.negligible))
             # What is as strong within the watched band shows in the truncation error, and there only near the point.
             watched = [(low + high) / 2, *self._peaks(coordinate, speed, low, high)] if beyond else []
-            seen = max((self._amplitude(row, speed, frequency, t, band.negligible) for frequency in watched), default=0)
+            seen = max((self._amplitude(row, speed, omega, t, state.negligible) for omega in watched), default=0)
             for frequency in beyond:
                 share = min(5 / (frequency * job), 1) if function == "sf" else 1
-                amplitude = self._amplitude(row, speed, frequency, t, band.negligible)
-                if amplitude > _RISE * seen and share * amplitude > band.negligible:
+                amplitude = self._amplitude(row, speed, frequency, t, state.negligible)
+                if amplitude > _RISE * seen and share * amplitude > state.negligible:
                     found.append(Revival(frequency * unit, share * amplitude))
         return found
 
@@ -182,28 +182,28 @@ class TransientRevivals:
         """For the axis of a coordinate, at these times."""
         coordinate = self.coordinates[row]
 
-        def revivals(band: Band) -> list[Revival]:
+        def revivals(state: LineState) -> list[Revival]:
             # Only the work that has arrived can blur the steps. That is less than x if there was work at the start.
-            arrived = max(band.first - coordinate.amounts.sum(), band.first / 1000)
-            blurred = band._replace(first=arrived)
+            arrived = max(state.first - coordinate.amounts.sum(), state.first / 1000)
+            blurred = state._replace(first=arrived)
             steps = [
                 found for each in coordinate.envelopes for found in each.revivals(function == "sf", False, blurred)
             ]
-            return steps + self._pairs(row, function, t, band, in_time=False)
+            return steps + self._pairs(row, function, t, state, in_time=False)
 
         return revivals if self.engine.may_oscillate or coordinate.envelopes else None
 
     def in_time(self, rows: Sequence[int] | np.ndarray, function: str) -> Revivals:
         """For the axis of time, when these coordinates are inverted too."""
 
-        def revivals(band: Band) -> list[Revival]:
-            found = self._harmonics(band)
+        def revivals(state: LineState) -> list[Revival]:
+            found = self._harmonics(state)
             if self.engine.may_oscillate and self.transient.is_served:
-                lowest = WATCHED[1] * band.frequency
-                peaks = self._cycle_time.frequencies(lowest, lowest / band.negligible, _HARMONICS)
+                lowest = WATCHED[1] * state.frequency
+                peaks = self._cycle_time.frequencies(lowest, lowest / state.negligible, _HARMONICS)
                 found += map(Revival, peaks.tolist())
-            t = np.array([band.first, band.last])
-            return found + [pair for row in rows for pair in self._pairs(row, function, t, band, in_time=True)]
+            t = np.array([state.first, state.last])
+            return found + [pair for row in rows for pair in self._pairs(row, function, t, state, in_time=True)]
 
         return revivals
 
@@ -213,8 +213,8 @@ class TransientRevivals:
         visits = (period for period in self.engine.schedule.periods if isinstance(period, Service))
         turns = {abs(part.imag) * visit.speed for visit in visits for part in s.tolist()}
 
-        def revivals(band: Band) -> list[Revival]:
+        def revivals(state: LineState) -> list[Revival]:
             # Any frequency up to that of the service may occur, so the nodes have to reach it.
-            return [*others(band), *(Revival(turn, 1.0) for turn in turns if turn > WATCHED[1] * band.frequency)]
+            return [*others(state), *(Revival(turn, 1.0) for turn in turns if turn > WATCHED[1] * state.frequency)]
 
         return revivals

@@ -26,8 +26,8 @@ _FORMULA = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int
 _ONE_CYCLE = fixed(1)
 
 # The model of the cost, fitted to the kernel's benchmark. A long formula takes time in proportion to its parameters.
-_SECONDS_A_PERIOD = 3e-9
-_SECONDS_A_PARAMETER = 1e-10
+_SECONDS_PER_PERIOD = 3e-9
+_SECONDS_PER_PARAMETER = 1e-10
 _COST_OF_EXTENDED = 20
 
 
@@ -76,7 +76,7 @@ class CompiledDriver:
         self._shape = self.extended, tuple(packs.values())
 
     def seconds(self, arithmetic: Arithmetic) -> float:
-        seconds = _SECONDS_A_PERIOD * len(self.tables.periods) + _SECONDS_A_PARAMETER * len(self.tables.numbers)
+        seconds = _SECONDS_PER_PERIOD * len(self.tables.periods) + _SECONDS_PER_PARAMETER * len(self.tables.numbers)
         return seconds * (_COST_OF_EXTENDED if self.extended else 1)
 
     def _memory(self) -> Memory:

@@ -39,7 +39,7 @@ class InputAlone(Transient):
         content, schedule = self.content, self.content.schedule
         first = next(activity for activity in schedule.activities if activity.start == schedule.origin)
         request = content.request(content.arguments(s), effort, [first.stop % len(schedule.periods)])
-        phi = content.engine.products(request, effort._replace(cycles=1)).exponent[0]
+        phi = content.engine.products(request, effort._replace(cycles=1)).phi[0]
         value = 1 / (q + phi)
         complement = phi * value / q
         error = (4 * arithmetic_of(s).epsilon + content.engine.noise) * magnitude(complement)

@@ -93,7 +93,7 @@ class Transient:
 
     def _cycles(self, time: float, arithmetic: Arithmetic) -> float:
         """About how many cycles a sum takes for the nodes of this time, with those of the steady state."""
-        by_clock = 3 + _FOLDS * time * self.content.engine.unit / 5
+        by_clock = 3 + _FOLDS * time * self.content.engine.cycle_rate / 5
         by_contraction = (
             3 - _FOLDS / math.log(self.contraction) if 0 < self.contraction < NO_CONTRACTION else 10 * _FOLDS
         )
@@ -166,7 +166,7 @@ class Transient:
         sums = self._sums(u, q, effort)
         errors = sums.truncation + arithmetic_of(s).epsilon * sums.rounding
         errors += content.engine.noise * sums.cycles * magnitude(sums.value)
-        phi = sums.exponent[content.after]
+        phi = sums.phi[content.after]
         difference = Area(sums.value - sums.value[content.after], errors + errors[content.after])
         first = self._first_span
         initial = self.at_zero(s, effort, phi[first] * self.delay - q * self.advance)

@@ -34,6 +34,8 @@ from lst_polling.quantities.waits import Wait
 _CYCLES = 3
 _MOST_LATENCY = 8
 """The envelope is the product over `_CYCLES`, and over up to this many more in which work may wait behind a gate."""
+_MOST_PERIODIC = 40
+"""It takes up to this many more, in which fluid or work that a visit leaves keeps the steps of earlier jobs."""
 _PER_OCTAVE = 16
 """The points of the geometric scan, which tell the first eight harmonics of any size apart."""
 _LOWEST = 1e-3
@@ -181,8 +183,12 @@ class Envelope:
 
     def _logarithms(self, tilt: float, frequencies: Floats) -> Complexes:
         """By envelope and frequency, just right of the line whose real part is `tilt`."""
-        effort = Effort(cycles=_CYCLES + min(self.quantity.schedule.latency, _MOST_LATENCY))
-        return self.quantity.envelopes(tilt + (1e-12 + 1j) * frequencies, effort)
+        s = tilt + (1e-12 + 1j) * frequencies
+        latency = min(self.quantity.schedule.latency, _MOST_LATENCY)
+        return self.quantity.envelopes(s, Effort(cycles=_CYCLES + latency + self._periodic_cycles(s)))
+
+    def _periodic_cycles(self, s: Complexes) -> int:
+        return min(self.quantity.engine.periodic_cycles(s), _MOST_PERIODIC) if self.quantity.kind == "work" else 0
 
     def _grid(self, highest: float) -> Floats:
         """The frequencies to scan."""
@@ -190,9 +196,11 @@ class Envelope:
         if self.quantity.kind == "count":  # its spectrum is symmetric about pi
             return np.geomspace(_LOWEST / 1e6, 4, 32 * _PER_OCTAVE)
         sizes = [size for size in structure.narrow_sizes if 0 < size < math.inf]
-        # The spectrum of a lattice repeats itself beyond this frequency, which is scanned between two neighbours.
-        lattice = 2 * np.pi / structure.corner_step * np.array([1 - 1e-9, 1, 1.01]) if structure.corner_step else []
-        top = min(max([_HIGHEST * unit, *(_HIGHEST_BY_JOB / size for size in sizes), *lattice]), highest)
+        # The spectrum of a lattice repeats itself beyond its frequency.
+        lattices = np.array([2 * np.pi / structure.corner_step] if structure.corner_step else [])
+        top = min(max([_HIGHEST * unit, *(_HIGHEST_BY_JOB / size for size in sizes), *(1.01 * lattices)]), highest)
+        if cycles := self._periodic_cycles(np.array([1j * top])):  # the work of earlier cycles lies on finer lattices
+            lattices = np.outer(lattices, engine.far_radius ** -np.arange(cycles + 1.0))
         points = [np.exp2(np.arange(math.log2(_LOWEST * unit), math.log2(top), 1 / _PER_OCTAVE))]
         if sizes:
             steps = (
@@ -203,7 +211,7 @@ class Envelope:
             if engine.is_dense:  # its far arguments are costly, and it has no lattice to find
                 steps = 0
             points.append(np.arange(1, np.clip(steps, *_SCAN_STEPS)) / (2 * max(sizes)))
-        grid = np.concatenate([*points, lattice])
+        grid = np.concatenate([*points, np.outer(lattices, [1 - 1e-9, 1, 1.01]).ravel()])  # each between neighbours
         return np.unique(grid[grid <= top])
 
     def _scanned(self, tilt: float, highest: float) -> list[_Peaks]:

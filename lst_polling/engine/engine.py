@@ -1,8 +1,9 @@
 """The engine: picks a driver for a schedule and plans the truncation."""
 
 import copy
+import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,12 @@ from lst_polling.engine.linear import Context
 from lst_polling.engine.means import spectral_radius
 from lst_polling.engine.parallel import GRAIN, shared
 from lst_polling.engine.request import Driver, Products, Request
-from lst_polling.engine.schedule import Schedule, Service, guarded
-from lst_polling.engine.surrogates import FORMULAS
+from lst_polling.engine.schedule import SATURATED, Schedule, Service, guarded
+from lst_polling.engine.surrogates import FORMULAS, least
 from lst_polling.engine.truncation import Truncation, fixed, plan, rounding_growth
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.disciplines import Exhaustive, Gated
 from lst_polling.model.laws import Law
 
 _WORTH_SHARING = 0.03
@@ -145,6 +147,26 @@ class Engine:
             self._truncations[key] = truncation
         return self._truncations[key]
 
+    @cached_property
+    def far_radius(self) -> float:
+        """The factor by which a cycle shrinks a large argument, for which jobs count for nothing beside fluid."""
+        schedule = self.schedule
+        visits = (period for period in schedule.periods if isinstance(period, Service))
+        leaves_work = not all(isinstance(visit.discipline, Gated | Exhaustive) for visit in visits)
+        return spectral_radius(least(schedule)) if schedule.has_processes or leaves_work else 0.0
+
+    def periodic_cycles(self, u: Numbers) -> int:
+        """For how many cycles the arguments u can pass for small ones, so that a product must not end within them.
+
+        The transform of a discrete job is periodic along the imaginary axis. Fluid, or a visit that leaves some
+        work, maps a large u to a multiple of it, which may lie on a period again. The factors then seem to converge.
+        """
+        if not (self.may_oscillate and 0 < self.far_radius < 1):
+            return 0
+        frequencies = abs(u.astype(complex).imag)
+        reach = frequencies[frequencies < SATURATED].max(initial=0) * self.scale("work")
+        return math.ceil(math.log(max(reach, 1)) / -math.log(self.far_radius))
+
     def most_cycles(self, arithmetic: Arithmetic) -> int:
         """The number of cycles after which a product is given up."""
         truncation = self.truncation(arithmetic)
@@ -162,6 +184,8 @@ class Engine:
         """The logarithm of each product, or its derivative with respect to the clock in units of `self.cycle_rate`."""
         arithmetic = arithmetic_of(request.u)
         driver, truncation = self.driver(arithmetic), self.truncation(arithmetic, effort)
+        if cycles := self.periodic_cycles(request.u) * (not effort.cycles):
+            truncation = truncation.postponed(cycles)
         task = partial(driver.derivatives, unit=self.cycle_rate) if derivative else driver.products
         return run(driver, partial(task, truncation=truncation), request, truncation.expected, effort.n_jobs)
 

@@ -13,7 +13,7 @@ import numpy as np
 from inversion.arithmetic import Numbers, Scalar, arithmetic_of
 from lst_polling.model.bernstein import Bernstein, Evaluator, Number
 from lst_polling.model.disciplines import Discipline
-from lst_polling.model.inputs import Fluid
+from lst_polling.model.inputs import Fluid, Subordinator
 
 
 class Identity(Fluid):
@@ -225,6 +225,11 @@ class Schedule:
         inputs = [part.function for source in self.sources for part in source.parts]
         batches = [source.batch for source in self.sources if source.batch]
         return inputs + batches + [law for at in self.periods if isinstance(at, Switchover) for law in at.laws]
+
+    @cached_property
+    def has_processes(self) -> bool:
+        """Whether some input is fluid or another process that brings no single jobs."""
+        return any(isinstance(f, Subordinator) and not isinstance(f, Identity) for f in self.functions)
 
     @cached_property
     def binned(self) -> list[Bernstein]:

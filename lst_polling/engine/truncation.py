@@ -40,6 +40,11 @@ class Truncation(NamedTuple):
     expected: int
     """About how many cycles a product will take."""
 
+    def postponed(self, cycles: int) -> "Truncation":
+        """The plan for a product whose factors say nothing of its remainder for so many cycles."""
+        strides = math.ceil(cycles / self.stride)
+        return self._replace(first=self.first + strides, last=self.last + strides, expected=self.expected + cycles)
+
 
 def plan(radius: float, tolerance: float, latency: int) -> Truncation:
     """For a mean matrix of this spectral radius, and a schedule of this `latency`."""

@@ -84,8 +84,7 @@ class Structure:
         timed = schedule.before(quantity.start, quantity.timed)
         visits = [period for period in timed if isinstance(period, Service)]
         is_whole = all(serves_whole_jobs(visit.discipline) and not visit.variance for visit in visits)
-        has_fluid = any(isinstance(f, Subordinator) and not isinstance(f, Identity) for f in schedule.functions)
-        return timed if is_whole and not has_fluid else schedule.periods
+        return timed if is_whole and not schedule.has_processes else schedule.periods
 
     @cached_property
     def services(self) -> list[Service]:

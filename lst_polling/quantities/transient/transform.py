@@ -117,11 +117,13 @@ class Transient:
         driver, *other = self._drivers(arithmetic)
         steady = None
         if self.steady_state:
-            truncation = self.steady_state.engine.truncation(arithmetic, effort)
+            engine = self.steady_state.engine
+            truncation = engine.truncation(arithmetic, effort).postponed(engine.periodic_cycles(u))
             steady = SteadyState(other[0], truncation, self.steady_state.start, self._steady_rows)
         tolerance = max(effort.tol or 0.0, arithmetic.epsilon)
         longest = _LEAST_LIMIT + _LIMIT / (arithmetic.apply("real", q).astype(float).min() * self.empty_cycle)
-        cycles = 3 + schedule.latency, int(np.fmin(longest, limits.PRODUCT_STEPS // len(schedule.periods)))
+        least = 3 + schedule.latency + self.content.engine.periodic_cycles(u)
+        cycles = least, int(np.fmin(longest, limits.PRODUCT_STEPS // len(schedule.periods)))
         start = Start(
             schedule.origin,
             self.amounts,

@@ -127,3 +127,17 @@ def test_a_lattice_with_one_common_size_is_right_or_flagged(seed):
         points = expected.searchsorted(rng.uniform(0.1, 0.9, 3))
         found = work.estimate("cdf", points + 0.25, tol=tol)
         assert (abs(found.value - expected[points]) <= tol)[found.converged].all()
+
+
+@pytest.mark.parametrize(("rate", "switchover"), [(0.175, 0.5), (0.4, 2.0)])
+@pytest.mark.parametrize("tol", [1e-3, 1e-5])
+def test_constant_jobs_that_are_served_by_halves_are_right_or_flagged(ring, rate, switchover, tol):
+    """The work is the sum of 2^-k N_k. An FFT gives its first 17 terms, and the others add less than 2^-13."""
+    step, x = 2.0**-16, np.array([0.2205, 0.4381, 0.8047, 1.5664])
+    jobs = np.fft.rfft(np.bincount(2 ** np.arange(17), minlength=1 << 20))
+    cdf = np.cumsum(np.fft.irfft(np.exp(rate * switchover * (jobs - 17))))
+    low, high = cdf[(x / step).astype(int) - 8], cdf[(x / step).astype(int)]
+    work = ring((lp.CompoundPoisson(rate, 1.0), lp.PExhaustive(0.5), switchover)).workload("a", "polling:a")
+    for point, least, most in zip(x, low, high, strict=True):
+        found = work.estimate("cdf", point, tol=tol)
+        assert max(least - found.value, found.value - most) <= (tol if found.converged else found.error)

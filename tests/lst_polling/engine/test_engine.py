@@ -154,3 +154,23 @@ def test_digits_agree_between_workers_and_threads_and_leave_mpmath_alone(model):
 def test_a_system_survives_pickling(model):
     for name in "radio_channel", "star_table", "optical_buffer":
         assert pickle.loads(pickle.dumps(model(name))) == model(name)
+
+
+def shrinking(share, how):
+    """A queue that gets unit jobs in its switch-over, and has `share` of the work found when its visit ends."""
+    jobs = CompoundPoisson(0.2, 1.0, during="switchover:a")
+    if how == "fluid":
+        return lp.PollingSystem([lp.Queue("a", [jobs, lp.Fluid(share, during="visit:a")], "gated", 1.5)])
+    mixture = lp.Mixture([0.5, 0.5], [lp.PExhaustive(2 * share), lp.Exhaustive()])
+    return lp.PollingSystem([lp.Queue("a", jobs, lp.PExhaustive(share) if how == "left" else mixture, 1.5)])
+
+
+@pytest.mark.parametrize("how", ["left", "mixture", "fluid"])
+@pytest.mark.parametrize("share", [1 / 3, 1 / 4])
+def test_a_product_does_not_end_while_its_argument_stays_on_a_period_of_the_jobs(on_arrays, share, how):
+    """The work at the polling epoch is the sum of share^k N_k, with independent Poisson numbers N_k."""
+    system, s = shrinking(share, how), 1e-3 + 2j * np.pi / share ** np.arange(0, 13, 3)
+    expected = np.exp(0.3 * np.expm1(-np.outer(s, share ** np.arange(200))).sum(axis=1))
+    for driver in system, on_arrays(system):
+        found = [driver.workload("a", "polling:a").lst(node) for node in s]
+        np.testing.assert_allclose(found, expected, atol=1e-7, rtol=0, equal_nan=False)  # 4^12 eps is 4e-9

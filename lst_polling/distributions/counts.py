@@ -139,30 +139,43 @@ class CountsFirst:
         visits = [Serving(visit.row, visit.speed, *map(whole, visit[2:])) for visit in found.visits]
         return Generating(whole(found.away), whole(found.error), visits)
 
+    def _on_circle(self, axis: int, length: int, radii: Floats, request: Request) -> tuple[int, float] | None:
+        """How many coefficients matter on an axis, and the share of the next; None if this circle is too short."""
+        # A circle folds coefficient n + length onto n, which hides counts that are concentrated or come in batches.
+        # So the polynomial must also hold at a point that is no root of unity.
+        between = np.exp(1j / length)
+        points = np.concatenate([[between], _circle(length), [between.conjugate()]])
+        axes = [
+            r * points if k == axis else np.array([max(r, self.function == "sf") + 0j]) for k, r in enumerate(radii)
+        ]
+        found = self._generating(axes, request)
+        tables = [(found.away, found.error), *((visit.difference, visit.error) for visit in found.visits)]
+        values = np.array([table.ravel() for table, _ in tables])
+        coefficients = _coefficients(values[:, 1:-1], 1, length)
+        missed = abs(coefficients @ between ** np.arange(length) - values[:, 0])
+
+        sizes = abs(coefficients)
+        noise = np.array([[np.median(errors) / math.sqrt(length)] for _, errors in tables])
+        scale = sizes.sum(axis=1, keepdims=True)
+        least = np.maximum(self._accuracy(request) * scale / 16, 4 * noise + EPSILON * scale / 8)
+        count = 2 + int(np.flatnonzero(~(sizes <= least).all(axis=0)).max(initial=0))
+        has_died_out = count < 0.9 * length  # the last tenth shows that
+        if has_died_out and (missed <= length * least[:, 0]).all():
+            return count, float((least / (scale + TINY)).min())
+        return None
+
     def _needed(self, radii: Floats, request: Request) -> tuple[list[int], float] | None:
         """How many coefficients matter on each axis, and the sum of the others; None if they are too many."""
         lengths = []
         neglected = 0.0
-        for axis, radius in enumerate(radii):
-            for length in _LENGTHS:
-                axes = [
-                    radius * _circle(length) if k == axis else np.array([max(r, self.function == "sf") + 0j])
-                    for k, r in enumerate(radii)
-                ]
-                found = self._generating(axes, request)
-                tables = [(found.away, found.error), *((visit.difference, visit.error) for visit in found.visits)]
-                sizes = np.array([abs(_coefficients(values.ravel(), 0, length)) for values, _ in tables])
-                noise = np.array([[np.median(errors) / math.sqrt(length)] for _, errors in tables])
-                scale = abs(sizes).sum(axis=1, keepdims=True)
-                least = np.maximum(self._accuracy(request) * scale / 16, 4 * noise + EPSILON * scale / 8)
-                count = 2 + int(np.flatnonzero(~(sizes <= least).all(axis=0)).max(initial=0))
-                if count < 0.9 * length:  # the last tenth shows that the coefficients have died out
-                    break
-            else:
+        for axis in range(len(radii)):
+            tried = (self._on_circle(axis, length, radii, request) for length in _LENGTHS)
+            if not (found := next(filter(None, tried), None)):
                 return None
+            count, share = found
             lengths.append(count + count % 2)
             # The rest is a geometric series, if the coefficients that matter fall by 30 powers of e.
-            neglected += float((least / (scale + TINY)).min()) * (1 + count / 30)
+            neglected += share * (1 + count / 30)
         return lengths, neglected
 
     def _cost(self, lengths: list[int]) -> float:

@@ -23,11 +23,13 @@ from inversion.methods.line import WATCHED
 from inversion.oscillations import NEIGHBOURS
 from inversion.problem import LineState, Revival, Samples
 from inversion.revivals import scan
-from lst_polling.distributions.peaks import highest_peaks
+from lst_polling.distributions.peaks import Candidates, highest_peaks
+from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
 from lst_polling.model.custom import CustomLaw
 from lst_polling.model.finite import Finite
 from lst_polling.model.laws import Law
+from lst_polling.quantities.quantity import Quantity
 from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import Wait
 
@@ -46,6 +48,10 @@ _HIGHEST_BY_JOB = 256
 _SCAN_SECONDS = 0.003
 _SCAN_STEPS = 256, 1 << 14
 """A second scan, in equal steps, goes on for this long in the engine's model of the cost, within these limits."""
+_NOISE_LEVEL = -30.0
+"""Below this, the logarithm of the envelope is rounding noise, and no oscillation matters."""
+_AROUND_PEAK = np.array([-64, -16, -4, -1, 0, 1, 4, 16, 64])
+"""The points that join the scan around a peak of the model with constant switch-overs, in units of 1 / the mean."""
 _LEAST_GAIN = 0.05
 """A peak is measured only if its logarithm exceeds those of all earlier peaks by this much."""
 _LEAST_RELATIVE_GAIN = 0.05
@@ -75,6 +81,8 @@ class _Peaks(NamedTuple):
     """Both are logarithms of the modulus divided by the mean, so that height * x is the logarithm for a value x."""
     lobe: float
     """The width of the main lobe, which is about 1 / the standard deviation."""
+    are_sparse: bool
+    """Whether they recur only at powers of some ratio, so that one which the nodes have seen says little of others."""
 
     def revivals(self, state: LineState, x: float, times_integrated: int) -> list[Revival]:
         """The peaks beyond the last node that matter at x, and are higher than all peaks at lower frequencies."""
@@ -84,7 +92,8 @@ class _Peaks(NamedTuple):
         swings = np.exp(self.heights * x / 2) - np.exp(self.valleys * x / 2)
         sizes = swings * np.minimum(hazard / self.frequencies, 1) ** times_integrated
         low, high = np.multiply(WATCHED, state.frequency)
-        record = self.heights[(self.frequencies >= low) & (self.frequencies <= high)].max(initial=-np.inf)
+        seen = (self.frequencies >= low) & (self.frequencies <= high) & (not self.are_sparse)
+        record = self.heights[seen].max(initial=-np.inf)
         records = []
         for k, (frequency, height, size) in enumerate(zip(self.frequencies, self.heights, sizes, strict=True)):
             if frequency > high and size > state.negligible and (height - record) * x > _LEAST_GAIN:
@@ -181,43 +190,48 @@ class Envelope:
                 return peaks
         return self._peaks.setdefault((state.tilt, highest), self._scanned(state.tilt, highest))
 
-    def _logarithms(self, tilt: float, frequencies: Floats) -> Complexes:
+    def _logarithms(self, quantity: Quantity, tilt: float, frequencies: Floats) -> Complexes:
         """By envelope and frequency, just right of the line whose real part is `tilt`."""
         s = tilt + (1e-12 + 1j) * frequencies
         latency = min(self.quantity.schedule.latency, _MOST_LATENCY)
-        return self.quantity.envelopes(s, Effort(cycles=_CYCLES + latency + self._periodic_cycles(s)))
+        return quantity.envelopes(s, Effort(cycles=_CYCLES + latency + self._periodic_cycles(s)))
 
     def _periodic_cycles(self, s: Complexes) -> int:
         return min(self.quantity.engine.periodic_cycles(s), _MOST_PERIODIC) if self.quantity.kind == "work" else 0
 
+    def _equal_steps(self, sizes: list[float]) -> Floats:
+        """Frequencies in steps of 1 / (2 h) for the largest narrow job h, which pass 12 times through each harmonic."""
+        engine = self.quantity.engine
+        if not sizes:
+            return np.empty(0)
+        seconds = _CYCLES * engine.driver(DOUBLES).seconds(DOUBLES)
+        steps = _SCAN_SECONDS / seconds if engine.has_kernel(DOUBLES) else math.inf
+        if engine.is_dense:  # its far arguments are costly, and it has no lattice to find
+            steps = 0
+        return np.arange(1, np.clip(steps, *_SCAN_STEPS)) / (2 * max(sizes))
+
     def _grid(self, highest: float) -> Floats:
         """The frequencies to scan."""
         structure, unit, engine = self.structure, self.quantity.unit, self.quantity.engine
-        if self.quantity.kind == "count":  # its spectrum is symmetric about pi
-            return np.geomspace(_LOWEST / 1e6, 4, 32 * _PER_OCTAVE)
         sizes = [size for size in structure.narrow_sizes if 0 < size < math.inf]
+        equal = self._equal_steps(sizes)
+        if self.quantity.kind == "count":  # its spectrum is symmetric about pi, so the scan ends a little beyond
+            return np.union1d(np.geomspace(_LOWEST / 1e6, 4, 32 * _PER_OCTAVE), equal[equal < 4])
         # The spectrum of a lattice repeats itself beyond its frequency.
         lattices = np.array([2 * np.pi / structure.corner_step] if structure.corner_step else [])
         top = min(max([_HIGHEST * unit, *(_HIGHEST_BY_JOB / size for size in sizes), *(1.01 * lattices)]), highest)
         if cycles := self._periodic_cycles(np.array([1j * top])):  # the work of earlier cycles lies on finer lattices
             lattices = np.outer(lattices, engine.far_radius ** -np.arange(cycles + 1.0))
-        points = [np.exp2(np.arange(math.log2(_LOWEST * unit), math.log2(top), 1 / _PER_OCTAVE))]
-        if sizes:
-            steps = (
-                _SCAN_SECONDS / (_CYCLES * engine.driver(DOUBLES).seconds(DOUBLES))
-                if engine.has_kernel(DOUBLES)
-                else math.inf
-            )
-            if engine.is_dense:  # its far arguments are costly, and it has no lattice to find
-                steps = 0
-            points.append(np.arange(1, np.clip(steps, *_SCAN_STEPS)) / (2 * max(sizes)))
-        grid = np.concatenate([*points, np.outer(lattices, [1 - 1e-9, 1, 1.01]).ravel()])  # each between neighbours
+        geometric = np.exp2(np.arange(math.log2(_LOWEST * unit), math.log2(top), 1 / _PER_OCTAVE))
+        grid = np.concatenate([geometric, equal, np.outer(lattices, [1 - 1e-9, 1, 1.01]).ravel()])  # with neighbours
         return np.unique(grid[grid <= top])
 
-    def _scanned(self, tilt: float, highest: float) -> list[_Peaks]:
-        grid = self._grid(highest)
+    def _search(
+        self, quantity: Quantity, tilt: float, grid: Floats, lowest: float
+    ) -> tuple[Candidates, Floats, Floats]:
+        """The peaks above `lowest`; and by envelope, its logarithms on the grid and its mean."""
         nearly_zero = grid[0] / 1e4
-        logarithms = self._logarithms(tilt, np.append(nearly_zero, grid))
+        logarithms = self._logarithms(quantity, tilt, np.append(nearly_zero, grid))
         means = -logarithms[:, 0].imag / nearly_zero
         used = means > 0
         origins = logarithms[used, :1].real
@@ -226,14 +240,33 @@ class Envelope:
             return np.nan_to_num(logarithms[used].real - origins, nan=-np.inf, neginf=-np.inf)
 
         levels = relative(logarithms[:, 1:])
-        found = highest_peaks(grid, levels, lambda frequencies: relative(self._logarithms(tilt, frequencies)))
+        found = highest_peaks(grid, levels, lambda at: relative(self._logarithms(quantity, tilt, at)), lowest)
+        return found, levels, means[used]
+
+    def _with_narrow_peaks(self, tilt: float, grid: Floats) -> Floats:
+        """The grid, and points around the peaks that the envelope has if the switch-overs are constant.
+
+        With many jobs in a random switch-over, its factor rounds to 0 except at peaks that are far narrower than the
+        steps of the scan. With a constant one the logarithm varies on the scale of one job.
+        """
+        steady = self.quantity.on(surrogates.with_constant_switchovers(self.quantity.schedule))
+        if steady is self.quantity:
+            return grid
+        found, _, means = self._search(steady, tilt, grid, -math.inf)
+        added = found.frequencies[:, 1, None] + _AROUND_PEAK / means[found.rows, None]
+        return np.union1d(grid, added[(added > grid[0]) & (added < grid[-1])])
+
+    def _scanned(self, tilt: float, highest: float) -> list[_Peaks]:
+        grid = self._with_narrow_peaks(tilt, self._grid(highest))
+        found, levels, means = self._search(self.quantity, tilt, grid, _NOISE_LEVEL)
+        are_sparse = self._periodic_cycles(1j * grid) > 0
         peaks = []
         for row in np.unique(found.rows):
-            own, mean = found.only(found.rows == row), means[used][row]
+            own, mean = found.only(found.rows == row), means[row]
             fallen = levels[row] < -0.5  # where a normal law's spectrum is at 1 / its standard deviation
             lobe = grid[fallen.argmax()] * fallen.any()
             heights = np.minimum(own.levels[:, 1], 0)
-            peaks.append(_Peaks(own.frequencies[:, 1], heights / mean, own.valleys / mean, lobe))
+            peaks.append(_Peaks(own.frequencies[:, 1], heights / mean, own.valleys / mean, lobe, are_sparse))
         return peaks
 
     @cached_property
@@ -274,6 +307,6 @@ class Envelope:
         if not found:
             return []
         frequencies = np.array([0, *sorted(found)])
-        levels = self._logarithms(state.tilt, frequencies).real
+        levels = self._logarithms(self.quantity, state.tilt, frequencies).real
         alive = (levels[:, 1:] - levels[:, :1]).max(axis=0) > math.log(state.negligible)
         return [Revival(frequency) for frequency in frequencies[1:][alive].tolist()]

@@ -19,8 +19,6 @@ from inversion.arithmetic import Floats, Indices, Mask
 Levels = Callable[[Floats], Floats]
 """Gives the logarithms at some frequencies, by spectrum and frequency. They are 0 at the frequency 0."""
 
-_NOISE_LEVEL = -30.0
-"""Below this, the logarithm is rounding noise, and no oscillation matters."""
 _MOST_ZOOMS = 20
 """Each makes the neighbourhood of a peak about a quarter as wide, so these end near the resolution of doubles."""
 _BROAD = 0.9
@@ -89,18 +87,18 @@ def _zoom(found: Candidates, chosen: Mask, evaluate: Levels) -> None:
     found.levels[chosen] = np.take_along_axis(levels, best, axis=1)
 
 
-def highest_peaks(grid: Floats, levels: Floats, evaluate: Levels) -> Candidates:
-    """From the `levels` on a `grid` of frequencies. The middle point of each peak that is returned is its top."""
+def highest_peaks(grid: Floats, levels: Floats, evaluate: Levels, lowest: float) -> Candidates:
+    """From the `levels` on a `grid` of frequencies: the peaks above `lowest`, whose middle points are their tops."""
     found = _local_maxima(grid, levels)
     depths = np.minimum(-levels.min(axis=1), 1)
     for _ in range(_MOST_ZOOMS):
         tops, errors = found.tops(), _PARABOLA_ERROR * np.nan_to_num(found.fall, posinf=0)
         highest = found.highest_in_group(tops)
-        to_beat = np.maximum((tops - errors)[highest] + _TIE * depths[found.rows], _NOISE_LEVEL)
+        to_beat = np.maximum((tops - errors)[highest] + _TIE * depths[found.rows], lowest)
         found = found.only((highest == np.arange(len(tops))) | (tops + errors > to_beat))
         pending = (found.fall > _FLAT * depths[found.rows]) & (found.levels[:, 1] > _BROAD * found.valleys)
         if not pending.any():
             break
         _zoom(found, pending, evaluate)
     found = found.only(np.unique(found.highest_in_group(found.levels[:, 1])))
-    return found.only(found.levels[:, 1] > _NOISE_LEVEL)
+    return found.only(found.levels[:, 1] > lowest)

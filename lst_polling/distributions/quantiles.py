@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, HUGE, Arithmetic, Array, Indices, arithmetic_of, magnitude
+from inversion.arithmetic import DOUBLES, HUGE, Arithmetic, Array, Floats, Indices, arithmetic_of, magnitude
 from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import JUST_BELOW
 from inversion.options import Options
@@ -131,8 +131,11 @@ def _onto_lattice(brackets: _Brackets, step: float) -> None:
             brackets.y[0, where[jumps]] = end[inside][jumps]
 
 
-def _secant(brackets: _Brackets) -> None:
-    """Narrow each bracket until the tail at one of its ends equals the level within its error."""
+def _secant(brackets: _Brackets, allowed: Floats) -> None:
+    """Narrow each bracket until the tail at one of its ends equals the level within its error.
+
+    That distance and the error together should stay within the relative error that is `allowed`.
+    """
     epsilon = brackets.arithmetic.epsilon
     least_share = 1e-6 if brackets.arithmetic is DOUBLES else 0
     weights = np.ones(brackets.y.shape)
@@ -142,7 +145,11 @@ def _secant(brackets: _Brackets) -> None:
         trusted = brackets.error < _TRUSTED_ERROR
         # The error of a rough function would be no smaller at a point close by.
         rough = ~brackets.converged & np.isin(brackets.cause, (Cause.TRUNCATION, Cause.APPROXIMATION))
-        hit = ((trusted | rough) & (magnitude(brackets.gap) <= np.maximum(2 * brackets.error, 4 * epsilon))).any(axis=0)
+        gaps = magnitude(brackets.gap)
+        room = np.where(brackets.converged, np.maximum(allowed - brackets.error, brackets.error / 16), np.inf)
+        is_close = gaps <= np.maximum(np.minimum(2 * brackets.error, room), 4 * epsilon)
+        # The nearer end is the one that is returned, so a flagged value at the other cannot end the search.
+        hit = ((trusted | rough) & is_close & (brackets.converged | ~(gaps > gaps[::-1]))).any(axis=0)
         if not len(where := np.flatnonzero(is_open & ~hit & (brackets.y[1] > 1 / HUGE))):
             return
         low, high = brackets.y[:, where]
@@ -228,5 +235,6 @@ def solve(search: Search, q: Array, options: Options, upper: bool, is_guess: boo
     step = None if is_guess else search.lattice
     if step:
         _onto_lattice(brackets, step)
-    _secant(brackets)
+    tails = np.exp(levels.astype(float))
+    _secant(brackets, tolerance.allowed(tails) / tails)
     return _result(brackets, step)

@@ -124,6 +124,17 @@ def without_overflow(schedule: Schedule) -> Schedule:
     return replace(schedule, periods=list(map(time, schedule.periods)))
 
 
+def with_constant_switchovers(schedule: Schedule) -> Schedule:
+    """Each random switch-over lasts its greatest mean; the same object if there is none."""
+    periods = [
+        period._replace(laws=(), duration=max(law.moment(1) for law in period.laws))
+        if isinstance(period, Switchover) and period.laws
+        else period
+        for period in schedule.periods
+    ]
+    return schedule if periods == schedule.periods else replace(schedule, periods=periods)
+
+
 class _Capped(Bernstein):
     """On the real axis: a law or process whose value stays above -`cap` up to its singularity."""
 

@@ -89,7 +89,9 @@ def _coefficient(
     # Round a singularity the series has a constant term, which 1 - transform lacks; its other terms can be tiny.
     if not (moment.error < math.inf and abs(series[0]) <= 1e-6 * abs(values.complement).max() + _NOISE * noise + 1e-9):
         return Moment(math.nan, math.inf), False
-    return moment, bool(aliasing <= _NOISE * noise)
+    # On the best circle the transform is about exp(order). Far above that, its noise would hide any aliasing.
+    is_moderate = abs(values.complement).max() < math.exp(2 * order + 5)
+    return moment, bool(is_moderate and aliasing <= _NOISE * noise)
 
 
 def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Centre, stand_in: float = 0.0) -> Moment:

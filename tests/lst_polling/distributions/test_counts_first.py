@@ -58,3 +58,21 @@ def test_three_queues(ring):
     counts, point = system.joint_queue_length(at="polling:a").grid("pmf", n, n, n, tol=1e-9), (1.5, 0.6, 0.3)
     expected = np.einsum("ijk,i,j,k", counts, *(sums(PACKETS, 0.004, 20, x) for x in point))
     assert system.joint_workload(at="polling:a").cdf(point) == pytest.approx(expected, abs=1e-6, rel=0)
+
+
+@pytest.mark.parametrize("at", ["arbitrary", "polling:a"])
+@pytest.mark.parametrize("batch", [8, 16, 32, 100])
+def test_constant_batches_are_not_folded_onto_smaller_numbers(ring, at, batch):
+    """The second queue is nearly certain to be below its bound, so the joint value is that of the first alone."""
+    first = lp.CompoundPoisson(0.3 / batch, lp.Exponential(1), batch=batch)
+    system = ring((first, "gated", 20), (lp.CompoundPoisson(0.05, lp.Exponential(1)), "gated", 20))
+    x = 30 + 3 * batch
+    expected = system.workload("a", at).cdf(x)
+    assert system.joint_workload(at=at).cdf([x, 10 * x]) == pytest.approx(expected, abs=2e-8, rel=0)
+
+
+def test_many_jobs_in_constant_switchovers_are_not_folded_onto_fewer(ring):
+    """Jobs of size 1 make the work equal to their number, which is inverted from a table of its own."""
+    system = ring(*((lp.CompoundPoisson(rate, 1.0), "gated", 13_000) for rate in (0.09, 0.003)))
+    expected = system.joint_queue_length(at="polling:a").cdf([2579, 39])
+    assert system.joint_workload(at="polling:a").cdf([2579, 39]) == pytest.approx(expected, abs=2e-8, rel=0)

@@ -141,3 +141,42 @@ def test_constant_jobs_that_are_served_by_halves_are_right_or_flagged(ring, rate
     for point, least, most in zip(x, low, high, strict=True):
         found = work.estimate("cdf", point, tol=tol)
         assert max(least - found.value, found.value - most) <= (tol if found.converged else found.error)
+
+
+def compound(rate, switchover, sizes, weights, length):
+    """The distribution function of the units that a Poisson stream of batches brings in one switch-over."""
+    batch = np.fft.rfft(np.bincount(sizes, weights, length))
+    return np.cumsum(np.fft.irfft(switchover.lst(rate * (1 - batch)), length))
+
+
+@pytest.mark.parametrize("measure", ["queue_length", "workload"])
+@pytest.mark.parametrize(
+    ("sizes", "switchover", "x", "tol"),
+    [
+        pytest.param([10, 2], lp.Erlang(50, 30_000), 2760, 1e-10, id="narrow peaks of a random switch-over"),
+        pytest.param([6, 4], lp.Gamma(80.5, 50_000), 2900, 1e-8, id="the same, with other sizes"),
+        pytest.param([38, 2], lp.Deterministic(300_000), 103_200, 1e-5, id="a high harmonic of large batches"),
+    ],
+)
+def test_batches_that_skip_the_odd_numbers_leave_steps(ring, measure, sizes, switchover, x, tol):
+    flow = lp.CompoundPoisson(0.01, 1.0, batch=lp.Discrete([0.9, 0.1], sizes))
+    found = getattr(ring((flow, "exhaustive", switchover)), measure)("a", "polling:a").estimate("cdf", x, tol=tol)
+    expected = compound(0.01, switchover, sizes, [0.9, 0.1], 1 << 18)[x]
+    assert abs(found.value - expected) <= (tol if found.converged else found.error)
+
+
+@pytest.mark.parametrize("level", [0.15, 0.35])
+def test_a_quantile_beside_a_flagged_step_is_right_or_flagged(ring, level):
+    packets = lp.CompoundPoisson(0.002, lp.Discrete([0.999, 0.001], [5, 6]))
+    work = ring(([packets, lp.CompoundPoisson(0.00015, lp.Exponential(0.035))], "exhaustive", lp.Erlang(64, 20_000)))
+    found = work.workload("a").estimate("ppf", level, tol=1e-6)
+    there = work.workload("a").estimate("cdf", found.value, tol=1e-6)
+    assert not found.converged or there.value + there.error >= level - 1e-6
+
+
+@pytest.mark.parametrize("switchover", [725, 7250, 72_500])
+def test_the_variance_of_a_count_of_thousands_is_that_of_the_work_of_unit_jobs(ring, switchover):
+    flows = (lp.CompoundPoisson(rate, 1.0, batch=4) for rate in (0.07, 0.004))
+    system = ring(*((flow, "gated", lp.Erlang(75, switchover)) for flow in flows))
+    expected = system.workload("a", "polling:a").var()
+    assert system.queue_length("a", "polling:a").var() == pytest.approx(expected, rel=1e-8, abs=0)

@@ -10,8 +10,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lst_polling.engine import engine
-
 _DELAY = 1.0  # seconds before the line appears; chosen
 _INTERVAL = 0.2  # seconds between two updates; chosen
 _lock = threading.RLock()
@@ -43,9 +41,10 @@ def shown(activity: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
+    start = time.monotonic()
+    from lst_polling.engine import engine  # these import NumPy, which --help does without
     from lst_polling.simulation.progress import reported_to
 
-    start = time.monotonic()
     products_before = engine.products_begun
     done = threading.Event()
     simulated: float | None = None

@@ -153,7 +153,7 @@ class Engine:
         schedule = self.schedule
         visits = (period for period in schedule.periods if isinstance(period, Service))
         leaves_work = not all(isinstance(visit.discipline, Gated | Exhaustive) for visit in visits)
-        return spectral_radius(least(schedule)) if schedule.has_processes or leaves_work else 0.0
+        return spectral_radius(least(schedule, constant_only=True)) if schedule.has_processes or leaves_work else 0.0
 
     def periodic_cycles(self, u: Numbers) -> int:
         """For how many cycles the arguments u can pass for small ones, so that a product must not end within them.

@@ -81,7 +81,7 @@ class _Kept:
         """Fill in all nodes. If the transform is too rough for that, try twice the depth, and then all nodes."""
         (line,) = attempt.lines
         ((values, errors),) = self.samples
-        filled = rule.rows @ values
+        filled = np.einsum("ij,j", rule.rows, values)  # BLAS would start threads, which cost 7 ms on a busy machine
         missed = abs(filled[line.count :])
         if not (missed <= _NOISE_IN_CHECK * (rule.noise @ (errors + EPSILON * magnitude(values)))).all():
             is_first = rule.depth == attempt.plan.interpolation_depth()

@@ -152,7 +152,7 @@ class CountsFirst:
         tables = [(found.away, found.error), *((visit.difference, visit.error) for visit in found.visits)]
         values = np.array([table.ravel() for table, _ in tables])
         coefficients = _coefficients(values[:, 1:-1], 1, length)
-        missed = abs(coefficients @ between ** np.arange(length) - values[:, 0])
+        missed = abs((coefficients * between ** np.arange(length)).sum(axis=1) - values[:, 0])
 
         sizes = abs(coefficients)
         noise = np.array([[np.median(errors) / math.sqrt(length)] for _, errors in tables])

@@ -249,6 +249,8 @@ class Envelope:
         With many jobs in a random switch-over, its factor rounds to 0 except at peaks that are far narrower than the
         steps of the scan. With a constant one the logarithm varies on the scale of one job.
         """
+        if not self.structure.narrow_sizes:
+            return grid
         steady = self.quantity.on(surrogates.with_constant_switchovers(self.quantity.schedule))
         if steady is self.quantity:
             return grid

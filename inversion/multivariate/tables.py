@@ -205,7 +205,9 @@ def _from_section(problem: Problem, attempt: Attempt) -> Sums:
         remainders = _first_remainders(problem, attempt)
         remainders[axis] = request.remainders[0]
         ((values, errors),) = problem.sampler(request._replace(nodes=nodes, remainders=remainders))
-        return [(values * scale, errors * scale)]
+        # In one dimension a lattice has a row for each remainder, also if the values do not depend on it.
+        scales = scale if (past := request.remainders[0]) is None else np.full(past.shape, scale)
+        return [(values * scales, errors * scales)]
 
     section = problem._replace(sampler=sampler, axes=problem.axes[axis : axis + 1])
     plan_along = plan._replace(tilt=plan.tilt and plan.tilt._replace(rates=(plan.rate(axis),)))

@@ -174,3 +174,11 @@ def test_an_overloaded_system_has_only_a_transient(model):
 def test_a_bad_question_is_refused(model, ask, message):
     with pytest.raises(lp.ModelError, match=message):
         ask(model("three_gated"))
+
+
+def test_a_count_of_large_batches_has_its_comb_measured():
+    """Within the first switch-over the count is 32 times a Poisson number."""
+    batches = lp.CompoundPoisson(200, 0.001, batch=32)
+    count = lp.PollingSystem([lp.Queue("a", batches, "exhaustive", 10, speed=20)]).transient(9.0).queue_length("a")
+    found = count.estimate("pmf", 32 * 1800, tol=1e-3)
+    assert abs(found.value - stats.poisson.pmf(1800, 1800)) <= (1e-3 if found.converged else found.error)

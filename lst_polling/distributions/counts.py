@@ -169,8 +169,10 @@ class CountsFirst:
         lengths = []
         neglected = 0.0
         for axis in range(len(radii)):
-            tried = (self._on_circle(axis, length, radii, request) for length in _LENGTHS)
-            if not (found := next(filter(None, tried), None)):
+            for length in _LENGTHS:
+                if found := self._on_circle(axis, length, radii, request):
+                    break
+            else:
                 return None
             count, share = found
             lengths.append(count + count % 2)

@@ -67,6 +67,15 @@ class Revival(NamedTuple):
     """The modulus of the transform there, relative to its greatest. Near 1, the function is a comb of narrow peaks."""
 
 
+class Peaks(NamedTuple):
+    """Places at which a transform of several variables is large, though it may be next to 0 all around them."""
+
+    frequencies: Floats
+    """Of shape (dimension, n). The peak at the opposite frequencies need not be listed."""
+    widths: Floats
+    """On each axis, about the standard deviation of a peak."""
+
+
 class Axis(NamedTuple):
     """What is known of the function along one of its variables."""
 
@@ -143,6 +152,8 @@ class Problem(NamedTuple):
     """The higher precisions in which the sampler can work, in rising order."""
     terms: Callable[[Sequence[Request]], tuple[Sequence[Term], int] | None] | None = None
     """Given the nodes of each axis: the function as a sum of products, and the evaluations that took; or None."""
+    peaks: Callable[[], Sequence[Peaks]] = tuple
+    """In several dimensions: where a compressed table has to look, since random entries would miss those places."""
     known: Callable[[Floats], Floats] | None = None
     """In one dimension: a part of the function that needs no inversion, and that the sampler leaves out."""
     cruder: Callable[[], "Problem"] | None = None

@@ -27,6 +27,9 @@ _SHORTCUT_SHARE = 0.1
 """Compression and interpolation aim at this share of the tolerance. It is chosen."""
 _SPOILT = 5
 """At this many times that share, which is half the tolerance, they have spoilt the sums."""
+_PEAK_SPREAD = 2
+_WITHIN = 0.01
+"""Entries are drawn around a peak with that many times its width, if that bell curve is this high at some node."""
 _DOMINANT = 10
 """One source of error is to blame if it is this many times another. It is chosen."""
 
@@ -69,6 +72,25 @@ class _Sampled:
         """How much each entry along an axis counts in the sums."""
         return _both_halves(axis, magnitude(weights)) / self.sizes[axis] / (2 if axis else 1)
 
+    def _nearness(self, axis: int, frequencies: Floats, width: float) -> Floats:
+        """A bell curve over the nodes of an axis, by peak and node. The peaks are followed by their conjugates."""
+        line = self.attempt.lines[axis]
+        distances = self.nodes[axis].imag - np.append(frequencies, -frequencies)[:, None]
+        if step := lattice_step(self.problem.axes[axis]):
+            period = 2 * math.pi / step
+            distances -= period * np.round(distances / period)
+        spread = max(_PEAK_SPREAD * width, line.frequency() / line.count)
+        return np.exp(-((distances / spread) ** 2) / 2)
+
+    def _near_peaks(self) -> list[Floats]:
+        """For each axis: how near its nodes are to those declared peaks that lie within the table."""
+        found = []
+        for peaks in self.problem.peaks():
+            axes = list(map(self._nearness, range(len(self.rules)), *peaks))
+            within = np.all([nearness.max(axis=1) > _WITHIN for nearness in axes], axis=0)
+            found.append([nearness[within] for nearness in axes])
+        return [np.vstack(parts) for parts in zip(*found, strict=True)]
+
     def fill(self, allowed: float | None, budget: int) -> bool:
         """Sample the table, compressed to the error `allowed` unless that is None. False if it is beyond the budget."""
         size = math.prod(self.shape)
@@ -76,7 +98,8 @@ class _Sampled:
         if size > _SMALL_TABLE and allowed is not None and self.attempt.plan.arithmetic is DOUBLES:
             importance = [self._moduli(axis, rule.largest_weights()) for axis, rule in enumerate(self.rules)]
             spread = math.prod(weights.sum() for weights in importance)
-            table = lowrank.compressed(self._entries, importance, allowed / spread, min(budget, size // 2))
+            peaks = self._near_peaks()
+            table = lowrank.compressed(self._entries, importance, peaks, allowed / spread, min(budget, size // 2))
         if table is None and size <= budget:
             table = lowrank.whole(self._entries, self.shape)
         if table:

@@ -48,7 +48,7 @@ _HIGHEST_BY_JOB = 256
 _SCAN_SECONDS = 0.003
 _SCAN_STEPS = 256, 1 << 14
 """A second scan, in equal steps, goes on for this long in the engine's model of the cost, within these limits."""
-_NOISE_LEVEL = -30.0
+NOISE_LEVEL = -30.0
 """Below this, the logarithm of the envelope is rounding noise, and no oscillation matters."""
 _AROUND_PEAK = np.array([-64, -16, -4, -1, 0, 1, 4, 16, 64])
 """The points that join the scan around a peak of the model with constant switch-overs, in units of 1 / the mean."""
@@ -72,6 +72,24 @@ def _rate_of_change(state: LineState) -> float:
     return 10 / state.first + abs(state.tilt)
 
 
+def share_after_integration(frequencies: Floats, lobe: float, state: LineState) -> Floats:
+    """An integration divides an oscillation by its frequency, and the function by about its hazard rate.
+
+    `lobe` is the width of the main lobe, which is about 1 / the standard deviation.
+    """
+    hazard = _HAZARD_MARGIN * (3 * lobe + _rate_of_change(state))  # 3 standard deviations out
+    return hazard / np.maximum(frequencies, hazard)
+
+
+def _periodic_cycles(quantity: Quantity, s: Complexes) -> int:
+    return min(quantity.engine.periodic_cycles(s), _MOST_PERIODIC) if quantity.kind == "work" else 0
+
+
+def bounding_effort(quantity: Quantity, s: Complexes) -> Effort:
+    """The few cycles whose product is the envelope at these arguments."""
+    return Effort(cycles=_CYCLES + min(quantity.schedule.latency, _MOST_LATENCY) + _periodic_cycles(quantity, s))
+
+
 class _Peaks(NamedTuple):
     """The highest peak in each half octave of one envelope."""
 
@@ -86,11 +104,10 @@ class _Peaks(NamedTuple):
 
     def revivals(self, state: LineState, x: float, times_integrated: int) -> list[Revival]:
         """The peaks beyond the last node that matter at x, and are higher than all peaks at lower frequencies."""
-        # Each integration divides an oscillation by its frequency, and the function by about its hazard rate.
-        hazard = _HAZARD_MARGIN * (3 * self.lobe + _rate_of_change(state))  # 3 standard deviations out
+        shares = share_after_integration(self.frequencies, self.lobe, state)
         # Half of x is a margin for sums of jobs that are larger than their mean.
         swings = np.exp(self.heights * x / 2) - np.exp(self.valleys * x / 2)
-        sizes = swings * np.minimum(hazard / self.frequencies, 1) ** times_integrated
+        sizes = swings * shares**times_integrated
         low, high = np.multiply(WATCHED, state.frequency)
         seen = (self.frequencies >= low) & (self.frequencies <= high) & (not self.are_sparse)
         record = self.heights[seen].max(initial=-np.inf)
@@ -100,7 +117,7 @@ class _Peaks(NamedTuple):
                 record = height
                 records.append(k)
         # The first and the last show how many nodes would do, and the largest how much is missed without them.
-        expected = self.heights * x + times_integrated * np.log(np.minimum(hazard / self.frequencies, 1))
+        expected = self.heights * x + times_integrated * np.log(shares)
         largest = sorted(records, key=expected.__getitem__)[-_LARGEST_PEAKS:]
         return [
             Revival(float(self.frequencies[k]), strength=0 if times_integrated else math.exp(self.heights[k] * x / 2))
@@ -193,11 +210,7 @@ class Envelope:
     def _logarithms(self, quantity: Quantity, tilt: float, frequencies: Floats) -> Complexes:
         """By envelope and frequency, just right of the line whose real part is `tilt`."""
         s = tilt + (1e-12 + 1j) * frequencies
-        latency = min(self.quantity.schedule.latency, _MOST_LATENCY)
-        return quantity.envelopes(s, Effort(cycles=_CYCLES + latency + self._periodic_cycles(s)))
-
-    def _periodic_cycles(self, s: Complexes) -> int:
-        return min(self.quantity.engine.periodic_cycles(s), _MOST_PERIODIC) if self.quantity.kind == "work" else 0
+        return quantity.envelopes(s, bounding_effort(self.quantity, s))
 
     def _equal_steps(self, sizes: list[float]) -> Floats:
         """Frequencies in steps of 1 / (2 h) for the largest narrow job h, which pass 12 times through each harmonic."""
@@ -220,7 +233,7 @@ class Envelope:
         # The spectrum of a lattice repeats itself beyond its frequency.
         lattices = np.array([2 * np.pi / structure.corner_step] if structure.corner_step else [])
         top = min(max([_HIGHEST * unit, *(_HIGHEST_BY_JOB / size for size in sizes), *(1.01 * lattices)]), highest)
-        if cycles := self._periodic_cycles(np.array([1j * top])):  # the work of earlier cycles lies on finer lattices
+        if cycles := _periodic_cycles(self.quantity, np.array([1j * top])):  # earlier work lies on finer lattices
             lattices = np.outer(lattices, engine.far_radius ** -np.arange(cycles + 1.0))
         geometric = np.exp2(np.arange(math.log2(_LOWEST * unit), math.log2(top), 1 / _PER_OCTAVE))
         grid = np.concatenate([geometric, equal, np.outer(lattices, [1 - 1e-9, 1, 1.01]).ravel()])  # with neighbours
@@ -260,8 +273,8 @@ class Envelope:
 
     def _scanned(self, tilt: float, highest: float) -> list[_Peaks]:
         grid = self._with_narrow_peaks(tilt, self._grid(highest))
-        found, levels, means = self._search(self.quantity, tilt, grid, _NOISE_LEVEL)
-        are_sparse = self._periodic_cycles(1j * grid) > 0
+        found, levels, means = self._search(self.quantity, tilt, grid, NOISE_LEVEL)
+        are_sparse = _periodic_cycles(self.quantity, 1j * grid) > 0
         peaks = []
         for row in np.unique(found.rows):
             own, mean = found.only(found.rows == row), means[row]

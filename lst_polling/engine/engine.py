@@ -110,8 +110,10 @@ class Engine:
         It has the same laws, and so all that is known of them holds for it too. A visit clears a count, so the
         spectral radius is also the same.
         """
-        engine = copy.copy(self)  # without its drivers and truncations
+        engine = copy.copy(self)
         engine.schedule = schedule
+        engine._drivers = {}
+        engine._truncations = {}
         engine.tables = self.tables and tabulate(schedule, DOUBLES)
         return engine
 

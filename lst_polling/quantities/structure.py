@@ -302,6 +302,12 @@ class Structure:
         return sizes
 
     @cached_property
+    def largest_job(self) -> float:
+        """The greatest typical size of its jobs, batches and jumps; 0 if it has none."""
+        jumps = [scale * _typical_jump(function) for function, scale in self.jumps if not isinstance(function, Fluid)]
+        return max([self.step or 0.0, *jumps, *self.narrow_sizes])
+
+    @cached_property
     def _is_smoothed(self) -> bool:
         """Whether a process with infinitely many jumps always adds to it."""
         return not self.quantity.schedule.latency and any(_is_infinitely_active(function) for function, _ in self.jumps)

@@ -12,7 +12,7 @@ from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
 from inversion.methods.lattice import Remainders
 from inversion.options import Options
-from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples, Tilts
+from inversion.problem import Axis, Budget, Lattice, Peaks, Problem, Request, Samples, Tilts
 from lst_polling.distributions import accuracy, ramps
 from lst_polling.distributions.orthants import Role, arguments
 from lst_polling.distributions.tilting import transient_tilts
@@ -83,6 +83,7 @@ class Problems:
         most_entries: int | None = None,
         may_extend: bool = True,
         tilts: Tilts | None = None,
+        peaks: Callable[[], Sequence[Peaks]] = tuple,
     ) -> Problem:
         """`most_entries` is for a table in doubles, and `may_extend` allows extended precision."""
 
@@ -101,6 +102,7 @@ class Problems:
             smooth=len(axes) > 1 and self.revivals.is_smooth,
             tilts=tilts,
             precisions=self._precisions if may_extend else tuple,
+            peaks=peaks,
         )
         cruder = problem._replace(sampler=lambda request: [sample(self._coarser, request)])
         return problem._replace(cruder=lambda: cruder) if self.transient.is_binned else problem
@@ -129,7 +131,7 @@ class Problems:
         scale = math.exp(request.log_scale)
         return ramps.summed_up((total / -scale, error / scale), s, axes, steps)
 
-    def _axis(self, row: int, function: str, t: Floats) -> Axis:
+    def _axis(self, row: int, rows: list[int], function: str, t: Floats) -> Axis:
         coordinate = self.coordinates[row]
         lattice = None
         if coordinate.step:
@@ -140,7 +142,7 @@ class Problems:
                 variation=rate + in_time if coordinate.speeds and coordinate.structure.ramp_rate else 0.0,
             )
         grain = coordinate.structure.grain if function == "sf" else 0.0
-        return Axis((lattice,), revivals=self.revivals.along(row, function, t), grain=grain)
+        return Axis((lattice,), revivals=self.revivals.along(row, rows, function, t), grain=grain)
 
     def values(
         self, function: str, x: Floats, t: Floats, tolerance: Tolerance, options: Options, memory: list[Attempt] | None
@@ -153,8 +155,8 @@ class Problems:
         roles = np.where(x == np.inf, Role.ABSENT, np.where((x == 0) & (function == "sf"), Role.ATOM, Role.LINE))
         for pattern in np.unique(roles, axis=1).T:
             chosen = (roles == pattern[:, None]).all(axis=0)
-            inverted = np.flatnonzero(pattern == Role.LINE)
-            axes = {row: self._axis(row, function, t[chosen]) for row in inverted.tolist()}
+            inverted = np.flatnonzero(pattern == Role.LINE).tolist()
+            axes = {row: self._axis(row, inverted, function, t[chosen]) for row in inverted}
             tilts = None
             if function != "pdf" and tolerance.relative and len(axes) == len(x) == 1:
                 tilts = partial(transient_tilts, self.transient, self.coordinates[0].scale, self.coordinates[0].edge)
@@ -166,6 +168,7 @@ class Problems:
                 most_entries=_TABLE if memory is None else _SEARCH_TABLE,
                 may_extend=function != "pdf",
                 tilts=tilts,
+                peaks=partial(self.revivals.peaks, inverted),
             )
             points = np.vstack([x[inverted][:, chosen], t[chosen]])
             outcome[chosen] = solve(problem, points, memory if len(axes) == len(x) else None)

@@ -3,7 +3,7 @@
 Three things make a transient oscillate faster than the first nodes of an inversion can see.
 
 - Cycles of nearly equal length repeat in time, until their spread has added up to a whole cycle.
-- Nearly equal jobs put steps in the work, as they do in the steady state.
+- Nearly equal jobs put steps in the work, or in a difference of two queues, as they do in the steady state.
 - While a queue is served, those steps travel through (x, t) at the speed of the server. They then show only at a pair
   of frequencies, omega in x and speed times omega in t, and a mean over either axis hides them.
 """
@@ -17,8 +17,9 @@ import numpy as np
 from inversion.arithmetic import Floats, Numbers
 from inversion.estimate import Outcome, Tolerance
 from inversion.methods.line import WATCHED
-from inversion.problem import LineState, Revival
+from inversion.problem import LineState, Peaks, Revival
 from lst_polling.distributions.envelope import Envelope
+from lst_polling.distributions.joint_envelope import JointEnvelope
 from lst_polling.engine.schedule import Service, Switchover
 from lst_polling.model.numerics.lattice import lattice_step
 from lst_polling.quantities.quantity import AtEpoch
@@ -104,6 +105,7 @@ class TransientRevivals:
         self.engine = transient.content.engine
         self._transform = transform
         self._amplitudes: dict[tuple[float, ...], float] = {}
+        self._joint_envelopes: dict[tuple[int, ...], JointEnvelope] = {}
 
     @property
     def is_smooth(self) -> bool:
@@ -178,8 +180,23 @@ class TransientRevivals:
                     found.append(Revival(frequency * unit, share * amplitude))
         return found
 
-    def along(self, row: int, function: str, t: Floats) -> Revivals | None:
-        """For the axis of a coordinate, at these times."""
+    def _joint_envelope(self, rows: Sequence[int]) -> JointEnvelope:
+        """Of the coordinates that are inverted."""
+        if (key := tuple(rows)) not in self._joint_envelopes:
+            structures = {row: self.coordinates[row].structure for row in rows}
+            self._joint_envelopes[key] = JointEnvelope(self.transient.content, structures)
+        return self._joint_envelopes[key]
+
+    def peaks(self, rows: Sequence[int]) -> list[Peaks]:
+        """Of the spectrum of these coordinates and time. Along the axis of time they may have any width."""
+        return [
+            Peaks(np.vstack([frequencies, 0 * frequencies[0]]), np.append(widths, np.inf))
+            for frequencies, widths in self._joint_envelope(rows).peaks()
+        ]
+
+    def along(self, row: int, rows: Sequence[int], function: str, t: Floats) -> Revivals | None:
+        """For the axis of one of the coordinates `rows`, at these times."""
+        joint = self._joint_envelope(rows)
         coordinate = self.coordinates[row]
 
         def revivals(state: LineState) -> list[Revival]:
@@ -189,9 +206,10 @@ class TransientRevivals:
             steps = [
                 found for each in coordinate.envelopes for found in each.revivals(function == "sf", False, blurred)
             ]
+            steps += joint.revivals(rows.index(row), function == "sf", blurred)
             return steps + self._pairs(row, function, t, state, in_time=False)
 
-        return revivals if self.engine.may_oscillate or coordinate.envelopes else None
+        return revivals if self.engine.may_oscillate or coordinate.envelopes or joint.may_hide_peaks else None
 
     def in_time(self, rows: Sequence[int] | np.ndarray, function: str) -> Revivals:
         """For the axis of time, when these coordinates are inverted too."""

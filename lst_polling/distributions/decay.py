@@ -81,7 +81,7 @@ def decay_rate(quantity: Quantity) -> float:
     """The limit of -log P(X > x) / x."""
     if not is_known(quantity):
         raise ModelError("the decay rate depends on a custom law or process that does not state its own; give it decay")
-    tame = surrogates.without_overflow(quantity.schedule)
+    tame = surrogates.with_constant_switchovers(quantity.schedule, keep_domain=True)
     if (constant := surrogates.short_of_reach(tame, constant=True)) is tame:
         return _singularity(quantity, tame)
     # A Weibull law of shape above 1 has no singularity, but its formula ends.

@@ -133,21 +133,28 @@ class Engine:
     def has_kernel(self, arithmetic: Arithmetic) -> bool:
         return not isinstance(self.driver(arithmetic), ArrayDriver)
 
-    def truncation(self, arithmetic: Arithmetic = DOUBLES, effort: Effort = _FULL_EFFORT) -> Truncation:
-        """Its tolerance is at least the rounding error of one cycle, since smaller changes would be noise."""
-        noise = arithmetic.epsilon * rounding_growth(len(self.schedule.periods), 0) / 2
-        tolerance = max(effort.tol or 0, noise)
+    def truncation(
+        self, arithmetic: Arithmetic = DOUBLES, effort: Effort = _FULL_EFFORT, u: Numbers | None = None
+    ) -> Truncation:
+        """Where the products end, for small arguments unless `u` gives others.
+
+        The tolerance is at least the rounding error of one cycle, since smaller changes would be noise.
+        """
+        periods = len(self.schedule.periods)
+        tolerance = max(effort.tol or 0, arithmetic.epsilon * rounding_growth(periods, 0) / 2)
         if (key := (tolerance, effort.cycles)) not in self._truncations:
             latency = self.schedule.latency
-            truncation = fixed(effort.cycles) if effort.cycles else plan(self.spectral_radius, tolerance, latency)
-            if truncation.expected * len(self.schedule.periods) > limits.PRODUCT_STEPS:
-                raise ModelError(
-                    f"the system is too close to critical: its product needs about {truncation.expected:,} cycles, "
-                    f"above the limit of {limits.PRODUCT_STEPS // len(self.schedule.periods):,} for its size; "
-                    "lower the load"
-                )
-            self._truncations[key] = truncation
-        return self._truncations[key]
+            planned = fixed(effort.cycles) if effort.cycles else plan(self.spectral_radius, tolerance, latency)
+            self._truncations[key] = planned
+        truncation = self._truncations[key]
+        if u is not None and not effort.cycles and (cycles := self.periodic_cycles(u)):
+            truncation = truncation.postponed(cycles)
+        if truncation.expected * periods > limits.PRODUCT_STEPS:
+            raise ModelError(
+                f"the system is too close to critical: its product needs about {truncation.expected:,} cycles, "
+                f"above the limit of {limits.PRODUCT_STEPS // periods:,} for its size; lower the load"
+            )
+        return truncation
 
     @cached_property
     def far_radius(self) -> float:
@@ -185,9 +192,8 @@ class Engine:
     def products(self, request: Request, effort: Effort, derivative: bool = False) -> Products:
         """The logarithm of each product, or its derivative with respect to the clock in units of `self.cycle_rate`."""
         arithmetic = arithmetic_of(request.u)
-        driver, truncation = self.driver(arithmetic), self.truncation(arithmetic, effort)
-        if cycles := self.periodic_cycles(request.u) * (not effort.cycles):
-            truncation = truncation.postponed(cycles)
+        driver = self.driver(arithmetic)
+        truncation = self.truncation(arithmetic, effort, request.u)
         task = partial(driver.derivatives, unit=self.cycle_rate) if derivative else driver.products
         return run(driver, partial(task, truncation=truncation), request, truncation.expected, effort.n_jobs)
 

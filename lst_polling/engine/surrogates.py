@@ -109,29 +109,19 @@ def probed(schedule: Schedule, suspect: Callable[[Bernstein], bool]) -> Schedule
     )
 
 
-def without_overflow(schedule: Schedule) -> Schedule:
-    """With the same domain left of the axis, but with switch-overs whose transforms cannot overflow.
+def with_constant_switchovers(schedule: Schedule, keep_domain: bool = False) -> Schedule:
+    """Each random switch-over lasts its greatest mean; the same object if there is none.
 
-    Each becomes a constant time, and a factor of 1 that is undefined where its law is.
+    Its transform then cannot overflow. To `keep_domain` it gets a factor of 1 that is undefined where its law is.
     """
 
     def time(period: Period) -> Period:
         if not (isinstance(period, Switchover) and period.laws):
             return period
-        edges = tuple(Taylor((0.0,), law.decay_rate()) for law in period.laws)
-        return Switchover(period.extras, edges, max(law.moment(1) for law in period.laws), period.steps)
+        edges = tuple(Taylor((0.0,), law.decay_rate()) for law in period.laws if keep_domain)
+        return period._replace(laws=edges, duration=max(law.moment(1) for law in period.laws))
 
-    return replace(schedule, periods=list(map(time, schedule.periods)))
-
-
-def with_constant_switchovers(schedule: Schedule) -> Schedule:
-    """Each random switch-over lasts its greatest mean; the same object if there is none."""
-    periods = [
-        period._replace(laws=(), duration=max(law.moment(1) for law in period.laws))
-        if isinstance(period, Switchover) and period.laws
-        else period
-        for period in schedule.periods
-    ]
+    periods = list(map(time, schedule.periods))
     return schedule if periods == schedule.periods else replace(schedule, periods=periods)
 
 

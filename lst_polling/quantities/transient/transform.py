@@ -117,8 +117,7 @@ class Transient:
         driver, *other = self._drivers(arithmetic)
         steady = None
         if self.steady_state:
-            engine = self.steady_state.engine
-            truncation = engine.truncation(arithmetic, effort).postponed(engine.periodic_cycles(u))
+            truncation = self.steady_state.engine.truncation(arithmetic, effort, u)
             steady = SteadyState(other[0], truncation, self.steady_state.start, self._steady_rows)
         tolerance = max(effort.tol or 0.0, arithmetic.epsilon)
         longest = _LEAST_LIMIT + _LIMIT / (arithmetic.apply("real", q).astype(float).min() * self.empty_cycle)

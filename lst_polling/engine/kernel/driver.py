@@ -15,10 +15,11 @@ from lst_polling.engine.kernel.tables import PAIR, Tables, flat_numbers
 from lst_polling.engine.kernel.terms import Workspace
 from lst_polling.engine.kernel.transient import Transient
 from lst_polling.engine.request import Products, Request, Start, Stop
-from lst_polling.engine.schedule import Schedule
+from lst_polling.engine.schedule import Schedule, Service
 from lst_polling.engine.surrogates import FORMULAS
 from lst_polling.engine.truncation import Truncation, fixed
 from lst_polling.model.bernstein import Bernstein, Evaluator
+from lst_polling.model.disciplines import Gated
 
 _LEVELS = 64
 """More steps of Richardson extrapolation than any truncation in extended precision has."""
@@ -29,6 +30,7 @@ _ONE_CYCLE = fixed(1)
 _SECONDS_PER_PERIOD = 3e-9
 _SECONDS_PER_PARAMETER = 1e-10
 _COST_OF_EXTENDED = 20
+_EVALUATIONS_FOR_ROOT = 4
 
 
 _KEPT_SHAPES = 4
@@ -55,6 +57,24 @@ def _allocate(extended: bool, packs: tuple[int, ...]) -> Memory:
     return [*(rows[start:end] for start, end in itertools.pairwise([0, *ends])), doubles[ends[-2] :]]
 
 
+def _seconds_of_shared_input(schedule: Schedule, tables: Tables) -> float:
+    """In one cycle. A visit evaluates all parts of each shared source that feeds its queue, in every Newton step."""
+    if len(tables.reads) == len(tables.sources):
+        return 0.0
+    visits: dict[int, list[Service]] = {}
+    for visit in schedule.periods:
+        if isinstance(visit, Service):
+            for source in schedule.readers[visit.slot]:
+                visits.setdefault(source, []).append(visit)
+    by_part = _SECONDS_PER_PERIOD + _SECONDS_PER_PARAMETER * tables.functions["count"][tables.parts["function"]]
+    seconds = 0.0
+    for source, own in visits.items():
+        if len({visit.slot for visit in own}) > 1:
+            evaluations = sum(1 if isinstance(visit.discipline, Gated) else _EVALUATIONS_FOR_ROOT for visit in own)
+            seconds += evaluations * by_part[tables.sources["parts"][source] : tables.sources["parts_end"][source]].sum()
+    return float(seconds)
+
+
 class CompiledDriver:
     def __init__(self, schedule: Schedule, tables: Tables, arithmetic: Arithmetic) -> None:
         self.tables = tables
@@ -74,10 +94,11 @@ class CompiledDriver:
             "ports": CLOCK + 1,
         }
         self._shape = self.extended, tuple(packs.values())
+        self._seconds = _SECONDS_PER_PERIOD * len(tables.periods) + _SECONDS_PER_PARAMETER * len(tables.numbers)
+        self._seconds += _seconds_of_shared_input(schedule, tables)
 
     def seconds(self, arithmetic: Arithmetic) -> float:
-        seconds = _SECONDS_PER_PERIOD * len(self.tables.periods) + _SECONDS_PER_PARAMETER * len(self.tables.numbers)
-        return seconds * (_COST_OF_EXTENDED if self.extended else 1)
+        return self._seconds * (_COST_OF_EXTENDED if self.extended else 1)
 
     def _memory(self) -> Memory:
         try:

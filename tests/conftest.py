@@ -1,3 +1,5 @@
+import gc
+import os
 import signal
 import threading
 from pathlib import Path
@@ -7,6 +9,20 @@ import pytest
 import lst_polling as lp
 
 MODELS = Path(__file__).parent / "models"
+
+
+def pytest_configure():
+    """Keeps BLAS and the garbage collector from taking time that the tests could use."""
+    # The workers of xdist and the processes of the tests inherit these. The other cores are busy with other tests.
+    for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
+        os.environ.setdefault(name, "1")
+    gc.set_threshold(20_000)  # allocations between two searches for garbage; Python's default is 700
+
+
+def pytest_collection_finish():
+    """The modules and the collected tests stay to the end, so the garbage collector need not search them."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

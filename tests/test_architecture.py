@@ -5,6 +5,7 @@ import graphlib
 import os
 import re
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,7 @@ def name_of(path):
 MODULES = {name_of(path): path for package in ("inversion", "lst_polling") for path in (ROOT / package).rglob("*.py")}
 
 
+@cache
 def imports(name):
     """What a module imports. A method `plot` imports its drawing when it is called, which does not count."""
     found, tree = set(), ast.parse(MODULES[name].read_text(encoding="utf-8"))

@@ -53,8 +53,8 @@ def test_simulated_tails_lie_below_the_bounds(arrivals):
     probabilities = np.array([0.5, 0.1, 0.01])
     for of, samples in observe(server.path(), random, traffic.rate).items():
         for over in ("worst_window", "windows"):
-            levels = bounds.TailBound(replace(traffic, over=over), of, downtime=1).isf(probabilities)
-            assert np.all(np.quantile(samples, 1 - probabilities) <= levels)
+            bound = bounds.TailBound(replace(traffic, over=over), of, downtime=1)
+            assert np.all(probabilities < bound.sf(np.quantile(samples, 1 - probabilities)))
 
 
 @pytest.mark.parametrize("load", [0.2, 0.8])

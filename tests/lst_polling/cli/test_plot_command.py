@@ -1,4 +1,5 @@
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -15,16 +16,25 @@ def run(line):
     return CliRunner().invoke(app, ["plot", *shlex.split(line)], catch_exceptions=False)
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    """A folder with the results of a study, two models and a log."""
+    path = tmp_path_factory.mktemp("inputs")
     measures = [lp.studies.Measure("mean", queue="data"), lp.studies.Measure("sf", [1, 5], queue="voice")]
-    lp.studies.Study(lp.examples.path("two_queues"), {"voice.input.rate": [0.5, 1, 2]}, measures).run("results.db")
+    study = lp.studies.Study(lp.examples.path("two_queues"), {"voice.input.rate": [0.5, 1, 2]}, measures)
+    study.run(path / "results.db")
     for name, discipline in ("gated", "gated"), ("capped", lp.Limited(jobs=2)):
         queue = lp.Queue("a", lp.CompoundPoisson(0.3, lp.Exponential(1)), discipline, lp.Exponential(0.5))
-        lp.save(lp.PollingSystem([queue], time_unit="s"), f"{name}.toml")
+        lp.save(lp.PollingSystem([queue], time_unit="s"), path / f"{name}.toml")
     arrivals = np.random.default_rng(1).exponential(1 / 0.3, 2000).cumsum()
-    np.savetxt("log.csv", arrivals, fmt="%.3f", header="at", comments="")
+    np.savetxt(path / "log.csv", arrivals, fmt="%.3f", header="at", comments="")
+    return path
+
+
+@pytest.fixture(autouse=True)
+def folder(inputs, tmp_path, monkeypatch):
+    shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
     return tmp_path
 
 

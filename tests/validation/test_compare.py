@@ -21,10 +21,10 @@ def test_a_sample_of_the_values_agrees_with_the_simulation(name):
 
 
 @pytest.mark.parametrize("name", ["classical", "polling table", "two retrial queues"])
-@pytest.mark.parametrize("factor", [0.95, 1.05])
-def test_a_rate_that_is_off_by_five_percent_is_caught(name, factor):
+def test_a_rate_that_is_off_by_five_percent_is_caught(name):
     run = simulate_case(CASES[name], 150_000, seed=2)
-    assert compare.worst(survey(CASES[name], run, factor, compare.FIRST)).z > compare.threshold(6000)
+    for factor in 0.95, 1.05:
+        assert compare.worst(survey(CASES[name], run, factor, compare.FIRST)).z > compare.threshold(6000), factor
 
 
 @pytest.mark.parametrize("case", [transients.CASES[k] for k in (2, -1)], ids=lambda case: case.name)

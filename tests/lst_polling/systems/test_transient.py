@@ -94,8 +94,9 @@ def test_a_backlog_drains_at_the_speed_less_the_load_while_it_lasts(ring, jobs):
     queues = (lp.CompoundPoisson(0.3, jobs), "exhaustive", EXP(1), 2.0), (lp.Fluid(0.1), "gated", EXP(1), 2.0)
     t = np.array([0, 5, 50, 60])
     total = ring(*queues).transient(t, {"a": 100, "b": 100}).total_workload()
-    assert total.mean()[:3] == relatively((200 - 1.6 * t)[:3])
-    assert 0 < total.mean()[3] - (200 - 1.6 * 60) < 2  # the server has spent some time in a switch-over
+    mean = total.mean()
+    assert mean[:3] == relatively((200 - 1.6 * t)[:3])
+    assert 0 < mean[3] - (200 - 1.6 * 60) < 2  # the server has spent some time in a switch-over
     assert (total.estimate("var").value[1] == np.inf) == (jobs.moment(2) == np.inf)
 
 

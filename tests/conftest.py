@@ -12,10 +12,13 @@ MODELS = Path(__file__).parent / "models"
 
 
 def pytest_configure():
-    """Keeps BLAS and the garbage collector from taking time that the tests could use."""
+    """Keeps BLAS, the allocator and the garbage collector from taking time that the tests could use."""
     # The workers of xdist and the processes of the tests inherit these. The other cores are busy with other tests.
     for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
         os.environ.setdefault(name, "1")
+    # glibc would hand each large temporary array back to the system, and then fault its pages in again.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 * 2**20))
     gc.set_threshold(20_000)  # allocations between two searches for garbage; Python's default is 700
 
 

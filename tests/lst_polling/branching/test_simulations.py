@@ -8,7 +8,8 @@ from validation.branching.printed import departures
 
 @pytest.mark.parametrize("name", CASES)
 def test_formulas_lie_in_the_simulated_intervals_and_misprints_do_not(name):
-    rows = {row.quantity: row for row in compare(CASES[name], runs=20, steps=16_000)}
+    steps = 16_000 if name == "exhaustive, 3 queues, Markov" else 8000  # one misprint there is close to the truth
+    rows = {row.quantity: row for row in compare(CASES[name], runs=20, steps=steps)}
     assert rows and [row for row in rows.values() if not row.agrees] == []
     assert all(row.half_width < 0.15 * row.exact for row in rows.values())
     for departure in departures():

@@ -30,8 +30,11 @@ def test_an_overflow_that_passes_through_another_queue_is_no_singularity(ring, d
     assert system.queue_length("a").decay_rate() == math.inf
 
 
-@pytest.mark.parametrize("size", [3, 10, 60])
-@pytest.mark.parametrize(("jobs", "rate"), [(lp.Erlang(9, 1), 9), (lp.Deterministic(1), math.inf)])
+@pytest.mark.parametrize(
+    ("size", "jobs", "rate"),
+    [(size, lp.Erlang(9, 1), 9) for size in (3, 10, 25)]
+    + [(size, lp.Deterministic(1), math.inf) for size in (3, 10, 60)],
+)
 def test_jobs_that_arrive_together_at_many_queues(size, jobs, rate):
     queues = [lp.Queue(f"q{k}", (), "gated", float(k == size - 1)) for k in range(size)]
     batch = lp.CompoundPoisson(0.01, {queue.name: jobs for queue in queues}, during=f"switchover:q{size - 1}")

@@ -69,10 +69,13 @@ def test_a_wait_behind_constant_jobs_is_erlangs(ring):
     np.testing.assert_allclose(wait.cdf(x), expected, atol=1e-10, rtol=0)
 
 
-@pytest.mark.parametrize(("law", "x"), [(lp.Lognormal(0.5, 1), 70), (lp.Pareto(3.5, 1), 20_000)])
-def test_extended_precision_agrees_with_mpmath_on_a_heavy_tail(ring, monkeypatch, law, x):
+@pytest.mark.parametrize(
+    ("law", "x", "stored"), [(lp.Lognormal(0.5, 1), 70, 3.008813802626e-19), (lp.Pareto(3.5, 1), 20_000, None)]
+)
+def test_extended_precision_agrees_with_mpmath_on_a_heavy_tail(ring, monkeypatch, law, x, stored):
+    """The stored value comes from the same call in mpmath, which is slow for a lognormal law."""
     work = ring((lp.CompoundPoisson(0.2, law), "gated", 1)).workload("a", "polling:a")
-    expected = float(work.sf(x, digits=16, tol=1e-10))
+    expected = stored or float(work.sf(x, digits=16, tol=1e-10))
     monkeypatch.setattr(accuracy, "_DIGITS", ())
     assert expected < 1e-8
     assert work.sf(x) == pytest.approx(expected, rel=1e-8, abs=0)

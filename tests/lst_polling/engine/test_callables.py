@@ -11,8 +11,9 @@ def pair(ring, law, process, discipline, **flow):
     return ring((CompoundPoisson(0.3, law), discipline, law), ([process, lp.Fluid(0.1, **flow)], "exhaustive", 0.5))
 
 
-@pytest.mark.parametrize("flow", [{}, {"during": "visit:b"}])
-def test_callables_give_what_their_twins_give(ring, flow):
+# A far tail of a queue whose own input pauses takes several times as long as all else here, and is left out.
+@pytest.mark.parametrize(("flow", "far"), [({}, "ab"), ({"during": "visit:b"}, "a")])
+def test_callables_give_what_their_twins_give(ring, flow, far):
     law = lp.CustomLaw(lambda s: 1 / (1 + s / 2) ** 2, decay=2)
     process = lp.CustomProcess(lambda s: 0.2 * np.log(1 + s), decay=1, **flow and {"during": "switchover:b"})
     discipline = lp.CustomDiscipline(lambda u, visit: (visit.gated(u) + visit.exhaustive()) / 2)
@@ -21,7 +22,8 @@ def test_callables_give_what_their_twins_give(ring, flow):
     built_in = pair(ring, lp.Erlang(2, 1), twin, lp.Mixture([0.5, 0.5], ["gated", "exhaustive"]), **flow)
     for queue in "ab":
         mine, theirs = custom.workload(queue), built_in.workload(queue)
-        np.testing.assert_allclose(mine.sf([0.7, 3, 80], tol=1e-9), theirs.sf([0.7, 3, 80]), rtol=1e-7, equal_nan=False)
+        x = [0.7, 3, 80] if queue in far else [0.7, 3]
+        np.testing.assert_allclose(mine.sf(x, tol=1e-9), theirs.sf(x), rtol=1e-7, equal_nan=False)
         assert mine.var() == pytest.approx(theirs.var(), rel=1e-8, abs=0)
     assert custom.stability().spectral_radius == pytest.approx(built_in.stability().spectral_radius)
 

@@ -116,15 +116,24 @@ def test_relabelling_changes_nothing(seed):
         assert abs(system.lst(u, at) - rotated.lst(np.roll(u, -1, axis=1), at)).max() < 1e-13
 
 
+def assert_drivers_agree(on_arrays, seed, at):
+    system = random_system(seed)
+    u = arguments(seed, len(system.names))
+    compiled, reference = system.lst_estimate(u, at), on_arrays(system).lst_estimate(u, at)
+    assert compiled.converged.all()
+    assert (abs(compiled.value - reference.value) <= compiled.error + reference.error).all()
+
+
 @quick
 @given(SEEDS)
-def test_both_drivers_agree(on_arrays, seed):
-    system = random_system(seed)
-    plain, u = on_arrays(system), arguments(seed, len(system.names))
-    for at in EPOCHS[:2]:
-        compiled, reference = system.lst_estimate(u, at), plain.lst_estimate(u, at)
-        assert compiled.converged.all()
-        assert (abs(compiled.value - reference.value) <= compiled.error + reference.error).all()
+def test_both_drivers_agree_at_a_polling_epoch(on_arrays, seed):
+    assert_drivers_agree(on_arrays, seed, "polling:a")
+
+
+# These seeds are fixed, since some models take the array driver a hundred times as long as others.
+@pytest.mark.parametrize("seed", range(4, 21))
+def test_both_drivers_agree_at_an_arbitrary_epoch(on_arrays, seed):
+    assert_drivers_agree(on_arrays, seed, "arbitrary")
 
 
 @pytest.mark.parametrize("seed", [*range(1, 9), 10, 11, 12, 14, 15])

@@ -52,7 +52,7 @@ def test_a_worker_is_killed_and_then_the_scheduler(cluster, tmp_path, start, awa
     (tmp_path / "jobs.csv").write_text("\n".join(map(str, samples)))
     (tmp_path / "model.toml").write_text(MODEL)
     (study := tmp_path / "study.toml").write_text(STUDY)
-    (endless := tmp_path / "endless.toml").write_text(STUDY.replace("400", "200000"))
+    (endless := tmp_path / "endless.toml").write_text(STUDY.replace("400", "40000"))
     expected, loaded = table(load_study(study).run()), load_study(study)
 
     process = start("-m", "lst_polling", "study", study, "--scheduler", address)

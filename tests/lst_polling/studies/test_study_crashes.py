@@ -67,7 +67,7 @@ os.kill(os.getpid(), 9)
 
 
 def test_a_second_process_is_refused_and_ctrl_c_ends_the_first(study_file, tmp_path, start, await_cases):
-    study, out = study_file(100_000), tmp_path / "r.db"
+    study, out = study_file(20_000), tmp_path / "r.db"
     second = load_study(study)
     process = start("-m", "lst_polling", "study", study, "--out", out, "--jobs", 2)
     seen = await_cases(out, 1, process)

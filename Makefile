@@ -3,15 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test lint docs check-docs pictures lowest validate calibrate bench clean
+.PHONY: demo kernel test lint docs check-docs pictures lowest validate calibrate bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/lst-polling demo
 
-# The first command compiles the kernel, which each of the tests' processes would otherwise do for itself.
-test: $(VENV)/.installed-dev
+# This compiles the kernel, which each of the tests' processes would otherwise do for itself.
+kernel: $(VENV)/.installed-dev
 	$(BIN)/lst-polling describe two_queues > /dev/null
-	$(BIN)/python -m pytest -q -n auto
+
+test: kernel
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

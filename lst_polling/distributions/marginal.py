@@ -346,7 +346,8 @@ class Stationary(Univariate):
 
     @cached_property
     def _variance(self) -> Moment:
-        return self._moment(2, self._mean.value) if self._mean.value < math.inf else self._mean
+        mean = self._mean
+        return moments.about_means(self._moment(2, mean.value), mean, mean) if mean.value < math.inf else mean
 
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
         if orders is not None:

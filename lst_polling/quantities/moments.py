@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import EPSILON, Floats, Numbers
+from inversion.arithmetic import EPSILON, Floats, MultiplePrecision, Numbers
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
-from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.bernstein import Bernstein, Number
 from lst_polling.quantities.quantity import Centre, Quantity
 
 TOLERANCE = 1e-9
@@ -27,6 +27,9 @@ _GOOD_ENOUGH = 1e-12
 """The search for a better circle ends at this relative error."""
 _NOISE = 8
 """A Taylor coefficient counts as noise up to this many times its estimated rounding error."""
+_MOST_NOISE = 1e-9
+"""A singularity within a circle adds about its probability to the constant term. More noise than this could hide it."""
+_MOST_CIRCLES = 40
 
 
 class Moment(NamedTuple):
@@ -60,11 +63,14 @@ def _needed(quantity: Quantity, order: int) -> int:
     return order + quantity.is_average
 
 
-def is_infinite(quantity: Quantity, direction: Floats, order: int) -> bool:
+def is_infinite(quantity: Quantity, direction: Floats, order: int, number: Number = float) -> bool:
+    """Whether a law with an influence lacks the moment that is needed; in doubles, also if that overflows."""
     needed = _needed(quantity, order)
-    return is_influenced(
-        quantity, direction, lambda function: not function.decay_rate() > 0 and function.moment(needed) == math.inf
-    )
+
+    def lacks_moment(function: Bernstein) -> bool:
+        return not function.decay_rate() > 0 and function.moment(needed, number) == math.inf
+
+    return is_influenced(quantity, direction, lacks_moment)
 
 
 @cache
@@ -75,23 +81,28 @@ def _circle(nodes: int) -> tuple[Numbers, Numbers]:
     return np.exp(1j * np.pi * odd / nodes), np.exp(-1j * np.pi * turns / nodes) * 2 / nodes
 
 
-def _coefficient(
-    quantity: Quantity, direction: Floats, order: int, centre: Centre, radius: float
-) -> tuple[Moment, bool]:
-    """The moment from one circle, and whether the circle was small enough."""
+class _Circle(NamedTuple):
+    """The moment from one circle."""
+
+    moment: Moment
+    is_inside: bool
+    """Whether it encloses no singularity, so that the error of the moment can be trusted."""
+    is_resolved: bool
+    """Whether its points also suffice, so that a wider circle may be better."""
+
+
+def _on_circle(quantity: Quantity, direction: Floats, order: int, centre: Centre, radius: float) -> _Circle:
     points, fourier = _circle(32 if order <= 2 else 64)
     values = quantity.evaluate(np.outer(direction, radius * points), Effort(), centre)
     with np.errstate(all="ignore"):
         series = (fourier @ values.complement).real
         noise = (values.error + EPSILON * abs(values.complement)).sum() / len(points)
-        aliasing, scale = abs(series[-4:]).max(), math.factorial(order) / np.float64(-radius) ** order
+        aliasing = abs(series[-4:]).max()
+        scale = math.factorial(order) / np.float64(-radius) ** order
         moment = Moment(float(-series[order] * scale), float((noise + aliasing) * abs(scale)))
     # Round a singularity the series has a constant term, which 1 - transform lacks; its other terms can be tiny.
-    if not (moment.error < math.inf and abs(series[0]) <= 1e-6 * abs(values.complement).max() + _NOISE * noise + 1e-9):
-        return Moment(math.nan, math.inf), False
-    # On the best circle the transform is about exp(order). Far above that, its noise would hide any aliasing.
-    is_moderate = abs(values.complement).max() < math.exp(2 * order + 5)
-    return moment, bool(is_moderate and aliasing <= _NOISE * noise)
+    is_inside = moment.error < math.inf and abs(series[0]) <= _NOISE * noise + aliasing <= _NOISE * _MOST_NOISE
+    return _Circle(moment, is_inside, is_inside and aliasing <= _NOISE * noise)
 
 
 def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Centre, stand_in: float = 0.0) -> Moment:
@@ -103,21 +114,31 @@ def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Cen
         return Moment(math.nan, math.inf)
     quantity = quantity.on(surrogates.analytic(quantity.schedule, needed, stand_in))
     # A wide circle loses few digits, but must stay well within the nearest singularity: bisect its radius.
-    best, radius, fits, fails = Moment(math.nan, math.inf), quantity.unit / 8, 0.0, math.inf
-    for _ in range(40):
-        moment, clean = _coefficient(quantity, direction, order, centre, radius)
-        best = min(best, moment, key=lambda candidate: candidate.error)
-        fits, fails = (radius, fails) if clean else (fits, radius)
+    best = Moment(math.nan, math.inf)
+    radius = quantity.unit / 8
+    fits, fails = 0.0, math.inf
+    for _ in range(_MOST_CIRCLES):
+        circle = _on_circle(quantity, direction, order, centre, radius)
+        if circle.is_inside and circle.moment.error < best.error:
+            best = circle.moment
+        fits, fails = (radius, fails) if circle.is_resolved else (fits, radius)
         if best.error <= _GOOD_ENOUGH * abs(best.value) or fails < 3 ** (1 / order) * fits:
             break
-        radius = math.sqrt(fits * fails) if 0 < fits * fails < math.inf else radius * (8 if clean else 1 / 8)
+        radius = math.sqrt(fits * fails) if 0 < fits * fails < math.inf else radius * (8 if fits else 1 / 8)
     return best
 
 
 def moment(quantity: Quantity, direction: Floats, order: int, centre: Centre = 0.0) -> Moment:
-    if is_infinite(quantity, direction, order):
-        return Moment(math.inf, 0.0)
-    return finite_moment(quantity, direction, order, centre)
+    """E (direction.(X - centre))^order. If a law's moment merely overflows, it is inf with an infinite error."""
+    if not is_infinite(quantity, direction, order):
+        return finite_moment(quantity, direction, order, centre)
+    is_certain = is_infinite(quantity, direction, order, MultiplePrecision.of(15).number)
+    return Moment(math.inf, 0.0 if is_certain else math.inf)
+
+
+def about_means(found: Moment, one: Moment, other: Moment) -> Moment:
+    """A variance or covariance that was centred on these two means. It is off by the product of their errors."""
+    return Moment(found.value, found.error + one.error * other.error)
 
 
 def _covariance(quantity: Quantity, i: int, j: int, centre: Floats, scale: Floats, stand_in: float) -> Moment:
@@ -142,7 +163,7 @@ def covariances(quantity: Quantity, means: list[Moment], variances: list[Moment]
             found = (
                 Moment(math.inf, 0.0) if abs(other.value - found.value) > 10 * (other.error + found.error) else found
             )
-        matrix[i, j] = matrix[j, i] = found
+        matrix[i, j] = matrix[j, i] = about_means(found, means[i], means[j])
     if not normalised:
         return estimate(matrix, np.nan_to_num(np.outer(scale, scale), posinf=0))
     spread = np.where((spread > 0) & (spread < np.inf), spread, np.nan)

@@ -70,9 +70,10 @@ class Lognormal(Law):
         return ray_parameters(_Normal(self.sigma), self.mean, number)
 
     def _moment(self, order: int, number: Number) -> Scalar:
-        exponent = self.sigma**2 * (order - 1) / 2
-        growth = math.exp(exponent) if exponent < _LARGEST_EXPONENT else math.inf
-        return math.prod([number(self.mean) * growth] * order)  # a product overflows to inf, where a power would raise
+        exponent = self.sigma**2 * (order - 1) / 4
+        root = math.exp(exponent) if exponent < _LARGEST_EXPONENT else math.inf
+        factor = number(self.mean) * root * root
+        return math.prod([factor] * order)  # a product overflows to inf, where a power would raise
 
     def decay_rate(self) -> float:
         return 0.0

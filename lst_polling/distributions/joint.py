@@ -38,6 +38,10 @@ _RANGE = 1e30
 """Points are kept within this factor of the model's scale, so that the products of their nodes are doubles."""
 _OFFSET_MARGIN = 1e-9
 """Points are kept this share above the offset, so that their distance from it keeps about 7 digits."""
+_PROBES = np.array([1e2, 1e4, 1e6]) * 2**0.5
+"""The frequencies, in units of 1 / a typical value, at which a difference of two coordinates is tested for spread."""
+_LEAST_SPREAD = 1e-10
+"""A difference counts as constant if its spectrum falls by no more than this. It is a hundredth of the default tol."""
 
 
 class _Dependence(NamedTuple):
@@ -174,7 +178,7 @@ class StationaryJoint(Multivariate[M]):
         return found
 
     def _dependence(self, i: int, j: int) -> _Dependence | None:
-        """Coordinate j follows coordinate i if the transform depends only on s_i + slope s_j. Two nodes test that."""
+        """Coordinate j follows coordinate i if the transform depends only on s_i + slope s_j."""
         leader, follower = self._coordinates[i], self._coordinates[j]
         one, other = leader.structure, follower.structure
         shared = {id(curve) for curve, _ in one.jumps} & {id(curve) for curve, _ in other.jumps}
@@ -191,7 +195,18 @@ class StationaryJoint(Multivariate[M]):
         advance = np.exp((intercept - follower.offset + slope * leader.offset) * s[j, 0] / leader.scale)
         apart, together = values.complement
         follows = abs(apart * advance - together - (advance - 1)) <= 1e-12 * abs(together) + 4 * values.error.sum()
-        return _Dependence(i, slope, intercept) if follows else None
+        return _Dependence(i, slope, intercept) if follows and self._is_constant(i, j, slope) else None
+
+    def _is_constant(self, i: int, j: int, slope: float) -> bool:
+        """Whether X_i - X_j / slope has no spread, also on scales far below that of the coordinates.
+
+        Its characteristic function then has the modulus 1. A few own jobs among many shared ones show only there.
+        """
+        s = np.zeros((self._dimension, len(_PROBES)), dtype=complex)
+        s[i] = 1j * _PROBES / self._coordinates[i].scale
+        s[j] = -s[i] / slope
+        values = self._quantity.evaluate(s, Effort())
+        return bool((abs(abs(values.value) - 1) <= _LEAST_SPREAD + 4 * values.error).all())
 
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
         return transform_estimate(self._quantity, u, accuracy)

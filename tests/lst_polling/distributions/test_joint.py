@@ -101,6 +101,14 @@ def test_mass_on_a_line_beside_other_mass_has_an_honest_error(gathered):
     assert (found.error < 0.1 * found.value).all()
 
 
+@pytest.mark.parametrize(("shared", "own"), [(1e6, 0.1), (1e7, 1), (1e5, 1e-4), (1e6, 0)])
+def test_a_few_own_jobs_among_many_shared_ones_leave_the_line(gathered, shared, own):
+    """Taken for a line, the first model's probabilities would be off by 2e-5."""
+    split = CompoundPoisson(shared, Exponential(1e-7), split={"a": 0.5, "b": 0.5}, during="switchover:b")
+    joint = gathered([jobs(own, Exponential(5e-8)) if own else None, None], 1, shared_input=split)
+    assert bool(joint._dependences) == (own == 0)
+
+
 def test_talbot_in_two_dimensions(model):
     found = model("two_queues").joint_workload().estimate("cdf", [1.5, 2], method="talbot")
     assert found.converged and found.method == "talbot" and found.value == pytest.approx(0.527602820320807, abs=1e-9)

@@ -1,7 +1,8 @@
 """A table of transform values in several dimensions, from few of its entries.
 
 Such a table has low rank. Some of its fibres give a basis for each axis and a few nodes that determine the
-others; the entries at those nodes are the core of a Tucker decomposition. Random entries then test it.
+others; the entries at those nodes are the core of a Tucker decomposition. Random entries then test it. They would
+miss a narrow ridge, which a whole fibre crosses, so the fibres along each axis also test the bases of the other axes.
 """
 
 import itertools
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Array, Complexes, Floats, Indices, magnitude
+from inversion.arithmetic import TINY, Array, Complexes, Floats, Indices, magnitude
 from inversion.multivariate.rules import contract
 from inversion.problem import Samples
 
@@ -20,10 +21,8 @@ Entries = Callable[[Indices], Samples]
 
 # These are chosen. The error of a table is measured, whatever they are.
 _TESTS = 192
-"""The random entries that test a compressed table."""
 _TESTS_PER_PEAK = 8
-_TEST_FIBRES = 12
-"""If it has declared peaks, it is tested on so many entries for each, and on so many fibres along each axis."""
+"""The random entries that test a compressed table: at least the first number, and the second for each peak."""
 _FIRST_FIBRES = 18
 _SPARE_FIBRES = 5
 """The rank along an axis is trusted once there are this many more fibres than it takes."""
@@ -93,36 +92,55 @@ class _Draws:
         self.chances = [weights / weights.sum() for weights in importance]
         self.peaks = [weights / weights.sum(axis=1, keepdims=True) for weights in peaks]
 
-    def _by_importance(self, count: int) -> Indices:
-        return np.array([self.rng.choice(len(p), count, p=p) for p in self.chances])
-
     def entries(self, count: int) -> Indices:
-        indices = self._by_importance(count)
+        """They form a Latin hypercube, so that no stretch of an axis is left out by chance."""
+        is_usual = np.arange(count) % 2 == 1 if self.peaks else np.full(count, True)
+        indices = np.empty((len(self.chances), count), dtype=np.int64)
+        for row, chances in zip(indices, self.chances, strict=True):
+            strata = self.rng.permutation(is_usual.sum())
+            levels = (strata + self.rng.random(len(strata))) / len(strata)
+            row[is_usual] = chances.cumsum()[:-1].searchsorted(levels, side="right")
         if self.peaks:
             for column, peak in zip(indices.T[::2], itertools.cycle(self.rng.permutation(len(self.peaks[0])))):
                 column[:] = [self.rng.choice(p.shape[1], p=p[peak]) for p in self.peaks]
         return indices
 
-    def fibres(self, axis: int, through: Indices) -> Indices:
-        """The entries of the fibres along an axis that pass through these, by node and fibre."""
-        size = len(self.chances[axis])
-        indices = np.tile(through, size)
-        indices[axis] = np.arange(size).repeat(through.shape[1])
-        return indices
-
-    def tests(self) -> tuple[Indices, Floats]:
-        """Entries, and the weights with which their sum estimates the mean over the table by importance."""
+    def weights(self, indices: Indices, axes: Sequence[int]) -> Floats:
+        """The weights with which a sum over drawn entries estimates the mean over these axes, by importance."""
+        count = indices.shape[1]
         if not self.peaks:
-            return self.entries(_TESTS), np.full(_TESTS, 1 / _TESTS)
-        single = self.entries(max(_TESTS, _TESTS_PER_PEAK * len(self.peaks[0])))
-        usual = math.prod(p[k] for p, k in zip(self.chances, single, strict=True))
-        near = np.prod([p[:, k] for p, k in zip(self.peaks, single, strict=True)], axis=0).mean(axis=0)
-        indices, weights = [single], [2 * usual / (usual + near) / single.shape[1]]
-        # A narrow ridge may join the peaks. Single entries miss it, but a whole fibre crosses it.
-        for axis, chances in enumerate(self.chances):
-            indices.append(self.fibres(axis, self._by_importance(_TEST_FIBRES)))
-            weights.append(chances[indices[-1][axis]] / _TEST_FIBRES)
-        return np.hstack(indices), np.concatenate(weights) / len(weights)
+            return np.full(count, 1 / count)
+        usual = np.prod([self.chances[axis][indices[axis]] for axis in axes], axis=0)
+        near = np.prod([self.peaks[axis][:, indices[axis]] for axis in axes], axis=0).mean(axis=0)
+        return 2 * usual / (usual + near + TINY) / count
+
+
+class _Fibres:
+    """The fibres along one axis that pass through random entries."""
+
+    def __init__(self, axis: int, draws: _Draws) -> None:
+        self.axis = axis
+        self.draws = draws
+        self.through = np.empty((len(draws.chances), 0), dtype=np.int64)
+        self.values = np.empty((len(draws.chances[axis]), 0), dtype=complex)
+        """By node and fibre."""
+
+    def grow(self, entries: Entries, count: int) -> None:
+        """Sample more, until there are `count`."""
+        size, present = self.values.shape
+        through = self.draws.entries(count - present)
+        indices = np.tile(through, size)
+        indices[self.axis] = np.arange(size).repeat(count - present)
+        self.through = np.hstack([self.through, through])
+        self.values = np.hstack([self.values, entries(indices)[0].reshape(size, -1)])
+
+    def residual(self, core: Complexes, bases: Sequence[Array]) -> float:
+        """The mean error of a decomposition on these fibres, which had no part in the bases of the other axes."""
+        others = [axis for axis in range(len(bases)) if axis != self.axis]
+        rows = [bases[axis][self.through[axis]] for axis in others]
+        in_core = [contract(part, rows, grid=False) for part in np.moveaxis(core, self.axis, 0)]
+        misses = magnitude(bases[self.axis] @ np.array(in_core) - self.values)
+        return float(self.draws.chances[self.axis] @ misses @ self.draws.weights(self.through, others))
 
 
 def compressed(
@@ -135,7 +153,8 @@ def compressed(
     """
     shape = [len(weights) for weights in importance]
     draws = _Draws(importance, peaks)
-    tests, weights = draws.tests()
+    tests = draws.entries(max(_TESTS, _TESTS_PER_PEAK * len(peaks[0]) if peaks else 0))
+    weights = draws.weights(tests, range(len(shape)))
     expected, errors = entries(tests)
     if not np.isfinite(expected).all():
         return None
@@ -143,21 +162,22 @@ def compressed(
     threshold = max(allowed / 2, noise)
     count = _FIRST_FIBRES
     table = None
-    fibres = [np.empty((size, 0), dtype=complex) for size in shape]
+    fibres = [_Fibres(axis, draws) for axis in range(len(shape))]
     while count * sum(shape) < budget:
-        for axis, size in enumerate(shape):
-            indices = draws.fibres(axis, draws.entries(count - fibres[axis].shape[1]))
-            fibres[axis] = np.hstack([fibres[axis], entries(indices)[0].reshape(size, -1)])
-        if not all(np.isfinite(columns).all() for columns in fibres):
+        for along in fibres:
+            along.grow(entries, count)
+        if not all(np.isfinite(along.values).all() for along in fibres):
             return None
-        rows, bases = zip(*(_skeleton(*pair, threshold) for pair in zip(fibres, importance, strict=True)), strict=True)
+        skeletons = [_skeleton(along.values, importance[along.axis], threshold) for along in fibres]
+        rows, bases = zip(*skeletons, strict=True)
         if math.prod(map(len, rows)) > budget:
             break
         if max(map(len, rows)) <= count - _SPARE_FIBRES:
-            core = _grid(entries, list(rows))[0]
+            core = np.asarray(_grid(entries, list(rows))[0])
             found = contract(core, [basis[k] for basis, k in zip(bases, tests, strict=True)], grid=False)
-            residual = float((magnitude(found - expected) * weights).sum() + noise)
-            table = Table(core, list(bases), None, residual, noise)
+            on_entries = float(magnitude(found - expected) @ weights)
+            on_fibres = sum(along.residual(core, bases) for along in fibres) / (len(fibres) - 1)
+            table = Table(core, list(bases), None, max(on_entries, on_fibres) + noise, noise)
             if table.residual <= allowed + 4 * noise:
                 break
             threshold = max(threshold / 8, noise)

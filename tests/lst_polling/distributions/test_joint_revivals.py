@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import lst_polling as lp
 
@@ -73,14 +73,28 @@ def test_three_counts_whose_sum_is_mostly_even():
 
 def test_split_jobs_beside_constant_ones():
     """The shared work S is in both queues, so the value is the mean of P(S <= min(x - 8 N, y - M / 8))."""
-    own = {"a": lp.CompoundPoisson(100, 8), "b": lp.CompoundPoisson(1, 1 / 8)}
-    shared = [lp.CompoundPoisson(200, lp.Exponential(2), split={"a": 0.5, "b": 0.5})]
-    large, small, jobs = np.arange(125), np.arange(12), np.arange(100, 320)
-    room = np.minimum.outer(1003 - 8 * large, 200 - small / 8)
-    fits = stats.gamma.cdf(room[..., None], jobs) @ stats.poisson.pmf(jobs, 200)
-    expected = stats.poisson.pmf(large, 100) @ fits @ stats.poisson.pmf(small, 1)
-    found = vacation(own, shared).joint_workload(at="polling:a").estimate("cdf", [1003, 200], tol=2e-4)
-    assert abs(found.value - expected) <= found.error < 1e-2
+    own = {"a": lp.CompoundPoisson(30, 8), "b": lp.CompoundPoisson(1, 1 / 8)}
+    shared = [lp.CompoundPoisson(40, lp.Exponential(2), split={"a": 0.5, "b": 0.5})]
+    large, small, jobs = np.arange(36), np.arange(12), np.arange(1, 100)
+    room = np.minimum.outer(283 - 8 * large, 40 - small / 8)
+    fits = stats.gamma.cdf(room[..., None], jobs) @ stats.poisson.pmf(jobs, 40)
+    expected = stats.poisson.pmf(large, 30) @ fits @ stats.poisson.pmf(small, 1)
+    found = vacation(own, shared).joint_workload(at="polling:a").estimate("cdf", [283, 40], tol=5e-4)
+    assert abs(found.value - expected) <= found.error < 5e-4
+
+
+def test_the_error_covers_a_narrow_ridge_of_the_transform():
+    """Both queues hold the shared work S, and own work O. The value is the mean of P(O <= x - S) squared."""
+    own = dict.fromkeys("ab", lp.CompoundPoisson(10, lp.Exponential(1)))
+    shared = [lp.CompoundPoisson(300, lp.Exponential(2), split={"a": 0.5, "b": 0.5})]
+    few, many = np.arange(1, 60), np.arange(150, 500)
+
+    def integrand(work):
+        fits = np.exp(-10) + stats.poisson.pmf(few, 10) @ stats.gamma.cdf(310 - work, few)
+        return stats.poisson.pmf(many, 300) @ stats.gamma.pdf(work, many) * fits**2
+
+    found = vacation(own, shared).joint_workload(at="polling:a").estimate("cdf", [310, 310], tol=1e-4)
+    assert abs(found.value - integrate.quad(integrand, 100, 310)[0]) <= found.error < 1e-4
 
 
 def test_a_transient_before_the_first_visit():

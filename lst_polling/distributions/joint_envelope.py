@@ -12,13 +12,13 @@ The constants in this file are chosen, and tests against exact tables check them
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Complexes, Floats
+from inversion.arithmetic import Floats, Numbers
 from inversion.methods.line import WATCHED
 from inversion.problem import LineState, Peaks, Revival
 from lst_polling.distributions.envelope import NOISE_LEVEL, bounding_effort, share_after_integration
@@ -30,7 +30,7 @@ Levels = Callable[[Floats], Floats]
 """Gives the logarithm of a spectrum at frequencies of shape (dimension, n)."""
 
 _MOST_ON_AXIS = {2: 120, 3: 24, 4: 12, 5: 8}
-"""The points of the grid on each axis, by dimension. Their divisors put the peaks of simple parities on the grid."""
+"""The points of the grid on each axis, by dimension. With many divisors, it meets the peaks of steps of 2, 3 or 4."""
 _PER_HARMONIC = 4
 """The points of the grid between two harmonics of the largest job, as far as `_MOST_ON_AXIS` allows."""
 _MOST_EPOCHS = 8
@@ -123,7 +123,7 @@ class _Tops(NamedTuple):
 class JointEnvelope:
     """The peaks of the spectrum of some coordinates of a quantity, which are the axes of an inversion."""
 
-    def __init__(self, quantity: Quantity, structures: dict[int, Structure]) -> None:
+    def __init__(self, quantity: Quantity, structures: Mapping[int, Structure]) -> None:
         """`structures` has those coordinates, by their rows."""
         self.quantity = quantity
         self.rows = list(structures)
@@ -163,7 +163,7 @@ class JointEnvelope:
         """Given a value, the length of a switch-over is nearly known. So the heights are those with constant ones."""
         return self.quantity.on(surrogates.with_constant_switchovers(self.quantity.schedule))
 
-    def _logarithms(self, quantity: Quantity, epoch: int, frequencies: Floats) -> Complexes:
+    def _logarithms(self, quantity: Quantity, epoch: int, frequencies: Floats) -> Numbers:
         s = np.zeros((quantity.dimension, frequencies.shape[1]), dtype=complex)
         s[self.rows] = 1e-12 * abs(frequencies) + 1j * frequencies  # just right of the imaginary axis
         content = AtEpoch(quantity.engine, quantity.rows, quantity.dimension, quantity.kind, epoch)
@@ -184,9 +184,9 @@ class JointEnvelope:
 
         def axis(structure: Structure, job: float, step: float) -> Floats:
             if not structure.step:
-                return np.arange(-most // 2, most // 2) * step
+                return np.arange(-most // 2, most // 2, dtype=float) * step
             count = min(12 * math.ceil(job / structure.step), most)
-            return np.arange(-count // 2, count // 2) * (2 * math.pi / structure.step / count)
+            return np.arange(-count // 2, count // 2, dtype=float) * (2 * math.pi / structure.step / count)
 
         is_periodic = all(structure.step for structure in self.structures)
         steps = [fine, wide] if wide > fine and not is_periodic else [fine]
@@ -214,7 +214,8 @@ class JointEnvelope:
 
         climbed = [np.zeros((len(self.rows), 1))]
         # A ridge from shared fluid exists only with the true switch-overs.
-        for quantity in {self._steady: 0, self.quantity: 0} if self._shares_fluid else [self._steady]:
+        needs_both = self._shares_fluid and self._steady is not self.quantity
+        for quantity in [self._steady, self.quantity] if needs_both else [self._steady]:
             levels = partial(self._levels, quantity, epoch)
             starts = np.hstack([_local_maxima(axes, levels) for axes in self._grids(means, jobs)])
             climbed.append(_climbed(starts, widths, longest, levels))

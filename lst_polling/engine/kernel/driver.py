@@ -71,7 +71,8 @@ def _seconds_of_shared_input(schedule: Schedule, tables: Tables) -> float:
     for source, own in visits.items():
         if len({visit.slot for visit in own}) > 1:
             evaluations = sum(1 if isinstance(visit.discipline, Gated) else _EVALUATIONS_FOR_ROOT for visit in own)
-            seconds += evaluations * by_part[tables.sources["parts"][source] : tables.sources["parts_end"][source]].sum()
+            parts = slice(tables.sources["parts"][source], tables.sources["parts_end"][source])
+            seconds += evaluations * by_part[parts].sum()
     return float(seconds)
 
 

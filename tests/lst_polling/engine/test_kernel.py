@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import lst_polling as lp
-from inversion.arithmetic import EXTENDED, MultiplePrecision, magnitude
+from inversion.arithmetic import DOUBLES, EXTENDED, MultiplePrecision, magnitude
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.kernel import compiler
 from lst_polling.engine.kernel.memory import load, store
@@ -77,3 +77,17 @@ def test_the_kernel_in_extended_precision_agrees_with_mpmath(ring, law):
     expected = quantity.evaluate(precise.numbers(nodes), Effort()).value
     error = magnitude(precise.numbers(found.value.high) + precise.numbers(found.value.low) - expected)
     assert (error <= found.error).all() and (found.error < 1e-22).all()
+
+
+def test_the_model_of_the_cost_counts_each_part_of_shared_input_in_each_visit():
+    """Budgets of nodes come from this model. With n queues, n visits each evaluate n parts."""
+
+    def seconds(size, is_shared):
+        law = lp.Empirical(np.random.default_rng(1).lognormal(size=50))
+        names = [f"q{k}" for k in range(size)]
+        own = () if is_shared else lp.CompoundPoisson(0.01, law)
+        shared = lp.CompoundPoisson(0.01, dict.fromkeys(names, law)) if is_shared else ()
+        system = lp.PollingSystem([lp.Queue(name, own, "gated", 1) for name in names], shared_input=shared)
+        return system.workload("q0")._quantity.engine.driver(DOUBLES).seconds(DOUBLES)
+
+    assert seconds(8, is_shared=True) > 10 * seconds(2, is_shared=True) > 10 * seconds(2, is_shared=False)

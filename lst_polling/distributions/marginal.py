@@ -274,6 +274,8 @@ class Stationary(Univariate):
         """Where there may be atoms up to a point, and their masses."""
         decomposition = self._decomposition
         offset, low = decomposition.offset, decomposition.structure.low
+        if up_to < low * (1 - PRECISION):
+            return np.empty(0), exactly(np.empty(0), options)
         if decomposition.trajectory:
             places, masses = decomposition.trajectory.atoms()
             within = places * (1 - PRECISION) <= up_to

@@ -210,6 +210,10 @@ class TestAllQueues:
         x = pickle.loads(pickle.dumps(pooled)).ppf(0.99, tol=1e-7)
         assert 0.4 * a.cdf(x, tol=1e-7) + 0.6 * b.cdf(x, tol=1e-7) == near(0.99, 3e-7)
 
+    def test_it_lists_no_atom_beyond_the_end_that_is_asked_for(self, ring):
+        system = ring((lp.CompoundPoisson(0.3, 1), "exhaustive", 0), (lp.CompoundPoisson(0.1, 3), "gated", 0))
+        assert system.sojourn_time().atoms(2)[0].tolist() == [1]
+
     def test_its_atoms_are_those_of_the_queues(self, ring):
         system = ring((poisson(0.1, 1.0), "gated", 0), (poisson(0.1, 2.0), "gated", 0))
         places, masses = system.sojourn_time().atoms(2.5)

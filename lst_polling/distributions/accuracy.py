@@ -60,7 +60,7 @@ TRANSIENT_ADVICE = _DENSE_ADVICE | {
     Cause.OSCILLATION: "nearly constant jobs or switch-overs put steps in time that the nodes miss; raise tol",
 }
 TRANSIENT_MOMENT_ADVICE = dict.fromkeys(
-    TRANSIENT_ADVICE, "kinks in time or a heavy tail limit the accuracy of this moment; estimate gives its error"
+    TRANSIENT_ADVICE, "kinks in time, a heavy tail or a large backlog limit its accuracy; estimate gives its error"
 )
 
 

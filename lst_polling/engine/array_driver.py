@@ -14,7 +14,7 @@ from lst_polling.engine.linear import chain
 from lst_polling.engine.recursion import Recursion, either
 from lst_polling.engine.request import Products, Request, Start, Stop
 from lst_polling.engine.schedule import SATURATED, Move, Schedule, Switchover, rounded
-from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, remainder_weights, rounding_growth
+from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, may_revive, remainder_weights, rounding_growth
 from lst_polling.model.bernstein import Bernstein, Evaluator
 from lst_polling.model.elementary import exp, expm1, log1p
 from lst_polling.model.laws import Law
@@ -139,11 +139,12 @@ class ArrayDriver:
         exponent = recursion.exponent(self.schedule.periods[epoch - 1])
         length = (epoch - start.origin - start.skipped - 1) % len(self.schedule.periods) + start.skipped + 1
         log = request.clock * start.delay
-        total = estimate = recursion.zero
+        total = estimate = initial = recursion.zero
         log_noise, noise, moved = np.zeros((3, len(request.clock)))
         for cycles, factor in enumerate(self._factors(recursion, epoch, length, request.clock, np.inf), 1):
             log = log + factor.log
             log_noise = log_noise + epsilon * factor.rounding
+            earlier = initial
             initial, initial_error = self._initial(recursion, start, stop)
             term = exp(log + initial)
             gap = -expm1(factor.log)
@@ -158,7 +159,9 @@ class ArrayDriver:
             size = magnitude(estimate)
             tail_noise = magnitude(tail) * (relative + epsilon * factor.rounding / magnitude(gap))
             unsettled = (error > start.tolerance * size) & (np.maximum(moved, before) > 4 * epsilon * size + tail_noise)
-            if stop[0] or cycles >= (start.last if unsettled.any() else start.first):
+            is_early = may_revive(rounded(log), rounded(initial), rounded(earlier), initial_error)
+            error[is_early] = np.inf
+            if stop[0] or cycles >= (start.last if (unsettled | is_early).any() else start.first):
                 break
         return Products(estimate, error, (noise + tail_noise) / epsilon, np.full(len(error), float(cycles)), exponent)
 

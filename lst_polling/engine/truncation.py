@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers
+from lst_polling.model.elementary import real
 
 _RATIO = 0.7
 """The most that lambda^stride may be. Partial products that lie closer would amplify rounding errors too much."""
@@ -23,6 +24,19 @@ _MARGIN = 5
 """The extrapolation is laid out for an error this many powers of e below the tolerance."""
 _GAIN_OF_A_STEP = 30
 """lambda is known to double precision, so a step of extrapolation reduces its power by about exp(-30) at best."""
+_SETTLED = 1e-6
+"""The logarithm of a transient's initial transform has reached its limit once a cycle changes it by this share."""
+_UNDERFLOW = -745.0
+
+
+def may_revive(log: Numbers, initial: Numbers, previous: Numbers, noise: Numbers) -> Numbers:
+    """Whether the terms exp(log + initial) of a transient's sum may grow again, however small they are now.
+
+    A backlog makes them negligible in the cycles that serve it. It does so through `initial`, the logarithm of the
+    transform of the initial state, which was `previous` a cycle before and has an error of `noise`.
+    """
+    is_moving = abs(initial - previous) > _SETTLED * abs(initial) + 2 * noise
+    return is_moving & (real(initial) < -1.0) & (real(log) > _UNDERFLOW)
 
 
 class Truncation(NamedTuple):

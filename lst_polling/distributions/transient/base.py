@@ -17,6 +17,7 @@ from lst_polling.engine.engine import Effort
 from lst_polling.errors import ModelError
 from lst_polling.model.distribution import Accuracy, Distribution, transform_arguments
 from lst_polling.quantities import moments
+from lst_polling.quantities.transient.opening import first_flow
 from lst_polling.quantities.transient.transform import Transient
 
 MOMENT_TOL = 1e-6
@@ -87,15 +88,27 @@ class TransientBase:
     def _reported(self, judged: Judged, shape: tuple[int, ...], options: Options) -> Estimate:
         return judged.outcome.estimate(judged.converged, shape, options.method, accuracy.TRANSIENT_ADVICE)
 
+    def _first_heavy_flow(self, direction: Floats, order: int) -> float:
+        """The time from which jobs that lack this moment can have entered direction.X; inf if there are none."""
+        structures = [one.structure for one, weight in zip(self._phases.coordinates, direction, strict=True) if weight]
+        heavy = {id(function) for one in structures for function, _ in one.jumps if function.moment(order) == math.inf}
+        sources = self._transient.content.schedule.sources
+        feeders = (
+            k for one in structures for k in one.feeders if any(id(p.function) in heavy for p in sources[k].parts)
+        )
+        return min((first_flow(self._transient, k) for k in feeders), default=math.inf)
+
     def _moment(self, direction: Floats, order: int, relative: float, with_level: bool = True) -> Outcome:
         """E (direction.X)^order at each time."""
         t, steady = self._times.ravel(), self._transient.steady_state
         if order == 0 or (steady and moments.is_infinite(steady, direction, order)):
             return Outcome.of(np.full(len(t), math.inf if order else 1.0))
-        coordinates = (c for c, weight in zip(self._phases.coordinates, direction, strict=True) if weight)
-        is_infinite = any(jump.function.moment(order) == math.inf for c in coordinates for jump in c.structure.jumps)
-        outcome = self._phases.moment(direction, order, t * (not is_infinite), relative, with_level)
-        outcome.value[(t > 0) & is_infinite] = math.inf
+        infinite_after = self._first_heavy_flow(direction, order)
+        is_solved = (t <= min(infinite_after, self._phases.opening_end)) | (infinite_after == math.inf)
+        outcome = self._phases.moment(direction, order, t * is_solved, relative, with_level)
+        outcome.value[~is_solved] = math.inf
+        # The transform in time has all later times in it, so a moment that is still finite is not found from it.
+        outcome.error[~is_solved & (t <= infinite_after)] = math.inf
         if steady and (t == 0).any():
             outcome.value[t == 0], outcome.error[t == 0] = moments.moment(steady, direction, order)
         return outcome

@@ -123,7 +123,7 @@ class TransientUnivariate(TransientBase, Univariate):
 
     @np.errstate(all="ignore")
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
-        alone, scale = np.ones(1), self._phases.coordinates[0].scale / 100
+        alone, scale = np.ones(1), self._phases.coordinates[0].own_scale / 100
         if quantity in ("var", "std"):
             outcome = self._variance(alone)
             if quantity == "std":
@@ -157,8 +157,9 @@ class TransientUnivariate(TransientBase, Univariate):
         coordinate = self._phases.coordinates[0]
         if coordinate.is_count:
             return super()._outline()
-        has_atoms = self._transient.initial.any() or coordinate.structure.drift or coordinate.structure.has_other_atoms
-        return Outline(hides_atoms=bool(has_atoms or coordinate.step or coordinate.structure.atomic_step))
+        structures = filter(None, (coordinate.structure, coordinate.steady))
+        has_atoms = any(one.drift or one.has_other_atoms or one.step or one.atomic_step for one in structures)
+        return Outline(hides_atoms=bool(has_atoms or self._transient.initial.any()))
 
 
 class TransientDistribution(TransientUnivariate, Marginal):

@@ -21,6 +21,8 @@ from lst_polling.quantities.transient.transform import Transient
 
 _NEAR_ZERO = 1e-4
 """A limit at 0 is extrapolated from this share of the scale and its double; a third point gives the error."""
+_EDGE_ERRORS = 7
+"""The errors of those three values count this many times in that of the limit."""
 _RANGE = 1e30
 """Points are kept within this factor of the model's scale, so that their nodes are ordinary doubles."""
 
@@ -42,6 +44,7 @@ class Phases:
     def __init__(self, transient: Transient) -> None:
         self._initial = transient.initial
         self._opening = Opening(transient)
+        self.opening_end = self._opening.end
         self._input = Problems(self._opening.input)
         self._rest = Problems(self._opening.rest)
         self.coordinates = self._rest.coordinates
@@ -106,8 +109,12 @@ class Phases:
         options: Options,
         memory: list[Attempt] | None,
     ) -> Outcome:
-        scales = np.array([[coordinate.scale] for coordinate in problems.coordinates])
+        scales = np.array([[coordinate.own_scale] for coordinate in problems.coordinates])
         edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf" or problems is self._draining)
+        if edge.any():
+            tolerance = tolerance._replace(
+                floor=tolerance.floor / _EDGE_ERRORS, relative=tolerance.relative / _EDGE_ERRORS
+            )
         outcome = problems.values(function, y + edge, t, tolerance, options, memory)
         if (near := edge.any(axis=0)).any():
             first = outcome[near]

@@ -199,7 +199,8 @@ class Problems:
     def moment(self, direction: Floats, order: int, t: Floats, relative: float) -> Outcome:
         """E (direction.X(t))^order, if it is finite."""
         scale = float(direction @ [coordinate.scale for coordinate in self.coordinates])
-        tolerance = Tolerance(relative, floor=relative * (_SMALL_MOMENT * scale) ** order, relative=relative)
+        small = _SMALL_MOMENT * float(direction @ [coordinate.own_scale for coordinate in self.coordinates])
+        tolerance = Tolerance(relative, floor=relative * small**order, relative=relative)
         axis = Axis(revivals=self.revivals.in_time([], "sf"))
         is_light = all(coordinate.is_light for coordinate in self.coordinates)
 

@@ -50,7 +50,7 @@ class Coordinate:
 
     def __init__(self, transient: Transient, row: int) -> None:
         self.structure = _Unshifted(with_rows(transient.content, row))
-        self.steady = transient.steady_state and Structure(with_rows(transient.steady_state, row))
+        self.steady = Structure(with_rows(transient.steady_state, row)) if transient.steady_state else None
         self.amounts = transient.unserved[transient.content.rows == row]
         self.is_count = transient.content.kind == "count"
         self.speeds = sorted({visit.speed for visit in self.structure.services if transient.is_served})
@@ -62,12 +62,15 @@ class Coordinate:
         return lattice_step(np.append(steps, self.amounts)) if all(steps) else None  # type: ignore[arg-type]
 
     @cached_property
-    def scale(self) -> float:
-        """A typical value, right to some decades."""
+    def own_scale(self) -> float:
+        """A typical value without the given work, right to some decades."""
         quantity = self.structure.quantity
-        if self.is_count:
-            return 1 + self.structure.arrival_rate / quantity.engine.cycle_rate
-        return 1 / quantity.unit + float(self.amounts.sum())
+        return 1 + self.structure.arrival_rate / quantity.engine.cycle_rate if self.is_count else 1 / quantity.unit
+
+    @cached_property
+    def scale(self) -> float:
+        """A typical value with it."""
+        return self.own_scale + (0.0 if self.is_count else float(self.amounts.sum()))
 
     @property
     def edge(self) -> float:

@@ -1,5 +1,6 @@
 """A transient's sum over the cycles, for packs of nodes: the array driver's `_sum`, in the form that compiles."""
 
+import math
 from typing import NamedTuple
 
 from inversion.arithmetic import Floats, Indices
@@ -8,10 +9,11 @@ from lst_polling.engine.kernel.product import CLOCK, CYCLES, ERRORS, EXPONENT, V
 from lst_polling.engine.kernel.tables import Tables
 from lst_polling.engine.kernel.terms import Workspace, inner
 from lst_polling.engine.request import Stop
-from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation
+from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, may_revive
 from lst_polling.model.elementary import Numbers, anywhere, exp, expm1, imag, real, where
 
 _ALL_PERIODS = 1 << 62
+_may_revive = inner(may_revive)
 
 
 class Transient(NamedTuple):
@@ -64,7 +66,7 @@ def transient_sum(
     count = len(tables.periods)
     length = (epoch - transient.origin - transient.skipped - 1) % count + transient.skipped + 1
     log = transient.delay * load(space.ports, CLOCK)
-    total = estimate = exponent = result = errors = cycles = constant(space.u, 0.0)
+    total = estimate = exponent = result = errors = cycles = initial = constant(space.u, 0.0)
     log_noise = noise = moved = real(total)
     going = real(load(space.ports, CLOCK)) > 0  # the lanes that fill up the last pack have no clock, and no sum
     for cycle in range(transient.last):
@@ -75,6 +77,7 @@ def transient_sum(
         factor, rounding = load(space.ports, VALUE), space.epsilon * imag(load(space.ports, ERRORS))
         log += factor
         log_noise += rounding
+        previous = initial
         initial, initial_error = initial_state(space, transient, stop)
         term = exp(log + initial)
         gap = -expm1(factor)
@@ -86,6 +89,8 @@ def transient_sum(
         estimate = total + tail
         ratio = where(abs(1 - gap) < transient.contraction, abs(1 - gap), transient.contraction)
         error = SAFETY * where(moved > MEMORY * before, moved, MEMORY * before) / (1 - ratio)
+        is_early = _may_revive(log, initial, previous, initial_error)
+        error = where(is_early, math.inf, error)
         tail_noise = abs(tail) * (relative + rounding / abs(gap))
         result = where(going, estimate, result)
         errors = where(going, error + 1j * ((noise + tail_noise) / space.epsilon), errors)
@@ -94,7 +99,7 @@ def transient_sum(
             size = abs(estimate)
             least = 4 * space.epsilon * size + tail_noise
             above_noise = (moved > least) | (before > least)
-            going = going & (error > transient.tolerance * size) & above_noise
+            going = going & (is_early | (error > transient.tolerance * size) & above_noise)
         if stop[0] or not anywhere(going):
             break
     store(space.ports, VALUE, result)

@@ -6,6 +6,8 @@ travelling atom and inverts as easily as any smooth function. The rest of the tr
 the opening, where it has a kink in time.
 """
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -13,7 +15,7 @@ import numpy as np
 
 from inversion.arithmetic import Floats, Numbers, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import Move, Switchover
+from lst_polling.engine.schedule import Move, Service, Switchover
 from lst_polling.model.disciplines import Gated
 from lst_polling.model.elementary import exp, real
 from lst_polling.model.laws import Law
@@ -73,7 +75,7 @@ class AboveBacklog(Transient):
         advance = float(np.nan_to_num(backlog * real(s[0]).astype(float) / real(clock).astype(float)).min().clip(0))
         found = replace(self.whole, advance=advance).within(magnitude(real(q)), s, clock, effort)
         exponent = s[0] * backlog - clock * advance
-        factor = np.where(real(clock) > 0, exp(exponent), np.nan)
+        factor = exp(exponent)
         value = found.value * factor
         rounding = arithmetic_of(s).epsilon * magnitude(value) * magnitude(s[0]) * backlog
         error = found.error * magnitude(factor) + rounding
@@ -87,6 +89,43 @@ class _Service(NamedTuple):
     start: float
     amount: float
     speed: float
+
+
+class _Leg(NamedTuple):
+    """A set-up, visit or switch-over of the first cycle."""
+
+    queue: int
+    period: Switchover | Service
+    before: int
+    """The number of periods that have ended when it begins."""
+    least: float
+    """The least time that it takes."""
+    amount: float
+    """The given work that it is certain to serve."""
+
+
+def _first_cycle(transient: Transient) -> Iterator[_Leg]:
+    schedule = transient.content.schedule
+    left = transient.amounts.copy()
+    for _, queue, start, stop in sorted(schedule.activities, key=lambda activity: activity.start < schedule.origin):
+        period = next(period for period in schedule.periods[start:stop] if not isinstance(period, Move))
+        before = (start - schedule.origin) % len(schedule.periods)
+        if isinstance(period, Switchover):
+            least = min((law.support()[0] for law in period.laws if isinstance(law, Law)), default=period.duration)
+            yield _Leg(queue, period, before, least, 0.0)
+        else:
+            slot = schedule.holds["work", queue][-1]
+            amount = left[slot] if serves_whole_jobs(period.discipline) and not period.variance else 0.0
+            left[slot] -= amount
+            yield _Leg(queue, period, before, amount / period.speed, amount)
+
+
+def first_flow(transient: Transient, source: int) -> float:
+    """A time before which a source is certain not to have flowed."""
+    if transient.content.schedule.sources[source].home >= 0:
+        return 0.0
+    pause = itertools.takewhile(lambda leg: source not in leg.period.extras, _first_cycle(transient))
+    return sum(leg.least for leg in pause)
 
 
 class Opening:
@@ -103,24 +142,21 @@ class Opening:
         """Add up the least lengths of the periods, until an observed queue is served at an uncertain time."""
         schedule, rows, kind = transient.content.schedule, transient.content.rows, transient.content.kind
         watched = {k for slot in np.flatnonzero(rows >= 0) for k in schedule.readers[slot]}
-        route = sorted(schedule.activities, key=lambda activity: activity.start < schedule.origin)
-        inputs = watched.intersection(schedule.periods[route[0].stop - 1].extras)
+        legs = list(_first_cycle(transient))
+        inputs = watched.intersection(legs[0].period.extras)
         left = transient.amounts.copy()
         clock = 0.0
         skipped = 0
         is_certain = True
-        for _, queue, start, stop in route:
-            period = next(period for period in schedule.periods[start:stop] if not isinstance(period, Move))
+        for queue, period, before, least, amount in legs:
             if watched.intersection(period.extras) != inputs:
                 break
-            before = (start - schedule.origin) % len(schedule.periods)
             if isinstance(period, Switchover):
                 skipped = before
-                clock += min((law.support()[0] for law in period.laws if isinstance(law, Law)), default=period.duration)
+                clock += least
                 is_certain &= not period.laws
                 continue
             slots = schedule.holds["work", queue]
-            amount = left[slots[-1]] if serves_whole_jobs(period.discipline) and not period.variance else 0.0
             # A visit ends with the given work if its gate closed at time 0, or if it found nothing then.
             closed_at_zero = clock == 0 or (len(slots) > 1 and schedule.origin == 0)
             ends_with_it = closed_at_zero and (isinstance(period.discipline, Gated) or not left[slots[-1]])
@@ -129,7 +165,7 @@ class Opening:
                 break
             if row >= 0:
                 self._services.append(_Service(row, clock, amount, period.speed))
-            clock += amount / period.speed
+            clock += least
             skipped = before
             left[slots[-1]] -= amount
             is_certain &= ends_with_it

@@ -112,7 +112,7 @@ class Transient:
         return sum(p.duration + float(np.mean([law.moment(1) for law in p.laws] or 0)) for p in switchovers)
 
     def _sums(self, u: Numbers, q: Numbers, effort: Effort) -> Products:
-        """For each span, the sum of T_n over the times after 0 at which it begins."""
+        """For each span, the sum of T_n over the times after 0 at which it begins. It is NaN unless Re q > 0."""
         arithmetic, schedule = arithmetic_of(u), self.content.schedule
         driver, *other = self._drivers(arithmetic)
         steady = None
@@ -120,7 +120,8 @@ class Transient:
             truncation = self.steady_state.engine.truncation(arithmetic, effort, u)
             steady = SteadyState(other[0], truncation, self.steady_state.start, self._steady_rows)
         tolerance = max(effort.tol or 0.0, arithmetic.epsilon)
-        longest = _LEAST_LIMIT + _LIMIT / (arithmetic.apply("real", q).astype(float).min() * self.empty_cycle)
+        damping = arithmetic.apply("real", q).astype(float)
+        longest = _LEAST_LIMIT + _LIMIT / (damping.min(where=damping > 0, initial=np.inf) * self.empty_cycle)
         least = 3 + schedule.latency + self.content.engine.periodic_cycles(u)
         cycles = least, int(np.fmin(longest, limits.PRODUCT_STEPS // len(schedule.periods)))
         start = Start(
@@ -135,7 +136,8 @@ class Transient:
         )
         request = self.content.request(u, effort, self.content.epochs())._replace(clock=q)
         expected = self._cycles(_FOLDS / magnitude(q).min(), arithmetic)
-        return run(driver, partial(driver.sums, start=start), request, expected, effort.n_jobs)
+        sums = run(driver, partial(driver.sums, start=start), request, expected, effort.n_jobs)
+        return sums._replace(value=np.where(damping > 0, sums.value, np.nan))
 
     @cached_property
     def initial(self) -> Floats:

@@ -183,3 +183,9 @@ def test_a_count_of_large_batches_has_its_comb_measured():
     count = lp.PollingSystem([lp.Queue("a", batches, "exhaustive", 10, speed=20)]).transient(9.0).queue_length("a")
     found = count.estimate("pmf", 32 * 1800, tol=1e-3)
     assert abs(found.value - stats.poisson.pmf(1800, 1800)) <= (1e-3 if found.converged else found.error)
+
+
+def test_atoms_that_an_initial_steady_state_leaves_are_not_passed_over(ring):
+    before, after = (ring((lp.CompoundPoisson(0.3, jobs), "exhaustive", EXP(1))) for jobs in (1, EXP(1)))
+    with pytest.warns(lp.AccuracyWarning, match="there may be more"):
+        after.transient(0, before).workload("a").atoms()

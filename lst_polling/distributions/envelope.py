@@ -61,6 +61,11 @@ _REACH_MARGIN = 1e3
 """Factors of safety: on the expected size of a peak, and on the size at which the scan may end."""
 _LARGEST_PEAKS = 3
 """Of one envelope the controller measures the first peak, the last, and this many that promise the largest error."""
+_END_OF_LOBE = -0.5
+"""The logarithm of a normal law's spectrum at 1 / its standard deviation."""
+_ATOM_MARGIN = 25
+_SCAN_MARGIN = 100
+"""A crowded atom, and an oscillation in the scan of a custom law, count down to a negligible error over these."""
 _FEW_STEPS = 4
 """A law with no more values than this has no gap between its main lobe and its revivals."""
 _KEPT_SCANS = 8
@@ -145,7 +150,8 @@ class _UnrelatedSizes(NamedTuple):
         """The atoms of their sums crowd together, and show only at frequencies beyond any scan."""
         atom = max(self.largest_atom(max(state.first / self.largest, least_jobs)), 1e-30)
         frequency = 16 * np.pi / self.least_mean / atom  # the atoms lie about least_mean * atom apart
-        return [Revival(frequency, atom)] if atom > state.negligible / 25 and frequency > state.frequency else []
+        matters = atom > state.negligible / _ATOM_MARGIN and frequency > state.frequency
+        return [Revival(frequency, atom)] if matters else []
 
 
 def _step_of_many(law: object) -> float | None:
@@ -278,7 +284,7 @@ class Envelope:
         peaks = []
         for row in np.unique(found.rows):
             own, mean = found.only(found.rows == row), means[row]
-            fallen = levels[row] < -0.5  # where a normal law's spectrum is at 1 / its standard deviation
+            fallen = levels[row] < _END_OF_LOBE
             lobe = grid[fallen.argmax()] * fallen.any()
             heights = np.minimum(own.levels[:, 1], 0)
             peaks.append(_Peaks(own.frequencies[:, 1], heights / mean, own.valleys / mean, lobe, are_sparse))
@@ -314,7 +320,8 @@ class Envelope:
         for law, scale in set(self.structure.narrow_jumps):
             if isinstance(law, CustomLaw):
                 untilted = state._replace(damping_rate=max(state.damping_rate + state.tilt, 0))
-                revivals = scan(partial(self._tail_transform, law, scale), DOUBLES, state.negligible / 100, untilted)
+                transform = partial(self._tail_transform, law, scale)
+                revivals = scan(transform, DOUBLES, state.negligible / _SCAN_MARGIN, untilted)
                 found |= {revival.frequency for revival in revivals}
             elif step := _step_of_many(law):
                 fundamental = 2 * math.pi / (step * scale)

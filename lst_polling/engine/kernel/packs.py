@@ -20,9 +20,11 @@ from lst_polling.engine.kernel import pairs, vectors
 from lst_polling.engine.kernel.pairs import Pair, Unfused, rounded, widened
 from lst_polling.engine.kernel.vectors import Complex, Operand, Real, shuffle
 from lst_polling.model import elementary
+from lst_polling.model.numerics.compiling.cache import processor_features
 
-WIDTHS = {False: 32, True: 8}
-"""Lanes in a vector of doubles, and of pairs. Several machine vectors let the processor overlap their latencies."""
+WIDTHS = {False: 32 if "+avx512f" in processor_features() else 16, True: 8}
+"""Lanes in a vector of doubles, and of pairs. Four machine vectors let the processor overlap their latencies, and more
+would not fit in its registers."""
 
 PACK, SCALAR, LANES, MASK = "pack", "scalar", "lanes", "mask"
 """The roles of a vector: complex numbers; one real pair, such as a law's parameter; real doubles, which are enough

@@ -34,13 +34,17 @@ class Callback(Protocol):
     address: int
 
 
+def processor_features() -> str:
+    """As LLVM lists them, such as "+avx2,-avx512f"; empty on a platform where it cannot."""
+    with suppress(RuntimeError):
+        return llvmlite.binding.get_host_cpu_features().flatten()
+    return ""
+
+
 @cache
 def _target() -> tuple[object, ...]:
     """What decides the machine code, apart from our sources."""
-    features = ""
-    with suppress(RuntimeError):  # LLVM cannot list them on every platform
-        features = llvmlite.binding.get_host_cpu_features().flatten()
-    processor = llvmlite.binding.get_process_triple(), llvmlite.binding.get_host_cpu_name(), features
+    processor = llvmlite.binding.get_process_triple(), llvmlite.binding.get_host_cpu_name(), processor_features()
     settings = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.ENABLE_AVX, numba.config.BOUNDSCHECK
     return processor, settings, numba.__version__, llvmlite.__version__, np.__version__
 

@@ -30,7 +30,7 @@ def integrate(
         k = np.arange(-int(reach / step), int(reach / step) + 1)
         growth = exp(arithmetic.reals((k if level == 2 else k[k % 2 == 1]) * step))
         odds = exp(1.5 * (growth - 1 / growth))
-        weights = length * step * 1.5 * (growth + 1 / growth) * odds / (1 + odds) ** 2
+        weights = length * step * 1.5 * (growth + 1 / growth) * odds / (1 + odds) / (1 + odds)
         values, errors = f(length * odds / (1 + odds))
         previous, total, noise = total, total / 2 + weights @ values, noise / 2 + magnitude(weights) @ errors
         change = magnitude(total - previous)

@@ -112,3 +112,10 @@ def test_glue_has_no_optimum_without_a_switchover():
     with pytest.raises(lp.ModelError, match="no switch-over takes time"):
         system.optimal_glue()
     assert system.with_glue(2).queues[0].glue == 2
+
+
+def test_the_orbit_and_the_queue_have_far_heavy_tails():
+    """Their glue periods are integrated in extended precision. Each part has a lighter tail than the whole."""
+    system = lp.RetrialSystem([station(service=lp.Lognormal(1, 1))])
+    orbit, queue, whole = (system.queue_length("a", part=part).sf(100) for part in ("orbit", "queue", "all"))
+    assert min(orbit, queue) > 0 and whole / 4 < max(orbit, queue) < whole < 1e-7

@@ -336,11 +336,11 @@ class Stationary(Univariate):
     def _draw(self, tails: Floats) -> Floats:
         return sample(self, tails, self._decomposition.lattice)
 
-    def _moment(self, order: int, centre: float = 0.0) -> Moment:
+    def _moment(self, order: int) -> Moment:
         low, high = self._support()
         if order == 0 or low == high < math.inf:
-            return Moment((low - centre) ** order, 0.0)
-        return moments.moment(self._quantity, np.ones(1), order, centre)
+            return Moment(low**order, 0.0)
+        return moments.moment(self._quantity, np.ones(1), order)
 
     @cached_property
     def _mean(self) -> Moment:
@@ -348,8 +348,10 @@ class Stationary(Univariate):
 
     @cached_property
     def _variance(self) -> Moment:
-        mean = self._mean
-        return moments.about_means(self._moment(2, mean.value), mean, mean) if mean.value < math.inf else mean
+        low, high = self._support()
+        if low == high < math.inf:
+            return Moment(0.0, 0.0)
+        return moments.variance(self._quantity, self._mean) if self._mean.value < math.inf else self._mean
 
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
         if orders is not None:

@@ -7,7 +7,7 @@ analytic at 0 and leaves those coefficients as they are.
 import itertools
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +27,9 @@ _GOOD_ENOUGH = 1e-12
 """The search for a better circle ends at this relative error."""
 _NOISE = 8
 """A Taylor coefficient counts as noise up to this many times its estimated rounding error."""
-_MOST_NOISE = 1e-9
-"""A singularity within a circle adds about its probability to the constant term. More noise than this could hide it."""
+_MOST_NOISE = TOLERANCE, 1e-6, 1e-3
+"""A singularity within a circle adds about its probability to the constant term, and noise could hide that. So the
+first limit holds, unless no circle meets it. The moment then has at least the relative error of the limit it took."""
 _MOST_CIRCLES = 40
 
 
@@ -91,7 +92,9 @@ class _Circle(NamedTuple):
     """Whether its points also suffice, so that a wider circle may be better."""
 
 
-def _on_circle(quantity: Quantity, direction: Floats, order: int, centre: Centre, radius: float) -> _Circle:
+def _on_circle(
+    quantity: Quantity, direction: Floats, order: int, centre: Centre, radius: float, most_noise: float
+) -> _Circle:
     points, fourier = _circle(32 if order <= 2 else 64)
     values = quantity.evaluate(np.outer(direction, radius * points), Effort(), centre)
     with np.errstate(all="ignore"):
@@ -101,8 +104,23 @@ def _on_circle(quantity: Quantity, direction: Floats, order: int, centre: Centre
         scale = math.factorial(order) / np.float64(-radius) ** order
         moment = Moment(float(-series[order] * scale), float((noise + aliasing) * abs(scale)))
     # Round a singularity the series has a constant term, which 1 - transform lacks; its other terms can be tiny.
-    is_inside = moment.error < math.inf and abs(series[0]) <= _NOISE * noise + aliasing <= _NOISE * _MOST_NOISE
+    is_inside = moment.error < math.inf and abs(series[0]) <= _NOISE * noise + aliasing <= _NOISE * most_noise
     return _Circle(moment, is_inside, is_inside and aliasing <= _NOISE * noise)
+
+
+def _on_best_circle(circle_of: Callable[[float], _Circle], order: int, radius: float) -> Moment:
+    """A wide circle loses few digits, but must stay well within the nearest singularity. So its radius is bisected."""
+    best = Moment(math.nan, math.inf)
+    fits, fails = 0.0, math.inf
+    for _ in range(_MOST_CIRCLES):
+        circle = circle_of(radius)
+        if circle.is_inside and circle.moment.error < best.error:
+            best = circle.moment
+        fits, fails = (radius, fails) if circle.is_resolved else (fits, radius)
+        if best.error <= _GOOD_ENOUGH * abs(best.value) or fails < 3 ** (1 / order) * fits:
+            break
+        radius = math.sqrt(fits * fails) if 0 < fits * fails < math.inf else radius * (8 if fits else 1 / 8)
+    return best
 
 
 def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Centre, stand_in: float = 0.0) -> Moment:
@@ -113,39 +131,54 @@ def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Cen
     ):
         return Moment(math.nan, math.inf)
     quantity = quantity.on(surrogates.analytic(quantity.schedule, needed, stand_in))
-    # A wide circle loses few digits, but must stay well within the nearest singularity: bisect its radius.
-    best = Moment(math.nan, math.inf)
-    radius = quantity.unit / 8
-    fits, fails = 0.0, math.inf
-    for _ in range(_MOST_CIRCLES):
-        circle = _on_circle(quantity, direction, order, centre, radius)
-        if circle.is_inside and circle.moment.error < best.error:
-            best = circle.moment
-        fits, fails = (radius, fails) if circle.is_resolved else (fits, radius)
-        if best.error <= _GOOD_ENOUGH * abs(best.value) or fails < 3 ** (1 / order) * fits:
+    for most_noise in _MOST_NOISE:
+        circle_of = partial(_on_circle, quantity, direction, order, centre, most_noise=most_noise)
+        found = _on_best_circle(circle_of, order, quantity.unit / 8)
+        if found.error < math.inf:
             break
-        radius = math.sqrt(fits * fails) if 0 < fits * fails < math.inf else radius * (8 if fits else 1 / 8)
-    return best
+    return found if most_noise == TOLERANCE else Moment(found.value, found.error + most_noise * abs(found.value))
 
 
-def moment(quantity: Quantity, direction: Floats, order: int, centre: Centre = 0.0) -> Moment:
-    """E (direction.(X - centre))^order. If a law's moment merely overflows, it is inf with an infinite error."""
+def _variance(quantity: Quantity, direction: Floats, means: Floats, errors: Floats, stand_in: float = 0.0) -> Moment:
+    """Of direction.X, given the means of X and their errors.
+
+    Centring spares a concentrated law the difference of two moments. But where the switch-overs are very short, it
+    costs the quotient of an arbitrary epoch more digits than that difference does.
+    """
+    mean, doubt = float(direction @ means), float(abs(direction) @ errors)
+    value, error = finite_moment(quantity, direction, 2, means, stand_in)
+    found = Moment(value, error + doubt**2)
+    if not found.error <= TOLERANCE / 10 * value:
+        second, error = finite_moment(quantity, direction, 2, 0.0, stand_in)
+        error += 2 * abs(mean) * doubt + EPSILON * second
+        if error < np.fmin(found.error, math.inf):
+            return Moment(second - mean**2, error)
+    return found
+
+
+def variance(quantity: Quantity, mean: Moment) -> Moment:
+    """Of a quantity with one coordinate."""
+    alone = np.ones(1)
+    if is_infinite(quantity, alone, 2):
+        return moment(quantity, alone, 2)
+    return _variance(quantity, alone, mean.value * alone, mean.error * alone)
+
+
+def moment(quantity: Quantity, direction: Floats, order: int) -> Moment:
+    """E (direction.X)^order. If a law's moment merely overflows, it is inf with an infinite error."""
     if not is_infinite(quantity, direction, order):
-        return finite_moment(quantity, direction, order, centre)
+        return finite_moment(quantity, direction, order, 0.0)
     is_certain = is_infinite(quantity, direction, order, MultiplePrecision.of(15).number)
     return Moment(math.inf, 0.0 if is_certain else math.inf)
 
 
-def about_means(found: Moment, one: Moment, other: Moment) -> Moment:
-    """A variance or covariance that was centred on these two means. It is off by the product of their errors."""
-    return Moment(found.value, found.error + one.error * other.error)
-
-
-def _covariance(quantity: Quantity, i: int, j: int, centre: Floats, scale: Floats, stand_in: float) -> Moment:
+def _covariance(
+    quantity: Quantity, i: int, j: int, means: Floats, errors: Floats, scale: Floats, stand_in: float
+) -> Moment:
     """(var(X + Y) - var(X - Y)) / 4, scaled so that neither coordinate drowns the other."""
-    directions, ratio = np.zeros((2, len(centre))), math.sqrt(scale[j] / scale[i])
+    directions, ratio = np.zeros((2, len(means))), math.sqrt(scale[j] / scale[i])
     directions[:, i], directions[:, j] = ratio, (1 / ratio, -1 / ratio)
-    plus, minus = (finite_moment(quantity, direction, 2, centre, stand_in) for direction in directions)
+    plus, minus = (_variance(quantity, direction, means, errors, stand_in) for direction in directions)
     return Moment((plus.value - minus.value) / 4, (plus.error + minus.error) / 4)
 
 
@@ -154,23 +187,26 @@ def covariances(quantity: Quantity, means: list[Moment], variances: list[Moment]
     centre, spread = np.array([mean.value for mean in means]), np.sqrt([max(var.value, 0) for var in variances])
     matrix, scale = np.zeros((len(means), len(means), 2)), np.where(spread < np.inf, spread, centre)
     matrix[np.diag_indices(len(means))] = variances
+    finite_means, errors_of_means = np.nan_to_num(np.transpose(means), posinf=0)
     for i, j in itertools.combinations(np.flatnonzero(spread).tolist(), 2):
-        found, pair = Moment(math.inf, 0.0), (quantity, i, j, np.nan_to_num(centre, posinf=0), scale)
+        found = Moment(math.inf, 0.0)
+        pair = partial(_covariance, quantity, i, j, finite_means, errors_of_means, scale)
         if max(centre[i], centre[j]) < math.inf:
-            found = _covariance(*pair, stand_in=0)
+            found = pair(stand_in=0)
         if found.value < math.inf == max(spread[i], spread[j]):  # it is infinite if it depends on the stand-ins
-            other = _covariance(*pair, stand_in=10)
+            other = pair(stand_in=10)
             found = (
                 Moment(math.inf, 0.0) if abs(other.value - found.value) > 10 * (other.error + found.error) else found
             )
-        matrix[i, j] = matrix[j, i] = about_means(found, means[i], means[j])
+        matrix[i, j] = matrix[j, i] = found
     if not normalised:
         return estimate(matrix, np.nan_to_num(np.outer(scale, scale), posinf=0))
-    spread = np.where((spread > 0) & (spread < np.inf), spread, np.nan)
+    # A correlation with a constant, or with a variable of infinite variance, is NaN with no error.
+    is_undefined = (spread == 0) | (spread == np.inf)
+    spread[is_undefined] = np.nan
     matrix /= np.outer(spread, spread)[..., None]
     doubt = np.diag(matrix[..., 1])
-    matrix[..., 0], matrix[..., 1] = (
-        matrix[..., 0].clip(-1, 1),
-        np.nan_to_num(matrix[..., 1] + np.add.outer(doubt, doubt) / 2),
-    )
+    errors = np.nan_to_num(matrix[..., 1] + np.add.outer(doubt, doubt) / 2, nan=np.inf, posinf=np.inf)
+    matrix[..., 0] = matrix[..., 0].clip(-1, 1)
+    matrix[..., 1] = np.where(np.logical_or.outer(is_undefined, is_undefined), 0, errors)
     return estimate(matrix, 1.0)

@@ -6,6 +6,7 @@ import pytest
 from scipy.special import stirling2
 
 import lst_polling as lp
+from lst_polling.quantities.moments import Moment, covariances
 
 
 def residual_moment(law, order):
@@ -50,3 +51,22 @@ def test_a_moment_that_only_overflows_is_not_called_infinite(ring):
     for jobs, is_infinite in (lp.Lognormal(2, 1), False), (lp.Lomax(3, 1), True):
         found = ring((lp.CompoundPoisson(0.3, jobs), "gated", 1)).workload("a").estimate("moment", 20)
         assert (found.value, found.converged) == (math.inf, is_infinite)
+
+
+@pytest.mark.parametrize(("load", "vacation"), [(0.9, 1e-6), (0.99, 1e-5), (0.5, 1e-10)])
+def test_a_variance_with_very_short_switchovers(ring, load, vacation):
+    wait = ring((lp.CompoundPoisson(load, lp.Exponential(1)), "exhaustive", vacation)).waiting_time("a")
+    assert wait.var() == pytest.approx(load * (2 - load) / (1 - load) ** 2 + vacation**2 / 12, rel=1e-9, abs=0)
+
+
+def test_correlations_with_very_short_switchovers_are_those_without(ring):
+    jobs = lp.CompoundPoisson(0.4, lp.Exponential(1))
+    short, none = (ring((jobs, "exhaustive", time), (jobs, "gated", time)).joint_queue_length() for time in (1e-9, 0))
+    assert short.corr()[0, 1] == pytest.approx(none.corr()[0, 1], rel=1e-8, abs=0)
+
+
+def test_a_correlation_from_a_lost_variance_is_flagged(ring):
+    jobs = lp.CompoundPoisson(0.4, lp.Exponential(1))
+    quantity = ring((jobs, "gated", 1), (jobs, "gated", 1)).joint_workload()._quantity
+    found = covariances(quantity, [Moment(1, 0)] * 2, [Moment(math.nan, math.inf), Moment(1, 0)], normalised=True)
+    assert found.converged.tolist() == [[False, False], [False, True]]

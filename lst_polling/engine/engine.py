@@ -152,7 +152,8 @@ class Engine:
         if truncation.expected * periods > limits.PRODUCT_STEPS:
             raise ModelError(
                 f"the system is too close to critical: its product needs about {truncation.expected:,} cycles, "
-                f"above the limit of {limits.PRODUCT_STEPS // periods:,} for its size; lower the load"
+                f"above the limit of {limits.PRODUCT_STEPS // periods:,} for its size; lower the load, or let "
+                "each cycle serve a larger share of the slowest queue"
             )
         return truncation
 

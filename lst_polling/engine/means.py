@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers
-from lst_polling.engine.schedule import Move, Schedule, Service, Switchover
+from inversion.arithmetic import EPSILON, Floats, Numbers
+from lst_polling.engine.schedule import Move, Period, Schedule, Switchover
 from lst_polling.model.disciplines import Exhaustive, Gated
 
 _TINY = 1e-40
 """An argument at which any discipline is linear to double precision."""
 _STEPS = 1_000_000
-"""Power iteration gives up after this many periods. A root that is less exact only makes the product longer."""
+"""Power iteration gives up after this many periods."""
+_MOST_DENSE_SLOTS = 1500
+"""Up to this size the eigenvalues of the whole matrix then take over, which needs a few seconds."""
 
 
 class _Step(NamedTuple):
@@ -41,21 +43,26 @@ class _LinearVisit(NamedTuple):
         return value
 
 
+def mean_slopes(schedule: Schedule) -> list[list[tuple[int, float]]]:
+    """For each source, the mean rate at which it feeds each of its slots."""
+    return [
+        [(slot, source.job_rate() * f.moment(1) * weight) for f, reads in source.parts for slot, weight in reads]
+        for source in schedule.sources
+    ]
+
+
 class MeanMap:
-    def __init__(self, schedule: Schedule) -> None:
-        self.periods = schedule.periods
-        self.slopes = [
-            [(slot, source.job_rate() * f.moment(1) * weight) for f, reads in source.parts for slot, weight in reads]
-            for source in schedule.sources
-        ]
-        """For each source, the mean rate at which it feeds each of its slots."""
-        self.homes = [0.0] * schedule.slots
+    def __init__(self, schedule: Schedule, timed: bool = False) -> None:
+        """If it is `timed`, the argument has one more slot, which adds up each switch-over's mean times its phi."""
+        self.slopes = mean_slopes(schedule)
+        self.homes = [0.0] * (schedule.slots + timed)
         for source, slopes in zip(schedule.sources, self.slopes, strict=True):
             if source.home >= 0:
                 self.homes[source.home] += sum(slope for _, slope in slopes)
-        self.steps = [self._step(period) for period in schedule.periods[::-1] if not isinstance(period, Switchover)]
+        periods = (period for period in schedule.periods[::-1] if timed or not isinstance(period, Switchover))
+        self.steps = list(map(self._step, periods))
 
-    def _step(self, period: Service | Move) -> _Step:
+    def _step(self, period: Period) -> _Step:
         if isinstance(period, Move):
             keep = float(np.exp(-period.exposure()))
             target = self.slopes[period.target] if period.target >= 0 else []
@@ -64,6 +71,9 @@ class MeanMap:
         for index in period.extras:
             for slot, slope in self.slopes[index]:
                 extras[slot] += slope
+        if isinstance(period, Switchover):
+            mean = period.mean()
+            return _Step(len(self.homes) - 1, 1.0, mean, [(slot, mean * slope) for slot, slope in extras.items()])
         load, discipline = self.homes[period.slot] + extras.pop(period.slot, 0.0), period.discipline
         if isinstance(discipline, Gated | Exhaustive):
             keep, gain = (discipline.exponent(u, _LinearVisit(1 - u, load, period.speed)) for u in (1.0, 0.0))
@@ -72,10 +82,10 @@ class MeanMap:
             keep, gain = (np.real(discipline.exponent(u, _LinearVisit(u[::-1], load, period.speed))) / _TINY).tolist()
         return _Step(period.slot, keep, gain, [(slot, gain * slope) for slot, slope in extras.items()])
 
-    def cycle(self, u: list[Numbers]) -> list[Numbers]:
-        """M u, in O(N). The entries may be arrays."""
+    def cycle(self, u: list[Numbers], clock: float = 0.0) -> list[Numbers]:
+        """M u, in O(N). The entries may be arrays. The `clock` is added to phi throughout."""
         u, homes = list(u), self.homes
-        phi = sum([rate * value for rate, value in zip(homes, u, strict=True)])
+        phi = clock + sum([rate * value for rate, value in zip(homes, u, strict=True)])
         for slot, keep, gain, reads in self.steps:
             phi = phi - homes[slot] * u[slot]
             value = keep * u[slot] + gain * phi
@@ -91,7 +101,11 @@ class MeanMap:
 
 @np.errstate(all="ignore")
 def spectral_radius(schedule: Schedule) -> float:
-    """By power iteration, two cycles at a time so that a period of 2 does no harm."""
+    """By power iteration, two cycles at a time so that a period of 2 does no harm.
+
+    A value that is too low would end the products early. So it must agree with the greatest growth of any one slot,
+    which is an upper bound. That fails if two modes are both slow, or if the slowest hardly shows in the sum.
+    """
     try:
         means = MeanMap(schedule)
     except ZeroDivisionError:  # an overloaded queue whose exhaustive visit has no finite mean
@@ -100,12 +114,18 @@ def spectral_radius(schedule: Schedule) -> float:
     stepped = {step.slot for step in means.steps}  # a queue that is never visited would keep its argument
     u = [float(slot in stepped) for slot in range(schedule.slots)]
     for _ in range(min(max(_STEPS // len(means.steps), 20), 200)):
-        before = sum(u)
-        u = means.cycle(means.cycle(u))
-        if not (total := sum(u)) > 1e-200 * before:
+        before = u
+        after = means.cycle(means.cycle(before))
+        if not (total := sum(after)) > 1e-200 * sum(before):
             return 0.0
-        previous, root = root, (total / before) ** 0.5
-        u = [value / total for value in u]
-        if abs(root - previous) < 1e-12 * (1 - root):
+        previous, root = root, (total / sum(before)) ** 0.5
+        u = [value / total for value in after]
+        if abs(root - previous) < 1e-12 * abs(1 - root):
             break
-    return root
+    bound = max(new / old for new, old in zip(after, before, strict=True) if old > 0) ** 0.5
+    if bound - root <= 1e-9 * abs(1 - root) + 4 * EPSILON:
+        return root
+    if schedule.slots > _MOST_DENSE_SLOTS:
+        return bound
+    matrix = means.matrix(schedule.slots)[np.ix_(*[sorted(stepped)] * 2)]
+    return float(abs(np.linalg.eigvals(matrix)).max()) if np.isfinite(matrix).all() else bound

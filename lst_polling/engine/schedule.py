@@ -86,6 +86,10 @@ class Switchover(NamedTuple):
     steps: bool = True
     """Whether the environment takes a step after it, which it does not after a set-up."""
 
+    def mean(self) -> float:
+        """With an environment, the plain mean over its states."""
+        return self.duration + float(np.mean([law.moment(1) for law in self.laws] or 0))
+
     def takes_time(self) -> bool:
         return self.duration > 0 or any(law.moment(1) > 0 for law in self.laws)
 

@@ -215,10 +215,12 @@ class PollingObservables(Observables):
         means = MeanMap(self.engine.schedule).matrix(size)
         # A queue that is never visited has no input and no offspring; its slot merely keeps its argument.
         means[np.setdiff1d(np.arange(size), self.model.order)] = 0
-        roots = np.linalg.eigvals(rates).real.max(), abs(np.linalg.eigvals(means)).max()
-        return Stability(
-            self.flows.load(), rates, float(roots[0]), means, float(roots[1]), float(self.cycle), self.visits
-        )
+        load, radius = self.flows.load(), float(abs(np.linalg.eigvals(means)).max())
+        if load < 1:  # as the largest eigenvalue of the inverse it keeps its digits beside much higher speeds
+            root = -1 / abs(np.linalg.eigvals(np.linalg.inv(rates))).max()
+        else:
+            root = np.linalg.eigvals(rates).real.max()
+        return Stability(load, rates, float(root), means, radius, float(self.cycle), self.visits)
 
 
 @dataclass(frozen=True, eq=False)

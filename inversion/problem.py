@@ -145,6 +145,8 @@ class Problem(NamedTuple):
     method: str = "euler"
     is_tail: bool = False
     """Whether the function is a probability that falls along each axis."""
+    may_reach: float = 0.0
+    """In several dimensions: a size to which the function may rise beyond the points, unseen by any probe."""
     smooth: bool = False
     """Whether the transform is costly and has no narrow peaks along a line, so that interpolation is worth trying."""
     tilts: Tilts | None = None

@@ -218,7 +218,8 @@ def summed(problem: Problem, attempt: Attempt, rules: Sequence[Rule], source: So
     if problem.is_tail and not plan.tilt:
         aliasing = 1.1 * dimension * folded * size
     else:
-        aliasing = 4 * sum(map(magnitude, columns[:dimension])) + folded * (size + sizes.late)
+        late = sizes.late if plan.tilt else max(sizes.late, problem.may_reach)
+        aliasing = 4 * sum(map(magnitude, columns[:dimension])) + folded * (size + late)
     truncations = [SAFETY * magnitude(difference) for difference in columns[dimension:]]
     is_tapered = any(not rule.line.is_complete for rule in rules)
     leakage = np.full(len(size), folded * math.exp(-plan.depth) * sizes.early * is_tapered)

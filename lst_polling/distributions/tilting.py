@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from inversion.arithmetic import HUGE, Floats, Indices
+from inversion.arithmetic import Floats, Indices
 from inversion.problem import Tilt
 from lst_polling.distributions.decay import Edge, edge, is_known, log_generating
 from lst_polling.engine.engine import Effort
@@ -35,6 +35,8 @@ _MOST_BOUNDS = 1 << 21
 _EDGE_STEPS = 12
 _EDGE_ZOOMS = 3
 """The edge of a transient's transform in time is found in so many steps, so many times over."""
+_MOST_GROWTH = 1e13
+"""Beyond this growth rate times the time, the first candidate would round to the edge, where the sums never end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,8 @@ def transient_tilts(transient: Transient, scale: float, edge: float, points: Flo
     least = 0.1 / points[1].max()
     alone = InputAlone.of(transient).evaluate(c[None] + 0j, 0 * c + least + 0j, Effort())
     growth = least - (1 / alone.value).real - c * (transient.speed if isinstance(transient, AboveBacklog) else 0)
-    c, high = c[growth < HUGE], np.maximum(growth[growth < HUGE], 0) + 10 / points[1].min()
+    usable = growth * points[1].min() < _MOST_GROWTH
+    c, high = c[usable], np.maximum(growth[usable], 0) + 10 / points[1].min()
     low, candidates, logarithms = 0 * c + least, [], []
     for _ in range(_EDGE_ZOOMS if len(c) else 0):
         q = np.geomspace(high, low, _EDGE_STEPS)

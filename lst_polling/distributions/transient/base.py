@@ -125,6 +125,10 @@ class TransientBase:
                 break
         return second
 
+    def _small_moments(self) -> Floats:
+        """By coordinate and time: a mean below this needs only the absolute accuracy of one of this size."""
+        return np.array([coordinate.arrived(self._times.ravel()) for coordinate in self._phases.coordinates]) / 100
+
     def _moment_estimate(self, outcome: Outcome, shape: tuple[int, ...], floor: ArrayLike = 0.0) -> Estimate:
         converged = (outcome.error <= MOMENT_TOL * np.fmax(outcome.size, floor)) & (outcome.error < np.inf)
         return outcome.estimate(converged, shape, "euler", accuracy.TRANSIENT_MOMENT_ADVICE)

@@ -74,8 +74,9 @@ class TransientJointDistribution(TransientBase, Joint[TransientDistribution]):
         scales = np.array([coordinate.scale for coordinate in self._phases.coordinates])
         if quantity == "mean":
             entries = [self._moment(direction, 1, MOMENT_TOL / 2) for direction in np.eye(2)]
-            floor = min(coordinate.own_scale for coordinate in self._phases.coordinates) / 100
-            return self._moment_estimate(_side_by_side(entries), (*self._times.shape, 2), floor)
+            return self._moment_estimate(
+                _side_by_side(entries), (*self._times.shape, 2), self._small_moments().T.ravel()
+            )
         first, second, both = map(self._variance, [*np.eye(2) / scales, 1 / scales])
         between = Outcome.of(
             (both.value - first.value - second.value) / 2, (both.error + first.error + second.error) / 2

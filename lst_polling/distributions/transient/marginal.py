@@ -123,13 +123,14 @@ class TransientUnivariate(TransientBase, Univariate):
 
     @np.errstate(all="ignore")
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
-        alone, scale = np.ones(1), self._phases.coordinates[0].own_scale / 100
+        alone = np.ones(1)
+        (small,) = self._small_moments()
         if quantity in ("var", "std"):
             outcome = self._variance(alone)
             if quantity == "std":
                 outcome.value = np.sqrt(outcome.value)
                 outcome.error = np.fmin(outcome.error / outcome.value / 2, np.sqrt(outcome.error))
-            return self._moment_estimate(outcome, self._times.shape, scale ** (2 if quantity == "var" else 1))
+            return self._moment_estimate(outcome, self._times.shape, small ** (2 if quantity == "var" else 1))
         orders = np.array(1) if orders is None else orders
         (flat,), _, shape = self._flat(orders[..., None], self._options({}))
         times = np.broadcast_to(np.arange(self._times.size).reshape(self._times.shape), shape).ravel()
@@ -138,7 +139,7 @@ class TransientUnivariate(TransientBase, Univariate):
             found = self._moment(alone, order, MOMENT_TOL / 2)
             outcome[flat == order] = found[times[flat == order]]
             outcome.evaluations += found.evaluations
-        return self._moment_estimate(outcome, shape, scale**flat)
+        return self._moment_estimate(outcome, shape, small[times] ** flat)
 
     def _support(self) -> tuple[Result, Result]:
         low = self._phases.low(self._times.ravel())[0].reshape(self._times.shape)

@@ -109,7 +109,7 @@ class Phases:
         options: Options,
         memory: list[Attempt] | None,
     ) -> Outcome:
-        scales = np.array([[coordinate.own_scale] for coordinate in problems.coordinates])
+        scales = np.array([[coordinate.finest_scale] for coordinate in problems.coordinates])
         edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf" or problems is self._draining)
         if edge.any():
             tolerance = tolerance._replace(

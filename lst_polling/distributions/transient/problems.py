@@ -162,14 +162,14 @@ class Problems:
                 tilts = partial(transient_tilts, self.transient, self.coordinates[0].scale, self.coordinates[0].edge)
             problem = self._problem(
                 partial(Problems._sample, function=function, roles=pattern.tolist(), axes=axes, options=options),
-                [*axes.values(), Axis(revivals=self.revivals.in_time(inverted, function))],
+                [*axes.values(), Axis(revivals=self.revivals.in_time(inverted, function, t[chosen]))],
                 tolerance,
                 t[chosen],
                 most_entries=_TABLE if memory is None else _SEARCH_TABLE,
                 may_extend=function != "pdf",
                 tilts=tilts,
                 peaks=partial(self.revivals.peaks, inverted),
-            )
+            )._replace(may_reach=float(function == "sf"))  # a tail that is small now may be 1 later
             points = np.vstack([x[inverted][:, chosen], t[chosen]])
             outcome[chosen] = solve(problem, points, memory if len(axes) == len(x) else None)
         return outcome
@@ -186,7 +186,7 @@ class Problems:
             value = values.value * part
             return (value[: len(q)] + conj(value[len(q) :])) / 2, (values.error[: len(q)] + values.error[len(q) :]) / 2
 
-        axis = Axis(revivals=self.revivals.of_transform(s) if drift is None else None)
+        axis = Axis(revivals=self.revivals.of_transform(s, t) if drift is None else None)
         real = solve(self._problem(partial(sample, 1), [axis], tolerance, t), t[None])
         real.value = real.value + 0j
         if s.imag.any():
@@ -198,10 +198,10 @@ class Problems:
 
     def moment(self, direction: Floats, order: int, t: Floats, relative: float) -> Outcome:
         """E (direction.X(t))^order, if it is finite."""
-        scale = float(direction @ [coordinate.scale for coordinate in self.coordinates])
-        small = _SMALL_MOMENT * float(direction @ [coordinate.own_scale for coordinate in self.coordinates])
+        scale = float(direction @ [coordinate.scale_by(t.max()) for coordinate in self.coordinates])
+        small = _SMALL_MOMENT * float((direction @ [coordinate.arrived(t) for coordinate in self.coordinates]).min())
         tolerance = Tolerance(relative, floor=relative * small**order, relative=relative)
-        axis = Axis(revivals=self.revivals.in_time([], "sf"))
+        axis = Axis(revivals=self.revivals.in_time([], "sf", t))
         is_light = all(coordinate.is_light for coordinate in self.coordinates)
 
         def sample(problems: Problems, request: Request) -> Samples:

@@ -2,7 +2,7 @@
 
 Three things make a transient oscillate faster than the first nodes of an inversion can see.
 
-- Cycles of nearly equal length repeat in time, until their spread has added up to a whole cycle.
+- Cycles of nearly certain length repeat in time, until their spread has added up to a whole cycle.
 - Nearly equal jobs put steps in the work, or in a difference of two queues, as they do in the steady state.
 - While a queue is served, those steps travel through (x, t) at the speed of the server. They then show only at a pair
   of frequencies, omega in x and speed times omega in t, and a mean over either axis hides them.
@@ -17,13 +17,17 @@ import numpy as np
 from inversion.arithmetic import Floats, Numbers
 from inversion.estimate import Outcome, Tolerance
 from inversion.methods.line import WATCHED
+from inversion.oscillations import NEIGHBOURS
 from inversion.problem import LineState, Peaks, Revival
 from lst_polling.distributions.envelope import Envelope
 from lst_polling.distributions.joint_envelope import JointEnvelope
+from lst_polling.engine.means import mean_slopes
 from lst_polling.engine.schedule import Service, Switchover
+from lst_polling.model.laws import Law
 from lst_polling.model.numerics.lattice import lattice_step
 from lst_polling.quantities.quantity import AtEpoch
 from lst_polling.quantities.structure import Structure, with_rows
+from lst_polling.quantities.transient.cycles import MeanCycles
 from lst_polling.quantities.transient.transform import Transient
 
 Revivals = Callable[[LineState], Sequence[Revival]]
@@ -31,6 +35,9 @@ Revivals = Callable[[LineState], Sequence[Revival]]
 _HARMONICS = 3
 """So many harmonics of the cycle beyond the nodes are measured, unless the nodes reach as many. Then one of them lies
 in the band from which the truncation error is estimated, and the higher ones are weaker."""
+_SHARE_OF_CYCLES = 1 / 4
+"""Only this share of the cycles counts as blurring, since some paths have fewer and longer ones."""
+_MOST_MEASURED = 12
 _MOST_PAIRS = 6
 """At most so many pairs of frequencies are measured for one coordinate and speed."""
 _RISE = 2
@@ -62,15 +69,46 @@ class Coordinate:
         return lattice_step(np.append(steps, self.amounts)) if all(steps) else None  # type: ignore[arg-type]
 
     @cached_property
-    def own_scale(self) -> float:
-        """A typical value without the given work, right to some decades."""
+    def _own_scale(self) -> float:
+        """A typical value in the long run, right to some decades."""
         quantity = self.structure.quantity
         return 1 + self.structure.arrival_rate / quantity.engine.cycle_rate if self.is_count else 1 / quantity.unit
 
     @cached_property
     def scale(self) -> float:
-        """A typical value with it."""
-        return self.own_scale + (0.0 if self.is_count else float(self.amounts.sum()))
+        """A typical value with the given work."""
+        return self._own_scale + (0.0 if self.is_count else float(self.amounts.sum()))
+
+    @cached_property
+    def finest_scale(self) -> float:
+        """That on which its density can vary near 0: of the least jobs, or of the fluid in a switch-over."""
+        structures = list(filter(None, (self.structure, self.steady)))
+        jobs = [law.moment(1) * scale for one in structures for law, scale in one.jumps if isinstance(law, Law)]
+        flows = [
+            one.drift * period.mean()
+            for one in structures
+            for period in one.quantity.schedule.periods
+            if isinstance(period, Switchover)
+        ]
+        return min(size for size in (self._own_scale, *jobs, *flows) if size > 0)
+
+    @cached_property
+    def _inflow(self) -> float:
+        """The mean rate of its input, if all its sources flow."""
+        slopes = mean_slopes(self.structure.quantity.schedule)
+        return sum(rate for k in self.structure.feeders for slot, rate in slopes[k] if slot in self.structure.scales)
+
+    def arrived(self, t: Floats) -> Floats:
+        """Its mean input in a cycle, or by these times if that is less. A moment is small if it is far below this."""
+        cycle = 1 / self.structure.quantity.engine.cycle_rate
+        return self._inflow * np.minimum(t, cycle) if self._inflow else np.full(t.shape, self._own_scale)
+
+    def scale_by(self, time: float) -> float:
+        """A typical value up to a time, before which it may be far from its steady state."""
+        if self.steady or not self._inflow:
+            return self.scale
+        job = 1.0 if self.is_count else self.structure.largest_job
+        return min(self.scale, float(self.amounts.sum()) + job + self._inflow * time)
 
     @property
     def edge(self) -> float:
@@ -125,24 +163,39 @@ class TransientRevivals:
         content, periods = self.transient.content, len(self.engine.schedule.periods)
         return Envelope(_Unshifted(AtEpoch(self.engine, 0 * content.rows - 1, 1, "time", 0, periods)))
 
-    def _harmonics(self, state: LineState) -> list[Revival]:
-        """Of the mean cycle, and of the cycle of an empty system, unless the switch-overs alone have blurred them."""
+    @cached_property
+    def _cycles(self) -> MeanCycles:
+        return MeanCycles(self.transient)
+
+    def _harmonics(self, cycle: float, count: float, state: LineState) -> Floats:
+        """Those of a cycle beyond the nodes, unless the switch-overs have blurred them in `count` cycles."""
+        first = WATCHED[1] * state.frequency * cycle / (2 * math.pi)
+        if first > _HARMONICS:
+            return np.empty(0)
+        frequencies = 2 * math.pi / cycle * (math.ceil(first) + np.arange(_HARMONICS, dtype=float))
+        kept = np.ones(_HARMONICS)
+        for period in self._switchovers:
+            moduli = [abs(1 - self.engine.evaluate(law, 1j * frequencies)) for law in period.laws]
+            kept *= np.max(moduli, axis=0) if moduli else 1
+        return frequencies[kept ** (count * _SHARE_OF_CYCLES) > state.negligible]
+
+    def _of_cycles(self, t: Floats, state: LineState) -> list[Revival]:
+        """The harmonics of the cycle of an empty system, and of the mean cycle at each of these times."""
         if not self.transient.is_served:
             return []
-        found = []
-        for cycle in {self.transient.empty_cycle, 1 / self.engine.cycle_rate}:
-            first = math.ceil(WATCHED[1] * state.frequency * cycle / (2 * math.pi))
-            if first > _HARMONICS:
-                continue
-            frequencies = 2 * math.pi / cycle * np.arange(first, first + _HARMONICS)
-            kept = np.ones(_HARMONICS)
-            for period in self._switchovers:
-                moduli = [abs(1 - self.engine.evaluate(law, 1j * frequencies)) for law in period.laws]
-                kept *= np.max(moduli, axis=0) if moduli else 1
-            # A quarter of the cycles is a margin for long ones, such as those that clear a backlog.
-            alive = kept ** (state.first / cycle / 4) > state.negligible
-            found += [Revival(frequency) for frequency in frequencies[alive].tolist()]
-        return found
+        empty = self.transient.empty_cycle
+        found = self._harmonics(empty, state.first / empty, state).tolist()
+        apart = NEIGHBOURS * state.frequency
+        latest = math.inf
+        for time in np.unique(t.clip(state.first, state.last)).tolist():
+            cycle, count = self._cycles.at(time)
+            if abs(2 * math.pi / cycle - latest) > apart / _HARMONICS:
+                latest = 2 * math.pi / cycle
+                if len(frequencies := self._harmonics(cycle, count, state)):
+                    found += frequencies[self._cycles.coherence(time, frequencies) > state.negligible].tolist()
+        distinct = dict(zip(np.round(np.divide(found, apart)).tolist(), found, strict=True)).values()
+        # Beyond some number of measurements it costs less to send the nodes there.
+        return [Revival(max(found), 1.0)] if len(distinct) > _MOST_MEASURED else list(map(Revival, distinct))
 
     def _amplitude(self, row: int, speed: float, frequency: float, t: Floats, negligible: float) -> float:
         """Of travelling steps: the part of E exp(-i omega X(t)) that turns like exp(i speed omega t)."""
@@ -214,23 +267,23 @@ class TransientRevivals:
 
         return revivals if self.engine.may_oscillate or coordinate.envelopes or joint.may_hide_peaks else None
 
-    def in_time(self, rows: Sequence[int] | np.ndarray, function: str) -> Revivals:
-        """For the axis of time, when these coordinates are inverted too."""
+    def in_time(self, rows: Sequence[int] | np.ndarray, function: str, t: Floats) -> Revivals:
+        """For the axis of the times t, when these coordinates are inverted too."""
 
         def revivals(state: LineState) -> list[Revival]:
-            found = self._harmonics(state)
+            found = self._of_cycles(t, state)
             if self.engine.may_oscillate and self.transient.is_served:
                 lowest = WATCHED[1] * state.frequency
                 peaks = self._cycle_time.frequencies(lowest, lowest / state.negligible, _HARMONICS)
                 found += map(Revival, peaks.tolist())
-            t = np.array([state.first, state.last])
-            return found + [pair for row in rows for pair in self._pairs(row, function, t, state, in_time=True)]
+            ends = np.array([state.first, state.last])
+            return found + [pair for row in rows for pair in self._pairs(row, function, ends, state, in_time=True)]
 
         return revivals
 
-    def of_transform(self, s: Numbers) -> Revivals:
+    def of_transform(self, s: Numbers, t: Floats) -> Revivals:
         """For the axis of time in E exp(-s.X(t)), which also turns with the service and with the mean input."""
-        others = self.in_time([], "sf")
+        others = self.in_time([], "sf", t)
         visits = (period for period in self.engine.schedule.periods if isinstance(period, Service))
         turns = {abs(part.imag) * visit.speed for visit in visits for part in s.tolist()}
 

@@ -82,7 +82,7 @@ class Transient:
         return [ArrayDriver(engine.schedule) for engine in engines]
 
     @cached_property
-    def _steady_rows(self) -> Indices:
+    def steady_rows(self) -> Indices:
         """For each slot of the steady state, the slot that takes over its content. Nothing is behind a gate then."""
         assert self.steady_state
         theirs, ours = self.steady_state.schedule, self.content.schedule
@@ -108,8 +108,7 @@ class Transient:
     @cached_property
     def empty_cycle(self) -> float:
         """The mean cycle of an empty system; with an environment, in its mean state."""
-        switchovers = (period for period in self.content.schedule.periods if isinstance(period, Switchover))
-        return sum(p.duration + float(np.mean([law.moment(1) for law in p.laws] or 0)) for p in switchovers)
+        return sum(period.mean() for period in self.content.schedule.periods if isinstance(period, Switchover))
 
     def _sums(self, u: Numbers, q: Numbers, effort: Effort) -> Products:
         """For each span, the sum of T_n over the times after 0 at which it begins. It is NaN unless Re q > 0."""
@@ -118,7 +117,7 @@ class Transient:
         steady = None
         if self.steady_state:
             truncation = self.steady_state.engine.truncation(arithmetic, effort, u)
-            steady = SteadyState(other[0], truncation, self.steady_state.start, self._steady_rows)
+            steady = SteadyState(other[0], truncation, self.steady_state.start, self.steady_rows)
         tolerance = max(effort.tol or 0.0, arithmetic.epsilon)
         damping = arithmetic.apply("real", q).astype(float)
         longest = _LEAST_LIMIT + _LIMIT / (damping.min(where=damping > 0, initial=np.inf) * self.empty_cycle)

@@ -189,3 +189,26 @@ def test_atoms_that_an_initial_steady_state_leaves_are_not_passed_over(ring):
     before, after = (ring((lp.CompoundPoisson(0.3, jobs), "exhaustive", EXP(1))) for jobs in (1, EXP(1)))
     with pytest.warns(lp.AccuracyWarning, match="there may be more"):
         after.transient(0, before).workload("a").atoms()
+
+
+@pytest.mark.parametrize("load", [1 - 1e-6, 1 - 1e-12])
+def test_an_early_mean_is_not_judged_on_the_scale_of_a_far_steady_state(load):
+    ring = MarkovRing((load / 2, load / 2), (1, 1), 1, 12)
+    assert ring.system().transient(0.1).workload("a").mean() == relatively(ring.counts(0.1).sum(axis=1) @ np.arange(12))
+
+
+def test_the_density_at_zero_is_read_on_the_scale_of_the_queues_own_jobs(ring):
+    """The first switch-over has hardly begun, so the queue holds its input: one job, if the work is near 0."""
+    system = ring(
+        (lp.CompoundPoisson(0.3, EXP(1)), "gated", EXP(1e9)), (lp.CompoundPoisson(3e-10, EXP(1e9)), "gated", 1)
+    )
+    assert system.transient(1).workload("a").pdf(0) == relatively(0.3 * np.exp(-0.3), 1e-5)
+
+
+def test_a_tail_that_rises_later_is_not_folded_back_unseen(ring):
+    """Queue b holds only its input while the backlog of a is served."""
+    system = ring(*((lp.CompoundPoisson(rate, EXP(1)), "exhaustive", EXP(1)) for rate in (0.5, 0.2)))
+    jobs = np.arange(1, 500)
+    found = system.transient(1200, {"a": 1000}).workload("b").sf(344)
+    assert found == relatively(stats.poisson.pmf(jobs, 240) @ stats.gamma.sf(344, jobs), 1e-4)
+    assert system.transient(1200, {"a": 1000}).queue_length("b").sf(364) == relatively(stats.poisson.sf(364, 240), 1e-4)

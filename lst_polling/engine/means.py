@@ -1,20 +1,28 @@
 """The mean matrix M of a schedule: what a cycle does to small arguments, for which it is linear."""
 
+import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from inversion.arithmetic import EPSILON, Floats, Numbers
 from lst_polling.engine.schedule import Move, Period, Schedule, Switchover
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Exhaustive, Gated
 
 _TINY = 1e-40
 """An argument at which any discipline is linear to double precision."""
 _STEPS = 1_000_000
 """Power iteration gives up after this many periods."""
-_MOST_DENSE_SLOTS = 1500
-"""Up to this size the eigenvalues of the whole matrix then take over, which needs a few seconds."""
+_MOST_DENSE_SLOTS = 500
+"""Up to this size the eigenvalues of the whole matrix then take over, and beyond it Arnoldi's method."""
+_ARNOLDI_VECTORS = 40
+_ARNOLDI_RESTARTS = 30
+
+Mean = Callable[[Bernstein, int | None], float]
+"""Gives the mean of a law or process that feeds a slot; for None, of a switch-over."""
 
 
 class _Step(NamedTuple):
@@ -43,18 +51,23 @@ class _LinearVisit(NamedTuple):
         return value
 
 
-def mean_slopes(schedule: Schedule) -> list[list[tuple[int, float]]]:
+def _true_mean(function: Bernstein, slot: int | None) -> float:
+    return function.moment(1)
+
+
+def mean_slopes(schedule: Schedule, mean: Mean = _true_mean) -> list[list[tuple[int, float]]]:
     """For each source, the mean rate at which it feeds each of its slots."""
     return [
-        [(slot, source.job_rate() * f.moment(1) * weight) for f, reads in source.parts for slot, weight in reads]
+        [(slot, source.job_rate() * mean(f, slot) * weight) for f, reads in source.parts for slot, weight in reads]
         for source in schedule.sources
     ]
 
 
 class MeanMap:
-    def __init__(self, schedule: Schedule, timed: bool = False) -> None:
+    def __init__(self, schedule: Schedule, timed: bool = False, mean: Mean = _true_mean) -> None:
         """If it is `timed`, the argument has one more slot, which adds up each switch-over's mean times its phi."""
-        self.slopes = mean_slopes(schedule)
+        self.mean = mean
+        self.slopes = mean_slopes(schedule, mean)
         self.homes = [0.0] * (schedule.slots + timed)
         for source, slopes in zip(schedule.sources, self.slopes, strict=True):
             if source.home >= 0:
@@ -72,7 +85,7 @@ class MeanMap:
             for slot, slope in self.slopes[index]:
                 extras[slot] += slope
         if isinstance(period, Switchover):
-            mean = period.mean()
+            mean = period.duration + float(np.mean([self.mean(law, None) for law in period.laws] or 0))
             return _Step(len(self.homes) - 1, 1.0, mean, [(slot, mean * slope) for slot, slope in extras.items()])
         load, discipline = self.homes[period.slot] + extras.pop(period.slot, 0.0), period.discipline
         if isinstance(discipline, Gated | Exhaustive):
@@ -99,6 +112,27 @@ class MeanMap:
         return np.array(self.cycle(list(np.eye(len(self.homes), size)))[:size]).clip(0)
 
 
+def _largest_eigenvalue(means: MeanMap, slots: list[int], guess: Floats) -> float:
+    """Its modulus, on these slots; NaN if it is not found. The `guess` at its vector gives each slot its unit."""
+    if len(slots) <= _MOST_DENSE_SLOTS:
+        return float(abs(np.linalg.eigvals(means.matrix(len(guess))[np.ix_(slots, slots)])).max())
+    from scipy.sparse import linalg  # it takes long to import, and is rarely needed
+
+    units = np.where(guess > 0, guess, guess.max())[slots]
+
+    def times(v: Floats) -> Floats:
+        u = np.zeros(len(guess))
+        u[slots] = v.ravel() * units
+        return np.array(means.cycle(u.tolist()))[slots] / units
+
+    operator = linalg.LinearOperator((len(slots), len(slots)), times, dtype=float)
+    try:
+        roots = linalg.eigs(operator, 1, v0=np.ones(len(slots)), ncv=_ARNOLDI_VECTORS, maxiter=_ARNOLDI_RESTARTS)[0]
+    except linalg.ArpackError:
+        return math.nan
+    return float(abs(roots[0]))
+
+
 @np.errstate(all="ignore")
 def spectral_radius(schedule: Schedule) -> float:
     """By power iteration, two cycles at a time so that a period of 2 does no harm.
@@ -122,10 +156,8 @@ def spectral_radius(schedule: Schedule) -> float:
         u = [value / total for value in after]
         if abs(root - previous) < 1e-12 * abs(1 - root):
             break
-    bound = max(new / old for new, old in zip(after, before, strict=True) if old > 0) ** 0.5
+    bound = max(abs(new / old) for new, old in zip(after, before, strict=True) if old) ** 0.5
     if bound - root <= 1e-9 * abs(1 - root) + 4 * EPSILON:
         return root
-    if schedule.slots > _MOST_DENSE_SLOTS:
-        return bound
-    matrix = means.matrix(schedule.slots)[np.ix_(*[sorted(stepped)] * 2)]
-    return float(abs(np.linalg.eigvals(matrix)).max()) if np.isfinite(matrix).all() else bound
+    found = _largest_eigenvalue(means, sorted(stepped), np.array(u)) if math.isfinite(total) else math.nan
+    return found if found < bound else bound

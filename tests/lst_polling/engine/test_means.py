@@ -25,3 +25,15 @@ def test_the_perron_root_keeps_its_digits_beside_high_speeds(ring, speeds):
     with mpmath.workdps(50):
         expected = max(root.real for root in mpmath.eig(mpmath.matrix([flows] * 3) - mpmath.diag(speeds))[0])
     assert system.stability().perron_root == pytest.approx(float(expected), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6])
+def test_the_slowest_mode_among_many_queues(unit):
+    """Queues without input leave the spectral radius as it is."""
+    slow = [
+        lp.Queue("a", lp.CompoundPoisson(0.3, EXP(unit)), lp.PExhaustive(0.995), 1, speed=unit),
+        lp.Queue("b", lp.CompoundPoisson(0.3, EXP(1)), lp.PExhaustive(0.998), 1),
+    ]
+    many = lp.PollingSystem([*slow, lp.Queue("idle", (), "gated", 1, copies=1600)])
+    gap = 1 - lp.PollingSystem(slow).stability().spectral_radius
+    assert 1 - many._observables.engine.spectral_radius == pytest.approx(gap, rel=1e-6, abs=0)

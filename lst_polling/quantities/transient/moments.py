@@ -4,15 +4,19 @@ The laws cannot be replaced by polynomials as in the steady state, since the clo
 the derivative is a difference quotient, with ever smaller steps h. Each node q gets the step with the least error.
 """
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from inversion.arithmetic import EPSILON, Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
 from lst_polling.engine.engine import Effort
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.inputs import Fluid
 from lst_polling.quantities.transient.transform import Transient
 
 Samples = tuple[Numbers, Floats]
@@ -24,6 +28,8 @@ _CIRCLE_POINTS = 8
 """The least numbers of arguments in one quotient. They are chosen so that a smooth case needs its first steps only."""
 _SLOWEST_POWER = 0.15
 """With a heavy tail the quotients approach their limit like a power of h. The error allows for a power this small."""
+_EXACT = 1e-9
+"""The moments of the laws are trusted to this share; those of binned and custom laws are no more exact."""
 
 
 @cache
@@ -77,6 +83,44 @@ def _on_circles(complements: Complements, order: int, h: float, arithmetic: Arit
         h /= 2
 
 
+def _error(noise: Floats, change: Floats, before: Floats) -> Floats:
+    """Of a quotient. The change before counts too, so that one accidental agreement proves nothing."""
+    return noise + np.maximum(change, before / 2**_REAL_POINTS) / (1 - 2**-_SLOWEST_POWER)
+
+
+def _unseen_input(
+    transient: Transient, direction: Floats, order: int, quotients: Callable[[Complements], Iterator[Samples]]
+) -> Iterator[float]:
+    """For each step after the first: how much of the input's moment in a unit of time the estimated error misses.
+
+    Very rare and large jobs show only at steps below 1 / their size, and the quotients may seem to settle before that.
+    So the same quotients are taken of each law and process, whose moments are known.
+    """
+    engine, rows = transient.content.engine, transient.content.rows
+    rates: defaultdict[tuple[Bernstein, float], float] = defaultdict(float)
+    for k in {k for slot in np.flatnonzero(rows >= 0).tolist() for k in engine.schedule.feeders(slot)}:
+        source = engine.schedule.sources[k]
+        for function, reads in source.parts:
+            scale = sum(weight * direction[rows[slot]] for slot, weight in reads if rows[slot] >= 0)
+            if scale and not isinstance(function, Fluid) and function.moment(order) < math.inf:
+                rates[function, scale] += source.job_rate()
+    if not rates:
+        yield from itertools.repeat(0.0)
+    exact = np.array([function.moment(order) * scale**order for function, scale in rates]) * (-1) ** (order - 1)
+
+    def complements(arguments: Numbers) -> Samples:
+        columns = [engine.evaluate(function, arguments * scale)[:, None] for function, scale in rates]
+        values = np.concatenate(columns, axis=1)
+        return values, (4 * arithmetic_of(values).epsilon + engine.noise) * magnitude(values)
+
+    before = np.full(len(exact), np.inf)
+    for (previous, _), (value, noise) in itertools.pairwise(quotients(complements)):
+        change = magnitude(value - previous)
+        unseen = magnitude(value - exact) - _error(noise, change, before) - _EXACT * abs(exact)
+        yield float(np.fmax(unseen, 0) @ list(rates.values()))
+        before = change
+
+
 def moment_transform(
     transient: Transient, direction: Floats, order: int, scale: float, is_light: bool, q: Numbers, accuracy: float
 ) -> Samples:
@@ -86,22 +130,22 @@ def moment_transform(
     def complements(arguments: Numbers) -> Samples:
         nodes = arguments.repeat(len(q))[None] * direction[:, None]
         values = transient.evaluate(nodes, np.tile(q, len(arguments)), Effort())
-        return values.complement.reshape(-1, len(q)), values.error.reshape(-1, len(q)) + arithmetic.epsilon / magnitude(
-            q
-        )
+        errors = values.error.reshape(-1, len(q)) + arithmetic.epsilon / magnitude(q)
+        return values.complement.reshape(-1, len(q)), errors
 
-    quotients = _on_circles if is_light and order > 1 else _from_the_right
+    rule = _on_circles if is_light and order > 1 else _from_the_right
     first = 2.0 ** -round(math.log2(scale) + max(8 - 3 * order, 1))  # a higher order cannot afford so small a step
     if not is_light:  # the quotients approach their limit slowly, so more digits are spent on a smaller step
         first /= 2.0 ** round(0.7 * math.log2(EPSILON / arithmetic.epsilon) / order)
-    steps = quotients(complements, order, first, arithmetic)
+    quotients = partial(rule, order=order, h=first, arithmetic=arithmetic)
+    steps = quotients(complements)
+    unseen = _unseen_input(transient, direction, order, quotients)
     best = previous = next(steps)[0]
     least, before = np.full((2, len(q)), np.inf)
     for _ in range(round(-math.log2(arithmetic.epsilon))):
         value, noise = next(steps)
         change = magnitude(value - previous)
-        # The change before counts too, so that one accidental agreement proves nothing.
-        error = noise + np.maximum(change, before / 2**_REAL_POINTS) / (1 - 2**-_SLOWEST_POWER)
+        error = _error(noise, change, before) + next(unseen) / magnitude(q) ** 2
         best, least = np.where(error < least, value, best), np.fmin(error, least)
         if ((least <= accuracy * magnitude(best)) | (noise > least)).all():
             break

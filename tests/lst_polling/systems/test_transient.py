@@ -212,3 +212,20 @@ def test_a_tail_that_rises_later_is_not_folded_back_unseen(ring):
     found = system.transient(1200, {"a": 1000}).workload("b").sf(344)
     assert found == relatively(stats.poisson.pmf(jobs, 240) @ stats.gamma.sf(344, jobs), 1e-4)
     assert system.transient(1200, {"a": 1000}).queue_length("b").sf(364) == relatively(stats.poisson.sf(364, 240), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("jobs", "order"),
+    [
+        (lp.Hyperexponential([1 - 1e-12, 1e-12], [1, 1e8]), 1),
+        (lp.Discrete([1 - 1e-12, 1e-12], [1, 1e12]), 1),
+        (lp.Lognormal(8, 1), 1),
+        (lp.Lognormal(5, 1), 2),
+    ],
+    ids=["hyperexponential", "discrete", "lognormal mean", "lognormal variance"],
+)
+def test_the_error_of_a_moment_covers_very_rare_and_large_jobs(ring, jobs, order):
+    """The server is still in its first switch-over, so queue b holds its input."""
+    system = ring((lp.CompoundPoisson(0.3, EXP(1)), "gated", 1), (lp.CompoundPoisson(0.1, jobs), "gated", EXP(1)))
+    found = system.transient(0.5).workload("b").estimate("mean" if order == 1 else "var")
+    assert abs(found.value - 0.05 * jobs.moment(order)) <= found.error < np.inf

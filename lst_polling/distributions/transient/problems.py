@@ -16,7 +16,8 @@ from inversion.problem import Axis, Budget, Lattice, Peaks, Problem, Request, Sa
 from lst_polling.distributions import accuracy, ramps
 from lst_polling.distributions.orthants import Role, arguments
 from lst_polling.distributions.tilting import transient_tilts
-from lst_polling.distributions.transient.revivals import Coordinate, TransientRevivals
+from lst_polling.distributions.transient.coordinate import Coordinate
+from lst_polling.distributions.transient.revivals import TransientRevivals
 from lst_polling.engine.engine import Effort
 from lst_polling.model.elementary import conj
 from lst_polling.quantities.quantity import Ramp

@@ -21,12 +21,9 @@ from inversion.oscillations import NEIGHBOURS
 from inversion.problem import LineState, Peaks, Revival
 from lst_polling.distributions.envelope import Envelope
 from lst_polling.distributions.joint_envelope import JointEnvelope
-from lst_polling.engine.means import mean_slopes
+from lst_polling.distributions.transient.coordinate import Coordinate, Unshifted
 from lst_polling.engine.schedule import Service, Switchover
-from lst_polling.model.laws import Law
-from lst_polling.model.numerics.lattice import lattice_step
 from lst_polling.quantities.quantity import AtEpoch
-from lst_polling.quantities.structure import Structure, with_rows
 from lst_polling.quantities.transient.cycles import MeanCycles
 from lst_polling.quantities.transient.transform import Transient
 
@@ -37,6 +34,8 @@ _HARMONICS = 3
 in the band from which the truncation error is estimated, and the higher ones are weaker."""
 _SHARE_OF_CYCLES = 1 / 4
 """Only this share of the cycles counts as blurring, since some paths have fewer and longer ones."""
+_LONGEST_SHARE = 4
+"""A typical path has no job or switch-over that is longer than the time over this."""
 _MOST_MEASURED = 12
 _MOST_PAIRS = 6
 """At most so many pairs of frequencies are measured for one coordinate and speed."""
@@ -44,94 +43,6 @@ _RISE = 2
 """A pair counts as a revival if it is this many times as strong as any that the nodes have seen."""
 _PAIR_TIMES = 5
 """They are measured at so many times between the first and the last."""
-
-
-class _Unshifted(Structure):
-    """A transient is inverted from 0, and has no steady state from which to find an offset."""
-
-    offset = 0.0
-
-
-class Coordinate:
-    """What is known of one coordinate of a transient before any inversion."""
-
-    def __init__(self, transient: Transient, row: int) -> None:
-        self.structure = _Unshifted(with_rows(transient.content, row))
-        self.steady = Structure(with_rows(transient.steady_state, row)) if transient.steady_state else None
-        self.amounts = transient.unserved[transient.content.rows == row]
-        self.is_count = transient.content.kind == "count"
-        self.speeds = sorted({visit.speed for visit in self.structure.services if transient.is_served})
-
-    @cached_property
-    def step(self) -> float | None:
-        """Of a lattice that holds its jobs and its initial work."""
-        steps = [structure.step for structure in (self.structure, self.steady) if structure]
-        return lattice_step(np.append(steps, self.amounts)) if all(steps) else None  # type: ignore[arg-type]
-
-    @cached_property
-    def _own_scale(self) -> float:
-        """A typical value in the long run, right to some decades."""
-        quantity = self.structure.quantity
-        return 1 + self.structure.arrival_rate / quantity.engine.cycle_rate if self.is_count else 1 / quantity.unit
-
-    @cached_property
-    def scale(self) -> float:
-        """A typical value with the given work."""
-        return self._own_scale + (0.0 if self.is_count else float(self.amounts.sum()))
-
-    @cached_property
-    def finest_scale(self) -> float:
-        """That on which its density can vary near 0: of the least jobs, or of the fluid in a switch-over."""
-        structures = list(filter(None, (self.structure, self.steady)))
-        jobs = [law.moment(1) * scale for one in structures for law, scale in one.jumps if isinstance(law, Law)]
-        flows = [
-            one.drift * period.mean()
-            for one in structures
-            for period in one.quantity.schedule.periods
-            if isinstance(period, Switchover)
-        ]
-        return min(size for size in (self._own_scale, *jobs, *flows) if size > 0)
-
-    @cached_property
-    def _inflow(self) -> float:
-        """The mean rate of its input, if all its sources flow."""
-        slopes = mean_slopes(self.structure.quantity.schedule)
-        return sum(rate for k in self.structure.feeders for slot, rate in slopes[k] if slot in self.structure.scales)
-
-    def arrived(self, t: Floats) -> Floats:
-        """Its mean input in a cycle, or by these times if that is less. A moment is small if it is far below this."""
-        cycle = 1 / self.structure.quantity.engine.cycle_rate
-        return self._inflow * np.minimum(t, cycle) if self._inflow else np.full(t.shape, self._own_scale)
-
-    def scale_by(self, time: float) -> float:
-        """A typical value up to a time, before which it may be far from its steady state."""
-        if self.steady or not self._inflow:
-            return self.scale
-        job = 1.0 if self.is_count else self.structure.largest_job
-        return min(self.scale, float(self.amounts.sum()) + job + self._inflow * time)
-
-    @property
-    def edge(self) -> float:
-        """The least decay rate of its own jobs; 0 if one is heavy or not known."""
-        rates = [jump.function.decay_rate() / jump.scale for jump in self.structure.jumps]
-        return float(np.nan_to_num(rates, nan=0, posinf=np.inf).min(initial=np.inf))
-
-    @property
-    def is_light(self) -> bool:
-        """Whether its transform exists a little to the left of 0."""
-        return self.edge > 0 and not (self.steady and self.steady.quantity.schedule.not_analytic)
-
-    def low(self, t: Floats) -> Floats:
-        """The least value: the unserved work, less all that the server can have done since."""
-        if any(visit.variance for visit in self.structure.services):
-            return np.where(t > 0, 0.0, self.amounts.sum())
-        return np.maximum(self.amounts.sum() - max(self.speeds, default=0.0) * t, 0.0)
-
-    @cached_property
-    def envelopes(self) -> list[Envelope]:
-        return [
-            Envelope(structure) for structure in (self.structure, self.steady) if structure and structure.may_oscillate
-        ]
 
 
 class TransientRevivals:
@@ -145,6 +56,7 @@ class TransientRevivals:
         self.coordinates = coordinates
         self.engine = transient.content.engine
         self._transform = transform
+        self._cycles: dict[float, MeanCycles] = {}
         self._amplitudes: dict[tuple[float, ...], float] = {}
         self._joint_envelopes: dict[tuple[int, ...], JointEnvelope] = {}
 
@@ -161,19 +73,32 @@ class TransientRevivals:
     def _cycle_time(self) -> Envelope:
         """Its peaks are the frequencies in time at which the jobs and switch-overs of all queues keep step."""
         content, periods = self.transient.content, len(self.engine.schedule.periods)
-        return Envelope(_Unshifted(AtEpoch(self.engine, 0 * content.rows - 1, 1, "time", 0, periods)))
+        return Envelope(Unshifted(AtEpoch(self.engine, 0 * content.rows - 1, 1, "time", 0, periods)))
+
+    def _mean_cycles(self, time: float) -> MeanCycles:
+        """Those that serve a time. Times within a factor of 8 share them."""
+        frequency = 8.0 ** -math.floor(math.log(time / _LONGEST_SHARE, 8))
+        if frequency not in self._cycles:
+            self._cycles[frequency] = MeanCycles(self.transient, frequency)
+        return self._cycles[frequency]
 
     @cached_property
-    def _cycles(self) -> MeanCycles:
-        return MeanCycles(self.transient)
+    def _most_repeats(self) -> int:
+        """How often a pattern may repeat within one cycle: if the vector is served more than once, with each visit."""
+        if sum(len(coordinate.structure.services) for coordinate in self.coordinates) < 2:
+            return 1
+        return sum(isinstance(period, Service) for period in self.engine.schedule.periods)
 
-    def _harmonics(self, cycle: float, count: float, state: LineState) -> Floats:
-        """Those of a cycle beyond the nodes, unless the switch-overs have blurred them in `count` cycles."""
+    def _harmonics(self, cycle: float, count: float, state: LineState, repeats: int = 1) -> Floats:
+        """Those of a cycle beyond the nodes, unless the switch-overs have blurred them in `count` cycles.
+
+        If a pattern `repeats` within the cycle, only one in so many harmonics need show.
+        """
         first = WATCHED[1] * state.frequency * cycle / (2 * math.pi)
-        if first > _HARMONICS:
+        if first > _HARMONICS * repeats:
             return np.empty(0)
-        frequencies = 2 * math.pi / cycle * (math.ceil(first) + np.arange(_HARMONICS, dtype=float))
-        kept = np.ones(_HARMONICS)
+        frequencies = 2 * math.pi / cycle * (math.ceil(first) + np.arange(max(_HARMONICS, repeats), dtype=float))
+        kept = np.ones(len(frequencies))
         for period in self._switchovers:
             moduli = [abs(1 - self.engine.evaluate(law, 1j * frequencies)) for law in period.laws]
             kept *= np.max(moduli, axis=0) if moduli else 1
@@ -188,11 +113,12 @@ class TransientRevivals:
         apart = NEIGHBOURS * state.frequency
         latest = math.inf
         for time in np.unique(t.clip(state.first, state.last)).tolist():
-            cycle, count = self._cycles.at(time)
-            if abs(2 * math.pi / cycle - latest) > apart / _HARMONICS:
+            cycles = self._mean_cycles(time)
+            cycle, count = cycles.at(time)
+            if abs(2 * math.pi / cycle - latest) > apart / max(_HARMONICS, self._most_repeats):
                 latest = 2 * math.pi / cycle
-                if len(frequencies := self._harmonics(cycle, count, state)):
-                    found += frequencies[self._cycles.coherence(time, frequencies) > state.negligible].tolist()
+                if len(frequencies := self._harmonics(cycle, count, state, self._most_repeats)):
+                    found += frequencies[cycles.coherence(time, frequencies) > state.negligible].tolist()
         distinct = dict(zip(np.round(np.divide(found, apart)).tolist(), found, strict=True)).values()
         # Beyond some number of measurements it costs less to send the nodes there.
         return [Revival(max(found), 1.0)] if len(distinct) > _MOST_MEASURED else list(map(Revival, distinct))

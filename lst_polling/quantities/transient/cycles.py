@@ -1,4 +1,4 @@
-"""The cycles of a transient on its mean path: how long they are at a time, and how far the jobs have blurred them.
+"""The cycles of a transient on its typical path: how long they are at a time, and how far the jobs have blurred them.
 
 While cycles hold many jobs, as after a backlog, all paths stay in step for many of them. The transient then oscillates
 with the cycle of that time, which may be far from that of the steady state.
@@ -6,7 +6,7 @@ with the cycle of that time, which may be far from that of the steady state.
 
 import bisect
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from inversion.arithmetic import Floats
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.means import MeanMap
 from lst_polling.engine.request import Request
+from lst_polling.engine.schedule import Service
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.quantities.transient.transform import Transient
 
-_SETTLED = 1e-6
-"""Cycles that differ from the steady state's by less than this share are taken to keep their length."""
+_SETTLED = 1e-9
+"""Cycles that differ from the one before by less than this share are taken to keep their length."""
 _MOST_STEPS = 1_000_000
 """So are those after this many periods."""
 _SMALL = 1e-9
@@ -25,7 +27,13 @@ _SMALL = 1e-9
 
 
 class MeanCycles:
-    def __init__(self, transient: Transient) -> None:
+    """The mean path without the jobs and switch-overs that last longer than 1 / `frequency`.
+
+    A path that has one of those is out of step with the others. However rare they are, they could move the true mean.
+    """
+
+    def __init__(self, transient: Transient, frequency: float) -> None:
+        self._frequency = frequency
         self._transient = transient
         self._engine = transient.content.engine
         self._ends = [-transient.delay]
@@ -50,11 +58,21 @@ class MeanCycles:
 
     @cached_property
     def _map(self) -> MeanMap:
-        return MeanMap(self._engine.schedule, timed=True)
+        schedule = self._engine.schedule
+        served = {period.slot: period.speed for period in schedule.periods if isinstance(period, Service)}
+        speeds: dict[int | None, float] = {
+            slot: served.get(slots[0], 1.0) for slots in schedule.holds.values() for slot in slots
+        }
+
+        @cache
+        def mean(function: Bernstein, frequency: float) -> float:
+            return max(self._engine.evaluate(function, np.array([1j * frequency]))[0].imag / frequency, 0.0)
+
+        return MeanMap(schedule, True, lambda function, slot: mean(function, self._frequency / speeds.get(slot, 1.0)))
 
     def _is_settled(self) -> bool:
-        lengths = np.diff(self._ends[-3:]) * self._engine.cycle_rate
-        is_steady = len(lengths) == 2 and abs(lengths - 1).max() < _SETTLED
+        lengths = np.diff(self._ends[-3:])
+        is_steady = len(lengths) == 2 and abs(lengths[1] - lengths[0]) < _SETTLED * lengths[0]
         return is_steady or len(self._ends) * len(self._engine.schedule.periods) > _MOST_STEPS
 
     def _follow(self, time: float) -> None:

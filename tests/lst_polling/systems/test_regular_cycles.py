@@ -44,6 +44,25 @@ def test_the_cycle_of_the_time_is_not_averaged_away(load, switchover, start, t):
 def test_the_mean_cycles_from_a_systems_own_steady_state_keep_their_length(model, name):
     system = model(name)
     cycle = system.stability().mean_cycle_time
-    cycles = MeanCycles(system.transient(1, system).workload(0)._transient)
+    cycles = MeanCycles(system.transient(1, system).workload(0)._transient, frequency=1e-9)
     for count in 0, 1, 1000:
         assert cycles.at((count + 0.5) * cycle) == (pytest.approx(cycle, rel=1e-6, abs=0), count)
+
+
+JOBS = lp.CompoundPoisson(0.485, lp.Exponential(1))
+RARELY_LONG = lp.Hyperexponential([1 - 1e-7, 1e-7], [1, 1e14])
+ALIKE = {
+    "a route written out ten times": (JOBS, lp.Exponential(1), 10),
+    "jobs that hardly ever come": ([JOBS, lp.CompoundPoisson(2e-13, lp.Exponential(1e12))], lp.Exponential(1), 1),
+    "a switch-over that is hardly ever long": (JOBS, RARELY_LONG, 1),
+}
+
+
+@pytest.mark.parametrize("change", ALIKE)
+def test_what_leaves_nearly_all_paths_alone_leaves_the_value_alone(change):
+    def value(flow, switchover, rounds):
+        queues = [lp.Queue("a", JOBS, "gated", lp.Exponential(1)), lp.Queue("b", flow, "gated", switchover)]
+        system = lp.PollingSystem(queues, route=["a", "b"] * rounds, require_stable=False)
+        return system.transient(6e6, {"a": 3e5}).workload("a").lst(1 / 57_000)
+
+    assert value(*ALIKE[change]) == pytest.approx(value(JOBS, lp.Exponential(1), 1), abs=1e-4, rel=0)

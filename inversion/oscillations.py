@@ -49,7 +49,10 @@ def _measured(problem: Problem, attempt: Attempt, axis: int, revival: Revival, g
     error = np.full(len(goal), np.inf)
     for width in sorted({min(width, line.count) for width in widths}):
         lines = [*attempt.lines[:axis], line.around(revival.frequency, width), *attempt.lines[axis + 1 :]]
-        (sums,) = method(problem, [attempt.beside((axis, lines[axis].centre, width), lines)])
+        band = attempt.beside((axis, lines[axis].centre, width), lines)
+        if len(lines) == 1:  # the bands of one line overlap, and the method may share their nodes through this
+            band.kept["bands"] = attempt.kept.setdefault("bands", {})
+        (sums,) = method(problem, [band])
         measured = sums.truncations[axis] if sums else np.full(len(goal), np.inf)
         before = error
         error = _harmonics(revival) * line.count / width * measured

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EPSILON, TINY, Array, Complexes, Floats, magnitude
+from inversion.arithmetic import DOUBLES, EPSILON, TINY, Array, Complexes, Floats, Indices, magnitude
 from inversion.attempts import Attempt, Sums
 from inversion.methods import corners
 from inversion.methods.interpolation import Interpolation
@@ -31,6 +31,33 @@ def _nodes_for_interpolation(damping: float, count: int, depth: int, real: int) 
     return np.concatenate([line.real_nodes(real), line.nodes(rule and rule.positions)])
 
 
+def _joined(old: list[Samples], new: list[Samples]) -> list[Samples]:
+    pairs = zip(old, new, strict=True)
+    return [(np.hstack([one[0], other[0]]), np.hstack([one[1], other[1]])) for one, other in pairs]
+
+
+class _Bands:
+    """The transform at the nodes of the bands that have measured oscillations beside one line."""
+
+    def __init__(self) -> None:
+        self.numbers = np.empty(0, dtype=np.int64)
+        """The k of those nodes."""
+        self.samples: list[Samples] = []
+
+    def unknown(self, band: BromwichLine) -> Indices:
+        """The positions within a band at which no earlier one had a node."""
+        return np.flatnonzero(~np.isin(band.first() + np.arange(band.count), self.numbers))
+
+    def completed(self, band: BromwichLine, samples: list[Samples]) -> list[Samples]:
+        """The transform at all nodes of a band, given that at the unknown ones."""
+        self.numbers = np.append(self.numbers, band.first() + self.unknown(band))
+        self.samples = _joined(self.samples, samples) if self.samples else samples
+        order = self.numbers.argsort()
+        start = self.numbers.searchsorted(band.first(), sorter=order)
+        chosen = order[start : start + band.count]
+        return [(values[..., chosen], errors[..., chosen]) for values, errors in self.samples]
+
+
 class _Kept:
     """The transform of each part along the line of an attempt, by remainder and node."""
 
@@ -50,13 +77,17 @@ class _Kept:
         self.count = 0
         """The nodes of the line that `samples` covers. While it is 0, they are those of the `interpolation`."""
         self.interpolation = line.interpolation(plan.interpolation_depth()) if problem.smooth else None
+        # With a lattice the samples belong to the remainders of an attempt's own points.
+        may_share = line.centre and "bands" in attempt.kept and not any(self.remainders)
+        self.bands: _Bands | None = attempt.kept["bands"].setdefault("euler", _Bands()) if may_share else None
 
     def missing(self, line: BromwichLine) -> Array:
         """The nodes at which the transform is still needed. The real ones come first."""
         if self.count:
             return line.nodes(np.arange(self.count, line.count))
         if not self.interpolation:
-            return np.concatenate([line.real_nodes(self.real), line.nodes()])
+            positions = self.bands.unknown(line) if self.bands else None
+            return np.concatenate([line.real_nodes(self.real), line.nodes(positions)])
         known = self.real + len(self.samples[0][0]) if self.samples else 0
         nodes = _nodes_for_interpolation(line.damping, line.count, self.interpolation.depth, self.real)
         return nodes[known:] / line.period
@@ -64,14 +95,15 @@ class _Kept:
     def receive(self, samples: list[Samples], attempt: Attempt) -> None:
         """Take the transform at the missing nodes."""
         if self.samples:
-            pairs = zip(self.samples, samples, strict=True)
-            self.samples = [(np.hstack([old[0], new[0]]), np.hstack([old[1], new[1]])) for old, new in pairs]
+            self.samples = _joined(self.samples, samples)
         else:
             self.real_moduli = []
             for values, errors in samples:
                 moduli = magnitude(values[..., : self.real])
                 self.real_moduli.append((moduli.max(axis=0) if moduli.ndim > 1 else moduli).tolist())
                 self.samples.append((values[..., self.real :], errors[..., self.real :]))
+        if self.bands:
+            self.samples = self.bands.completed(attempt.lines[0], self.samples)
         if self.interpolation:
             self._interpolate(self.interpolation, attempt)
         else:

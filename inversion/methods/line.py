@@ -191,11 +191,15 @@ class BromwichLine(NamedTuple):
         count = self.count if self.centre or not self.may_complete else min(self.count, self.circle)
         return self._replace(period=self.arithmetic.number(2 * self.circle), count=count, is_periodic=True)
 
+    def first(self) -> int:
+        """The k of its first node."""
+        return self.centre and self.centre - self.count // 2
+
     def nodes(self, positions: Indices | None = None) -> Array:
         """All s_k, or those at these positions k."""
         k: np.ndarray = np.arange(self.count) if positions is None else positions
         if self.centre:
-            k = k + float(self.centre - self.count // 2)
+            k = k + float(self.first())
         return (self.arithmetic.numbers(1j * (2 * k + 1)) * self.arithmetic.pi + self.damping) / self.period
 
     def interpolation(self, depth: int) -> Interpolation | None:

@@ -6,7 +6,7 @@ with the cycle of that time, which may be far from that of the steady state.
 
 import bisect
 import math
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -64,11 +64,15 @@ class MeanCycles:
             slot: served.get(slots[0], 1.0) for slots in schedule.holds.values() for slot in slots
         }
 
-        @cache
-        def mean(function: Bernstein, frequency: float) -> float:
-            return max(self._engine.evaluate(function, np.array([1j * frequency]))[0].imag / frequency, 0.0)
+        known: dict[tuple[int, float], float] = {}  # by identity, since not all functions have a hash
 
-        return MeanMap(schedule, True, lambda function, slot: mean(function, self._frequency / speeds.get(slot, 1.0)))
+        def mean(function: Bernstein, slot: int | None) -> float:
+            frequency = self._frequency / speeds.get(slot, 1.0)
+            if (key := (id(function), frequency)) not in known:
+                known[key] = max(self._engine.evaluate(function, np.array([1j * frequency]))[0].imag / frequency, 0.0)
+            return known[key]
+
+        return MeanMap(schedule, timed=True, mean=mean)
 
     def _is_settled(self) -> bool:
         lengths = np.diff(self._ends[-3:])

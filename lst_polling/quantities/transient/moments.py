@@ -15,7 +15,6 @@ import numpy as np
 
 from inversion.arithmetic import EPSILON, Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
 from lst_polling.engine.engine import Effort
-from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.inputs import Fluid
 from lst_polling.quantities.transient.transform import Transient
 
@@ -97,19 +96,21 @@ def _unseen_input(
     So the same quotients are taken of each law and process, whose moments are known.
     """
     engine, rows = transient.content.engine, transient.content.rows
-    rates: defaultdict[tuple[Bernstein, float], float] = defaultdict(float)
+    functions = {id(function): function for function in engine.schedule.functions}  # not all have a hash
+    rates: defaultdict[tuple[int, float], float] = defaultdict(float)
     for k in {k for slot in np.flatnonzero(rows >= 0).tolist() for k in engine.schedule.feeders(slot)}:
         source = engine.schedule.sources[k]
         for function, reads in source.parts:
             scale = sum(weight * direction[rows[slot]] for slot, weight in reads if rows[slot] >= 0)
             if scale and not isinstance(function, Fluid) and function.moment(order) < math.inf:
-                rates[function, scale] += source.job_rate()
+                rates[id(function), scale] += source.job_rate()
     if not rates:
         yield from itertools.repeat(0.0)
-    exact = np.array([function.moment(order) * scale**order for function, scale in rates]) * (-1) ** (order - 1)
+    jumps = [(functions[key], scale) for key, scale in rates]
+    exact = np.array([function.moment(order) * scale**order for function, scale in jumps]) * (-1) ** (order - 1)
 
     def complements(arguments: Numbers) -> Samples:
-        columns = [engine.evaluate(function, arguments * scale)[:, None] for function, scale in rates]
+        columns = [engine.evaluate(function, arguments * scale)[:, None] for function, scale in jumps]
         values = np.concatenate(columns, axis=1)
         return values, (4 * arithmetic_of(values).epsilon + engine.noise) * magnitude(values)
 

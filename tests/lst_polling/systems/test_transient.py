@@ -229,3 +229,9 @@ def test_the_error_of_a_moment_covers_very_rare_and_large_jobs(ring, jobs, order
     system = ring((lp.CompoundPoisson(0.3, EXP(1)), "gated", 1), (lp.CompoundPoisson(0.1, jobs), "gated", EXP(1)))
     found = system.transient(0.5).workload("b").estimate("mean" if order == 1 else "var")
     assert abs(found.value - 0.05 * jobs.moment(order)) <= found.error < np.inf
+
+
+def test_a_process_that_is_split_among_the_queues():
+    shared = lp.GammaProcess(0.4, 1, split={"a": 0.25, "b": 0.75})
+    system = lp.PollingSystem([lp.Queue(name, (), "gated", EXP(1)) for name in "ab"], shared_input=shared)
+    assert system.transient(300).workload("b").mean() == relatively(system.workload("b").mean())

@@ -317,7 +317,7 @@ class Envelope:
         distribution around that mode.
         """
         found = set()
-        for law, scale in set(self.structure.narrow_jumps):
+        for law, scale in {jump for jump in self.structure.narrow_jumps if isinstance(jump.function, Law)}:
             if isinstance(law, CustomLaw):
                 untilted = state._replace(damping_rate=max(state.damping_rate + state.tilt, 0))
                 transform = partial(self._tail_transform, law, scale)

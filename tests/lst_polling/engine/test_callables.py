@@ -52,3 +52,13 @@ def test_without_a_decay_rate_far_tails_say_so(ring):
 def test_a_callable_that_is_no_discipline_is_refused(ring, eta, words):
     with pytest.raises(lp.ModelError, match=words):
         ring((CompoundPoisson(0.5, Exponential(1)), lp.CustomDiscipline(eta), 1))
+
+
+def test_a_users_process_that_is_split_among_the_queues(ring):
+    split = {"a": 0.25, "b": 0.75}
+    twins = (
+        lp.CustomProcess(lambda s: 0.3 * s / (1 + s), split=split),
+        CompoundPoisson(0.3, lp.Exponential(1), split=split),
+    )
+    mine, theirs = (ring(((), "gated", 1), ((), "gated", 1), shared_input=shared).workload("a") for shared in twins)
+    assert mine.cdf(0.3, tol=1e-6) == pytest.approx(theirs.cdf(0.3), abs=1e-6, rel=0)

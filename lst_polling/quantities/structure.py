@@ -39,6 +39,11 @@ def _is_infinitely_active(function: Bernstein) -> bool:
     return isinstance(function, Subordinator) and not function.drift() and function.at_infinity() == math.inf
 
 
+def _can_be_marked(function: Bernstein) -> bool:
+    """Whether a schedule can count its jumps. Only a user's law with an atom at 0, or process with few jumps, fails."""
+    return function.at_infinity() == (1 if isinstance(function, Law) else math.inf)
+
+
 def _typical_jump(function: Bernstein) -> float:
     first, second = function.moment(1), function.moment(2)
     if isinstance(function, Law):
@@ -320,7 +325,8 @@ class Structure:
         discrete = [jump for jump in self.jumps if jump.function.is_discrete()]
         if self.quantity.kind != "work" or len(discrete) in (0, len(self.jumps)) or self._is_smoothed:
             return None
-        return self._step(discrete) if self.keeps_lattice else None
+        can_be_marked = all(_can_be_marked(function) for function, _ in self.jumps if not function.is_discrete())
+        return self._step(discrete) if self.keeps_lattice and can_be_marked else None
 
     @cached_property
     def corner_step(self) -> float | None:

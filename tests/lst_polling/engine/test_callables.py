@@ -1,5 +1,7 @@
 """Users' callables in whole systems, against the built-in parts that they imitate."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -62,3 +64,21 @@ def test_a_users_process_that_is_split_among_the_queues(ring):
     )
     mine, theirs = (ring(((), "gated", 1), ((), "gated", 1), shared_input=shared).workload("a") for shared in twins)
     assert mine.cdf(0.3, tol=1e-6) == pytest.approx(theirs.cdf(0.3), abs=1e-6, rel=0)
+
+
+TWINS = {
+    "a process with few jumps": lp.CustomProcess(lambda s: 0.3 * s / (4 + s)),
+    "a law with an atom at zero": CompoundPoisson(0.6, lp.CustomLaw(lambda s: 0.5 + 2 / (4 + s))),
+}
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_continuous_jumps_beside_constant_jobs_in_any_form(ring, name):
+    mine, theirs = (
+        ring(([CompoundPoisson(0.1, 1), flow], "gated", lp.Exponential(1))).workload("a")
+        for flow in (TWINS[name], CompoundPoisson(0.3, lp.Exponential(0.25)))
+    )
+    assert mine.cdf([0.3, 1.3], tol=1e-5) == pytest.approx(theirs.cdf([0.3, 1.3], tol=1e-6), abs=2e-5, rel=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lp.AccuracyWarning)  # it may doubt that it has listed all atoms
+        assert mine.atoms(1, tol=1e-3)[1] == pytest.approx(theirs.atoms(1)[1], abs=1e-3, rel=0)

@@ -85,7 +85,7 @@ class MeanMap:
             for slot, slope in self.slopes[index]:
                 extras[slot] += slope
         if isinstance(period, Switchover):
-            mean = period.duration + float(np.mean([self.mean(law, None) for law in period.laws] or 0))
+            mean = period.mean(lambda law: self.mean(law, None))
             return _Step(len(self.homes) - 1, 1.0, mean, [(slot, mean * slope) for slot, slope in extras.items()])
         load, discipline = self.homes[period.slot] + extras.pop(period.slot, 0.0), period.discipline
         if isinstance(discipline, Gated | Exhaustive):

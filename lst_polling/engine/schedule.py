@@ -4,6 +4,7 @@ The argument u has one *slot* for each kind of content: the work in a queue, the
 an orbit. Time runs forwards along `Schedule.periods`, and the recursion of the drivers runs backwards along it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -86,9 +87,9 @@ class Switchover(NamedTuple):
     steps: bool = True
     """Whether the environment takes a step after it, which it does not after a set-up."""
 
-    def mean(self) -> float:
+    def mean(self, of_law: Callable[[Bernstein], float] = lambda law: law.moment(1)) -> float:
         """With an environment, the plain mean over its states."""
-        return self.duration + float(np.mean([law.moment(1) for law in self.laws] or 0))
+        return self.duration + float(np.mean([of_law(law) for law in self.laws] or 0))
 
     def takes_time(self) -> bool:
         return self.duration > 0 or any(law.moment(1) > 0 for law in self.laws)

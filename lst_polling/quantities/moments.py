@@ -156,20 +156,25 @@ def _variance(quantity: Quantity, direction: Floats, means: Floats, errors: Floa
     return found
 
 
+def _infinite(quantity: Quantity, direction: Floats, order: int) -> Moment:
+    """A moment that is infinite in doubles. If a law's moment merely overflows, its error is infinite too."""
+    is_certain = is_infinite(quantity, direction, order, MultiplePrecision.of(15).number)
+    return Moment(math.inf, 0.0 if is_certain else math.inf)
+
+
 def variance(quantity: Quantity, mean: Moment) -> Moment:
     """Of a quantity with one coordinate."""
     alone = np.ones(1)
     if is_infinite(quantity, alone, 2):
-        return moment(quantity, alone, 2)
+        return _infinite(quantity, alone, 2)
     return _variance(quantity, alone, mean.value * alone, mean.error * alone)
 
 
 def moment(quantity: Quantity, direction: Floats, order: int) -> Moment:
-    """E (direction.X)^order. If a law's moment merely overflows, it is inf with an infinite error."""
-    if not is_infinite(quantity, direction, order):
-        return finite_moment(quantity, direction, order, 0.0)
-    is_certain = is_infinite(quantity, direction, order, MultiplePrecision.of(15).number)
-    return Moment(math.inf, 0.0 if is_certain else math.inf)
+    """E (direction.X)^order."""
+    if is_infinite(quantity, direction, order):
+        return _infinite(quantity, direction, order)
+    return finite_moment(quantity, direction, order, 0.0)
 
 
 def _covariance(

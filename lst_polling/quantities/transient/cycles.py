@@ -22,8 +22,6 @@ _SETTLED = 1e-9
 """Cycles that differ from the one before by less than this share are taken to keep their length."""
 _MOST_STEPS = 1_000_000
 """So are those after this many periods."""
-_SMALL = 1e-9
-"""An argument at which a transform shows the mean, on the scale of its model."""
 
 
 class MeanCycles:
@@ -42,19 +40,6 @@ class MeanCycles:
         """By how much a unit in each slot delays the last of those ends; and then that end, from an empty start."""
         self._delays = [np.zeros(self._engine.schedule.slots)]
         """Those delays after 0, 1, 2, 4, 8, ... cycles."""
-
-    @cached_property
-    def _initial(self) -> Floats:
-        """The mean content of each slot at time 0."""
-        transient = self._transient
-        amounts = transient.amounts.astype(float)
-        if steady := transient.steady_state:
-            slots = np.flatnonzero(transient.steady_rows >= 0)
-            small = _SMALL / steady.engine.scale("work")
-            u = small * np.eye(steady.schedule.slots, dtype=complex)[:, slots]
-            request = Request(u, np.arange(len(u)), np.array([steady.start]), np.zeros(1, np.int64), 0 * u[0])
-            amounts[transient.steady_rows[slots]] -= steady.engine.products(request, Effort()).value[0].real / small
-        return amounts
 
     @cached_property
     def _map(self) -> MeanMap:
@@ -88,7 +73,7 @@ class MeanCycles:
                 self._ends.append(math.inf)
                 return
             *delays, end = self._argument
-            end += float(self._initial @ delays) - self._transient.delay
+            end += float(self._transient.mean_amounts @ delays) - self._transient.delay
             self._ends.append(end if end > self._ends[-1] and min(delays) >= 0 else math.inf)
             if (len(self._ends) - 1).bit_count() == 1:
                 self._delays.append(np.array(delays))

@@ -17,7 +17,7 @@ from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, arithmeti
 from lst_polling import limits
 from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.engine import Effort, run
-from lst_polling.engine.request import Driver, Products, Start, SteadyState
+from lst_polling.engine.request import Driver, Products, Request, Start, SteadyState
 from lst_polling.engine.schedule import Switchover
 from lst_polling.model.elementary import exp, real
 from lst_polling.quantities.average import Average, kella_whitt
@@ -30,6 +30,8 @@ _NEARLY_ZERO = 1e-3
 
 Its singularity there is removable. The mean is off by the fourth power of this share, and loses three digits.
 """
+_SMALL = 1e-9
+"""An argument at which a transform shows the mean, on the scale of its model."""
 _FOLDS = 30
 """A sum ends about when its remainder has fallen by exp(-30). This serves only the model of the cost."""
 _LEAST_LIMIT = 2000
@@ -82,7 +84,7 @@ class Transient:
         return [ArrayDriver(engine.schedule) for engine in engines]
 
     @cached_property
-    def steady_rows(self) -> Indices:
+    def _steady_rows(self) -> Indices:
         """For each slot of the steady state, the slot that takes over its content. Nothing is behind a gate then."""
         assert self.steady_state
         theirs, ours = self.steady_state.schedule, self.content.schedule
@@ -90,6 +92,18 @@ class Transient:
         for key in theirs.holds.keys() & ours.holds.keys():
             rows[theirs.holds[key][-1]] = ours.holds[key][-1]
         return rows
+
+    @cached_property
+    def mean_amounts(self) -> Floats:
+        """The mean content of each slot at time 0, with that of the steady state."""
+        amounts = self.amounts.astype(float)
+        if steady := self.steady_state:
+            slots = np.flatnonzero(self._steady_rows >= 0)
+            small = _SMALL / steady.engine.scale("work")
+            u = small * np.eye(steady.schedule.slots, dtype=complex)[:, slots]
+            request = Request(u, np.arange(len(u)), np.array([steady.start]), np.zeros(1, np.int64), 0 * u[0])
+            amounts[self._steady_rows[slots]] -= steady.engine.products(request, Effort()).value[0].real / small
+        return amounts
 
     def _cycles(self, time: float, arithmetic: Arithmetic) -> float:
         """About how many cycles a sum takes for the nodes of this time, with those of the steady state."""
@@ -117,7 +131,7 @@ class Transient:
         steady = None
         if self.steady_state:
             truncation = self.steady_state.engine.truncation(arithmetic, effort, u)
-            steady = SteadyState(other[0], truncation, self.steady_state.start, self.steady_rows)
+            steady = SteadyState(other[0], truncation, self.steady_state.start, self._steady_rows)
         tolerance = max(effort.tol or 0.0, arithmetic.epsilon)
         damping = arithmetic.apply("real", q).astype(float)
         longest = _LEAST_LIMIT + _LIMIT / (damping.min(where=damping > 0, initial=np.inf) * self.empty_cycle)

@@ -12,6 +12,8 @@ from .files.log import Log as Log
 from .files.log_reader import read_log as read_log
 from .files.models import load as load
 from .files.saving import save as save
+from .interface.arguments import AccuracyWarning as AccuracyWarning
+from .interface.arguments import Estimate as Estimate
 from .model.batches import Geometric as Geometric
 from .model.custom import CustomDiscipline as CustomDiscipline
 from .model.custom import CustomLaw as CustomLaw
@@ -23,8 +25,6 @@ from .model.disciplines import Limited as Limited
 from .model.disciplines import Mixture as Mixture
 from .model.disciplines import PExhaustive as PExhaustive
 from .model.disciplines import Sequence as Sequence
-from .model.distribution import AccuracyWarning as AccuracyWarning
-from .model.distribution import Estimate as Estimate
 from .model.inputs import CompoundPoisson as CompoundPoisson
 from .model.inputs import Fluid as Fluid
 from .model.inputs import GammaProcess as GammaProcess

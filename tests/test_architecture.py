@@ -15,7 +15,7 @@ import lst_polling as lp
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *["__main__", "cli", "plots", "studies", "examples", "files", "systems", "distributions", "quantities", "engine"],
-    *["simulation", "branching", "bounds", "model", "limits", "errors"],
+    *["simulation", "branching", "bounds", "interface", "model", "numerics", "compiling", "limits", "errors"],
 ]
 
 

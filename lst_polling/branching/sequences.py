@@ -12,7 +12,7 @@ from lst_polling.branching.moments import Value
 from lst_polling.branching.offspring import Offspring
 from lst_polling.errors import ModelError
 from lst_polling.model.checks import covariance_matrices, covariance_matrix, integer, nonempty_array
-from lst_polling.model.markov import stationary_distribution, stochastic_matrix
+from lst_polling.numerics.markov import stationary_distribution, stochastic_matrix
 
 
 class StationarySequence(ABC):

@@ -15,7 +15,7 @@ from typer.core import TyperGroup
 import lst_polling
 from lst_polling.cli import progress
 from lst_polling.errors import PollingError
-from lst_polling.model.text import printable
+from lst_polling.interface.text import printable
 
 BAD_INPUT = 2
 INACCURATE = 3

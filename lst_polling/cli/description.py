@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from inversion import Estimate
 from lst_polling.cli.output import Format, error_text, print_rows, rounded
 from lst_polling.files.tables import json_text
-from lst_polling.model.distribution import plain
+from lst_polling.interface.arguments import plain
+from lst_polling.interface.text import with_unit
 from lst_polling.model.schema import quoted
-from lst_polling.model.text import with_unit
 from lst_polling.systems import summary as summaries
 from lst_polling.systems.solving import AnySystem, Regime, Simulation, Solver
 from lst_polling.systems.summary import SHOWN, QueueSummary, content, sentence

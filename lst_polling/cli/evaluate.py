@@ -11,7 +11,7 @@ from lst_polling.errors import ModelError
 from lst_polling.systems.measures import QUANTITIES
 
 if TYPE_CHECKING:
-    from lst_polling.model.distribution import Accuracy
+    from lst_polling.interface.arguments import Accuracy
 
 _QUANTITY = (
     f"At points: {', '.join(name for name, entry in QUANTITIES.items() if entry.argument)}. "

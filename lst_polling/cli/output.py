@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from lst_polling.files.tables import Rows, is_number, write_csv, write_json
-from lst_polling.model.text import aligned, printable, with_unit
+from lst_polling.interface.text import aligned, printable, with_unit
 
 
 class Format(StrEnum):

@@ -131,7 +131,7 @@ def _quantity(typed: str | None, times: tuple[float, ...] | None, options: Optio
 
 
 def _model_figure(chosen: list["Curve"], quantity: str | None, options: Options) -> "Figure":
-    from lst_polling.model.distribution import Multivariate
+    from lst_polling.interface.multivariate import Multivariate
     from lst_polling.plots import contours, curves, draw
 
     if isinstance(chosen[0].distribution, Multivariate):

@@ -10,8 +10,8 @@ from lst_polling.cli.app import note
 from lst_polling.errors import ModelError
 from lst_polling.files.log import Log
 from lst_polling.files.models import system_of
+from lst_polling.interface.distribution import Distribution
 from lst_polling.model.disciplines import Gated, Limited
-from lst_polling.model.distribution import Distribution
 from lst_polling.model.inputs import changed
 from lst_polling.model.schema import keyword
 from lst_polling.model.systems import PollingModel

@@ -5,7 +5,7 @@ from contextlib import suppress
 from decimal import Decimal, InvalidOperation, localcontext
 
 from lst_polling.errors import ModelError
-from lst_polling.model.text import printable
+from lst_polling.interface.text import printable
 
 MAX_POINTS = 1_000_000
 """Each becomes a row of output."""

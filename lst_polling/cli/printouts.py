@@ -14,8 +14,11 @@ from inversion import AccuracyWarning, Estimate
 from lst_polling.cli.output import Printout
 from lst_polling.cli.points import check_count
 from lst_polling.errors import ModelError
-from lst_polling.model.captions import when
-from lst_polling.model.distribution import Accuracy, Distribution, Marginal, Multivariate, Univariate, plain
+from lst_polling.interface.arguments import Accuracy, plain
+from lst_polling.interface.captions import when
+from lst_polling.interface.distribution import Distribution
+from lst_polling.interface.multivariate import Multivariate
+from lst_polling.interface.univariate import Marginal, Univariate
 from lst_polling.systems.measures import QUANTITIES
 from lst_polling.systems.selection import Selection, unit_power
 from lst_polling.systems.solving import Simulation, Solver

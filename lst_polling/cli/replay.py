@@ -10,10 +10,10 @@ from lst_polling.cli.app import note, warn
 from lst_polling.cli.output import Format, FormatOption, print_rows, rounded
 from lst_polling.cli.points import number_lists
 from lst_polling.errors import ModelError, UnstableSystemError
-from lst_polling.model.text import aligned, printable, with_unit
+from lst_polling.interface.text import aligned, printable, with_unit
 
 if TYPE_CHECKING:
-    from lst_polling.model.distribution import Distribution
+    from lst_polling.interface.distribution import Distribution
     from lst_polling.systems.solving import AnySystem, Simulation
 
 # Chosen: far below the error of any replay.

@@ -22,8 +22,8 @@ from lst_polling.distributions.envelope import Envelope
 from lst_polling.distributions.tilting import Cumulants
 from lst_polling.distributions.trajectory import Trajectory
 from lst_polling.engine.engine import Effort
-from lst_polling.model.elementary import exp
 from lst_polling.model.laws import Law
+from lst_polling.numerics.elementary import exp
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import Quantity, Ramp, Values

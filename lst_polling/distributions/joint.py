@@ -25,8 +25,9 @@ from lst_polling.distributions.orthants import Orthant, Role
 from lst_polling.distributions.trajectory import Trajectory, exactly
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.engine.engine import Effort
-from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Accuracy, Joint, JointCount, Multivariate
+from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.captions import Caption
+from lst_polling.interface.multivariate import Joint, JointCount, Multivariate
 from lst_polling.quantities import moments
 from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import AtEpoch, Quantity

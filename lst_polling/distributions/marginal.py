@@ -31,9 +31,10 @@ from lst_polling.distributions.trajectory import exactly
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import INFINITY
-from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Accuracy, Count, Marginal, Result, Univariate, plain, warn
-from lst_polling.model.outline import Outline
+from lst_polling.interface.arguments import Accuracy, Result, plain, warn
+from lst_polling.interface.captions import Caption
+from lst_polling.interface.outline import Outline
+from lst_polling.interface.univariate import Count, Marginal, Univariate
 from lst_polling.quantities import moments
 from lst_polling.quantities.moments import Moment
 from lst_polling.quantities.observables import Workloads

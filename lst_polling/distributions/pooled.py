@@ -11,8 +11,8 @@ from inversion.arithmetic import Floats, Numbers, arithmetic_of, magnitude
 from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
 from lst_polling.distributions.marginal import Function, MarginalDistribution
-from lst_polling.model.captions import Caption
-from lst_polling.model.numerics.lattice import lattice_step
+from lst_polling.interface.captions import Caption
+from lst_polling.numerics.lattice import lattice_step
 from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import PooledWait
 

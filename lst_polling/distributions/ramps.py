@@ -13,7 +13,7 @@ import numpy as np
 
 from inversion.arithmetic import DOUBLES, EPSILON, Array, Numbers, arithmetic_of, magnitude
 from inversion.problem import Samples
-from lst_polling.model.elementary import exp, expm1
+from lst_polling.numerics.elementary import exp, expm1
 from lst_polling.quantities.quantity import Ramp
 
 _SERIES_UP_TO = 0.1

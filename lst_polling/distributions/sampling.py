@@ -5,7 +5,8 @@ import numpy as np
 from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW
 from lst_polling.distributions.quantiles import ROUGH_TOL
-from lst_polling.model.distribution import Univariate, warn
+from lst_polling.interface.arguments import warn
+from lst_polling.interface.univariate import Univariate
 
 _TOLERANCE = 1e-6
 """How far the distribution function of the samples may be from the true one. It would take 1e12 samples to see it."""

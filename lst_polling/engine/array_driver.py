@@ -15,9 +15,10 @@ from lst_polling.engine.recursion import Recursion, either
 from lst_polling.engine.request import Products, Request, Start, Stop
 from lst_polling.engine.schedule import SATURATED, Move, Schedule, Switchover, rounded
 from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, may_revive, remainder_weights, rounding_growth
-from lst_polling.model.bernstein import Bernstein, Evaluator
-from lst_polling.model.elementary import exp, expm1, log1p
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.laws import Law
+from lst_polling.numerics.elementary import exp, expm1, log1p
+from lst_polling.numerics.formulas import Evaluator
 
 _SECONDS_PER_PERIOD = {"doubles": 5e-7, "mpmath": 2e-4}
 """For one node, in the model of the cost."""

@@ -10,8 +10,9 @@ import numpy as np
 
 from inversion.arithmetic import Scalar
 from lst_polling.model.batches import Batch, Geometric
-from lst_polling.model.bernstein import Bernstein, Number
-from lst_polling.model.elementary import Numbers
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.numerics.elementary import Numbers
+from lst_polling.numerics.formulas import Number
 
 
 class GeometricBatch(Bernstein):

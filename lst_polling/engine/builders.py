@@ -22,8 +22,8 @@ from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Exhaustive, Gated
 from lst_polling.model.inputs import CompoundPoisson, Process
 from lst_polling.model.laws import Deterministic, Law
-from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.numerics.markov import stationary_distribution
 
 _GATED = Gated()
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion.arithmetic import DOUBLES, Floats, MultiplePrecision, Numbers
-from lst_polling.model.markov import stationary_distribution
+from lst_polling.numerics.markov import stationary_distribution
 
 if TYPE_CHECKING:
     from mpmath import MPContext

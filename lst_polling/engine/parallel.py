@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from inversion.arithmetic import MultiplePrecision, arithmetic_of
+from lst_polling.compiling.threads import on_threads, workers
 from lst_polling.engine.request import Products, Request
-from lst_polling.model.numerics.threads import on_threads, workers
 
 Run = Callable[[Request], Products]
 

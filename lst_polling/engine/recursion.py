@@ -19,8 +19,9 @@ from lst_polling.engine.schedule import (
     guarded,
     rounded,
 )
-from lst_polling.model.bernstein import Bernstein, Evaluator
-from lst_polling.model.elementary import exp, expm1
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.numerics.elementary import exp, expm1
+from lst_polling.numerics.formulas import Evaluator
 
 
 def either(a: Numbers, b: Numbers) -> Numbers:

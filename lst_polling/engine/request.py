@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers
 from lst_polling.engine.truncation import Truncation
-from lst_polling.model.bernstein import Bernstein, Evaluator
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.numerics.formulas import Evaluator
 
 Stop = NDArray[np.bool_]
 """One flag, which another thread sets to make a driver return early, with nothing of use."""

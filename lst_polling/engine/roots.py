@@ -1,6 +1,6 @@
 """Where the search for the busy-period root starts, in both drivers."""
 
-from lst_polling.model.elementary import Numbers, anywhere, conj, imag, real, sqrt, where
+from lst_polling.numerics.elementary import Numbers, anywhere, conj, imag, real, sqrt, where
 
 NEWTON_STEPS = 100
 """The search gives NaN after so many steps. It takes a handful, unless the fixed-point map has to take over."""

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.arithmetic import Numbers, Scalar, arithmetic_of
-from lst_polling.model.bernstein import Bernstein, Evaluator, Number
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Discipline
 from lst_polling.model.inputs import Fluid, Subordinator
+from lst_polling.numerics.formulas import Evaluator, Number
 
 
 class Identity(Fluid):

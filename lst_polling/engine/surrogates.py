@@ -22,10 +22,11 @@ from lst_polling.engine.schedule import (
     Source,
     Switchover,
 )
-from lst_polling.model.bernstein import Bernstein, Evaluator, Number
-from lst_polling.model.elementary import Numbers
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.inputs import PROCESSES, Fluid, Subordinator
 from lst_polling.model.laws import LAWS, Deterministic, Law, Weibull
+from lst_polling.numerics.elementary import Numbers
+from lst_polling.numerics.formulas import Evaluator, Number
 
 
 class Taylor(Bernstein):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers
-from lst_polling.model.elementary import real
+from lst_polling.numerics.elementary import real
 
 _RATIO = 0.7
 """The most that lambda^stride may be. Partial products that lie closer would amplify rounding errors too much."""

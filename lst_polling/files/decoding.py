@@ -11,7 +11,7 @@ from pathlib import Path
 from lst_polling.errors import ModelError
 from lst_polling.files.code_pages import CodePage
 from lst_polling.files.unpacking import chunks, opened
-from lst_polling.model.text import printable
+from lst_polling.interface.text import printable
 
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first, since its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",

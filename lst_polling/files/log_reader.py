@@ -25,8 +25,8 @@ from lst_polling.files.columns.table import Table, as_decimal, as_key
 from lst_polling.files.columns.times import NUMBERS, TimeOptions, is_time, read_times
 from lst_polling.files.decoding import naming
 from lst_polling.files.log import Log, natural_order
+from lst_polling.interface.text import printable
 from lst_polling.model.schema import keyword, quoted, suggest
-from lst_polling.model.text import printable
 
 FilePath = str | PathLike[str]
 Files = FilePath | Sequence[FilePath]

@@ -3,35 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from inversion.arithmetic import Numbers, Scalar
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import Schema
-
-if TYPE_CHECKING:
-    from mpmath import MPContext as Context
-else:
-    Context = object  # mpmath is imported only when its numbers are asked for
-
-Number = Callable[[Scalar], Scalar]
-"""Makes a real number of some arithmetic: `float`, or the `mpf` of an mpmath context."""
-Evaluator = Callable[[Numbers], tuple[Numbers, Numbers]]
-"""Gives f(s) and f'(s) for an array of arguments."""
-
-
-class Parameters(Protocol):
-    """The real numbers that a formula reads. Compiled code can only count them, and index them from 0."""
-
-    def __len__(self) -> int: ...
-    def __getitem__(self, index: int, /) -> Scalar: ...
-
-
-Formula = Callable[[Numbers, Parameters], tuple[Numbers, Numbers]]
+from lst_polling.numerics.formulas import Context, Evaluator, Number, Parameters
 
 
 def moment_order(order: object) -> int:

@@ -15,13 +15,14 @@ from pydantic import Field, PlainValidator, model_validator
 
 from inversion.arithmetic import Floats, Numbers, Scalar
 from lst_polling.errors import ModelError
-from lst_polling.model.bernstein import Bernstein, Context, Evaluator, Number
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Discipline, Visit
 from lst_polling.model.inputs import Subordinator
 from lst_polling.model.laws import Law
-from lst_polling.model.numerics.callables.checked import CheckedFunction
-from lst_polling.model.numerics.callables.function import UserFunction
 from lst_polling.model.schema import Converted, NonNegative, VectorLike, number
+from lst_polling.numerics.callables.checked import CheckedFunction
+from lst_polling.numerics.callables.function import UserFunction
+from lst_polling.numerics.formulas import Context, Evaluator, Number
 
 # The relative tolerances with which a user's statements must agree with their callable. All are chosen.
 _TYPED = 1e-6

@@ -7,7 +7,6 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from inversion.arithmetic import Scalar
 from lst_polling import limits
-from lst_polling.model.elementary import Numbers
 from lst_polling.model.schema import (
     Converted,
     Count,
@@ -20,6 +19,7 @@ from lst_polling.model.schema import (
     same_length,
     select,
 )
+from lst_polling.numerics.elementary import Numbers
 
 
 class Visit(Protocol):

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from inversion.arithmetic import Floats, Indices, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
 from lst_polling.model.law import Law
-from lst_polling.model.numerics.finite_sum import finite_parameters, finite_sum
-from lst_polling.model.numerics.masses import Masses
+from lst_polling.numerics.finite_sum import finite_parameters, finite_sum
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.masses import Masses
 
 
 class Finite(Law):

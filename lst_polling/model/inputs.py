@@ -8,8 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Typ
 
 from inversion.arithmetic import Scalar
 from lst_polling.model.batches import BatchLike, OptionalBatch
-from lst_polling.model.bernstein import Bernstein, Number
-from lst_polling.model.elementary import Numbers, expm1, log1p, sqrt
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.laws import AnyLaw, Law, LawLike, as_law
 from lst_polling.model.schema import (
     Converted,
@@ -22,6 +21,8 @@ from lst_polling.model.schema import (
     select,
     sums_to_one,
 )
+from lst_polling.numerics.elementary import Numbers, expm1, log1p, sqrt
+from lst_polling.numerics.formulas import Number
 
 Part = TypeVar("Part", bound=Schema)
 

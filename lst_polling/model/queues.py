@@ -10,7 +10,6 @@ from lst_polling.errors import ModelError
 from lst_polling.model.disciplines import AnyDiscipline, DisciplineLike, Gated, GloballyGated, Limited
 from lst_polling.model.inputs import CompoundPoisson, Inputs, ProcessLike
 from lst_polling.model.laws import AnyLaw, Law, LawLike, as_law
-from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.schema import (
     Converted,
     Count,
@@ -23,6 +22,7 @@ from lst_polling.model.schema import (
     number,
     quoted,
 )
+from lst_polling.numerics.markov import stationary_distribution
 
 
 def _name(name: str) -> str:

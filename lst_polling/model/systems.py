@@ -13,9 +13,9 @@ from lst_polling.errors import ModelError
 from lst_polling.model.disciplines import GloballyGated
 from lst_polling.model.inputs import CompoundPoisson, Inputs, Process, as_list, changed
 from lst_polling.model.laws import Deterministic, Law
-from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.queues import Environment, Queue, RetrialQueue
 from lst_polling.model.schema import Schema, keyword, quoted, suggest
+from lst_polling.numerics.markov import stationary_distribution
 
 
 def _few_queues(queues: object) -> object:

@@ -11,7 +11,9 @@ tolerance is marked with a red cross, and a simulated curve is drawn with its 95
 
 from typing import TYPE_CHECKING, Any
 
-from lst_polling.model.distribution import Distribution, Multivariate, Univariate
+from lst_polling.interface.distribution import Distribution
+from lst_polling.interface.multivariate import Multivariate
+from lst_polling.interface.univariate import Univariate
 from lst_polling.plots.contours import joint
 from lst_polling.plots.curves import cdf, density, tail, univariate
 from lst_polling.plots.protocols import has_many_times

@@ -8,7 +8,7 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import Floats
 from lst_polling.errors import MissingExtraError, ModelError
-from lst_polling.model.distribution import warn
+from lst_polling.interface.arguments import warn
 from lst_polling.plots.lettering import typeset
 
 if TYPE_CHECKING:

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
-from lst_polling.model.distribution import Accuracy, Digits, Multivariate, Tol, Workers
-from lst_polling.model.text import with_unit
+from lst_polling.interface.arguments import Accuracy, Digits, Tol, Workers
+from lst_polling.interface.multivariate import Multivariate
+from lst_polling.interface.text import with_unit
 from lst_polling.plots import canvas, ranges
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, percent, typeset, unescaped

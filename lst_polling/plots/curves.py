@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
+from lst_polling.interface.arguments import Accuracy, Digits, Tol, Workers
+from lst_polling.interface.text import with_unit
+from lst_polling.interface.univariate import Univariate
 from lst_polling.model.checks import real_array
-from lst_polling.model.distribution import Accuracy, Digits, Tol, Univariate, Workers
 from lst_polling.model.schema import quoted
-from lst_polling.model.text import with_unit
 from lst_polling.plots import canvas, evidence, overlay, ranges, tails
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.masses import PROBABILITY, Masses, ceiling, masses

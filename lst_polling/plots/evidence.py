@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from inversion import Estimate
-from lst_polling.model.distribution import Univariate
+from lst_polling.interface.univariate import Univariate
 from lst_polling.plots.protocols import Simulated
 from lst_polling.plots.series import Series
 

@@ -5,7 +5,7 @@ import textwrap
 from functools import cache
 from typing import TYPE_CHECKING
 
-from lst_polling.model.text import printable
+from lst_polling.interface.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.text import Text

@@ -8,7 +8,8 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW
-from lst_polling.model.distribution import Accuracy, Univariate
+from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import evidence, ranges
 from lst_polling.plots.protocols import ListsAtoms, Simulated
 from lst_polling.plots.ranges import Span

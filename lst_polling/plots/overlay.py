@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
-from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Distribution, Univariate
-from lst_polling.model.text import with_unit
+from lst_polling.interface.captions import Caption
+from lst_polling.interface.distribution import Distribution
+from lst_polling.interface.text import with_unit
+from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import canvas
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, percent, typeset, unescaped

@@ -1,6 +1,6 @@
 """What a picture needs of a distribution, whether that is stationary, transient or simulated.
 
-It needs the public methods of `model.distribution`, with `_caption` and `_outline`. The protocols here describe what
+It needs the public methods of `interface`, with `_caption` and `_outline`. The protocols here describe what
 only some kinds of distribution have.
 """
 
@@ -12,7 +12,10 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
-from lst_polling.model.distribution import Accuracy, Distribution, Multivariate, Univariate
+from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.distribution import Distribution
+from lst_polling.interface.multivariate import Multivariate
+from lst_polling.interface.univariate import Univariate
 from lst_polling.model.schema import quoted, suggest
 
 TOLERANCE = 1e-4

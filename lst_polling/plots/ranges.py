@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW, PRECISION
 from lst_polling.errors import ModelError
-from lst_polling.model.distribution import Univariate
+from lst_polling.interface.univariate import Univariate
 from lst_polling.plots.protocols import TOLERANCE, Transient
 
 DISTINCT_STEPS = 200

@@ -8,7 +8,9 @@ import numpy as np
 
 from inversion import Estimate
 from inversion.arithmetic import Complexes, Floats
-from lst_polling.model.distribution import Accuracy, Multivariate, Univariate
+from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.multivariate import Multivariate
+from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import evidence, ranges
 from lst_polling.plots.protocols import KnowsSingularMass, Simulated, Transient
 from lst_polling.plots.ranges import Span

@@ -11,8 +11,8 @@ import numpy as np
 from inversion.arithmetic import Floats
 from lst_polling import limits
 from lst_polling.errors import ModelError
+from lst_polling.interface.text import with_unit
 from lst_polling.model.schema import keyword, quoted, suggest
-from lst_polling.model.text import with_unit
 from lst_polling.plots import canvas
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, typeset

@@ -11,7 +11,8 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
-from lst_polling.model.distribution import Accuracy, Univariate
+from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import evidence, ranges
 from lst_polling.plots.protocols import TOLERANCE, Simulated, Transient, default_tolerance
 from lst_polling.plots.ranges import Span

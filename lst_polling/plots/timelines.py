@@ -8,9 +8,10 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
+from lst_polling.interface.arguments import Accuracy, Digits, Tol, Workers
+from lst_polling.interface.text import with_unit
+from lst_polling.interface.univariate import Univariate
 from lst_polling.model.checks import real_array
-from lst_polling.model.distribution import Accuracy, Digits, Tol, Univariate, Workers
-from lst_polling.model.text import with_unit
 from lst_polling.plots import canvas, overlay, ranges
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, typeset

@@ -15,7 +15,7 @@ from inversion.arithmetic import Floats, Indices, Numbers, arithmetic_of, magnit
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.request import Products
 from lst_polling.engine.schedule import INFINITY, SATURATED, Move, Service
-from lst_polling.model.elementary import real
+from lst_polling.numerics.elementary import real
 from lst_polling.quantities.quantity import Area, AtEpoch, Centre, LogScale, Quantity, Ramp, Transforms, Values, settled
 from lst_polling.quantities.spans import NEARLY_ZERO, Integrals, Span, is_beyond_pole, mean_length
 

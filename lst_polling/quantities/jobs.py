@@ -17,8 +17,8 @@ from inversion.methods.lattice import PRECISION
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import Service
 from lst_polling.model.bernstein import Bernstein
-from lst_polling.model.elementary import log1p
 from lst_polling.model.finite import Finite
+from lst_polling.numerics.elementary import log1p
 from lst_polling.quantities.average import Average
 from lst_polling.quantities.quantity import Quantity, Values
 

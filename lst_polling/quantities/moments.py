@@ -17,7 +17,8 @@ from inversion import Estimate
 from inversion.arithmetic import EPSILON, Floats, MultiplePrecision, Numbers
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
-from lst_polling.model.bernstein import Bernstein, Number
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.numerics.formulas import Number
 from lst_polling.quantities.quantity import Centre, Quantity
 
 TOLERANCE = 1e-9

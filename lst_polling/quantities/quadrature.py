@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from inversion.arithmetic import Arithmetic, Floats, magnitude
-from lst_polling.model.elementary import Numbers, exp
+from lst_polling.numerics.elementary import Numbers, exp
 
 
 def gauss(count: int) -> tuple[Floats, Floats]:

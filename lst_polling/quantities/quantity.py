@@ -11,7 +11,7 @@ from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort, Engine
 from lst_polling.engine.request import Products, Request
 from lst_polling.engine.schedule import SATURATED, Schedule
-from lst_polling.model.elementary import exp, expm1, real
+from lst_polling.numerics.elementary import exp, expm1, real
 
 Centre = float | Floats
 """An amount to take off X, or one for each of its coordinates."""

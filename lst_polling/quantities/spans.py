@@ -13,7 +13,7 @@ from lst_polling.engine.engine import Effort
 from lst_polling.engine.recursion import Recursion, Visit
 from lst_polling.engine.schedule import Move, Service
 from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
-from lst_polling.model.elementary import exp, real
+from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.quadrature import gauss, integrate
 from lst_polling.quantities.quantity import Area, Centre, Quantity, Transforms
 

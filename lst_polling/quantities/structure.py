@@ -17,7 +17,7 @@ from lst_polling.model.custom import CustomLaw, CustomProcess
 from lst_polling.model.disciplines import Discipline, Exhaustive, Gated, GloballyGated, Sequence
 from lst_polling.model.inputs import Fluid, Subordinator
 from lst_polling.model.laws import Law
-from lst_polling.model.numerics.lattice import lattice_step
+from lst_polling.numerics.lattice import lattice_step
 from lst_polling.quantities.average import Average
 from lst_polling.quantities.quantity import AtEpoch, Quantity
 from lst_polling.quantities.waits import Wait, Window

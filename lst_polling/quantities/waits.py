@@ -21,7 +21,7 @@ from inversion.arithmetic import Arithmetic, Floats, Numbers, Scalar, arithmetic
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.request import Products
 from lst_polling.engine.schedule import SATURATED, Schedule, Source, Switchover
-from lst_polling.model.elementary import exp, real
+from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.quantity import AtEpoch, Centre, LogScale, Quantity, Ramp, Values, settled
 
 

@@ -6,7 +6,7 @@ from typing import Generic, ParamSpec, TypeVar
 import numba
 from numba.extending import register_jitable
 
-from lst_polling.model.numerics.compiling.cache import compile_function
+from lst_polling.compiling.cache import compile_function
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

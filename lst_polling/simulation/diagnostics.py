@@ -11,9 +11,9 @@ import numpy as np
 
 from inversion.arithmetic import Floats
 from lst_polling.model.batches import Geometric, mean_size
-from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel
+from lst_polling.numerics.markov import stationary_distribution
 from lst_polling.simulation.experiment import BATCHES
 from lst_polling.simulation.intervals import Draws, moment_sum
 from lst_polling.simulation.stability import Utilisation

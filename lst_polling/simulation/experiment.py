@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from inversion.arithmetic import Floats, Indices
 from lst_polling import limits
-from lst_polling.model.numerics.threads import on_threads, workers
+from lst_polling.compiling.threads import on_threads, workers
 from lst_polling.simulation.arrivals import Arrivals, Log, LoggedArrivals, PoissonArrivals, uniform_times
 from lst_polling.simulation.path import CHUNK, Marks, Observations, Path, Watch, generators
 from lst_polling.simulation.program import Plan

@@ -17,8 +17,9 @@ from numpy.typing import ArrayLike, NDArray
 from inversion import Estimate
 from inversion.arithmetic import Floats, Numbers
 from inversion.options import Options
-from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Accuracy, Joint, JointCount, Multivariate, transform_arguments
+from lst_polling.interface.arguments import Accuracy, transform_arguments
+from lst_polling.interface.captions import Caption
+from lst_polling.interface.multivariate import Joint, JointCount, Multivariate
 from lst_polling.simulation.experiment import BATCHES, Experiment
 from lst_polling.simulation.histogram import SAME_VALUE
 from lst_polling.simulation.intervals import BEYOND_THE_DATA, Estimator, Probability, ratio

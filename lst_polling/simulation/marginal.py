@@ -13,9 +13,10 @@ from inversion import Estimate
 from inversion.arithmetic import Floats, Mask, Numbers
 from inversion.options import Options
 from lst_polling.errors import ModelError
-from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Accuracy, Count, Marginal, Univariate, plain, transform_arguments
-from lst_polling.model.outline import Outline
+from lst_polling.interface.arguments import Accuracy, plain, transform_arguments
+from lst_polling.interface.captions import Caption
+from lst_polling.interface.outline import Outline
+from lst_polling.interface.univariate import Count, Marginal, Univariate
 from lst_polling.simulation.histogram import SAME_VALUE
 from lst_polling.simulation.intervals import BEYOND_THE_DATA, LEAST_BATCHES, Doubt, Estimator, Probability, ratio
 from lst_polling.simulation.sample import Sample

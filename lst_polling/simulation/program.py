@@ -11,9 +11,9 @@ from lst_polling.errors import ModelError, UnstableSystemError
 from lst_polling.model import disciplines
 from lst_polling.model.epochs import Epoch
 from lst_polling.model.laws import Exponential, Law, Uniform
-from lst_polling.model.markov import stationary_distribution, stochastic_matrix
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.numerics.markov import stationary_distribution, stochastic_matrix
 from lst_polling.simulation import tables
 from lst_polling.simulation.stability import CAP_ROUNDING, pace, work_cap
 from lst_polling.simulation.tables import UNLIMITED, Do, Records, System

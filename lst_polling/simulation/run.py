@@ -8,8 +8,9 @@ import numpy as np
 
 from inversion import Estimate
 from lst_polling.errors import ModelError
-from lst_polling.model import captions, checks
-from lst_polling.model.distribution import checked, plain
+from lst_polling.interface import captions
+from lst_polling.interface.arguments import checked, plain
+from lst_polling.model import checks
 from lst_polling.model.epochs import Epoch, parse_epoch, which_visit
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel, station_part

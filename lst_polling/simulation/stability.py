@@ -13,10 +13,10 @@ import numpy as np
 from inversion.arithmetic import Floats
 from lst_polling.errors import UnstableSystemError
 from lst_polling.model.disciplines import Limited
-from lst_polling.model.markov import stationary_distribution
 from lst_polling.model.queues import Queue
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.numerics.markov import stationary_distribution
 from lst_polling.simulation.traffic import ALWAYS, Period, Source, Traffic, as_polling, draw
 
 CAP_ROUNDING = 1e-12

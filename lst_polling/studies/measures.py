@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from lst_polling.errors import ModelError
 from lst_polling.files.models import load
+from lst_polling.interface.arguments import Accuracy, checked
 from lst_polling.model.checks import non_negative
-from lst_polling.model.distribution import Accuracy, checked
 from lst_polling.model.schema import Count, Schema, keyword, quoted, suggest
 from lst_polling.model.systems import PollingModel
 from lst_polling.studies.store import Detail

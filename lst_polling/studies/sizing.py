@@ -10,7 +10,7 @@ from typing import NamedTuple
 from inversion import Estimate
 from lst_polling.errors import ModelError
 from lst_polling.files.models import Located
-from lst_polling.model.distribution import warn
+from lst_polling.interface.arguments import warn
 from lst_polling.model.schema import keyword, quoted
 from lst_polling.studies.measures import Measure, Question
 from lst_polling.studies.search import NO_VALUE, Probe, Search

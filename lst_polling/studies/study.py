@@ -15,7 +15,7 @@ from lst_polling import examples, limits
 from lst_polling.errors import MissingExtraError, ModelError
 from lst_polling.files.models import Located, check_format, read_model
 from lst_polling.files.toml_reader import read_toml
-from lst_polling.model.distribution import checked
+from lst_polling.interface.arguments import checked
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.studies import store
 from lst_polling.studies.fingerprint import fingerprint

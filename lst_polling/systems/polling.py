@@ -13,8 +13,8 @@ from lst_polling.distributions.marginal import CountDistribution, MarginalDistri
 from lst_polling.distributions.pooled import PooledDistribution
 from lst_polling.distributions.transform import TransformEstimate, transform_estimate
 from lst_polling.errors import ModelError
-from lst_polling.model import captions
-from lst_polling.model.distribution import Accuracy, Digits, Result, Tol, Workers, plain
+from lst_polling.interface import captions
+from lst_polling.interface.arguments import Accuracy, Digits, Result, Tol, Workers, plain
 from lst_polling.model.inputs import Process
 from lst_polling.model.queues import Environment, Queue
 from lst_polling.model.systems import PollingModel

@@ -12,8 +12,8 @@ from inversion.arithmetic import Floats
 from lst_polling.distributions.joint import JointCountDistribution
 from lst_polling.distributions.marginal import CountDistribution
 from lst_polling.errors import ModelError
-from lst_polling.model import captions
-from lst_polling.model.distribution import plain, warn
+from lst_polling.interface import captions
+from lst_polling.interface.arguments import plain, warn
 from lst_polling.model.queues import RetrialQueue
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import RetrialModel, station_part

@@ -12,7 +12,8 @@ from inversion import Estimate
 from inversion.arithmetic import EPSILON
 from lst_polling import limits
 from lst_polling.errors import ModelError, UnstableSystemError
-from lst_polling.model.distribution import Accuracy, Distribution
+from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.distribution import Distribution
 from lst_polling.model.epochs import parse_epoch, which_visit
 from lst_polling.model.schema import keyword, quoted, suggest
 from lst_polling.model.systems import PollingModel, RetrialModel, station_part

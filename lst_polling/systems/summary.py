@@ -7,12 +7,13 @@ from typing import Any
 
 from inversion import Estimate
 from lst_polling.errors import ModelError, UnstableSystemError
+from lst_polling.interface.arguments import plain
+from lst_polling.interface.text import aligned, printable, with_unit
+from lst_polling.interface.univariate import Univariate
 from lst_polling.model.disciplines import DISCIPLINES, Limited, PExhaustive
-from lst_polling.model.distribution import Univariate, plain
 from lst_polling.model.queues import Queue, RetrialQueue
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel
-from lst_polling.model.text import aligned, printable, with_unit
 from lst_polling.systems.base import System
 
 SHOWN = 20

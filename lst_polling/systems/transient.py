@@ -16,7 +16,7 @@ from lst_polling.distributions.transient.marginal import (
     TransientDistribution,
 )
 from lst_polling.errors import ModelError
-from lst_polling.model import captions
+from lst_polling.interface import captions
 from lst_polling.model.checks import finite_array, require
 from lst_polling.model.systems import PollingModel
 from lst_polling.quantities.observables import PollingObservables

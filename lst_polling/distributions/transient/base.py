@@ -15,7 +15,8 @@ from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipp
 from lst_polling.distributions.transient.phases import Memories, Phases
 from lst_polling.engine.engine import Effort
 from lst_polling.errors import ModelError
-from lst_polling.model.distribution import Accuracy, Distribution, transform_arguments
+from lst_polling.interface.arguments import Accuracy, transform_arguments
+from lst_polling.interface.distribution import Distribution
 from lst_polling.quantities import moments
 from lst_polling.quantities.transient.opening import first_flow
 from lst_polling.quantities.transient.transform import Transient

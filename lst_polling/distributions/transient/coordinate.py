@@ -9,7 +9,7 @@ from lst_polling.distributions.envelope import Envelope
 from lst_polling.engine.means import mean_slopes
 from lst_polling.engine.schedule import Switchover
 from lst_polling.model.laws import Law
-from lst_polling.model.numerics.lattice import lattice_step
+from lst_polling.numerics.lattice import lattice_step
 from lst_polling.quantities.structure import Structure, with_rows
 from lst_polling.quantities.transient.transform import Transient
 

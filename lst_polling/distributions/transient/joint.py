@@ -11,8 +11,9 @@ from inversion.options import Options
 from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped
 from lst_polling.distributions.transient.base import MOMENT_TOL, TransientBase
 from lst_polling.distributions.transient.marginal import TransientDistribution
-from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Distribution, Joint
+from lst_polling.interface.captions import Caption
+from lst_polling.interface.distribution import Distribution
+from lst_polling.interface.multivariate import Joint
 from lst_polling.quantities.transient.transform import Transient
 
 

@@ -14,9 +14,10 @@ from lst_polling.distributions.accuracy import Judged, tail_tolerance
 from lst_polling.distributions.transient.base import MOMENT_TOL, TransientBase
 from lst_polling.distributions.transient.phases import Memories
 from lst_polling.errors import ModelError
-from lst_polling.model.captions import Caption
-from lst_polling.model.distribution import Count, Marginal, Result, Univariate, warn
-from lst_polling.model.outline import Outline
+from lst_polling.interface.arguments import Result, warn
+from lst_polling.interface.captions import Caption
+from lst_polling.interface.outline import Outline
+from lst_polling.interface.univariate import Count, Marginal, Univariate
 from lst_polling.quantities.transient.transform import Transient
 
 _CELL = 3.99

@@ -19,7 +19,7 @@ from lst_polling.distributions.tilting import transient_tilts
 from lst_polling.distributions.transient.coordinate import Coordinate
 from lst_polling.distributions.transient.revivals import TransientRevivals
 from lst_polling.engine.engine import Effort
-from lst_polling.model.elementary import conj
+from lst_polling.numerics.elementary import conj
 from lst_polling.quantities.quantity import Ramp
 from lst_polling.quantities.transient.moments import moment_transform
 from lst_polling.quantities.transient.transform import Transient

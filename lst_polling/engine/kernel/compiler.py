@@ -13,8 +13,8 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from lst_polling.compiling.worker import check_abandoned, compiling
 from lst_polling.engine.surrogates import FORMULAS
-from lst_polling.model.numerics.compiling.worker import check_abandoned, compiling
 
 CHILD_SECONDS = 180.0
 """The time limit of the process that compiles for extended precision. Chosen: it needs about half a minute."""
@@ -49,8 +49,8 @@ class _Child:
         self.deadline = time.monotonic() + CHILD_SECONDS
 
     def start(self) -> None:
+        from lst_polling.compiling.cache import cache_folder
         from lst_polling.engine.kernel.wrappers import kernel_entry
-        from lst_polling.model.numerics.compiling.cache import cache_folder
 
         with cache_folder(kernel_entry()) as folder:
             if folder is None or not sys.executable or getattr(sys, "frozen", False):

@@ -18,8 +18,9 @@ from lst_polling.engine.request import Products, Request, Start, Stop
 from lst_polling.engine.schedule import Schedule, Service
 from lst_polling.engine.surrogates import FORMULAS
 from lst_polling.engine.truncation import Truncation, fixed
-from lst_polling.model.bernstein import Bernstein, Evaluator
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Gated
+from lst_polling.numerics.formulas import Evaluator
 
 _LEVELS = 64
 """More steps of Richardson extrapolation than any truncation in extended precision has."""

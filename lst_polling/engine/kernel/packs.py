@@ -1,7 +1,7 @@
 """Numba types for packs of numbers, so that scalar-looking Python compiles to vector instructions.
 
 A pack is a vector of complex numbers, in doubles or in pairs of doubles. Python's operators and the functions of
-`model.elementary` work on both, which is how the kernel and each law's one formula run in either precision.
+`numerics.elementary` work on both, which is how the kernel and each law's one formula run in either precision.
 """
 
 import operator
@@ -16,11 +16,11 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from lst_polling.compiling.cache import processor_features
 from lst_polling.engine.kernel import pairs, vectors
 from lst_polling.engine.kernel.pairs import Pair, Unfused, rounded, widened
 from lst_polling.engine.kernel.vectors import Complex, Operand, Real, shuffle
-from lst_polling.model import elementary
-from lst_polling.model.numerics.compiling.cache import processor_features
+from lst_polling.numerics import elementary
 
 WIDTHS = {False: 32 if "+avx512f" in processor_features() else 16, True: 8}
 """Lanes in a vector of doubles, and of pairs. Four machine vectors let the processor overlap their latencies, and more

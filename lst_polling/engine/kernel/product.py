@@ -23,7 +23,7 @@ from lst_polling.engine.kernel.visits import replace
 from lst_polling.engine.request import Stop
 from lst_polling.engine.schedule import SATURATED
 from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, rounding_growth
-from lst_polling.model.elementary import Numbers, anywhere, log1p, real, where
+from lst_polling.numerics.elementary import Numbers, anywhere, log1p, real, where
 
 VALUE, EXPONENT, ERRORS, CYCLES, CLOCK = range(5)
 """The rows of `Workspace.ports`. `ERRORS` has the truncation as its real part, and the rounding as its imaginary."""

@@ -11,8 +11,9 @@ from lst_polling import limits
 from lst_polling.engine.linear import chain
 from lst_polling.engine.schedule import INFINITY, Move, Period, Schedule, Service, Switchover
 from lst_polling.engine.surrogates import FORMULAS
-from lst_polling.model.bernstein import Bernstein, Number
+from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Discipline, Exhaustive, Gated
+from lst_polling.numerics.formulas import Number
 
 SWITCHOVER, MOVE, GATED, EXHAUSTIVE, COMPOSITE = range(5)
 

@@ -14,7 +14,7 @@ from lst_polling.engine.kernel.memory import call_formula, constant, load, prefe
 from lst_polling.engine.kernel.packs import evens, interleave
 from lst_polling.engine.kernel.tables import Tables
 from lst_polling.engine.schedule import ON_THE_EDGE, SATURATED
-from lst_polling.model.elementary import Numbers, anywhere, imag, real, where
+from lst_polling.numerics.elementary import Numbers, anywhere, imag, real, where
 
 # These functions run only inside the kernel, so they need no reference counting and no wrapper for Python.
 _OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}

@@ -10,7 +10,7 @@ from lst_polling.engine.kernel.tables import Tables
 from lst_polling.engine.kernel.terms import Workspace, inner
 from lst_polling.engine.request import Stop
 from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, may_revive
-from lst_polling.model.elementary import Numbers, anywhere, exp, expm1, imag, real, where
+from lst_polling.numerics.elementary import Numbers, anywhere, exp, expm1, imag, real, where
 
 _ALL_PERIODS = 1 << 62
 _may_revive = inner(may_revive)

@@ -10,7 +10,7 @@ from lst_polling.engine.kernel.tables import COMPOSITE, EXHAUSTIVE, GATED, MOVE,
 from lst_polling.engine.kernel.terms import Workspace, inner, lift, primal, term, times
 from lst_polling.engine.roots import NEWTON_STEPS, drained, root_guess
 from lst_polling.engine.schedule import INFINITY, SATURATED
-from lst_polling.model.elementary import Numbers, anywhere, real, where
+from lst_polling.numerics.elementary import Numbers, anywhere, real, where
 
 Record = Any
 """One period, with the fields of `tables.PERIOD` as its attributes."""

@@ -7,13 +7,13 @@ from types import FunctionType
 
 import numba.extending
 
+from lst_polling.compiling.cache import Callback, compile_callback, compile_function
+from lst_polling.compiling.sources import referenced
 from lst_polling.engine.kernel import packs
 from lst_polling.engine.kernel.entry import argument_types, products
 from lst_polling.engine.kernel.memory import formula_signature, load, parameters, store
-from lst_polling.model import elementary
-from lst_polling.model.bernstein import Formula
-from lst_polling.model.numerics.compiling.cache import Callback, compile_callback, compile_function
-from lst_polling.model.numerics.compiling.sources import referenced
+from lst_polling.numerics import elementary
+from lst_polling.numerics.formulas import Formula
 
 # Numba has no public switch for reference counting, which would lock memory in every inner loop; hence `_nrt`.
 KERNEL_OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}

@@ -20,8 +20,8 @@ from lst_polling.files.columns.parquet import ParquetFile
 from lst_polling.files.columns.rows import HEAD_ROWS, Block, ColumnKey, Layout, Request, Row
 from lst_polling.files.columns.workbooks import Workbook, is_workbook
 from lst_polling.files.unpacking import chunks, is_zip, opened, unpacked
+from lst_polling.interface.text import printable
 from lst_polling.model.schema import quoted
-from lst_polling.model.text import printable
 
 
 class Source(Protocol):

@@ -8,10 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
-from lst_polling.model.elementary import expm1
 from lst_polling.model.law import Law
 from lst_polling.model.schema import NonNegative
+from lst_polling.numerics.elementary import expm1
+from lst_polling.numerics.formulas import Number, Parameters
 
 
 class Deterministic(Law):

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import model_validator
 
 from lst_polling.model.finite import Finite
-from lst_polling.model.numerics.masses import EXACT_VALUES, Masses, merged
 from lst_polling.model.schema import Converted, NonNegative, VectorLike, Weights, same_length
+from lst_polling.numerics.masses import EXACT_VALUES, Masses, merged
 
 
 class Discrete(Finite):

@@ -14,8 +14,8 @@ from pydantic import PlainValidator, model_validator
 
 from inversion.arithmetic import Floats
 from lst_polling.model.finite import Finite
-from lst_polling.model.numerics.masses import Masses
 from lst_polling.model.schema import Converted, Positive, VectorLike
+from lst_polling.numerics.masses import Masses
 
 
 def as_samples(value: object) -> Floats:

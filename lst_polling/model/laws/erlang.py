@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Annotated, ClassVar
 
 from inversion.arithmetic import Numbers
-from lst_polling.model.bernstein import Parameters
 from lst_polling.model.laws.gamma import Gamma
 from lst_polling.model.schema import number
+from lst_polling.numerics.formulas import Parameters
 
 
 class Erlang(Gamma):

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
 from lst_polling.model.law import Law
 from lst_polling.model.schema import Positive
+from lst_polling.numerics.formulas import Number, Parameters
 
 
 class Exponential(Law):

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import model_validator
 
 from inversion.arithmetic import Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
 from lst_polling.model.law import Law
-from lst_polling.model.numerics.series import exponential_mixture
 from lst_polling.model.schema import Converted, Positive, VectorLike, Weights, same_length
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.series import exponential_mixture
 
 
 class Hyperexponential(Law):

@@ -9,12 +9,12 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
-from lst_polling.model.elementary import exp, sqrt
 from lst_polling.model.law import Law
-from lst_polling.model.numerics.ray import ray_parameters, ray_sum
-from lst_polling.model.numerics.ray_grid import Ray
 from lst_polling.model.schema import Positive, number
+from lst_polling.numerics.elementary import exp, sqrt
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.ray import ray_parameters, ray_sum
+from lst_polling.numerics.ray_grid import Ray
 
 _LARGEST_EXPONENT = 700
 """exp overflows a little above it."""

@@ -8,10 +8,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
 from lst_polling.model.law import Law
-from lst_polling.model.numerics.lomax import lomax_parameters, lomax_transform
 from lst_polling.model.schema import Positive, number
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.lomax import lomax_parameters, lomax_transform
 
 TailIndex = Annotated[
     float, number(lambda a: 1 < a <= 1e9, "above 1, or the mean is infinite, and at most the limit of 10^9")

@@ -8,12 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
 from lst_polling.model.law import Law
 from lst_polling.model.laws.lomax import TailIndex
-from lst_polling.model.numerics.lomax import SCALE, lomax_parameters, lomax_transform
-from lst_polling.model.numerics.series import delayed
 from lst_polling.model.schema import Positive
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.lomax import SCALE, lomax_parameters, lomax_transform
+from lst_polling.numerics.series import delayed
 
 
 class Pareto(Law):

@@ -10,11 +10,11 @@ from pydantic import model_validator
 
 from inversion.arithmetic import Floats, Numbers, Scalar
 from lst_polling import limits
-from lst_polling.model.bernstein import Number, Parameters
 from lst_polling.model.law import Law
-from lst_polling.model.markov import reachable
-from lst_polling.model.numerics.newton_form import exit_rates, newton_form
 from lst_polling.model.schema import Converted, MatrixLike, Weights, number
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.markov import reachable
+from lst_polling.numerics.newton_form import exit_rates, newton_form
 
 _SMOOTH_PHASES = 4
 """A law with so few phases varies at least as much as the Erlang law that `Law.may_oscillate` takes to be smooth."""

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
 from lst_polling.model.law import Law
 from lst_polling.model.laws.weibull import Weibull
-from lst_polling.model.numerics.series import delayed
 from lst_polling.model.schema import Positive
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.series import delayed
 
 
 class Shifted(Law):

@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import model_validator
 
 from inversion.arithmetic import Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
-from lst_polling.model.elementary import anywhere, expm1, where
 from lst_polling.model.law import Law
-from lst_polling.model.numerics.series import delayed
-from lst_polling.model.numerics.taylor import taylor_parameters, taylor_sum
 from lst_polling.model.schema import NonNegative, Positive
+from lst_polling.numerics.elementary import anywhere, expm1, where
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.series import delayed
+from lst_polling.numerics.taylor import taylor_parameters, taylor_sum
 
 
 def _coefficient(k: int) -> Fraction:

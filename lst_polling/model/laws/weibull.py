@@ -9,13 +9,13 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Floats, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
-from lst_polling.model.elementary import exp
 from lst_polling.model.law import Law
-from lst_polling.model.numerics.ray import ray_parameters, ray_sum
-from lst_polling.model.numerics.ray_grid import NATS, Ray
-from lst_polling.model.numerics.series import exponential_mixture
 from lst_polling.model.schema import Positive, number
+from lst_polling.numerics.elementary import exp
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.ray import ray_parameters, ray_sum
+from lst_polling.numerics.ray_grid import NATS, Ray
+from lst_polling.numerics.series import exponential_mixture
 
 _LARGEST_LOG_LST = 50
 """Left of the imaginary axis, the formula reaches to where the LST is about exp of this. Chosen."""

@@ -17,8 +17,8 @@ from inversion.arithmetic import Floats, Numbers, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import Move, Service, Switchover
 from lst_polling.model.disciplines import Gated
-from lst_polling.model.elementary import exp, real
 from lst_polling.model.laws import Law
+from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.quantity import Values
 from lst_polling.quantities.structure import serves_whole_jobs
 from lst_polling.quantities.transient.transform import Transient

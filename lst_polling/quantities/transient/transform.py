@@ -19,7 +19,7 @@ from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.engine import Effort, run
 from lst_polling.engine.request import Driver, Products, Request, Start, SteadyState
 from lst_polling.engine.schedule import Switchover
-from lst_polling.model.elementary import exp, real
+from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.average import Average, kella_whitt
 from lst_polling.quantities.quantity import Area, AtEpoch, Values
 

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import lst_polling as lp
+from lst_polling.compiling.worker import compiling
 from lst_polling.engine.kernel import compiler, wrappers
 from lst_polling.engine.surrogates import FORMULAS
-from lst_polling.model.numerics.compiling.worker import compiling
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 

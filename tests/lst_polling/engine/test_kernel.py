@@ -15,8 +15,8 @@ from lst_polling.engine.kernel import compiler
 from lst_polling.engine.kernel.memory import load, store
 from lst_polling.engine.kernel.packs import WIDTHS
 from lst_polling.engine.surrogates import FORMULAS, Taylor
-from lst_polling.model import elementary
 from lst_polling.model.law import Law
+from lst_polling.numerics import elementary
 from validation.law_examples import EXAMPLES
 
 WIDTH = WIDTHS[False]

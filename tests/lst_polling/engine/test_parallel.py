@@ -9,9 +9,9 @@ import joblib
 import numpy as np
 import pytest
 
+from lst_polling.compiling.threads import on_threads
 from lst_polling.engine import engine, parallel
 from lst_polling.engine.request import Request
-from lst_polling.model.numerics.threads import on_threads
 
 POINTS = np.linspace(0.1, 1, 17)[:, None] * [1, 1]
 

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import lst_polling as lp
 from lst_polling.cli import app
-from lst_polling.model.distribution import Distribution
+from lst_polling.interface.distribution import Distribution
 from lst_polling.simulation.run import Run
 from lst_polling.studies import Measure, Study
 from lst_polling.systems import measures

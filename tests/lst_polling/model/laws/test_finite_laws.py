@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lst_polling.model.laws import Discrete, Empirical
-from lst_polling.model.numerics.binning import gauss_rule
-from lst_polling.model.numerics.lattice import lattice_step
-from lst_polling.model.numerics.masses import EXACT_VALUES
+from lst_polling.numerics.binning import gauss_rule
+from lst_polling.numerics.lattice import lattice_step
+from lst_polling.numerics.masses import EXACT_VALUES
 
 
 def direct(samples, points):

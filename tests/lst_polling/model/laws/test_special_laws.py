@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lst_polling.model.laws import Erlang, Lognormal, Lomax, Pareto, PhaseType, Weibull
-from lst_polling.model.numerics import fixed_point
+from lst_polling.numerics import fixed_point
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 

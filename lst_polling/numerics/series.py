@@ -3,8 +3,8 @@
 import math
 
 from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Numbers, Scalar
-from lst_polling.model.bernstein import Parameters
-from lst_polling.model.elementary import anywhere, expm1
+from lst_polling.numerics.elementary import anywhere, expm1
+from lst_polling.numerics.formulas import Parameters
 
 NAN = math.nan
 

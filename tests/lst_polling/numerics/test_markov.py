@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lst_polling.errors import ModelError
-from lst_polling.model.markov import stationary_distribution
+from lst_polling.numerics.markov import stationary_distribution
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ import time
 import numba
 import pytest
 
-from lst_polling.model.numerics.compiling import cache
-from lst_polling.model.numerics.compiling.sources import source_digest
-from lst_polling.model.numerics.compiling.worker import compiling
+from lst_polling.compiling import cache
+from lst_polling.compiling.sources import source_digest
+from lst_polling.compiling.worker import compiling
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 on_posix = pytest.mark.skipif(os.name != "posix", reason="needs forks, or the permissions of POSIX")

@@ -14,12 +14,12 @@ from functools import lru_cache
 import numpy as np
 
 from inversion.arithmetic import EXTENDED, Arithmetic, Numbers
-from lst_polling.model.bernstein import Number, Parameters
-from lst_polling.model.elementary import anywhere, conj, exp, expm1, imag, log, real, where
-from lst_polling.model.numerics.precise_ray import precise_ray
-from lst_polling.model.numerics.ray_grid import NATS, LogDensity, Ray, grid
-from lst_polling.model.numerics.series import LEEWAY, NAN, TERMS, terms_needed
-from lst_polling.model.numerics.special import arithmetic_for, special_function
+from lst_polling.numerics.elementary import anywhere, conj, exp, expm1, imag, log, real, where
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.precise_ray import precise_ray
+from lst_polling.numerics.ray_grid import NATS, LogDensity, Ray, grid
+from lst_polling.numerics.series import LEEWAY, NAN, TERMS, terms_needed
+from lst_polling.numerics.special import arithmetic_for, special_function
 
 # The parameters are the mean, the position of the table for Re s < 0, the table for Re s >= 0, and that other table.
 _RIGHT_TABLE = 2

@@ -5,10 +5,10 @@ from fractions import Fraction
 from functools import lru_cache
 
 from inversion.arithmetic import Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
-from lst_polling.model.numerics.fixed_point import GUARD_BITS, Series, factorial_terms, working_context
-from lst_polling.model.numerics.series import TERMS, polynomial, terms_needed
-from lst_polling.model.numerics.special import PreciseParameters, arithmetic_for, special_function
+from lst_polling.numerics.fixed_point import GUARD_BITS, Series, factorial_terms, working_context
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.series import TERMS, polynomial, terms_needed
+from lst_polling.numerics.special import PreciseParameters, arithmetic_for, special_function
 
 Coefficient = Callable[[int], Fraction]
 """Gives the coefficient of z^k."""

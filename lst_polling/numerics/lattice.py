@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers
-from lst_polling.model.bernstein import Parameters
-from lst_polling.model.elementary import expm1
+from lst_polling.numerics.elementary import expm1
+from lst_polling.numerics.formulas import Parameters
 
 STEPS = 200_000
 """The most steps of a lattice. Chosen to keep an exact curve within seconds."""

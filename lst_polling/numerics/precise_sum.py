@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from inversion.arithmetic import Scalar
-from lst_polling.model.bernstein import Context
-from lst_polling.model.numerics.fixed_point import GUARD_BITS, Series, factorial_terms, working_context
-from lst_polling.model.numerics.masses import Masses
-from lst_polling.model.numerics.special import PreciseParameters, rescaled
+from lst_polling.numerics.fixed_point import GUARD_BITS, Series, factorial_terms, working_context
+from lst_polling.numerics.formulas import Context
+from lst_polling.numerics.masses import Masses
+from lst_polling.numerics.special import PreciseParameters, rescaled
 
 _RADIUS = 16
 """The series serves up to this |s| times the largest value. Chosen; it cancels by exp(16), which is 24 bits."""

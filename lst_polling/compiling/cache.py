@@ -19,8 +19,8 @@ import llvmlite.binding
 import numba
 import numpy as np
 
-from lst_polling.model.numerics.compiling.sources import source_digest
-from lst_polling.model.numerics.compiling.worker import compiling
+from lst_polling.compiling.sources import source_digest
+from lst_polling.compiling.worker import compiling
 
 Compiled = TypeVar("Compiled")
 Function = TypeVar("Function", bound=Callable[..., object])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Indices, Numbers
-from lst_polling.model.numerics.binning import Rule, binned, must_keep, rule_up_to
-from lst_polling.model.numerics.lattice import STEPS, lattice_step
-from lst_polling.model.numerics.series import TERMS
-from lst_polling.model.numerics.spectrum import on_lines
+from lst_polling.numerics.binning import Rule, binned, must_keep, rule_up_to
+from lst_polling.numerics.lattice import STEPS, lattice_step
+from lst_polling.numerics.series import TERMS
+from lst_polling.numerics.spectrum import on_lines
 
 # The cost of a node grows with the number of values or, on a lattice, with its steps. These limits are chosen to keep
 # an exact curve within seconds.

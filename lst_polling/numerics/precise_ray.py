@@ -6,8 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from inversion.arithmetic import Scalar
-from lst_polling.model.bernstein import Context
-from lst_polling.model.numerics.fixed_point import (
+from lst_polling.numerics.fixed_point import (
     GUARD_BITS,
     Series,
     factorial_terms,
@@ -16,9 +15,10 @@ from lst_polling.model.numerics.fixed_point import (
     to_fixed,
     working_context,
 )
-from lst_polling.model.numerics.ray_grid import MARGIN, LogDensity, Ray, grid
-from lst_polling.model.numerics.series import LEEWAY
-from lst_polling.model.numerics.special import PreciseParameters, rescaled
+from lst_polling.numerics.formulas import Context
+from lst_polling.numerics.ray_grid import MARGIN, LogDensity, Ray, grid
+from lst_polling.numerics.series import LEEWAY
+from lst_polling.numerics.special import PreciseParameters, rescaled
 
 
 class _RaySum:

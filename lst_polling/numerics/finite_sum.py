@@ -9,13 +9,13 @@ import itertools
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Numbers
-from lst_polling.model.bernstein import Number, Parameters
-from lst_polling.model.elementary import anywhere, expm1
-from lst_polling.model.numerics.lattice import lattice_sum, lattice_table
-from lst_polling.model.numerics.masses import Masses, taylor_series
-from lst_polling.model.numerics.precise_sum import precise_sum
-from lst_polling.model.numerics.series import TERMS, polynomial, terms_needed
-from lst_polling.model.numerics.special import arithmetic_for, special_function
+from lst_polling.numerics.elementary import anywhere, expm1
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.lattice import lattice_sum, lattice_table
+from lst_polling.numerics.masses import Masses, taylor_series
+from lst_polling.numerics.precise_sum import precise_sum
+from lst_polling.numerics.series import TERMS, polynomial, terms_needed
+from lst_polling.numerics.special import arithmetic_for, special_function
 
 _HEADER = 4
 _LEVELS = 16

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from inversion.arithmetic import Floats, Scalar
-from lst_polling.model.markov import ROW_SUM_TOLERANCE, reachable
+from lst_polling.numerics.markov import ROW_SUM_TOLERANCE, reachable
 
 _ROUNDING = 1e-15
 """A row's sum within this part of its diagonal entry is the rounding error of a sum of zero."""

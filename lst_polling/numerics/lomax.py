@@ -11,13 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Arithmetic, Numbers, Scalar
-from lst_polling.model.bernstein import Number, Parameters
-from lst_polling.model.elementary import anywhere, exp, expm1, log, real, where
-from lst_polling.model.numerics.binning import gauss_rule
-from lst_polling.model.numerics.fixed_point import working_context
-from lst_polling.model.numerics.precise_lomax import precise_lomax
-from lst_polling.model.numerics.series import LEEWAY, NAN, TERMS, exponential_mixture, polynomial, terms_needed
-from lst_polling.model.numerics.special import arithmetic_for, special_function
+from lst_polling.numerics.binning import gauss_rule
+from lst_polling.numerics.elementary import anywhere, exp, expm1, log, real, where
+from lst_polling.numerics.fixed_point import working_context
+from lst_polling.numerics.formulas import Number, Parameters
+from lst_polling.numerics.precise_lomax import precise_lomax
+from lst_polling.numerics.series import LEEWAY, NAN, TERMS, exponential_mixture, polynomial, terms_needed
+from lst_polling.numerics.special import arithmetic_for, special_function
 
 # The positions of the parameters. The coefficients of the series come last but for the pairs of the mixture.
 _MEAN, SCALE, _SHAPE, _RADIUS, _POWER, _OFFSET, _LOG_FACTOR, _FACTOR, _TERMS, _SERIES = range(10)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 
 from inversion.arithmetic import Scalar
-from lst_polling.model.bernstein import Context
+from lst_polling.numerics.formulas import Context
 
 Fixed = tuple[int, int]
 """The real and the imaginary part of a number, in units of 2^-bits."""

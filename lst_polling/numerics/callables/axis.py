@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from inversion.arithmetic import Floats
-from lst_polling.model.numerics.callables.function import UserFunction
+from lst_polling.numerics.callables.function import UserFunction
 
 _GRID = math.sqrt(1.3) * 2.0 ** np.arange(-130, 101)
 """One point an octave. They are no powers of 2, at which sums are exact and so hide the noise."""

@@ -4,8 +4,7 @@ import math
 from functools import lru_cache
 
 from inversion.arithmetic import Scalar
-from lst_polling.model.bernstein import Context
-from lst_polling.model.numerics.fixed_point import (
+from lst_polling.numerics.fixed_point import (
     GUARD_BITS,
     Series,
     factorial_terms,
@@ -13,8 +12,9 @@ from lst_polling.model.numerics.fixed_point import (
     to_fixed,
     working_context,
 )
-from lst_polling.model.numerics.series import LEEWAY
-from lst_polling.model.numerics.special import PreciseParameters, rescaled
+from lst_polling.numerics.formulas import Context
+from lst_polling.numerics.series import LEEWAY
+from lst_polling.numerics.special import PreciseParameters, rescaled
 
 _LARGEST_DOUBLE_ARGUMENT = 1e100
 """The depth of the continued fraction is found in doubles, where the square of the argument must not overflow."""

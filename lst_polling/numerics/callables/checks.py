@@ -3,7 +3,7 @@
 import numpy as np
 
 from inversion.arithmetic import Complexes, Mask
-from lst_polling.model.numerics.callables.function import UserFunction
+from lst_polling.numerics.callables.function import UserFunction
 
 _NODES = 64
 _CIRCLE = np.exp(2j * np.pi * (np.arange(_NODES) + 0.5) / _NODES)

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from typing import TypeVar
 
-from lst_polling.model.numerics.threads import on_threads
+from lst_polling.compiling.threads import on_threads
 
 Result = TypeVar("Result")
 

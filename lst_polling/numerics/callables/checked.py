@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from inversion.arithmetic import EPSILON, Complexes, Numbers, Scalar
 from lst_polling.errors import ModelError
-from lst_polling.model.bernstein import Context, Evaluator
-from lst_polling.model.numerics.callables.axis import PositiveAxis
-from lst_polling.model.numerics.callables.checks import cauchy, check_shape
-from lst_polling.model.numerics.callables.function import UserFunction
-from lst_polling.model.numerics.special import PreciseParameters
+from lst_polling.numerics.callables.axis import PositiveAxis
+from lst_polling.numerics.callables.checks import cauchy, check_shape
+from lst_polling.numerics.callables.function import UserFunction
+from lst_polling.numerics.formulas import Context, Evaluator
+from lst_polling.numerics.special import PreciseParameters
 
 _STENCIL = np.array([-3, -2, -1, 0, 1, 2, 3])
 _DIFFERENCE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60

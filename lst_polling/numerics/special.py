@@ -13,7 +13,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, MultiplePrecision, Numbers, Scalar
-from lst_polling.model.bernstein import Context, Number, Parameters
+from lst_polling.numerics.formulas import Context, Number, Parameters
 
 Function = TypeVar("Function", bound=Callable[..., tuple[Numbers, Numbers]])
 PointFunction = Callable[[Scalar], tuple[Scalar, Scalar]]

@@ -129,7 +129,7 @@ class System(Generic[Model]):
         >>> print(f"{found.value:.2f}", found.error < 0.03)
         1.75 True
         """
-        from lst_polling.simulation.run import simulate  # here, since it imports Numba
+        from lst_polling.simulation.start import simulate  # here, since it imports Numba
 
         return simulate(self._model, jobs=jobs, time=time, log=log, seed=seed, n_jobs=n_jobs)
 

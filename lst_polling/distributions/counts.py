@@ -16,7 +16,7 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, EPSILON, TINY, Complexes, Floats, Indices, Numbers
 from inversion.options import Options
 from inversion.problem import Factor, Request, Term
-from lst_polling.distributions import accuracy, ramps
+from lst_polling.distributions import budgets, ramps
 from lst_polling.quantities.jobs import Generating, Jobs, Serving
 
 # These decide which method is used and how much memory it takes, but not the error of a value. Most are chosen.
@@ -119,7 +119,7 @@ class CountsFirst:
     _tori: list[_Torus] = field(default_factory=list)
 
     def _accuracy(self, request: Request) -> float:
-        return accuracy.accuracy_for(self.function, request) / _QUOTIENT_MARGIN
+        return budgets.accuracy_for(self.function, request) / _QUOTIENT_MARGIN
 
     def _generating(self, axes: list[Complexes], request: Request) -> Generating:
         """The generating function of the numbers of jobs, at all combinations of the axes' points."""
@@ -129,7 +129,7 @@ class CountsFirst:
         places = np.arange(z.shape[1]).reshape(shape)
         mirror = places[np.ix_(*map(_conjugates, axes))]
         chosen, back = np.unique(np.minimum(places, mirror), return_inverse=True)
-        effort = accuracy.effort_for(self.function, request._replace(accuracy=self._accuracy(request)), self.options)
+        effort = budgets.effort_for(self.function, request._replace(accuracy=self._accuracy(request)), self.options)
         found = self.jobs.generating(1 - z[:, chosen], effort, request.log_scale)
 
         def whole(half: np.ndarray) -> np.ndarray:
@@ -206,7 +206,7 @@ class CountsFirst:
         if not (needed := self._lengths[key]):
             return None
         lengths, neglected = needed
-        affordable = accuracy.budget(self.jobs.numbers, self.options, DOUBLES).table
+        affordable = budgets.budget(self.jobs.numbers, self.options, DOUBLES).table
         size = math.prod(lengths) // 2
         if size > affordable or self._cost(lengths) > other_cost:
             return None

@@ -17,7 +17,7 @@ from inversion.methods.lattice import PRECISION
 from inversion.options import Options
 from inversion.problem import Lattice, Request, Samples
 from lst_polling.distributions import ramps
-from lst_polling.distributions.accuracy import effort_for
+from lst_polling.distributions.budgets import effort_for
 from lst_polling.distributions.envelope import Envelope
 from lst_polling.distributions.tilting import Cumulants
 from lst_polling.distributions.trajectory import Trajectory

@@ -1,13 +1,13 @@
 """The stationary distribution of one workload, time or count.
 
-Each function goes the same way. `_problem` declares it to the inversion. `_values` answers for points outside the
+Each function goes the same way. `marginal_problem` declares it to the inversion. `_values` answers for points outside the
 support, and `_inverted` hands the others to the controller. `_judged` holds the result against the tolerance.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Unpack
 
 import numpy as np
@@ -21,11 +21,12 @@ from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import JUST_BELOW, PRECISION, lagrange
 from inversion.methods.origin import initial_value
 from inversion.options import Options
-from inversion.problem import Axis, Lattice, Problem, Request, Samples
+from inversion.problem import Lattice, Problem, Request, Samples
 from lst_polling import limits
 from lst_polling.distributions import accuracy, decay, quantiles
 from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, mass_tolerance, tail_tolerance
-from lst_polling.distributions.decomposition import Decomposition, Parts, SampledWork, ServedAtOnce
+from lst_polling.distributions.decomposition import Decomposition
+from lst_polling.distributions.problems import marginal_problem
 from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.trajectory import exactly
 from lst_polling.distributions.transform import transform_estimate
@@ -86,40 +87,13 @@ class Stationary(Univariate):
         self, function: str, tolerance: Tolerance, options: Options, in_search: bool = False, is_guess: bool = False
     ) -> Function:
         """The "sf", the "pdf" or the "pmf". In a search it keeps the values of the transform from call to call."""
-        problem = self._problem(function, tolerance, options)
+        problem = marginal_problem(self._decomposition, function, tolerance, options)
         if function == "pdf" and not self._decomposition.trajectory:
             return lambda x: self._mended(
                 self._values(function, problem, options, None, x).unscaled(), problem, x, options
             )
         memory: list[Attempt] | None = [] if in_search else None
         return partial(self._values, function, quantiles.for_guess(problem) if is_guess else problem, options, memory)
-
-    def _problem(self, function: str, tolerance: Tolerance, options: Options, parts: Parts | None = None) -> Problem:
-        """Declare the "sf", the "pdf" or the "pmf", as a function of the distance from the offset."""
-        decomposition = self._decomposition
-        structure = decomposition.structure
-        parts = parts or decomposition.parts(options)
-        lattices = parts.lattices
-        is_tail = function == "sf"
-        revivals = None
-        if structure.may_oscillate:
-            revivals = partial(decomposition.envelope.revivals, int(is_tail), isinstance(parts, SampledWork))
-        wants_digits = tolerance.relative or tolerance.desired < math.inf
-        is_binned = parts.quantity.engine.is_binned
-        return Problem(
-            partial(parts.sample, function, options),
-            (Axis(lattices, structure.corner_step, revivals, grain=structure.grain if is_tail else 0.0),),
-            tolerance,
-            partial(accuracy.budget, self._quantity, options),
-            options.arithmetic,
-            options.method,
-            is_tail=is_tail,
-            smooth=not structure.narrow_sizes and not any(lattices),
-            tilts=decomposition.cumulants.tilts if wants_digits else None,
-            precisions=partial(accuracy.precisions, self._quantity, options) if is_tail else tuple,
-            known=parts.known_tail if isinstance(parts, SampledWork | ServedAtOnce) and is_tail else None,
-            cruder=cache(lambda: self._problem(function, tolerance, options, parts.coarser())) if is_binned else None,
-        )
 
     def _values(
         self, function: str, problem: Problem, options: Options, memory: list[Attempt] | None, x: Array
@@ -283,13 +257,13 @@ class Stationary(Univariate):
             return places[within], exactly(masses[within], options)
         y = (decomposition.lattice or 0.0) * np.arange(self._lattice_points(up_to))
         if decomposition.atomic_step:
-            problem = self._problem("pmf", mass_tolerance(options.tol), options)
+            problem = marginal_problem(self._decomposition, "pmf", mass_tolerance(options.tol), options)
             axis = problem.axes[0]._replace(parts=(Lattice(decomposition.atomic_step),))
             return offset + y, solve(problem._replace(axes=(axis,)), options.arithmetic.reals(y[None])).unscaled()
         # These atoms have no generating function, so they are found as the jumps of the tail.
         places = np.append(low, (offset + y)[offset + y > low * (1 + PRECISION)])
         left = offset + (places[1:] - offset) * JUST_BELOW
-        problem = self._problem("sf", absolute_tolerance(options.tol), options)
+        problem = marginal_problem(self._decomposition, "sf", absolute_tolerance(options.tol), options)
         both = self._inverted("sf", problem, options.arithmetic.reals(np.append(places, left)), options)
         jumps, before = both[: len(places)], both[len(places) :]
         jumps.value = np.concatenate([1 - jumps.value[:1], before.value - jumps.value[1:]])

@@ -18,7 +18,7 @@ from inversion.estimate import Outcome, Tolerance
 from inversion.methods.lattice import lagrange
 from inversion.options import Options
 from inversion.problem import Axis, Lattice, LineState, Problem, Request, Revival, Samples, Tilt
-from lst_polling.distributions import accuracy, ramps
+from lst_polling.distributions import budgets, ramps
 from lst_polling.distributions.counts import CountsFirst
 from lst_polling.distributions.decomposition import Decomposition
 from lst_polling.distributions.joint_envelope import JointEnvelope
@@ -120,7 +120,7 @@ class Orthant:
             nodes = np.ascontiguousarray(part.astype(complex).T).view(f"V{16 * len(s)}").ravel()
             _, first, back = np.unique(nodes, return_index=True, return_inverse=True)
             part = part[:, first]
-        wanted = accuracy.effort_for(self.function, request, self.options)
+        wanted = budgets.effort_for(self.function, request, self.options)
         values = quantity.evaluate(part, wanted, self.offsets, request.log_scale)
         samples = (-values.complement if self.function == "sf" else values.value)[back], values.error[back]
         own = [ramp.at(back) for ramp in values.ramps if ramp.row in self.steps]
@@ -216,13 +216,13 @@ class Orthant:
             self._sample,
             tuple(map(self._axis, self.inverted)),
             tolerance,
-            partial(accuracy.budget, quantity, options),
+            partial(budgets.budget, quantity, options),
             options.arithmetic,
             options.method,
             is_tail=self.function == "sf",
             smooth=self._is_smooth,
             tilts=self._tilts if self.function == "sf" else None,
-            precisions=partial(accuracy.precisions, quantity, options) if self.function == "sf" else tuple,
+            precisions=partial(budgets.precisions, quantity, options) if self.function == "sf" else tuple,
             terms=CountsFirst(jobs, self.function, steps, self._is_smooth, options).terms if jobs else None,
             peaks=self._envelope.peaks,
             cruder=cache(cruder) if quantity.engine.is_binned else None,

@@ -13,7 +13,7 @@ from inversion.estimate import Outcome, Tolerance
 from inversion.methods.lattice import Remainders
 from inversion.options import Options
 from inversion.problem import Axis, Budget, Lattice, Peaks, Problem, Request, Samples, Tilts
-from lst_polling.distributions import accuracy, ramps
+from lst_polling.distributions import budgets, ramps
 from lst_polling.distributions.orthants import Role, arguments
 from lst_polling.distributions.tilting import transient_tilts
 from lst_polling.distributions.transient.coordinate import Coordinate
@@ -93,7 +93,7 @@ class Problems:
 
         def budget(arithmetic: Arithmetic) -> Budget:
             most = most_entries and (most_entries if arithmetic is DOUBLES else _EXTENDED_TABLE)
-            return accuracy.budget_for(seconds, len(axes), DOUBLES, arithmetic, most)
+            return budgets.budget_for(seconds, len(axes), DOUBLES, arithmetic, most)
 
         problem = Problem(
             lambda request: [sample(self, request)],
@@ -114,7 +114,7 @@ class Problems:
         """The transform in time and in the coordinates that have `axes`."""
         q = request.nodes[-1]
         s = arguments(roles, request.nodes)
-        values = self.transient.evaluate(s, q, accuracy.effort_for(function, request, options))
+        values = self.transient.evaluate(s, q, budgets.effort_for(function, request, options))
         error = values.error + arithmetic_of(q).epsilon / magnitude(q)
         if function == "pmf":
             return values.value, error

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lst_polling as lp
-from lst_polling.distributions import accuracy
+from lst_polling.distributions import budgets
 from lst_polling.numerics.spectrum import on_lines
 
 
@@ -76,7 +76,7 @@ def test_extended_precision_agrees_with_mpmath_on_a_heavy_tail(ring, monkeypatch
     """The stored value comes from the same call in mpmath, which is slow for a lognormal law."""
     work = ring((lp.CompoundPoisson(0.2, law), "gated", 1)).workload("a", "polling:a")
     expected = stored or float(work.sf(x, digits=16, tol=1e-10))
-    monkeypatch.setattr(accuracy, "_DIGITS", ())
+    monkeypatch.setattr(budgets, "_DIGITS", ())
     assert expected < 1e-8
     assert work.sf(x) == pytest.approx(expected, rel=1e-8, abs=0)
 

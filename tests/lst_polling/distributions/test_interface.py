@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import lst_polling as lp
-from lst_polling.distributions import accuracy
+from lst_polling.distributions import accuracy, budgets
 
 KINDS = {
     "work": lambda model: model("levy_mix").workload(0),
@@ -91,7 +91,7 @@ def test_more_digits_stay_within_their_budget(ring, monkeypatch):
 def test_a_heavy_tail_with_constant_jobs_beside_it_needs_no_mpmath(ring, monkeypatch):
     jobs = lp.CompoundPoisson(0.3, lp.Lognormal(0.5, 1)), lp.CompoundPoisson(0.3, 0.1)
     wait = ring(*((flow, "gated", 1) for flow in jobs)).waiting_time("a")
-    monkeypatch.setattr(accuracy, "_DIGITS", ())
+    monkeypatch.setattr(budgets, "_DIGITS", ())
     found = wait.estimate("sf", 100, tol=1e-4)
     assert found.converged and 0 < found.value < 1e-9
 

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion.arithmetic import Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
+from lst_polling.engine.domain import SATURATED, rounded
 from lst_polling.engine.linear import chain
 from lst_polling.engine.recursion import Recursion, either
-from lst_polling.engine.request import Products, Request, Start, Stop
-from lst_polling.engine.schedule import SATURATED, Move, Schedule, Switchover, rounded
+from lst_polling.engine.request import ProductRequest, Products, Start, Stop
+from lst_polling.engine.schedule import Schedule
 from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, may_revive, remainder_weights, rounding_growth
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.laws import Law
@@ -61,19 +62,16 @@ class ArrayDriver:
             for period in self.schedule.before(start, length):
                 q = clock if timed > 0 else zero
                 timed -= 1
-                if isinstance(period, Switchover | Move) and period.duration:
-                    phi = recursion.sum([recursion.exponent(period), q])
-                    delay = recursion.sum([delay, phi * arithmetic.number(period.duration)])
-                if not isinstance(period, Switchover):
-                    recursion.step(period, q)
-                    continue
                 if len(stationary) > 1 and period.steps:
                     complements = transition @ complements
+                if period.duration or period.laws:
+                    phi = recursion.sum([period.exponent(recursion), q])
+                if period.duration:
+                    delay = recursion.sum([delay, phi * arithmetic.number(period.duration)])
                 if period.laws:
-                    phi = recursion.sum([recursion.exponent(period), q])
-                    complements = either(
-                        np.array([recursion.evaluate(law, phi)[0] for law in period.laws]), complements
-                    )
+                    by_state = np.array([recursion.evaluate(law, phi)[0] for law in period.laws])
+                    complements = either(by_state, complements)
+                period.step(recursion, q)
             start -= length
             length = len(self.schedule.periods)
 
@@ -86,10 +84,10 @@ class ArrayDriver:
             vanished = nothing | (rounded(delay).real > SATURATED)
             yield _Factor(logarithm - delay, rounding_growth(length, cycle) * condition, vanished)
 
-    def _product(self, request: Request, start: int, timed: int, plan: Truncation, stop: Stop) -> Products:
+    def _product(self, request: ProductRequest, start: int, timed: int, plan: Truncation, stop: Stop) -> Products:
         """B_i or E_i: the product of the switch-overs' transforms S(phi(u)), as u goes backwards through the cycles."""
         recursion = Recursion.of(self.schedule, request)
-        exponent = recursion.exponent(self.schedule.periods[start - 1])
+        exponent = self.schedule.periods[start - 1].exponent(recursion)
         factors = self._factors(recursion, start, len(self.schedule.periods), request.clock, timed)
         weights = remainder_weights(recursion.arithmetic.reals(plan.gains))
         log = total = remainder = recursion.zero
@@ -126,18 +124,18 @@ class ArrayDriver:
         log = -recursion.sum(u[slot] * start.amounts[slot] for slot in np.flatnonzero(start.amounts))
         if (steady := start.steady_state) is None:
             return log, epsilon * magnitude(log)
-        request = Request(np.array(u), steady.rows, np.array([steady.start]), np.zeros(1, int), recursion.zero)
+        request = ProductRequest(np.array(u), steady.rows, np.array([steady.start]), np.zeros(1, int), recursion.zero)
         found = steady.driver.products(request, steady.truncation, stop)
         return log + found.value[0], epsilon * (magnitude(log) + found.rounding[0]) + found.truncation[0]
 
-    def _sum(self, request: Request, epoch: int, start: Start, stop: Stop) -> Products:
+    def _sum(self, request: ProductRequest, epoch: int, start: Start, stop: Stop) -> Products:
         """Each time that the recursion passes the origin, the product so far times the initial transform is a term.
 
         Once the argument has reached its fixed point, the terms form a geometric series.
         """
         recursion = Recursion.of(self.schedule, request)
         epsilon = recursion.arithmetic.epsilon
-        exponent = recursion.exponent(self.schedule.periods[epoch - 1])
+        exponent = self.schedule.periods[epoch - 1].exponent(recursion)
         length = (epoch - start.origin - start.skipped - 1) % len(self.schedule.periods) + start.skipped + 1
         log = request.clock * start.delay
         total = estimate = initial = recursion.zero
@@ -167,18 +165,18 @@ class ArrayDriver:
         return Products(estimate, error, (noise + tail_noise) / epsilon, np.full(len(error), float(cycles)), exponent)
 
     @np.errstate(all="ignore")
-    def _by_epoch(self, request: Request, one: Callable[[int, int], Products]) -> Products:
+    def _by_epoch(self, request: ProductRequest, one: Callable[[int, int], Products]) -> Products:
         rows = map(one, request.starts.tolist(), request.timed.tolist())
         return Products(*map(np.array, zip(*rows, strict=True)))
 
-    def products(self, request: Request, truncation: Truncation, stop: Stop) -> Products:
+    def products(self, request: ProductRequest, truncation: Truncation, stop: Stop) -> Products:
         return self._by_epoch(request, lambda epoch, timed: self._product(request, epoch, timed, truncation, stop))
 
-    def sums(self, request: Request, start: Start, stop: Stop) -> Products:
+    def sums(self, request: ProductRequest, start: Start, stop: Stop) -> Products:
         return self._by_epoch(request, lambda epoch, _: self._sum(request, epoch, start, stop))
 
     @np.errstate(all="ignore")
-    def derivatives(self, request: Request, truncation: Truncation, stop: Stop, unit: float) -> Products:
+    def derivatives(self, request: ProductRequest, truncation: Truncation, stop: Stop, unit: float) -> Products:
         """Cauchy's formula on a circle around the clock; a forward difference where a heavy tail forbids that."""
         arithmetic = arithmetic_of(request.u)
         epsilon = arithmetic.epsilon

@@ -1,23 +1,18 @@
 """The schedule of each kind of model."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from lst_polling.engine.batches import batch_function
-from lst_polling.engine.schedule import (
-    IDENTITY,
-    INFINITY,
-    Activity,
-    Move,
-    Part,
-    Period,
-    Schedule,
-    Service,
-    Source,
-    Switchover,
-)
+from lst_polling.engine.domain import INFINITY
+from lst_polling.engine.periods.move import Move
+from lst_polling.engine.periods.period import Period
+from lst_polling.engine.periods.service import Service
+from lst_polling.engine.periods.switchover import Switchover
+from lst_polling.engine.schedule import NO_ENVIRONMENT, Activity, Schedule
+from lst_polling.engine.sources import IDENTITY, Part, Source
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Exhaustive, Gated
 from lst_polling.model.inputs import CompoundPoisson, Process
@@ -29,6 +24,22 @@ _GATED = Gated()
 
 Slots = dict[tuple[str, int], int]
 """The slot that the input of each ("work", queue) and ("count", queue) enters."""
+
+
+class Cycle:
+    """Collects the periods and the activities of a schedule, in the order of time."""
+
+    def __init__(self) -> None:
+        self.periods: list[Period] = []
+        self.activities: list[Activity] = []
+
+    def add(
+        self, kind: str, queue: int, main: Period, before: Sequence[Period] = (), after: Sequence[Period] = ()
+    ) -> None:
+        """One activity. The periods `before` and `after` its `main` one keep the books, and take no time."""
+        start = len(self.periods)
+        self.periods += [*before, main, *after]
+        self.activities.append(Activity(kind, queue, start, len(self.periods), start + len(before)))
 
 
 def _count(slot: int) -> Part:
@@ -139,47 +150,44 @@ def polling_schedule(model: PollingModel, counted: Collection[int] = (), atomic:
     }
     inputs = _Inputs(model, slots, atomic)
 
-    chain = model.environment.transition if model.environment else ((1.0,),)
+    chain = model.environment.transition if model.environment else NO_ENVIRONMENT
     recurrent = np.flatnonzero(stationary_distribution(chain)).tolist() if model.environment else [0]
     nominal = (Deterministic(nominal_switchover(model)),) if model.moves_in_no_time else ()
 
-    periods: list[Period] = []
-    activities: list[Activity] = []
-
-    def add(kind: str, queue: int, *new: Period) -> None:
-        activities.append(Activity(kind, queue, len(periods), len(periods) + len(new)))
-        periods.extend(new)
-
+    cycle = Cycle()
     for position, index in enumerate(model.order):
         queue, flowing = model.queues[index], inputs.extras("visit", index)
         discipline = _GATED if twins else queue.discipline
-        visit: list[Period] = [Service(flowing, holds["work", index][0], discipline, queue.speed, queue.speed_variance)]
+        before: list[Period] = []
+        after: list[Period] = []
+        if position == 0:
+            before += [Move((), slot, target=len(inputs.sources) + slot) for slot in range(twins)]
+            inputs.sources += [Source(1.0, (_count(slot + twins),)) for slot in range(twins)]
         if ("count", index) in holds:
             # A gated visit serves those who were there at its start, and an exhaustive one all who came by its end.
-            visit.insert(isinstance(discipline, Exhaustive), Move(flowing, holds["count", index][0]))
-        if position == 0:
-            visit[:0] = [Move((), slot, target=len(inputs.sources) + slot) for slot in range(twins)]
-            inputs.sources += [Source(1.0, (_count(slot + twins),)) for slot in range(twins)]
-        add("visit", index, *visit)
+            (after if isinstance(discipline, Exhaustive) else before).append(Move(flowing, holds["count", index][0]))
+        visit = Service(flowing, holds["work", index][0], discipline, queue.speed, queue.speed_variance)
+        cycle.add("visit", index, visit, before, after)
 
         by_state = model.switchovers(position)
         switchover = _switchover(inputs.extras("switchover", index), nominal or tuple(by_state[k] for k in recurrent))
         if switchover.laws or switchover.duration or model.environment:
-            add("switchover", index, switchover)
+            cycle.add("switchover", index, switchover)
         following = model.order[(position + 1) % len(model.order)]
         if (setup := model.queues[following].setup) and setup.moment(1) > 0:
             laws = (setup,) * len(recurrent)
-            add("setup", following, _switchover(inputs.extras("setup", following), laws, steps=False))
+            cycle.add("setup", following, _switchover(inputs.extras("setup", following), laws, steps=False))
 
     transition = tuple(tuple(chain[i][j] for j in recurrent) for i in recurrent)
-    return Schedule(len(slots) + twins, inputs.sources, periods, activities, transition, holds, bool(nominal))
+    return Schedule(
+        len(slots) + twins, inputs.sources, cycle.periods, cycle.activities, transition, holds, bool(nominal)
+    )
 
 
 def retrial_schedule(model: RetrialModel) -> Schedule:
     """The schedule of a retrial system: glue, gated visit and switch-over for each queue."""
     sources: list[Source] = []
-    periods: list[Period] = []
-    activities: list[Activity] = []
+    cycle = Cycle()
     holds: dict[tuple[str, int], tuple[int, ...]] = {}
     for index, queue in enumerate(model.queues):
         orbit, waiting, work = range(3 * index, 3 * index + 3)
@@ -189,12 +197,7 @@ def retrial_schedule(model: RetrialModel) -> Schedule:
         sticking, retried = len(sources), len(sources) + 1
         sources += [Source(queue.arrival_rate, stuck), Source(1.0, stuck)]
         sources.append(Source(queue.arrival_rate, (_count(orbit),), orbit))
-        start = len(periods)
-        periods.append(Move((sticking,), orbit, retried, queue.glue, queue.retrial_rate))
-        periods += [Move((), waiting), Service((), work, _GATED), _switchover((), (queue.switchover,))]
-        activities += [
-            Activity("glue", index, start, start + 1),
-            Activity("visit", index, start + 1, start + 3),
-            Activity("switchover", index, start + 3, start + 4),
-        ]
-    return Schedule(3 * len(model.queues), sources, periods, activities, holds=holds)
+        cycle.add("glue", index, Move((sticking,), orbit, retried, queue.glue, queue.retrial_rate))
+        cycle.add("visit", index, Service((), work, _GATED), before=[Move((), waiting)])
+        cycle.add("switchover", index, _switchover((), (queue.switchover,)))
+    return Schedule(3 * len(model.queues), sources, cycle.periods, cycle.activities, holds=holds)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from lst_polling.engine.recursion import Recursion, Visit
-from lst_polling.engine.request import Request
-from lst_polling.engine.schedule import Schedule, Service
+from lst_polling.engine.periods.service import Service, Visit
+from lst_polling.engine.recursion import Recursion
+from lst_polling.engine.request import ProductRequest
+from lst_polling.engine.schedule import Schedule
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import quoted
 
@@ -15,7 +16,7 @@ def _fault(schedule: Schedule, unit: float, period: Service) -> str:
     # The clock stands for the arguments of all other queues.
     clock = unit * np.array([0, 1e-30, 1e-7, 0.1, 1, 10, 1 + 3j])
     none = np.zeros(1, dtype=np.int64)
-    request = Request(0 * clock[None], np.full(schedule.slots, -1), none, none, clock)
+    request = ProductRequest(0 * clock[None], np.full(schedule.slots, -1), none, none, clock)
     visit = Visit(Recursion.of(schedule, request), period, clock)
     root = visit.exhaustive()
     try:
@@ -45,8 +46,6 @@ def _fault(schedule: Schedule, unit: float, period: Service) -> str:
 
 
 def check_disciplines(schedule: Schedule, unit: float, names: list[str]) -> None:
-    for period in schedule.periods:
-        if not isinstance(period, Service) or period.discipline.is_built_in():
-            continue
-        if fault := _fault(schedule, unit, period):
-            raise ModelError(f"queue {quoted(names[period.slot])}: discipline {fault}")
+    for visit in schedule.visits:
+        if not visit.discipline.is_built_in() and (fault := _fault(schedule, unit, visit)):
+            raise ModelError(f"queue {quoted(names[visit.slot])}: discipline {fault}")

@@ -11,18 +11,17 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Numbers, Scalar, arithmetic_of
 from lst_polling import limits
 from lst_polling.engine.array_driver import ArrayDriver
+from lst_polling.engine.domain import SATURATED, guarded
 from lst_polling.engine.kernel import compiler
-from lst_polling.engine.kernel.tables import tabulate
 from lst_polling.engine.linear import Context
 from lst_polling.engine.means import spectral_radius
 from lst_polling.engine.parallel import GRAIN, shared
-from lst_polling.engine.request import Driver, Products, Request
-from lst_polling.engine.schedule import SATURATED, Schedule, Service, guarded
-from lst_polling.engine.surrogates import FORMULAS, least
+from lst_polling.engine.request import Driver, ProductRequest, Products
+from lst_polling.engine.schedule import Schedule
+from lst_polling.engine.surrogates import least
 from lst_polling.engine.truncation import Truncation, fixed, plan, rounding_growth
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import Bernstein
-from lst_polling.model.disciplines import Exhaustive, Gated
 from lst_polling.model.laws import Law
 
 _WORTH_SHARING = 0.03
@@ -49,13 +48,6 @@ class Effort(NamedTuple):
 _FULL_EFFORT = Effort()
 
 
-def is_compilable(schedule: Schedule) -> bool:
-    disciplines = {id(p.discipline): p.discipline for p in schedule.periods if isinstance(p, Service)}.values()
-    return all(function.formula in FORMULAS for function in schedule.functions) and all(
-        d.is_built_in() for d in disciplines
-    )
-
-
 class Engine:
     """Evaluates the infinite products of one schedule."""
 
@@ -65,10 +57,10 @@ class Engine:
         self._mean_cycle = mean_cycle
         self.cycle_rate = 1 / float(mean_cycle(None))
         """1 / the mean cycle time, which is the model's own scale of rates."""
-        self.tables = tabulate(schedule, DOUBLES) if compiled and is_compilable(schedule) else None
+        self.tables = schedule.tables(DOUBLES) if compiled else None
         """For the kernel; None if the array driver must serve."""
         jobs = (part.function for source in schedule.sources for part in source.parts if isinstance(part.function, Law))
-        speed = max(period.speed for period in schedule.periods if isinstance(period, Service))
+        speed = max(visit.speed for visit in schedule.visits)
         self._sizes = speed, max((law.moment(1) for law in jobs), default=0.0)
         self._truncations: dict[tuple[float, int | None], Truncation] = {}
         self._drivers: dict[Arithmetic, Driver] = {}
@@ -114,7 +106,7 @@ class Engine:
         engine.schedule = schedule
         engine._drivers = {}
         engine._truncations = {}
-        engine.tables = self.tables and tabulate(schedule, DOUBLES)
+        engine.tables = self.tables and schedule.tables(DOUBLES)
         return engine
 
     def driver(self, arithmetic: Arithmetic) -> Driver:
@@ -124,7 +116,8 @@ class Engine:
             if tables and compiler.is_available(tables.functions["formula"].tolist(), arithmetic is EXTENDED):
                 from lst_polling.engine.kernel.driver import CompiledDriver  # Numba takes long to import
 
-                tables = tables if arithmetic is DOUBLES else tabulate(self.schedule, arithmetic)
+                tables = tables if arithmetic is DOUBLES else self.schedule.tables(arithmetic)
+                assert tables
                 self._drivers[arithmetic] = CompiledDriver(self.schedule, tables, arithmetic)
             else:
                 self._drivers[arithmetic] = ArrayDriver(self.schedule)
@@ -161,8 +154,7 @@ class Engine:
     def far_radius(self) -> float:
         """The factor by which a cycle shrinks a large argument, for which jobs count for nothing beside fluid."""
         schedule = self.schedule
-        visits = (period for period in schedule.periods if isinstance(period, Service))
-        leaves_work = not all(isinstance(visit.discipline, Gated | Exhaustive) for visit in visits)
+        leaves_work = any(period.splits_jobs() for period in schedule.periods)
         return spectral_radius(least(schedule, constant_only=True)) if schedule.has_processes or leaves_work else 0.0
 
     def periodic_cycles(self, u: Numbers) -> int:
@@ -190,7 +182,7 @@ class Engine:
         """1 - LST of a law of the schedule, or the exponent of a process, at a flat array of arguments."""
         return guarded(function, self.driver(arithmetic_of(s)).evaluator(function), s, strict)[0]
 
-    def products(self, request: Request, effort: Effort, derivative: bool = False) -> Products:
+    def products(self, request: ProductRequest, effort: Effort, derivative: bool = False) -> Products:
         """The logarithm of each product, or its derivative with respect to the clock in units of `self.cycle_rate`."""
         arithmetic = arithmetic_of(request.u)
         driver = self.driver(arithmetic)
@@ -199,7 +191,9 @@ class Engine:
         return run(driver, partial(task, truncation=truncation), request, truncation.expected, effort.n_jobs)
 
 
-def run(driver: Driver, task: Callable[..., Products], request: Request, cycles: float, n_jobs: int | None) -> Products:
+def run(
+    driver: Driver, task: Callable[..., Products], request: ProductRequest, cycles: float, n_jobs: int | None
+) -> Products:
     """A task of a driver, which takes about so many cycles for each node. A long one is shared among the workers."""
     global products_begun
     products_begun += len(request.clock) * len(request.starts)

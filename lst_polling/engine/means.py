@@ -1,54 +1,20 @@
 """The mean matrix M of a schedule: what a cycle does to small arguments, for which it is linear."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from inversion.arithmetic import EPSILON, Floats, Numbers
-from lst_polling.engine.schedule import Move, Period, Schedule, Switchover
+from lst_polling.engine.periods.period import Mean, MeanRates
+from lst_polling.engine.schedule import Schedule
 from lst_polling.model.bernstein import Bernstein
-from lst_polling.model.disciplines import Exhaustive, Gated
 
-_TINY = 1e-40
-"""An argument at which any discipline is linear to double precision."""
 _STEPS = 1_000_000
 """Power iteration gives up after this many periods."""
 _MOST_DENSE_SLOTS = 500
 """Up to this size the eigenvalues of the whole matrix then take over, and beyond it Arnoldi's method."""
 _ARNOLDI_VECTORS = 40
 _ARNOLDI_RESTARTS = 30
-
-Mean = Callable[[Bernstein, int | None], float]
-"""Gives the mean of a law or process that feeds a slot; for None, of a switch-over."""
-
-
-class _Step(NamedTuple):
-    """u[slot] <- keep u[slot] + gain (phi of the homes of all other slots) + the sum of weight u[j]."""
-
-    slot: int
-    keep: float
-    gain: float
-    reads: list[tuple[int, float]]
-
-
-class _LinearVisit(NamedTuple):
-    """A visit in which phi is rest + load u."""
-
-    rest: Numbers
-    load: float
-    speed: float
-
-    def gated(self, u: Numbers) -> Numbers:
-        return (self.rest + self.load * u) / self.speed
-
-    def exhaustive(self) -> Numbers:
-        return self.rest / (self.speed - self.load)
-
-    def number(self, value: float) -> float:
-        return value
 
 
 def _true_mean(function: Bernstein, slot: int | None) -> float:
@@ -66,34 +32,13 @@ def mean_slopes(schedule: Schedule, mean: Mean = _true_mean) -> list[list[tuple[
 class MeanMap:
     def __init__(self, schedule: Schedule, timed: bool = False, mean: Mean = _true_mean) -> None:
         """If it is `timed`, the argument has one more slot, which adds up each switch-over's mean times its phi."""
-        self.mean = mean
-        self.slopes = mean_slopes(schedule, mean)
+        slopes = mean_slopes(schedule, mean)
         self.homes = [0.0] * (schedule.slots + timed)
-        for source, slopes in zip(schedule.sources, self.slopes, strict=True):
+        for source, own in zip(schedule.sources, slopes, strict=True):
             if source.home >= 0:
-                self.homes[source.home] += sum(slope for _, slope in slopes)
-        periods = (period for period in schedule.periods[::-1] if timed or not isinstance(period, Switchover))
-        self.steps = list(map(self._step, periods))
-
-    def _step(self, period: Period) -> _Step:
-        if isinstance(period, Move):
-            keep = float(np.exp(-period.exposure()))
-            target = self.slopes[period.target] if period.target >= 0 else []
-            return _Step(period.slot, keep, 0.0, [(slot, (1 - keep) * slope) for slot, slope in target])
-        extras: defaultdict[int, float] = defaultdict(float)
-        for index in period.extras:
-            for slot, slope in self.slopes[index]:
-                extras[slot] += slope
-        if isinstance(period, Switchover):
-            mean = period.mean(lambda law: self.mean(law, None))
-            return _Step(len(self.homes) - 1, 1.0, mean, [(slot, mean * slope) for slot, slope in extras.items()])
-        load, discipline = self.homes[period.slot] + extras.pop(period.slot, 0.0), period.discipline
-        if isinstance(discipline, Gated | Exhaustive):
-            keep, gain = (discipline.exponent(u, _LinearVisit(1 - u, load, period.speed)) for u in (1.0, 0.0))
-        else:  # it may be a user's function, which takes arrays and is linear only near 0
-            u = _TINY * np.array([1, 0j])
-            keep, gain = (np.real(discipline.exponent(u, _LinearVisit(u[::-1], load, period.speed))) / _TINY).tolist()
-        return _Step(period.slot, keep, gain, [(slot, gain * slope) for slot, slope in extras.items()])
+                self.homes[source.home] += sum(slope for _, slope in own)
+        rates = MeanRates(slopes, self.homes, mean)
+        self.steps = [period.mean_step(rates) for period in schedule.periods[::-1] if timed or period.slot >= 0]
 
     def cycle(self, u: list[Numbers], clock: float = 0.0) -> list[Numbers]:
         """M u, in O(N). The entries may be arrays. The `clock` is added to phi throughout."""

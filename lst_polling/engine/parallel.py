@@ -9,9 +9,9 @@ import numpy as np
 
 from inversion.arithmetic import MultiplePrecision, arithmetic_of
 from lst_polling.compiling.threads import on_threads, workers
-from lst_polling.engine.request import Products, Request
+from lst_polling.engine.request import ProductRequest, Products
 
-Run = Callable[[Request], Products]
+Run = Callable[[ProductRequest], Products]
 
 GRAIN = 64
 """A task of the kernel has a multiple of this many nodes, so that its packs do not depend on the number of workers."""
@@ -26,7 +26,7 @@ _MPMATH_NODES = 16
 _process_of_import = os.getpid()
 
 
-def shared(run: Run, request: Request, n_jobs: int | None, compiled: bool) -> Products:
+def shared(run: Run, request: ProductRequest, n_jobs: int | None, compiled: bool) -> Products:
     """`run(request)`, in parts. `compiled` says that `run` is the kernel's, which releases the GIL."""
     if compiled:
         threads = workers(n_jobs)
@@ -39,7 +39,7 @@ def shared(run: Run, request: Request, n_jobs: int | None, compiled: bool) -> Pr
     return Products(*(np.hstack(arrays) for arrays in zip(*results, strict=True)))
 
 
-def _split(request: Request, size: int) -> list[Request]:
+def _split(request: ProductRequest, size: int) -> list[ProductRequest]:
     return [request.nodes(slice(first, first + size)) for first in range(0, len(request.clock), size)]
 
 
@@ -51,7 +51,7 @@ def _is_forked() -> bool:
     return os.getpid() != _process_of_import or (is_child and multiprocessing.get_start_method() == "fork")
 
 
-def _in_processes(run: Run, tasks: list[Request], n_jobs: int | None) -> list[Products]:
+def _in_processes(run: Run, tasks: list[ProductRequest], n_jobs: int | None) -> list[Products]:
     """mpmath holds the GIL, so only processes can share its work."""
     if _is_forked() or workers(n_jobs) == 1:
         return [run(task) for task in tasks]

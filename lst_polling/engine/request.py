@@ -14,7 +14,7 @@ Stop = NDArray[np.bool_]
 """One flag, which another thread sets to make a driver return early, with nothing of use."""
 
 
-class Request(NamedTuple):
+class ProductRequest(NamedTuple):
     """Infinite products that begin at several epochs, at the same nodes."""
 
     u: Numbers
@@ -30,7 +30,7 @@ class Request(NamedTuple):
     strict: bool = True
     """Give NaN outside the region where the expectation exists, rather than continue the transform."""
 
-    def nodes(self, chosen: slice | Indices) -> "Request":
+    def nodes(self, chosen: slice | Indices) -> "ProductRequest":
         return self._replace(u=self.u[:, chosen], clock=self.clock[chosen])
 
 
@@ -85,11 +85,11 @@ class Driver(Protocol):
     def evaluator(self, function: Bernstein) -> Evaluator:
         """The formula of one law or process, for a flat array of arguments."""
 
-    def products(self, request: Request, truncation: Truncation, stop: Stop) -> Products:
+    def products(self, request: ProductRequest, truncation: Truncation, stop: Stop) -> Products:
         """The logarithms of the products."""
 
-    def derivatives(self, request: Request, truncation: Truncation, stop: Stop, unit: float) -> Products:
+    def derivatives(self, request: ProductRequest, truncation: Truncation, stop: Stop, unit: float) -> Products:
         """The derivatives of those logarithms with respect to clock / unit."""
 
-    def sums(self, request: Request, start: Start, stop: Stop) -> Products:
+    def sums(self, request: ProductRequest, start: Start, stop: Stop) -> Products:
         """For each epoch, the sum of E exp(-u.X - clock tau) over the times tau > 0 at which a transient passes it."""

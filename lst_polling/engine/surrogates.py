@@ -7,60 +7,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from inversion.arithmetic import Scalar
-from lst_polling.engine.batches import FiniteBatch, GeometricBatch
-from lst_polling.engine.schedule import (
-    IDENTITY,
-    Identity,
-    Move,
-    Part,
-    Period,
-    Schedule,
-    Service,
-    Source,
-    Switchover,
-)
+from lst_polling.engine.schedule import NO_ENVIRONMENT, Schedule
+from lst_polling.engine.sources import Identity, Part, Source
+from lst_polling.engine.stand_ins import Capped, Curtailed, Taylor, probe
 from lst_polling.model.bernstein import Bernstein
-from lst_polling.model.inputs import PROCESSES, Fluid, Subordinator
-from lst_polling.model.laws import LAWS, Deterministic, Law, Weibull
-from lst_polling.numerics.elementary import Numbers
-from lst_polling.numerics.formulas import Evaluator, Number
-
-
-class Taylor(Bernstein):
-    """The polynomial with these first moments; with `rate` 0, a function that is undefined left of the axis."""
-
-    moments: tuple[float, ...]
-    rate: float = math.inf
-
-    @staticmethod
-    def formula(s: Numbers, p: Numbers) -> tuple[Numbers, Numbers]:
-        value, slope = 0 * s, 0 * s
-        for k in range(len(p), 0, -1):
-            value, slope = (p[k - 1] - value) * s / k, p[k - 1] - slope * s / k
-        return value, slope
-
-    def parameters(self, number: Number = float) -> list[Scalar]:
-        return [number(moment) for moment in self.moments]
-
-    def _moment(self, order: int, number: Number) -> Scalar:
-        return number(self.moments[order - 1] if order <= len(self.moments) else 0)
-
-    def decay_rate(self) -> float:
-        return self.rate
-
-
-_CLASSES: list[type] = [*LAWS, *PROCESSES, GeometricBatch, FiniteBatch, Taylor]
-_BUILT_IN = [cls.formula for cls in _CLASSES if issubclass(cls, Bernstein)]
-FORMULAS = {formula: number for number, formula in enumerate(dict.fromkeys(_BUILT_IN))}
-"""The formulas that the kernel can run."""
-
-
-def _probe(function: Bernstein) -> Taylor:
-    """Gives NaN at any negative argument, which shows whether `function` has an influence on a quantity."""
-    return Taylor((function.moment(1),), rate=0.0)
+from lst_polling.model.inputs import Fluid, Subordinator
+from lst_polling.model.laws import Deterministic, Law, Weibull
 
 
 def substituted(schedule: Schedule, change: Callable[[Bernstein], Bernstein]) -> Schedule:
@@ -75,12 +27,7 @@ def substituted(schedule: Schedule, change: Callable[[Bernstein], Bernstein]) ->
         )
         for source in schedule.sources
     ]
-    periods = [
-        period._replace(laws=tuple(changed[id(law)] for law in period.laws))
-        if isinstance(period, Switchover)
-        else period
-        for period in schedule.periods
-    ]
+    periods = [period.with_laws(tuple(changed[id(law)] for law in period.laws)) for period in schedule.periods]
     return replace(schedule, sources=sources, periods=periods)
 
 
@@ -106,7 +53,7 @@ def probed(schedule: Schedule, suspect: Callable[[Bernstein], bool]) -> Schedule
     if not any(map(suspect, schedule.not_analytic)):
         return schedule
     return substituted(
-        schedule, lambda function: _probe(function) if suspect(function) else Taylor((function.moment(1),))
+        schedule, lambda function: probe(function) if suspect(function) else Taylor((function.moment(1),))
     )
 
 
@@ -115,38 +62,9 @@ def with_constant_switchovers(schedule: Schedule, keep_domain: bool = False) -> 
 
     Its transform then cannot overflow. To `keep_domain` it gets a factor of 1 that is undefined where its law is.
     """
-
-    def time(period: Period) -> Period:
-        if not (isinstance(period, Switchover) and period.laws):
-            return period
-        edges = tuple(Taylor((0.0,), law.decay_rate()) for law in period.laws if keep_domain)
-        return period._replace(laws=edges, duration=max(law.moment(1) for law in period.laws))
-
-    periods = list(map(time, schedule.periods))
-    return schedule if periods == schedule.periods else replace(schedule, periods=periods)
-
-
-class _Capped(Bernstein):
-    """On the real axis: a law or process whose value stays above -`cap` up to its singularity."""
-
-    function: Bernstein
-    cap: float
-
-    def evaluator(self, context: object = None) -> Evaluator:
-        evaluate = self.function.evaluator()
-
-        def capped(s: Numbers) -> tuple[Numbers, Numbers]:
-            value, slope = evaluate(s)
-            huge = ~(abs(value) < self.cap) & (s.real < 0)
-            return np.where(huge, -self.cap, value), np.where(huge, 0.0, slope)
-
-        return capped
-
-    def _moment(self, order: int, number: Number) -> Scalar:
-        return self.function.moment(order, number)
-
-    def decay_rate(self) -> float:
-        return self.function.decay_rate()
+    if not any(period.laws for period in schedule.periods):
+        return schedule
+    return replace(schedule, periods=[period.constant(keep_domain) for period in schedule.periods])
 
 
 def capped(schedule: Schedule) -> Schedule:
@@ -156,15 +74,8 @@ def capped(schedule: Schedule) -> Schedule:
     """
     cap = 10 ** min(40, 250 / max(len(source.parts) for source in schedule.sources)) - 1
     return substituted(
-        schedule, lambda function: function if isinstance(function, Fluid | Taylor) else _Capped(function, cap)
+        schedule, lambda function: function if isinstance(function, Fluid | Taylor) else Capped(function, cap)
     )
-
-
-class _Curtailed(Weibull):
-    """Undefined a little before its formula gives up."""
-
-    def decay_rate(self) -> float:
-        return 0.99 * self.reach()
 
 
 def short_of_reach(schedule: Schedule, constant: bool = False) -> Schedule:
@@ -173,7 +84,7 @@ def short_of_reach(schedule: Schedule, constant: bool = False) -> Schedule:
     def change(function: Bernstein) -> Bernstein:
         if not (isinstance(function, Weibull) and function.shape > 1):
             return function
-        return Deterministic(function.mean) if constant else _Curtailed(function.shape, function.mean)
+        return Deterministic(function.mean) if constant else Curtailed(function.shape, function.mean)
 
     return substituted(schedule, change)
 
@@ -187,40 +98,25 @@ def coarser(schedule: Schedule) -> Schedule:
     )
 
 
-_NEXT_TO_NOTHING = 1e-30
-"""Stands for 0, and its inverse for infinity, in the parameters of the paths with the least and the most work."""
-
-
 def _drift(source: Source) -> float:
     function = source.parts[0].function
     return function.drift() if isinstance(function, Subordinator) and not isinstance(function, Identity) else 0.0
 
 
-def _extreme(schedule: Schedule, flow: Callable[[Source], Source], time: Callable[[Period], Period]) -> Schedule:
-    gates = {period.target for period in schedule.periods if isinstance(period, Move)}
-    sources = [source if index in gates else flow(source) for index, source in enumerate(schedule.sources)]
-    return replace(schedule, sources=sources, periods=list(map(time, schedule.periods)), transition=((1.0,),))
-
-
-def _support(law: Bernstein) -> tuple[float, float]:
-    assert isinstance(law, Law)
-    return law.support()
+def _with_flows(schedule: Schedule, flow: Callable[[Source], Source]) -> list[Source]:
+    """The sources, with `flow` applied to those that bring input."""
+    gates = {period.target for period in schedule.periods}
+    return [source if index in gates else flow(source) for index, source in enumerate(schedule.sources)]
 
 
 def least(schedule: Schedule, constant_only: bool = False) -> Schedule:
-    """The path with the least work: no jumps, the shortest switch-overs, and a Brownian server at its fastest."""
+    """The path with the least work, which has no jumps. With `constant_only`, random switch-overs take no time."""
 
     def flow(source: Source) -> Source:
         return source._replace(parts=(Part(Fluid(_drift(source)), source.parts[0].reads),))
 
-    def time(period: Period) -> Period:
-        if isinstance(period, Switchover) and period.laws:
-            return Switchover(period.extras, (), 0.0 if constant_only else min(_support(law)[0] for law in period.laws))
-        if isinstance(period, Service) and period.variance:
-            return period._replace(speed=period.speed / _NEXT_TO_NOTHING**1.5, variance=0.0)
-        return period
-
-    return _extreme(schedule, flow, time)
+    periods = [period.least(constant_only) for period in schedule.periods]
+    return replace(schedule, sources=_with_flows(schedule, flow), periods=periods, transition=NO_ENVIRONMENT)
 
 
 def most(schedule: Schedule) -> Schedule:
@@ -228,22 +124,11 @@ def most(schedule: Schedule) -> Schedule:
 
     def flow(source: Source) -> Source:
         parts = (
-            Part(function if isinstance(function, Fluid) else _probe(function), reads)
+            Part(function if isinstance(function, Fluid) else probe(function), reads)
             for function, reads in source.parts
         )
         return source._replace(parts=tuple(part for part in parts if part.function.moment(1) > 0) or source.parts)
 
-    def time(period: Period) -> Period:
-        if not (isinstance(period, Switchover) and period.laws):
-            return period._replace(variance=0.0) if isinstance(period, Service) else period
-        longest = max(_support(law)[1] for law in period.laws)
-        if longest < math.inf:
-            return Switchover(period.extras, (), longest)
-        return Switchover(period.extras, (_probe(Deterministic(1.0)),))
-
-    bounded = _extreme(schedule, flow, time)
-    for position, period in enumerate(schedule.periods):
-        if isinstance(period, Service) and period.variance:  # the Brownian part can add any amount of work
-            bounded.periods[position] = period._replace(extras=(*period.extras, len(bounded.sources)), variance=0.0)
-            bounded.sources.append(Source(_NEXT_TO_NOTHING, (Part(_probe(IDENTITY), ((period.slot, 1.0),)),)))
-    return bounded
+    sources = _with_flows(schedule, flow)
+    periods = [period.most(sources) for period in schedule.periods]
+    return replace(schedule, sources=sources, periods=periods, transition=NO_ENVIRONMENT)

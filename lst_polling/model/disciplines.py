@@ -49,6 +49,10 @@ class Discipline(Schema):
     def serves(self) -> bool:
         return True
 
+    def serves_whole_jobs(self) -> bool:
+        """Whether what a visit leaves behind is a sum of whole jobs."""
+        return isinstance(self, Gated | Exhaustive | GloballyGated)
+
     def is_built_in(self) -> bool:
         """Whether no part of it is a user's own."""
         return all(type(leaf) in DISCIPLINES for leaf in self.leaves())
@@ -257,6 +261,9 @@ class Sequence(_Composite):
 
     def members(self) -> list[Discipline]:
         return list(self.steps)
+
+    def serves_whole_jobs(self) -> bool:
+        return all(step.serves_whole_jobs() for step in self.steps)
 
     def exponent(self, u: Numbers, visit: Visit) -> Numbers:
         for step in reversed(self.steps):  # arguments travel backwards in time, so the last step acts first

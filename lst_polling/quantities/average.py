@@ -7,14 +7,16 @@ after) / a. The transform at an arbitrary epoch is the sum of those areas over t
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from inversion.arithmetic import Floats, Indices, Numbers, arithmetic_of, magnitude
+from lst_polling.engine.domain import INFINITY, SATURATED
 from lst_polling.engine.engine import Effort
+from lst_polling.engine.periods.move import Move
+from lst_polling.engine.periods.service import Service
 from lst_polling.engine.request import Products
-from lst_polling.engine.schedule import INFINITY, SATURATED, Move, Service
 from lst_polling.numerics.elementary import real
 from lst_polling.quantities.quantity import Area, AtEpoch, Centre, LogScale, Quantity, Ramp, Transforms, Values, settled
 from lst_polling.quantities.spans import NEARLY_ZERO, Integrals, Span, is_beyond_pole, mean_length
@@ -68,19 +70,24 @@ class Average(Quantity):
         observed = {queue for (_, queue), slots in schedule.holds.items() if rows[slots[0]] >= 0}
         spans: list[Span] = []
         inputs: list[set[int] | None] = []  # the extras that feed the observed slots in each span; None for a visit
-        for kind, queue, start, stop in schedule.activities:
-            if queue in observed and kind in ("visit", "glue"):
-                row = rows[schedule.holds[self.kind, queue][0]]
-                if row >= 0 or kind == "glue":
-                    acting = Service if kind == "visit" else Move
-                    period = next(period for period in schedule.periods[start:stop] if isinstance(period, acting))
-                    spans.append(Span(start, 0, queue, row, period))  # type: ignore[arg-type]
-                    inputs.append(None)
+        for kind, queue, start, _, main in schedule.activities:
+            period = schedule.periods[main]
+            row = rows[schedule.holds[self.kind, queue][0]] if queue in observed else -1
+            flowing = None
+            if kind == "visit" and row >= 0:
+                span = Span(start, 0, queue, row, visit=cast(Service, period))
+            elif kind == "glue" and queue in observed:
+                span = Span(start, 0, queue, row, glue=cast(Move, period))
+            elif period.slot >= 0 and rows[period.slot] >= 0:
+                assert not period.takes_time(), "a period that changes the content over time needs an area of its own"
+                span = Span(start, 0, is_instant=True)
+            else:
+                flowing = watched.intersection(period.extras)
+                if inputs and inputs[-1] == flowing:
                     continue
-            flowing = watched.intersection(schedule.periods[stop - 1].extras)
-            if not inputs or inputs[-1] != flowing:
-                spans.append(Span(start, 0))
-                inputs.append(flowing)
+                span = Span(start, 0)
+            spans.append(span)
+            inputs.append(flowing)
         if len(inputs) > 1 and inputs[0] is not None and inputs[0] == inputs[-1]:  # one span, round the cycle's end
             del spans[0]
         following = spans[1:] + spans[:1]
@@ -102,8 +109,10 @@ class Average(Quantity):
         a, rounding = phi.copy(), magnitude(phi)
         serving = self._draining if self.kind == "work" else self._departing
         for k, span in enumerate(self.spans):
-            if isinstance(span.period, Service):
-                a[k], rounding[k] = serving(span.queue, span.period, u[span.row], phi[k])
+            if span.visit:
+                a[k], rounding[k] = serving(span.queue, span.visit, u[span.row], phi[k])
+            elif span.is_instant:
+                a[k], rounding[k] = 0 * phi[k] + INFINITY, 0
         return Exponents(a, magnitude(a), rounding)
 
     def _draining(self, queue: int, visit: Service, u: Numbers, phi: Numbers) -> tuple[Numbers, Floats]:
@@ -131,9 +140,9 @@ class Average(Quantity):
     def ramps(self, area: Area, phi: Numbers) -> tuple[Ramp, ...]:
         """The areas of the visits in which work falls steadily."""
         return tuple(
-            Ramp(span.row, area.value[k], area.error[k], phi[k], span.period.speed)
+            Ramp(span.row, area.value[k], area.error[k], phi[k], span.visit.speed)
             for k, span in enumerate(self.spans)
-            if isinstance(span.period, Service) and self.kind == "work" and self.with_visits
+            if span.visit and self.kind == "work" and self.with_visits
         )
 
     def shares(
@@ -151,9 +160,9 @@ class Average(Quantity):
         integrals = Integrals(self, s, effort, centre, transforms.log_scale)
         least_sizes = exponents.size.min(axis=1).tolist()
         for k, span in enumerate(self.spans):
-            if span.period and not self.with_visits:
+            if span.visit and not self.with_visits:
                 value[k], error[k] = 0, 0
-            elif isinstance(span.period, Move) and self.rows[span.period.slot] != span.row:
+            elif span.glue and self.rows[span.glue.slot] != span.row:
                 value[k], error[k] = integrals.glue_area(span, phi[k])
             elif not least_sizes[k] > NEARLY_ZERO * self.engine.cycle_rate:
                 quotient, a = Area(value[k], error[k]), exponents.value[k]

@@ -15,7 +15,6 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, Floats, Numbers, arithmetic_of, magnitude
 from inversion.methods.lattice import PRECISION
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import Service
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.finite import Finite
 from lst_polling.numerics.elementary import log1p
@@ -98,9 +97,9 @@ class Jobs:
         visits = []
         away = np.ones(len(phi), dtype=bool)
         for k, span in enumerate(numbers.spans):
-            if isinstance(span.period, Service):
+            if span.visit:
                 change = difference.value[k] / cycle, difference.error[k] / cycle
-                visits.append(Serving(span.row, span.period.speed, *change, phi[k], area.value[k], area.error[k]))
+                visits.append(Serving(span.row, span.visit.speed, *change, phi[k], area.value[k], area.error[k]))
                 away[k] = False
         return Generating(area.value[away].sum(axis=0), area.error[away].sum(axis=0), visits)
 

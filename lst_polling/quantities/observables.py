@@ -25,7 +25,6 @@ from lst_polling.quantities.customers import Customers
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.quantity import AtEpoch, Quantity
 from lst_polling.quantities.stability import Flows, Stability
-from lst_polling.quantities.structure import serves_whole_jobs
 from lst_polling.quantities.waits import PooledWait, Wait, Window
 
 Coordinate = Iterable[tuple[str, int]]
@@ -121,7 +120,7 @@ class PollingObservables(Observables):
                 fault = "input that is not compound Poisson"
             elif any("switchover" in keyword(period) for process in inputs for period in process.during or ()):
                 fault = "input during a switch-over"
-            elif not serves_whole_jobs(queue.discipline):
+            elif not queue.discipline.serves_whole_jobs():
                 fault = f"the discipline {queue.discipline!r}"
             else:
                 continue

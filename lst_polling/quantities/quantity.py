@@ -8,9 +8,10 @@ import numpy as np
 
 from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, Scalar, Selection, arithmetic_of, magnitude
 from lst_polling.engine import surrogates
+from lst_polling.engine.domain import SATURATED
 from lst_polling.engine.engine import Effort, Engine
-from lst_polling.engine.request import Products, Request
-from lst_polling.engine.schedule import SATURATED, Schedule
+from lst_polling.engine.request import ProductRequest, Products
+from lst_polling.engine.schedule import Schedule
 from lst_polling.numerics.elementary import exp, expm1, real
 
 Centre = float | Floats
@@ -156,8 +157,8 @@ class Quantity:
         """What the slots get: s itself for work, and 1 - z = 1 - exp(-s) for a count."""
         return -expm1(-s) if self.kind == "count" else s
 
-    def request(self, u: Numbers, effort: Effort, starts: list[int]) -> Request:
-        return Request(u, self.rows, np.array(starts), np.zeros(len(starts), np.int64), 0 * u[0], effort.strict)
+    def request(self, u: Numbers, effort: Effort, starts: list[int]) -> ProductRequest:
+        return ProductRequest(u, self.rows, np.array(starts), np.zeros(len(starts), np.int64), 0 * u[0], effort.strict)
 
     def transforms(self, products: Products, s: Numbers, centre: Centre, log_scale: LogScale) -> Transforms:
         """The products themselves, from their logarithms.

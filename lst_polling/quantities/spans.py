@@ -10,8 +10,9 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, Floats, Mask, Numbers, arithmetic_of, magnitude
 from inversion.estimate import DISAGREEMENT
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.recursion import Recursion, Visit
-from lst_polling.engine.schedule import Move, Service
+from lst_polling.engine.periods.move import Move
+from lst_polling.engine.periods.service import Service, Visit
+from lst_polling.engine.recursion import Recursion
 from lst_polling.model.disciplines import Exhaustive, Gated, PExhaustive
 from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.quadrature import gauss, integrate
@@ -31,8 +32,11 @@ class Span(NamedTuple):
     """The observed queue that is served in it, or whose orbit moves to the queue; -1 if there is none."""
     row: int = -1
     """The coordinate that a visit to that queue drains, or -1."""
-    period: Service | Move | None = None
-    """That visit or glue period."""
+    visit: Service | None = None
+    glue: Move | None = None
+    """That visit or that glue period."""
+    is_instant: bool = False
+    """Whether the content jumps in it, and no time passes."""
 
 
 class Integrals(NamedTuple):
@@ -87,7 +91,7 @@ class Integrals(NamedTuple):
         kept = np.minimum(magnitude(transforms.complement[after]), at_end)
         least = NEARLY_ZERO * quantity.engine.cycle_rate * kept / at_end if arithmetic_of(s) is DOUBLES else 0
         doubtful = (size <= least) | (size == 0)
-        if quantity.kind == "count" and isinstance(span.period, Service):
+        if quantity.kind == "count" and span.visit:
             # Departures make a depend on z too, so the limit in the clock holds only where the served queue has z = 1.
             doubtful &= quantity.arguments(s)[span.row] == 0
         if doubtful.any():
@@ -101,8 +105,8 @@ class Integrals(NamedTuple):
 
     def glue_area(self, span: Span, phi: Numbers) -> Area:
         """The area over a glue period, where queue and orbit have different arguments: (2.18) of Boxma and Resing."""
-        quantity, effort, glue = self.quantity, self.effort, span.period
-        assert isinstance(glue, Move)
+        quantity, effort, glue = self.quantity, self.effort, span.glue
+        assert glue
         u = quantity.arguments(self.s)
         stuck, orbiting = (u[k] if k >= 0 else 0 * u[0] for k in (span.row, quantity.rows[glue.slot]))
         rows = quantity.rows.copy()
@@ -133,8 +137,8 @@ def is_beyond_pole(quantity: Quantity, span: Span, s: Numbers, exponent: Numbers
     A negative `area` usually shows that. It does not if a gated part of the visit adds a larger positive area, or if
     the area is below its error. The test is then that the exponent a is negative, and rises with the queue's argument.
     """
-    period = span.period
-    if not (isinstance(period, Service) and quantity.kind == "work"):
+    period = span.visit
+    if not (period and quantity.kind == "work"):
         return False
     masked = not isinstance(period.discipline, Exhaustive | PExhaustive)
     hidden = (real(exponent) < 0) & (masked | ~(magnitude(area.value) > area.error))

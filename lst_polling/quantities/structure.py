@@ -11,10 +11,10 @@ from inversion.arithmetic import Floats
 from inversion.methods.lattice import PRECISION
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import Identity, Period, Schedule, Service, Switchover
+from lst_polling.engine.schedule import Period, Schedule, Service, Switchover
+from lst_polling.engine.sources import Identity
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.custom import CustomLaw, CustomProcess
-from lst_polling.model.disciplines import Discipline, Exhaustive, Gated, GloballyGated, Sequence
 from lst_polling.model.inputs import Fluid, Subordinator
 from lst_polling.model.laws import Law
 from lst_polling.numerics.lattice import lattice_step
@@ -51,13 +51,6 @@ def _typical_jump(function: Bernstein) -> float:
     return second / first if first and second < math.inf else first / function.at_infinity()
 
 
-def serves_whole_jobs(discipline: Discipline) -> bool:
-    """Whether what a visit leaves behind is a sum of whole jobs."""
-    if isinstance(discipline, Sequence):
-        return all(map(serves_whole_jobs, discipline.steps))
-    return isinstance(discipline, Gated | Exhaustive | GloballyGated)
-
-
 def _level(epoch: AtEpoch, schedule: Schedule, sign: int = 1) -> float:
     """The value of a quantity in a surrogate that has no randomness; inf if it is not defined there."""
     s = sign * epoch.unit
@@ -88,7 +81,7 @@ class Structure:
             return schedule.periods
         timed = schedule.before(quantity.start, quantity.timed)
         visits = [period for period in timed if isinstance(period, Service)]
-        is_whole = all(serves_whole_jobs(visit.discipline) and not visit.variance for visit in visits)
+        is_whole = all(not visit.splits_jobs() and not visit.variance for visit in visits)
         return timed if is_whole and not schedule.has_processes else schedule.periods
 
     @cached_property
@@ -214,8 +207,10 @@ class Structure:
     def keeps_lattice(self) -> bool:
         """Whether it is a sum of whole jumps."""
         emptied = isinstance(self.quantity, AtEpoch) and self.quantity.kind == "work"  # nothing Brownian is left then
-        whole = (serves_whole_jobs(visit.discipline) and (emptied or not visit.variance) for visit in self.services)
-        return not self.drift and all(whole)
+        whole = (not visit.splits_jobs() and (emptied or not visit.variance) for visit in self.services)
+        return (
+            not self.drift and all(whole) and not any(p.splits_jobs() for p in self._periods if p.slot in self.scales)
+        )
 
     def _step(self, jumps: list[Jump], with_delays: bool = False) -> float | None:
         """Of the lattice that holds the atoms and the ends of these laws."""

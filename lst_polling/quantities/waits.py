@@ -18,9 +18,11 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from inversion.arithmetic import Arithmetic, Floats, Numbers, Scalar, arithmetic_of, magnitude
+from lst_polling.engine.domain import SATURATED
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.request import Products
-from lst_polling.engine.schedule import SATURATED, Schedule, Source, Switchover
+from lst_polling.engine.schedule import Schedule
+from lst_polling.engine.sources import Source
 from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.quantity import AtEpoch, Centre, LogScale, Quantity, Ramp, Values, settled
 
@@ -70,8 +72,8 @@ class Wait(Quantity):
         """The probability of finding an empty system in which the server moves in no time."""
         if not self.schedule.is_limit:
             return 0.0
-        switchovers = (period for period in self.schedule.periods if isinstance(period, Switchover))
-        return sum(arithmetic.number(period.duration) for period in switchovers) / self.engine.cycle(arithmetic)
+        nominal = sum(arithmetic.number(period.duration) for period in self.schedule.switchovers)
+        return nominal / self.engine.cycle(arithmetic)
 
     def services(self, s: Numbers, effort: Effort) -> tuple[Numbers, Numbers]:
         """f(s), and the transform of the services that follow the wait of a job's batch."""

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lst_polling.compiling.worker import check_abandoned, compiling
-from lst_polling.engine.surrogates import FORMULAS
+from lst_polling.engine.kernel.formulas import FORMULAS
 
 CHILD_SECONDS = 180.0
 """The time limit of the process that compiles for extended precision. Chosen: it needs about half a minute."""

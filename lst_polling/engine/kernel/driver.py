@@ -9,14 +9,16 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Numbers, Pairs
 from lst_polling.engine.kernel import compiler
 from lst_polling.engine.kernel.entry import STATIONARY
+from lst_polling.engine.kernel.formulas import FORMULAS
+from lst_polling.engine.kernel.packer import flat_numbers
 from lst_polling.engine.kernel.packs import WIDTHS
 from lst_polling.engine.kernel.product import CLOCK, CYCLES, ERRORS, EXPONENT, RESULTS, VALUE
-from lst_polling.engine.kernel.tables import PAIR, Tables, flat_numbers
+from lst_polling.engine.kernel.tables import PAIR, Tables
 from lst_polling.engine.kernel.terms import Workspace
 from lst_polling.engine.kernel.transient import Transient
-from lst_polling.engine.request import Products, Request, Start, Stop
-from lst_polling.engine.schedule import Schedule, Service
-from lst_polling.engine.surrogates import FORMULAS
+from lst_polling.engine.periods.service import Service
+from lst_polling.engine.request import ProductRequest, Products, Start, Stop
+from lst_polling.engine.schedule import Schedule
 from lst_polling.engine.truncation import Truncation, fixed
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.disciplines import Gated
@@ -63,10 +65,9 @@ def _seconds_of_shared_input(schedule: Schedule, tables: Tables) -> float:
     if len(tables.reads) == len(tables.sources):
         return 0.0
     visits: dict[int, list[Service]] = {}
-    for visit in schedule.periods:
-        if isinstance(visit, Service):
-            for source in schedule.readers[visit.slot]:
-                visits.setdefault(source, []).append(visit)
+    for visit in schedule.visits:
+        for source in schedule.readers[visit.slot]:
+            visits.setdefault(source, []).append(visit)
     by_part = _SECONDS_PER_PERIOD + _SECONDS_PER_PARAMETER * tables.functions["count"][tables.parts["function"]]
     seconds = 0.0
     for source, own in visits.items():
@@ -139,7 +140,12 @@ class CompiledDriver:
         return evaluate
 
     def products(
-        self, request: Request, truncation: Truncation, stop: Stop, dual: bool = False, start: Start | None = None
+        self,
+        request: ProductRequest,
+        truncation: Truncation,
+        stop: Stop,
+        dual: bool = False,
+        start: Start | None = None,
     ) -> Products:
         """One run of the kernel. `dual` makes it give derivatives, and a `start` the sums of a transient."""
         assert len(truncation.gains) < _LEVELS
@@ -170,11 +176,11 @@ class CompiledDriver:
             rows=steady.rows, tables=other.tables, space=its_space, truncation=steady.truncation, start=steady.start
         )
 
-    def derivatives(self, request: Request, truncation: Truncation, stop: Stop, unit: float) -> Products:
+    def derivatives(self, request: ProductRequest, truncation: Truncation, stop: Stop, unit: float) -> Products:
         doubled = request.nodes(np.arange(len(request.clock)).repeat(2))
         doubled.u[:, 1::2] = 0
         doubled.clock[1::2] = unit
         return Products(*(array[:, 1::2] for array in self.products(doubled, truncation, stop, dual=True)))
 
-    def sums(self, request: Request, start: Start, stop: Stop) -> Products:
+    def sums(self, request: ProductRequest, start: Start, stop: Stop) -> Products:
         return self.products(request, _ONE_CYCLE, stop, start=start)

@@ -3,6 +3,7 @@
 import math
 
 from inversion.arithmetic import Floats
+from lst_polling.engine.domain import SATURATED
 from lst_polling.engine.kernel.memory import constant, load, number, store
 from lst_polling.engine.kernel.packs import norm
 from lst_polling.engine.kernel.tables import SWITCHOVER, Tables
@@ -21,7 +22,6 @@ from lst_polling.engine.kernel.terms import (
 )
 from lst_polling.engine.kernel.visits import replace
 from lst_polling.engine.request import Stop
-from lst_polling.engine.schedule import SATURATED
 from lst_polling.engine.truncation import MEMORY, SAFETY, Truncation, rounding_growth
 from lst_polling.numerics.elementary import Numbers, anywhere, log1p, real, where
 

@@ -10,10 +10,10 @@ import numpy as np
 from numba import njit
 
 from inversion.arithmetic import Floats, Indices
+from lst_polling.engine.domain import ON_THE_EDGE, SATURATED
 from lst_polling.engine.kernel.memory import call_formula, constant, load, prefetch, rarely, store
 from lst_polling.engine.kernel.packs import evens, interleave
 from lst_polling.engine.kernel.tables import Tables
-from lst_polling.engine.schedule import ON_THE_EDGE, SATURATED
 from lst_polling.numerics.elementary import Numbers, anywhere, imag, real, where
 
 # These functions run only inside the kernel, so they need no reference counting and no wrapper for Python.

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from lst_polling.engine.domain import INFINITY, SATURATED
 from lst_polling.engine.kernel.memory import constant, load, number, rarely, store
 from lst_polling.engine.kernel.packs import norm
 from lst_polling.engine.kernel.tables import COMPOSITE, EXHAUSTIVE, GATED, MOVE, Tables
 from lst_polling.engine.kernel.terms import Workspace, inner, lift, primal, term, times
 from lst_polling.engine.roots import NEWTON_STEPS, drained, root_guess
-from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.numerics.elementary import Numbers, anywhere, real, where
 
 Record = Any

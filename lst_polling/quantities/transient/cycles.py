@@ -13,7 +13,7 @@ import numpy as np
 from inversion.arithmetic import Floats
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.means import MeanMap
-from lst_polling.engine.request import Request
+from lst_polling.engine.request import ProductRequest
 from lst_polling.engine.schedule import Service
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.quantities.transient.transform import Transient
@@ -101,6 +101,6 @@ class MeanCycles:
         periods = self._engine.schedule.periods
         starts = np.array(list({period.extras: (k + 1) % len(periods) for k, period in enumerate(periods)}.values()))
         u = np.outer(self._delays[level], 1j * frequencies)
-        request = Request(u, np.arange(len(u)), starts, 0 * starts, 0 * u[0])
+        request = ProductRequest(u, np.arange(len(u)), starts, 0 * starts, 0 * u[0])
         phi = self._engine.products(request, Effort(cycles=1)).phi.real.min(axis=0)
         return np.exp(-exposure * np.nan_to_num(phi) / 2)

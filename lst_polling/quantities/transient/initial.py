@@ -8,7 +8,7 @@ from lst_polling.engine.builders import polling_schedule
 from lst_polling.engine.custom_checks import check_disciplines
 from lst_polling.engine.engine import Engine
 from lst_polling.engine.linear import Context
-from lst_polling.engine.schedule import Schedule, Service
+from lst_polling.engine.schedule import Schedule
 from lst_polling.errors import ModelError
 from lst_polling.model.checks import non_negative
 from lst_polling.model.disciplines import Gated
@@ -69,9 +69,9 @@ class InitialState:
 
     def _check_visits_end(self, schedule: Schedule) -> None:
         """A visit that tries to empty a queue has no end if a steady flow comes in as fast as it is served."""
-        for visit in () if self.is_stable else schedule.periods:
-            if isinstance(visit, Service) and not all(isinstance(leaf, Gated) for leaf in visit.discipline.leaves()):
-                parts = (part for k in schedule.partition(visit)[0] for part in schedule.sources[k].parts)
+        for visit in () if self.is_stable else schedule.visits:
+            if not all(isinstance(leaf, Gated) for leaf in visit.discipline.leaves()):
+                parts = (part for k in visit.partition(schedule)[0] for part in schedule.sources[k].parts)
                 flow = sum(f.drift() * dict(reads)[visit.slot] for f, reads in parts if isinstance(f, Subordinator))
                 if flow >= visit.speed and not visit.variance:
                     raise ModelError(

@@ -9,18 +9,16 @@ the opening, where it has a kink in time.
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from inversion.arithmetic import Floats, Numbers, arithmetic_of, magnitude
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import Move, Service, Switchover
+from lst_polling.engine.periods.service import Service
 from lst_polling.model.disciplines import Gated
-from lst_polling.model.laws import Law
 from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.quantity import Values
-from lst_polling.quantities.structure import serves_whole_jobs
 from lst_polling.quantities.transient.transform import Transient
 
 
@@ -82,100 +80,93 @@ class AboveBacklog(Transient):
         return Values(value, 1 / q - value, error, 0.0, found.cycles)
 
 
-class _Service(NamedTuple):
-    """From `start` on, the server takes `amount` out of coordinate `row`."""
-
-    row: int
-    start: float
-    amount: float
-    speed: float
-
-
 class _Leg(NamedTuple):
     """A set-up, visit or switch-over of the first cycle."""
 
-    queue: int
-    period: Switchover | Service
+    extras: tuple[int, ...]
     before: int
     """The number of periods that have ended when it begins."""
-    least: float
-    """The least time that it takes."""
-    amount: float
-    """The given work that it is certain to serve."""
+    start: float
+    end: float
+    """The earliest times at which it begins and ends."""
+    is_exact: bool
+    """Whether it is certain to take no longer than from `start` to `end`."""
+    row: int = -1
+    """The coordinate that it serves, or -1."""
+    slot: int = 0
+    amount: float = 0.0
+    """The given work in that slot which it is certain to serve."""
+    speed: float = 1.0
 
 
 def _first_cycle(transient: Transient) -> Iterator[_Leg]:
-    schedule = transient.content.schedule
+    """It ends early at a period that changes the content and is no visit."""
+    content, schedule = transient.content, transient.content.schedule
     left = transient.amounts.copy()
-    for _, queue, start, stop in sorted(schedule.activities, key=lambda activity: activity.start < schedule.origin):
-        period = next(period for period in schedule.periods[start:stop] if not isinstance(period, Move))
+    clock = 0.0
+    for kind, queue, start, _, main in sorted(schedule.activities, key=lambda at: at.start < schedule.origin):
+        period = schedule.periods[main]
         before = (start - schedule.origin) % len(schedule.periods)
-        if isinstance(period, Switchover):
-            least = min((law.support()[0] for law in period.laws if isinstance(law, Law)), default=period.duration)
-            yield _Leg(queue, period, before, least, 0.0)
-        else:
-            slot = schedule.holds["work", queue][-1]
-            amount = left[slot] if serves_whole_jobs(period.discipline) and not period.variance else 0.0
+        if period.slot < 0:
+            leg = _Leg(period.extras, before, clock, clock + period.least(False).duration, not period.laws)
+        elif kind == "visit":
+            visit = cast(Service, period)
+            *gate, slot = schedule.holds["work", queue]
+            amount = 0.0 if visit.splits_jobs() or visit.variance else float(left[slot])
+            # A visit ends with the given work if its gate closed at time 0, or if it found nothing then.
+            closed_at_zero = clock == 0 or (bool(gate) and schedule.origin == 0)
+            is_exact = closed_at_zero and (isinstance(visit.discipline, Gated) or not left[slot])
+            observed = schedule.holds.get((content.kind, queue))
+            row = content.rows[observed[-1]] if observed else -1
+            end = clock + amount / visit.speed
+            leg = _Leg(visit.extras, before, clock, end, is_exact, row, slot, amount, visit.speed)
             left[slot] -= amount
-            yield _Leg(queue, period, before, amount / period.speed, amount)
+        else:
+            return
+        yield leg
+        clock = leg.end
 
 
 def first_flow(transient: Transient, source: int) -> float:
     """A time before which a source is certain not to have flowed."""
     if transient.content.schedule.sources[source].home >= 0:
         return 0.0
-    pause = itertools.takewhile(lambda leg: source not in leg.period.extras, _first_cycle(transient))
-    return sum(leg.least for leg in pause)
+    pause = itertools.takewhile(lambda leg: source not in leg.extras, _first_cycle(transient))
+    return max((leg.end for leg in pause), default=0.0)
+
+
+def _opening_legs(transient: Transient) -> Iterator[_Leg]:
+    """The legs until the input of the vector changes, or one of its queues is served at an uncertain time."""
+    schedule, rows = transient.content.schedule, transient.content.rows
+    watched = {k for slot in np.flatnonzero(rows >= 0) for k in schedule.readers[slot]}
+    same_input = itertools.groupby(_first_cycle(transient), lambda leg: watched.intersection(leg.extras))
+    is_certain = True
+    for leg in next((legs for _, legs in same_input), ()):
+        if leg.row >= 0 and not is_certain:
+            return
+        yield leg
+        is_certain &= leg.is_exact
+        if leg.row >= 0 and not is_certain:
+            return
 
 
 class Opening:
     def __init__(self, transient: Transient) -> None:
         self.input = InputAlone.of(transient)
         self._initial = transient.initial
-        self._services: list[_Service] = []
-        self.rest = transient if transient.steady_state else self._follow_route(transient)
-        """The transient with its time counted from the end of the opening."""
-        self.end = self.rest.delay
+        self._legs = legs = [] if transient.steady_state else list(_opening_legs(transient))
+        self.end = legs[-1].end if legs else 0.0
         """The time up to which the vector is `level` plus `input`."""
-
-    def _follow_route(self, transient: Transient) -> Transient:
-        """Add up the least lengths of the periods, until an observed queue is served at an uncertain time."""
-        schedule, rows, kind = transient.content.schedule, transient.content.rows, transient.content.kind
-        watched = {k for slot in np.flatnonzero(rows >= 0) for k in schedule.readers[slot]}
-        legs = list(_first_cycle(transient))
-        inputs = watched.intersection(legs[0].period.extras)
-        left = transient.amounts.copy()
-        clock = 0.0
-        skipped = 0
-        is_certain = True
-        for queue, period, before, least, amount in legs:
-            if watched.intersection(period.extras) != inputs:
-                break
-            if isinstance(period, Switchover):
-                skipped = before
-                clock += least
-                is_certain &= not period.laws
-                continue
-            slots = schedule.holds["work", queue]
-            # A visit ends with the given work if its gate closed at time 0, or if it found nothing then.
-            closed_at_zero = clock == 0 or (len(slots) > 1 and schedule.origin == 0)
-            ends_with_it = closed_at_zero and (isinstance(period.discipline, Gated) or not left[slots[-1]])
-            row = rows[schedule.holds[kind, queue][-1]] if (kind, queue) in schedule.holds else -1
-            if row >= 0 and not is_certain:
-                break
-            if row >= 0:
-                self._services.append(_Service(row, clock, amount, period.speed))
-            clock += least
-            skipped = before
-            left[slots[-1]] -= amount
-            is_certain &= ends_with_it
-            if row >= 0 and not is_certain:
-                break
-        return replace(transient, unserved=left, delay=float(clock), skipped=skipped) if clock else transient
+        self.rest = transient
+        """The transient with its time counted from the end of the opening."""
+        if self.end:
+            served = np.bincount([leg.slot for leg in legs], [leg.amount for leg in legs], len(transient.amounts))
+            self.rest = replace(transient, unserved=transient.amounts - served, delay=self.end, skipped=legs[-1].before)
 
     def level(self, t: Floats) -> Floats:
         """The initial value less the certain service, by coordinate and time."""
         level = np.outer(self._initial, np.ones(len(t)))
-        for row, start, amount, speed in self._services:
-            level[row] -= np.clip((t - start) * speed, 0, amount)
+        for leg in self._legs:
+            if leg.row >= 0:
+                level[leg.row] -= np.clip((t - leg.start) * leg.speed, 0, leg.amount)
         return level.clip(0)

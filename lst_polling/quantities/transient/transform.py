@@ -17,8 +17,7 @@ from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, arithmeti
 from lst_polling import limits
 from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.engine import Effort, run
-from lst_polling.engine.request import Driver, Products, Request, Start, SteadyState
-from lst_polling.engine.schedule import Switchover
+from lst_polling.engine.request import Driver, ProductRequest, Products, Start, SteadyState
 from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.average import Average, kella_whitt
 from lst_polling.quantities.quantity import Area, AtEpoch, Values
@@ -101,7 +100,7 @@ class Transient:
             slots = np.flatnonzero(self._steady_rows >= 0)
             small = _SMALL / steady.engine.scale("work")
             u = small * np.eye(steady.schedule.slots, dtype=complex)[:, slots]
-            request = Request(u, np.arange(len(u)), np.array([steady.start]), np.zeros(1, np.int64), 0 * u[0])
+            request = ProductRequest(u, np.arange(len(u)), np.array([steady.start]), np.zeros(1, np.int64), 0 * u[0])
             amounts[self._steady_rows[slots]] -= steady.engine.products(request, Effort()).value[0].real / small
         return amounts
 
@@ -122,7 +121,7 @@ class Transient:
     @cached_property
     def empty_cycle(self) -> float:
         """The mean cycle of an empty system; with an environment, in its mean state."""
-        return sum(period.mean() for period in self.content.schedule.periods if isinstance(period, Switchover))
+        return sum(period.mean() for period in self.content.schedule.switchovers)
 
     def _sums(self, u: Numbers, q: Numbers, effort: Effort) -> Products:
         """For each span, the sum of T_n over the times after 0 at which it begins. It is NaN unless Re q > 0."""

@@ -16,7 +16,7 @@ import pytest
 import lst_polling as lp
 from lst_polling.compiling.worker import compiling
 from lst_polling.engine.kernel import compiler, wrappers
-from lst_polling.engine.surrogates import FORMULAS
+from lst_polling.engine.kernel.formulas import FORMULAS
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 

@@ -53,7 +53,7 @@ def test_the_transform_is_smooth_through_a_zero_of_a_visit_exponent(model, name)
     for _ in range(200):  # the fixed point of the visit's exponent
         u = np.array([[low], *zip(others)])
         products = work.engine.products(work.request(u, Effort(), [span.stop]), Effort())
-        low = products.phi[0, 0] / (span.period.speed + span.period.variance * low / 2)
+        low = products.phi[0, 0] / (span.visit.speed + span.visit.variance * low / 2)
     around = low + 0.3 * low.real * np.exp(2j * np.pi * np.arange(40) / 40)
     for distance in 0, 1e-13, 1e-9, 1e-5, 1e-3:
         at = low + distance

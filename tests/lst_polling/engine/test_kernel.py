@@ -12,9 +12,10 @@ import lst_polling as lp
 from inversion.arithmetic import DOUBLES, EXTENDED, MultiplePrecision, magnitude
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.kernel import compiler
+from lst_polling.engine.kernel.formulas import FORMULAS
 from lst_polling.engine.kernel.memory import load, store
 from lst_polling.engine.kernel.packs import WIDTHS
-from lst_polling.engine.surrogates import FORMULAS, Taylor
+from lst_polling.engine.stand_ins import Taylor
 from lst_polling.model.law import Law
 from lst_polling.numerics import elementary
 from validation.law_examples import EXAMPLES

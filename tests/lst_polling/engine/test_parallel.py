@@ -11,7 +11,7 @@ import pytest
 
 from lst_polling.compiling.threads import on_threads
 from lst_polling.engine import engine, parallel
-from lst_polling.engine.request import Request
+from lst_polling.engine.request import ProductRequest
 
 POINTS = np.linspace(0.1, 1, 17)[:, None] * [1, 1]
 
@@ -46,7 +46,7 @@ def test_a_fork_does_not_wait_for_the_workers_of_its_parent(system):
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_no_task_starts_after_ctrl_c(n_jobs):
     begun, heard = [], threading.Event()
-    request = Request(np.zeros((1, 4096), complex), *np.zeros((3, 1), np.int64), np.zeros(4096, complex))
+    request = ProductRequest(np.zeros((1, 4096), complex), *np.zeros((3, 1), np.int64), np.zeros(4096, complex))
 
     def run(task):
         begun.append(threading.current_thread())

@@ -1,0 +1,1 @@
+"""The kinds of period that make up a schedule, one in each file."""

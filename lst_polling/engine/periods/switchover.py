@@ -1,0 +1,81 @@
+"""A switch-over or a set-up: time passes, and nothing is served."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from inversion.arithmetic import Numbers
+from lst_polling.engine.kernel.packer import Packer
+from lst_polling.engine.kernel.tables import SWITCHOVER, Row
+from lst_polling.engine.periods.period import MeanRates, MeanStep, Period
+from lst_polling.engine.recursion import Recursion
+from lst_polling.engine.sources import Source
+from lst_polling.engine.stand_ins import Taylor, probe
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.laws import Deterministic, Law
+
+
+@dataclass(eq=False)
+class Switchover(Period):
+    """It multiplies the transform by S(phi), with one law for each state of the environment.
+
+    A constant time has no laws, and multiplies it by exp(-duration phi).
+    """
+
+    slot = -1
+
+    extras: tuple[int, ...]
+    laws: tuple[Bernstein, ...] = ()
+    duration: float = 0.0
+    steps: bool = True
+
+    def mean(self, of_law: Callable[[Bernstein], float] = lambda law: law.moment(1)) -> float:
+        """With an environment, the plain mean over its states."""
+        return self.duration + float(np.mean([of_law(law) for law in self.laws] or 0))
+
+    def exponent(self, recursion: Recursion) -> Numbers:
+        return recursion.sum([recursion.all_homes(), *(recursion.terms[index] for index in self.extras)])
+
+    def mean_step(self, rates: MeanRates) -> MeanStep:
+        """The last slot of a timed `MeanMap` adds up the mean times phi."""
+        mean = self.mean(lambda law: rates.mean(law, None))
+        reads = [(slot, mean * slope) for slot, slope in rates.of(self.extras).items()]
+        return MeanStep(len(rates.homes) - 1, 1.0, mean, reads)
+
+    def row(self, packer: Packer) -> Row:
+        laws, laws_end = packer.listing(map(packer.function, self.laws))
+        return Row(
+            SWITCHOVER,
+            *packer.listing(self.extras),
+            laws=laws,
+            laws_end=laws_end,
+            steps=self.steps,
+            duration=self.duration,
+        )
+
+    def _supports(self) -> list[tuple[float, float]]:
+        return [law.support() if isinstance(law, Law) else (0.0, math.inf) for law in self.laws]
+
+    def least(self, constant_only: bool) -> Self:
+        if not self.laws:
+            return self
+        return type(self)(self.extras, (), 0.0 if constant_only else min(low for low, _ in self._supports()))
+
+    def most(self, sources: list[Source]) -> Self:
+        if not self.laws:
+            return self
+        if (longest := max(high for _, high in self._supports())) < math.inf:
+            return type(self)(self.extras, (), longest)
+        return type(self)(self.extras, (probe(Deterministic(1.0)),))
+
+    def with_laws(self, laws: tuple[Bernstein, ...]) -> Self:
+        return replace(self, laws=laws)
+
+    def constant(self, keep_domain: bool) -> Self:
+        if not self.laws:
+            return self
+        edges = tuple(Taylor((0.0,), law.decay_rate()) for law in self.laws if keep_domain)
+        return replace(self, laws=edges, duration=max(law.moment(1) for law in self.laws))

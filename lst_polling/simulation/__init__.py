@@ -10,7 +10,6 @@
 5. `measures` picks the observations of each measure, and `run` has the public methods that ask for them.
 
 `stability` refuses an unstable model before the run, and `supports` gives the bounds that a measure cannot exceed.
-`transient` runs many short paths from a given state, for the validation of exact transients.
 
 There is no time step, and no jump is cut off. Lévy input is drawn from its exact law over each period. Exhaustive
 service clears the work that it found, then the work that came meanwhile, and so on. With infinitely many jumps those

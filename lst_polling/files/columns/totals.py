@@ -1,48 +1,41 @@
 """Rows of totals and subtotals, which would pass for huge samples.
 
-A total is known by its value, whatever its label: it is the sum of the rows since the last total. But data can add up
-by chance, as 1, 1, 2 does. So each such row gets a rough *chance* of being a coincidence. It is smaller the more rows
-and digits agree, and the more the row differs in its looks from those that it sums. The chances of consecutive
-subtotals multiply. All figures below are chosen, so that small tables of round numbers stay data.
+A row that adds up the rows above or below it is an *evident* total if it stands out by its label or by a gap, or if it
+adds three or more numbers that are not round. A table is refused if it has evident totals at an end, or three in a row,
+or a row that is labelled as a summary. Other sums get a warning, unless samples often add up so, as 1, 1, 2 do.
+
+A refusal must not be extended to more tables, since a stored model would no longer open. A warning may be.
 """
 
 import math
 import re
 from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lst_polling.errors import ModelError
 from lst_polling.files.columns.amounts import Amounts, is_amount
-from lst_polling.files.columns.rows import Row
 from lst_polling.files.columns.table import Table
 from lst_polling.model.schema import quoted
 
-# What the looks of a row do to the chance: it is called a total; it lacks the number or name that the rows above it
-# have; or it only has another label than they have.
-_CALLED_TOTAL = 1e-6
-_STANDS_OUT = 1e-3
-_DIFFERS = 0.1
-# A sum is refused below these chances: in the last row, near either end, and elsewhere. In the last row, a chance
-# that is somewhat higher gets a warning.
-_REFUSED_LAST = 1 / 75
-_REFUSED_NEAR_AN_END = 1e-3
-_REFUSED_ELSEWHERE = 1e-5
-_DOUBTED_LAST = 1 / 20
-# A sum of just two rows is seldom written down, so it counts as this many rows.
-_WEIGHT_OF_TWO = 0.3
+# A sum is counted in *steps*, each the greatest common divisor of its terms: 10 + 20 + 30 has 6, and 2 + 0.25 + 4.5 has
+# 27. It is round if it has few. Each limit is set by the examples beside it.
+_LEAST = 2  # 1, 1, 2 is data, also if the last row has another label
+_ROUND = 6  # 1, 2, 3, 6 is data, and 2, 3, 4, 9 gets a warning
+_EVIDENT = 25  # 2, 0.25, 4.5, 6.75 is refused
+_ROUND_PAIR = 50  # a sum of only two rows, as in 13, 30, 43, is data
+_FOUR_DIGITS = 1_000  # sums that agree to four digits in all get a warning wherever they stand
+_SUBTOTALS = 3
 # A total of numbers that were rounded afterwards is off by at most this fraction, and one of exact numbers by this.
 _ROUNDED = 0.02
 _EXACT = 1e-11
-# Terms count as doubling if the last is within this fraction of the sum of the others.
-_DOUBLING = 3 * _ROUNDED
-# The most rows of a footer, the most rows whose looks are compared, and the most subtotals that are followed.
+# The most rows of a footer, the most rows whose labels are compared, and the most sums that are followed.
 _FOOTER_ROWS = 10
 _COMPARED_ROWS = 20
-_SUBTOTALS = 50
-# The rows in which a total is looked for first. They grow tenfold while a total may lie beyond them.
-_FIRST_SEARCHED_ROWS = 1_000
+_FOLLOWED_SUMS = 50
 
 _TOTAL_WORDS = re.compile(
     r"(?<![^\W\d])((sub|sous.?|grand.?)?tota+l(s|e|t|es|en)?|sum(m?[aes]|men)?|somm[ae]|soma|(ins)?gesamt\w*|\w*summe"
@@ -70,39 +63,44 @@ def _pattern(cell: str) -> str:
     return re.sub(r"\d+", "9", re.sub(r"[^\W\d]", "a", cell))
 
 
-def _label_factor(cell: str, others: list[str], is_first_label: bool) -> float:
-    """What one cell of a row does to the chance, given the same cell in the rows that it sums."""
+class _Looks(IntEnum):
+    """How a row differs from those that it sums."""
+
+    ALIKE = 0
+    OTHER_LABEL = 1
+    STANDS_OUT = 2
+    """It follows a gap, lacks the number or name that they have, or extends their label, as "Mon all" does."""
+    CALLED_TOTAL = 3
+
+
+def _cell_looks(cell: str, others: Sequence[str], is_first_label: bool) -> _Looks:
     if cell in others:
-        return 1.0
+        return _Looks.ALIKE
     if _TOTAL_WORDS.search(cell) and not any(map(_TOTAL_WORDS.search, others)):
-        return _CALLED_TOTAL
+        return _Looks.CALLED_TOTAL
     extends = any(other and re.search(rf"(^|\s){re.escape(other)}($|[\s:])", cell) for other in others)
     lacks_number = _is_text(cell) and all(other and not _is_text(other) for other in others)
-    lacks_label = not cell and is_first_label and all(others)
-    if extends or lacks_number or lacks_label:
-        return _STANDS_OUT if len(others) > 1 else _DIFFERS
-    if len(others) == 1 or (cell and not _is_text(cell)):
-        return 1.0
-    one_pattern = len(set(map(_pattern, others))) == 1 and _pattern(cell) != _pattern(others[0])
-    return _DIFFERS if len(set(others)) == 1 or one_pattern else 1.0
+    if extends or lacks_number or (not cell and is_first_label and all(others)):
+        return _Looks.STANDS_OUT if len(others) > 1 else _Looks.OTHER_LABEL
+    patterns = set(map(_pattern, others))
+    is_new = len(set(others)) == 1 or (len(patterns) == 1 and _pattern(cell) not in patterns)
+    return _Looks.OTHER_LABEL if is_new and len(others) > 1 and (_is_text(cell) or not cell) else _Looks.ALIKE
 
 
-def _numeric_chance(terms: NDArray[np.float64], total: float, place: float, tolerance: float) -> float:
-    """The chance that a sample is this close to the sum: that it is so large, times that it hits one of its values."""
-    count = np.count_nonzero(terms)
-    if count < 2:
-        return 1.0
-    if abs(total - terms.sum()) <= _EXACT * total:
-        place = max(place, _EXACT * total)
-        width = place * float(np.gcd.reduce(np.round(terms / place).astype(np.int64)))
-    else:
-        width = 2 * tolerance
-    return min(1.0, width / total / (count if count > 2 else _WEIGHT_OF_TWO))
+class _Sum(NamedTuple):
+    """A row that is the sum of others, of which `terms` are not 0."""
 
+    row: int
+    terms: int
+    steps: float
+    looks: _Looks
 
-def _is_doubling(terms: NDArray[np.float64]) -> bool:
-    """Whether the last term is itself about the sum of the others, as among powers of 2."""
-    return len(terms) > 2 and math.isclose(terms[-1], terms[:-1].sum(), rel_tol=_DOUBLING)
+    @property
+    def is_slight(self) -> bool:
+        return not self.looks and self.steps <= {2: _ROUND_PAIR, 3: _ROUND}.get(self.terms, 1)
+
+    def is_evident(self, round_steps: int = _EVIDENT) -> bool:
+        return self.looks >= _Looks.STANDS_OUT or (self.terms > 2 and self.steps > round_steps)
 
 
 class _Column:
@@ -110,88 +108,103 @@ class _Column:
 
     def __init__(self, table: Table, index: int, amounts: Amounts, values: NDArray[np.float64]) -> None:
         self.table = table
-        # A row of a log has a valid time, which a total seldom has, so there a sum counts only if it is certain.
+        # A row of a log has a valid time, which a total seldom has, so there the end of the table is no special place.
         self.is_log = len(table.columns) > 1
         self.index = index
         self.cells = amounts.cells
         self.values = values
         self.places = amounts.last_places()
         self.largest = values.max()
+        self.doubts: dict[int, str] = {}
 
-    def _labels(self, row: Row) -> list[str]:
-        return [row.cell(j) for j in range(self.table.layout.width) if j != self.index]
-
-    def _label_factor(self, row: int, others: Sequence[int]) -> float:
+    def _label_looks(self, row: int, others: Sequence[int]) -> _Looks:
         whole = self.table.whole_row(row)
-        compared = [self._labels(other) for k in others[-_COMPARED_ROWS:] if (other := self.table.whole_row(k))]
+        compared = [other for k in others[-_COMPARED_ROWS:] if (other := self.table.whole_row(k))]
         if not whole or not compared:
-            return 1.0
-        columns = [list(column) for column in zip(*compared, strict=True)]
-        first = next((j for j, column in enumerate(columns) if any(column)), 0)
-        factors = (_label_factor(cell, columns[j], j == first) for j, cell in enumerate(self._labels(whole)))
-        return min(factors, default=1.0)
+            return _Looks.ALIKE
+        labels = {j: [other.cell(j) for other in compared] for j in range(self.table.layout.width) if j != self.index}
+        first = next((j for j in labels if any(labels[j])), None)
+        return max((_cell_looks(whole.cell(j), labels[j], j == first) for j in labels), default=_Looks.ALIKE)
 
-    def _is_set_apart(self, row: int, others: Sequence[int]) -> bool:
-        """Whether an empty or ruled line lies between a row and the others, and none among those."""
-        lines = self.table.lines
-        return abs(lines[row] - lines[others[-1]]) > 1 and abs(lines[others[-1]] - lines[others[0]]) == len(others) - 1
-
-    def _tolerance(self, row: int, terms: range) -> float:
-        """How far rounding may take a total from the sum: half its last place, and three standard deviations."""
-        rounding = self.places[row] / 2 + 3 * math.sqrt(len(terms) / 12) * self.places[terms].min()
-        return max(min(rounding, _ROUNDED * self.values[row]), _EXACT * self.values[row])
-
-    def _chance(self, row: int, rows: range) -> float | None:
-        """The chance that a row is the sum of `rows` by coincidence; None if it is not their sum."""
-        total = self.values[row]
-        terms = self.values[rows]
-        tolerance = self._tolerance(row, rows)
+    def _as_sum(self, row: int, rows: Sequence[int]) -> _Sum | None:
+        """None if the row is not the sum of `rows`, within half its last place and 3 standard deviations of theirs."""
+        total, terms, place = self.values[row], self.values[rows], self.places[rows].min()
+        rounding = self.places[row] / 2 + 3 * math.sqrt(len(rows) / 12) * place
+        tolerance = max(min(rounding, _ROUNDED * total), _EXACT * total)
         if not total or abs(total - terms.sum()) > tolerance:
             return None
         # Rows of 0 add nothing, so they cannot show that this row is unlike those that it sums.
-        looks = self._label_factor(row, [k for k in rows[-_COMPARED_ROWS:] if self.values[k]])
-        if len(rows) > 1 and self._is_set_apart(row, rows):
-            looks = min(looks, _STANDS_OUT if len(rows) > 2 else _DIFFERS)
-        if total <= terms.max() + tolerance or (looks == 1 and _is_doubling(terms)):
-            return looks
-        return looks * _numeric_chance(terms, total, self.places[rows].min(), tolerance)
+        looks = self._label_looks(row, [k for k in rows[-_COMPARED_ROWS:] if self.values[k]])
+        lines = self.table.lines
+        if abs(lines[row] - lines[rows[-1]]) > 1 and abs(lines[rows[-1]] - lines[rows[0]]) == len(rows) - 1 > 0:
+            looks = max(looks, _Looks.STANDS_OUT if len(rows) > 2 else _Looks.OTHER_LABEL)
+        step = 2 * tolerance
+        if abs(total - terms.sum()) <= _EXACT * total:
+            place = max(place, _EXACT * total)
+            step = place * np.gcd.reduce(np.round(terms / place).astype(np.int64))
+        # A sum says nothing if it only repeats its largest term, or continues a series such as the powers of 2.
+        doubles = len(terms) > 2 and math.isclose(terms[-1], terms[:-1].sum(), rel_tol=3 * _ROUNDED)
+        is_trivial = total <= terms.max() + tolerance or (doubles and not looks)
+        return _Sum(row, int(np.count_nonzero(terms)), 1 if is_trivial else round(total / step, 6), looks)
 
-    def _sums(self, rows: range) -> Iterator[tuple[int, float]]:
-        """The positions in `rows` of those that are the sum of all before them, each with its chance."""
+    def _sums(self, rows: range) -> Iterator[_Sum]:
+        """The rows that are the sum of all before them."""
         # Once the running sum is well above the largest value, no later row can equal it, so those are not searched.
-        count = _FIRST_SEARCHED_ROWS
+        count = 1
         while count < len(rows) and self.values[rows[:count]].sum() < 2 * self.largest:
             count *= 10
         values = self.values[rows[: count + 1]]
         near = abs(values[1:] - np.cumsum(values)[:-1]) <= 2 * _ROUNDED * values[1:]
         for position in (1 + np.flatnonzero(near & (values[1:] > 0))).tolist():
-            if (chance := self._chance(rows[position], rows[:position])) is not None:
-                yield position, chance
+            if found := self._as_sum(rows[position], rows[:position]):
+                yield found
+
+    def _chains(self, rows: range) -> Iterator[tuple[list[_Sum], int]]:
+        """Each series of consecutive subtotals, and the number of rows after it. Equal subtotals count once."""
+        chains: list[tuple[list[_Sum], range]] = [([], rows)]
+        for _ in range(_FOLLOWED_SUMS):
+            earlier, remaining = chains.pop() if chains else ([], range(0))
+            for found in self._sums(remaining):
+                chain = [*(each for each in earlier if self.values[each.row] != self.values[found.row]), found]
+                rest = remaining[remaining.index(found.row) + 1 :]
+                chains.append((chain, rest))
+                yield chain, len(rest)
+
+    def _are_totals(self, chain: list[_Sum], rows_left: int, is_last_row: bool) -> bool:
+        """Whether a series of sums is refused."""
+        evident = sum(each.is_evident() for each in chain)
+        if evident >= _SUBTOTALS or chain[-1].looks == _Looks.CALLED_TOTAL:
+            return True
+        if self.is_log or rows_left > _FOOTER_ROWS:
+            return False
+        # Any row but the last needs more: it stands out or agrees to four digits, or is one of several subtotals.
+        signs = [each for each in chain if each.steps > _ROUND and (each.looks or each.is_evident())]
+        several = len(signs) > 1 and sum(each.steps for each in signs) > _EVIDENT
+        return (is_last_row and evident > 0) or several or any(each.is_evident(_FOUR_DIGITS) for each in signs)
+
+    def _may_be_totals(self, chain: list[_Sum], rows_left: int) -> bool:
+        """Whether it gets a warning. The further it is from an end of the table, the more digits must agree."""
+        last = chain[-1]
+        steps = math.prod(each.steps for each in chain)
+        if rows_left <= 1 and sum(each.steps > _LEAST for each in chain) > 1:  # a grand total may follow subtotals
+            return True
+        if not self.is_log and not rows_left:
+            return last.steps > _LEAST and not last.is_slight
+        is_largest = last.terms > 3 and self.values[last.row] == self.largest
+        if is_largest or (not self.is_log and rows_left <= _FOOTER_ROWS):
+            return steps > (_LEAST if last.looks or last.is_evident() else _FOUR_DIGITS)
+        return steps > (_EVIDENT if last.looks >= _Looks.STANDS_OUT else _FOUR_DIGITS)
 
     def check_sums(self, rows: range) -> None:
-        """Follow each chain of subtotals through the rows, which may run backwards."""
-        # A chain is its first total, the rows that follow its last, and the chance of each of its distinct totals.
-        chains: list[tuple[int | None, range, dict[float, float]]] = [(None, rows, {})]
-        for _ in range(_SUBTOTALS):
-            if not chains:
-                return
-            first, remaining, chances = chains.pop()
-            for position, chance in self._sums(remaining):
-                row = remaining[position]
-                longer = chances | {self.values[row]: chance}
-                named = first if first is not None and min(chances.values()) < 1 else row
-                self._judge(named, math.prod(longer.values()), len(remaining) - position - 1, rows.step > 0)
-                chains.append((named, remaining[position + 1 :], longer))
-
-    def _judge(self, row: int, chance: float, rows_left: int, forwards: bool) -> None:
-        what = f"is the sum of the rows {'above' if forwards else 'below'} it"
+        """Look for totals of the rows before them, in the order of `rows`, which may run backwards."""
+        what = f"is the sum of the rows {'above' if rows.step > 0 else 'below'} it"
         remedy = "remove all totals or, if it is a sample, move it to another row"
-        is_last = forwards and not rows_left
-        limit = _REFUSED_LAST if is_last else _REFUSED_NEAR_AN_END if rows_left <= _FOOTER_ROWS else _REFUSED_ELSEWHERE
-        if chance < (_REFUSED_ELSEWHERE if self.is_log else limit):
-            raise self._summary(row, f"{what}; {remedy}")
-        if is_last and not self.is_log and chance < _DOUBTED_LAST:
-            self.cells.warn(row, f"was read as a sample, but {what}; {remedy}")
+        for chain, rows_left in self._chains(rows):
+            row = next((each for each in chain if not each.is_slight), chain[-1]).row
+            if self._are_totals(chain, rows_left, is_last_row=rows.step > 0 and not rows_left):
+                raise self._summary(row, f"{what}; {remedy}")
+            if self._may_be_totals(chain, rows_left):
+                self.doubts.setdefault(row, f"{what}; {remedy}")
 
     def _summary(self, row: int, reason: str) -> ModelError:
         return ModelError(
@@ -202,7 +215,7 @@ class _Column:
         """The first of the last rows that all stand out from the rows above them; the number of rows if none does."""
         count = len(self.values)
         for start in range(max(2, count - _FOOTER_ROWS), count):
-            if all(self._label_factor(row, range(start)) <= _STANDS_OUT for row in range(start, count)):
+            if all(self._label_looks(row, range(start)) >= _Looks.STANDS_OUT for row in range(start, count)):
                 return start
         return count
 
@@ -232,10 +245,10 @@ class _Column:
                 raise self._summary(row, f"is labelled {quoted(label)}; remove it")
         for row in range(start, count):
             if self.values[row] > body.sum() / 2 > body.max():
-                self.cells.warn(row, "was read as a sample, but its row looks like one of totals; if it is, remove it")
+                self.doubts.setdefault(row, "its row looks like one of totals; if it is, remove it")
 
 
-@np.errstate(over="ignore", invalid="ignore")
+@np.errstate(all="ignore")
 def check_totals(table: Table, column: int, amounts: Amounts, values: NDArray[np.float64]) -> None:
     """Refuse a table in which one of the wanted columns has totals or other statistics among its `values`."""
     checked = _Column(table, table.indices[column], amounts, values)
@@ -245,3 +258,5 @@ def check_totals(table: Table, column: int, amounts: Amounts, values: NDArray[np
     # A pivot table has each subtotal above its rows, and may have a grand total at the end.
     checked.check_sums(rows[::-1])
     checked.check_sums(rows[-2::-1])
+    for row, doubt in checked.doubts.items():
+        amounts.cells.warn(row, f"was read as a sample, but {doubt}")

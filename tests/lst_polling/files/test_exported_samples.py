@@ -202,6 +202,23 @@ def test_totals_are_refused_whatever_their_label(read, content, line):
             read(content, column)
 
 
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        ("took\n1\n1\n1\n1\n4\n", 6),
+        ("took\n1.37\n2.45\n3.82\n", 4),
+        ("took\n9\n2\n3\n4\n", 2),
+        ("took\n2\n0.25\n4.5\n6.75\n2.25\n", 5),  # the mean follows
+        ("took\n2\n0.25\n2.25\n4.5\n1.25\n5.75\n8\n", 7),  # subtotals and a grand total
+        ("day,took\nma,1\nma,2\nma,3\nväli,6\nti,2\n", 5),
+        ("took\n" + "1\n2\n4\n" * 7 + "49\n" + "3\n5\n" * 9, 23),  # more samples were appended
+    ],
+)
+def test_a_sum_that_may_be_a_total_is_kept_with_a_warning(read, content, line):
+    with pytest.warns(UserWarning, match=f"line {line}: .* is the sum of the rows .*; remove all totals"):
+        assert read(content, "took") == [float(row.split(",")[-1]) for row in content.split()[1:]]
+
+
 @pytest.mark.parametrize("group", [3, 40, 3000])
 def test_unlabelled_subtotals_are_found_in_a_long_file(read, group):
     rows = np.random.default_rng(group).exponential(1, (5, group)).round(3)

@@ -1,6 +1,6 @@
 """The stationary distribution of one workload, time or count.
 
-Each function goes the same way. `marginal_problem` declares it to the inversion. `_values` answers for points outside the
+Each function goes the same way. `marginal_problem` declares it. `_values` answers for points outside the
 support, and `_inverted` hands the others to the controller. `_judged` holds the result against the tolerance.
 """
 

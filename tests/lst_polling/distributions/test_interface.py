@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import lst_polling as lp
-from lst_polling.distributions import accuracy, budgets
+from lst_polling.distributions import budgets
 
 KINDS = {
     "work": lambda model: model("levy_mix").workload(0),
@@ -81,7 +81,7 @@ def test_more_digits_stay_within_their_budget(ring, monkeypatch):
     """Doubles do not reach this tail."""
     work = ring((lp.CompoundPoisson(0.3, lp.Lognormal(0.5, 1)), "exhaustive", 1)).workload("a", "polling:a")
     found = work.estimate("sf", 150)
-    monkeypatch.setattr(accuracy, "_RAISED_SECONDS", 1e-9)
+    monkeypatch.setattr(budgets, "_RAISED_SECONDS", 1e-9)
     short = work.estimate("sf", 150)
     assert found.converged and not short.converged
     assert short.evaluations < found.evaluations

@@ -87,13 +87,14 @@ def test_mg1_with_vacations_has_the_known_moments():
 
 
 @pytest.mark.parametrize(
-    ("process", "alpha"),
-    [("gamma", 0), ("inverse_gaussian", 0.5), ("tempered_stable", 0.1), ("tempered_stable", 0.85)],
+    ("process", "alpha", "time"),
+    # A tempered stable increment is drawn in pieces, whose number grows with time / alpha.
+    [("gamma", 0, 3.0), ("inverse_gaussian", 0.5, 3.0), ("tempered_stable", 0.1, 0.9), ("tempered_stable", 0.85, 3.0)],
 )
-def test_increments_have_the_law_of_their_jump_intensity(process, alpha):
+def test_increments_have_the_law_of_their_jump_intensity(process, alpha, time):
     from scipy.integrate import quad
 
-    mean, variance, time = 0.4, 0.2, 3.0
+    mean, variance = 0.4, 0.2
     source = levy(process, mean, variance, **({"alpha": alpha} if process == "tempered_stable" else {}))
     found = record(polling(queue(source, "exhaustive", time)), 3 * CYCLES).workload("a", at="polling:a")
     agrees(found.mean(), mean * time)

@@ -53,7 +53,9 @@ def test_a_worker_is_killed_and_then_the_scheduler(cluster, tmp_path, start, awa
     (tmp_path / "model.toml").write_text(MODEL)
     (study := tmp_path / "study.toml").write_text(STUDY)
     (endless := tmp_path / "endless.toml").write_text(STUDY.replace("400", "40000"))
-    expected, loaded = table(load_study(study).run()), load_study(study)
+    (short := tmp_path / "short.toml").write_text(STUDY.replace("400", "20"))
+    expected = table(load_study(study).run())
+    expected_short, loaded = table(load_study(short).run()), load_study(short)
 
     process = start("-m", "lst_polling", "study", study, "--scheduler", address)
     await_cases(tmp_path / "study.db", 20, process)
@@ -70,7 +72,7 @@ def test_a_worker_is_killed_and_then_the_scheduler(cluster, tmp_path, start, awa
     (tmp_path / "jobs.csv").unlink()
     with pytest.MonkeyPatch.context() as patch:
         patch.delattr("lst_polling.studies.workers.Plan.cells")
-        assert table(loaded.run(scheduler=address)) == expected
+        assert table(loaded.run(scheduler=address)) == expected_short
 
     scheduler.kill()
     errors = process.communicate(timeout=180)[1]

@@ -92,17 +92,17 @@ def nominal_switchover(model: PollingModel) -> float:
     return (max(times, default=0.0) or 1.0) / len(model.order)
 
 
-def _marked(source: Source, slots: Slots) -> list[Source]:
-    """For an argument of 1 at the count slots, these give weight 0 to every path with a jump that is not discrete."""
-    markers = [
-        Part(IDENTITY, ((slots["count", slot], min(function.at_infinity(), INFINITY)),))
-        for function, reads in source.parts
-        for slot, _ in reads
-        if not function.is_discrete() and ("count", slot) in slots
-    ]
-    if any(marker.reads[0][1] == INFINITY for marker in markers):  # infinitely many jumps: no time without one
-        return [source, Source(1.0, (markers[0],))]
-    return [source._replace(parts=(*source.parts, *markers))]
+def _marked(source: Source, slots: Slots) -> Source:
+    """For an argument of 1 at the count slots, it gives weight 0 to every path with a jump that is not discrete.
+
+    Such a law or process then gets an infinite argument, which leaves only its chance to bring nothing.
+    """
+
+    def marked(part: Part) -> Part:
+        marks = tuple((slots["count", slot], INFINITY) for slot, _ in part.reads if ("count", slot) in slots)
+        return part if part.function.is_discrete() else Part(part.function, part.reads + marks)
+
+    return source._replace(parts=tuple(map(marked, source.parts)))
 
 
 class _Inputs:
@@ -123,10 +123,10 @@ class _Inputs:
                 self.sources.append(source._replace(home=queue))
                 self.sources.extend(source._replace(parts=(_count(slot),), home=slot) for slot in counts)
                 continue
-            new = _marked(source, slots) if atomic else [source._replace(parts=(*source.parts, *map(_count, counts)))]
+            counted = source._replace(parts=(*source.parts, *map(_count, counts)))
             for listing in [shared] if during is None else [self._varying[period] for period in during]:
-                listing.extend(range(len(self.sources), len(self.sources) + len(new)))
-            self.sources += new
+                listing.append(len(self.sources))
+            self.sources.append(_marked(source, slots) if atomic else counted)
         self._always = tuple(shared)
 
     def extras(self, kind: str, queue: int) -> tuple[int, ...]:

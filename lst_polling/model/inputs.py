@@ -58,6 +58,11 @@ class Process(Schema):
     during: Converted[_Periods | None, Sequence[str] | None] = Field(default=None, kw_only=True)  # type: ignore[arg-type]
     split: Converted[_Shares | None, Mapping[str, float] | None] = Field(default=None, kw_only=True)  # type: ignore[arg-type]
 
+    def __hash__(self) -> int:
+        """A table by queue, such as `split`, counts by its entries."""
+        values = (getattr(self, name) for name in type(self).model_fields)
+        return hash(tuple(frozenset(value.items()) if isinstance(value, dict) else value for value in values))
+
     def scaled(self, factor: float) -> Self:
         """The same input, `factor` times as frequent: its Laplace exponent is multiplied by that."""
         return changed(self, **{name: getattr(self, name) * factor for name in self.proportional})

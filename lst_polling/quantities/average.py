@@ -20,6 +20,7 @@ from lst_polling.engine.request import Products
 from lst_polling.numerics.elementary import real
 from lst_polling.quantities.quantity import Area, AtEpoch, Centre, LogScale, Quantity, Ramp, Transforms, Values, settled
 from lst_polling.quantities.spans import NEARLY_ZERO, Integrals, Span, is_beyond_pole, mean_length
+from lst_polling.quantities.structure import Structure
 
 
 class Exponents(NamedTuple):
@@ -184,3 +185,20 @@ class Average(Quantity):
         """The fraction of time that each span takes."""
         times = [mean_length(self, span) for span in self.spans]
         return np.array(times) / sum(times)
+
+
+class _AverageWork(Structure, of=(Average, "work")):
+    quantity: Average
+    _is_spread_over_time = True
+
+    def _extremes(self) -> list[AtEpoch]:
+        return [self.quantity.at_epoch(position) for position in self.quantity.epochs()]
+
+    def _is_unbounded(self) -> bool:
+        """Within a visit, a Brownian part has no bound either."""
+        feeders = self.quantity.schedule.feeders
+        return self._has_jumps() or any(visit.variance and feeders(visit.slot) for visit in self.services)
+
+    @cached_property
+    def ramp_rate(self) -> float:
+        return 2 * self.arrival_rate / min(visit.speed for visit in self.services) if self.services else 0.0

@@ -87,15 +87,13 @@ class _Circle(NamedTuple):
     """The moment from one circle."""
 
     moment: Moment
-    is_inside: bool
-    """Whether it encloses no singularity, so that the error of the moment can be trusted."""
+    doubt: float
+    """The largest constant term that its errors could hide; inf if it shows one, and so encloses a singularity."""
     is_resolved: bool
-    """Whether its points also suffice, so that a wider circle may be better."""
+    """Whether its points suffice, so that a wider circle may be better."""
 
 
-def _on_circle(
-    quantity: Quantity, direction: Floats, order: int, centre: Centre, radius: float, most_noise: float
-) -> _Circle:
+def _on_circle(quantity: Quantity, direction: Floats, order: int, centre: Centre, radius: float) -> _Circle:
     points, fourier = _circle(32 if order <= 2 else 64)
     values = quantity.evaluate(np.outer(direction, radius * points), Effort(), centre)
     with np.errstate(all="ignore"):
@@ -105,19 +103,21 @@ def _on_circle(
         scale = math.factorial(order) / np.float64(-radius) ** order
         moment = Moment(float(-series[order] * scale), float((noise + aliasing) * abs(scale)))
     # Round a singularity the series has a constant term, which 1 - transform lacks; its other terms can be tiny.
-    is_inside = moment.error < math.inf and abs(series[0]) <= _NOISE * noise + aliasing <= _NOISE * most_noise
-    return _Circle(moment, is_inside, is_inside and aliasing <= _NOISE * noise)
+    doubt = _NOISE * noise + aliasing
+    is_inside = moment.error < math.inf and abs(series[0]) <= doubt
+    return _Circle(moment, doubt if is_inside else math.inf, aliasing <= _NOISE * noise)
 
 
-def _on_best_circle(circle_of: Callable[[float], _Circle], order: int, radius: float) -> Moment:
+def _on_best_circle(circle_of: Callable[[float], _Circle], order: int, radius: float, most_noise: float) -> Moment:
     """A wide circle loses few digits, but must stay well within the nearest singularity. So its radius is bisected."""
     best = Moment(math.nan, math.inf)
     fits, fails = 0.0, math.inf
     for _ in range(_MOST_CIRCLES):
         circle = circle_of(radius)
-        if circle.is_inside and circle.moment.error < best.error:
+        is_inside = circle.doubt <= _NOISE * most_noise
+        if is_inside and circle.moment.error < best.error:
             best = circle.moment
-        fits, fails = (radius, fails) if circle.is_resolved else (fits, radius)
+        fits, fails = (radius, fails) if is_inside and circle.is_resolved else (fits, radius)
         if best.error <= _GOOD_ENOUGH * abs(best.value) or fails < 3 ** (1 / order) * fits:
             break
         radius = math.sqrt(fits * fails) if 0 < fits * fails < math.inf else radius * (8 if fits else 1 / 8)
@@ -132,9 +132,9 @@ def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Cen
     ):
         return Moment(math.nan, math.inf)
     quantity = quantity.on(surrogates.analytic(quantity.schedule, needed, stand_in))
+    circle_of = cache(partial(_on_circle, quantity, direction, order, centre))
     for most_noise in _MOST_NOISE:
-        circle_of = partial(_on_circle, quantity, direction, order, centre, most_noise=most_noise)
-        found = _on_best_circle(circle_of, order, quantity.unit / 8)
+        found = _on_best_circle(circle_of, order, quantity.unit / 8, most_noise)
         if found.error < math.inf:
             break
     return found if most_noise == TOLERANCE else Moment(found.value, found.error + most_noise * abs(found.value))

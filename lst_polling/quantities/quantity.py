@@ -118,7 +118,7 @@ class Quantity:
     kind: str
     """"work", "count" or "time"."""
 
-    @property
+    @cached_property
     def schedule(self) -> Schedule:
         return self.engine.schedule
 

@@ -12,19 +12,26 @@ That is the wait of a whole batch. The services of the jobs ahead in the batch, 
 are independent of it, and multiply the transform.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from inversion.arithmetic import Arithmetic, Floats, Numbers, Scalar, arithmetic_of, magnitude
+from inversion.methods.lattice import PRECISION
 from lst_polling.engine.domain import SATURATED
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.request import Products
 from lst_polling.engine.schedule import Schedule
 from lst_polling.engine.sources import Source
+from lst_polling.model.laws import Law
 from lst_polling.numerics.elementary import exp, real
+from lst_polling.numerics.lattice import lattice_step
+from lst_polling.quantities.composition import Jump
 from lst_polling.quantities.quantity import AtEpoch, Centre, LogScale, Quantity, Ramp, Values, settled
+from lst_polling.quantities.structure import Structure, TimeStructure
 
 
 class Window(NamedTuple):
@@ -149,6 +156,67 @@ class Wait(Quantity):
         return transforms.averaged(s, value, error, products.cycles.max(axis=0), (ramp,), exists)
 
 
+class _WaitStructure(TimeStructure, of=(Wait, "time")):
+    quantity: Wait
+    step = None  # each of its terms has a lattice of its own
+    _is_spread_over_time = True
+
+    @property
+    def _own_jobs(self) -> list[Jump]:
+        """The service times at its queue."""
+        wait = self.quantity
+        return [Jump(law, 1 / wait.speed) for _, law in wait.schedule.job_laws(wait.queue)]
+
+    def _extremes(self) -> list[AtEpoch]:
+        """The least wait is from a global gate to the visit."""
+        wait, start = self.quantity, self.quantity.before[0].start
+        return [AtEpoch(wait.engine, wait.rows, 1, "time", start, timed=start)] if wait.after else []
+
+    def _is_unbounded(self) -> bool:
+        return True
+
+    @cached_property
+    def low(self) -> float:
+        if not self.quantity.with_service:
+            return super().low
+        return super().low + min(law.support()[0] * scale for law, scale in self._own_jobs if isinstance(law, Law))
+
+    @cached_property
+    def ramp_rate(self) -> float:
+        return 2 * sum(source.rate for source in self.quantity.sources)
+
+    @cached_property
+    def has_service_atoms(self) -> bool:
+        wait = self.quantity
+        if not wait.schedule.is_limit:
+            return False
+        has_services = wait.with_service or any(source.batch for source in wait.sources)
+        return has_services and any(law.is_discrete() for law, _ in self._own_jobs)
+
+    @cached_property
+    def has_other_atoms(self) -> bool:
+        return self.has_service_atoms
+
+    @cached_property
+    def wait_lattice(self) -> tuple[float, list[float | None]] | None:
+        wait, schedule = self.quantity, self.quantity.schedule
+        own = self._own_jobs
+        if not all(law.is_discrete() for law, _ in own) or not (step := self._common_step() or self._step(own)):
+            return None
+        if schedule.is_limit:
+            return (step, [0.0]) if self._common_step() else None
+
+        def start(window: Window) -> float | None:
+            timed = schedule.before(*window)
+            delay = math.fsum(period.duration for period in timed)
+            rest = (delay - self.offset) % step
+            return rest if PRECISION * delay < rest < step - PRECISION * delay else 0.0
+
+        starts = [start(window) if self._common_step() else None for window in wait.before + wait.after]
+        starts += [0.0] * len(wait.before) * (not wait.after)
+        return (step, starts) if 0.0 in starts else None
+
+
 @dataclass(frozen=True, eq=False)
 class PooledWait(Quantity):
     """The wait or sojourn time of a job picked among all queues: the mixture by their rates of jobs."""
@@ -185,3 +253,32 @@ class PooledWait(Quantity):
         cycles = np.max([part.cycles for part in parts], axis=0)
         exists = np.logical_and.reduce(np.array([part.exists for part in parts]))
         return Values(value, -value + exp(-reals(common)), error, common, cycles, (), exists)
+
+
+class _PooledStructure(TimeStructure, of=(PooledWait, "time")):
+    """What holds for all the queues' waits together."""
+
+    quantity: PooledWait
+    step = None
+    high = math.inf
+
+    @cached_property
+    def parts(self) -> list[Structure]:
+        return [Structure(wait) for wait in self.quantity.waits]
+
+    @cached_property
+    def offset(self) -> float:
+        return min(part.offset for part in self.parts)
+
+    @cached_property
+    def low(self) -> float:
+        return min(part.low for part in self.parts)
+
+    @cached_property
+    def has_other_atoms(self) -> bool:
+        return any(part.has_other_atoms for part in self.parts)
+
+    @cached_property
+    def corner_step(self) -> float | None:
+        steps = [part.corner_step or 0.0 for part in self.parts]
+        return lattice_step(np.array([*steps, *(part.offset - self.offset for part in self.parts)]))

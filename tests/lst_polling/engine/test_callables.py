@@ -1,7 +1,5 @@
 """Users' callables in whole systems, against the built-in parts that they imitate."""
 
-import warnings
-
 import numpy as np
 import pytest
 
@@ -79,6 +77,4 @@ def test_continuous_jumps_beside_constant_jobs_in_any_form(ring, name):
         for flow in (TWINS[name], CompoundPoisson(0.3, lp.Exponential(0.25)))
     )
     assert mine.cdf([0.3, 1.3], tol=1e-5) == pytest.approx(theirs.cdf([0.3, 1.3], tol=1e-6), abs=2e-5, rel=0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", lp.AccuracyWarning)  # it may doubt that it has listed all atoms
-        assert mine.atoms(1, tol=1e-3)[1] == pytest.approx(theirs.atoms(1)[1], abs=1e-3, rel=0)
+    np.testing.assert_allclose(mine.atoms(2.5), theirs.atoms(2.5), rtol=0, atol=1e-8, equal_nan=False)

@@ -12,6 +12,7 @@ import mpmath
 import numpy as np
 import pytest
 
+import lst_polling as lp
 from lst_polling import ModelError
 from lst_polling.model import inputs, laws
 from lst_polling.model.laws import Law
@@ -203,6 +204,16 @@ def test_is_a_value(curve):
     assert copy == curve
     assert hash(copy) == hash(curve)
     assert sum(curve == other for other in EXAMPLES) == 1
+
+
+@pytest.mark.parametrize(
+    "shared",
+    [lambda table: lp.Fluid(1, split=table), lambda table: lp.CompoundPoisson(1, table)],
+    ids=["split", "jobs"],
+)
+def test_a_process_with_a_table_of_queues_is_a_value(shared):
+    tables = {"a": 0.25, "b": 0.75}, {"b": 0.75, "a": 0.25}, {"a": 0.75, "b": 0.25}
+    assert len(set(map(shared, tables))) == 2
 
 
 @every_law

@@ -13,6 +13,7 @@ from .files.log_reader import read_log as read_log
 from .files.models import load as load
 from .files.saving import save as save
 from .interface.arguments import AccuracyWarning as AccuracyWarning
+from .interface.arguments import Enclosure as Enclosure
 from .interface.arguments import Estimate as Estimate
 from .model.batches import Geometric as Geometric
 from .model.custom import CustomDiscipline as CustomDiscipline

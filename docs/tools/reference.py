@@ -66,7 +66,7 @@ def _section(name: str) -> str:
         return "Errors"
     if found.__module__.startswith("lst_polling.files"):
         return "Files and logs"
-    return "Results" if name == "Estimate" else "Systems"
+    return "Results" if name in ("Estimate", "Enclosure") else "Systems"
 
 
 @cache

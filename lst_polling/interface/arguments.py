@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import AccuracyWarning, Estimate
+from inversion import Enclosure as Enclosure
 from inversion.arithmetic import DOUBLES, Arithmetic, Array
 from inversion.options import Options, count_values
 from lst_polling import limits

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Generic, TypeVar
+from typing import Generic, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +59,31 @@ class Multivariate(Distribution, Generic[M]):
                 f"the points have shape {given.shape}; it must be (..., {self._dimension}), with one entry a queue"
             )
         return given
+
+    def enclose(self, *arguments: object, **options: object) -> NoReturn:
+        """Refuse: the bounds of an enclosure are proven for one variable only.
+
+        Parameters
+        ----------
+        *arguments, **options
+            Those of a marginal's `enclose`.
+
+        Raises
+        ------
+        ModelError
+            Always.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> joint = lp.load(lp.examples.path("two_queues")).joint_workload()
+        >>> print(f"{joint.marginal('voice').enclose('sf', 5.0, width=1e-3).low:.2f}")
+        0.02
+        """
+        raise ModelError(
+            "an enclosure of a joint distribution is refused, since its bounds are proven for one variable only; "
+            "enclose a marginal, or use estimate"
+        )
 
     def marginal(self, coordinate: int | str) -> M:
         """The distribution of one coordinate.

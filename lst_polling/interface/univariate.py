@@ -6,7 +6,9 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion import Enclosure
 from inversion.arithmetic import DOUBLES, Floats
+from inversion.enclosures import Goal
 from inversion.options import Options
 from lst_polling import limits
 from lst_polling.errors import ModelError
@@ -17,14 +19,18 @@ from lst_polling.interface.arguments import (
     Seed,
     Tol,
     Workers,
+    check_quantity,
     checked,
     points,
+    warn,
 )
 from lst_polling.interface.distribution import Distribution
 from lst_polling.interface.outline import Outline
 
 _COUNT_ROUNDING = 1e-9
 """A drawn count may lie this far above its whole number, through rounding in the interpolation."""
+_WIDTH, _QUANTILE_RTOL = 1e-5, 1e-4
+"""The default widths of enclosures, each of which takes about a second."""
 
 
 def _generator(seed: Seed) -> np.random.Generator | np.random.RandomState:
@@ -55,6 +61,13 @@ class Univariate(Distribution):
     def _draw(self, tails: Floats) -> Floats:
         """The points at which the tail falls to these uniform random levels."""
         return np.asarray(self.isf(tails))
+
+    def _enclosure(self, quantity: str, x: Floats, goal: Goal, n_jobs: Workers) -> Enclosure:
+        """What `enclose` returns, for checked arguments."""
+        raise ModelError(
+            f"an enclosure of the {self.label} is refused: only the transform of a stationary distribution has a "
+            "proven bound, which a transient or a simulation lacks; use estimate, which gives an error"
+        )
 
     def cdf(
         self, x: ArrayLike, *, tol: Tol = None, method: str = "auto", digits: Digits = None, n_jobs: Workers = None
@@ -185,6 +198,62 @@ class Univariate(Distribution):
         46.2920
         """
         return self._value("isf", q, tol=tol, method=method, digits=digits, n_jobs=n_jobs)
+
+    def enclose(
+        self, quantity: str, x: ArrayLike, width: float | None = None, *, rtol: Tol = None, n_jobs: Workers = None
+    ) -> Enclosure:
+        """A lower and an upper bound on a probability or a quantile, which are proven and not estimated.
+
+        They hold however rough the distribution is, and cost about 1 / `width` values of the transform. If they are
+        wider than was asked, as at an atom, they still hold, and an `AccuracyWarning` says why.
+
+        Parameters
+        ----------
+        quantity : {"cdf", "sf", "ppf", "isf"}
+            The name of the method whose values are enclosed.
+        x : array_like
+            Its argument: points, or probabilities.
+        width : float, optional
+            How far apart the bounds may be. With no `rtol` either, it is 1e-5 for a probability.
+        rtol : float, optional
+            The same as a share of the value, as a far tail needs it. With no `width` either, it is 1e-4 for a quantile.
+            If both are given, either suffices.
+        n_jobs : int, optional
+            The number of workers, as in joblib.
+
+        Returns
+        -------
+        Enclosure
+            Its `low`, `high` and `converged` have the shape of `x`.
+
+        Raises
+        ------
+        ModelError
+            If there is no proof: for a transient, a simulation, a model with custom callables, or `rtol` on a heavy
+            tail.
+
+        Examples
+        --------
+        >>> import lst_polling as lp
+        >>> work = lp.load(lp.examples.path("two_queues")).workload("voice")
+        >>> found = work.enclose("sf", 5.0)
+        >>> print(f"{found.low:.4f} {found.high:.4f}", found.high - found.low <= 1e-5)
+        0.0203 0.0203 True
+        >>> far = work.enclose("sf", 100.0, rtol=1e-3)
+        >>> print(f"{far.low:.2e} {far.high:.2e}")
+        1.59e-31 1.59e-31
+        """
+        check_quantity(quantity, ("cdf", "sf", "ppf", "isf"))
+        if width is None and rtol is None:
+            width, rtol = (_WIDTH, None) if quantity in ("cdf", "sf") else (None, _QUANTILE_RTOL)
+        try:
+            goal = Goal.checked(width, rtol)
+        except ValueError as error:
+            raise ModelError(str(error)) from None
+        found = self._enclosure(quantity, np.asarray(points(checked(Accuracy(n_jobs=n_jobs)), x)), goal, n_jobs)
+        if complaint := found.complaint():
+            warn(f"{quantity} of the {self.label}: {complaint}")
+        return found
 
     def median(self, *, tol: Tol = None, method: str = "auto", digits: Digits = None, n_jobs: Workers = None) -> Result:
         """The least x with P(X <= x) >= 1/2.

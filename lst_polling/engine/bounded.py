@@ -1,0 +1,137 @@
+"""An engine whose products are plain ones, ended by a proven bound, and whose laws are not binned."""
+
+from functools import cached_property
+
+import numpy as np
+
+from inversion.arithmetic import DOUBLES, Numbers, Scalar
+from lst_polling.engine import surrogates
+from lst_polling.engine.engine import Effort, Engine
+from lst_polling.engine.remainders import UNKNOWN, Geometric, MeanContents, Remainder, tilted_remainder
+from lst_polling.engine.request import ProductRequest, Products
+from lst_polling.model.bernstein import Bernstein
+from lst_polling.model.finite import Finite
+from lst_polling.numerics.formulas import Evaluator, Number
+from lst_polling.numerics.gridding import exact_transform
+from lst_polling.numerics.markov import stationary_distribution
+
+ALLOWANCE = 256
+"""The estimates of rounding errors and of quadrature count so many times, which makes them bounds.
+
+Each value of a law's formula and each busy-period root may then be wrong by over 1e-13 of itself.
+"""
+_EXACT_BINS = 128
+"""Up to this |s| times the largest value, the Gauss rule of a bin is right to 1e-18: its error is below
+4 (|s| h / 4)^16 / 16!, and its width h is at most 1/80 of the largest value."""
+_NUDGE = 1e-6
+"""A clock of 0 is taken as this far left of the axis, in units of 1 / the mean cycle, to bound a derivative."""
+_LEAST_LOG = -300.0
+"""A smaller product is raised to exp of this, so that an absolute error can be written as a relative one."""
+
+
+class _Unbinned(Bernstein):
+    """A binned law with all its values. `near` is the formula of its bins, which serves small arguments."""
+
+    law: Finite
+    near: Evaluator
+
+    def evaluator(self, context: object = None) -> Evaluator:
+        values, probabilities = self.law.atoms()
+
+        def evaluate(s: Numbers) -> tuple[Numbers, Numbers]:
+            if not (far := abs(s) * values[-1] > _EXACT_BINS).any():
+                return self.near(s) if s.any() else (s + 0j, s + self.law.moment(1))
+            complement, slope = np.empty((2, len(s)), dtype=complex)
+            transform, derivative = exact_transform(values, probabilities, s[far])
+            complement[far], slope[far] = 1 - transform, -derivative
+            if not far.all():
+                complement[~far], slope[~far] = self.near(s[~far])
+            return complement, slope
+
+        return evaluate
+
+    def _moment(self, order: int, number: Number) -> Scalar:
+        return self.law.moment(order, number)
+
+    def decay_rate(self) -> float:
+        return self.law.decay_rate()
+
+    def at_infinity(self) -> float:
+        return self.law.at_infinity()
+
+
+def _unbinned(engine: Engine) -> Engine:
+    def change(law: Bernstein) -> Bernstein:
+        if not (isinstance(law, Finite) and law.is_binned()):
+            return law
+        return _Unbinned(law, engine.driver(DOUBLES).evaluator(law))
+
+    return engine.variant(surrogates.substituted(engine.schedule, change)) if engine.is_binned else engine
+
+
+class BoundedEngine(Engine):
+    """The `truncation` of its products is a bound on their relative error over `ALLOWANCE`, and aims at `Effort.tol`.
+
+    A quantity's errors are linear in those of its products. So `ALLOWANCE` times the error that it reports covers the
+    end of the product once, and every rounding error `ALLOWANCE` times.
+
+    It serves the arguments of one half-plane: |exp(-u)| is at most that of the real `edge` in each slot that has one,
+    and likewise for the clock and `clock_edge`. Both are 0 or negative.
+    """
+
+    def __init__(self, engine: Engine, contents: MeanContents, edge: float = 0.0, clock_edge: float = 0.0) -> None:
+        self.__dict__.update(_unbinned(engine).__dict__)
+        self._contents = contents
+        self._edge = edge
+        self._clock_edge = min(clock_edge, -_NUDGE * self.cycle_rate) if edge else 0.0
+        self._tilted: dict[tuple[bytes, int, int], Geometric] = {}
+
+    @cached_property
+    def _has_environment(self) -> bool:
+        return len(self.schedule.transition) > 1 and not self.schedule.is_limit
+
+    def _remainder(self, request: ProductRequest, extra_clock: float) -> tuple[Remainder, float]:
+        """And the logarithm of a bound on the product itself, on any path of the environment."""
+        is_timed = bool(request.timed[0])
+        # Only the quadrature of `Integrals` asks for a clock beside a content. With no answer the quotient stands.
+        has_content = request.rows.max() >= 0
+        if is_timed and request.clock.any() and (has_content or request.clock.real.min() < self._clock_edge):
+            return UNKNOWN, 0.0
+        if not self._edge:
+            return self._contents.remainder(request, extra_clock), 0.0
+        if (key := (request.rows.tobytes(), int(request.starts[0]), int(request.timed[0]))) not in self._tilted:
+            real = request._replace(u=np.full((len(request.u), 1), self._edge + 0j), clock=np.array([self._clock_edge]))
+            self._tilted[key] = tilted_remainder(self.schedule, real, self.spectral_radius)
+        ratio = abs(request.u).max() / -self._edge if has_content else 0.0
+        if is_timed:
+            ratio = max(ratio, (abs(request.clock).max() + extra_clock) / -self._clock_edge)
+        return self._tilted[key]._replace(ratio=float(ratio)), self._tilted[key].total
+
+    def _at_epoch(self, request: ProductRequest, effort: Effort, derivative: bool) -> Products:
+        remainder, log_ceiling = self._remainder(request, self.cycle_rate * derivative)
+        # With an environment the remainder depends on the path so far. Its bound is then relative to the ceiling, and
+        # in a derivative it is weighted by the length of the timed periods, in the worst state.
+        weight = 1.0
+        if self._has_environment and derivative:
+            weight += 1 / _NUDGE + 1 / stationary_distribution(self.schedule.transition).min()
+        cycles, bound = remainder.shorter_than((effort.tol or DOUBLES.epsilon) / weight)
+        plain = effort._replace(cycles=cycles)
+        found = super().products(request, plain, derivative)
+        bounds = np.full(found.value.shape, bound * weight)
+        if self._has_environment:
+            log = super().products(request, plain).value if derivative else found.value
+            is_tiny = log.real < _LEAST_LOG
+            bounds = bounds * np.exp(log_ceiling - np.where(is_tiny, _LEAST_LOG, log.real)) + 2 * is_tiny
+            if not derivative:
+                found = found._replace(value=np.where(is_tiny, _LEAST_LOG, log))
+        truncation = bounds / ALLOWANCE
+        if derivative and not self.has_kernel(DOUBLES):  # the array driver differentiates numerically
+            truncation += found.truncation
+        return found._replace(truncation=truncation)
+
+    def products(self, request: ProductRequest, effort: Effort, derivative: bool = False) -> Products:
+        """Each epoch gets the number of cycles that it needs."""
+        epochs = (slice(k, k + 1) for k in range(len(request.starts)))
+        requests = (request._replace(starts=request.starts[k], timed=request.timed[k]) for k in epochs)
+        found = [self._at_epoch(one, effort, derivative) for one in requests]
+        return Products(*map(np.concatenate, zip(*found, strict=True)))

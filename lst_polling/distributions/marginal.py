@@ -13,10 +13,11 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inversion import Estimate
+from inversion import Enclosure, Estimate
 from inversion.arithmetic import EPSILON, Array, Floats, Indices, magnitude
 from inversion.attempts import Attempt
 from inversion.controller import solve
+from inversion.enclosures import Goal
 from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import JUST_BELOW, PRECISION, lagrange
 from inversion.methods.origin import initial_value
@@ -26,6 +27,7 @@ from lst_polling import limits
 from lst_polling.distributions import accuracy, decay, quantiles
 from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped, mass_tolerance, tail_tolerance
 from lst_polling.distributions.decomposition import Decomposition
+from lst_polling.distributions.enclosures import enclosure
 from lst_polling.distributions.problems import marginal_problem
 from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.trajectory import exactly
@@ -297,6 +299,9 @@ class Stationary(Univariate):
 
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
         return transform_estimate(self._quantity, u, accuracy)
+
+    def _enclosure(self, quantity: str, x: Floats, goal: Goal, n_jobs: int | None) -> Enclosure:
+        return enclosure(self._quantity, self._decomposition.structure, self._decay_rate, quantity, x, goal, n_jobs)
 
     def _support(self) -> tuple[float, float]:
         return self._decomposition.structure.low, self._decomposition.structure.high

@@ -32,7 +32,7 @@ def test_later_points_within_a_remembered_range_take_no_evaluations(dimension, s
     later = solve(problem, points, memory)
     assert asked == [] and later.evaluations == 0
     assert (abs(later.value - np.exp(-points.sum(axis=0))) <= later.error).all()
-    assert problem.tolerance.is_met(later).all()
+    assert problem.tolerance.is_met(later).all() and (later.error < 1e-8).all()
 
 
 def ridged(table):
@@ -54,7 +54,7 @@ POINTS = np.array([[1.0, 1.0], [1.0, 1.02]])
 
 def test_a_larger_budget_never_gives_a_worse_value():
     found = [solve(ridged(table)[0], POINTS) for table in (10_000, 20_000, 40_000, 80_000, 160_000)]
-    assert all((abs(one.value - 1) <= one.error).all() for one in found)
+    assert all((abs(one.value - 1) <= one.error).all() and (one.error < 0.1).all() for one in found)
     errors = np.array([one.error for one in found])
     assert (np.diff(errors, axis=0) <= 0).all()
 

@@ -118,7 +118,7 @@ def test_a_callable_in_single_precision():
 
 
 @pytest.mark.parametrize("t", 10.0 ** np.arange(3, 13))
-def test_a_formula_that_cancels(t):
+def test_a_formula_that_cancels_is_right_or_flagged(t):
     result = invert(lambda s: (s - 1 + np.exp(-s)) / s**2, t)
     assert abs(result.value) <= 2 * result.error
     assert not result.converged or abs(result.value) < 1e-10

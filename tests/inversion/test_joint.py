@@ -35,7 +35,7 @@ def test_one_two_and_three_variables(method):
         (lambda s, t: (s * t - 900) / ((s * s + 900) * (t * t + 900)), lambda x, y: np.cos(30 * (x + y))),
     ],
 )
-def test_euler_is_right_where_talbot_flags_its_contour(transform, function):
+def test_euler_is_right_where_talbots_contour_is_flagged(transform, function):
     assert_right(invert_joint(transform, POINTS[0]), function(1, 2))
     result = invert_joint(transform, POINTS[0], "talbot")
     assert not result.converged and "Talbot" in result.reason and abs(result.value - function(1, 2)) <= result.error
@@ -78,7 +78,7 @@ def test_nan_and_fast_oscillation_are_flagged():
 
 def test_a_formula_that_cancels():
     result = invert_joint(lambda s, t: (s - 1 + np.exp(-s)) / s**2 / t, [[1e5, 1], [1e7, 1], [1e8, 1]])
-    assert np.all(abs(result.value) <= result.error)
+    assert np.all(abs(result.value) <= result.error) and np.all(result.error < 1e-6)
 
 
 @settings(derandomize=True, deadline=None, max_examples=15, database=None)

@@ -33,18 +33,18 @@ def test_a_revival_just_beyond_the_nodes_of_a_long_delay(count, delay, share, to
     n, x = np.arange(count + 1), delay + 5 + count / 2 + 0.25
     stepped = stats.binom.pmf(n, count, 0.5) @ stats.gamma.cdf(x - delay - n, 400, scale=1 / 80)
     found = invert(transform, x, tol=tol)
-    assert abs(found.value - share * stepped + (1 - share) * np.expm1(-x / delay)) <= found.error
+    assert abs(found.value - share * stepped + (1 - share) * np.expm1(-x / delay)) <= found.error <= tol
 
 
 def test_a_sum_of_a_million_jobs_is_within_the_reach_of_the_scan():
     found = invert(lambda s: np.exp(1e6 * expm1(-s)) / s, 1e6 + 0.25, tol=1e-6)
-    assert abs(found.value - stats.poisson.cdf(1e6, 1e6)) <= found.error
+    assert abs(found.value - stats.poisson.cdf(1e6, 1e6)) <= found.error < 1e-3  # a step is 4e-4
 
 
 @pytest.mark.parametrize(
     ("shape", "size", "delay", "tol"), [(1e5, 1, 0, 1e-10), (2.5e6, 4, 28_000, 1e-3), (6e6, 112, 0, 1e-3)]
 )
-def test_a_density_of_separate_peaks(shape, size, delay, tol):
+def test_a_density_of_separate_peaks_is_right_or_flagged(shape, size, delay, tol):
     """The narrower the peaks, the more harmonics are as strong as the first."""
     n, x = np.arange(6000, 8000), 7000 * size
     expected = stats.poisson.pmf(n, 7000) @ stats.gamma.pdf(x, shape * n, scale=size / shape)
@@ -105,7 +105,7 @@ def test_a_delayed_comb_is_noticed_beside_a_part_with_no_delay(mean, width, dela
     weights = (mean / (1 + mean)) ** k / (1 + mean)
     exact = share * weights @ stats.norm.cdf((t - delay - k) / width) - (1 - share) * np.expm1(-t / scale)
     found = invert(transform, t, tol=1e-3)
-    assert abs(found.value - exact) <= found.error
+    assert abs(found.value - exact) <= found.error <= 1e-3
 
 
 def test_the_noise_of_numpys_log1p_is_no_singularity():
@@ -131,7 +131,7 @@ def test_a_formula_that_cancels_is_told_so(transform):
 @pytest.mark.parametrize("factor", [1, 1j])
 @pytest.mark.parametrize("tol", [None, 1e-4, 1e-14])
 @pytest.mark.parametrize("frequency", [0, 6, 25])
-def test_without_the_search_a_miss_costs_at_most_150_evaluations_too(frequency, tol, factor):
+def test_without_the_search_150_evaluations_give_a_right_or_flagged_value(frequency, tol, factor):
     sizes = []
 
     def transform(s):

@@ -95,7 +95,7 @@ def scores(value, error, converged, count=2000):
         (scores(0.5 + 1e-13, 1e-12, True, count=10), "fewer"),
         (scores(0.5 + 1e-13, 1e-14, True), "within"),
         (scores(np.nan, 1e-14, False), "within"),
-        (scores(0.5 + 1e-13, 1e-12, True) + scores(0.5 + 2e-9, 1e-12, True, count=1), "tolerance"),
+        (scores(0.5 + 1e-13, 1e-12, True) + scores(0.5 + 2.1e-10, 1e-12, True, count=1), "tolerance"),
         (scores(0.5, 1e-12, True), "median"),
     ],
 )

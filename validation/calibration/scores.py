@@ -15,6 +15,8 @@ EXACT.dps = 120
 
 LEAST_VALUES = 2000
 TOL = 1e-10
+MOST_EXCESS = 2
+"""The manual promises that a converged value is within so many times its tolerance."""
 
 
 class Score(NamedTuple):
@@ -111,7 +113,7 @@ class Summary(NamedTuple):
         targets = {
             f"{self.values} values are fewer than {least_values}": self.values >= least_values,
             f"only {self.within:.2%} of the true errors are within the reported ones": self.within >= 0.99,
-            f"a converged value misses its tolerance {self.worst:.3g} times": self.worst < 10,
+            f"a converged value misses its tolerance {self.worst:.3g} times": self.worst <= MOST_EXCESS,
             f"the median estimate is {self.caution:.3g} times the true error": self.caution <= 100,
         }
         return [failure for failure, met in targets.items() if not met]
@@ -134,6 +136,6 @@ def table(scores: Sequence[Score]) -> str:
             for method, group in methods.items()
         ),
         f"**All** | | {Summary.of(scores).cells()}",
-        f"Target | | at least {LEAST_VALUES} | | at least 99% | below 10 | at most 100",
+        f"Target | | at least {LEAST_VALUES} | | at least 99% | at most {MOST_EXCESS} | at most 100",
     ]
     return "\n".join(f"| {row} |" for row in rows)

@@ -112,6 +112,7 @@ def test_the_steps_of_a_rare_mode_are_found(ring, steps, chance, mean, tol, cust
     system = ring((lp.Fluid(0.5), "exhaustive", lp.Gamma(shape, mean)), ((), "gated", rare))
     found = system.workload("a", "polling:a").estimate("cdf", x / 2, tol=tol)
     assert abs(found.value - weights @ stats.gamma.cdf(x - values, shape, scale=mean / shape)) <= found.error + 1e-13
+    assert found.converged
 
 
 @pytest.mark.parametrize("unit", [1, 8e-9])

@@ -81,7 +81,7 @@ def test_samples_follow_the_distribution(work):
     assert isinstance(work.rvs(), float)
 
 
-def test_talbot_is_right_or_says_so(work, ring):
+def test_talbot_is_right_or_flagged(work, ring):
     np.testing.assert_allclose(
         work.sf([0.5, 20], method="talbot"), vacation_tail(np.array([0.5, 20])), atol=1e-12, rtol=0
     )

@@ -115,6 +115,7 @@ def test_the_harmonic_that_matters_is_found_when_most_jobs_have_one_size(sizes, 
     for point in x - 2, x, x + 3:
         found = work.estimate("cdf", point + 0.25, tol=tol)
         assert abs(found.value - expected[point]) <= (tol if found.converged else 2 * found.error)
+        assert found.error < 1e-3
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -162,7 +163,7 @@ def test_batches_that_skip_the_odd_numbers_leave_steps(ring, measure, sizes, swi
     flow = lp.CompoundPoisson(0.01, 1.0, batch=lp.Discrete([0.9, 0.1], sizes))
     found = getattr(ring((flow, "exhaustive", switchover)), measure)("a", "polling:a").estimate("cdf", x, tol=tol)
     expected = compound(0.01, switchover, sizes, [0.9, 0.1], 1 << 18)[x]
-    assert abs(found.value - expected) <= (tol if found.converged else found.error)
+    assert found.converged and abs(found.value - expected) <= tol
 
 
 @pytest.mark.parametrize("level", [0.15, 0.35])

@@ -100,6 +100,7 @@ def test_atoms_on_no_lattice_have_an_honest_error(gathered):
     sums, chances = np.add.outer(k, math.sqrt(2) * k), np.outer(*[stats.poisson.pmf(k, 12)] * 2)
     found = work.estimate("sf", x)
     assert (abs(found.value - [chances[sums > y].sum() for y in x]) <= found.error).all()
+    assert (found.error < 1e-3).all()
     with pytest.warns(lp.AccuracyWarning, match="no known lattice"):
         work.atoms(3)
 

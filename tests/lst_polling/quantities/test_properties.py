@@ -104,6 +104,7 @@ def test_the_unit_of_time_changes_nothing(seed, unit):
         scaled.workload("a").estimate("sf", x * unit, tol=1e-7),
     )
     assert (abs(one.value - other.value) <= one.error + other.error + 1e-15).all()
+    assert one.converged.all() and other.converged.all()
     assert scaled.workload("a").mean() == pytest.approx(system.workload("a").mean() * unit, rel=1e-9, abs=0)
 
 

@@ -112,6 +112,7 @@ def test_a_retrial_system_has_its_own_measures():
         assert simulated.label == exact.label
         agree(simulated, exact, "mean")
     assert abs(run.mean_sojourn_time() - system.mean_sojourn_time()) < 2 * run.sojourn_estimate().error
+    assert run.sojourn_estimate().error < 0.1 * system.mean_sojourn_time()
 
 
 def test_more_queues_than_one_pass_records():

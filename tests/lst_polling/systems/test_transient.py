@@ -121,7 +121,7 @@ def test_constant_jobs_after_a_constant_setup(discipline, t):
     x = np.array([1.4, 6.4])
     found = system.transient(t, {"a": 6}).workload("a").estimate("cdf", x, tol=1e-3)
     assert (abs(found.value - unit_walk(0.4, discipline == "gated", 2, True, 6, t, x)) <= found.error + 1e-15).all()
-    assert t > 8 or found.converged.all()
+    assert (t > 8 or found.converged.all()) and (found.error < 1e-2).all()
 
 
 @pytest.mark.parametrize(("source", "seed"), [(transients.constant_jobs, 1), (transients.fluid, 1)])
@@ -177,7 +177,7 @@ def test_a_bad_question_is_refused(model, ask, message):
         ask(model("three_gated"))
 
 
-def test_a_count_of_large_batches_has_its_comb_measured():
+def test_a_count_of_large_batches_is_right_or_flagged():
     """Within the first switch-over the count is 32 times a Poisson number."""
     batches = lp.CompoundPoisson(200, 0.001, batch=32)
     count = lp.PollingSystem([lp.Queue("a", batches, "exhaustive", 10, speed=20)]).transient(9.0).queue_length("a")

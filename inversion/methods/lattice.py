@@ -2,11 +2,12 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Arithmetic, Array, Floats, arithmetic_of
+from inversion.arithmetic import DOUBLES, EPSILON, Arithmetic, Array, Floats, arithmetic_of, magnitude
 from inversion.problem import Lattice
 
 PRECISION = 1e-13
@@ -17,14 +18,31 @@ _MOST_REMAINDERS = 200
 """Interpolation within a cell takes at most about this many points. It is chosen, to bound the memory."""
 
 
+def onto_lattices(t: Array, lattices: Iterable[Lattice], slack: Floats) -> Array:
+    """The points, moved onto the lattice points from which they differ by no more than their rounding, the `slack`."""
+    for step, start, _ in lattices:
+        nearest = arithmetic_of(t).reals(np.round((t.astype(float) - start) / step)) * step + start
+        t = np.where(magnitude(t - nearest) <= np.minimum(slack, step / 4), nearest, t)
+    return t
+
+
 def locate(t: Array, lattice: Lattice) -> tuple[Array, Array]:
-    """Whole k and remainders, with t = start + k step + remainder."""
-    plain = t.astype(float)
-    slack = PRECISION * (abs(plain) + lattice.step)
-    k = arithmetic_of(t).reals(np.floor((plain - lattice.start + np.minimum(slack, lattice.step / 4)) / lattice.step))
-    remainders = t - lattice.start - k * lattice.step
-    inside = (remainders.astype(float) > slack) & (remainders.astype(float) < lattice.step)
-    return k, np.where(inside, remainders, 0 * remainders)
+    """Whole k and remainders, with t = start + k step + remainder. A point on the lattice gets the cell to its right.
+
+    The parts of a function may cancel to its last digits, so all must be taken at the very same point. In doubles the
+    remainder of a point on the lattice is mere rounding, and counts as 0. In a higher precision it is kept, whatever
+    its sign, as the other parts see it too.
+    """
+    arithmetic, (step, start, _) = arithmetic_of(t), lattice
+    slack = PRECISION * (abs(t.astype(float)) + step)
+    k = arithmetic.reals(np.floor((t.astype(float) - start + np.minimum(slack, step / 4)) / step))
+    remainders = t - start - k * step
+    if arithmetic is DOUBLES:
+        return k, np.where((remainders > slack) & (remainders < step), remainders, 0.0)
+    for _ in range(math.ceil(math.log(arithmetic.epsilon, EPSILON))):  # k may have more digits than a double
+        k = k + np.floor((remainders.astype(float) + np.minimum(slack, step / 4)) / step)
+        remainders = t - start - k * step
+    return k, np.where(magnitude(remainders) < step, remainders, 0 * remainders)
 
 
 def lagrange(nodes: Floats, x: Array) -> Array:

@@ -45,14 +45,15 @@ def _chosen(values: Array, errors: Floats) -> int:
 
 
 @np.errstate(all="ignore")
-def initial_value(problem: Problem, scale: float = 1.0, decades: int = 30) -> Outcome:
-    """The limit of s (F(s) - F(infinity)), from real s up to so many `decades` beyond 1 / `scale`.
+def initial_value(problem: Problem, scale: float = 1.0, decades: int = 30, most: float = np.inf) -> Outcome:
+    """The limit of s (F(s) - F(infinity)), from real s up to so many `decades` beyond 1 / `scale`, and up to `most`.
 
     Extrapolation in 1 / s works at moderate s, where a transform that is a difference still has digits.
     """
     arithmetic = problem.arithmetic
     digits = arithmetic.context.dps if arithmetic.context else 0
     powers = np.arange(_FIRST_POWER, min(round(decades / np.log10(_RATIO)) + digits, _LAST_POWER))
+    powers = powers[_RATIO**powers <= most * scale]
     s = arithmetic.numbers(_RATIO**powers / scale)
     ((values, errors),) = problem.sampler(Request(s[None]))
     if arithmetic is DOUBLES:  # where the formula overflows or underflows at last, the nodes before must do

@@ -1,15 +1,11 @@
 """The accuracy that each function of a distribution aims at, and the final judgement."""
 
-import math
-from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from inversion import Estimate
 from inversion.arithmetic import DOUBLES, Mask, arithmetic_of, magnitude
-from inversion.estimate import ADVICE, Cause, Outcome, Tolerance
+from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
 from lst_polling.quantities.quantity import Quantity
 
@@ -20,28 +16,6 @@ RELATIVE = 100
 _DENSE_TOL = 1e-6
 DENSE_JOINT_TOL = 1e-5
 """The default tolerances where measured samples lie on no coarse lattice, and so have to be binned."""
-
-_ADVICE = ADVICE | {
-    Cause.ALIASING: ADVICE[Cause.ROUNDING],  # no distribution function grows, so only rounding can look like that
-    Cause.APPROXIMATION: "an empirical law's many samples are binned; raise tol, or round them to a coarse lattice",
-}
-_DENSE_ADVICE = _ADVICE | dict.fromkeys(
-    (Cause.TRUNCATION, Cause.OSCILLATION),
-    "an empirical law's many samples make many small jumps and kinks, and may be binned; "
-    "raise tol, or round them to a coarse lattice",
-)
-TRANSIENT_ADVICE = _DENSE_ADVICE | {
-    Cause.ROUNDING: "the value is too small, or tol too tight, for the precision of a transient; raise tol",
-    Cause.ALIASING: "the value is too small, or tol too tight, for the precision of a transient; raise tol",
-    Cause.TRUNCATION: (
-        "constant times, discrete jobs or given initial work put jumps or kinks near this point or time; "
-        "raise tol, or move them"
-    ),
-    Cause.OSCILLATION: "nearly constant jobs or switch-overs put steps in time that the nodes miss; raise tol",
-}
-TRANSIENT_MOMENT_ADVICE = dict.fromkeys(
-    TRANSIENT_ADVICE, "kinks in time, a heavy tail or a large backlog limit its accuracy; estimate gives its error"
-)
 
 
 def default_tol(quantity: Quantity) -> float | None:
@@ -70,13 +44,6 @@ def density_tolerance(tol: float, scale: float) -> Tolerance:
     return Tolerance(tol, floor=10 * tol / scale, relative=10 * tol, desired=min(1e5 * tol, 1))
 
 
-def joint_tolerance(function: str, tol: float, scales: Iterable[float]) -> Tolerance:
-    """For several variables, or one and time, whose typical values are `scales`. A density is not tilted there."""
-    if function == "pdf":
-        return density_tolerance(tol, math.prod(scales))._replace(desired=math.inf)
-    return tail_tolerance(tol) if function == "sf" else absolute_tolerance(tol)
-
-
 def clipped(outcome: Outcome, high: float, options: Options) -> Outcome:
     """The outcome with noise below 0 and above `high` removed. A value that has a `log_factor` is far below `high`."""
     zero = options.arithmetic.number(0)
@@ -102,13 +69,6 @@ class Judged(NamedTuple):
         if arithmetic_of(unscaled.value) is DOUBLES:
             converged |= unscaled.error == 0
         return cls(unscaled, converged)
-
-    def estimate(self, shape: tuple[int, ...], options: Options, is_dense: bool) -> Estimate:
-        """The result for users, with advice that suits a distribution."""
-        found = self.outcome.estimate(self.converged, shape, options.method, _DENSE_ADVICE if is_dense else _ADVICE)
-        if found.reason and options.arithmetic is not DOUBLES:
-            return replace(found, reason=found.reason.replace("set digits", "raise digits"))
-        return found
 
 
 def logarithm(tail: Outcome, tolerance: Tolerance, options: Options) -> Judged:

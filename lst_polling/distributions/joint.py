@@ -5,6 +5,7 @@ coordinate of a point. Where two or more coordinates set a condition, an `Orthan
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -18,8 +19,8 @@ from inversion.arithmetic import EPSILON, Array, Floats, Indices
 from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import PRECISION
 from inversion.options import Options
-from lst_polling.distributions import accuracy
-from lst_polling.distributions.accuracy import Judged
+from lst_polling.distributions import accuracy, advice
+from lst_polling.distributions.base import Inverted
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution, Stationary
 from lst_polling.distributions.orthants import Orthant, Role
 from lst_polling.distributions.trajectory import Trajectory, exactly
@@ -53,7 +54,7 @@ class _Dependence(NamedTuple):
     intercept: float
 
 
-class StationaryJoint(Multivariate[M]):
+class StationaryJoint(Inverted, Multivariate[M]):
     """The distribution of a quantity with several coordinates. `workloads` is given if they are the work in queues."""
 
     def __init__(
@@ -64,7 +65,7 @@ class StationaryJoint(Multivariate[M]):
         caption: Caption,
         workloads: Workloads | None = None,
     ) -> None:
-        super().__init__(marginals, names, caption)
+        Multivariate.__init__(self, marginals, names, caption)
         self._quantity = quantity
         self._workloads = workloads
         self._coordinates = [marginal._decomposition for marginal in marginals]
@@ -73,18 +74,13 @@ class StationaryJoint(Multivariate[M]):
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self._quantity, self._marginals, self.names, self._caption, self._workloads)
 
-    @np.errstate(all="ignore")
-    def _estimate(self, quantity: str, x: Array, options: Options) -> Estimate:
-        outcome = self._values(quantity, x.reshape(-1, self._dimension).T, options)
-        outcome = accuracy.clipped(outcome, np.inf if quantity == "pdf" else 1, options)
-        judged = Judged.by(self._tolerance(quantity, options.tol), outcome)
-        return judged.estimate(x.shape[:-1], options, self._quantity.engine.is_dense)
+    def _volume(self) -> float:
+        return math.prod(coordinate.scale for coordinate in self._coordinates)
 
-    def _tolerance(self, function: str, tol: float) -> Tolerance:
-        return accuracy.joint_tolerance(function, tol, (coordinate.scale for coordinate in self._coordinates))
+    def _advice(self, function: str, options: Options) -> advice.Advice:
+        return advice.stationary(self._quantity.engine, options)
 
-    def _values(self, function: str, x: Array, options: Options) -> Outcome:
-        """The "cdf", "sf", "pdf" or "pmf" at points of shape (dimension, n)."""
+    def _values(self, function: str, x: Array, tolerance: Tolerance, options: Options) -> Outcome:
         if self._trajectory:
             at = x.astype(float).T
             value = self._trajectory.probability(at, above=function == "sf") * (function != "pdf")
@@ -99,7 +95,7 @@ class StationaryJoint(Multivariate[M]):
         outcome = Outcome.blank(x.shape[1], options.arithmetic)
         for pattern, first in zip(*np.unique(patterns, return_index=True), strict=True):
             same = patterns == pattern
-            outcome[same] = self._with_roles(function, tuple(roles[:, first].tolist()), x[:, same], options)
+            outcome[same] = self._with_roles(function, tuple(roles[:, first].tolist()), x[:, same], tolerance, options)
         if self._dependences:  # their slopes are doubles
             outcome.add_error(4 * EPSILON * np.nan_to_num(outcome.size), Cause.ROUNDING)
         return outcome
@@ -133,7 +129,9 @@ class StationaryJoint(Multivariate[M]):
             return Role.LINE if low else Role.ATOM
         return Role.IMPOSSIBLE if function == "cdf" else Role.ABSENT
 
-    def _with_roles(self, function: str, roles: tuple[int, ...], x: Array, options: Options) -> Outcome:
+    def _with_roles(
+        self, function: str, roles: tuple[int, ...], x: Array, tolerance: Tolerance, options: Options
+    ) -> Outcome:
         """The function at points that all have these roles."""
         present = [j for j, role in enumerate(roles) if role != Role.ABSENT]
         if max(roles) >= Role.IMPOSSIBLE or not present:
@@ -141,14 +139,14 @@ class StationaryJoint(Multivariate[M]):
             return Outcome.of(options.arithmetic.reals(np.full(x.shape[1], value)))
         if len(present) == 1:
             distinct, back = np.unique(x[present[0]], return_inverse=True)
-            found = self._marginals[present[0]]._judged(function, distinct, options).outcome
+            found = self._marginals[present[0]]._judged(function, distinct[None], options).outcome
             return replace(found[back], evaluations=found.evaluations)
 
         orthant = Orthant(self._quantity, self._coordinates, function, roles, options, self._workloads)
         unit = self._quantity.unit
         least = orthant.offsets * (1 + _OFFSET_MARGIN) + np.equal(roles, Role.LINE) / (_RANGE * unit)
         kept = [np.clip(x[j], 0 * x[j] + least[j], 0 * x[j] + _RANGE / unit) for j in orthant.inverted]
-        found = orthant.values(np.reshape(kept, (-1, x.shape[1])), self._tolerance(function, options.tol))
+        found = orthant.values(np.reshape(kept, (-1, x.shape[1])), tolerance)
         for j in orthant.inverted:
             if (raised := x[j] < least[j]).any():  # the mass that these points were moved past counts in the error
                 ends = [self._coordinates[j].offset, least[j]]
@@ -215,9 +213,11 @@ class StationaryJoint(Multivariate[M]):
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
         means = [marginal._mean for marginal in self._marginals]
         if quantity == "mean":
-            return moments.estimate(means)
-        variances = [marginal._variance for marginal in self._marginals]
-        return moments.covariances(self._quantity, means, variances, normalised=quantity == "corr")
+            found = moments.estimate(means)
+        else:
+            variances = [marginal._variance for marginal in self._marginals]
+            found = moments.covariances(self._quantity, means, variances, normalised=quantity == "corr")
+        return advice.with_moment_reason(found, self._quantity.engine)
 
     def _is_singular(self) -> bool:
         """For pictures: whether mass off the axes can lie on points or lines, where a density does not show it."""

@@ -3,47 +3,18 @@
 Its tail is the mixture of the queues' tails. Each of those is inverted by itself, so that it keeps its own lattice.
 """
 
-from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import Array, Floats, Numbers, arithmetic_of, magnitude
 from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
-from lst_polling.distributions.marginal import Function, MarginalDistribution
+from lst_polling.distributions.functions import Curve
+from lst_polling.distributions.marginal import MarginalDistribution
 from lst_polling.interface.captions import Caption
-from lst_polling.numerics.lattice import lattice_step
 from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import PooledWait
-
-
-class _PooledStructure(Structure):
-    """What holds for all the queues' waits together."""
-
-    step = None
-    atomic_step = None
-    high = np.inf
-
-    def __init__(self, quantity: PooledWait, parts: list[Structure]) -> None:
-        super().__init__(quantity)
-        self.parts = parts
-
-    @cached_property
-    def offset(self) -> float:
-        return min(part.offset for part in self.parts)
-
-    @cached_property
-    def low(self) -> float:
-        return min(part.low for part in self.parts)
-
-    @cached_property
-    def has_other_atoms(self) -> bool:
-        return any(part.has_other_atoms for part in self.parts)
-
-    @cached_property
-    def corner_step(self) -> float | None:
-        steps = [part.corner_step or 0.0 for part in self.parts]
-        return lattice_step(np.array([*steps, *(part.offset - self.offset for part in self.parts)]))
 
 
 def _mixture(weights: list[Numbers], outcomes: list[Outcome]) -> Outcome:
@@ -62,6 +33,27 @@ def _mixture(weights: list[Numbers], outcomes: list[Outcome]) -> Outcome:
     return Outcome(value, errors.sum(axis=0), cause, sum(outcome.evaluations for outcome in outcomes), log_factor)
 
 
+class _MixedCurve(NamedTuple):
+    """The mixture of one function of each queue's distribution. Each of those decides its own ties."""
+
+    parts: list[Curve]
+    weights: list[Numbers]
+    structure: Structure
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.structure.low - self.structure.offset, np.inf
+
+    def __call__(self, x: Array) -> Outcome:
+        return _mixture(self.weights, [part(x) for part in self.parts])
+
+    def at(self, y: Array) -> Outcome:
+        return self(y + self.structure.offset)
+
+    def for_search(self, is_guess: bool) -> Self:
+        return self._replace(parts=[part.for_search(is_guess) for part in self.parts])
+
+
 class PooledDistribution(MarginalDistribution):
     """A `MarginalDistribution` that is a mixture over the queues."""
 
@@ -70,15 +62,10 @@ class PooledDistribution(MarginalDistribution):
     def __init__(self, quantity: PooledWait, caption: Caption, workloads: None = None) -> None:
         super().__init__(quantity, caption)
         self._parts = [MarginalDistribution(wait, caption) for wait in quantity.waits]
-        structures = [part._decomposition.structure for part in self._parts]
-        self._decomposition.structure = _PooledStructure(quantity, structures)
 
-    def _function(
-        self, function: str, tolerance: Tolerance, options: Options, in_search: bool = False, is_guess: bool = False
-    ) -> Function:
-        parts = [part._function(function, tolerance, options, in_search, is_guess) for part in self._parts]
-        weights = self._quantity.weights(options.arithmetic)
-        return lambda x: _mixture(weights, [part(x) for part in parts])
+    def _curve(self, function: str, tolerance: Tolerance, options: Options) -> Curve:
+        parts = [part._curve(function, tolerance, options) for part in self._parts]
+        return _MixedCurve(parts, self._quantity.weights(options.arithmetic), self._decomposition.structure)
 
     def _atoms(self, up_to: float, options: Options) -> tuple[Floats, Outcome]:
         found = [part._atoms(up_to, options) for part in self._parts]

@@ -43,10 +43,14 @@ class Search(NamedTuple):
 
     log_tail: Callable[[Tolerance, Options, bool], LogTail]
     """The last argument says whether a rough guess is enough."""
+    offset: float | Floats
+    """From where the points are measured, for each level."""
     scale: float
+    low: float
     high: float
+    """A typical distance from the offset, the least one and the greatest."""
     lattice: float | None
-    """A typical distance from the offset, the greatest one, and the step of a lattice on which there may be atoms."""
+    """The step of a lattice from the offset on which there may be atoms."""
     in_doubles: Options | None
     """The default options, for a first guess. None if a guess would cost as much as the quantile itself."""
 
@@ -54,12 +58,14 @@ class Search(NamedTuple):
 class _Brackets:
     """For each level, the lower end (row 0) has a tail above it, and the upper end (row 1) a tail at or below it."""
 
-    def __init__(self, log_tail: LogTail, levels: Array) -> None:
+    def __init__(self, log_tail: LogTail, levels: Array, low: float) -> None:
         self.log_tail = log_tail
+        self.low = low
+        """The least value, at which each lower end stays until a point has been found for it."""
         self.levels = levels
         self.arithmetic = arithmetic_of(levels)
         self.evaluations = 0
-        self.y = self.arithmetic.reals(np.array([np.zeros(len(levels)), np.full(len(levels), np.inf)]))
+        self.y = self.arithmetic.reals(np.repeat([[low], [np.inf]], len(levels), axis=1))
         self.gap = self.y.copy()
         """The logarithm of the tail at each end, less the level."""
         self.certain = self.y.astype(float)
@@ -87,27 +93,27 @@ class _Brackets:
 
 def _around_guess(brackets: _Brackets, guess: Outcome, high: float) -> None:
     """Try both sides of the guess, and further from it for as long as the quantile is not between them."""
-    near = np.flatnonzero((guess.value > 0) & (guess.error < guess.value / 5))
-    centre = guess.value
-    width = 3 * guess.error + 1e-6 * guess.value
-    while len(near := near[width[near] < centre[near] * 0.7]):
-        if len(below := near[brackets.y[0, near] == 0]):
+    centre, low = guess.value, brackets.low
+    near = np.flatnonzero(guess.error < (centre - low) / 5)
+    width = 3 * guess.error + 1e-6 * centre
+    while len(near := near[width[near] < (centre[near] - low) * 0.7]):
+        if len(below := near[brackets.y[0, near] == low]):
             brackets.narrow(below, centre[below] - width[below])
         if len(above := near[brackets.y[1, near] == np.inf]):
             brackets.narrow(above, np.minimum(centre[above] + width[above], high))
-        near = near[(brackets.y[0, near] == 0) | (brackets.y[1, near] == np.inf)]
+        near = near[(brackets.y[0, near] == low) | (brackets.y[1, near] == np.inf)]
         width = _WIDENING**2 * width
 
 
 def _widen(brackets: _Brackets, scale: float, high: float) -> None:
     """Give each bracket two finite ends. The steps grow faster than geometrically, for the sake of power tails."""
-    if len(unknown := np.flatnonzero(brackets.y[0] == 0)):
-        brackets.narrow(unknown, brackets.y[0, unknown])
-    y = min(scale, high)
+    y = min(brackets.low + scale, high)
     while (brackets.y[1] == np.inf).any() and y < HUGE:
         if len(pending := np.flatnonzero((brackets.y[1] == np.inf) & (brackets.y[0] < y))):
             brackets.narrow(pending, np.full(len(pending), y))
         y = min(y * max(_WIDENING, (y / scale) ** 0.25), high) if y < high else np.inf
+    if len(unknown := np.flatnonzero(brackets.y[0] == brackets.low)):
+        brackets.narrow(unknown, brackets.y[0, unknown])
 
 
 def _onto_lattice(brackets: _Brackets, step: float) -> None:
@@ -186,7 +192,7 @@ def _result(brackets: _Brackets, step: float | None) -> Judged:
     # At a jump it is enough that the level lies clearly between its two sides.
     clear = (magnitude(brackets.gap) > brackets.error).all(axis=0) | converged
     outcome = Outcome(y, np.where(clear, 0, step or 0.0), gap.cause.copy(), brackets.evaluations)
-    if len(where := np.flatnonzero(~closed & (y > 0) & (y < np.inf))):
+    if len(where := np.flatnonzero(~closed & (y > brackets.low) & (y < np.inf))):
         outcome[where] = _with_error(brackets, where, gap[where], y[where])
     widest = magnitude(brackets.certain - y).max(axis=0)
     outcome.error = np.fmin(outcome.error, widest)
@@ -198,7 +204,7 @@ def _result(brackets: _Brackets, step: float | None) -> Judged:
     outcome.cause[swamped & converged] = Cause.ROUNDING
     doubted = ~converged & ~(closed & clear) & (outcome.error == 0)  # an end of the support that may not be the answer
     outcome.error[doubted] = widest[doubted]
-    lost = (y == np.inf) | (~closed & (y == 0) & ~converged)
+    lost = (y == np.inf) | (~closed & (y == brackets.low) & ~converged)
     outcome.error[lost] = np.inf
     outcome.cause[lost] = Cause.UNDEFINED
     return Judged(outcome, (converged | closed & clear) & ~swamped & ~lost)
@@ -220,7 +226,7 @@ def solve(search: Search, q: Array, options: Options, upper: bool, is_guess: boo
     # Of a tail that is far below every level, it is enough to know that it is below them.
     tolerance = tail_tolerance(options.tol)
     tolerance = tolerance._replace(floor=float(tolerance.allowed(np.exp(levels.astype(float).min()))))
-    brackets = _Brackets(search.log_tail(tolerance, options, is_guess), levels)
+    brackets = _Brackets(search.log_tail(tolerance, options, is_guess), levels, search.low)
 
     guess = None
     if search.in_doubles and arithmetic is not DOUBLES:

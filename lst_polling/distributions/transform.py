@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from inversion import Estimate
 from inversion.arithmetic import DOUBLES, Array, Floats, MultiplePrecision, arithmetic_of, magnitude
+from lst_polling.distributions.advice import has_custom_laws
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.interface.arguments import Accuracy, Result, checked, transform_arguments
@@ -86,6 +87,7 @@ def transform_estimate(
     if fixed and reason:
         reason = f"the product over {fixed:,} cycles is not yet within tol of its limit; raise cycles, or leave it out"
     if (error == np.inf).any():
-        reason = "the expectation does not exist there, or a custom law does not state its decay; keep Re u >= 0"
+        custom = ", or a custom law does not state its decay" if has_custom_laws(quantity.engine) else ""
+        reason = f"the expectation does not exist there{custom}; keep Re u >= 0"
     found, errors, met, lengths = (array.reshape(shape)[()] for array in (value, error, converged, cycles.astype(int)))
     return TransformEstimate(found, errors, met, "product", int(np.max(lengths)), reason, lengths)

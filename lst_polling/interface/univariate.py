@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Enclosure
-from inversion.arithmetic import DOUBLES, Floats
+from inversion.arithmetic import DOUBLES, Array, Floats, Mask
 from inversion.enclosures import Goal
 from inversion.options import Options
 from lst_polling import limits
@@ -38,6 +38,17 @@ def _generator(seed: Seed) -> np.random.Generator | np.random.RandomState:
         return seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ModelError(f"random_state is {seed!r:.60}; it must be a whole number from 0, or a generator") from None
+
+
+def quantile_ends(q: Array, low: Floats | float, high: Floats | float, upper: bool) -> tuple[Floats, Mask]:
+    """The quantiles that the support alone decides, and where it does not; there the value is `low`.
+
+    The levels are tails if `upper`. One that is no probability gives NaN.
+    """
+    is_inside = (q > 0) & (q < 1)
+    return np.where((q == int(upper)) | is_inside, low, np.where(q == int(not upper), high, np.nan)), is_inside & (
+        low < high
+    )
 
 
 class Univariate(Distribution):

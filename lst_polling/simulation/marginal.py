@@ -16,7 +16,7 @@ from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import Accuracy, plain, transform_arguments
 from lst_polling.interface.captions import Caption
 from lst_polling.interface.outline import Outline
-from lst_polling.interface.univariate import Count, Marginal, Univariate
+from lst_polling.interface.univariate import Count, Marginal, Univariate, quantile_ends
 from lst_polling.simulation.histogram import SAME_VALUE
 from lst_polling.simulation.intervals import BEYOND_THE_DATA, LEAST_BATCHES, Doubt, Estimator, Probability, ratio
 from lst_polling.simulation.sample import Sample
@@ -144,10 +144,8 @@ class Simulated(Univariate):
             is_too_high |= (level + margin > 1) & (x < high)
         error = np.where(is_too_high, math.inf, np.where(is_too_low, np.maximum(error, x - low), error))
 
-        is_inside = (q > 0) & (q < 1)
-        ends = np.where(q == upper, low, np.where(q == (not upper), high, np.nan))
-        value = np.where(is_inside, low if low == high else x, ends)
-        return _Values(value, error, ~is_inside | (low == high), [(is_too_high | is_too_low, BEYOND_THE_DATA)])
+        ends, is_open = quantile_ends(q, low, high, upper)
+        return _Values(np.where(is_open, x, ends), error, ~is_open, [(is_too_high | is_too_low, BEYOND_THE_DATA)])
 
     @abstractmethod
     def _mass(self, x: Floats) -> _Values:

@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
-from inversion.arithmetic import DOUBLES, Floats
+from inversion.arithmetic import DOUBLES, Array, Floats
 from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.options import Options
 from lst_polling import limits
-from lst_polling.distributions import accuracy
-from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped
+from lst_polling.distributions import accuracy, advice
+from lst_polling.distributions.accuracy import Judged, absolute_tolerance
+from lst_polling.distributions.base import Inverted
 from lst_polling.distributions.transient.phases import Memories, Phases
 from lst_polling.engine.engine import Effort
 from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import Accuracy, transform_arguments
-from lst_polling.interface.distribution import Distribution
 from lst_polling.quantities import moments
 from lst_polling.quantities.transient.opening import first_flow
 from lst_polling.quantities.transient.transform import Transient
@@ -25,7 +25,7 @@ MOMENT_TOL = 1e-6
 """Relative; a transient moment that may be less exact than this comes with a warning."""
 
 
-class TransientBase:
+class TransientBase(Inverted):
     """What the transient distributions of one variable and of several share.
 
     Attributes
@@ -34,7 +34,7 @@ class TransientBase:
         An array of times broadcasts against the points, as a parameter of a distribution of scipy.stats does.
     """
 
-    def _begin(self, transient: Transient, time: Floats, time_unit: str | None, initial: Distribution | None) -> None:
+    def _begin(self, transient: Transient, time: Floats, time_unit: str | None, initial: Inverted | None) -> None:
         """`initial` is the distribution at time 0 if that is a steady state."""
         self._transient = transient
         self._phases = Phases(transient)
@@ -42,11 +42,11 @@ class TransientBase:
         self._time_unit = time_unit
         self._initial = initial
         self.time = time if time.ndim else float(time)
-        is_dense = any(part.engine.is_dense for part in (transient.content, transient.steady_state) if part)
+        self._engines = [part.engine for part in (transient.content, transient.steady_state) if part]
+        is_dense = any(engine.is_dense for engine in self._engines)
         self._default_tol: float | None = accuracy.DENSE_JOINT_TOL if is_dense else accuracy.TRANSIENT_TOL
 
-    def _flat(self, x: np.ndarray, options: Options) -> tuple[np.ndarray, Floats, tuple[int, ...]]:
-        """Points of shape (..., d) as rows of coordinates, with their times, and the shape of the result."""
+    def _flat(self, x: Array, options: Options) -> tuple[Array, tuple[int, ...]]:
         if options.arithmetic is not DOUBLES or options.method != "euler":
             raise ModelError('a transient is inverted by "euler" in doubles; leave out digits and method, and set tol')
         try:
@@ -58,36 +58,22 @@ class TransientBase:
             ) from None
         limits.check("the number of points", math.prod(shape), limits.POINTS, "ask in parts")
         rows = np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1]).T
-        return rows, np.broadcast_to(self._times, shape).ravel(), shape
+        return np.vstack([rows, np.broadcast_to(self._times, shape).ravel()]), shape
 
     def _values(
-        self,
-        function: str,
-        x: Floats,
-        t: Floats,
-        tolerance: Tolerance,
-        options: Options,
-        memories: Memories | None = None,
+        self, function: str, points: Array, tolerance: Tolerance, options: Options, memories: Memories | None = None
     ) -> Outcome:
-        """The density, or as "sf" the probability that some coordinate exceeds its x, at any points and times."""
+        x, t = points[:-1], points[-1]
         outcome = self._phases.values(function, x, t, tolerance, options, memories)
         if self._initial and (at_start := t == 0).any():
-            is_cdf = len(x) > 1 and function == "sf"
-            points = x[:, at_start].T if len(x) > 1 else x[0, at_start]
-            found = self._initial.estimate("cdf" if is_cdf else function, points, tol=tolerance.tol)
-            outcome[at_start] = Outcome.of(1 - found.value if is_cdf else found.value, found.error)
+            outcome[at_start] = self._initial._values(function, x[:, at_start], tolerance, options)
         return outcome
 
-    def _judged(self, function: str, x: Floats, t: Floats, options: Options) -> Judged:
-        """The density, the "cdf", or the "sf" of one variable."""
-        tolerance = accuracy.joint_tolerance(function, options.tol, (one.scale for one in self._phases.coordinates))
-        outcome = self._values("sf" if function == "cdf" else function, x, t, tolerance, options)
-        if function == "cdf":
-            outcome.value = 1 - outcome.value
-        return Judged.by(tolerance, clipped(outcome, np.inf if function == "pdf" else 1, options))
+    def _volume(self) -> float:
+        return math.prod(coordinate.scale for coordinate in self._phases.coordinates)
 
-    def _reported(self, judged: Judged, shape: tuple[int, ...], options: Options) -> Estimate:
-        return judged.outcome.estimate(judged.converged, shape, options.method, accuracy.TRANSIENT_ADVICE)
+    def _advice(self, function: str, options: Options) -> advice.Advice:
+        return advice.transient(self._engines, bool(self._transient.amounts.any()))
 
     def _first_heavy_flow(self, direction: Floats, order: int) -> float:
         """The time from which jobs that lack this moment can have entered direction.X; inf if there are none."""
@@ -132,12 +118,15 @@ class TransientBase:
 
     def _moment_estimate(self, outcome: Outcome, shape: tuple[int, ...], floor: ArrayLike = 0.0) -> Estimate:
         converged = (outcome.error <= MOMENT_TOL * np.fmax(outcome.size, floor)) & (outcome.error < np.inf)
-        return outcome.estimate(converged, shape, "euler", accuracy.TRANSIENT_MOMENT_ADVICE)
+        return outcome.estimate(
+            converged, shape, "euler", advice.transient_moment(self._engines, bool(self._transient.amounts.any()))
+        )
 
     @np.errstate(all="ignore")
     def _transform(self, u: ArrayLike, given: Accuracy) -> Estimate:
-        options = self._options(given)  # type: ignore[attr-defined]
-        s, t, shape = self._flat(np.asarray(transform_arguments(u, self._transient.dimension)), options)
+        options = self._options(given)
+        points, shape = self._flat(np.asarray(transform_arguments(u, self._transient.dimension)), options)
+        s, t = points[:-1], points[-1].real
         if (s.real < 0).any():
             raise ModelError("the transform of a transient is solved only where the real parts are 0 or more")
         tolerance = absolute_tolerance(options.tol)
@@ -146,4 +135,4 @@ class TransientBase:
         for argument in np.unique(s[:, ~np.isnan(s).any(axis=0)], axis=1).T:
             chosen = (t > 0) & (s == argument[:, None]).all(axis=0)
             outcome[chosen] = self._phases.transform(argument, t[chosen], absolute_tolerance(options.tol / 2))
-        return self._reported(Judged.by(tolerance, outcome), shape, options)
+        return self._reported("lst", Judged.by(tolerance, outcome), shape, options)

@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from inversion import Estimate
-from inversion.arithmetic import DOUBLES, Floats, Indices, Numbers
+from inversion.arithmetic import DOUBLES, Array, Floats, Indices, Numbers
 from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
 from lst_polling.distributions import accuracy, quantiles
-from lst_polling.distributions.accuracy import Judged, tail_tolerance
+from lst_polling.distributions.accuracy import Judged
+from lst_polling.distributions.base import Inverted, InvertedUnivariate
 from lst_polling.distributions.transient.base import MOMENT_TOL, TransientBase
 from lst_polling.distributions.transient.phases import Memories
 from lst_polling.errors import ModelError
@@ -26,7 +27,7 @@ _LOW_LEVEL = 40
 """The tolerance is tightened to the least probability below a quantile over this, so that it cannot swamp that."""
 
 
-class TransientUnivariate(TransientBase, Univariate):
+class TransientUnivariate(TransientBase, InvertedUnivariate):
     """One workload or count."""
 
     def __init__(
@@ -35,7 +36,7 @@ class TransientUnivariate(TransientBase, Univariate):
         caption: Caption,
         time: Floats,
         time_unit: str | None,
-        initial: Univariate | None,
+        initial: Inverted | None,
         stationary: Callable[[], Univariate | None],
     ) -> None:
         Univariate.__init__(self, caption)
@@ -52,18 +53,6 @@ class TransientUnivariate(TransientBase, Univariate):
             self._initial,
             self._stationary,
         )
-
-    @np.errstate(all="ignore")
-    def _estimate(self, quantity: str, x: Numbers, options: Options) -> Estimate:
-        rows, t, shape = self._flat(x[..., None], options)
-        if quantity in ("ppf", "isf"):
-            judged = self._quantiles(rows[0], t, options, upper=quantity == "isf")
-        elif quantity == "logsf":
-            tolerance = tail_tolerance(options.tol)
-            judged = accuracy.logarithm(self._values("sf", rows, t, tolerance, options), tolerance, options)
-        else:
-            judged = self._judged(quantity, rows, t, options)
-        return self._reported(judged, shape, options)
 
     def _offsets(self, t: Floats) -> Floats:
         """From where a search measures its points."""
@@ -94,7 +83,7 @@ class TransientUnivariate(TransientBase, Univariate):
                 points[0] += self._offsets(points[1])
                 distinct, back = np.unique(points, axis=1, return_inverse=True)
                 memory = cells.setdefault((low, first), {})
-                found = self._values("sf", distinct[:1], distinct[1], tolerance, options, memory).unscaled()
+                found = self._values("sf", distinct, tolerance, options, memory).unscaled()
                 tail[chosen] = found[back.ravel()[: len(chosen)]]
                 tail.evaluations += found.evaluations
             # The search goes on until it meets the error, so it would polish digits that nobody asked for.
@@ -103,24 +92,24 @@ class TransientUnivariate(TransientBase, Univariate):
 
         return log_tail
 
-    def _quantiles(self, q: Floats, t: Floats, options: Options, upper: bool) -> Judged:
-        coordinate = self._phases.coordinates[0]
+    def _search(self, points: Array, options: Options) -> quantiles.Search:
+        coordinate, t = self._phases.coordinates[0], points[-1]
+
+        def log_tails(tolerance: Tolerance, options: Options, is_guess: bool) -> quantiles.LogTail:
+            return self._log_tails(t, tolerance, options)
+
+        return quantiles.Search(log_tails, self._offsets(t), coordinate.scale, 0.0, math.inf, coordinate.step, None)
+
+    def _quantiles(self, points: Array, options: Options, upper: bool) -> Judged:
+        below = 1 - points[0] if upper else points[0]
+        least = float(below.min(where=below > 0, initial=1))
+        tol = min(options.tol, max(least / _LOW_LEVEL, accuracy.TRANSIENT_TOL))
+        return super()._quantiles(points, options._replace(tol=tol), upper)
+
+    def _bounds(self, points: Array) -> tuple[Floats, Floats]:
+        t = points[-1]
         (low,) = self._phases.low(t)
-        inside = (q > 0) & (q < 1)
-        high = np.where((t > 0) | (self._initial is not None), np.inf, low)
-        outcome = Outcome.of(np.where((q == upper) | inside, low, np.where(q == (not upper), high, np.nan)))
-        converged = np.ones(len(q), dtype=bool)
-        if (inside := inside & (low < high)).any():
-
-            def log_tails(tolerance: Tolerance, options: Options, is_guess: bool) -> quantiles.LogTail:
-                return self._log_tails(t[inside], tolerance, options)
-
-            least = float((1 - q if upper else q)[inside].min())
-            options = options._replace(tol=min(options.tol, max(least / _LOW_LEVEL, accuracy.TRANSIENT_TOL)))
-            search = quantiles.Search(log_tails, coordinate.scale, math.inf, coordinate.step, None)
-            outcome[inside], converged[inside] = quantiles.solve(search, q[inside], options, upper)
-            outcome.value[inside] = np.maximum(outcome.value + self._offsets(t), low)[inside]
-        return Judged(outcome, converged)
+        return low, np.where((t > 0) | (self._initial is not None), np.inf, low)
 
     @np.errstate(all="ignore")
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
@@ -133,7 +122,8 @@ class TransientUnivariate(TransientBase, Univariate):
                 outcome.error = np.fmin(outcome.error / outcome.value / 2, np.sqrt(outcome.error))
             return self._moment_estimate(outcome, self._times.shape, small ** (2 if quantity == "var" else 1))
         orders = np.array(1) if orders is None else orders
-        (flat,), _, shape = self._flat(orders[..., None], self._options({}))
+        points, shape = self._flat(orders[..., None], self._options({}))
+        flat = points[0].astype(int)
         times = np.broadcast_to(np.arange(self._times.size).reshape(self._times.shape), shape).ravel()
         outcome = Outcome.blank(len(flat), DOUBLES)
         for order in np.unique(flat).tolist():
@@ -143,8 +133,7 @@ class TransientUnivariate(TransientBase, Univariate):
         return self._moment_estimate(outcome, shape, small[times] ** flat)
 
     def _support(self) -> tuple[Result, Result]:
-        low = self._phases.low(self._times.ravel())[0].reshape(self._times.shape)
-        high = np.where((self._times > 0) | (self._initial is not None), np.inf, low)
+        low, high = (end.reshape(self._times.shape) for end in self._bounds(self._times.reshape(1, -1)))
         return (low, high) if self._times.ndim else (float(low), float(high))
 
     def _decay_rate(self) -> float:

@@ -174,9 +174,9 @@ def test_taking_out_the_lattice_agrees_with_plain_inversion(ring, own, shared, a
 
 def test_a_law_without_atoms_lists_none(ring):
     """The cycle is a switch-over plus a tenth of the cycle before, which has a Cantor law."""
-    cycle = ring((Fluid(0.2), "exhaustive", lp.Discrete((0.7, 0.3), (0.5, 2)), 2)).cycle_time("a")
+    cycle = ring((Fluid(0.2), "gated", lp.Discrete((0.7, 0.3), (0.5, 2)), 2)).cycle_time("a")
     with pytest.warns(lp.AccuracyWarning):
-        assert cycle.atoms(1.5)[1].sum() < 1e-3
+        assert not len(cycle.atoms(1.5)[1])
 
 
 def test_atoms_that_fluid_gathers_in_a_lattice_of_times_are_not_passed_over_in_silence(ring):

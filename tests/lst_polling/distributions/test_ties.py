@@ -1,0 +1,125 @@
+"""Points that equal a least value, a lattice point or an instant in exact arithmetic, and differ from it in doubles.
+
+Two checks need no reference: a distribution function is right-continuous, and no probability depends on the time unit.
+"""
+
+import math
+
+import numpy as np
+import pytest
+
+import lst_polling as lp
+
+EXP = lp.Exponential
+UNITS = 1, 3, 10
+
+
+def relatively(expected, tol=1e-9):
+    return pytest.approx(expected, rel=tol, abs=0)
+
+
+def typed(x):
+    """As a user would type it."""
+    return float(f"{x:.15g}")
+
+
+def random_ring(seed, unit):
+    """Short decimals throughout, mostly constant switch-overs, and often fluid, so that there are many ties."""
+    rng = np.random.default_rng(seed)
+
+    def length(low, high):
+        return typed(rng.integers(low, high) / 10 * unit)
+
+    def queue(name, count):
+        mean, time = length(1, 12), length(1, 15)
+        laws = [EXP(mean), lp.Gamma(0.4, mean), lp.Lomax(3, mean), lp.Deterministic(mean), lp.Uniform(0, 2 * mean)]
+        flows = [lp.CompoundPoisson(rng.integers(1, 5) / 10 / count / mean, laws[rng.integers(5)])]
+        flows += [lp.Fluid(rng.integers(1, 3) / 10)] * int(rng.random() < 1 / count)
+        times = [time, time, time, lp.Discrete([0.6, 0.4], [time, typed(2 * time)]), lp.Uniform(time, 2 * time)]
+        return lp.Queue(name, flows, str(rng.choice(["exhaustive", "exhaustive", "gated"])), times[rng.integers(5)])
+
+    count = rng.integers(1, 3)
+    return lp.PollingSystem([queue(name, count) for name in "ab"[:count]])
+
+
+def assert_agree(estimates, slack=1e-12):
+    values, errors = np.array([(found.value, found.error) for found in estimates]).swapaxes(0, 1)
+    assert np.isfinite(errors).all()
+    assert (abs(values - values[0]) <= 2 * (errors + errors[0]) + slack).all()
+
+
+MEASURES = {
+    "work at polling": lambda system: system.workload("a", "polling:a"),
+    "total work": lambda system: system.total_workload("polling:a"),
+    "cycle": lambda system: system.cycle_time("a"),
+    "intervisit": lambda system: system.intervisit_time("a"),
+}
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_least_value_has_the_same_atom_in_any_unit_and_from_the_right(seed):
+    measure = list(MEASURES.values())[seed % len(MEASURES)]
+    found = []
+    for unit in UNITS:
+        law = measure(random_ring(seed, unit))
+        low = typed(law.support()[0])
+        found.append(law.estimate("cdf", low))
+        assert found[-1].converged and law.estimate("sf", low).converged and law.cdf(low * (1 - 1e-11) - 1e-300) == 0
+    assert_agree(found)
+    # A gamma law of shape 0.4 has a mass of about 1e-3 so close to 0, and a loop of fluid leaves up to a tenth.
+    beside = law.estimate("cdf", low + 1e-8, tol=1e-3)
+    assert -2 * beside.error <= beside.value - found[-1].value <= 2 * beside.error + (3e-3 if found[-1].value else 0.1)
+    if found[-1].value > 1e-3:
+        assert law.ppf(found[-1].value / 2, tol=1e-3) == law.support()[0]
+
+
+@pytest.mark.parametrize("jobs", [EXP(1), lp.Gamma(0.2, 1), lp.Lognormal(1, 1), lp.Deterministic(1)], ids=repr)
+@pytest.mark.parametrize(("drift", "pause"), [(0.2, 0.7), (0.3, 1.1), (0.1, 0.3)])
+def test_the_least_work_needs_a_switchover_with_no_job(ring, jobs, drift, pause):
+    system = ring(([lp.CompoundPoisson(0.3, jobs), lp.Fluid(drift)], "exhaustive", pause))
+    work, low, atom = system.workload("a", "polling:a"), typed(drift * pause), math.exp(-0.3 * pause)
+    assert work.cdf(low) == relatively(atom)
+    assert np.ravel(work.atoms(work.support()[0])) == relatively([low, atom])
+    # The cycle is least if no job comes in the switch-over before it, nor while the fluid is served.
+    least = pause / (1 - drift)
+    assert system.cycle_time("a").cdf(typed(least)) == relatively(math.exp(-0.3 * least))
+
+
+def test_the_least_value_with_digits_and_the_density_there(ring):
+    work = ring(([lp.CompoundPoisson(0.3, EXP(1)), lp.Fluid(0.2)], "exhaustive", 0.7)).workload("a", "polling:a")
+    assert float(work.cdf(0.14, digits=25)) == relatively(math.exp(-0.21), 1e-15)
+    assert work.pdf(0.14, tol=1e-9) == relatively(0.21 * math.exp(-0.21), 1e-7)
+
+
+def test_the_least_cycle_needs_each_switchover_at_its_shortest(ring):
+    cycle = ring((lp.Fluid(0.2), "exhaustive", lp.Discrete((0.7, 0.3), (0.5, 2)))).cycle_time("a")
+    assert cycle.cdf(0.625) == relatively(0.7**2)
+
+
+@pytest.mark.parametrize("pause", [1000.1, 7e4 + 0.7])
+def test_a_lattice_far_from_zero_keeps_its_points(ring, pause):
+    cycle = ring((lp.CompoundPoisson(1 / pause, 0.001), "gated", pause)).cycle_time("a")
+    places = [typed(pause + k / 1000) for k in range(6)]
+    between = cycle.cdf(np.add(places, 5e-4), tol=1e-4)
+    assert cycle.cdf(places, tol=1e-4) == relatively(between, 1e-3)
+    assert cycle.atoms(places[-1], tol=1e-4)[1].cumsum() == relatively(between, 1e-3)
+
+
+def test_fluid_that_pauses_leaves_an_atom_at_an_arbitrary_epoch(ring):
+    """The fluid comes after the gate has closed, so it waits in b for a whole cycle."""
+    jobs = lp.CompoundPoisson(0.3, EXP(1))
+    flows = [jobs, lp.Fluid(0.2, during=["switchover:a"])]
+    work = ring((jobs, "globally_gated", 0.7), (flows, "globally_gated", 1.1)).workload("b")
+    assert work.support()[0] == relatively(0.14)
+    assert work.cdf(0.14) == relatively(work.cdf(0.14 + 1e-6, tol=1e-7), 1e-4) and work.cdf(0.14) > 0.1
+
+
+@pytest.mark.parametrize(("measure", "x"), [("waiting_time", 1000), ("sojourn_time", 300.7), ("waiting_time", 2e4)])
+def test_a_heavy_tail_on_a_lattice_is_the_same_in_any_unit(ring, measure, x):
+    """With the unit 10 the step is 1, and nothing is rounded."""
+    tails = []
+    for unit in UNITS:
+        size = typed(0.1 * unit)
+        system = ring((lp.CompoundPoisson(2 / unit, size), "exhaustive", lp.Lomax(4, size)))
+        tails.append(getattr(system, measure)("a").sf(typed(x * unit), tol=1e-8))
+    assert tails[:2] == relatively([tails[2]] * 2, 2e-6)

@@ -111,6 +111,17 @@ MethodOption = Annotated[str, typer.Option("--method", metavar="NAME", help="aut
 DigitsOption = Annotated[
     int | None, typer.Option("--digits", metavar="N", help="Compute to this many digits, in arbitrary precision.")
 ]
+EncloseOption = Annotated[
+    bool, typer.Option("--enclose", help="Proven bounds in place of an estimate, for sf, cdf, ppf and isf.")
+]
+WidthOption = Annotated[
+    float | None,
+    typer.Option("--width", metavar="W", help="How far apart the bounds may be; 1e-5 by default for a probability."),
+]
+RtolOption = Annotated[
+    float | None,
+    typer.Option("--rtol", metavar="R", help="The same as a share of the value; 1e-4 by default for a quantile."),
+]
 JobsOption = Annotated[
     int, typer.Option("--jobs", "-j", metavar="N", help="Workers; -1 means all cores.", callback=_some_workers)
 ]

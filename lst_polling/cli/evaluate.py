@@ -44,6 +44,9 @@ def evaluate(
     tol: choice.TolOption = None,
     method: choice.MethodOption = "auto",
     digits: choice.DigitsOption = None,
+    enclose: choice.EncloseOption = False,
+    width: choice.WidthOption = None,
+    rtol: choice.RtolOption = None,
     jobs: choice.JobsOption = -1,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -56,6 +59,7 @@ def evaluate(
     lst-polling eval two_queues sf --queue voice,data --x 1.5,2 --at polling:voice
     lst-polling eval two_queues mean --queue voice --time 1,10,100 --initial voice=20
     lst-polling eval two_queues ppf --of sojourn_time --x 0.99 --simulate
+    lst-polling eval two_queues sf --queue voice --x 5 --enclose --width 1e-4
     """
     lists = number_lists(x or [])
     system = choice.open_model(model, traffic)
@@ -67,6 +71,7 @@ def evaluate(
     options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}
     options |= {"time": choice.times(time), "initial": choice.initial(initial)}
     options["simulate"] = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
+    options |= {"enclose": enclose, "width": width, "rtol": rtol}
     accuracy: Accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
     queues = choice.queue_names(system.names, queue or ())
     if each or (len(queues) > 1 and quantity in QUANTITIES and QUANTITIES[quantity].queues == "each"):

@@ -4,7 +4,7 @@ import io
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from enum import StrEnum
 from typing import Annotated, Any, NamedTuple
 
@@ -52,6 +52,16 @@ def rounded(value: float | Decimal, error: float | None, most: int = _MOST_DIGIT
     return _plainly(f"{value:.{digits}g}")
 
 
+def outwards(low: float, high: float) -> tuple[str, str]:
+    """Two bounds down to the second digit of their distance, each rounded away from the other."""
+    if not -math.inf < low < high < math.inf:
+        return repr(low).removesuffix(".0"), repr(high).removesuffix(".0")
+    digits = Decimal(high).adjusted() - Decimal(high - low).adjusted() + 2
+    ends = (Context(digits, way).create_decimal(end) for end, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING)))
+    below, above = (_plainly(f"{end:g}") for end in ends)
+    return below, above
+
+
 def _plainly(number: str) -> str:
     """260 in place of 2.6e+02, up to a billion."""
     return f"{Decimal(number):f}" if "e+" in number and Decimal(number).adjusted() < 9 else number
@@ -68,6 +78,8 @@ def _cell(column: str, row: dict[str, Any], is_rounded: bool) -> str:
         return "yes" if cell else "NO"
     if not isinstance(cell, float | Decimal):
         return "" if cell is None else str(cell)
+    if column in ("low", "high") and "converged" in row:
+        return outwards(row["low"], row["high"])[column == "high"]
     if column == "error":
         return error_text(float(cell))
     return rounded(cell, row.get("error") if is_rounded and column == "value" else None)

@@ -14,7 +14,7 @@ from inversion import AccuracyWarning, Estimate
 from lst_polling.cli.output import Printout
 from lst_polling.cli.points import check_count
 from lst_polling.errors import ModelError
-from lst_polling.interface.arguments import Accuracy, plain
+from lst_polling.interface.arguments import Accuracy, plain, warn
 from lst_polling.interface.captions import when
 from lst_polling.interface.distribution import Distribution
 from lst_polling.interface.multivariate import Multivariate
@@ -81,6 +81,8 @@ class Evaluation:
             return self._with_errors([], [()], self._estimate(None))
         if self._chosen.is_joint:
             return self._joint(lists, grid)
+        if self._chosen.goal:
+            return self._enclosed(points)
         places = ([_point_cell(x)] for x in points)
         return self._with_errors([self._entry.argument], places, self._estimate(self._typed(points)))
 
@@ -97,6 +99,8 @@ class Evaluation:
         for name in ("tol", "digits", "method"):
             if self._accuracy.get(name) in (None, "auto"):
                 continue
+            if self._chosen.goal:
+                raise ModelError(f"--{name} does not apply to an enclosure; remove it, and set --width or --rtol")
             if self._chosen.regime.simulation:
                 raise ModelError(f"--{name} does not apply to a simulation; remove it, and set --simulate-jobs")
             if not self._entry.takes_accuracy and quantity != "atoms":
@@ -134,6 +138,17 @@ class Evaluation:
             found = self._estimate(typed)
         columns = [f"{self._entry.argument}_{station}" for station in self._chosen.stations]
         return self._with_errors(columns, (map(_point_cell, place) for place in places), found)
+
+    def _enclosed(self, points: Sequence[Decimal]) -> Printout:
+        found = self._chosen.enclosure(self._solver, self._typed(points), self._accuracy.get("n_jobs"))
+        if complaint := found.complaint():
+            warn(f"{self._quantity} of the {self._label}: {complaint}")
+        rows = zip(
+            map(_point_cell, points), *(a.tolist() for a in (found.low, found.high, found.converged)), strict=True
+        )
+        printout = self._titled([self._entry.argument, "low", "high", "converged"], rows)
+        units = {**printout.units, **dict.fromkeys(("low", "high"), self._chosen.value_unit())}
+        return printout._replace(units=units, footnote="The true value lies between low and high for certain.")
 
     def _atoms(self, ends: Sequence[Decimal]) -> Printout:
         if len(ends) > 1:

@@ -173,6 +173,9 @@ def size(
     tol: choice.TolOption = None,
     method: choice.MethodOption = "auto",
     digits: choice.DigitsOption = None,
+    enclose: choice.EncloseOption = False,
+    width: choice.WidthOption = None,
+    rtol: choice.RtolOption = None,
     jobs: choice.JobsOption = -1,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -213,6 +216,7 @@ def size(
     simulation = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
     options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}
     options |= {"time": choice.times(time), "initial": choice.initial(initial), "simulate": simulation}
+    options |= {"enclose": enclose, "width": width, "rtol": rtol}
     # The options are checked here first, so that messages name them as they were typed.
     checked = options | {"time": (0.0,)} if sized == "time" else options  # any time stands for the one that is sought
     chosen = choice.select(located.model, queue, keyword(quantity), **checked)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from inversion import AccuracyWarning, Estimate
 from inversion import Enclosure as Enclosure
 from inversion.arithmetic import DOUBLES, Arithmetic, Array
+from inversion.enclosures import Goal
 from inversion.options import Options, count_values
 from lst_polling import limits
 from lst_polling.errors import ModelError
@@ -22,6 +23,10 @@ Workers = int | None
 Seed = int | np.random.Generator | np.random.RandomState | None
 Result = Any
 """A number for a scalar argument, and an array for an array. With `digits`, the numbers are mpmath's."""
+
+ENCLOSED = "cdf", "sf", "ppf", "isf"
+_WIDTH, _QUANTILE_RTOL = 1e-5, 1e-4
+"""The default widths of enclosures, each of which takes about a second."""
 
 
 class Accuracy(TypedDict, total=False):
@@ -42,6 +47,18 @@ def checked(accuracy: Accuracy, dimension: int = 1, default_tol: Tol = None) -> 
         tol = default_tol
     try:
         return Options.checked(tol, accuracy.get("method", "auto"), digits, accuracy.get("n_jobs"), dimension)
+    except ValueError as error:
+        raise ModelError(str(error)) from None
+
+
+def enclosure_goal(quantity: str, width: Tol, rtol: Tol) -> Goal:
+    """How narrow an enclosure is to be, with the default filled in."""
+    if quantity not in ENCLOSED:
+        raise ModelError(f"the quantity {quoted(quantity)} has no enclosure; {suggest(quantity, ENCLOSED)}")
+    if width is None and rtol is None:
+        return Goal(_WIDTH) if quantity in ("cdf", "sf") else Goal(0.0, _QUANTILE_RTOL)
+    try:
+        return Goal.checked(width, rtol)
     except ValueError as error:
         raise ModelError(str(error)) from None
 

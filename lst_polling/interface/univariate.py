@@ -19,8 +19,8 @@ from lst_polling.interface.arguments import (
     Seed,
     Tol,
     Workers,
-    check_quantity,
     checked,
+    enclosure_goal,
     points,
     warn,
 )
@@ -29,8 +29,6 @@ from lst_polling.interface.outline import Outline
 
 _COUNT_ROUNDING = 1e-9
 """A drawn count may lie this far above its whole number, through rounding in the interpolation."""
-_WIDTH, _QUANTILE_RTOL = 1e-5, 1e-4
-"""The default widths of enclosures, each of which takes about a second."""
 
 
 def _generator(seed: Seed) -> np.random.Generator | np.random.RandomState:
@@ -254,13 +252,7 @@ class Univariate(Distribution):
         >>> print(f"{far.low:.2e} {far.high:.2e}")
         1.59e-31 1.59e-31
         """
-        check_quantity(quantity, ("cdf", "sf", "ppf", "isf"))
-        if width is None and rtol is None:
-            width, rtol = (_WIDTH, None) if quantity in ("cdf", "sf") else (None, _QUANTILE_RTOL)
-        try:
-            goal = Goal.checked(width, rtol)
-        except ValueError as error:
-            raise ModelError(str(error)) from None
+        goal = enclosure_goal(quantity, width, rtol)
         found = self._enclosure(quantity, np.asarray(points(checked(Accuracy(n_jobs=n_jobs)), x)), goal, n_jobs)
         if complaint := found.complaint():
             warn(f"{quantity} of the {self.label}: {complaint}")

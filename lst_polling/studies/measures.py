@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, StrictBool, model_validator
 
 from lst_polling.errors import ModelError
 from lst_polling.files.models import load
@@ -24,6 +24,7 @@ Point = float | tuple[float, ...]
 
 _SCALARS = [name for name, entry in QUANTITIES.items() if entry.is_scalar]
 _OPTIONS = ("of", "queue", "queues", "at", "part", "visit", "cycles", "time", "initial", "simulate")
+_ENCLOSURE = ("enclose", "width", "rtol")
 
 
 def _points(given: object) -> tuple[Point, ...] | None:
@@ -110,6 +111,10 @@ class Measure(Schema):
         study use the same seed, and the measures of one case share one run.
     tol, method, digits : optional
         As in the distribution's methods.
+    enclose : bool, default False
+        For "cdf", "sf", "ppf" or "isf": the value is the middle of proven bounds, and its error reaches both.
+    width, rtol : float, optional
+        How far apart those bounds may be, as in the distribution's `enclose`.
     label : str, optional
         Its name in the rows.
 
@@ -136,6 +141,9 @@ class Measure(Schema):
     tol: Any = Field(default=None, kw_only=True)
     method: Word = Field(default="auto", kw_only=True)
     digits: Any = Field(default=None, kw_only=True)
+    enclose: StrictBool = Field(default=False, kw_only=True)
+    width: Any = Field(default=None, kw_only=True)
+    rtol: Any = Field(default=None, kw_only=True)
     label: str | None = Field(default=None, kw_only=True)
 
     @classmethod
@@ -155,8 +163,9 @@ class Measure(Schema):
         if self.visit is not None and not (type(self.visit) is int and self.visit > 0):
             raise ModelError(f"visit is {self.visit!r:.60}; it must be a whole number from 1")
         checked(accuracy(self), len(self.queues or [0]))
-        if (self.tol, self.method, self.digits) != (None, "auto", None) and (self.simulate or not entry.takes_accuracy):
-            subject = "a simulation" if self.simulate else quantity
+        takes_accuracy = entry.takes_accuracy and not (self.simulate or self.enclose)
+        if (self.tol, self.method, self.digits) != (None, "auto", None) and not takes_accuracy:
+            subject = "a simulation" if self.simulate else "an enclosure" if self.enclose else quantity
             raise ModelError(f"tol, method and digits do not apply to {subject}; remove them")
         return self
 
@@ -172,7 +181,7 @@ class Question:
     def __init__(self, measure: Measure, model: Model, fixed_route: bool = True) -> None:
         self.measure = measure
         self.quantity = measure.quantity
-        options = {name: getattr(measure, name) for name in _OPTIONS}
+        options = {name: getattr(measure, name) for name in _OPTIONS + _ENCLOSURE}
         self.selection = Selection(model, options, measure.quantity, fixed_route=fixed_route)
         if QUANTITIES[self.quantity].queues == "several" and len(self.selection.stations) > 2:
             raise ModelError(f"{quoted(self.quantity)} needs two queues; add a measure for each pair")
@@ -218,6 +227,8 @@ class Question:
             label += f" from visit {chosen.visit}"
         if chosen.cycles:
             label += f" over {chosen.cycles} cycles"
+        if chosen.goal:
+            label += ", enclosed"
         return f"{label}, simulated" if chosen.regime.simulation else label
 
     def described(self) -> list[tuple[object, ...]]:
@@ -229,7 +240,7 @@ class Question:
 
     def details(self) -> list[Detail]:
         """The time, the method and the unit of each result that `described` lists."""
-        method = "simulation" if self.selection.regime.simulation else "exact"
+        method = "simulation" if self.selection.regime.simulation else "enclosure" if self.selection.goal else "exact"
         unit = self.selection.value_unit()
         return [Detail(time, method, unit) for time in self.measure.time or [None] for _ in self.points]
 
@@ -242,6 +253,7 @@ class Question:
             "time": measure.time,
             "initial": measure.initial._model if isinstance(measure.initial, PollingSystem) else measure.initial,
             "simulate": run and [run.run_jobs, run.time, run.seed],
+            "enclose": self.selection.goal,
         }
         given = [[name, value] for name, value in newer.items() if value]
         return [self.selection.part, measure.visit, measure.tol, measure.method, measure.digits, *given]

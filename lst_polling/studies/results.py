@@ -45,8 +45,8 @@ class Results:
         "case", the swept keys, "measure", "of", "queue", "at", "quantity", "x", "value", "error", "status" and
         "message". "x" is a number, a tuple for a joint point, or None. "status" is "ok", "inaccurate", "unstable",
         "invalid" or "failed"; with the last three, "value" and "error" are NaN. Three more are there only if a
-        measure needs them: "time" and "method" ("exact" or "simulation") after "x", and at the end "precise", the
-        value as text with all its `digits`.
+        measure needs them: "time" and "method" ("exact", "enclosure" or "simulation") after "x", and at the end
+        "precise", the value as text with all its `digits`.
     cases : int
         How many the study has, finished or not.
 

@@ -151,7 +151,10 @@ def _answer(search: Search, side: str, inside: Probe, candidates: list[float]) -
         if sized.is_simulated and (limit != "target" or error > _SIMULATED_DOUBT * abs(inner.at)):
             reason = "the noise of the simulation hides where it meets the target; simulate for longer"
         elif not sized.is_simulated and limit == "target" and error > _EXACT_DOUBT * abs(inner.at):
-            reason = "its error hides where it meets the target; ask for sf in place of a cdf near 1, or lower tol"
+            reason = (
+                "its error hides where it meets the target; ask for sf in place of a cdf near 1, or lower tol or the "
+                "width of an enclosure"
+            )
     method = "simulation" if sized.is_simulated else "search"
     measure = Estimate(inner.cell.value, inner.cell.error, not reason, method, len(search.seen), reason)
     return Sizing(inner.at, error, side, limit, measure, sized.system(inner.at))

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inversion import Estimate
+from inversion import Enclosure, Estimate
 from inversion.arithmetic import EPSILON
+from inversion.enclosures import Goal
 from lst_polling import limits
 from lst_polling.errors import ModelError, UnstableSystemError
-from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.arguments import Accuracy, enclosure_goal
 from lst_polling.interface.distribution import Distribution
 from lst_polling.model.epochs import parse_epoch, which_visit
 from lst_polling.model.schema import keyword, quoted, suggest
@@ -65,6 +66,7 @@ class Selection:
             given.pop("simulate", None)
         self.regime = Regime(given.pop("time", ()), given.pop("initial", None), given.pop("simulate", None))
         self.cycles: int | None = given.pop("cycles", None)
+        enclose, width, rtol = (given.pop(name, None) for name in ("enclose", "width", "rtol"))
         self._check_options(given)
         self.part = station_part(given.get("part") or "all")
         self.stations = self._stations(model, given.get("queues") or ([given["queue"]] if "queue" in given else []))
@@ -79,6 +81,8 @@ class Selection:
         """Of the measure's values, if the model names it."""
         self._check_regime(model)
         self._check_quantity()
+        self.goal = self._goal(bool(enclose), width, rtol)
+        """How narrow its enclosures are to be; None if it is not enclosed."""
 
     @property
     def is_joint(self) -> bool:
@@ -104,6 +108,20 @@ class Selection:
             remedy = "it is one number, so give it as the quantity" if name in QUANTITIES else suggest(of, offered)
             raise ModelError(f"{self._prefix}of is {quoted(of)}, which this model does not offer; {remedy}")
         return name
+
+    def _goal(self, enclose: bool, width: float | None, rtol: float | None) -> Goal | None:
+        if not enclose:
+            if width is not None or rtol is not None:
+                flag = "--enclose" if self._prefix else "enclose = true"
+                raise ModelError(f"{self._prefix}width and {self._prefix}rtol apply to an enclosure; add {flag}")
+            return None
+        if self.is_joint or self.regime.times or self.regime.simulation:
+            kind = "a joint distribution" if self.is_joint else "a transient" if self.regime.times else "a simulation"
+            raise ModelError(
+                f"an enclosure of {kind} is refused, since bounds are proven only for one variable in the exact steady "
+                f"state; remove {self._prefix}enclose"
+            )
+        return enclosure_goal(self.quantity, width, rtol)
 
     def _check_options(self, given: Iterable[str]) -> None:
         for name in given:
@@ -240,6 +258,8 @@ class Selection:
 
         With several times, the first axis of the values is that of the times.
         """
+        if self.goal:
+            return self._middle(self.enclosure(solver, points, accuracy.get("n_jobs")))
         if self.quantity == "load":
             load = solver.system.load  # a sum of one term a queue, each of which a few operations have rounded
             return Estimate(load, 4 * EPSILON * len(solver.system.names) * load, True, "exact", 0)
@@ -256,6 +276,19 @@ class Selection:
         if self.quantity == "lst":  # its arguments are real here, and so are its values
             return replace(found, value=np.array([value.real for value in np.ravel(found.value)]))
         return found
+
+    def enclosure(self, solver: Solver, points: ArrayLike | None, n_jobs: int | None) -> Enclosure:
+        """The bounds at the points, if it has a `goal`. It never warns."""
+        found: Enclosure = self._call(solver)._enclosure(self.quantity, np.asarray(points, float), self.goal, n_jobs)
+        return found
+
+    @staticmethod
+    @np.errstate(invalid="ignore")
+    def _middle(found: Enclosure) -> Estimate:
+        """A value and an error that reach both bounds, also after rounding."""
+        value = np.where(np.isinf(found.high), found.low, (found.low + found.high) / 2)
+        error = np.where(found.low == found.high, 0.0, (found.high - value) * (1 + EPSILON) + 2 * EPSILON * value)
+        return Estimate(value, error, found.converged, "enclosure", found.evaluations, found.reason)
 
     def _over_times(self, solver: Solver, points: ArrayLike | None, accuracy: Accuracy) -> Estimate:
         """Every point at every time, in one call. The times broadcast against a new second axis of the points."""

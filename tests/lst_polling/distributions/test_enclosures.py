@@ -176,5 +176,5 @@ def test_what_has_no_proof_is_refused(model, ring):
     ]:
         with pytest.raises(lp.ModelError, match=reason):
             law.enclose("sf", 1.0, **options)
-    with pytest.raises(lp.ModelError, match='"pdf" is unknown here'):
+    with pytest.raises(lp.ModelError, match='"pdf" has no enclosure'):
         system.workload("voice").enclose("pdf", 1.0)

@@ -14,8 +14,8 @@ from inversion.controller import solve
 from inversion.estimate import ADVICE, Cause, Estimate, Outcome, Tolerance
 from inversion.methods.origin import initial_value
 from inversion.options import Options
-from inversion.problem import Axis, Budget, Lattice, Problem, Request, Samples
-from inversion.singularities import Search, Section, is_singular_inside
+from inversion.problem import Axis, Budget, Coverage, Envelope, Lattice, Problem, Request, Samples
+from inversion.spectrum.singularities import Section, Singularities, is_singular_inside
 
 _PROBE = np.array([3.1 + 0.7j, 5.3 + 4.1j, 7.7 + 23.9j, 9.1 + 151.3j])
 _FAR_PROBE = 4.3 + 1.7j * 1e4 ** np.arange(1, 4)
@@ -220,8 +220,8 @@ def invert(
 
     def searched(component: Component) -> Outcome:
         section = Section(lambda s: component(s[None]), options.arithmetic, options.tol)
-        singularities = Search(section, plain[inside].min(), plain[inside].max())
-        problem = inversion.problem(partial(with_noise, component), Axis(revivals=singularities.revivals))
+        singularities = Singularities(section, plain[inside].min(), plain[inside].max())
+        problem = inversion.problem(partial(with_noise, component), Axis())._replace(envelope=singularities.envelope)
         found = solve(problem, points[None, inside])
         horizon = singularities.horizon()
         # If there is a singularity right of the line, a miss before its horizon may be worse than it seems.
@@ -304,7 +304,7 @@ def invert_joint(
     growth = (np.where(inside, columns, 0) * abscissas).sum(axis=0).reshape(shape[:-1])
     inversion = _Inversion(transform, lambda s: s + abscissas, probe, options, growth)
 
-    def along(component: Component, axis: int) -> Search:
+    def along(component: Component, axis: int) -> Singularities:
         """The singularities in one argument, with the others held fixed right of their lines."""
         fixed = _PROBE[1].real / np.median(plain[:, inside], axis=1)
         scale = 100 * fixed.prod() / fixed[axis]  # which gives the section about the size of the function
@@ -314,14 +314,18 @@ def invert_joint(
             return values * scale, errors * scale
 
         section = Section(sample, options.arithmetic, options.tol)
-        return Search(section, plain[axis, inside].min(), plain[axis, inside].max())
+        return Singularities(section, plain[axis, inside].min(), plain[axis, inside].max())
 
     def invert_one(component: Component) -> Outcome:
         outcome = _zero_where((plain < 0).any(axis=0) & ~np.isnan(plain).any(axis=0), options)
         if inside.any():
             searches = [along(component, axis) for axis in range(dimension)]
-            problem = inversion.problem(partial(with_noise, component), *(Axis(revivals=s.revivals) for s in searches))
-            found = solve(problem, columns[:, inside])
+            problem = inversion.problem(partial(with_noise, component), *[Axis()] * dimension)
+
+            def envelope(coverage: Coverage) -> list[Envelope]:
+                return [piece for axis, search in enumerate(searches) for piece in search.envelope(coverage, axis)]
+
+            found = solve(problem._replace(envelope=envelope), columns[:, inside])
             beyond = ([search.horizon() for search in searches] < plain[:, inside].T).any(axis=1)
             outcome[inside] = _distrusted(problem, found, beyond)
         return outcome

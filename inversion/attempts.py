@@ -15,7 +15,7 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, Indices, Mask, Numbers, Selection, magnitude
 from inversion.estimate import DISAGREEMENT, Cause, Outcome
 from inversion.methods.line import BromwichLine, least_count, period_for
-from inversion.problem import Axis, LineState, Problem, Tilt
+from inversion.problem import Axis, Coverage, Problem, Tilt
 
 # These are chosen. They decide how many nodes a call takes, and the errors are estimated whatever they are.
 _SPAN = 4
@@ -37,6 +37,15 @@ class Remedy(Enum):
     TILT, DAMPING, PERIOD, PRECISION = range(4)
 
 
+class Shortcuts(NamedTuple):
+    """How a table of several dimensions is made from fewer samples than it has entries."""
+
+    depth: int
+    """It is interpolated along each axis to a relative error of exp(-depth); with 0, not at all."""
+    compression: float | None
+    """The error that a low rank may cause in the sums; None for the whole table."""
+
+
 class Plan(NamedTuple):
     """The choices that fix the nodes, apart from their number."""
 
@@ -52,6 +61,8 @@ class Plan(NamedTuple):
     tilt: Tilt | None = None
     tried: tuple[Remedy, ...] = ()
     """The remedies that led to this plan."""
+    shortcuts: "Shortcuts | None" = None
+    """For a sampled table, if those that it chose by itself have spoilt its sums."""
 
     @classmethod
     def first(cls, problem: Problem, arithmetic: Arithmetic) -> "Plan":
@@ -110,6 +121,8 @@ class Attempt:
     """How often the transform has been evaluated with this plan. The method counts them."""
     previous: "tuple[Attempt, Outcome] | None" = None
     """The same points with fewer nodes, and their values."""
+    turns: Floats | None = None
+    """In a probe: the frequencies of its peak on the axes beside that of its band."""
 
     def log_factor(self) -> Numbers:
         return self.plan.log_factor(self.points)
@@ -125,12 +138,19 @@ class Attempt:
             outcome.value = outcome.value + np.where(known > 0, known * scale, 0.0)
         return outcome
 
-    def line_state(self, axis: int, negligible: float) -> LineState:
-        line = self.lines[axis]
-        t = self.points[axis].astype(float)
-        damping_rate = line.damping / float(line.period)
-        first, last = float(t.min()), float(t.max())
-        return LineState(line.frequency(), damping_rate, self.plan.rate(axis), first, last, negligible)
+    def coverage(self) -> Coverage:
+        rows = [
+            (
+                math.inf if line.is_complete else line.frequency(),
+                line.frequency() * line.circle / line.count if line.is_periodic else math.inf,
+                line.damping / float(line.period),
+                self.plan.rate(axis),
+            )
+            for axis, line in enumerate(self.lines)
+        ]
+        frequencies, highest, damping_rates, tilts = np.array(rows).T
+        t = self.points.astype(float)
+        return Coverage(frequencies, highest, damping_rates, tilts, t.min(axis=1), t.max(axis=1))
 
     def has_long_period(self, chosen: Mask) -> bool:
         """Whether these points could do with a much shorter period. That is tried only in one dimension."""
@@ -178,6 +198,8 @@ class Sums(NamedTuple):
     """The part of the truncation error that comes through the taper from t = 0, which more nodes do not remove."""
     is_cut_short: bool = False
     """Whether the budget ran out before the table was as exact as it should be."""
+    fewer_shortcuts: Shortcuts | None = None
+    """If the shortcuts of a table have spoilt these sums: those to try next."""
 
     def only(self, chosen: Mask) -> "Sums":
         truncations = [truncation[chosen] for truncation in self.truncations]

@@ -176,6 +176,7 @@ def _noise(component: Component, nodes: Array, values: Array, axis: int) -> Floa
 def with_noise(component: Component, nodes: Array) -> Samples:
     """The samples with their errors measured, since a formula that cancels loses digits."""
     values, errors = component(nodes)
+    # Noise from one argument is the same along the others, so it cancels less in a table than independent errors do.
     for axis in range(len(nodes)):
-        errors = np.fmax(errors, _noise(component, nodes, values, axis))
+        errors = np.fmax(errors, len(nodes) * _noise(component, nodes, values, axis))
     return values, errors

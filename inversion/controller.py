@@ -4,6 +4,7 @@
 | --- | --- |
 | truncation of the series | twice the nodes, on the axis that needs them |
 | an oscillation beyond the nodes | nodes up to its frequency |
+| interpolation or low rank of a table | fewer shortcuts |
 | aliasing | more damping |
 | rounding | an exponential tilt, then a longer period, then a higher precision |
 
@@ -18,15 +19,16 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion import remedies
-from inversion.arithmetic import DOUBLES, TINY, Arithmetic, Array, Floats, Indices, Mask, magnitude
+from inversion.account import current_account, one_call
+from inversion.arithmetic import DOUBLES, TINY, Array, Floats, Indices, Mask, magnitude
 from inversion.attempts import Attempt, Best, Plan, Remedy, Sums, attempts
 from inversion.estimate import Cause, Outcome
 from inversion.methods.euler import euler
 from inversion.methods.line import BLOCK, BromwichLine, in_blocks
 from inversion.methods.talbot import talbot
 from inversion.multivariate.tables import tabulated
-from inversion.oscillations import needed_nodes, oscillations
 from inversion.problem import Problem
+from inversion.spectrum.probe import needed_lines, oscillations
 
 SECOND_OPINIONS: dict[str, Callable[[Problem, Attempt, Floats], Outcome]] = {"talbot": talbot}
 """The methods beside Euler's. Each gets the attempt that gave Euler's values, and the errors to aim for. Its values are
@@ -46,6 +48,7 @@ _SLOW_FALL = 100
 
 
 @np.errstate(all="ignore")
+@one_call()
 def solve(problem: Problem, points: Array, memory: list[Attempt] | None = None) -> Outcome:
     """The function at points of shape (dimension, n). They are positive, or on a lattice at least 0.
 
@@ -54,12 +57,14 @@ def solve(problem: Problem, points: Array, memory: list[Attempt] | None = None) 
     """
     controller = _Controller(problem, points, memory)
     pending = controller.first_attempts()
+    is_first = True
     while pending:
-        summed = zip(pending, controller.sums(problem, pending), strict=True)
+        summed = zip(pending, controller.sums(problem, pending, is_free=is_first), strict=True)
+        is_first = False
         pending = [later for attempt, sums in summed for later in controller.review(attempt, sums)]
     for attempt in controller.best.sources():
         controller.finish(attempt)
-    controller.best.outcome.evaluations = sum(controller.spent.values())
+    controller.best.outcome.evaluations = controller.evaluations
     return controller.best.outcome
 
 
@@ -81,8 +86,10 @@ class _Controller:
         self.points = points
         self.memory = memory
         self.best = Best(problem, points.shape[1])
-        self.spent: dict[Arithmetic, int] = {}
-        """The evaluations of the transform in each precision."""
+        self.evaluations = 0
+        self.account = current_account()
+        self.was_refused = False
+        """Whether the total budget has ruled out something that the latest review would have done."""
 
     def first_attempts(self) -> list[Attempt]:
         """A remembered attempt for the points that one suits, and new ones for the others."""
@@ -108,16 +115,25 @@ class _Controller:
     def _attempts(self, plan: Plan, indices: Indices) -> list[Attempt]:
         return attempts(self.problem, plan, self.points[:, indices], indices, will_return=self.memory is not None)
 
-    def sums(self, problem: Problem, pending: Sequence[Attempt]) -> Sequence[Sums | None]:
+    def sums(self, problem: Problem, pending: Sequence[Attempt], is_free: bool = False) -> Sequence[Sums | None]:
         """Carry out the attempts, and count their evaluations. None stands for a table beyond the budget."""
         before = [attempt.evaluations for attempt in pending]
         found = euler(problem, pending) if len(problem.axes) == 1 else [tabulated(problem, one) for one in pending]
         for attempt, earlier in zip(pending, before, strict=True):
-            self._spend(attempt.plan.arithmetic, attempt.evaluations - earlier)
+            self.evaluations += attempt.evaluations - earlier
+            if not is_free:
+                self.account.spent += (attempt.evaluations - earlier) / problem.budget(attempt.plan.arithmetic).total
         return found
 
-    def _spend(self, arithmetic: Arithmetic, evaluations: int) -> None:
-        self.spent[arithmetic] = self.spent.get(arithmetic, 0) + evaluations
+    def _probe(self, band: Attempt) -> Sums | None:
+        """A probe may overdraw the account by as much again, so that the values already paid for can be judged."""
+        widest = max(line.count for line in band.lines)
+        budget = self.problem.budget(band.plan.arithmetic)
+        if widest > 2 * _CIRCLE_ALLOWANCE * budget.line or (
+            self.account.spent > 2 and not band.kept.keys() - {"bands"}
+        ):
+            return None
+        return self.sums(self.problem, [band])[0]
 
     def _goal(self, attempt: Attempt, size: Floats) -> Floats:
         """The error that values of this size should reach."""
@@ -134,6 +150,8 @@ class _Controller:
             if attempt.previous:
                 self.best.record(*attempt.previous)
             return []
+        if sums.fewer_shortcuts and self._is_affordable(attempt, attempt.lines):
+            return [replace(attempt, plan=attempt.plan._replace(shortcuts=sums.fewer_shortcuts))]
         if sums.is_cut_short and attempt.previous:  # the table before stands wherever it was better
             shorter, before = attempt.previous
             worse = sums.error() >= before.error
@@ -145,7 +163,7 @@ class _Controller:
         size = found.size
         goal = self._goal(attempt, size)
         good = found.error <= goal
-        if good.all() and self.problem.tolerance.desired == math.inf and not self._watched_axes(attempt):
+        if good.all() and self.problem.tolerance.desired == math.inf and not self._may_revive(attempt):
             self.best.record(attempt, found)
             return []
 
@@ -153,7 +171,10 @@ class _Controller:
         # The value may be much too small still, so the goal is taken for the largest that its error allows.
         limited = ~good & (sums.rounding + sums.leakage > self._goal(attempt, size + found.error))
         review = _Review(attempt, sums, found, goal, limited)
+        self.was_refused = False
         lines, refine = self._more_nodes(review)
+        if self.was_refused:
+            found.cause[np.isin(found.cause, (Cause.TRUNCATION, Cause.OSCILLATION))] = Cause.BUDGET
         self.best.record(attempt.only(~refine), found[~refine])
         later = self._other_plans(review, ~refine)
         if refine.any():
@@ -174,19 +195,22 @@ class _Controller:
 
     def _is_affordable(self, attempt: Attempt, lines: list[BromwichLine]) -> bool:
         budget = self.problem.budget(attempt.plan.arithmetic)
-        spent = self.spent.get(attempt.plan.arithmetic, 0)
         limit = attempt.most_nodes or budget.line
         for line in lines:
             completes_circle = 0 <= line.count - line.circle < BLOCK
             if line.count > limit * (_CIRCLE_ALLOWANCE if completes_circle else 1):
                 return False
-        if len(lines) == 1:
-            return spent + lines[0].count - attempt.evaluations <= budget.total
-        return attempt.evaluations <= budget.table and spent <= budget.total
+        if len(lines) > 1 and attempt.evaluations > budget.table:
+            return False
+        # A table takes at least as many evaluations as all the smaller ones before it.
+        missing = lines[0].count - attempt.evaluations if len(lines) == 1 else attempt.evaluations
+        is_covered = self.account.spent + max(missing, 0) / budget.total <= 1
+        self.was_refused |= not is_covered
+        return is_covered
 
-    def _watched_axes(self, attempt: Attempt) -> list[int]:
-        """The axes along which the spectrum may revive beyond the nodes."""
-        return [k for k, axis in enumerate(self.problem.axes) if axis.revivals and not attempt.lines[k].is_complete]
+    def _may_revive(self, attempt: Attempt) -> bool:
+        """Whether the spectrum may revive beyond the nodes."""
+        return self.problem.envelope is not None and not all(line.is_complete for line in attempt.lines)
 
     def _more_nodes(self, review: _Review) -> tuple[list[BromwichLine], Mask]:
         """Longer lines, and the points that need them."""
@@ -199,24 +223,23 @@ class _Controller:
         if lines == attempt.lines or not self._is_affordable(attempt, lines):
             lines = attempt.lines
             refine = np.zeros_like(refine)
-        elif len(refine) <= _FEW_POINTS and self._watched_axes(attempt) and not attempt.has_long_period(refine):
+        elif len(refine) <= _FEW_POINTS and self._may_revive(attempt) and not attempt.has_long_period(refine):
             refine = hopeful.copy()  # summing them again costs less than to look for oscillations each time
 
         # The other values seem to be final, but the spectrum may revive beyond their nodes.
         final = np.flatnonzero(~refine)
+        if not (len(final) and self._may_revive(attempt)):
+            return lines, refine
         goal = review.goal[final]
-        for axis in self._watched_axes(attempt) if len(final) else ():
-            line = attempt.lines[axis]
-            revivals = oscillations(self.problem, attempt.only(final), axis, found[final], goal, self.sums)
-            for _, error in revivals:
-                found.add_error(error, Cause.OSCILLATION, final)
-            spoilt = hopeful[final] & (found.error[final] > goal) & (found.cause[final] != Cause.ROUNDING)
-            for count in needed_nodes(line, revivals, goal, spoilt) if spoilt.any() else ():
-                longer = [*lines[:axis], line.resized(max(count, lines[axis].count)), *lines[axis + 1 :]]
-                if self._is_affordable(attempt, longer):
-                    lines = longer
-                    refine[final[spoilt]] = True
-                    break
+        errors = oscillations(self.problem, attempt.only(final), found[final], goal, self._probe)
+        for _, error in errors:
+            found.add_error(error, Cause.OSCILLATION, final)
+        spoilt = hopeful[final] & (found.error[final] > goal) & (found.cause[final] != Cause.ROUNDING)
+        for counts in needed_lines(attempt.lines, errors, goal, spoilt) if errors and spoilt.any() else ():
+            longer = [line.resized(max(count, line.count)) for line, count in zip(lines, counts, strict=True)]
+            if longer != attempt.lines and self._is_affordable(attempt, longer):
+                refine[final[spoilt]] = True
+                return longer, refine
         return lines, refine
 
     def _longer(self, review: _Review, axis: int, rough: Mask) -> BromwichLine:
@@ -312,7 +335,7 @@ class _Controller:
             second = SECOND_OPINIONS[problem.method](problem, attempt, self._goal(attempt, best.size[indices]))
             best.add_error(self._distance(attempt, second.value), Cause.METHOD, indices)
             best.value[indices] = attempt.outcome(problem, second.value).value
-            self._spend(problem.arithmetic, second.evaluations)
+            self.evaluations += second.evaluations
         if attempt.plan.tilt:  # the rounding of the factor that undoes the tilt
             share = 2 * problem.arithmetic.epsilon * (magnitude(attempt.log_factor()) + 2 * attempt.plan.log_scale)
             best.add_error(share * magnitude(best.value[indices]), Cause.ROUNDING, indices)

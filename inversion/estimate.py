@@ -63,7 +63,7 @@ class Estimate:
 class Cause:
     """The sources of error. These are plain integers, as NumPy is slow to convert those of an enum."""
 
-    ROUNDING, TRUNCATION, OSCILLATION, ALIASING, APPROXIMATION, METHOD, UNDEFINED = range(7)
+    ROUNDING, TRUNCATION, OSCILLATION, ALIASING, APPROXIMATION, METHOD, UNDEFINED, BUDGET = range(8)
 
 
 ADVICE = {
@@ -76,6 +76,7 @@ ADVICE = {
     Cause.APPROXIMATION: "the transform is only an approximation; raise tol",
     Cause.METHOD: '{method}\'s method is not valid for this transform; use the method "euler"',
     Cause.UNDEFINED: "the transform is NaN or infinite at some nodes, or the function has no finite value there",
+    Cause.BUDGET: "the function is rough, and the call has no nodes left; raise tol, or ask for fewer points at once",
 }
 
 

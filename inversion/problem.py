@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from inversion.arithmetic import DOUBLES, Arithmetic, Array, Floats, Indices
 from inversion.estimate import Tolerance
@@ -42,38 +44,63 @@ Sampler = Callable[[Request], Sequence[Samples]]
 """Gives the transform of each part of a real function."""
 
 
-class LineState(NamedTuple):
-    """The state of an inversion along one axis, for which a caller is asked where the spectrum may revive."""
-
-    frequency: float
-    """The angular frequency of the last node."""
-    damping_rate: float
-    """The real part of the nodes, without the tilt."""
-    tilt: float
-    first: float
-    last: float
-    """The least and the greatest point."""
-    negligible: float
-    """An oscillation does not matter if it is this small relative to the function."""
-
-
-class Revival(NamedTuple):
-    """A frequency beyond the nodes at which the transform may be large again."""
-
-    frequency: float
-    size: float = math.nan
-    """The size of the oscillation there, relative to the function. If it is NaN, the controller measures it."""
-    strength: float = 0.0
-    """The modulus of the transform there, relative to its greatest. Near 1, the function is a comb of narrow peaks."""
-
-
-class Peaks(NamedTuple):
-    """Places at which a transform of several variables is large, though it may be next to 0 all around them."""
+class Coverage(NamedTuple):
+    """The nodes and the points of an attempt. Each field has one entry for each axis."""
 
     frequencies: Floats
-    """Of shape (dimension, n). The peak at the opposite frequencies need not be listed."""
-    widths: Floats
-    """On each axis, about the standard deviation of a peak."""
+    """The angular frequency of the last node; inf if the nodes complete the circle of a lattice."""
+    highest: Floats
+    """The frequency beyond which the spectrum repeats itself, or inf."""
+    damping_rates: Floats
+    """The real part of the nodes, without the tilt."""
+    tilts: Floats
+    first: Floats
+    last: Floats
+    """The least and the greatest point."""
+
+
+class Envelope(NamedTuple):
+    """The modulus of a transform on a line or a plane of frequencies, or a bound on it that is cheap to evaluate."""
+
+    directions: Floats
+    """By axis and coordinate: the frequencies at a point of that line or plane are `directions @ point`."""
+    levels: Callable[[Floats], Floats]
+    """The finite logarithms of the modulus, relative to the origin, at points of shape (coordinates, n)."""
+    units: Floats
+    reach: Floats
+    """By coordinate: a typical frequency, and that beyond which there is nothing new."""
+    budget: int = 0
+    """The most evaluations of the search. With 0 its first samples are taken to resolve all peaks."""
+    spacing: float = 0.0
+    steps: int = 0
+    """On a line, the first samples are this far apart for so many steps. Beyond them there are a few in each octave."""
+    hints: Floats = np.empty((0, 2))
+    """On a line, intervals in which it may have a peak. At one of no length it is known to revive, however faintly."""
+    ceiling: Callable[[Floats], Floats] | None = None
+    """On a line, levels that it never exceeds at a point or beyond it."""
+    weight: float = 1.0
+    """The factor by which the levels apply to these points, which may be made of fewer jobs than usual."""
+    integrations: int = 0
+    """How often the function is integrated from the one whose transform this bounds."""
+    height: float = 0.0
+    """The size of an oscillation at level 0, if that is more than the size of the function. With inf nothing is known
+    of it, and the nodes have to reach it."""
+    repeats: bool = True
+    """Whether a peak among the nodes stands for the lower ones beyond them, as it does for its own harmonics."""
+    is_tight: bool = True
+    """If not, the transform may have narrow peaks anywhere under it."""
+
+    @classmethod
+    def along(
+        cls, direction: Floats, levels: Callable[[Floats], Floats], unit: float, reach: float, **more: Any
+    ) -> "Envelope":
+        """On the line through one vector of frequencies."""
+        return cls(direction[:, None], levels, np.array([unit]), np.array([reach]), **more)
+
+    @classmethod
+    def flat(cls, direction: Floats, reach: float, height: float = 0.0) -> "Envelope":
+        """Of a function that may oscillate at any frequency up to `reach`."""
+        return cls.along(direction, lambda points: 0 * points[0], reach, reach, height=height, is_tight=False)
 
 
 class Axis(NamedTuple):
@@ -83,8 +110,6 @@ class Axis(NamedTuple):
     """The function is a sum of parts, some of which lie on lattices of one step. In several dimensions it has one."""
     corners: float | None = None
     """A part without a lattice may jump or kink at the multiples of this step, but not close beside them."""
-    revivals: Callable[[LineState], Sequence[Revival]] | None = None
-    """Says where the spectrum may revive beyond the nodes; None if it is known to fall steadily."""
     whole_circle: bool = False
     """Whether all of a sequence's spectrum is summed, whatever the budget, since nothing is known about it."""
     grain: float = 0.0
@@ -130,7 +155,7 @@ class Budget(NamedTuple):
     table: int
     """In one table of several dimensions."""
     total: float = math.inf
-    """On all lines together, where the controller has raised the precision by itself."""
+    """In one call by a user, for all that follows the first attempts. Each precision spends its share of this."""
 
 
 class Problem(NamedTuple):
@@ -154,8 +179,8 @@ class Problem(NamedTuple):
     """The higher precisions in which the sampler can work, in rising order."""
     terms: Callable[[Sequence[Request]], tuple[Sequence[Term], int] | None] | None = None
     """Given the nodes of each axis: the function as a sum of products, and the evaluations that took; or None."""
-    peaks: Callable[[], Sequence[Peaks]] = tuple
-    """In several dimensions: where a compressed table has to look, since random entries would miss those places."""
+    envelope: Callable[[Coverage], Sequence[Envelope]] | None = None
+    """Bounds the transform wherever it may revive beyond the nodes, in pieces; None if it is known to fall steadily."""
     known: Callable[[Floats], Floats] | None = None
     """In one dimension: a part of the function that needs no inversion, and that the sampler leaves out."""
     cruder: Callable[[], "Problem"] | None = None

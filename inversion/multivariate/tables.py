@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, TINY, Array, Floats, Indices, Numbers, arithmetic_of, magnitude
-from inversion.attempts import Attempt, Sums, lattice_step
+from inversion.attempts import Attempt, Shortcuts, Sums, lattice_step
 from inversion.methods.euler import euler
 from inversion.methods.line import Sizes
 from inversion.multivariate import lowrank
 from inversion.multivariate.lowrank import Table
 from inversion.multivariate.rules import Declared, Points, Rule, Weights, summed
 from inversion.problem import Problem, Request, Samples
+from inversion.spectrum.probe import cells_of
+from inversion.spectrum.search import peaks_within
 
 _SMALL_TABLE = 5_000
 """A table with fewer entries is not worth compressing. It is chosen."""
@@ -27,9 +29,8 @@ _SHORTCUT_SHARE = 0.1
 """Compression and interpolation aim at this share of the tolerance. It is chosen."""
 _SPOILT = 5
 """At this many times that share, which is half the tolerance, they have spoilt the sums."""
-_PEAK_SPREAD = 2
-_WITHIN = 0.01
-"""Entries are drawn around a peak with that many times its width, if that bell curve is this high at some node."""
+_LOBES = 20
+"""A line has converged when it reaches about so many times the width of the main lobe."""
 _DOMINANT = 10
 """One source of error is to blame if it is this many times another. It is chosen."""
 
@@ -72,24 +73,29 @@ class _Sampled:
         """How much each entry along an axis counts in the sums."""
         return _both_halves(axis, magnitude(weights)) / self.sizes[axis] / (2 if axis else 1)
 
-    def _nearness(self, axis: int, frequencies: Floats, width: float) -> Floats:
+    def _nearness(self, axis: int, frequencies: Floats, widths: Floats) -> Floats:
         """A bell curve over the nodes of an axis, by peak and node. The peaks are followed by their conjugates."""
         line = self.attempt.lines[axis]
         distances = self.nodes[axis].imag - np.append(frequencies, -frequencies)[:, None]
         if step := lattice_step(self.problem.axes[axis]):
             period = 2 * math.pi / step
             distances -= period * np.round(distances / period)
-        spread = max(_PEAK_SPREAD * width, line.frequency() / line.count)
-        return np.exp(-((distances / spread) ** 2) / 2)
+        spreads = np.where(widths > 0, np.maximum(widths, line.frequency() / line.count), np.inf)
+        return np.exp(-((distances / np.tile(spreads, 2)[:, None]) ** 2) / 2)
 
     def _near_peaks(self) -> list[Floats]:
-        """For each axis: how near its nodes are to those declared peaks that lie within the table."""
-        found = []
-        for peaks in self.problem.peaks():
-            axes = list(map(self._nearness, range(len(self.rules)), *peaks))
-            within = np.all([nearness.max(axis=1) > _WITHIN for nearness in axes], axis=0)
-            found.append([nearness[within] for nearness in axes])
-        return [np.vstack(parts) for parts in zip(*found, strict=True)]
+        """For each axis: how near its nodes are to the peaks off the axes, which random entries would miss."""
+        coverage = self.attempt.coverage()
+        envelopes = self.problem.envelope(coverage) if self.problem.envelope else ()
+        coverage = coverage._replace(frequencies=np.array([line.frequency() for line in self.attempt.lines]))
+        planes = (envelope for envelope in envelopes if len(envelope.units) > 1)
+        found = [peaks_within(cells_of(plane), plane, coverage, self.attempt.plan.aim) for plane in planes]
+        if not found:
+            return []
+        frequencies, widths = (np.concatenate(part).T for part in zip(*found, strict=True))
+        axes = list(map(self._nearness, range(len(self.rules)), frequencies, widths))
+        is_within = np.all([nearness.max(axis=1) > math.exp(-4) for nearness in axes], axis=0)
+        return [nearness[is_within] for nearness in axes] if is_within.any() else []
 
     def fill(self, allowed: float | None, budget: int) -> bool:
         """Sample the table, compressed to the error `allowed` unless that is None. False if it is beyond the budget."""
@@ -159,72 +165,79 @@ def _rules(problem: Problem, attempt: Attempt, depth: int) -> list[Rule]:
     return [Rule(attempt, k, axis.parts[0], depth) for k, axis in enumerate(problem.axes)]
 
 
+def _share_of_tolerance(problem: Problem, attempt: Attempt, size: Floats) -> float:
+    log_factor = attempt.plan.log_factor(attempt.points.astype(float))
+    return _SHORTCUT_SHARE * problem.tolerance.allowed(size, log_factor).min()
+
+
+def _fewer_shortcuts(source: _Sampled, used: Shortcuts, needed: float, budget: int) -> Shortcuts | None:
+    """For a table that has missed the `needed` error; None if its shortcuts are not to blame, or cannot be spared."""
+    table, missed = source.table, source.missed()
+    if missed > _DOMINANT * table.residual:
+        is_hopeless = used.depth == _GREATEST_DEPTH or missed > _TOO_ROUGH * magnitude(table.core).mean()
+        return used._replace(depth=0 if is_hopeless else _GREATEST_DEPTH)
+    if table.errors is not None:
+        return None
+    if table.residual > _DOMINANT * table.noise and used.compression and needed < used.compression / 3:
+        return used._replace(compression=needed)
+    return used._replace(compression=None) if math.prod(source.shape) <= budget else None
+
+
 def _from_samples(problem: Problem, attempt: Attempt, sizes: Sizes) -> Sums | None:
-    """The table is made again with fewer shortcuts, for as long as they are what spoils the sums."""
     plan, kept = attempt.plan, attempt.kept
     budget = problem.budget(plan.arithmetic).table
-    most_evaluations = attempt.evaluations + budget
-    log_factor = plan.log_factor(attempt.points.astype(float))
-
-    def share_of_tolerance(size: Floats) -> float:
-        return _SHORTCUT_SHARE * problem.tolerance.allowed(size, log_factor).min()
-
-    kept.setdefault("depth", plan.interpolation_depth() if problem.smooth else 0)
-    allowed = kept.setdefault("allowed", share_of_tolerance(np.array([sizes.early])))
-    key = "table", *attempt.lines
-    source: _Sampled | None = kept.get(key)
-    if source is None and key in kept:  # it has proved to be beyond the budget
+    first = (
+        plan.interpolation_depth() if problem.smooth else 0,
+        _share_of_tolerance(problem, attempt, np.array([sizes.early])),
+    )
+    shortcuts = plan.shortcuts or Shortcuts(*first)
+    key = "table", *attempt.lines, plan.shortcuts
+    if key in kept:
+        source = kept[key]
+    else:
+        source = _Sampled(problem, attempt, _rules(problem, attempt, shortcuts.depth), shortcuts.depth)
+        is_whole = (kept.get("incompressible") or not shortcuts.compression) and math.prod(source.shape) <= budget
+        if not source.fill(None if is_whole else shortcuts.compression or first[1], budget):
+            source = None
+        if attempt.will_return or source is None:
+            kept[key] = source
+    if source is None:
         return None
-    while True:
-        rules = _rules(problem, attempt, kept["depth"] if source is None else source.depth)
-        if source is None:
-            source = _Sampled(problem, attempt, rules, kept["depth"])
-            if kept.get("incompressible") and math.prod(source.shape) <= budget:
-                allowed = None
-            if not source.fill(allowed, budget):
-                kept[key] = None
-                return None
-        sums = summed(problem, attempt, rules, source, sizes)
-        table, missed = source.table, source.missed()
-        is_compressed = table.errors is None
-        # A tolerance that is relative to the values is known only now.
-        needed = share_of_tolerance(np.maximum(magnitude(sums.value), sums.rounding))
-        if not sums.rounding.max() > _SPOILT * needed or attempt.evaluations > most_evaluations:
-            break
-        compression_dominates = is_compressed and table.residual > _DOMINANT * table.noise
-        if missed > _DOMINANT * table.residual:  # interpolate more closely, or not at all
-            hopeless = kept["depth"] == _GREATEST_DEPTH or missed > _TOO_ROUGH * magnitude(table.core).mean()
-            kept["depth"] = 0 if hopeless else _GREATEST_DEPTH
-        elif compression_dominates and allowed and needed < allowed / 3:  # compress less
-            allowed = kept["allowed"] = needed
-        elif is_compressed and math.prod(source.shape) <= budget:  # do not compress
-            allowed = None
-        else:
-            break
-        source = None
+    sums = summed(problem, attempt, _rules(problem, attempt, source.depth), source, sizes)
+    table = source.table
+    is_compressed = table.errors is None
     if not is_compressed and math.prod(source.shape) > _LARGE_TABLE:
         kept["incompressible"] = True
-    if attempt.will_return:
-        kept[key] = source
+    # A tolerance that is relative to the values is known only now.
+    needed = _share_of_tolerance(problem, attempt, np.maximum(magnitude(sums.value), sums.rounding))
+    if sums.rounding.max() > _SPOILT * needed:
+        sums = sums._replace(fewer_shortcuts=_fewer_shortcuts(source, shortcuts, needed, budget))
     if is_compressed and table.residual > _DOMINANT**2 * table.noise and sums.rounding.max() > 2 * _SPOILT * needed:
         # The rank is too high for the budget, which is a matter of roughness and not of rounding.
-        truncations = [truncation + sums.rounding / len(rules) for truncation in sums.truncations]
+        truncations = [truncation + sums.rounding / len(attempt.lines) for truncation in sums.truncations]
         return sums._replace(truncations=truncations, rounding=0 * sums.rounding, is_cut_short=True)
     return sums
 
 
 def _from_section(problem: Problem, attempt: Attempt) -> Sums:
-    """An oscillation along one axis, from a mean over the others. A whole table would be too costly for that."""
+    """A probe along one axis, from a mean over the others. A whole table would be too costly for that."""
     plan = attempt.plan
+    assert attempt.turns is not None
     axis = next(k for k, line in enumerate(attempt.lines) if line.centre)
-    # The transform at the real node 1 / t, times e / t, is such a mean of the function around t.
+    # The transform at the node 1 / t + i omega, times e / t, is such a mean around t of the amplitude at omega. Unless
+    # omega is 0 that amplitude lies within the main lobe's reciprocal of t, and exceeds its mean by as much.
     steps = [lattice_step(one) for one in problem.axes]
     rates = 1 / np.maximum(attempt.points.astype(float).max(axis=1).clip(TINY), steps)
-    scale = math.prod(math.e * rates[k] * (step or 1) for k, step in enumerate(steps) if k != axis)
+    lobes = [line.frequency() / _LOBES for line in attempt.lines]
+    widths = np.maximum(rates, np.minimum(abs(attempt.turns), lobes))
+    scale = math.prod(math.e * widths[k] * (step or 1) for k, step in enumerate(steps) if k != axis)
+    fixed = [
+        complex(rate + plan.rate(k), turn) for k, (rate, turn) in enumerate(zip(rates, attempt.turns, strict=True))
+    ]
 
     def sampler(request: Request) -> list[Samples]:
         s = request.nodes[0]
-        nodes = np.stack([s if k == axis else 0 * s + (rate + plan.rate(k)) for k, rate in enumerate(rates.tolist())])
+        nodes = np.stack([s if k == axis else 0 * s + node for k, node in enumerate(fixed)])
         remainders = _first_remainders(problem, attempt)
         remainders[axis] = request.remainders[0]
         ((values, errors),) = problem.sampler(request._replace(nodes=nodes, remainders=remainders))
@@ -245,7 +258,7 @@ def tabulated(problem: Problem, attempt: Attempt) -> Sums | None:
     plan = attempt.plan
     if "sizes" not in attempt.kept:
         attempt.kept["sizes"] = _sizes(problem, attempt)
-    if problem.terms and plan.arithmetic is DOUBLES:
+    if problem.terms and plan.arithmetic is DOUBLES and not np.any(attempt.turns):
         rules = _rules(problem, attempt, depth=0)
         requests = []
         for rule in rules:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from functools import cache
 
-from inversion.arithmetic import EXTENDED, TINY, Arithmetic, MultiplePrecision
+from inversion.arithmetic import DOUBLES, EXTENDED, TINY, Arithmetic, MultiplePrecision
 from inversion.options import Options
 from inversion.problem import Budget, Request
 from lst_polling.engine.engine import Effort
@@ -14,8 +14,9 @@ from lst_polling.quantities.quantity import Quantity
 # seconds on one core in the engine's model of the cost, and never read from a clock, so every run gives one result.
 _LINE_SECONDS = 4.0
 _TABLE_SECONDS = 15.0
+_CALL_SECONDS = 10.0
 _RAISED_SECONDS = 30.0
-"""For all the work in one precision that the user did not ask for."""
+"""For all that one call spends on better values than its first: in doubles, or in a precision that it has raised."""
 # However slow a model is, it gets the least numbers of nodes. The greatest ones are chosen to bound the memory.
 _LEAST_ON_LINE = 1 << 11
 _MOST_ON_LINE = 1 << 17
@@ -58,7 +59,9 @@ def budget_for(
     if arithmetic != asked:
         total = min(_RAISED_SECONDS / seconds, most or math.inf)
         return Budget(line, int(total), total)
-    return Budget(line, min(max(int(_TABLE_SECONDS / seconds), _LEAST_IN_TABLE), most or _MOST_IN_TABLE))
+    table = min(max(int(_TABLE_SECONDS / seconds), _LEAST_IN_TABLE), most or _MOST_IN_TABLE)
+    total = max(_CALL_SECONDS / seconds, 2 * line if axes == 1 else table)
+    return Budget(line, table, total if asked is DOUBLES else math.inf)
 
 
 def precisions(quantity: Quantity, options: Options) -> Iterator[Arithmetic]:

@@ -18,7 +18,7 @@ from inversion.options import Options
 from inversion.problem import Lattice, Request, Samples
 from lst_polling.distributions import ramps
 from lst_polling.distributions.budgets import effort_for
-from lst_polling.distributions.envelope import Envelope
+from lst_polling.distributions.envelope import MarginalEnvelope
 from lst_polling.distributions.tilting import Cumulants
 from lst_polling.distributions.trajectory import Trajectory
 from lst_polling.engine.engine import Effort
@@ -65,8 +65,8 @@ class Decomposition:
         return Cumulants(self.quantity, self.offset)
 
     @cached_property
-    def envelope(self) -> Envelope:
-        return Envelope(self.structure)
+    def envelope(self) -> MarginalEnvelope:
+        return MarginalEnvelope(self.structure)
 
     @cached_property
     def trajectory(self) -> Trajectory | None:

@@ -17,11 +17,11 @@ from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
 from inversion.methods.lattice import lagrange
 from inversion.options import Options
-from inversion.problem import Axis, Lattice, LineState, Problem, Request, Revival, Samples, Tilt
+from inversion.problem import Axis, Coverage, Envelope, Lattice, Problem, Request, Samples, Tilt
 from lst_polling.distributions import budgets, ramps
 from lst_polling.distributions.counts import CountsFirst
 from lst_polling.distributions.decomposition import Decomposition
-from lst_polling.distributions.joint_envelope import JointEnvelope
+from lst_polling.distributions.envelope import JointEnvelope
 from lst_polling.distributions.tilting import joint_tilts
 from lst_polling.engine.schedule import INFINITY
 from lst_polling.quantities.jobs import Jobs
@@ -169,21 +169,19 @@ class Orthant:
             rates = (other.structure.arrival_rate / speed for other in self.coordinates)
             lattice = Lattice(self.steps[j], variation=2 * sum(rates) if structure.ramp_rate else 0.0)
         is_integral = self.function in ("cdf", "sf")
-        may_revive = structure.may_oscillate or self._envelope.may_hide_peaks
-        revivals = partial(self._revivals, j, int(is_integral)) if may_revive else None
-        return Axis((lattice,), revivals=revivals, grain=structure.grain if is_integral else 0.0)
+        return Axis((lattice,), grain=structure.grain if is_integral else 0.0)
 
     @cached_property
-    def _envelope(self) -> JointEnvelope:
+    def _joint_envelope(self) -> JointEnvelope:
         return JointEnvelope(self.quantity, {j: self.coordinates[j].structure for j in self.inverted})
 
-    def _revivals(self, j: int, times_integrated: int, state: LineState) -> list[Revival]:
-        """Along the axis of coordinate j: those of its marginal, and those off the axes."""
-        coordinate = self.coordinates[j]
-        found = self._envelope.revivals(self.inverted.index(j), times_integrated, state)
-        if coordinate.structure.may_oscillate:
-            knows_single_job = self.quantity.engine.is_dense and self._jobs is not None
-            found += coordinate.envelope.revivals(times_integrated, knows_single_job, state)
+    def _envelope(self, coverage: Coverage) -> list[Envelope]:
+        """Along each axis that of its marginal, and then off the axes."""
+        x, integrations = coverage.first + self.offsets[self.inverted], int(self.function in ("cdf", "sf"))
+        found = self._joint_envelope.off_axes(coverage, x, integrations)
+        for axis, j in enumerate(self.inverted):
+            if self.coordinates[j].structure.may_oscillate:
+                found += self.coordinates[j].envelope.along(coverage, axis, x[axis], integrations)
         return found
 
     def _tilts(self, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
@@ -224,7 +222,7 @@ class Orthant:
             tilts=self._tilts if self.function == "sf" else None,
             precisions=partial(budgets.precisions, quantity, options) if self.function == "sf" else tuple,
             terms=CountsFirst(jobs, self.function, steps, self._is_smooth, options).terms if jobs else None,
-            peaks=self._envelope.peaks,
+            envelope=self._envelope if quantity.engine.may_oscillate or self._joint_envelope.may_hide_peaks else None,
             cruder=cache(cruder) if quantity.engine.is_binned else None,
         )
 

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from inversion.estimate import Tolerance
 from inversion.options import Options
-from inversion.problem import Axis, Problem
+from inversion.problem import Axis, Coverage, Envelope, Problem
 from lst_polling.distributions import budgets
 from lst_polling.distributions.decomposition import Decomposition, Parts, SampledWork, ServedAtOnce
 
@@ -18,14 +18,15 @@ def marginal_problem(
     parts = parts or decomposition.parts(options)
     lattices = parts.lattices
     is_tail = function == "sf"
-    revivals = None
-    if structure.may_oscillate:
-        revivals = partial(decomposition.envelope.revivals, int(is_tail), isinstance(parts, SampledWork))
+
+    def envelope(coverage: Coverage) -> list[Envelope]:
+        return decomposition.envelope.along(coverage, 0, coverage.first[0] + structure.offset, int(is_tail))
+
     wants_digits = tolerance.relative or tolerance.desired < math.inf
     is_binned = parts.quantity.engine.is_binned
     return Problem(
         partial(parts.sample, function, options),
-        (Axis(lattices, structure.corner_step, revivals, grain=structure.grain if is_tail else 0.0),),
+        (Axis(lattices, structure.corner_step, grain=structure.grain if is_tail else 0.0),),
         tolerance,
         partial(budgets.budget, decomposition.quantity, options),
         options.arithmetic,
@@ -34,6 +35,7 @@ def marginal_problem(
         smooth=not structure.narrow_sizes and not any(lattices),
         tilts=decomposition.cumulants.tilts if wants_digits else None,
         precisions=partial(budgets.precisions, decomposition.quantity, options) if is_tail else tuple,
+        envelope=envelope if structure.may_oscillate else None,
         known=parts.known_tail if isinstance(parts, SampledWork | ServedAtOnce) and is_tail else None,
         cruder=cache(lambda: marginal_problem(decomposition, function, tolerance, options, parts.coarser()))
         if is_binned

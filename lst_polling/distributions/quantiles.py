@@ -216,7 +216,7 @@ def for_guess(problem: Problem) -> Problem:
     def budget(arithmetic: Arithmetic) -> Budget:
         return problem.budget(arithmetic)._replace(line=_GUESS_NODES)
 
-    return problem._replace(axes=(problem.axes[0]._replace(revivals=None),), cruder=None, budget=budget)
+    return problem._replace(envelope=None, cruder=None, budget=budget)
 
 
 def solve(search: Search, q: Array, options: Options, upper: bool, is_guess: bool = False) -> Judged:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
+from inversion.account import one_call
 from inversion.arithmetic import Array, Indices
 from inversion.options import Options, count_values
 from lst_polling import limits
@@ -85,6 +86,7 @@ class Distribution(ABC):
         value = plain(f"{quantity} of the {self.label}", self.estimate(quantity, x, **accuracy))
         return float(value) if x is None and np.ndim(value) == 0 else value
 
+    @one_call()
     def estimate(
         self,
         quantity: str,

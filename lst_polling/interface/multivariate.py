@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inversion import Estimate
+from inversion.account import one_call
 from inversion.arithmetic import Array, Floats
 from inversion.options import Options
 from lst_polling import limits
@@ -201,6 +202,7 @@ class Multivariate(Distribution, Generic[M]):
         found = self.grid_estimate(quantity, *axes, tol=tol, method=method, digits=digits, n_jobs=n_jobs)
         return plain(f"{quantity} of the {self.label}", found)
 
+    @one_call()
     def grid_estimate(
         self,
         quantity: str,

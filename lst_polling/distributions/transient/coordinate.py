@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from inversion.arithmetic import Floats
-from lst_polling.distributions.envelope import Envelope
+from lst_polling.distributions.envelope import MarginalEnvelope
 from lst_polling.engine.means import mean_slopes
 from lst_polling.engine.schedule import Switchover
 from lst_polling.model.laws import Law
@@ -94,7 +94,9 @@ class Coordinate:
         return np.maximum(self.amounts.sum() - max(self.speeds, default=0.0) * t, 0.0)
 
     @cached_property
-    def envelopes(self) -> list[Envelope]:
+    def envelopes(self) -> list[MarginalEnvelope]:
         return [
-            Envelope(structure) for structure in (self.structure, self.steady) if structure and structure.may_oscillate
+            MarginalEnvelope(structure)
+            for structure in (self.structure, self.steady)
+            if structure and structure.may_oscillate
         ]

@@ -53,7 +53,7 @@ class Phases:
         # Steps of nearly equal jobs stand still in X while the queue waits, and would travel in the other frame.
         is_plain = first.speeds and not (first.step or first.structure.narrow_sizes or transient.steady_state)
         if is_plain and not others and first.low(np.array([PRECISION]))[0] > 0:
-            self._draining = Problems(AboveBacklog.of(self._opening.rest, max(first.speeds)), self._rest.revivals)
+            self._draining = Problems(AboveBacklog.of(self._opening.rest, max(first.speeds)), self._rest.envelope)
 
     def low(self, t: Floats) -> Floats:
         """The least values, by coordinate and time."""

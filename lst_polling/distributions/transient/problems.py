@@ -12,12 +12,12 @@ from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
 from inversion.methods.lattice import Remainders
 from inversion.options import Options
-from inversion.problem import Axis, Budget, Lattice, Peaks, Problem, Request, Samples, Tilts
+from inversion.problem import Axis, Budget, Coverage, Envelope, Lattice, Problem, Request, Samples, Tilts
 from lst_polling.distributions import budgets, ramps
 from lst_polling.distributions.orthants import Role, arguments
 from lst_polling.distributions.tilting import transient_tilts
 from lst_polling.distributions.transient.coordinate import Coordinate
-from lst_polling.distributions.transient.revivals import TransientRevivals
+from lst_polling.distributions.transient.envelope import TransientEnvelope
 from lst_polling.engine.engine import Effort
 from lst_polling.numerics.elementary import conj
 from lst_polling.quantities.quantity import Ramp
@@ -60,10 +60,10 @@ def _with_interpolation_error(ramp: Ramp, lattice: Lattice, remainders: Array | 
 class Problems:
     """The functions of a transient vector at points of shape (dimension, n) and times of shape (n,), all positive."""
 
-    def __init__(self, transient: Transient, revivals: TransientRevivals | None = None) -> None:
+    def __init__(self, transient: Transient, envelope: TransientEnvelope | None = None) -> None:
         self.transient = transient
         self.coordinates = [Coordinate(transient, row) for row in range(transient.dimension)]
-        self.revivals = revivals or TransientRevivals(transient, self.coordinates, self.transform)
+        self.envelope = envelope or TransientEnvelope(transient, self.coordinates)
 
     @cached_property
     def _coarser(self) -> "Problems":
@@ -77,6 +77,7 @@ class Problems:
         self,
         sample: Callable[["Problems", Request], Samples],
         axes: Sequence[Axis],
+        envelope: Callable[[Coverage], Sequence[Envelope]],
         tolerance: Tolerance,
         t: Floats,
         *,
@@ -84,7 +85,6 @@ class Problems:
         most_entries: int | None = None,
         may_extend: bool = True,
         tilts: Tilts | None = None,
-        peaks: Callable[[], Sequence[Peaks]] = tuple,
     ) -> Problem:
         """`most_entries` is for a table in doubles, and `may_extend` allows extended precision."""
 
@@ -100,10 +100,11 @@ class Problems:
             tuple(axes),
             tolerance,
             budget,
-            smooth=len(axes) > 1 and self.revivals.is_smooth,
+            smooth=len(axes) > 1
+            and not any(c.step or c.amounts.any() or c.structure.narrow_sizes for c in self.coordinates),
             tilts=tilts,
             precisions=self._precisions if may_extend else tuple,
-            peaks=peaks,
+            envelope=envelope,
         )
         cruder = problem._replace(sampler=lambda request: [sample(self._coarser, request)])
         return problem._replace(cruder=lambda: cruder) if self.transient.is_binned else problem
@@ -132,7 +133,7 @@ class Problems:
         scale = math.exp(request.log_scale)
         return ramps.summed_up((total / -scale, error / scale), s, axes, steps)
 
-    def _axis(self, row: int, rows: list[int], function: str, t: Floats) -> Axis:
+    def _axis(self, row: int, function: str, t: Floats) -> Axis:
         coordinate = self.coordinates[row]
         lattice = None
         if coordinate.step:
@@ -143,7 +144,7 @@ class Problems:
                 variation=rate + in_time if coordinate.speeds and coordinate.structure.ramp_rate else 0.0,
             )
         grain = coordinate.structure.grain if function == "sf" else 0.0
-        return Axis((lattice,), revivals=self.revivals.along(row, rows, function, t), grain=grain)
+        return Axis((lattice,), grain=grain)
 
     def values(
         self, function: str, x: Floats, t: Floats, tolerance: Tolerance, options: Options, memory: list[Attempt] | None
@@ -157,41 +158,41 @@ class Problems:
         for pattern in np.unique(roles, axis=1).T:
             chosen = (roles == pattern[:, None]).all(axis=0)
             inverted = np.flatnonzero(pattern == Role.LINE).tolist()
-            axes = {row: self._axis(row, inverted, function, t[chosen]) for row in inverted}
+            axes = {row: self._axis(row, function, t[chosen]) for row in inverted}
             tilts = None
             if function != "pdf" and tolerance.relative and len(axes) == len(x) == 1:
                 tilts = partial(transient_tilts, self.transient, self.coordinates[0].scale, self.coordinates[0].edge)
             problem = self._problem(
                 partial(Problems._sample, function=function, roles=pattern.tolist(), axes=axes, options=options),
-                [*axes.values(), Axis(revivals=self.revivals.in_time(inverted, function, t[chosen]))],
+                [*axes.values(), Axis()],
+                partial(self.envelope.of_values, inverted, int(function == "sf")),
                 tolerance,
                 t[chosen],
                 most_entries=_TABLE if memory is None else _SEARCH_TABLE,
                 may_extend=function != "pdf",
                 tilts=tilts,
-                peaks=partial(self.revivals.peaks, inverted),
             )._replace(may_reach=float(function == "sf"))  # a tail that is small now may be 1 later
             points = np.vstack([x[inverted][:, chosen], t[chosen]])
             outcome[chosen] = solve(problem, points, memory if len(axes) == len(x) else None)
         return outcome
 
-    def transform(self, s: Numbers, t: Floats, tolerance: Tolerance, drift: float | None = None) -> Outcome:
-        """E exp(-s.X(t)) for one argument s; times exp(-i drift t) if a `drift` is given, with no look for revivals."""
+    def transform(self, s: Numbers, t: Floats, tolerance: Tolerance) -> Outcome:
+        """E exp(-s.X(t)) for one argument s."""
 
         def sample(part: complex, problems: Problems, request: Request) -> Samples:
             """The real part of `part` times the function, from the transform at q and at its conjugate."""
             q = request.nodes[0]
-            both = np.concatenate([q, conj(q)]) + 1j * (drift or 0.0)
+            both = np.concatenate([q, conj(q)])
             nodes = arithmetic_of(q).numbers(np.outer(s, np.ones(len(both))))
             values = problems.transient.evaluate(nodes, both, Effort())
             value = values.value * part
             return (value[: len(q)] + conj(value[len(q) :])) / 2, (values.error[: len(q)] + values.error[len(q) :]) / 2
 
-        axis = Axis(revivals=self.revivals.of_transform(s, t) if drift is None else None)
-        real = solve(self._problem(partial(sample, 1), [axis], tolerance, t), t[None])
+        envelope = partial(self.envelope.of_transform, s)
+        real = solve(self._problem(partial(sample, 1), [Axis()], envelope, tolerance, t), t[None])
         real.value = real.value + 0j
         if s.imag.any():
-            imaginary = solve(self._problem(partial(sample, -1j), [axis], tolerance, t), t[None])
+            imaginary = solve(self._problem(partial(sample, -1j), [Axis()], envelope, tolerance, t), t[None])
             real.value += 1j * imaginary.value
             real.add_error(imaginary.error, imaginary.cause)
             real.evaluations += imaginary.evaluations
@@ -202,7 +203,6 @@ class Problems:
         scale = float(direction @ [coordinate.scale_by(t.max()) for coordinate in self.coordinates])
         small = _SMALL_MOMENT * float((direction @ [coordinate.arrived(t) for coordinate in self.coordinates]).min())
         tolerance = Tolerance(relative, floor=relative * small**order, relative=relative)
-        axis = Axis(revivals=self.revivals.in_time([], "sf", t))
         is_light = all(coordinate.is_light for coordinate in self.coordinates)
 
         def sample(problems: Problems, request: Request) -> Samples:
@@ -210,4 +210,7 @@ class Problems:
                 problems.transient, direction, order, scale, is_light, request.nodes[0], request.accuracy
             )
 
-        return solve(self._problem(sample, [axis], tolerance, t, arguments_per_node=_MOMENT_ARGUMENTS), t[None])
+        return solve(
+            self._problem(sample, [Axis()], self.envelope.in_time, tolerance, t, arguments_per_node=_MOMENT_ARGUMENTS),
+            t[None],
+        )

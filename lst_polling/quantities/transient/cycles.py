@@ -14,7 +14,6 @@ from inversion.arithmetic import Floats
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.means import MeanMap
 from lst_polling.engine.request import ProductRequest
-from lst_polling.engine.schedule import Service
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.quantities.transient.transform import Transient
 
@@ -44,7 +43,7 @@ class MeanCycles:
     @cached_property
     def _map(self) -> MeanMap:
         schedule = self._engine.schedule
-        served = {period.slot: period.speed for period in schedule.periods if isinstance(period, Service)}
+        served = {period.slot: period.speed for period in schedule.visits}
         speeds: dict[int | None, float] = {
             slot: served.get(slots[0], 1.0) for slots in schedule.holds.values() for slot in slots
         }

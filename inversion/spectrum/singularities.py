@@ -16,8 +16,8 @@ import numpy as np
 from inversion.arithmetic import TINY, Arithmetic, Array, Complexes, Floats, Mask, magnitude
 from inversion.callables import with_noise
 from inversion.methods.line import WATCHED
-from inversion.problem import LineState, Revival, Samples
-from inversion.revivals import scan
+from inversion.problem import Coverage, Envelope, Samples
+from inversion.spectrum.scan import scanned
 
 _POINTS = 24
 """The Chebyshev points of a panel."""
@@ -140,7 +140,7 @@ def _polar_part(values: Complexes, orders: int, floor: Floats | float) -> tuple[
     return (first > 4 * later + 1e-11 * size + floor) & ~steep, terms
 
 
-class Search:
+class Singularities:
     """The singularities that matter to points from `first` to `last`."""
 
     def __init__(self, section: Section, first: float, last: float) -> None:
@@ -172,11 +172,11 @@ class Search:
         alive = (width / 8 - self.origin) * start < 10 - np.log(self.section.tol)
         return float(reach[alive].max(initial=0))
 
-    def revivals(self, state: LineState) -> list[Revival]:
-        """An oscillation of unknown size from a singularity beyond the nodes; or else what a scan finds."""
-        if (highest := self._bandwidth(state.first)) > WATCHED[1] * state.frequency:
-            return [Revival(highest, np.inf)]
-        return scan(*self.section, state)
+    def envelope(self, coverage: Coverage, axis: int = 0) -> list[Envelope]:
+        """An oscillation of unknown size up to the last singularity beyond the nodes; or else a scan."""
+        if (highest := self._bandwidth(coverage.first[axis])) > WATCHED[1] * coverage.frequencies[axis]:
+            return [Envelope.flat(np.eye(len(coverage.first))[axis], highest, height=np.inf)]
+        return scanned(self.section.sample, self.section.arithmetic, coverage, axis)
 
     def _suspects(self) -> Complexes:
         """The centres of discs that cover the rough parts of the right half plane."""

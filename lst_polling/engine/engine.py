@@ -60,7 +60,7 @@ class Engine:
         self.tables = schedule.tables(DOUBLES) if compiled else None
         """For the kernel; None if the array driver must serve."""
         jobs = (part.function for source in schedule.sources for part in source.parts if isinstance(part.function, Law))
-        speed = max(visit.speed for visit in schedule.visits)
+        speed = max((visit.speed for visit in schedule.visits), default=1.0)
         self._sizes = speed, max((law.moment(1) for law in jobs), default=0.0)
         self._truncations: dict[tuple[float, int | None], Truncation] = {}
         self._drivers: dict[Arithmetic, Driver] = {}

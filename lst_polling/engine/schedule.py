@@ -45,11 +45,15 @@ class Schedule(Feeds):
     is_limit: bool = False
     """The switch-overs are all zero. The schedule stands for the limit in which its own constant ones shrink to 0."""
 
+    @property
+    def first_activity(self) -> Activity:
+        """That with which the route begins: the first queue's set-up, which ends the list, or its visit."""
+        return self.activities[-1 if self.activities[-1].kind == "setup" else 0]
+
     @cached_property
     def origin(self) -> int:
-        """The period with which the route begins: the first queue's set-up, which ends the list, or its visit."""
-        last = self.activities[-1]
-        return last.start if last.kind == "setup" else 0
+        """The period with which the route begins."""
+        return self.first_activity.start
 
     @cached_property
     def visits(self) -> list[Service]:

@@ -7,6 +7,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from lst_polling.engine.periods.move import Move
+from lst_polling.engine.periods.period import Period
+from lst_polling.engine.periods.switchover import Switchover
 from lst_polling.engine.schedule import NO_ENVIRONMENT, Schedule
 from lst_polling.engine.sources import Identity, Part, Source
 from lst_polling.engine.stand_ins import Capped, Curtailed, Taylor, probe
@@ -96,6 +99,16 @@ def coarser(schedule: Schedule) -> Schedule:
     return substituted(
         schedule, lambda function: (function.coarser() if isinstance(function, Law) else None) or function
     )
+
+
+def input_alone(schedule: Schedule, slots: list[int], periods: list[Period]) -> Schedule:
+    """A cycle in which the slots are emptied, and then fed for a unit of time by all that flows in these periods.
+
+    As it is a limit, 1 - the transform at its start is the Laplace exponent, and the moments there are cumulants.
+    """
+    extras = sorted(set().union(*{period.extras for period in periods if period.takes_time()}))
+    cycle = [*(Move((), slot) for slot in slots), Switchover(tuple(extras), duration=1.0)]
+    return Schedule(schedule.slots, schedule.sources, cycle, [], holds=schedule.holds, is_limit=True)
 
 
 def _drift(source: Source) -> float:

@@ -96,7 +96,7 @@ class InitialState:
             steady = AtEpoch(before, rows_of(before.schedule, coordinates), len(groups), kind, before.schedule.origin)
         # An environment approaches its own stationary law at a rate that the mean matrix does not know.
         contraction = engine.spectral_radius if self.is_stable and not self.model.environment else NO_CONTRACTION
-        return Transient(content, amounts, steady, contraction, unserved=amounts)
+        return Transient(content, amounts, steady, contraction, unserved=amounts, is_stable=self.is_stable)
 
     def workload(self, groups: Sequence[Sequence[int]]) -> Transient:
         """Each coordinate is the total work in a group of queues."""

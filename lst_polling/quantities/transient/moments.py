@@ -6,7 +6,6 @@ the derivative is a difference quotient, with ever smaller steps h. Each node q 
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache, partial
@@ -15,7 +14,9 @@ import numpy as np
 
 from inversion.arithmetic import EPSILON, Arithmetic, Floats, Numbers, arithmetic_of, magnitude, roots_of_unity
 from lst_polling.engine.engine import Effort
-from lst_polling.model.inputs import Fluid
+from lst_polling.numerics.elementary import real
+from lst_polling.quantities.moments import TOLERANCE
+from lst_polling.quantities.transient.references import Reference, references
 from lst_polling.quantities.transient.transform import Transient
 
 Samples = tuple[Numbers, Floats]
@@ -27,8 +28,6 @@ _CIRCLE_POINTS = 8
 """The least numbers of arguments in one quotient. They are chosen so that a smooth case needs its first steps only."""
 _SLOWEST_POWER = 0.15
 """With a heavy tail the quotients approach their limit like a power of h. The error allows for a power this small."""
-_EXACT = 1e-9
-"""The moments of the laws are trusted to this share; those of binned and custom laws are no more exact."""
 
 
 @cache
@@ -87,39 +86,36 @@ def _error(noise: Floats, change: Floats, before: Floats) -> Floats:
     return noise + np.maximum(change, before / 2**_REAL_POINTS) / (1 - 2**-_SLOWEST_POWER)
 
 
-def _unseen_input(
-    transient: Transient, direction: Floats, order: int, quotients: Callable[[Complements], Iterator[Samples]]
-) -> Iterator[float]:
-    """For each step after the first: how much of the input's moment in a unit of time the estimated error misses.
-
-    Very rare and large jobs show only at steps below 1 / their size, and the quotients may seem to settle before that.
-    So the same quotients are taken of each law and process, whose moments are known.
-    """
-    engine, rows = transient.content.engine, transient.content.rows
-    functions = {id(function): function for function in engine.schedule.functions}  # not all have a hash
-    rates: defaultdict[tuple[int, float], float] = defaultdict(float)
-    for k in {k for slot in np.flatnonzero(rows >= 0).tolist() for k in engine.schedule.feeders(slot)}:
-        source = engine.schedule.sources[k]
-        for function, reads in source.parts:
-            scale = sum(weight * direction[rows[slot]] for slot, weight in reads if rows[slot] >= 0)
-            if scale and not isinstance(function, Fluid) and function.moment(order) < math.inf:
-                rates[id(function), scale] += source.job_rate()
-    if not rates:
-        yield from itertools.repeat(0.0)
-    jumps = [(functions[key], scale) for key, scale in rates]
-    exact = np.array([function.moment(order) * scale**order for function, scale in jumps]) * (-1) ** (order - 1)
+def _missed(reference: Reference, quotients: Callable[[Complements], Iterator[Samples]]) -> Iterator[float]:
+    """For each step after the first: by how much the quotient misses a known moment, beyond its estimated error."""
+    exact = reference.exact
+    if not exact.value < math.inf:  # a custom law may not reveal its moments, and nothing can be checked then
+        yield from itertools.repeat(0.0 if math.isnan(exact.value) else math.inf)
 
     def complements(arguments: Numbers) -> Samples:
-        columns = [engine.evaluate(function, arguments * scale)[:, None] for function, scale in jumps]
-        values = np.concatenate(columns, axis=1)
-        return values, (4 * arithmetic_of(values).epsilon + engine.noise) * magnitude(values)
+        values = reference.quantity.evaluate(arguments[None] * reference.direction[:, None], Effort())
+        return values.complement[:, None], values.error[:, None]
 
-    before = np.full(len(exact), np.inf)
+    doubt = exact.error - TOLERANCE * exact.value
+    before = np.full(1, np.inf)
     for (previous, _), (value, noise) in itertools.pairwise(quotients(complements)):
         change = magnitude(value - previous)
-        unseen = magnitude(value - exact) - _error(noise, change, before) - _EXACT * abs(exact)
-        yield float(np.fmax(unseen, 0) @ list(rates.values()))
+        missed = magnitude(value + exact.value * (-1) ** reference.order) + doubt - _error(noise, change, before)
+        yield float(np.fmax(missed, 0)[0])
         before = change
+
+
+def _unseen(
+    reference: Reference, quotients: Callable[[Complements], Iterator[Samples]], h: float, q: Numbers
+) -> Iterator[Floats | float]:
+    """For each step after the first, which is h: the error in the transform in time from what it misses of a reference.
+
+    The transform looks about 1 / Re q ahead. If no more than 1 / h can gather in that time, the step misses none of it.
+    """
+    missed, damping = _missed(reference, quotients), magnitude(real(q))
+    while (is_hidden := (h := h / 2) * reference.inflow > damping).any():
+        yield np.where(is_hidden, next(missed) / magnitude(q) ** (1 + reference.is_rate), 0.0)
+    yield from itertools.repeat(0.0)
 
 
 def moment_transform(
@@ -140,13 +136,13 @@ def moment_transform(
         first /= 2.0 ** round(0.7 * math.log2(EPSILON / arithmetic.epsilon) / order)
     quotients = partial(rule, order=order, h=first, arithmetic=arithmetic)
     steps = quotients(complements)
-    unseen = _unseen_input(transient, direction, order, quotients)
+    unseen = [_unseen(known, quotients, first, q) for known in references(transient, direction, order)]
     best = previous = next(steps)[0]
     least, before = np.full((2, len(q)), np.inf)
     for _ in range(round(-math.log2(arithmetic.epsilon))):
         value, noise = next(steps)
         change = magnitude(value - previous)
-        error = _error(noise, change, before) + next(unseen) / magnitude(q) ** 2
+        error = _error(noise, change, before) + sum(map(next, unseen))
         best, least = np.where(error < least, value, best), np.fmin(error, least)
         if ((least <= accuracy * magnitude(best)) | (noise > least)).all():
             break

@@ -37,8 +37,7 @@ class InputAlone(Transient):
     def evaluate(self, s: Numbers, q: Numbers, effort: Effort) -> Values:
         """1 / (q + phi(s))."""
         content, schedule = self.content, self.content.schedule
-        first = next(activity for activity in schedule.activities if activity.start == schedule.origin)
-        request = content.request(content.arguments(s), effort, [first.stop % len(schedule.periods)])
+        request = content.request(content.arguments(s), effort, [schedule.first_activity.stop % len(schedule.periods)])
         phi = content.engine.products(request, effort._replace(cycles=1)).phi[0]
         value = 1 / (q + phi)
         complement = phi * value / q

@@ -58,6 +58,8 @@ class Transient:
     """Time counts from a `delay`, by which `skipped` periods have ended and `unserved` amounts remain."""
     advance: float = 0.0
     """The value is multiplied by exp(advance q), before it can fall below the range of doubles."""
+    is_stable: bool = False
+    """Whether it is known to tend to the steady state of `content`."""
 
     @property
     def dimension(self) -> int:

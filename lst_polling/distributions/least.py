@@ -16,8 +16,9 @@ from inversion.estimate import Outcome
 from inversion.methods.lattice import PRECISION
 from inversion.options import Options
 from lst_polling.engine import surrogates
+from lst_polling.engine.domain import INFINITY
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import INFINITY, Schedule
+from lst_polling.engine.schedule import Schedule
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.inputs import Fluid, Subordinator
 from lst_polling.model.laws import Law

@@ -23,7 +23,7 @@ from lst_polling.distributions.counts import CountsFirst
 from lst_polling.distributions.decomposition import Decomposition
 from lst_polling.distributions.envelope import JointEnvelope
 from lst_polling.distributions.tilting import joint_tilts
-from lst_polling.engine.schedule import INFINITY
+from lst_polling.engine.domain import INFINITY
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import Quantity

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from inversion import Estimate
 from inversion.arithmetic import DOUBLES, Array, Floats, MultiplePrecision, arithmetic_of, magnitude
 from lst_polling.distributions.advice import has_custom_laws
+from lst_polling.engine.domain import INFINITY, SATURATED
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.schedule import INFINITY, SATURATED
 from lst_polling.interface.arguments import Accuracy, Result, checked, transform_arguments
 from lst_polling.quantities.moments import is_influenced
 from lst_polling.quantities.quantity import Quantity

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple, cast
 
 from inversion.arithmetic import Arithmetic, Scalar
-from lst_polling.engine.domain import INFINITY, SATURATED  # noqa: F401
 from lst_polling.engine.kernel.formulas import FORMULAS
 from lst_polling.engine.kernel.packer import Packer
 from lst_polling.engine.kernel.tables import Tables

@@ -65,9 +65,13 @@ def with_constant_switchovers(schedule: Schedule, keep_domain: bool = False) -> 
 
     Its transform then cannot overflow. To `keep_domain` it gets a factor of 1 that is undefined where its law is.
     """
-    if not any(period.laws for period in schedule.periods):
-        return schedule
-    return replace(schedule, periods=[period.constant(keep_domain) for period in schedule.periods])
+
+    def constant(period: Period) -> Period:
+        edges = tuple(Taylor((0.0,), law.decay_rate()) for law in period.laws if keep_domain)
+        return period.with_laws(edges, max(law.moment(1) for law in period.laws))
+
+    periods = [constant(period) if period.laws else period for period in schedule.periods]
+    return schedule if periods == schedule.periods else replace(schedule, periods=periods)
 
 
 def capped(schedule: Schedule) -> Schedule:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 from inversion.arithmetic import Numbers
@@ -106,10 +107,6 @@ class Period:
         """Itself on the path with the most work, to whose `sources` it may add."""
         return self
 
-    def with_laws(self, laws: tuple[Bernstein, ...]) -> Self:
-        """With these in the place of its `laws`."""
-        return self
-
-    def constant(self, keep_domain: bool) -> Self:
-        """With a constant length in the place of its `laws`, as `surrogates.with_constant_switchovers` has it."""
-        return self
+    def with_laws(self, laws: tuple[Bernstein, ...], longer: float = 0.0) -> Self:
+        """If it has `laws`: with these in their place, and with a `duration` that is so much `longer`."""
+        return replace(self, laws=laws, duration=self.duration + longer) if self.laws else self  # type: ignore[type-var]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from lst_polling.engine.kernel.tables import SWITCHOVER, Row
 from lst_polling.engine.periods.period import MeanRates, MeanStep, Period
 from lst_polling.engine.recursion import Recursion
 from lst_polling.engine.sources import Source
-from lst_polling.engine.stand_ins import Taylor, probe
+from lst_polling.engine.stand_ins import probe
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.laws import Deterministic, Law
 
@@ -62,20 +62,11 @@ class Switchover(Period):
     def least(self, constant_only: bool) -> Self:
         if not self.laws:
             return self
-        return type(self)(self.extras, (), 0.0 if constant_only else min(low for low, _ in self._supports()))
+        return self.with_laws((), 0.0 if constant_only else min(low for low, _ in self._supports()))
 
     def most(self, sources: list[Source]) -> Self:
         if not self.laws:
             return self
         if (longest := max(high for _, high in self._supports())) < math.inf:
-            return type(self)(self.extras, (), longest)
-        return type(self)(self.extras, (probe(Deterministic(1.0)),))
-
-    def with_laws(self, laws: tuple[Bernstein, ...]) -> Self:
-        return replace(self, laws=laws)
-
-    def constant(self, keep_domain: bool) -> Self:
-        if not self.laws:
-            return self
-        edges = tuple(Taylor((0.0,), law.decay_rate()) for law in self.laws if keep_domain)
-        return replace(self, laws=edges, duration=max(law.moment(1) for law in self.laws))
+            return self.with_laws((), longest)
+        return self.with_laws((probe(Deterministic(1.0)),))

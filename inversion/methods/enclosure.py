@@ -56,6 +56,8 @@ class Plan(NamedTuple):
     """About log F(abscissa)."""
     neighbours: tuple[Chernoff, ...] = ()
     """For the tail: one bound with a smaller rate than -abscissa, and one with a larger."""
+    atom: float = 0.0
+    """At most P(X = 0). So much is taken out of the law, which leaves less for the Fejér kernel to meet."""
 
 
 class Bounds(NamedTuple):
@@ -140,11 +142,12 @@ class Sums:
     def _weigh(self) -> None:
         """The terms of both sums, and bounds on what errors can do to the sums."""
         lower, gap = weights(self.count, abs(self.plan.abscissa) * self.plan.period)
-        self._terms = np.array([lower, gap]) * self._values
-        sizes, values = abs(lower) + gap, abs(self._values)
+        atom = self.plan.atom * math.exp(-self.plan.log_scale)
+        self._terms = np.array([lower, gap]) * (self._values - atom)
+        sizes, values = abs(lower) + gap, abs(self._values - atom)
         # No value on the line exceeds the first in modulus, which also serves for one that is unknown.
-        largest = values[0] + self._errors[0]
-        errors = np.minimum(self._errors, values + largest)
+        largest = abs(self._values[0]) + self._errors[0]
+        errors = np.minimum(self._errors, abs(self._values) + largest) + ROUNDING * atom
         # Moving a node s by a share epsilon moves F by at most epsilon |s| E X |exp(-s X)|.
         moved = ROUNDING * abs(self._nodes(0, self.count))
         errors += moved * largest * self.plan.mean
@@ -159,8 +162,8 @@ class Sums:
 
     @np.errstate(all="ignore")
     def bounds(self, x: Floats) -> Bounds:
-        """Of both P(X < x) and P(X <= x); or if `is_tail`, of both P(X > x) and P(X >= x)."""
-        abscissa, period, _, log_scale, neighbours = self.plan
+        """For x > 0: of both P(X < x) and P(X <= x); or if `is_tail`, of both P(X > x) and P(X >= x)."""
+        abscissa, period, _, log_scale, neighbours, atom = self.plan
         lower, gap = _fourier_sums(self._terms, self._spacing * x)
         error = self._error + self._phase_error * x
         factor = np.exp(abscissa * x + log_scale)
@@ -171,7 +174,8 @@ class Sums:
             underflow = np.finfo(float).tiny * (1 + abs(lower + gap + error))
             low, high = low - underflow, high + underflow
         else:  # each P(X < x + j T) lies between the probability itself and 1
-            aliasing = 1 / math.expm1(abscissa * period)
-            high = high / (1 + aliasing)
+            share = 1 / math.expm1(abscissa * period)
+            aliasing = share * (1 - atom)
+            low, high = low + atom * (1 - ROUNDING), high / (1 + share) + atom * (1 + ROUNDING)
         low, high = np.fmax(low - aliasing, 0).clip(max=1), np.fmin(high, 1).clip(0)
         return Bounds(low, high, factor * gap, np.fmin(2 * factor * error + aliasing, np.inf))

@@ -13,7 +13,10 @@ import numpy as np
 
 from inversion import Enclosure
 from inversion.arithmetic import DOUBLES, EPSILON, Complexes, Floats
-from inversion.enclosures import MOST_NODES, Found, Goal, Variable, probabilities, quantiles
+from inversion.enclosures.probabilities import probabilities
+from inversion.enclosures.quantiles import quantiles
+from inversion.enclosures.results import Found, Goal
+from inversion.enclosures.variable import MOST_NODES, Variable
 from inversion.methods.enclosure import Chernoff
 from inversion.methods.lattice import PRECISION
 from lst_polling import limits
@@ -28,10 +31,14 @@ from lst_polling.quantities.waits import PooledWait
 
 _SECONDS = 20.0
 """The budget of one line, in the engine's model of the cost."""
+_FULL_CYCLES, _SECONDS_PER_PERIOD = 4, 1e-8
+"""After the first few cycles the arguments are small, and a period takes this long for a node whatever its laws."""
 _LEAST_NODES = 1024
 _USUAL_TOLERANCE = 1e-12
 """The budget reckons with products that are ended here."""
-_TOLERANCES = 1e-30, 1e-3
+_CHERNOFF_TOLERANCE = 1e-30
+"""One node costs little, and with an environment the bound on the remainder can be far too large."""
+_TOLERANCES = 1e-80, 1e-3
 """The range of the bound at which a product is ended."""
 _OFFSET_MARGIN = 1e-3
 """This share of the offset, or of the scale, is left in. A point at the least value then has a line of its own."""
@@ -58,7 +65,8 @@ class _Marginal(Variable):
         self.offset = structure.offset - (0 if self.step else _OFFSET_MARGIN * min(structure.offset, self.scale))
         engine = quantity.engine
         cycles = 2 + math.log(_USUAL_TOLERANCE) / math.log(min(max(engine.spectral_radius, EPSILON), 1 - EPSILON))
-        seconds = engine.driver(DOUBLES).seconds(DOUBLES) * cycles * len(quantity.epochs())
+        seconds = _FULL_CYCLES * engine.driver(DOUBLES).seconds(DOUBLES)
+        seconds = (seconds + cycles * len(quantity.schedule.periods) * _SECONDS_PER_PERIOD) * len(quantity.epochs())
         self.most_nodes = int(min(max(_SECONDS / seconds, _LEAST_NODES), MOST_NODES))
 
     def _with_bounded_engine(self, tilt: float) -> Quantity:
@@ -82,25 +90,40 @@ class _Marginal(Variable):
             tolerance = float(np.clip(allowed / self._sensitivity, *_TOLERANCES))
             values = self._evaluate(s, tolerance, log_scale)
             error = float(values.error.max(where=np.isfinite(values.error), initial=0.0))
-            self._sensitivity = float(np.clip(error / tolerance, EPSILON, 1 / EPSILON))
+            self._sensitivity = float(np.clip(error / tolerance, EPSILON, 1 / _TOLERANCES[0]))
             if error <= 4 * allowed or tolerance <= _TOLERANCES[0]:
                 break
         return values.value, values.error
 
+    @cached_property
+    def _at_infinity(self) -> tuple[float, float]:
+        """Bounds on the transform at an infinite argument, which is P(X = 0)."""
+        if self.offset:
+            return 0.0, 0.0
+        sensitivity = self._sensitivity  # which is another at this node
+        value, error = self.sample(np.array([INFINITY + 0j]), _USUAL_TOLERANCE, 0.0)
+        self._sensitivity = sensitivity
+        return float(np.fmax(value[0].real - error[0], 0)), float(np.fmin(value[0].real + error[0], 1))
+
+    @property
+    def least_atom(self) -> float:
+        return self._at_infinity[0]
+
     def atom_at_zero(self) -> tuple[float, float]:
-        """From the transform at an infinite argument."""
-        values = self._evaluate(np.array([INFINITY + 0j]), _USUAL_TOLERANCE, 0.0)
-        value, error = values.value[0].real, values.error[0]
-        if error < math.sqrt(EPSILON):
-            return max(value - error, 0.0), min(value + error, 1.0)
-        return super().atom_at_zero()
+        """No cycle shrinks an infinite argument of fluid, and then only a large finite one gives a bound."""
+        low, high = self._at_infinity
+        return low, high if high - low < math.sqrt(EPSILON) else min(high, super().atom_at_zero()[1])
+
+    @cached_property
+    def decay_rate(self) -> float:
+        try:
+            return self._decay_rate()
+        except ModelError:  # a law's formula ends before the tail's singularity, but smaller tilts can still serve
+            return math.inf
 
     @cached_property
     def _cumulants(self) -> tuple[Floats, Floats]:
-        try:
-            decay_rate = self._decay_rate()
-        except ModelError:  # a law's formula ends before the tail's singularity, but smaller tilts can still serve
-            decay_rate = math.inf
+        decay_rate = self.decay_rate
         shares = 2 ** -np.arange(1, _OCTAVES, 1 / _RATES_IN_AN_OCTAVE)
         if decay_rate < math.inf:
             rates = decay_rate * np.unique([*shares, *(1 - shares)]) if decay_rate else np.empty(0)
@@ -119,7 +142,8 @@ class _Marginal(Variable):
     def _chernoff(self, rate: float) -> Chernoff:
         if not rate:
             return Chernoff(0.0, 0.0)
-        return Chernoff(rate, float(_log_generating(self._evaluate(np.array([-rate + 0j]), _USUAL_TOLERANCE, None))[0]))
+        values = self._evaluate(np.array([-rate + 0j]), _CHERNOFF_TOLERANCE, None)
+        return Chernoff(rate, float(_log_generating(values)[0]))
 
 
 def _log_generating(values: Values) -> Floats:
@@ -167,7 +191,7 @@ def enclosure(
     queues = len({visit.slot for visit in quantity.schedule.visits})
     limits.check("the number of queues", queues, limits.MATRIX_QUEUES, "use estimate, which needs no N x N matrix")
     marginal = _Marginal(quantity, structure, decay_rate, Effort(n_jobs=n_jobs))
-    if function == "sf" and goal.rtol and structure.high == math.inf and len(marginal.cumulants()[0]) == 1:
+    if function == "sf" and goal.rtol and not marginal.decay_rate:
         raise ModelError(
             "rtol is refused for a heavy tail, which has no exponential decay, so that no tilt can rescale it; "
             "ask for a width"

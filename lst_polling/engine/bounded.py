@@ -7,8 +7,10 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, Numbers, Scalar
 from lst_polling.engine import surrogates
 from lst_polling.engine.engine import Effort, Engine
-from lst_polling.engine.remainders import UNKNOWN, Geometric, MeanContents, Remainder, tilted_remainder
+from lst_polling.engine.recursion import Recursion
+from lst_polling.engine.remainders import UNKNOWN, Geometric, MeanContents, Remainder, go_back, tilted_remainder
 from lst_polling.engine.request import ProductRequest, Products
+from lst_polling.engine.truncation import rounding_growth
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.finite import Finite
 from lst_polling.numerics.formulas import Evaluator, Number
@@ -81,6 +83,7 @@ class BoundedEngine(Engine):
 
     def __init__(self, engine: Engine, contents: MeanContents, edge: float = 0.0, clock_edge: float = 0.0) -> None:
         self.__dict__.update(_unbinned(engine).__dict__)
+        self._binned = engine
         self._contents = contents
         self._edge = edge
         self._clock_edge = min(clock_edge, -_NUDGE * self.cycle_rate) if edge else 0.0
@@ -107,6 +110,33 @@ class BoundedEngine(Engine):
             ratio = max(ratio, (abs(request.clock).max() + extra_clock) / -self._clock_edge)
         return self._tilted[key]._replace(ratio=float(ratio)), self._tilted[key].total
 
+    def _handed_over(self, request: ProductRequest, effort: Effort) -> Products | None:
+        """A quicker way for binned jobs: the kernel takes over once the arguments will stay where the bins are exact.
+
+        The product then has more than `effort.cycles` cycles, which only makes its remainder smaller.
+        """
+        schedule, binned = self.schedule, self._binned.schedule
+        has_binned_times = any(law.is_binned() for period in binned.periods for law in period.laws)
+        if not binned.binned or has_binned_times or self._edge or self._has_environment:
+            return None
+        largest = max(law.support()[1] for law in binned.binned if isinstance(law, Finite))
+        start, timed, length = int(request.starts[0]), int(request.timed[0]), len(schedule.periods)
+        recursion = Recursion.of(schedule, request)
+        phi = schedule.periods[start - 1].exponent(recursion)
+        first = schedule.before(start, timed + (start - timed) % length)
+        factors = list(go_back(recursion, first[:timed], request.clock))
+        factors += go_back(recursion, first[timed:], recursion.zero)
+        for _ in range(effort.cycles or 0):
+            if abs(u := np.array(recursion.u)).max() * self._contents.growth * largest <= _EXACT_BINS:
+                break
+            factors += go_back(recursion, schedule.periods[::-1], recursion.zero)
+        else:
+            return None
+        zero = np.zeros(1, dtype=int)
+        rest = self._binned.products(ProductRequest(u, np.arange(len(u)), zero, zero, recursion.zero), effort)
+        rounding = rest.rounding + rounding_growth(length, 0) * sum(factor.condition for factor in factors)
+        return rest._replace(value=rest.value + sum(factor.log for factor in factors), rounding=rounding, phi=phi[None])
+
     def _at_epoch(self, request: ProductRequest, effort: Effort, derivative: bool) -> Products:
         remainder, log_ceiling = self._remainder(request, self.cycle_rate * derivative)
         # With an environment the remainder depends on the path so far. Its bound is then relative to the ceiling, and
@@ -116,7 +146,7 @@ class BoundedEngine(Engine):
             weight += 1 / _NUDGE + 1 / stationary_distribution(self.schedule.transition).min()
         cycles, bound = remainder.shorter_than((effort.tol or DOUBLES.epsilon) / weight)
         plain = effort._replace(cycles=cycles)
-        found = super().products(request, plain, derivative)
+        found = (not derivative and self._handed_over(request, plain)) or super().products(request, plain, derivative)
         bounds = np.full(found.value.shape, bound * weight)
         if self._has_environment:
             log = super().products(request, plain).value if derivative else found.value

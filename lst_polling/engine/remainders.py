@@ -6,12 +6,14 @@ the whole product is the first K cycles' times E exp(-u.R). The classes here bou
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from inversion.arithmetic import EPSILON, Floats
+from inversion.arithmetic import EPSILON, Floats, Numbers
 from lst_polling.engine.domain import SATURATED
 from lst_polling.engine.means import MeanMap
 from lst_polling.engine.periods.period import Period
@@ -20,6 +22,7 @@ from lst_polling.engine.recursion import Recursion
 from lst_polling.engine.request import ProductRequest
 from lst_polling.engine.schedule import Schedule
 from lst_polling.model.laws import Law
+from lst_polling.numerics.elementary import log1p
 
 _MARGIN = 1.01
 """For the rounding errors of a bound itself, which are about epsilon / (1 - load)."""
@@ -83,6 +86,18 @@ class MeanContents:
             if step.keep:  # even with no input, the period keeps a share of the argument
                 caps[step.slot] = np.inf
         return caps
+
+    @cached_property
+    def growth(self) -> float:
+        """If all arguments have a modulus of at most 1, none at any earlier time has more than this."""
+        sizes = np.array([float(bool(readers)) for readers in self.schedule.readers])
+        for power in self.powers:  # which gives the sum over all cycles, and so a vector that a cycle does not raise
+            sizes = sizes + power @ sizes
+        growth = sizes.max()
+        for position in reversed(range(len(self.schedule.periods))):
+            sizes = np.abs(self._map(position, position + 1).cycle([*sizes.tolist(), 0.0])[:-1])
+            growth = max(growth, sizes.max())
+        return float(growth)
 
     def remainder(self, request: ProductRequest, extra_clock: float = 0.0) -> Remainder:
         """For all nodes of a request with one epoch.
@@ -156,17 +171,28 @@ class Geometric(NamedTuple):
 UNKNOWN = Geometric(0, 1, math.inf, 0.0, math.inf)
 
 
-def _log_factor(recursion: Recursion, periods: list[Period], clock: float = 0.0) -> float:
-    """Go backwards through these periods, at real arguments. Each adds its greatest logarithm over the states."""
-    log = 0.0
-    clocks = recursion.zero + clock
+class Factor(NamedTuple):
+    """What a period adds to the product, by the state of the environment and the node."""
+
+    log: Numbers
+    condition: Floats
+    """The error of `log` for a unit of relative error in phi and in 1 - LST."""
+
+
+def go_back(recursion: Recursion, periods: list[Period], clock: Numbers) -> Iterator[Factor]:
+    """Take the recursion through these periods, the latest first."""
     for period in periods:
         if period.duration or period.laws:
-            phi = period.exponent(recursion) + clocks
-            log -= period.duration * phi[0].real
-            log += np.max([np.log1p(-recursion.evaluate(law, phi)[0][0].real) for law in period.laws] or 0.0)
-        period.step(recursion, clocks)
-    return float(log)
+            phi = period.exponent(recursion) + clock
+            complements = np.array([recursion.evaluate(law, phi)[0] for law in period.laws] or [recursion.zero])
+            delay = period.duration * phi
+            yield Factor(log1p(-complements) - delay, abs(complements / (1 - complements)) + abs(delay))
+        period.step(recursion, clock)
+
+
+def _log_factor(recursion: Recursion, periods: list[Period], clock: float = 0.0) -> float:
+    """At one real node, with each period in its worst state."""
+    return float(sum(factor.log.real.max() for factor in go_back(recursion, periods, recursion.zero + clock)))
 
 
 @np.errstate(all="ignore")

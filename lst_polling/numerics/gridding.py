@@ -91,7 +91,7 @@ def exact_transform(values: Floats, probabilities: Floats, s: Complexes) -> tupl
     height = s.real * values[-1]
     excess = np.maximum(height / _NEGLIGIBLE, 1)  # the factor by which the largest value that counts is smaller
     strips = np.floor((height / excess + _NEGLIGIBLE * np.log(excess)) / _STRIP)
-    windows = np.floor(s.imag * values[-1] / excess / _WINDOW + 0.5)
+    windows = np.floor((s.imag - s.imag.min()) * values[-1] / excess / _WINDOW)
     order = np.lexsort((windows, strips))
     ends = np.flatnonzero((np.diff(strips[order]) != 0) | (np.diff(windows[order]) != 0)) + 1
     transform, slope = np.empty((2, len(s)), dtype=complex)

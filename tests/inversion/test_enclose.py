@@ -85,7 +85,7 @@ def test_an_atom_lies_between_the_bounds_and_is_named(x, reason):
 
 
 def test_a_spent_budget_is_named(monkeypatch):
-    monkeypatch.setattr("inversion.enclosures.Variable.most_nodes", 5000)
+    monkeypatch.setattr("inversion.enclosures.variable.Variable.most_nodes", 5000)
     with pytest.warns(AccuracyWarning, match="budget of nodes"):
         found = enclose(lambda s: 1 / (1 + s), 1)
     assert found.low <= 1 - math.exp(-1) <= found.high < found.low + 1e-3

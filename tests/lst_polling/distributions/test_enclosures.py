@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,9 +59,7 @@ def test_the_bound_on_the_rest_of_a_product_holds(case, tilt):
         s = (-rate or 0.05) + 1j * np.array([[0, 0.3, 2.5, 400]])
         edge = quantity.arguments(np.array([-rate]))[0]
         engine = BoundedEngine(quantity.engine, MeanContents(quantity.schedule), edge, edge * (quantity.kind == "time"))
-        bounded = type(quantity)(
-            **{name: getattr(quantity, name) for name in quantity.__match_args__} | {"engine": engine}
-        )
+        bounded = replace(quantity, engine=engine)
         for nodes in s[:, :1], s:
             short, whole = bounded.evaluate(nodes, Effort(1e-3)), quantity.evaluate(nodes, Effort())
             assert np.all(abs(short.value - whole.value) <= ALLOWANCE * short.error + whole.error)
@@ -98,6 +97,25 @@ def test_quantiles(mm1, function):
     truth = getattr(stats.expon(scale=2), function)(levels)
     found = mm1.sojourn_time("a").enclose(function, levels, rtol=3e-3)
     assert contains(found, truth) and np.all(found.high - found.low <= 3e-3 * truth)
+
+
+def test_a_tail_below_the_range_of_doubles_says_so(mm1):
+    with pytest.warns(lp.AccuracyWarning, match="below the range of doubles"):
+        found = mm1.sojourn_time("a").enclose("sf", [1000, 2000, 1e300], rtol=0.1)
+    assert found.converged.tolist() == [True, False, False] and np.all((found.high > 0) & (found.high < 1e-200))
+
+
+def test_a_queue_that_is_nearly_always_empty(ring):
+    wait = ring((lp.CompoundPoisson(1e-7, lp.Exponential(1)), "exhaustive", 0)).waiting_time("a")
+    found, truth = wait.enclose("sf", [0, 1], rtol=0.01), 1e-7 * np.exp([0, 1e-7 - 1])
+    assert contains(found, truth) and np.all(found.high - found.low <= 0.01 * truth)
+
+
+def test_a_level_at_which_the_distribution_function_is_flat(ring):
+    work = ring((lp.Fluid(0.2), "exhaustive", lp.Discrete((0.5, 0.5), (1, 2)))).workload("a", "polling:a")
+    with pytest.warns(lp.AccuracyWarning, match="over a whole interval"):
+        found = work.enclose("ppf", [0.5, 0.7], rtol=0.01)
+    assert contains(found, np.array([0.2, 0.4]), 1e-15) and found.converged.tolist() == [False, True]
 
 
 def test_quantiles_at_the_ends_and_within_an_atom(mm1):
@@ -148,6 +166,26 @@ def test_binned_samples_are_taken_one_by_one(ring):
     x = (ordered[gaps] + ordered[gaps + 1]) / 2
     found = work.enclose("cdf", x, 2e-5)
     assert work._quantity.engine.is_binned and contains(found, (1 + (gaps + 1) / len(samples)) / math.e)
+
+
+@pytest.mark.parametrize("discipline", ["gated", "exhaustive"])
+def test_the_transform_of_a_binned_model_is_that_of_all_its_samples(ring, monkeypatch, discipline):
+    samples = np.random.default_rng(2).lognormal(0, 0.7, 3100)
+
+    def laws():
+        jobs = lp.CompoundPoisson(0.2, lp.Empirical(samples))
+        system = ring((jobs, discipline, lp.Erlang(2, 1)), (jobs, "gated", 0.5))
+        return system.workload("a")._quantity, system.waiting_time("a")._quantity
+
+    binned, s = laws(), 0.3 + 1j * np.linspace(0, 3000, 40)[None]
+    monkeypatch.setattr("lst_polling.numerics.masses.EXACT_VALUES", 4000)
+    for quantity, unbinned in zip(binned, laws(), strict=True):
+        assert quantity.engine.is_binned and not unbinned.engine.is_binned
+        engine = BoundedEngine(quantity.engine, MeanContents(quantity.schedule))
+        found, exact = replace(quantity, engine=engine).evaluate(s, Effort(1e-13)), unbinned.evaluate(s, Effort())
+        assert (
+            abs(found.value - exact.value).max() < 1e-12 < abs(quantity.evaluate(s, Effort()).value - exact.value).max()
+        )
 
 
 @pytest.mark.parametrize(("real", "imag"), [((0.4, 0.41), 3e4), ((-0.2, 1), 100), ((20, 60), 3e3)])

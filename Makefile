@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo kernel test lint docs check-docs pictures lowest validate calibrate bench clean
+.PHONY: demo kernel test lint docs check-docs pictures lowest validate calibrate hunt bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/lst-polling demo
@@ -45,6 +45,9 @@ validate: $(VENV)/.installed
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m validation.calibration
+
+hunt: $(VENV)/.installed
+	$(BIN)/python -m validation.hunt $(HUNT)
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install -q nilt-python line-solver

@@ -69,14 +69,23 @@ class MarkovRing:
         flows = sparse.csc_array((rates, (targets, origins)), shape=(np.prod(self._shape),) * 2)
         return flows - sparse.diags_array(flows.sum(axis=0))
 
-    def at_polling(self) -> Floats:
-        """The stationary probabilities of the two numbers of jobs when the server reaches the first queue."""
+    @cached_property
+    def _stationary(self) -> Floats:
+        """Proportional to the probability of each state."""
         first = self._arrival(0, [0, 0])
         others = np.arange(np.prod(self._shape)) != first
         generator = self._generator[others]
         rest = spsolve(generator[:, others].tocsc(), -generator[:, [first]].toarray())
-        leaving = np.insert(rest, first, 1.0).reshape(self._shape)[1, -1]
+        return np.insert(rest, first, 1.0).reshape(self._shape)
+
+    def at_polling(self) -> Floats:
+        """The stationary probabilities of the two numbers of jobs when the server reaches the first queue."""
+        leaving = self._stationary[1, -1]
         return leaving / leaving.sum()
+
+    def at_any_time(self) -> Floats:
+        """The same at an arbitrary epoch."""
+        return self._stationary.sum(axis=(0, 1)) / self._stationary.sum()
 
     def counts(self, t: float, initial: Floats | None = None) -> Floats:
         """The probabilities of the two numbers of jobs at time t, by the matrix exponential."""

@@ -15,7 +15,7 @@ def main() -> int:
     parser.add_argument("--minutes", type=float, default=60, help="or until the processor has spent so long")
     parser.add_argument("--seed", type=int, help="the first case; a fresh one by default")
     parser.add_argument("--case", type=int, help="repeat this one case, and print its model and its calls")
-    parser.add_argument("--patience", type=float, default=20, help="the seconds after which a call is stopped")
+    parser.add_argument("--patience", type=float, default=10, help="the seconds after which a call is stopped")
     options = parser.parse_args()
     is_single = options.case is not None
     first = next(seed for seed in (options.case, options.seed, secrets.randbelow(10**9)) if seed is not None)

@@ -14,22 +14,12 @@ from lst_polling.cli import app
 from lst_polling.cli.output import outwards
 from lst_polling.studies import Measure, Study
 
-MM1 = """
-time_unit = "ms"
-
-[[queue]]
-name = "a"
-discipline = "exhaustive"
-switchover = 0
-input = { process = "compound_poisson", rate = 0.5, jobs = { law = "exponential", mean = 1 } }
-"""
-
 
 @pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
+def single_queues(tmp_path, monkeypatch, ring):
+    for name, jobs in ("mm1", lp.Exponential(1)), ("md1", lp.Deterministic(1)):
+        lp.save(ring((lp.CompoundPoisson(0.5, jobs), "exhaustive", 0), time_unit="ms"), tmp_path / name)
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mm1").write_text(MM1)
-    (tmp_path / "md1").write_text(MM1.replace('"exponential", mean', '"deterministic", value'))
 
 
 def run(line):

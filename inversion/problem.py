@@ -82,9 +82,10 @@ class Envelope(NamedTuple):
     """The factor by which the levels apply to these points, which may be made of fewer jobs than usual."""
     integrations: int = 0
     """How often the function is integrated from the one whose transform this bounds."""
-    height: float = 0.0
-    """The size of an oscillation at level 0, if that is more than the size of the function. With inf nothing is known
-    of it, and the nodes have to reach it."""
+    least_size: float = 0.0
+    most_size: float = math.inf
+    """An oscillation at level 0 is as large as the function, but within these limits. With inf as the least, nothing is
+    known of it, and the nodes have to reach it."""
     repeats: bool = True
     """Whether a peak among the nodes stands for the lower ones beyond them, as it does for its own harmonics."""
     is_tight: bool = True
@@ -98,9 +99,9 @@ class Envelope(NamedTuple):
         return cls(direction[:, None], levels, np.array([unit]), np.array([reach]), **more)
 
     @classmethod
-    def flat(cls, direction: Floats, reach: float, height: float = 0.0) -> "Envelope":
+    def flat(cls, direction: Floats, reach: float, size: float) -> "Envelope":
         """Of a function that may oscillate at any frequency up to `reach`."""
-        return cls.along(direction, lambda points: 0 * points[0], reach, reach, height=height, is_tight=False)
+        return cls.along(direction, lambda points: 0 * points[0], reach, reach, least_size=size, is_tight=False)
 
 
 class Axis(NamedTuple):

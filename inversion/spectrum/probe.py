@@ -40,11 +40,11 @@ def cells_of(envelope: Envelope) -> Cells:
     return searches[key]
 
 
-def _measured(attempt: Attempt, coverage: Coverage, peak: Peak, goal: Floats, method: Method) -> Floats | None:
+def _measured(attempt: Attempt, coverage: Coverage, peak: Peak, room: Floats, method: Method) -> Floats | None:
     """What the frequencies near a peak, and its harmonics, add to the values; None if that is beyond the budget.
 
     A peak is as wide as the main lobe, so the line's own taper would measure it in full. A taper of `width` nodes
-    sees at least width / count of it, and its result is scaled up by that. This often shows that there is nothing.
+    sees at least width / count of it, and its result is scaled up by that. That often fits in the `room`.
     """
     # A band tells the points on its axis apart, and averages over the others. Time is last, and needs that most.
     axis = np.flatnonzero(abs(peak.frequencies) >= WATCHED[0] * coverage.frequencies)[-1]
@@ -69,7 +69,7 @@ def _measured(attempt: Attempt, coverage: Coverage, peak: Peak, goal: Floats, me
         before = np.inf if error is None else error
         harmonics = _HARMONICS / (1 - min(peak.strength, _STRONGEST))
         error = harmonics * max(line.count / width, 1) * sums.truncations[axis]
-        if (error <= goal / 4).all() or (width >= _WIDEST and not (error < before / _STEEP_FALL).any()):
+        if (error <= room).all() or (width >= _WIDEST and not (error < before / _STEEP_FALL).any()):
             break
     return error
 
@@ -80,21 +80,23 @@ def oscillations(problem: Problem, attempt: Attempt, found: Outcome, goal: Float
     goal = np.maximum(goal, found.error)  # where that is missed in any case, only a larger error matters
     peaks: list[tuple[Peak, Floats]] = []
     for envelope in problem.envelope(coverage) if problem.envelope else ():
-        size = np.fmax(found.size, np.maximum(goal, envelope.height))
+        size = np.fmax(found.size.clip(envelope.least_size, envelope.most_size), goal)
         negligible = max(np.nan_to_num(goal / size, nan=1).min() / _HARMONICS, TINY)
         for peak in peaks_beyond(cells_of(envelope), envelope, coverage, negligible):
             strength = 0.0 if envelope.integrations else peak.strength
             peaks.append((peak._replace(strength=strength), _HARMONICS * peak.bound * size))
 
+    room = np.maximum((goal - found.error) / max(len(peaks), 1), goal / 4)
     errors: Errors = []
     measured: list[Floats] = []
-    for peak, bound in sorted(peaks, key=lambda entry: -entry[0].bound):
+    for peak, bound in sorted(peaks, key=lambda entry: (-entry[0].doubt, -entry[0].bound)):
         place = peak.frequencies / coverage.frequencies
-        is_narrow = peak.is_found and not peak.width
+        is_narrow = peak.doubt < np.inf and not peak.width
         if is_narrow and any(abs(place - other).max() < NEIGHBOURS for other in measured):
             continue
-        error = _measured(attempt, coverage, peak, goal, method) if peak.is_found and bound.max() < np.inf else None
-        errors.append((abs(peak.frequencies) * (1 + peak.width), bound if error is None else error))
+        error = _measured(attempt, coverage, peak, room, method) if peak.doubt + bound.max() < np.inf else None
+        error = bound if error is None else np.maximum(error, np.minimum(error * peak.doubt, bound))
+        errors.append((abs(peak.frequencies) * (1 + peak.width), error))
         measured += [place] * is_narrow
     return sorted(errors, key=lambda entry: (entry[0] / coverage.frequencies).max())
 

@@ -39,7 +39,9 @@ def _pieces(sample: Callable[[Array], Samples], rate: float, step: float, base: 
 
     # A peak whose top lies between two steps is still seen at 0.85 of its height.
     origin = views(np.array([2 * step]).tobytes())[0, 0] + np.log(0.85)
-    base = base._replace(reach=np.array([step * base.steps]), spacing=3 * step, height=base.height * np.exp(origin))
+    base = base._replace(
+        reach=np.array([step * base.steps]), spacing=3 * step, least_size=base.least_size * np.exp(origin)
+    )
 
     def levels(view: int, points: Floats) -> Floats:
         return views(points.tobytes())[view] - origin
@@ -58,8 +60,10 @@ def scanned(
     sparser = 1 if arithmetic is DOUBLES else 4  # a node in mpmath is costly
     step, steps = frequency / _STEPS_IN_BAND, _STEPS // sparser**2
     # A peak that is as wide as all the nodes adds at most this much to the function, for each unit of its modulus.
-    height = frequency * np.exp(rate * coverage.last[axis])
-    base = Envelope.along(np.eye(len(coverage.first))[axis], lambda points: points, frequency, frequency, height=height)
+    size = frequency * np.exp(rate * coverage.last[axis])
+    base = Envelope.along(
+        np.eye(len(coverage.first))[axis], lambda points: points, frequency, frequency, least_size=size
+    )
 
     def in_arithmetic(s: Array) -> Samples:
         return sample(arithmetic.numbers(s))

@@ -31,8 +31,10 @@ _LARGEST = 3
 """So many of the largest peaks are returned, beside the first and the last, which show how many nodes would do."""
 _OCTAVES = np.arange(-128, 64)
 """Those that an envelope can have. Beyond them, doubles do not hold the phase of one job."""
-_FEW_CELLS = 64
-"""Splitting so many cells costs less than to set up the ceiling of an envelope."""
+_FEW_CELLS = 256
+"""With more cells than this the envelope is hard to search. Then its ceiling is worth setting up, and doubts stay."""
+_SMALL_DOUBT = 100
+"""A probe mostly finds far less than the tolerance, so it can afford this factor. Beyond the square it is moot."""
 _MOST_WITHIN = 32
 """The peaks that a compressed table is told of. Its tests grow with their number."""
 
@@ -48,8 +50,8 @@ class Peak(NamedTuple):
     """Its rise, relative to the main lobe. Near 1, the function is a comb of narrow spikes."""
     width: float = 0.0
     """It may be anywhere within this share of its frequencies."""
-    is_found: bool = True
-    """If not, the search has run out of its budget there, and only the `bound` is known."""
+    doubt: float = 1.0
+    """If the search did not finish: how many times as much a peak that it has missed may add. It can be inf."""
 
 
 class _Survey:
@@ -71,8 +73,9 @@ class _Survey:
             own = np.flatnonzero((axes == axis) & (radius >= WATCHED[0]))
             own = own[radius[own].argsort()]
             level = levels[own]
-            # The last samples may be on a peak whose far side is the mirror image of its near side.
-            later = np.where(radius[own] * 1.5 < radius.max(), np.minimum.accumulate(level[::-1])[::-1], -np.inf)
+            # A lattice's spectrum is mirrored at its highest frequency, so a peak there has the same two sides.
+            is_mirrored = radius[own] * coverage.frequencies[axis] > coverage.highest[axis] / 2
+            later = np.where(is_mirrored, -np.inf, np.minimum.accumulate(level[::-1])[::-1])
             fall = np.maximum(np.minimum.accumulate(level), later) - level + _NOISE * abs(level)
             rises = level + np.log(np.where(is_lattice[own], 1, -np.expm1(fall).clip(max=0)))
             is_beyond = radius[own] > WATCHED[1]
@@ -81,6 +84,10 @@ class _Survey:
             setters = own[is_beyond & (rises == records) & (rises > -np.inf)]
             self._add_peaks(setters, levels, records[~is_beyond].max(initial=-np.inf))
         self.peaks += np.flatnonzero(is_lattice & (radius > WATCHED[1]))[:: self.radii.shape[1]].tolist()
+
+    def peak(self, sample: int | np.intp, log_bound: float) -> Peak:
+        frequencies = self.frequencies.reshape(self.radii.size, -1)[sample]
+        return Peak(frequencies, math.exp(log_bound), math.exp(self.rises.flat[sample]))
 
     def _add_peaks(self, setters: Indices, levels: Floats, record: float) -> None:
         """Of the samples that set a record: the last in each half octave, unless the slope goes on just beyond it."""
@@ -99,9 +106,9 @@ class _Survey:
 def _log_shares(radii: Floats, envelope: Envelope, coverage: Coverage) -> Floats:
     """An integration divides an oscillation by its frequency, and the function by about its hazard rate.
 
-    The nodes resolve the function, so that rate is well below their frequency, apart from the tilt that they take out.
+    The nodes resolve the function, so that rate is at most a tenth of their frequency, apart from the tilt.
     """
-    hazard = 2 + 10 * (abs(coverage.tilts) / coverage.frequencies).max()
+    hazard = 1 + 10 * (abs(coverage.tilts) / coverage.frequencies).max()
     return envelope.integrations * np.log(hazard / np.maximum(radii, hazard))
 
 
@@ -140,50 +147,59 @@ def _whole_octaves(cells: Cells, envelope: Envelope, coverage: Coverage, least: 
     return [Peak(centres[k], math.exp(sizes[k]), width=widths[k]) for k in chosen]
 
 
+def _are_vague(cells: Cells, places: Floats, widths: Floats) -> Mask:
+    """The cells around these points whose samples lie too far apart to place a probe. `widths` are theirs in radii."""
+    margins = (cells.high - cells.low) * (1 / 2 + 2 / SAMPLES)
+    is_beside = (abs(places[:, None] - (cells.low + cells.high) / 2) <= margins).all(axis=2).any(axis=0)
+    return is_beside & (2 * widths.max(axis=1) / SAMPLES > NEIGHBOURS)
+
+
+def _witness(survey: _Survey, sizes: Floats, height: float, bound: float) -> Peak:
+    """The largest peak found, to stand for one of this `height` and `bound` that the search has not ruled out.
+
+    The levels count with a weight of at least half the true one, so the difference in height counts once more.
+    """
+    k = np.where(survey.radii > WATCHED[1], sizes, -np.inf).argmax()
+    doubt = np.exp(max(bound - sizes.flat[k], 0) + max(height - survey.rises.flat[k], 0))
+    return survey.peak(k, bound)._replace(doubt=doubt if doubt < _SMALL_DOUBT**2 else math.inf)
+
+
 def peaks_beyond(cells: Cells, envelope: Envelope, coverage: Coverage, negligible: float) -> list[Peak]:
     """The peaks beyond the nodes whose oscillation may be more than `negligible`, relative to the function."""
     least = math.log(negligible)
     _cover(cells, envelope, coverage, least, WATCHED[0])
-    if not envelope.is_tight:
+    if not (envelope.is_tight and len(cells.low)):
         return _whole_octaves(cells, envelope, coverage, least)
-    if not len(cells.low):
-        return []
     per_unit = (abs(envelope.directions) / coverage.frequencies[:, None]).max(axis=0)
     while True:
         survey = _Survey(cells, envelope, coverage)
         shares = _log_shares(survey.radii, envelope, coverage)
         sizes = survey.rises + shares
         peaks = _chosen(survey, sizes, least)
+        found = [survey.peak(k, sizes.flat[k]) for k in peaks]
+        if not envelope.budget:
+            return found
+
         top = np.arange(len(sizes)), survey.rises.argmax(axis=1)
+        share = shares.max(axis=1)
         possible = np.minimum(survey.rises[top] + envelope.weight * cells.spreads.sum(axis=1), 0)
-        records = np.maximum(survey.records.max(axis=1) + _PRECISION, least - shares.max(axis=1))
-        may_beat = (possible > records) & (envelope.budget > 0)
-        if envelope.ceiling and may_beat.sum() > _FEW_CELLS:
-            possible[may_beat] = np.fmin(possible[may_beat], envelope.weight * envelope.ceiling(cells.low[may_beat].T))
-            may_beat &= possible > records
-        bounds = possible + shares.max(axis=1)
+        to_beat = np.maximum(survey.records.max(axis=1) + _PRECISION, least - share)
+        is_open = possible > to_beat
+        is_hard = len(cells.low) > _FEW_CELLS + envelope.steps / SAMPLES
+        if is_hard and envelope.ceiling and is_open.any():
+            possible[is_open] = np.fmin(possible[is_open], envelope.weight * envelope.ceiling(cells.low[is_open].T))
+            is_open &= possible > to_beat
+        if is_hard and (beyond := is_open & (survey.radii.max(axis=1) > WATCHED[1])).any():
+            found.append(_witness(survey, sizes, possible[beyond].max(), (possible + share)[beyond].max()))
+            is_open &= found[-1].doubt > _SMALL_DOUBT
+        is_open &= cells.evaluations < envelope.budget
 
-        widths = cells.high - cells.low
-        places = cells.points.reshape(-1, widths.shape[1])[peaks, None]
-        is_beside = (
-            (abs(places - (cells.low + cells.high) / 2) <= widths * (1 / 2 + 2 / SAMPLES)).all(axis=2).any(axis=0)
-        )
-        is_vague = is_beside & ((widths * per_unit).max(axis=1) > NEIGHBOURS * SAMPLES / 2) & (envelope.budget > 0)
-        is_open: Mask = is_vague | may_beat & (cells.evaluations < envelope.budget)
-        if not is_open.any() or cells.evaluations > 2 * envelope.budget:
-            break
-        chosen = np.flatnonzero(is_open)
-        by = np.where(may_beat[:, None], cells.spreads, widths * per_unit)
+        widths = (cells.high - cells.low) * per_unit
+        is_vague = _are_vague(cells, cells.points.reshape(-1, len(per_unit))[peaks], widths)
+        if not len(chosen := np.flatnonzero(is_open | is_vague)) or cells.evaluations > 2 * envelope.budget:
+            return found
+        by = np.where(is_open[:, None], cells.spreads, widths)
         _split(cells, chosen[survey.radii[top][chosen].argsort()], cells.points[top], by)
-
-    frequencies = survey.frequencies.reshape(-1, len(coverage.frequencies))
-    found = [Peak(frequencies[k], math.exp(sizes.flat[k]), math.exp(survey.rises.flat[k])) for k in peaks]
-    if (unfinished := may_beat & (survey.radii.max(axis=1, initial=0) > WATCHED[1])).any():
-        worst = np.where(unfinished, bounds, -np.inf).argmax()
-        found.append(
-            Peak(survey.frequencies[worst, survey.radii[worst].argmax()], math.exp(bounds[worst]), is_found=False)
-        )
-    return found
 
 
 def peaks_within(cells: Cells, envelope: Envelope, coverage: Coverage, negligible: float) -> tuple[Floats, Floats]:

@@ -17,11 +17,12 @@ from inversion.arithmetic import DOUBLES, EPSILON, TINY, Complexes, Floats, Indi
 from inversion.options import Options
 from inversion.problem import Factor, Request, Term
 from lst_polling.distributions import budgets, ramps
+from lst_polling.distributions.decay import log_generating
 from lst_polling.quantities.jobs import Generating, Jobs, Serving
 
 # These decide which method is used and how much memory it takes, but not the error of a value. Most are chosen.
-_LENGTHS = 32, 256, 2048
-"""The numbers of points on the circles that are tried in turn, to find the greatest number of jobs that matters."""
+_WIDER = np.geomspace(2.0**-7, 2.0**3, 16)
+"""The logarithms of R / r that Chernoff's bound tries. They give circles of 8 to some 7,000 points."""
 _ROUGH_TABLE_COST = 80
 _SMOOTH_TABLE_COST = 30
 """The other method, a compressed table of the transform itself, takes about so many evaluations for each node of the
@@ -139,46 +140,45 @@ class CountsFirst:
         visits = [Serving(visit.row, visit.speed, *map(whole, visit[2:])) for visit in found.visits]
         return Generating(whole(found.away), whole(found.error), visits)
 
-    def _on_circle(self, axis: int, length: int, radii: Floats, request: Request) -> tuple[int, float] | None:
-        """How many coefficients matter on an axis, and the share of the next; None if this circle is too short."""
-        # A circle folds coefficient n + length onto n, which hides counts that are concentrated or come in batches.
-        # So the polynomial must also hold at a point that is no root of unity.
-        between = np.exp(1j / length)
-        points = np.concatenate([[between], _circle(length), [between.conjugate()]])
+    def _unfolded_lengths(self, radii: Floats) -> Floats:
+        """For each axis, the length of a circle that folds nothing back; inf if there is none.
+
+        A circle of n points adds coefficient k + n to coefficient k. By Chernoff's bound, those from the n-th on add at
+        most G(R) (r / R)^n to G(r), for any R > r. That is to be far below rounding, also in light traffic.
+        """
+        numbers, count = self.jobs.numbers, len(radii)
+        z = np.maximum(radii, self.function == "sf")[:, None, None] * np.ones((count, 1 + len(_WIDER)))
+        z[range(count), range(count)] = own = np.outer(radii, np.exp(np.append(0, _WIDER)))
+        logarithms = log_generating(numbers, -np.log(z).reshape(count, -1)).reshape(count, -1)
+        # A user's formula may run on past a singularity that it has not stated, so it is trusted only up to z = 1.
+        is_stated = not any(math.isnan(function.decay_rate()) for function in numbers.schedule.functions)
+        logarithms = np.maximum.accumulate(np.where(is_stated | (own <= 1), logarithms, np.inf), axis=1)
+        return np.fmin(((logarithms[:, 1:] - logarithms[:, :1] - 1.5 * math.log(EPSILON)) / _WIDER).min(axis=1), np.inf)
+
+    def _on_circle(self, axis: int, length: int, radii: Floats, request: Request) -> tuple[int, float]:
+        """How many coefficients matter on an axis, and the share of the next."""
         axes = [
-            r * points if k == axis else np.array([max(r, self.function == "sf") + 0j]) for k, r in enumerate(radii)
+            r * _circle(length) if k == axis else np.array([max(r, self.function == "sf") + 0j])
+            for k, r in enumerate(radii)
         ]
         found = self._generating(axes, request)
         tables = [(found.away, found.error), *((visit.difference, visit.error) for visit in found.visits)]
-        values = np.array([table.ravel() for table, _ in tables])
-        coefficients = _coefficients(values[:, 1:-1], 1, length)
-        missed = abs((coefficients * between ** np.arange(length)).sum(axis=1) - values[:, 0])
-
-        sizes = abs(coefficients)
+        sizes = abs(_coefficients(np.array([table.ravel() for table, _ in tables]), 1, length))
         noise = np.array([[np.median(errors) / math.sqrt(length)] for _, errors in tables])
         scale = sizes.sum(axis=1, keepdims=True)
         least = np.maximum(self._accuracy(request) * scale / 16, 4 * noise + EPSILON * scale / 8)
+        least = np.maximum(least, 2 * sizes[:, -length // 8 :].max(axis=1, keepdims=True))  # the last are noise alone
         count = 2 + int(np.flatnonzero(~(sizes <= least).all(axis=0)).max(initial=0))
-        has_died_out = count < 0.9 * length  # the last tenth shows that
-        if has_died_out and (missed <= length * least[:, 0]).all():
-            return count, float((least / (scale + TINY)).min())
-        return None
+        return count, float((least / (scale + TINY)).min())
 
     def _needed(self, radii: Floats, request: Request) -> tuple[list[int], float] | None:
         """How many coefficients matter on each axis, and the sum of the others; None if they are too many."""
-        lengths = []
-        neglected = 0.0
-        for axis in range(len(radii)):
-            for length in _LENGTHS:
-                if found := self._on_circle(axis, length, radii, request):
-                    break
-            else:
-                return None
-            count, share = found
-            lengths.append(count + count % 2)
-            # The rest is a geometric series, if the coefficients that matter fall by 30 powers of e.
-            neglected += share * (1 + count / 30)
-        return lengths, neglected
+        circles = self._unfolded_lengths(radii)
+        if not (circles < 2**13).all():
+            return None
+        found = [self._on_circle(axis, 2 * math.ceil(n / 2), radii, request) for axis, n in enumerate(circles)]
+        # The rest is a geometric series, if the coefficients that matter fall by 30 powers of e.
+        return [count + count % 2 for count, _ in found], sum(share * (1 + count / 30) for count, share in found)
 
     def _cost(self, lengths: list[int]) -> float:
         """In evaluations of the transform: half the torus, and at an arbitrary epoch a square core for each visit."""

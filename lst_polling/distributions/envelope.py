@@ -25,7 +25,7 @@ from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.custom import CustomLaw
 from lst_polling.model.laws import Law
 from lst_polling.numerics.combs import combs
-from lst_polling.quantities.quantity import AtEpoch, Quantity
+from lst_polling.quantities.quantity import Quantity
 from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import Wait
 
@@ -35,7 +35,7 @@ _MOST_CYCLES = 48
 """It is longer while work waits behind other gates, or fluid keeps the steps of earlier jobs, but stays cheap."""
 _REACH = 1e7
 """The search ends at this frequency, in units of 1 / the least size in the model. A phase has 9 digits left there."""
-_SEARCH_SECONDS = 0.25
+_SEARCH_SECONDS = 0.1
 """What the search may spend on one piece of the envelope, in the engine's model of the cost."""
 _STEPS = 128
 """Ten harmonics of the largest job are scanned in full. Beyond them the search follows the ripples and the hints."""
@@ -50,19 +50,21 @@ class _Piece(NamedTuple):
 
     envelope: Envelope
     means: Floats
+    largest: float = math.inf
+    """The largest job that has steps."""
 
     def at(self, x: Floats, embedding: Floats, integrations: int, highest: Floats | float) -> Envelope:
         """For values from x on. `embedding` maps the frequencies of the coordinates to those of the axes.
 
-        A value below the mean is made of fewer jobs, which blur the steps less. One above it may be made of a few large
-        jobs, so no more than half the mean number ever counts.
+        The levels grow with the number of jobs in a value, of which half is counted. A value above the mean has more
+        of them only if it is also far above any one job with steps.
         """
         envelope = self.envelope
         reach = np.minimum(envelope.reach, highest)
         return envelope._replace(
             directions=embedding @ envelope.directions,
             reach=reach,
-            weight=min(float((x / self.means).min()), 1) / 2,
+            weight=float(np.maximum(np.minimum(x / self.means, 1), x / (self.means + 10 * self.largest)).min()) / 2,
             integrations=integrations,
         )
 
@@ -73,7 +75,7 @@ def _bounding(quantity: Quantity, reach: float) -> tuple[Effort, int]:
     periodic = engine.periodic_cycles(np.array([1j * reach])) if quantity.kind == "work" else 0
     cycles = min(_CYCLES + quantity.schedule.latency + periodic, _MOST_CYCLES)
     budget = _SEARCH_SECONDS / (cycles * engine.driver(DOUBLES).seconds(DOUBLES))
-    return Effort(cycles=cycles), int(np.clip(budget, 1 << 12, 1 << 17))
+    return Effort(cycles=cycles), int(np.clip(budget, 1 << 13, 1 << 17))
 
 
 def _levels(logarithms: Callable[[Complexes], Complexes], tilt: float, origin: float, frequencies: Floats) -> Floats:
@@ -121,10 +123,16 @@ class MarginalEnvelope:
 
     def along(self, coverage: Coverage, axis: int, x: float, integrations: int) -> list[Envelope]:
         """On one axis, for values from x on of the density that is integrated so many times."""
-        integrations += isinstance(self.quantity, Wait)  # a wait starts at a uniform point of a period
         direction = np.eye(len(coverage.first))[axis]
         pieces = self._pieces(coverage.tilts[axis]) or self._pieces(0.0)
         found = [piece.at(np.array(x), direction[:, None], integrations, coverage.highest[axis]) for piece in pieces]
+        if isinstance(self.quantity, Wait):
+            # A wait starts at a uniform point of a period. That is one more integration, and it divides an oscillation
+            # of the tail by the number of its waves between two visits or arrivals. The factor 5 is a margin.
+            rate = self.quantity.engine.cycle_rate + self.structure.arrival_rate
+            is_capped = integrations and not coverage.tilts[axis] and not self.quantity.schedule.is_limit
+            most = 5 * rate / coverage.frequencies[axis] if is_capped else math.inf
+            found = [piece._replace(integrations=integrations + 1, most_size=most) for piece in found]
         # If the steps of a user's law belong to a rare mode, they make no peak in the product.
         for law, scale in {jump for jump in self.structure.narrow_jumps if isinstance(jump.function, CustomLaw)}:
             if coverage.frequencies[axis] < math.inf:
@@ -184,24 +192,24 @@ class MarginalEnvelope:
         steps = budget // 8 if len(sizes) > len(self.structure.narrow_jumps) else _STEPS
         # The work that visits have left, or that fluid has passed on, lies on ever finer lattices.
         hints = np.vstack([self._hints, *(self._hints / quantity.engine.far_radius**k for k in range(1, periodic + 1))])
+        ends = (law.support()[1] * scale for law, scale in self.structure.narrow_jumps if isinstance(law, Law))
+        largest = max([*sizes, *filter(math.isfinite, ends)], default=1 / quantity.unit)
         nearly_zero = quantity.unit / _REACH
 
-        def logarithms(variant: Quantity, row: int, s: Complexes) -> Complexes:
-            return variant.envelopes(s[0], effort)[row]
-
-        def ceiling(variant: Quantity, row: int, frequencies: Floats) -> Floats:
-            smooth = partial(logarithms, self._without_steps(variant), row)
+        def ceiling(variant: Quantity, number: int, frequencies: Floats) -> Floats:
+            smooth = partial(self._without_steps(variant).envelopes()[number], effort=effort)
             return _levels(smooth, tilt, smooth(np.array([[tilt + 0j]]))[0].real, frequencies)
 
         pieces = []
         for variant in self._variants:
-            for row, origin in enumerate(variant.envelopes(np.array([tilt + 1j * nearly_zero]), effort)[:, 0]):
+            for number, logarithm in enumerate(variant.envelopes()):
+                (origin,) = logarithm(np.array([[tilt + 1j * nearly_zero]]), effort)
                 if (mean := -origin.imag / nearly_zero) > 0 and math.isfinite(origin.real):
-                    levels = partial(_levels, partial(logarithms, variant, row), tilt, origin.real)
+                    levels = partial(_levels, partial(logarithm, effort=effort), tilt, origin.real)
                     envelope = Envelope.along(np.ones(1), levels, 1 / mean, reach, budget=budget, repeats=not periodic)
                     envelope = envelope._replace(spacing=spacing, steps=steps, hints=hints)
-                    envelope = envelope._replace(ceiling=partial(ceiling, variant, row))
-                    pieces.append(_Piece(envelope, np.array([mean])))
+                    envelope = envelope._replace(ceiling=partial(ceiling, variant, number))
+                    pieces.append(_Piece(envelope, np.array([mean]), largest))
         return pieces
 
 
@@ -253,10 +261,10 @@ class JointEnvelope:
                     unit = np.eye(len(split))
                     yield unit[i] - unit[j] * (split[i] / split[j])
 
-    def _logarithms(self, content: AtEpoch, effort: Effort, directions: Floats, s: Complexes) -> Complexes:
-        arguments = np.zeros((content.dimension, s.shape[1]), dtype=complex)
+    def _logarithms(self, logarithm: Callable[[Complexes], Complexes], directions: Floats, s: Complexes) -> Complexes:
+        arguments = np.zeros((self.quantity.dimension, s.shape[1]), dtype=complex)
         arguments[self.rows] = abs(directions) @ s.real + 1j * directions @ s.imag
-        return content.products(arguments, effort).value[0]
+        return logarithm(arguments)
 
     @cached_property
     def _pieces(self) -> list[_Piece]:
@@ -268,15 +276,14 @@ class JointEnvelope:
         reach = np.array(list(map(_reach, self.structures)))
         effort, budget = _bounding(self.quantity, reach.max())
         plane, nearly_zero = np.eye(len(self.rows)), self.quantity.unit / _REACH
-        epochs = self.quantity.epochs()
         pieces = []
-        for variant, epoch in itertools.product(variants, epochs[:: math.ceil(len(epochs) / (2 * len(self.rows)))]):
-            content = AtEpoch(variant.engine, variant.rows, variant.dimension, variant.kind, epoch)
-            means = -self._logarithms(content, effort, plane, 1j * nearly_zero * plane).imag / nearly_zero
+        for at_epoch in (at_epoch for variant in variants for at_epoch in variant.envelopes()):
+            logarithm = partial(at_epoch, effort=effort)
+            means = -self._logarithms(logarithm, plane, 1j * nearly_zero * plane).imag / nearly_zero
             if not (means > 0).all():  # a coordinate is empty then, so the epoch adds nothing inside the orthant
                 continue
             for directions in [plane, *(ridge[:, None] for ridge in self._ridges())]:
-                levels = partial(_levels, partial(self._logarithms, content, effort, directions), 0.0, 0.0)
+                levels = partial(_levels, partial(self._logarithms, logarithm, directions), 0.0, 0.0)
                 spans = abs(directions).T
                 envelope = Envelope(directions, levels, 1 / (spans @ means), spans @ reach, budget)
                 if directions is plane:

@@ -1,8 +1,9 @@
 """Random vectors of a system, known by their transforms: the common part, and those at an epoch."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -23,6 +24,12 @@ _SMALL_LOG = 0.5
 """Where the logarithm of a transform is smaller than this, 1 - transform has more digits than the transform."""
 _SETTLED = 1e-6
 """A product with a larger truncation error has not converged, as happens beyond the edge of its domain."""
+
+
+class Logarithm(Protocol):
+    """The logarithm of a product, at nodes of shape (dimension, n)."""
+
+    def __call__(self, s: Numbers, effort: Effort) -> Numbers: ...
 
 
 class Area(NamedTuple):
@@ -147,11 +154,11 @@ class Quantity:
         """Roughly what one node takes."""
         return self.engine.seconds(arithmetic) * len(self.epochs())
 
-    def envelopes(self, s: Numbers, effort: Effort) -> Numbers:
-        """For one coordinate: the logarithms of a few products, whose moduli show where the spectrum revives."""
+    def envelopes(self) -> list[Logarithm]:
+        """The logarithms of a few products, as functions of the nodes. Their moduli show where the spectrum revives."""
         epochs = self.epochs()
-        chosen = epochs[:: -(-len(epochs) // 3)]
-        return self.engine.products(self.request(self.arguments(s[None]), effort, chosen), effort).value
+        chosen = epochs[:: math.ceil(len(epochs) / (2 * self.dimension + 1))]
+        return [AtEpoch(self.engine, self.rows, self.dimension, self.kind, epoch).envelopes()[0] for epoch in chosen]
 
     def arguments(self, s: Numbers) -> Numbers:
         """What the slots get: s itself for work, and 1 - z = 1 - exp(-s) for a count."""
@@ -211,8 +218,8 @@ class AtEpoch(Quantity):
             request = request._replace(timed=np.array([self.timed]), clock=s[0])
         return self.engine.products(request, effort)
 
-    def envelopes(self, s: Numbers, effort: Effort) -> Numbers:
-        return self.products(s[None], effort).value
+    def envelopes(self) -> list[Logarithm]:
+        return [lambda s, effort: self.products(s, effort).value[0]]
 
     @np.errstate(all="ignore")
     def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:

@@ -30,7 +30,7 @@ from lst_polling.model.laws import Law
 from lst_polling.numerics.elementary import exp, real
 from lst_polling.numerics.lattice import lattice_step
 from lst_polling.quantities.composition import Jump
-from lst_polling.quantities.quantity import AtEpoch, Centre, LogScale, Quantity, Ramp, Values, settled
+from lst_polling.quantities.quantity import AtEpoch, Centre, Logarithm, LogScale, Quantity, Ramp, Values, settled
 from lst_polling.quantities.structure import Structure, TimeStructure
 
 
@@ -96,11 +96,11 @@ class Wait(Quantity):
             following = following + ((1 - job) * ahead if self.with_service else ahead + 0 * s) * source.rate
         return demand, following / sum(source.job_rate(number) for source in self.sources)
 
-    def envelopes(self, s: Numbers, effort: Effort) -> Numbers:
+    def envelopes(self) -> list[Logarithm]:
         """Of the time in which the customers gather, and of the work that they bring in a mean cycle."""
         start, timed = self.before[0]
-        gathering = AtEpoch(self.engine, self.rows, 1, "time", start, timed).envelopes(s, effort)
-        return np.vstack([gathering if timed else 0 * s, -self.services(s, effort)[0] / self.engine.cycle_rate])
+        gathering = AtEpoch(self.engine, self.rows, 1, "time", start, timed).envelopes() if timed else []
+        return [*gathering, lambda s, effort: -self.services(s[0], effort)[0] / self.engine.cycle_rate]
 
     def _products(self, s: Numbers, demand: Numbers, effort: Effort) -> Products:
         """By epoch and node: those before the visits, and then those after."""

@@ -115,4 +115,4 @@ class TransientEnvelope:
     def of_transform(self, s: Numbers, coverage: Coverage) -> list[Envelope]:
         """For E exp(-s.X(t)), which also turns with the input and with the service, at any frequency up to that."""
         turn = abs(s.imag).max() * max(visit.speed for visit in self.engine.schedule.visits)
-        return self.in_time(coverage) + ([Envelope.flat(np.ones(1), turn, height=1.0)] if turn else [])
+        return self.in_time(coverage) + ([Envelope.flat(np.ones(1), turn, size=1.0)] if turn else [])

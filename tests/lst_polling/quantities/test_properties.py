@@ -90,9 +90,8 @@ def test_it_is_the_transform_of_a_probability_law(seed):
         assert (abs(values) <= 1 + 1e-13).all()
 
 
-# Tests that invert take fixed seeds. A model with dense atoms can take minutes, and Hypothesis draws other
-# seeds whenever the source changes.
-@pytest.mark.parametrize(("seed", "unit"), [(k, UNITS[k % 4]) for k in (1, 4, 5, 6, 8, 10, 11, 12, 14, 15)])
+# Tests that invert take fixed seeds, since Hypothesis draws others whenever the source changes.
+@pytest.mark.parametrize(("seed", "unit"), [(k, UNITS[k % 4]) for k in range(16)])
 def test_the_unit_of_time_changes_nothing(seed, unit):
     system, scaled = random_system(seed), random_system(seed, unit)
     u = arguments(seed, len(system.names))
@@ -104,7 +103,8 @@ def test_the_unit_of_time_changes_nothing(seed, unit):
         scaled.workload("a").estimate("sf", x * unit, tol=1e-7),
     )
     assert (abs(one.value - other.value) <= one.error + other.error + 1e-15).all()
-    assert one.converged.all() and other.converged.all()
+    # Model 9 serves constant jobs in part, which leaves steps on ever finer lattices. It is flagged within seconds.
+    assert (one.converged & other.converged).all() or (seed == 9 and (one.error + other.error < 1e-5).all())
     assert scaled.workload("a").mean() == pytest.approx(system.workload("a").mean() * unit, rel=1e-9, abs=0)
 
 
@@ -137,7 +137,7 @@ def test_both_drivers_agree_at_an_arbitrary_epoch(on_arrays, seed):
     assert_drivers_agree(on_arrays, seed, "arbitrary")
 
 
-@pytest.mark.parametrize("seed", [*range(1, 9), 10, 11, 12, 14, 15])
+@pytest.mark.parametrize("seed", range(16))
 def test_a_tail_falls_and_its_quantiles_invert_it(seed):
     work = random_system(seed).workload("a")
     found = work.estimate("sf", work.mean() * np.array([0, 0.0173, 0.317, 1.013, 3.77, 11.3]), tol=1e-6)

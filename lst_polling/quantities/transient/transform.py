@@ -16,6 +16,7 @@ import numpy as np
 from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, arithmetic_of, magnitude, roots_of_unity
 from lst_polling import limits
 from lst_polling.engine.array_driver import ArrayDriver
+from lst_polling.engine.domain import INFINITY, SATURATED
 from lst_polling.engine.engine import Effort, run
 from lst_polling.engine.request import Driver, ProductRequest, Products, Start, SteadyState
 from lst_polling.numerics.elementary import exp, real
@@ -192,6 +193,15 @@ class Transient:
         clocks = phi + q
         exponents = content.exponents(u, clocks)
         return kella_whitt(difference, exponents), clocks, np.fmin.reduce(exponents.size), sums.cycles.max(axis=0)
+
+    @np.errstate(all="ignore")
+    def emptyings(self, row: int, q: Numbers, effort: Effort) -> Area:
+        """The sum of E exp(-q tau) over the times tau at which a coordinate is 0, and its input at once ends that."""
+        s = arithmetic_of(q).numbers(np.outer((np.arange(self.dimension) == row) * INFINITY, np.ones(len(q))))
+        (value, error), clocks, *_ = self._areas(s, q, effort)
+        is_away = np.array([[span.row != row] for span in self.content.spans])
+        clocks = np.where(is_away & (real(clocks) > SATURATED), clocks, 0 * clocks)
+        return Area((value * clocks).sum(axis=0), (error * magnitude(clocks)).sum(axis=0))
 
     def evaluate(self, s: Numbers, q: Numbers, effort: Effort) -> Values:
         """At nodes s of shape (dimension, n) and q of shape (n,). The `complement` is 1 / q less the value.

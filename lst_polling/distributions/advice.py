@@ -48,7 +48,7 @@ def _of_laws(engines: Sequence[Engine], rounding: str, has_initial_work: bool = 
         Cause.ROUNDING: rounding,
         Cause.ALIASING: rounding,  # no distribution function grows, so only rounding can look like that
         Cause.TRUNCATION: "the function changes too sharply near the point for the nodes that are allowed; raise tol",
-        OUT_OF_RANGE: "the point is too many decades from the model's scale, and got the value at the end of the range",
+        OUT_OF_RANGE: "the point is too many decades from the model's scale for any nodes; move it nearer",
     }
     if corners:
         advice[Cause.TRUNCATION] = f"there are jumps or kinks near the point, from {corners}; raise tol, or move it"

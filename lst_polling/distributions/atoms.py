@@ -41,7 +41,8 @@ def atoms(decomposition: Decomposition, up_to: float, options: Options) -> tuple
         return offset + y, solve(problem._replace(axes=(axis,)), options.arithmetic.reals(y[None])).unscaled()
     # These atoms have no generating function, so they are found as the jumps of the tail.
     tail = Tail.of(decomposition, absolute_tolerance(options.tol), options)
-    y = np.append(tail.ends[0], y[y > tail.ends[0]])
+    low, _ = decomposition.ends
+    y = np.append(low, y[y > low])
     left = y[1:] * JUST_BELOW
     both = tail.at(options.arithmetic.reals(np.append(y, left)))
     jumps, before = both[: len(y)], both[len(y) :]

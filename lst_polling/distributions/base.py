@@ -76,7 +76,7 @@ class InvertedUnivariate(Inverted, Univariate):
         """For each point, the ends of the support."""
 
     @abstractmethod
-    def _search(self, points: Array, options: Options) -> quantiles.Search:
+    def _search(self, points: Array) -> quantiles.Search:
         """For the quantiles at the levels in the first row of these points."""
 
     def _judged(self, function: str, points: Array, options: Options) -> Judged:
@@ -95,7 +95,7 @@ class InvertedUnivariate(Inverted, Univariate):
         outcome = Outcome.of(options.arithmetic.reals(ends))
         converged = np.ones(len(q), dtype=bool)
         if is_open.any():
-            search = self._search(points[:, is_open], options)
+            search = self._search(points[:, is_open])
             found, converged[is_open] = quantiles.solve(search, q[is_open], options, upper)
             found.value = np.maximum(found.value + search.offset, outcome.value[is_open])
             outcome[is_open] = found

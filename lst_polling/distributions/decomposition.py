@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, EPSILON, Array, Floats, Numbers, arithmetic_of, magnitude
-from inversion.methods.lattice import PRECISION
+from inversion.methods.lattice import PRECISION, onto_lattices
 from inversion.options import Options
 from inversion.problem import Lattice, Request, Samples
 from lst_polling.distributions import ramps
@@ -46,11 +46,6 @@ class Decomposition:
         return Structure(self.quantity)
 
     @property
-    def offset(self) -> float:
-        """The constant that is taken out of the quantity before the inversion. Its lattices start there."""
-        return self.structure.offset
-
-    @property
     def atomic_step(self) -> float | None:
         """The step of a lattice that holds all its atoms, and on which they have a generating function."""
         return self.structure.step or (self.structure.atomic_step if self.workloads else None)
@@ -61,8 +56,40 @@ class Decomposition:
         return self.atomic_step or (self.structure.corner_step if self.structure.has_other_atoms else None)
 
     @cached_property
+    def _lattices(self) -> list[Lattice]:
+        """On which the points of a function may need their exact index."""
+        structure = self.structure
+        step, starts = (isinstance(self.quantity, Wait) and structure.wait_lattice) or (self.atomic_step, [0.0])
+        own = [Lattice(step, start) for start in set(starts) if start is not None] if step else []
+        return [Lattice(structure.corner_step), *own] if structure.corner_step else own
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The distances of the least and the greatest value from the offset."""
+        structure = self.structure
+        if structure.low == structure.offset and structure.high == math.inf:
+            return 0.0, math.inf
+        ends = np.array([structure.low, structure.high])
+        low, high = onto_lattices(ends - structure.offset, self._lattices, PRECISION * ends).astype(float)
+        return low, high
+
+    def distances(self, x: Array) -> Array:
+        """x - offset, with all ties decided: the difference has the rounding error of x, which may be large beside it.
+
+        A point that differs from a point of a lattice or an end of the support by no more than that is moved onto it.
+        """
+        offset = self.structure.offset
+        y = x - offset
+        if offset or (self.structure.may_oscillate and isinstance(self.quantity, Wait)):
+            y = onto_lattices(y, self._lattices, PRECISION * magnitude(x))
+        for end in self.ends:
+            if 0 < end + offset < math.inf:
+                y = arithmetic_of(x).reals(np.where(magnitude(y - end) <= PRECISION * (end + offset), end, y))
+        return y
+
+    @cached_property
     def cumulants(self) -> Cumulants:
-        return Cumulants(self.quantity, self.offset)
+        return Cumulants(self.quantity, self.structure.offset)
 
     @cached_property
     def envelope(self) -> MarginalEnvelope:
@@ -78,7 +105,7 @@ class Decomposition:
     def scale(self) -> float:
         """A typical distance from the offset, atom aside: 1 / s, where the transform has fallen half of its way."""
         s = self.quantity.unit * 4.0 ** np.arange(-16, 16)
-        values = self.quantity.evaluate(s[None] + 0j, Effort(1e-6), self.offset)
+        values = self.quantity.evaluate(s[None] + 0j, Effort(1e-6), self.structure.offset)
         complement = np.nan_to_num(values.complement.real)
         return float(1 / s[np.argmax(complement >= complement.max() / 2)])
 

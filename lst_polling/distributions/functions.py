@@ -1,7 +1,7 @@
 """The tail, the density and the probabilities of one stationary variable, at any points.
 
-Each is a function of y, the distance from the offset. `Function.distances` alone decides whether a point is the least
-value, the greatest, or a point of a lattice. After it, a tie is an equality.
+Each is a function of y, the distance from the offset. `Decomposition.distances` has decided whether a point is the
+least value, the greatest, or a point of a lattice, so that a tie is an equality here.
 """
 
 from dataclasses import dataclass, replace
@@ -14,10 +14,10 @@ from inversion.arithmetic import DOUBLES, EPSILON, Array, Floats, magnitude
 from inversion.attempts import Attempt
 from inversion.controller import solve
 from inversion.estimate import Cause, Outcome, Tolerance
-from inversion.methods.lattice import PRECISION, lagrange, onto_lattices
+from inversion.methods.lattice import lagrange
 from inversion.methods.origin import initial_value
 from inversion.options import Options
-from inversion.problem import Lattice, Problem, Request, Samples
+from inversion.problem import Problem, Request, Samples
 from lst_polling.distributions import quantiles
 from lst_polling.distributions.advice import OUT_OF_RANGE
 from lst_polling.distributions.decomposition import Decomposition
@@ -37,10 +37,6 @@ _OFFSET_DECADES = 12
 
 class Curve(Protocol):
     """A function of one distribution, for one tolerance."""
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        """The distances of the least and the greatest value from the offset."""
 
     def __call__(self, x: Array) -> Outcome:
         """At points as users give them."""
@@ -73,33 +69,7 @@ class Function:
         return replace(self, problem=quantiles.for_guess(self.problem) if is_guess else self.problem, memory=[])
 
     def __call__(self, x: Array) -> Outcome:
-        return self.at(self.distances(x))
-
-    def distances(self, x: Array) -> Array:
-        """x - offset. That has the rounding error of x, which may be large beside it, so the ties are restored."""
-        structure = self.decomposition.structure
-        y = x - structure.offset
-        slack = PRECISION * abs(x.astype(float))
-        if structure.offset or len(self.problem.axes[0].parts) > 1:
-            y = onto_lattices(y, self._lattices, slack)
-        for end in self.ends if structure.low or structure.high < np.inf else ():
-            y = np.where(magnitude(y - end) <= np.minimum(slack, 2 * PRECISION * (end + structure.offset)), end, y)
-        return self.options.arithmetic.reals(y)
-
-    @cached_property
-    def _lattices(self) -> list[Lattice]:
-        axis = self.problem.axes[0]
-        return list(filter(None, [Lattice(axis.corners) if axis.corners else None, *axis.parts]))
-
-    @cached_property
-    def ends(self) -> tuple[float, float]:
-        """The distances of the least and the greatest value."""
-        structure = self.decomposition.structure
-        if structure.low == structure.offset and structure.high == np.inf:
-            return 0.0, np.inf
-        ends = np.array([structure.low, structure.high])
-        low, high = onto_lattices(ends - structure.offset, self._lattices, PRECISION * ends).astype(float)
-        return low, high
+        return self.at(self.decomposition.distances(x))
 
     @cached_property
     def _range(self) -> tuple[float, float]:
@@ -111,7 +81,7 @@ class Function:
     def at(self, y: Array) -> Outcome:
         """Outside the support, and on a trajectory, it needs no inversion."""
         decomposition = self.decomposition
-        (low, high), (least, most) = self.ends, self._range
+        (low, high), (least, most) = decomposition.ends, self._range
         plain = y.astype(float)
         if len(y) and max(low, least) < plain.min() and plain.max() < min(high, most) and not decomposition.trajectory:
             return solve(self.problem, y[None], self.memory)  # the usual case, which saves sorting the points
@@ -184,7 +154,7 @@ class Density(Function):
     def _at_least_value(self) -> Outcome | None:
         """By the initial value theorem, for the sum of all parts."""
         problem, structure = self.problem, self.decomposition.structure
-        if self.ends[0] or all(problem.axes[0].parts):
+        if self.decomposition.ends[0] or all(problem.axes[0].parts):
             return None
 
         def whole(request: Request) -> list[Samples]:

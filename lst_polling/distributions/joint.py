@@ -17,12 +17,11 @@ from numpy.typing import ArrayLike
 from inversion import Estimate
 from inversion.arithmetic import EPSILON, Array, Floats, Indices
 from inversion.estimate import Cause, Outcome, Tolerance
-from inversion.methods.lattice import PRECISION
 from inversion.options import Options
 from lst_polling.distributions import accuracy, advice
 from lst_polling.distributions.base import Inverted
 from lst_polling.distributions.marginal import CountDistribution, MarginalDistribution, Stationary
-from lst_polling.distributions.orthants import Orthant, Role
+from lst_polling.distributions.orthants import Role, StationaryOrthant, known_values, patterns, support_roles
 from lst_polling.distributions.trajectory import Trajectory, exactly
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.engine.engine import Effort
@@ -39,7 +38,7 @@ M = TypeVar("M", bound=Stationary)
 _RANGE = 1e30
 """Points are kept within this factor of the model's scale, so that the products of their nodes are doubles."""
 _OFFSET_MARGIN = 1e-9
-"""Points are kept this share above the offset, so that their distance from it keeps about 7 digits."""
+"""A point within this share of the offset is taken there, since its distance from it has too few digits."""
 _PROBES = np.array([1e2, 1e4, 1e6]) * 2**0.5
 """The frequencies, in units of 1 / a typical value, at which a difference of two coordinates is tested for spread."""
 _LEAST_SPREAD = 1e-10
@@ -90,69 +89,70 @@ class StationaryJoint(Inverted, Multivariate[M]):
             stricter = np.maximum if function == "sf" else np.minimum
             x[i] = stricter(x[i], (x[j] - intercept) / slope)
             x[j] = options.arithmetic.number(np.inf if function == "cdf" else -np.inf)
-        roles = np.array([self._roles(function, j, row.astype(float)) for j, row in enumerate(x)])
-        patterns = len(Role) ** np.arange(len(x)) @ roles
-        outcome = Outcome.blank(x.shape[1], options.arithmetic)
-        for pattern, first in zip(*np.unique(patterns, return_index=True), strict=True):
-            same = patterns == pattern
-            outcome[same] = self._with_roles(function, tuple(roles[:, first].tolist()), x[:, same], tolerance, options)
+        y = np.array([coordinate.distances(row) for coordinate, row in zip(self._coordinates, x, strict=True)])
+        roles = np.array([self._roles(function, j, row.astype(float)) for j, row in enumerate(y)])
+        outcome = known_values(roles, options.arithmetic)
+        for pattern, same in patterns(roles):
+            outcome[same] = self._with_roles(function, pattern, y[:, same], tolerance, options)
         if self._dependences:  # their slopes are doubles
             outcome.add_error(4 * EPSILON * np.nan_to_num(outcome.size), Cause.ROUNDING)
         return outcome
 
-    def _roles(self, function: str, j: int, x: Floats) -> Indices:
-        """The `Role` of coordinate j at each of these values."""
+    def _roles(self, function: str, j: int, y: Floats) -> Indices:
+        """The `Role` of coordinate j at each of these distances from its offset."""
         coordinate = self._coordinates[j]
-        structure = coordinate.structure
-        roles = np.full(len(x), Role.LATTICE if structure.step else Role.LINE)
-        if function == "pmf":
-            roles[x != np.floor(x)] = Role.IMPOSSIBLE
-        elif not structure.step and (at_low := x <= structure.low * (1 + PRECISION)).any():
+        low, high = coordinate.ends
+        above = y >= high
+        if (far := y > _RANGE / self._quantity.unit).any() and (function == "pdf" or coordinate.cumulants.reach):
+            above |= far  # only a heavy tail is not 0 so far out
+        roles = support_roles(function, y, y < low, above)
+        inside = roles == Role.LINE
+        if coordinate.structure.step:
+            roles[inside] = Role.LATTICE
+        elif (at_low := inside & (y == low)).any():
             roles[at_low] = self._role_at_low(function, j)
-        roles[x < structure.low * (1 - PRECISION)] = Role.ABSENT if function == "sf" else Role.IMPOSSIBLE
-        above = x >= structure.high * (1 - PRECISION)
-        far = ~above & (x > _RANGE / self._quantity.unit)
-        if far.any() and (function != "sf" or coordinate.cumulants.reach):  # only a heavy tail is not 0 so far out
-            above |= far
-        is_certain = function == "cdf" or (function == "pmf") & (x[above] == 0)
-        roles[above] = np.where(is_certain, Role.ABSENT, Role.IMPOSSIBLE)
-        roles[np.isnan(x)] = Role.UNDEFINED
+        if not coordinate.structure.step:
+            roles[inside & (low < y) & (y < _OFFSET_MARGIN * coordinate.structure.offset)] = Role.EDGE
         return roles
 
     def _role_at_low(self, function: str, j: int) -> Role:
         """The role of coordinate j at its least value, which depends on whether it has an atom there."""
-        coordinate = self._coordinates[j]
-        low = coordinate.structure.low
-        if function == "pdf":
-            return Role.EDGE if low == coordinate.offset else Role.LINE
-        if self._marginals[j].estimate("sf", low).value < 1 - 1e-15:  # by more than rounding
-            return Role.LINE if low else Role.ATOM
-        return Role.IMPOSSIBLE if function == "cdf" else Role.ABSENT
+        structure = self._coordinates[j].structure
+        if function != "pdf":
+            if not self._marginals[j].estimate("sf", structure.low).value < 1 - 1e-15:  # by more than rounding
+                return Role.IMPOSSIBLE if function == "cdf" else Role.ABSENT
+            if not structure.low:
+                return Role.ATOM
+        return Role.EDGE if structure.low == structure.offset else Role.LINE
 
     def _with_roles(
-        self, function: str, roles: tuple[int, ...], x: Array, tolerance: Tolerance, options: Options
+        self, function: str, roles: tuple[int, ...], y: Array, tolerance: Tolerance, options: Options
     ) -> Outcome:
-        """The function at points that all have these roles."""
+        """The function at points that all have these roles, given as distances from the offsets."""
+        offsets = [coordinate.structure.offset for coordinate in self._coordinates]
         present = [j for j, role in enumerate(roles) if role != Role.ABSENT]
-        if max(roles) >= Role.IMPOSSIBLE or not present:
-            value = np.nan if Role.UNDEFINED in roles else float(not present)
-            return Outcome.of(options.arithmetic.reals(np.full(x.shape[1], value)))
         if len(present) == 1:
-            distinct, back = np.unique(x[present[0]], return_inverse=True)
-            found = self._marginals[present[0]]._judged(function, distinct[None], options).outcome
+            distinct, back = np.unique(y[present[0]], return_inverse=True)
+            found = self._marginals[present[0]]._judged(function, distinct[None] + offsets[present[0]], options).outcome
             return replace(found[back], evaluations=found.evaluations)
 
-        orthant = Orthant(self._quantity, self._coordinates, function, roles, options, self._workloads)
-        unit = self._quantity.unit
-        least = orthant.offsets * (1 + _OFFSET_MARGIN) + np.equal(roles, Role.LINE) / (_RANGE * unit)
-        kept = [np.clip(x[j], 0 * x[j] + least[j], 0 * x[j] + _RANGE / unit) for j in orthant.inverted]
-        found = orthant.values(np.reshape(kept, (-1, x.shape[1])), tolerance)
-        for j in orthant.inverted:
-            if (raised := x[j] < least[j]).any():  # the mass that these points were moved past counts in the error
-                ends = [self._coordinates[j].offset, least[j]]
-                passed = self._marginals[j].estimate("pdf" if function == "pdf" else "cdf", ends)
-                error = abs(np.diff(passed.value)[0]) + np.where(passed.converged, 0, passed.error).sum()
-                found.add_error(np.full(raised.sum(), error), Cause.TRUNCATION, raised)
+        orthant = StationaryOrthant(function, roles, options, self._quantity, self._coordinates, self._workloads)
+        most = _RANGE / self._quantity.unit
+        least = np.equal(roles, Role.LINE)[:, None] * (most / _RANGE**2)
+        kept = np.clip(y, 0 * y[present[:1]] + least, 0 * y[present[:1]] + most)
+        found = orthant.values(kept[orthant.inverted], tolerance)
+        for j in present:  # a joint value is off by no more than the marginal ones are, at the points that were moved
+            marginal, x = self._marginals[j], y[j].astype(float) + offsets[j]
+            if roles[j] == Role.EDGE and function != "pdf":
+                alone = tuple(role if k == j else Role.ABSENT for k, role in enumerate(roles))
+                taken = replace(orthant, roles=alone).values(y[:0, :1], tolerance).value.astype(float)
+                exact = marginal.estimate(function, x)
+                found.add_error(abs(exact.value - taken) + exact.error, Cause.ROUNDING)
+            elif j in orthant.inverted and (moved := kept[j] != y[j]).any():
+                ends = x[moved], kept[j, moved].astype(float) + offsets[j]
+                exact = marginal.estimate(function, ends)
+                error = abs(exact.value[1] - exact.value[0]) + np.where(exact.converged, 0, exact.error).sum(axis=0)
+                found.add_error(error, advice.OUT_OF_RANGE, moved)
         return found
 
     @cached_property
@@ -189,9 +189,9 @@ class StationaryJoint(Inverted, Multivariate[M]):
         s[i] = 1 + 1j, 2 + 3j
         s[j, 0] = (1 + 2j) / slope
         offsets = np.zeros(self._dimension)
-        offsets[[i, j]] = leader.offset, follower.offset
+        offsets[[i, j]] = one.offset, other.offset
         values = self._quantity.evaluate(s / leader.scale, Effort(), offsets)
-        advance = np.exp((intercept - follower.offset + slope * leader.offset) * s[j, 0] / leader.scale)
+        advance = np.exp((intercept - other.offset + slope * one.offset) * s[j, 0] / leader.scale)
         apart, together = values.complement
         follows = abs(apart * advance - together - (advance - 1)) <= 1e-12 * abs(together) + 4 * values.error.sum()
         return _Dependence(i, slope, intercept) if follows and self._is_constant(i, j, slope) else None

@@ -71,7 +71,7 @@ class Stationary(InvertedUnivariate):
     def _bounds(self, points: Array) -> tuple[float, float]:
         return self._support()
 
-    def _search(self, points: Array, options: Options) -> quantiles.Search:
+    def _search(self, points: Array) -> quantiles.Search:
         def log_tails(tolerance: Tolerance, options: Options, is_guess: bool) -> quantiles.LogTail:
             tail = self._curve("sf", tolerance, options).for_search(is_guess)
 
@@ -83,9 +83,8 @@ class Stationary(InvertedUnivariate):
             return log_tail
 
         decomposition = self._decomposition
-        low, high = self._curve("sf", accuracy.tail_tolerance(options.tol), options).ends
         offset, scale = decomposition.structure.offset, decomposition.scale
-        return quantiles.Search(log_tails, offset, scale, low, high, decomposition.lattice, self._options({}))
+        return quantiles.Search(log_tails, offset, scale, *decomposition.ends, decomposition.lattice, self._options({}))
 
     def _atoms(self, up_to: float, options: Options) -> tuple[Floats, Outcome]:
         return atoms(self._decomposition, up_to, options)

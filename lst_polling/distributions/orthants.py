@@ -5,6 +5,8 @@ exclusion its numerator is the alternating sum of F over all subsets of the coor
 """
 
 import itertools
+import operator
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -12,7 +14,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from inversion.arithmetic import Array, Floats, Indices, arithmetic_of, magnitude
+from inversion.arithmetic import Arithmetic, Array, Floats, Indices, Mask, Selection, arithmetic_of, magnitude
 from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
 from inversion.methods.lattice import lagrange
@@ -26,7 +28,12 @@ from lst_polling.distributions.tilting import joint_tilts
 from lst_polling.engine.domain import INFINITY
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.observables import Workloads
-from lst_polling.quantities.quantity import Quantity
+from lst_polling.quantities.quantity import Quantity, Values
+from lst_polling.quantities.structure import Structure
+
+SMOOTH_BEYOND = 16
+"""Beyond this many times the scale of its argument, a transform is taken to be smooth in 1 / s. It is chosen. An atom
+can afford the square of this, as it needs no derivative."""
 
 
 class Role(IntEnum):
@@ -39,7 +46,7 @@ class Role(IntEnum):
     ATOM = 2
     """It is at the atom at zero, which an infinite argument of the transform picks out."""
     EDGE = 3
-    """The density is wanted at the start of its support."""
+    """It is at the start of its support, where its density or its atom is a limit of the transform."""
     ABSENT = 4
     """It sets no condition."""
     IMPOSSIBLE = 5
@@ -48,42 +55,74 @@ class Role(IntEnum):
     """It is NaN."""
 
 
-def arguments(roles: Sequence[int], nodes: Array) -> Array:
-    """The arguments of all coordinates, from the first rows of `nodes`, which belong to those that are inverted."""
-    s = arithmetic_of(nodes).numbers(np.outer(np.equal(roles, Role.ATOM) * INFINITY, np.ones(nodes.shape[1])))
-    inverted = [j for j, role in enumerate(roles) if role in (Role.LINE, Role.LATTICE)]
-    s[inverted] = nodes[: len(inverted)]
-    return s
+def support_roles(function: str, x: Floats, below: Mask, above: Mask) -> Indices:
+    """The roles of coordinates that lie `below` their support, or at its upper end or `above`. Others get LINE."""
+    roles = np.full(x.shape, Role.LINE)
+    roles[below] = Role.ABSENT if function == "sf" else Role.IMPOSSIBLE
+    roles[above] = Role.ABSENT if function == "cdf" else Role.IMPOSSIBLE
+    if function == "pmf":
+        roles[x != np.floor(x)] = Role.IMPOSSIBLE
+        roles[above & (x == 0)] = Role.ABSENT
+    roles[np.isnan(x)] = Role.UNDEFINED
+    return roles
 
 
-def _initial_rule(coordinate: Decomposition) -> tuple[Floats, Floats, Floats]:
-    """Real nodes and two sets of weights for the density at the offset, which is the derivative of F in 1 / s at 0.
+def known_values(roles: Indices, arithmetic: Arithmetic) -> Outcome:
+    """The values that the roles alone decide, by coordinate and point. Those of the other points are 0."""
+    is_undefined = (roles == Role.UNDEFINED).any(axis=0)
+    return Outcome.of(arithmetic.reals(np.where(is_undefined, np.nan, (roles == Role.ABSENT).all(axis=0))))
 
-    The nodes are 17 Chebyshev points in 1 / s. The second weights use every other one, and so show the error.
+
+def patterns(roles: Indices) -> Iterator[tuple[tuple[int, ...], Mask]]:
+    """The other points, in groups that have the same roles."""
+    numbers = len(Role) ** np.arange(len(roles)) @ roles
+    for number, first in zip(*np.unique(numbers, return_index=True), strict=True):
+        pattern = tuple(roles[:, first].tolist())
+        if max(pattern) < Role.IMPOSSIBLE and min(pattern) < Role.ABSENT:
+            yield pattern, numbers == number
+
+
+@cache
+def _limit_rule(is_density: bool, has_offset: bool) -> tuple[Floats, Floats, Floats]:
+    """The initial value theorem: the atom is F at 1 / s = 0, and the density is its derivative in 1 / s there.
+
+    Returns 17 Chebyshev points w in [0, 1], the weights of F at s = 1 / w, and those with every other point, which show
+    the error. With an offset the transform loses its digits at a huge argument, so that point is left out.
     """
-    # With an offset the transform loses its digits at a huge argument, so that node is left out.
-    first = int(coordinate.offset > 0)
-    least = 16 / coordinate.scale
+    first = int(has_offset)
     w = np.maximum((1 - np.cos(np.pi * np.arange(first, 17) / 16)) / 2, 1e-15)
 
-    def derivative(chosen: slice) -> Floats:
-        weights = np.zeros(len(w))
-        weights[chosen] = lagrange(w[chosen], np.array([1e-30j]))[0].imag * 1e30  # by a complex step
-        return weights * least
+    def weights(chosen: slice) -> Floats:
+        found = np.zeros(len(w), complex)
+        found[chosen] = lagrange(w[chosen], np.array([1e-30j]))[0]
+        return found.imag * 1e30 if is_density else found.real  # by a complex step
 
-    return least / w, derivative(slice(None)), derivative(slice(first, None, 2))
+    return w, weights(slice(None)), weights(slice(first, None, 2))
 
 
 @dataclass(frozen=True, eq=False)
-class Orthant:
-    """The "cdf", "sf", "pdf" or "pmf" of a vector, as a function of the coordinates that are inverted."""
+class Orthant(ABC):
+    """The "cdf", "sf", "pdf" or "pmf" of a vector, as a function of the coordinates that are inverted.
 
-    quantity: Quantity
-    coordinates: Sequence[Decomposition]
+    The arguments s have a row for each coordinate. A transient has one more, which belongs to time.
+    """
+
     function: str
     roles: tuple[int, ...]
     options: Options
-    workloads: Workloads | None
+
+    @property
+    @abstractmethod
+    def steps(self) -> dict[int, float]:
+        """Of the coordinates that lie on lattices."""
+
+    @abstractmethod
+    def _transform(self, subset: tuple[int, ...], s: Array, request: Request) -> Values:
+        """At arguments that are 0 outside this subset of the coordinates."""
+
+    @abstractmethod
+    def _edge(self, j: int, s: Array) -> tuple[float, bool]:
+        """An argument of coordinate j from which the transform is smooth in 1 / s, and whether j has an offset."""
 
     def having(self, *roles: Role) -> list[int]:
         return [j for j, role in enumerate(self.roles) if role in roles]
@@ -93,37 +132,31 @@ class Orthant:
         """The coordinates that are axes of the inversion."""
         return self.having(Role.LINE, Role.LATTICE)
 
-    @cached_property
-    def steps(self) -> dict[int, float]:
-        return {j: step for j in self.having(Role.LATTICE) if (step := self.coordinates[j].structure.step)}
+    @property
+    def integrations(self) -> int:
+        """How often the function is integrated along each coordinate."""
+        return int(self.function in ("cdf", "sf"))
 
     @cached_property
-    def offsets(self) -> Floats:
-        """What is taken out of each coordinate before the inversion."""
-        return np.array([coordinate.offset for coordinate in self.coordinates]) * np.not_equal(self.roles, Role.ABSENT)
-
-    @cached_property
-    def _subsets(self) -> list[tuple[list[int], Quantity]]:
-        """The terms of inclusion and exclusion: the coordinates that have an argument, and their quantity."""
+    def _subsets(self) -> list[tuple[int, ...]]:
+        """The terms of inclusion and exclusion, each as the coordinates that have an argument."""
         present = self.having(Role.LINE, Role.LATTICE, Role.ATOM, Role.EDGE)
-        rows = self.quantity.rows
         sizes = range(1 if self.function == "sf" else len(present), len(present) + 1)
-        subsets = (list(subset) for size in sizes for subset in itertools.combinations(present, size))
-        return [(subset, replace(self.quantity, rows=np.where(np.isin(rows, subset), rows, -1))) for subset in subsets]
+        return [subset for size in sizes for subset in itertools.combinations(present, size)]
 
-    def _term(self, subset: list[int], quantity: Quantity, request: Request, s: Array) -> Samples:
+    def _term(self, subset: tuple[int, ...], request: Request, s: Array) -> Samples:
         """A subset's share of the numerator, with its ramps along lattice axes made periodic."""
         part = 0 * s
-        back = np.arange(s.shape[1])
-        part[subset] = s[subset]
+        kept = [*subset, *range(len(self.roles), len(s))]
+        part[kept] = s[kept]
+        back: Selection = slice(None)
         if self.steps or not set(self.inverted) <= set(subset):  # a table repeats the nodes of fewer coordinates
             nodes = np.ascontiguousarray(part.astype(complex).T).view(f"V{16 * len(s)}").ravel()
             _, first, back = np.unique(nodes, return_index=True, return_inverse=True)
             part = part[:, first]
-        wanted = budgets.effort_for(self.function, request, self.options)
-        values = quantity.evaluate(part, wanted, self.offsets, request.log_scale)
+        values = self._transform(subset, part, request)
         samples = (-values.complement if self.function == "sf" else values.value)[back], values.error[back]
-        own = [ramp.at(back) for ramp in values.ramps if ramp.row in self.steps]
+        own = [ramp.at(back) for ramp in values.ramps if ramp.row in self.steps and ramp.row in subset]
         remainders = dict(zip(self.inverted, request.remainders, strict=False))
         return ramps.made_periodic(self.function, samples, own, s, self.steps, remainders)
 
@@ -132,8 +165,8 @@ class Orthant:
         if edges:
             return self._at_edge(request, s, edges)
         total, error = 0 * s[0], np.zeros(s.shape[1])
-        for subset, quantity in self._subsets:
-            value, noise = self._term(subset, quantity, request, s)
+        for subset in self._subsets:
+            value, noise = self._term(subset, request, s)
             total = total + (-value if self.function == "sf" and len(subset) % 2 else value)
             error = error + noise
         return total, error
@@ -141,35 +174,74 @@ class Orthant:
     def _at_edge(self, request: Request, s: Array, edges: Sequence[int]) -> Samples:
         """The initial value theorem along the last of the coordinates `edges`."""
         *others, j = edges
-        nodes, weights, crude = _initial_rule(self.coordinates[j])
-        tiled = np.tile(s, len(nodes))
-        tiled[j] = arithmetic_of(s).numbers(nodes.repeat(s.shape[1]))
-        remainders = [
-            np.tile(past, len(nodes)) if past is not None and past.shape[-1] > 1 else past
-            for past in request.remainders
-        ]
-        found = self._numerator(request._replace(remainders=remainders), tiled, others)
-        values, errors = (array.reshape(*array.shape[:-1], len(nodes), -1) for array in found)
-        values = values - values[..., :1, :]  # the weights sum to 0 only up to rounding
-        return weights @ values, magnitude((weights - crude) @ values) + np.sqrt(weights**2 @ (errors * errors))
+        least, has_offset = self._edge(j, s)
+        points, weights, crude = _limit_rule(self.function == "pdf", has_offset)
+        found = []
+        for w in points.tolist():
+            moved = s.copy()
+            moved[j] = 0 * s[j] + least / w
+            found.append(self._numerator(request._replace(accuracy=0.0), moved, others))
+        values, errors = zip(*found, strict=True)
+        changes = [value - values[0] for value in values]  # the weights have the right sum only up to rounding
+        limit: Array = sum(map(operator.mul, changes, weights.tolist()))
+        doubt = sum(map(operator.mul, changes, (weights - crude).tolist()))
+        error = magnitude(doubt) + np.sqrt(np.tensordot(weights**2, np.square(errors), 1))
+        return (limit * least, error * least) if self.function == "pdf" else (values[0] + limit, error)
 
-    def _sample(self, request: Request) -> list[Samples]:
-        """The transform at nodes with a row for each inverted coordinate."""
-        s = arguments(self.roles, request.nodes)
+    def sample(self, request: Request) -> list[Samples]:
+        """The transform at nodes with a row for each inverted coordinate, and then any for time."""
+        nodes, count = request.nodes, len(self.inverted)
+        fixed = np.append(np.equal(self.roles, Role.ATOM) * INFINITY, np.zeros(len(nodes) - count))
+        s = arithmetic_of(nodes).numbers(np.outer(fixed, np.ones(nodes.shape[1])))
+        s[[*self.inverted, *range(len(self.roles), len(s))]] = nodes
         samples = self._numerator(request, s, self.having(Role.EDGE))
-        return [ramps.summed_up(samples, s, self.inverted, self.steps) if self.function in ("cdf", "sf") else samples]
+        return [ramps.summed_up(samples, s, self.inverted, self.steps) if self.integrations else samples]
+
+    def axis(self, j: int, structure: Structure, variation: float) -> Axis:
+        """`variation` is that of a `Lattice`, if the coordinate falls steadily between its jumps."""
+        lattice = Lattice(self.steps[j], variation=variation * bool(structure.ramp_rate)) if j in self.steps else None
+        return Axis((lattice,), grain=structure.grain * self.integrations)
+
+    @property
+    def vanishes(self) -> bool:
+        """No period drains two queues, so two lattices leave no density."""
+        return self.function == "pdf" and len(self.steps) > 1
+
+
+@dataclass(frozen=True, eq=False)
+class StationaryOrthant(Orthant):
+    quantity: Quantity
+    coordinates: Sequence[Decomposition]
+    workloads: Workloads | None
+
+    @cached_property
+    def steps(self) -> dict[int, float]:
+        return {j: step for j in self.having(Role.LATTICE) if (step := self.coordinates[j].structure.step)}
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        """What is taken out of each coordinate before the inversion."""
+        return np.array([one.structure.offset for one in self.coordinates]) * np.not_equal(self.roles, Role.ABSENT)
+
+    @cached_property
+    def _quantities(self) -> dict[tuple[int, ...], Quantity]:
+        rows = self.quantity.rows
+        return {own: replace(self.quantity, rows=np.where(np.isin(rows, own), rows, -1)) for own in self._subsets}
+
+    def _transform(self, subset: tuple[int, ...], s: Array, request: Request) -> Values:
+        effort = budgets.effort_for(self.function, request, self.options)
+        return self._quantities[subset].evaluate(s[: len(self.roles)], effort, self._offsets, request.log_scale)
+
+    def _edge(self, j: int, s: Array) -> tuple[float, bool]:
+        return (SMOOTH_BEYOND if self.function == "pdf" else SMOOTH_BEYOND**2) / self.coordinates[
+            j
+        ].scale, self._offsets[j] > 0
 
     def _axis(self, j: int) -> Axis:
-        coordinate = self.coordinates[j]
-        structure = coordinate.structure
-        lattice = None
-        if j in self.steps:
-            # While the queue is served, the input of every coordinate adds to the pole of its ramp.
-            speed = min((visit.speed for visit in structure.services), default=1.0)
-            rates = (other.structure.arrival_rate / speed for other in self.coordinates)
-            lattice = Lattice(self.steps[j], variation=2 * sum(rates) if structure.ramp_rate else 0.0)
-        is_integral = self.function in ("cdf", "sf")
-        return Axis((lattice,), grain=structure.grain if is_integral else 0.0)
+        """While the queue is served, the input of every coordinate adds to the pole of its ramp."""
+        structure = self.coordinates[j].structure
+        speed = min((visit.speed for visit in structure.services), default=1.0)
+        return self.axis(j, structure, 2 * sum(other.structure.arrival_rate for other in self.coordinates) / speed)
 
     @cached_property
     def _joint_envelope(self) -> JointEnvelope:
@@ -177,7 +249,7 @@ class Orthant:
 
     def _envelope(self, coverage: Coverage) -> list[Envelope]:
         """Along each axis that of its marginal, and then off the axes."""
-        x, integrations = coverage.first + self.offsets[self.inverted], int(self.function in ("cdf", "sf"))
+        x, integrations = coverage.first + self._offsets[self.inverted], self.integrations
         found = self._joint_envelope.off_axes(coverage, x, integrations)
         for axis, j in enumerate(self.inverted):
             if self.coordinates[j].structure.may_oscillate:
@@ -189,7 +261,7 @@ class Orthant:
         x[self.inverted] = points
         reaches = np.zeros(len(self.roles))
         reaches[self.inverted] = [self.coordinates[j].cumulants.reach for j in self.inverted]
-        for tilt, indices in joint_tilts(self.quantity, reaches, self.offsets, x):
+        for tilt, indices in joint_tilts(self.quantity, reaches, self._offsets, x):
             yield tilt._replace(rates=tuple(tilt.rates[j] for j in self.inverted)), indices
 
     @property
@@ -211,7 +283,7 @@ class Orthant:
             return replace(self, quantity=quantity.coarser())._problem(tolerance, jobs and jobs.coarser())
 
         return Problem(
-            self._sample,
+            self.sample,
             tuple(map(self._axis, self.inverted)),
             tolerance,
             partial(budgets.budget, quantity, options),
@@ -226,13 +298,12 @@ class Orthant:
             cruder=cache(cruder) if quantity.engine.is_binned else None,
         )
 
-    def values(self, x: Array, tolerance: Tolerance) -> Outcome:
-        """The function at points with a row for each inverted coordinate."""
-        arithmetic, count = self.options.arithmetic, x.shape[1]
-        if self.function == "pdf" and len(self.steps) > 1:
-            # No period drains two queues, so two lattices leave no density.
+    def values(self, y: Array, tolerance: Tolerance) -> Outcome:
+        """The function at the distances of the inverted coordinates from their offsets."""
+        arithmetic, count = self.options.arithmetic, y.shape[1]
+        if self.vanishes:
             return Outcome.of(arithmetic.reals(np.zeros(count)))
         if not self.inverted:
-            ((value, error),) = self._sample(Request(arithmetic.numbers([[0]])))
+            ((value, error),) = self.sample(Request(arithmetic.numbers([[0]])))
             return Outcome.of(arithmetic.apply("real", value).repeat(count), np.nan_to_num(error, nan=np.inf))
-        return solve(self._problem(tolerance, self._jobs), x - self.offsets[self.inverted, None]).unscaled()
+        return solve(self._problem(tolerance, self._jobs), y).unscaled()

@@ -13,7 +13,6 @@ from inversion.options import Options
 from lst_polling.distributions.functions import Curve
 from lst_polling.distributions.marginal import MarginalDistribution
 from lst_polling.interface.captions import Caption
-from lst_polling.quantities.structure import Structure
 from lst_polling.quantities.waits import PooledWait
 
 
@@ -38,17 +37,13 @@ class _MixedCurve(NamedTuple):
 
     parts: list[Curve]
     weights: list[Numbers]
-    structure: Structure
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        return self.structure.low - self.structure.offset, np.inf
+    offset: float
 
     def __call__(self, x: Array) -> Outcome:
         return _mixture(self.weights, [part(x) for part in self.parts])
 
     def at(self, y: Array) -> Outcome:
-        return self(y + self.structure.offset)
+        return self(y + self.offset)
 
     def for_search(self, is_guess: bool) -> Self:
         return self._replace(parts=[part.for_search(is_guess) for part in self.parts])
@@ -65,7 +60,7 @@ class PooledDistribution(MarginalDistribution):
 
     def _curve(self, function: str, tolerance: Tolerance, options: Options) -> Curve:
         parts = [part._curve(function, tolerance, options) for part in self._parts]
-        return _MixedCurve(parts, self._quantity.weights(options.arithmetic), self._decomposition.structure)
+        return _MixedCurve(parts, self._quantity.weights(options.arithmetic), self._decomposition.structure.offset)
 
     def _atoms(self, up_to: float, options: Options) -> tuple[Floats, Outcome]:
         found = [part._atoms(up_to, options) for part in self._parts]

@@ -178,6 +178,7 @@ def _with_error(brackets: _Brackets, where: Indices, gap: Outcome, y: Array) -> 
     rise = magnitude(nearby.value - brackets.levels[where] - gap.value)
     least_slope = np.maximum(rise - nearby.error - gap.error, 0) / width  # with respect to log y
     error = np.minimum(np.nan_to_num((gap.size + gap.error) / least_slope, nan=1), 1) * magnitude(y)
+    error += brackets.arithmetic.epsilon / 2 * magnitude(y)
     return Outcome(y, error, gap.cause, nearby.evaluations)
 
 

@@ -6,7 +6,7 @@ point of Chernoff's bound. So the tail keeps its relative accuracy however small
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -90,32 +90,43 @@ def _groups(c: Floats, heights: Floats, x: Floats, slack: float = _SLACK) -> Ite
         pending = pending[~served]
 
 
-def transient_tilts(transient: Transient, scale: float, edge: float, points: Floats) -> Iterator[tuple[Tilt, Indices]]:
-    """For the tail of a transient at points (x, t): a tilt c < 0 in x, and a rate q in time that offsets its growth.
+def _rates(scale: float, edge: float, spacing: float) -> Floats:
+    """The tilts of one coordinate of a transient, which are `spacing` octaves apart and crowd at its `edge`."""
+    if not edge > 0:
+        return np.zeros(1)
+    c = -np.exp2(np.arange(-6, 10, spacing)) / scale
+    return np.append(c[c > -edge], -edge * (1 - 2.0 ** -np.arange(2, 16))) if edge < math.inf else c
+
+
+def transient_tilts(
+    transient: Transient, scales: Sequence[float], edges: Sequence[float], rows: list[int], points: Floats
+) -> Iterator[tuple[Tilt, Indices]]:
+    """For the tail of a transient at points (x, t): tilts c < 0 in x, and a rate q in time that offsets their growth.
 
     For each c the transform exists for q above some edge, and rises towards it. The candidates come down to that edge
     from the growth rate of the input alone, and stop at the first value that is not finite, positive and rising.
-    `scale` is a typical x, and `edge` the decay rate of the jobs.
+    x holds the coordinates `rows`. `scales` are their typical values, and `edges` the decay rates of their jobs.
     """
-    if not edge > 0:
+    if not any(edges):
         return
-    c = -np.exp2(np.arange(-6, 10, 1 / 4)) / scale
-    if edge < math.inf:
-        c = np.append(c[c > -edge], -edge * (1 - 2.0 ** -np.arange(3, 16)))
-    least = 0.1 / points[1].max()
-    alone = InputAlone.of(transient).evaluate(c[None] + 0j, 0 * c + least + 0j, Effort())
-    growth = least - (1 / alone.value).real - c * (transient.speed if isinstance(transient, AboveBacklog) else 0)
-    usable = growth * points[1].min() < _MOST_GROWTH
-    c, high = c[usable], np.maximum(growth[usable], 0) + 10 / points[1].min()
-    low, candidates, logarithms = 0 * c + least, [], []
-    for _ in range(_EDGE_ZOOMS if len(c) else 0):
+    grid = np.meshgrid(*(_rates(scale, edge, len(rows) / 4) for scale, edge in zip(scales, edges, strict=True)))
+    c = np.zeros((transient.dimension, grid[0].size))
+    c[rows] = np.reshape(grid, (len(rows), -1))
+    least = 0.1 / points[-1].max()
+    alone = InputAlone.of(transient).evaluate(c + 0j, 0 * c[0] + least + 0j, Effort())
+    growth = least - (1 / alone.value).real - c[0] * (transient.speed if isinstance(transient, AboveBacklog) else 0)
+    usable = growth * points[-1].min() < _MOST_GROWTH
+    c, high = c[:, usable], np.maximum(growth[usable], 0) + 10 / points[-1].min()
+    low, candidates, logarithms = 0 * high + least, [], []
+    for _ in range(_EDGE_ZOOMS if len(high) else 0):
         q = np.geomspace(high, low, _EDGE_STEPS)
-        found = transient.evaluate(np.tile(c, _EDGE_STEPS)[None] + 0j, q.ravel() + 0j, Effort(1e-6))
+        tiled = np.tile(c, _EDGE_STEPS)
+        found = transient.evaluate(tiled + 0j, q.ravel() + 0j, Effort(1e-6))
         values, errors = found.value.real.reshape(q.shape), found.error.reshape(q.shape)
         is_valid = np.logical_and.accumulate((np.diff(values, axis=0, prepend=0) >= 0) & (errors < values / 100))
-        candidates.append(np.array([np.broadcast_to(c, q.shape)[is_valid], q[is_valid]]))
+        candidates.append(np.vstack([tiled[rows], q.ravel()])[:, is_valid.ravel()])
         logarithms.append(np.log(values * q)[is_valid])
-        last, columns = is_valid.sum(axis=0), np.arange(len(c))
+        last, columns = is_valid.sum(axis=0), np.arange(len(high))
         high, low = q[np.maximum(last - 1, 0), columns], q[np.minimum(last, _EDGE_STEPS - 1), columns]
     if logarithms and len(heights := np.concatenate(logarithms)):
         rates = np.hstack(candidates)

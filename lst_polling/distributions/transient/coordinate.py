@@ -47,7 +47,7 @@ class Coordinate:
 
     @cached_property
     def finest_scale(self) -> float:
-        """That on which its density can vary near 0: of the least jobs, or of the fluid in a switch-over."""
+        """That on which its density varies near 0: of the least jobs, the fluid in a switch-over or the given work."""
         structures = list(filter(None, (self.structure, self.steady)))
         jobs = [law.moment(1) * scale for one in structures for law, scale in one.jumps if isinstance(law, Law)]
         flows = [
@@ -56,7 +56,7 @@ class Coordinate:
             for period in one.quantity.schedule.periods
             if isinstance(period, Switchover)
         ]
-        return min(size for size in (self._own_scale, *jobs, *flows) if size > 0)
+        return min(size for size in (self._own_scale, *jobs, *flows, *self.amounts) if size > 0)
 
     @cached_property
     def _inflow(self) -> float:
@@ -86,6 +86,13 @@ class Coordinate:
     def is_light(self) -> bool:
         """Whether its transform exists a little to the left of 0."""
         return self.edge > 0 and not (self.steady and self.steady.quantity.schedule.not_analytic)
+
+    def tail_bound(self, x: Floats, t: Floats) -> Floats:
+        """For points so far out that only a heavy tail is not 0: Markov's bound, if the mean is known to be finite."""
+        if self.is_light:
+            return 0 * t
+        is_unknown = bool(self.steady and self.steady.quantity.schedule.not_analytic)
+        return np.where(is_unknown, 1.0 * (x < np.inf), (self.scale + self._inflow * t) / x)
 
     def low(self, t: Floats) -> Floats:
         """The least value: the unserved work, less all that the server can have done since."""

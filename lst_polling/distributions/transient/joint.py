@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from inversion import Estimate
-from inversion.arithmetic import Array, Indices
-from inversion.estimate import Cause, Outcome
-from inversion.options import Options
-from lst_polling.distributions.accuracy import Judged, absolute_tolerance, clipped
+from inversion.arithmetic import Indices
+from inversion.estimate import Outcome
 from lst_polling.distributions.base import Inverted
 from lst_polling.distributions.transient.base import MOMENT_TOL, TransientBase
 from lst_polling.distributions.transient.marginal import TransientDistribution
@@ -51,26 +49,6 @@ class TransientJointDistribution(TransientBase, Joint[TransientDistribution]):
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self._transient, self._marginals, self.names, self._caption, self._initial)
-
-    def _judged(self, function: str, points: Array, options: Options) -> Judged:
-        if function == "pdf":
-            return super()._judged(function, points, options)
-        at_start = points[-1] == 0
-        tolerance = absolute_tolerance(options.tol)
-        part = absolute_tolerance(options.tol / 3) if function == "sf" else tolerance
-        outcome = self._phases.values("sf", points[:-1], points[-1], part, options, None)
-        outcome.value = (function == "cdf") - outcome.value
-        # P(X > x, Y > y) = P(X > x) + P(Y > y) - P(X > x or Y > y), which is exact only absolutely.
-        for k, marginal in enumerate(self._marginals if function == "sf" else ()):
-            tail = marginal._values("sf", points[[k, -1]], part, options)
-            outcome.value += tail.value
-            outcome.add_error(tail.error, Cause.TRUNCATION)
-        if self._initial and at_start.any():
-            outcome[at_start] = self._initial._values(function, points[:-1, at_start], tolerance, options)
-        lost = (function == "sf") & (outcome.error > 0) & (outcome.value < 10 * outcome.error)
-        outcome.cause[lost & (outcome.error <= options.tol)] = Cause.ROUNDING
-        judged = Judged.by(tolerance, clipped(outcome, 1, options))
-        return Judged(judged.outcome, judged.converged & ~lost)
 
     @np.errstate(all="ignore")
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:

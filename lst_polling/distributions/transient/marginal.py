@@ -92,7 +92,7 @@ class TransientUnivariate(TransientBase, InvertedUnivariate):
 
         return log_tail
 
-    def _search(self, points: Array, options: Options) -> quantiles.Search:
+    def _search(self, points: Array) -> quantiles.Search:
         coordinate, t = self._phases.coordinates[0], points[-1]
 
         def log_tails(tolerance: Tolerance, options: Options, is_guess: bool) -> quantiles.LogTail:
@@ -109,7 +109,7 @@ class TransientUnivariate(TransientBase, InvertedUnivariate):
     def _bounds(self, points: Array) -> tuple[Floats, Floats]:
         t = points[-1]
         (low,) = self._phases.low(t)
-        return low, np.where((t > 0) | (self._initial is not None), np.inf, low)
+        return low, np.where(self._phases.is_certain(t) & (self._initial is None), low, np.inf)
 
     @np.errstate(all="ignore")
     def _moments(self, quantity: str, orders: Indices | None) -> Estimate:
@@ -176,6 +176,10 @@ class TransientDistribution(TransientUnivariate, Marginal):
     def _list_atoms(self, up_to: float | None, options: Options) -> tuple[Floats, Result]:
         if self._times.ndim:
             raise ModelError("atoms are listed for one time; ask the transient for a single t")
+        low, high = self._support()
+        if low == high:
+            listed = np.array([up_to is None or self.cdf(up_to) == 1])
+            return np.array([low])[listed], np.ones(1)[listed]
         if self._outline().hides_atoms and up_to != 0:
             warn(f"atoms of the {self.label}: only that at 0 is listed; there may be more, which are steps of the cdf")
         mass = self.estimate("cdf", [0.0], tol=options.tol)

@@ -1,7 +1,8 @@
 """A transient in up to three phases, each inverted from its own start and above its own least value.
 
 In the opening only the input is random. While a backlog cannot yet have been served, the work is measured from the
-least that can be left of it. After that it is measured from 0.
+least that can be left of it. After that it is measured from 0. At time 0, and in a model with no randomness, its
+value is certain and needs no inversion.
 """
 
 import math
@@ -10,24 +11,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Mask, magnitude
+from inversion.arithmetic import Floats, Indices, Mask
 from inversion.attempts import Attempt
-from inversion.estimate import Cause, Outcome, Tolerance
-from inversion.methods.lattice import PRECISION
+from inversion.estimate import Outcome, Tolerance
+from inversion.methods.lattice import PRECISION, onto_lattices
 from inversion.options import Options
-from lst_polling.distributions.transient.problems import Problems
+from inversion.problem import Lattice
+from lst_polling.distributions.advice import OUT_OF_RANGE
+from lst_polling.distributions.orthants import Role, known_values, patterns, support_roles
+from lst_polling.distributions.transient.instants import Instants
+from lst_polling.distributions.transient.path import DOUBLINGS, LeastPath
+from lst_polling.distributions.transient.problems import Problems, TransientOrthant
 from lst_polling.quantities.transient.opening import AboveBacklog, Opening
 from lst_polling.quantities.transient.transform import Transient
 
-_NEAR_ZERO = 1e-4
-"""A limit at 0 is extrapolated from this share of the scale and its double; a third point gives the error."""
-_EDGE_ERRORS = 7
-"""The errors of those three values count this many times in that of the limit."""
 _RANGE = 1e30
 """Points are kept within this factor of the model's scale, so that their nodes are ordinary doubles."""
 
-Memories = dict[Problems, list[Attempt]]
-"""What the controller remembers during a search, for each phase."""
+Memories = dict[tuple[Problems, tuple[int, ...]], list[Attempt]]
+"""What the controller remembers during a search, for each phase and roles."""
 
 
 class Phase(NamedTuple):
@@ -42,11 +44,13 @@ class Phase(NamedTuple):
 
 class Phases:
     def __init__(self, transient: Transient) -> None:
-        self._initial = transient.initial
+        self._transient = transient
         self._opening = Opening(transient)
         self.opening_end = self._opening.end
         self._input = Problems(self._opening.input)
         self._rest = Problems(self._opening.rest)
+        self._path = LeastPath(transient)
+        self._instants = Instants(self._path, self._rest)
         self.coordinates = self._rest.coordinates
         first, *others = self.coordinates
         self._draining = None
@@ -55,80 +59,79 @@ class Phases:
         if is_plain and not others and first.low(np.array([PRECISION]))[0] > 0:
             self._draining = Problems(AboveBacklog.of(self._opening.rest, max(first.speeds)), self._rest.envelope)
 
+    def is_certain(self, t: Floats) -> Mask:
+        """At which times the given work and the fluid alone make up the vector."""
+        return (t == 0) | (self._path.is_the_only_one and t < 2.0 ** (DOUBLINGS - 1) * self._transient.empty_cycle)
+
+    def _since(self, t: Floats) -> Floats:
+        """The times from the end of the opening. One that differs from that end only by rounding is that end."""
+        return np.where(abs(t - self.opening_end) > PRECISION * t, t - self.opening_end, 0.0)
+
     def low(self, t: Floats) -> Floats:
         """The least values, by coordinate and time."""
-        later = np.array([coordinate.low(t - self._opening.end) for coordinate in self.coordinates])
-        return np.where(t <= self._opening.end, self._opening.level(t), later)
+        since = self._since(t)
+        low = np.where(since <= 0, self._opening.level(t), [coordinate.low(since) for coordinate in self.coordinates])
+        low[low <= self.slack(t)] = 0
+        return np.where(self.is_certain(t), self._path.levels(t), low) if self._path.is_the_only_one else low
+
+    def slack(self, t: Floats) -> Floats:
+        """The rounding error of those values. On a fluid path it includes what that of the time amounts to."""
+        speed = max(visit.speed for visit in self._transient.content.schedule.visits) * self._path.is_the_only_one
+        return PRECISION * (self._transient.initial[:, None] + speed * t * self.is_certain(t))
 
     def of(self, t: Floats, may_drain: bool = True) -> Iterator[Phase]:
-        """The phases in which these times lie. Time 0 lies in none."""
-        low, since = self.low(t), t - self._opening.end
-        if (early := (t > 0) & (since <= 0)).any():
+        """The phases in which these times lie. A time at which the vector is certain lies in none."""
+        low, since, is_random = self.low(t), self._since(t), ~self.is_certain(t)
+        if (early := is_random & (since <= 0)).any():
             yield Phase(self._input, early, t[early], low[:, early])
-        draining = (since > 0) & (low[0] > 0) & bool(may_drain and self._draining)
+        draining = is_random & (since > 0) & (low[0] > 0) & bool(may_drain and self._draining)
         if self._draining and draining.any():
             yield Phase(self._draining, draining, since[draining], low[:, draining])
-        if (later := (since > 0) & ~draining).any():
+        if (later := is_random & (since > 0) & ~draining).any():
             yield Phase(self._rest, later, since[later], 0 * low[:, later])
+
+    def _distances(self, problems: Problems, x: Floats, level: Floats, t: Floats) -> tuple[Floats, Indices]:
+        """x - level with its ties decided, and the role of each coordinate if it lies within the support."""
+        y, slack = x - level, self.slack(t) * (level > 0)
+        roles = np.full(y.shape, Role.LINE)
+        for j, coordinate in enumerate(problems.coordinates):
+            y[j, y[j] < coordinate.scale / _RANGE + slack[j]] = 0
+            if coordinate.step:
+                y[j] = onto_lattices(y[j], [Lattice(coordinate.step)], slack[j] + PRECISION * abs(x[j]))
+                roles[j] = Role.LATTICE
+        return y, roles
 
     def values(
         self, function: str, x: Floats, t: Floats, tolerance: Tolerance, options: Options, memories: Memories | None
     ) -> Outcome:
-        """The density, or as "sf" the probability that some coordinate exceeds its x.
-
-        At time 0 these are the values of the given work.
-        """
-        scales = np.array([[coordinate.scale] for coordinate in self.coordinates])
-        low = self.low(t)
-        slack = PRECISION * self._initial[:, None]
-        below = (x < low - slack).any(axis=0)
-        far = x > _RANGE * scales
-        beyond = far.all(axis=0) if function == "sf" else far.any(axis=0)
-        if function == "pmf":
-            beyond |= (x % 1 > 0).any(axis=0)
-        undefined = np.isnan(x).any(axis=0)
-        at_start = (t == 0) & (x == 0).all(axis=0)
-        outcome = Outcome.of(np.where(undefined, np.nan, below & (function == "sf") | at_start & (function == "pmf")))
-
-        inside = np.flatnonzero(~(below | beyond | undefined))
-        x = np.where(far, np.inf, np.floor(x) if self.coordinates[0].is_count else x)[:, inside]
-        for problems, own, since, level in self.of(t[inside]):
-            y = x[:, own] - level
-            y[y < scales / _RANGE + slack * (level > 0)] = 0
-            memory = None if memories is None else memories.setdefault(problems, [])
-            outcome[inside[own]] = self._inverted(problems, function, y, since, tolerance, options, memory)
-        return outcome
-
-    def _inverted(
-        self,
-        problems: Problems,
-        function: str,
-        y: Floats,
-        t: Floats,
-        tolerance: Tolerance,
-        options: Options,
-        memory: list[Attempt] | None,
-    ) -> Outcome:
-        scales = np.array([[coordinate.finest_scale] for coordinate in problems.coordinates])
-        edge = (y == 0) * (_NEAR_ZERO * scales) * (function == "pdf" or problems is self._draining)
-        if edge.any():
-            tolerance = tolerance._replace(
-                floor=tolerance.floor / _EDGE_ERRORS, relative=tolerance.relative / _EDGE_ERRORS
-            )
-        outcome = problems.values(function, y + edge, t, tolerance, options, memory)
-        if (near := edge.any(axis=0)).any():
-            first = outcome[near]
-            second, third = (
-                problems.values(function, (y + k * edge)[:, near], t[near], tolerance, options, None) for k in (2, 3)
-            )
-            outcome.value[near] = 2 * first.value - second.value
-            bend = magnitude(first.value - 2 * second.value + third.value)
-            outcome.add_error(bend + first.error + second.error, Cause.TRUNCATION, near)
+        """The "cdf", the "sf" or the density. At time 0 these are the values of the given work."""
+        below = x < self.low(t) - self.slack(t)
+        far = x > _RANGE * np.array([[coordinate.scale] for coordinate in self.coordinates])
+        outside = support_roles(function, x, below, far | self.is_certain(t) & ~below)
+        outcome = known_values(outside, options.arithmetic)
+        for problems, own, since, level in self.of(t):
+            y, roles = self._distances(problems, x[:, own], level, t[own])
+            if function == "pdf" or problems is self._draining:
+                roles[(y == 0) & (roles == Role.LINE)] = Role.EDGE
+            elif function != "pmf":
+                roles[y == 0] = Role.ATOM
+            for pattern, same in patterns(np.where(outside[:, own] == Role.LINE, roles, outside[:, own])):
+                orthant = TransientOrthant(function, pattern, options, problems, float(since[same].min()))
+                memory = None if memories is None else memories.setdefault((problems, pattern), [])
+                found = problems.values(orthant, np.vstack([y[orthant.inverted], since])[:, same], tolerance, memory)
+                if problems is self._rest and orthant.integrations:
+                    found = self._instants.included(found, orthant, y[:, same], t[own][same], tolerance)
+                outcome[np.flatnonzero(own)[same]] = found
+        for coordinate, point, is_far in zip(
+            self.coordinates, x, far & (t > 0) & (function in ("cdf", "sf")), strict=True
+        ):
+            outcome.add_error(coordinate.tail_bound(point[is_far], t[is_far]), OUT_OF_RANGE, is_far)
         return outcome
 
     def moment(self, direction: Floats, order: int, t: Floats, relative: float, with_level: bool) -> Outcome:
         """E (direction.X(t))^order, if it is finite. A variance can do without the level, which is certain."""
-        outcome = Outcome.of(np.full(len(t), (direction @ self._initial * with_level) ** order))
+        level, slack = direction @ self.low(t) * with_level, direction @ self.slack(t) * with_level * (t > 0)
+        outcome = Outcome.of(level**order, order * (level + slack) ** (order - 1) * slack)
         for problems, own, since, levels in self.of(t):
             level = direction @ levels * with_level
             total = Outcome.of(level**order)
@@ -143,7 +146,7 @@ class Phases:
 
     def transform(self, s: np.ndarray, t: Floats, tolerance: Tolerance) -> Outcome:
         """E exp(-s.X(t)) for one argument, at positive times."""
-        outcome = Outcome.of(0j * t)
+        outcome = Outcome.of(np.exp(-s @ self.low(t)) + 0j, abs(s) @ self.slack(t))
         for problems, own, since, level in self.of(t, may_drain=False):
             outcome[own] = problems.transform(s, since, tolerance)
             outcome.value[own] *= np.exp(-s @ level)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,18 +11,18 @@ from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Array, Floats, N
 from inversion.attempts import Attempt
 from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
-from inversion.methods.lattice import Remainders
-from inversion.options import Options
+from inversion.methods.lattice import JUST_BELOW, Remainders
 from inversion.problem import Axis, Budget, Coverage, Envelope, Lattice, Problem, Request, Samples, Tilts
-from lst_polling.distributions import budgets, ramps
-from lst_polling.distributions.orthants import Role, arguments
+from lst_polling.distributions import budgets
+from lst_polling.distributions.orthants import SMOOTH_BEYOND, Orthant, Role
 from lst_polling.distributions.tilting import transient_tilts
 from lst_polling.distributions.transient.coordinate import Coordinate
 from lst_polling.distributions.transient.envelope import TransientEnvelope
 from lst_polling.engine.engine import Effort
 from lst_polling.numerics.elementary import conj
-from lst_polling.quantities.quantity import Ramp
+from lst_polling.quantities.quantity import Ramp, Values
 from lst_polling.quantities.transient.moments import moment_transform
+from lst_polling.quantities.transient.opening import AboveBacklog
 from lst_polling.quantities.transient.transform import Transient
 
 _FIRST_FREQUENCY = 600
@@ -30,8 +31,9 @@ _MARGIN = 4
 """Between lattice points, values are interpolated for this many times that frequency."""
 _FEW_REMAINDERS = 4
 """So few remainders are those of the points themselves, or else interpolate a function that hardly varies."""
-_MOMENT_ARGUMENTS = 100
-"""A moment takes 8 to 50 arguments for a node, each to full precision. The model of the cost allows for more."""
+_MOMENT_ARGUMENTS: dict[Arithmetic, int] = {DOUBLES: 100, EXTENDED: 4}
+"""A moment takes 8 to 50 arguments for a node, each to full precision. In doubles the budget allows for more. The
+model of the cost overrates extended precision 2 to 30 times, and the rounding over very many cycles needs that."""
 _SMALL_MOMENT = 1e-3
 """Below this share of its typical value, a moment needs only absolute accuracy. It is chosen."""
 _TABLE = 1 << 20
@@ -81,7 +83,7 @@ class Problems:
         tolerance: Tolerance,
         t: Floats,
         *,
-        arguments_per_node: int = 1,
+        arguments_per_node: Mapping[Arithmetic, int] | None = None,
         most_entries: int | None = None,
         may_extend: bool = True,
         tilts: Tilts | None = None,
@@ -89,7 +91,8 @@ class Problems:
         """`most_entries` is for a table in doubles, and `may_extend` allows extended precision."""
 
         def seconds(arithmetic: Arithmetic) -> float:
-            return arguments_per_node * self.transient.seconds(float(t.max()), arithmetic)
+            arguments = arguments_per_node[arithmetic] if arguments_per_node else 1
+            return arguments * self.transient.seconds(float(t.max()), arithmetic)
 
         def budget(arithmetic: Arithmetic) -> Budget:
             most = most_entries and (most_entries if arithmetic is DOUBLES else _EXTENDED_TABLE)
@@ -109,72 +112,46 @@ class Problems:
         cruder = problem._replace(sampler=lambda request: [sample(self._coarser, request)])
         return problem._replace(cruder=lambda: cruder) if self.transient.is_binned else problem
 
-    def _sample(
-        self, request: Request, function: str, roles: Sequence[int], axes: Mapping[int, Axis], options: Options
-    ) -> Samples:
-        """The transform in time and in the coordinates that have `axes`."""
-        q = request.nodes[-1]
-        s = arguments(roles, request.nodes)
-        values = self.transient.evaluate(s, q, budgets.effort_for(function, request, options))
-        error = values.error + arithmetic_of(q).epsilon / magnitude(q)
-        if function == "pmf":
-            return values.value, error
-        lattices = {row: lattice for row, axis in axes.items() if (lattice := axis.parts[0])}
-        steps = {row: lattice.step for row, lattice in lattices.items()}
-        remainders = dict(zip(axes, request.remainders, strict=False))
-        own = [
-            _with_interpolation_error(ramp, lattices[ramp.row], remainders.get(ramp.row))
-            for ramp in values.ramps
-            if ramp.row in lattices
-        ]
-        total, error = ramps.made_periodic(function, (-values.complement, error), own, s, steps, remainders)
-        if function == "pdf":
-            return total, error
-        scale = math.exp(request.log_scale)
-        return ramps.summed_up((total / -scale, error / scale), s, axes, steps)
-
-    def _axis(self, row: int, function: str, t: Floats) -> Axis:
-        coordinate = self.coordinates[row]
-        lattice = None
-        if coordinate.step:
-            rate = sum(other.structure.ramp_rate for other in self.coordinates)
-            in_time = _MARGIN * _FIRST_FREQUENCY / (float(t.min()) * min(coordinate.speeds, default=1.0))
-            lattice = Lattice(
-                coordinate.step,
-                variation=rate + in_time if coordinate.speeds and coordinate.structure.ramp_rate else 0.0,
-            )
-        grain = coordinate.structure.grain if function == "sf" else 0.0
-        return Axis((lattice,), grain=grain)
-
     def values(
-        self, function: str, x: Floats, t: Floats, tolerance: Tolerance, options: Options, memory: list[Attempt] | None
+        self, orthant: "TransientOrthant", points: Floats, tolerance: Tolerance, memory: list[Attempt] | None
     ) -> Outcome:
-        """The "pdf" or the "pmf"; or as "sf" the probability that some coordinate exceeds its x.
+        """The function at points with a row for each inverted coordinate, and then the times."""
+        function, rows, t = orthant.function, orthant.inverted, points[-1]
+        if orthant.vanishes:
+            return Outcome.of(0 * t)
+        own = [self.coordinates[row] for row in rows]
+        tilts = partial(transient_tilts, self.transient, [one.scale for one in own], [one.edge for one in own], rows)
+        problem = self._problem(
+            lambda problems, request: replace(orthant, problems=problems).sample(request)[0],
+            [
+                *(orthant.axis(row, one.structure, orthant.variation(row)) for row, one in zip(rows, own, strict=True)),
+                Axis(),
+            ],
+            partial(self.envelope.of_values, rows, orthant.integrations),
+            tolerance,
+            t,
+            most_entries=_TABLE if memory is None else _SEARCH_TABLE,
+            may_extend=function != "pdf",
+            tilts=tilts if function == "sf" and tolerance.relative else None,
+        )
+        # A probability that is small now may be 1 later.
+        return solve(problem._replace(may_reach=float(orthant.integrations)), points, memory)
 
-        A coordinate with x = 0 is then not inverted and gets s = infinity. One with x = infinity gets s = 0.
+    def emptied(self, row: int, time: float, tolerance: Tolerance) -> Outcome:
+        """The probability that a coordinate is 0 for just an instant, at this time or so near that no node can tell.
+
+        It is the jump of the mean number of such instants.
         """
-        outcome = Outcome.blank(len(t), options.arithmetic)
-        roles = np.where(x == np.inf, Role.ABSENT, np.where((x == 0) & (function == "sf"), Role.ATOM, Role.LINE))
-        for pattern in np.unique(roles, axis=1).T:
-            chosen = (roles == pattern[:, None]).all(axis=0)
-            inverted = np.flatnonzero(pattern == Role.LINE).tolist()
-            axes = {row: self._axis(row, function, t[chosen]) for row in inverted}
-            tilts = None
-            if function != "pdf" and tolerance.relative and len(axes) == len(x) == 1:
-                tilts = partial(transient_tilts, self.transient, self.coordinates[0].scale, self.coordinates[0].edge)
-            problem = self._problem(
-                partial(Problems._sample, function=function, roles=pattern.tolist(), axes=axes, options=options),
-                [*axes.values(), Axis()],
-                partial(self.envelope.of_values, inverted, int(function == "sf")),
-                tolerance,
-                t[chosen],
-                most_entries=_TABLE if memory is None else _SEARCH_TABLE,
-                may_extend=function != "pdf",
-                tilts=tilts,
-            )._replace(may_reach=float(function == "sf"))  # a tail that is small now may be 1 later
-            points = np.vstack([x[inverted][:, chosen], t[chosen]])
-            outcome[chosen] = solve(problem, points, memory if len(axes) == len(x) else None)
-        return outcome
+
+        def sample(problems: Problems, request: Request) -> Samples:
+            q = request.nodes[0]
+            value, error = problems.transient.emptyings(row, q, Effort())
+            return value / q, error / magnitude(q)
+
+        t = time * np.array([1, JUST_BELOW])
+        found = solve(self._problem(sample, [Axis(corners=time)], self.envelope.in_time, tolerance, t), t[None])
+        jump = np.maximum(found.value[:1] - found.value[1:], 0)
+        return Outcome(jump, found.error.sum(keepdims=True), found.cause[:1], found.evaluations)
 
     def transform(self, s: Numbers, t: Floats, tolerance: Tolerance) -> Outcome:
         """E exp(-s.X(t)) for one argument s."""
@@ -214,3 +191,49 @@ class Problems:
             self._problem(sample, [Axis()], self.envelope.in_time, tolerance, t, arguments_per_node=_MOMENT_ARGUMENTS),
             t[None],
         )
+
+
+@dataclass(frozen=True, eq=False)
+class TransientOrthant(Orthant):
+    problems: Problems
+    earliest: float
+    """The least of the times."""
+
+    @cached_property
+    def steps(self) -> dict[int, float]:
+        return {j: step for j in self.having(Role.LATTICE) if (step := self.problems.coordinates[j].step)}
+
+    def variation(self, j: int) -> float:
+        """The pole of a ramp has the input of every coordinate in it, and the frequency in time."""
+        coordinates = self.problems.coordinates
+        if not coordinates[j].speeds:
+            return 0.0
+        in_time = _MARGIN * _FIRST_FREQUENCY / (self.earliest * min(coordinates[j].speeds))
+        return sum(other.structure.ramp_rate for other in coordinates) + in_time
+
+    def _transform(self, subset: tuple[int, ...], s: Array, request: Request) -> Values:
+        q, scale = s[-1], math.exp(request.log_scale)
+        values = self.problems.transient.evaluate(s[:-1], q, budgets.effort_for(self.function, request, self.options))
+        error = values.error + arithmetic_of(q).epsilon / magnitude(q)
+        remainders = dict(zip(self.inverted, request.remainders, strict=False))
+        own = [
+            _with_interpolation_error(ramp, Lattice(step, variation=self.variation(ramp.row)), remainders.get(ramp.row))
+            for ramp in values.ramps
+            if (step := self.steps.get(ramp.row))
+        ]
+        scaled = tuple(ramp._replace(term=ramp.term / scale, error=ramp.error / scale) for ramp in own)
+        return Values(
+            values.value / scale, values.complement / scale, error / scale, request.log_scale, values.cycles, scaled
+        )
+
+    def _edge(self, j: int, s: Array) -> tuple[float, bool]:
+        """Fluid turns a frequency in time into one in the work, and so does the service of an atom."""
+        coordinate, transient = self.problems.coordinates[j], self.problems.transient
+        is_draining = isinstance(transient, AboveBacklog)
+        has_atoms = is_draining or coordinate.amounts.any() or coordinate.envelopes
+        slowest = min(
+            filter(None, [coordinate.structure.drift, *coordinate.speeds * bool(has_atoms)]), default=math.inf
+        )
+        # The loose tolerance of a transient leaves room for larger arguments, which suit more laws.
+        by_laws = SMOOTH_BEYOND ** (2 / len(self.having(Role.EDGE))) / coordinate.finest_scale
+        return max(by_laws, SMOOTH_BEYOND * magnitude(s[-1]).max() / slowest), is_draining

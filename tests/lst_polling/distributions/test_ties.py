@@ -123,3 +123,87 @@ def test_a_heavy_tail_on_a_lattice_is_the_same_in_any_unit(ring, measure, x):
         system = ring((lp.CompoundPoisson(2 / unit, size), "exhaustive", lp.Lomax(4, size)))
         tails.append(getattr(system, measure)("a").sf(typed(x * unit), tol=1e-8))
     assert tails[:2] == relatively([tails[2]] * 2, 2e-6)
+
+
+def test_a_tail_beyond_the_range_of_doubles_is_found_with_digits_or_says_so(ring):
+    """So far out, the tail is that of one long job: load / (1 - load) times the tail of its residual."""
+    work = ring((lp.CompoundPoisson(0.5, lp.Lomax(1.1, 1)), "exhaustive", EXP(1))).workload("a")
+    assert float(work.sf(1e67, digits=8, tol=1e-5)) == relatively((1e67 / 0.1) ** -0.1, 1e-3)
+    found = work.estimate("sf", 1e67)
+    assert not found.converged and "decades" in found.reason and abs(found.value - 1e68**-0.1) <= found.error < 1e-5
+
+
+@pytest.mark.parametrize("function", ["cdf", "sf"])
+def test_a_joint_heavy_tail_beyond_the_range_is_not_cut_off_in_silence(ring, function):
+    jobs = lp.CompoundPoisson(0.3, lp.Lomax(1.05, 1))
+    joint = ring((jobs, "gated", EXP(1)), (jobs, "gated", EXP(1))).joint_workload()
+    assert not joint.estimate(function, [1e40, 0], tol=1e-4).converged
+
+
+@pytest.mark.parametrize(("drift", "pause"), [(0.2, 0.7), (0.3, 1.1)])
+def test_a_joint_value_at_the_least_work(ring, drift, pause):
+    """When a is polled, both queues hold what came in the last switch-over, as b has just been emptied."""
+    jobs = lp.CompoundPoisson(0.3, EXP(1))
+    system = ring(([jobs, lp.Fluid(drift)], "exhaustive", 0), (jobs, "exhaustive", pause))
+    joint, low = system.joint_workload(at="polling:a"), typed(drift * pause)
+    other, atom = joint.marginal("b"), joint.marginal("a").cdf(low)
+    assert atom > 0.2
+    for x in low, low * (1 + 1e-11):
+        assert joint.cdf([[x, 0], [x, 1.3]], tol=1e-6) == relatively(atom * other.cdf([0, 1.3]), 1e-6)
+        assert joint.sf([x, 1.3], tol=1e-6) == relatively((1 - atom) * other.sf(1.3), 1e-6)
+
+
+@pytest.mark.parametrize("unit", UNITS)
+@pytest.mark.parametrize(("drift", "backlog", "pause"), [(0.5, 4, 1), (0.2, 0.56, 0.4)])
+def test_a_queue_with_fluid_is_empty_for_an_instant(ring, drift, backlog, pause, unit):
+    """It is then empty if no job has come by then."""
+    backlog, pause = typed(backlog * unit), typed(pause * unit)
+    t = np.array([typed((backlog + k * pause) / (1 - drift)) for k in (0, 1, 3)])
+    for rate in 0, 0.1 / unit:
+        flows = [lp.Fluid(drift), *[lp.CompoundPoisson(0.1 / unit, EXP(unit))] * bool(rate)]
+        system = ring((flows, "exhaustive", pause))
+        assert system.transient(t, {"a": backlog}).workload("a").cdf(0) == pytest.approx(np.exp(-rate * t), abs=1e-6)
+        for beside in t * (1 - 1e-9), t * (1 + 1e-9):
+            assert system.transient(beside, {"a": backlog}).workload("a").cdf(0) == pytest.approx(0 * t, abs=1e-6)
+
+
+@pytest.mark.parametrize("x", [0, 1e-12, 1e-8, 1e-5])
+def test_the_work_is_right_continuous_at_the_instant_that_the_first_visit_ends(ring, x):
+    work = ring((lp.Fluid(0.5), "exhaustive", EXP(1))).transient(8, {"a": 4}).workload("a")
+    found = work.estimate("cdf", x, tol=1e-3)
+    assert abs(found.value - 1) <= found.error <= 1.1 and (x or found.converged)
+
+
+def test_an_instant_that_needs_a_constant_job_is_right_or_flagged(ring):
+    """The queue empties at 10 after one job, which came in the first visit. Without one it empties at 8 and 11."""
+    system = ring(([lp.Fluid(0.5), lp.CompoundPoisson(0.1, 1.0)], "exhaustive", 1.5))
+    found = system.transient(10, {"a": 4}).workload("a").estimate("cdf", 0, tol=1e-3)
+    assert abs(found.value - 0.8 * math.exp(-1)) <= found.error < 1
+
+
+@pytest.mark.parametrize("discipline", ["gated", "exhaustive", "globally_gated", lp.PExhaustive(0.5)], ids=str)
+def test_a_transient_of_fluid_alone_is_one_atom_that_moves_as_its_mean_does(ring, discipline):
+    """A trace of jobs makes the model random, so that its mean is inverted."""
+    certain, nearly = (
+        ring((lp.Fluid(0.3), discipline, 0.7), ([lp.Fluid(0.2), *jobs], discipline, 0.4)).transient(9.3, {"b": 2})
+        for jobs in ([], [lp.CompoundPoisson(1e-9, EXP(1))])
+    )
+    work, level = certain.workload("b"), certain.workload("b").mean()
+    assert level == relatively(nearly.workload("b").estimate("mean").value, 1e-4)
+    assert work.cdf([level * (1 - 1e-9), typed(level)]).tolist() == [0, 1] and work.var() == 0
+    assert [*work.ppf([0.01, 0.99]), *np.ravel(work.atoms())] == relatively([level, level, level, 1], 1e-13)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_transient_at_its_ties_is_the_same_in_any_unit(seed):
+    """The times are those at which the backlog would be gone, and the next switch-over would end."""
+    found = []
+    for unit in UNITS:
+        system, backlog = random_ring(seed, unit), typed(0.72 * unit)
+        first = system.queues[0]
+        drift = sum(flow.rate for flow in first.input if isinstance(flow, lp.Fluid))
+        t = [typed(backlog / 3), backlog, typed(backlog / (1 - drift))]
+        x = [typed(backlog * 2 / 3), 0, 0]
+        found.append(system.transient(t, {"a": backlog}).workload("a").estimate("cdf", x, tol=1e-2))
+    assert_agree(found)
+    assert drift or found[0].value[1] == relatively(math.exp(-first.input[0].rate * backlog), 1e-2)

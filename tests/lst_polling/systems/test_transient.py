@@ -50,6 +50,29 @@ def test_a_far_tail_keeps_its_digits():
     assert expected < 1e-11 and ring.system().transient(3.0).workload("a").sf(30.0) == relatively(expected, 1e-4)
 
 
+@pytest.mark.parametrize("point", [(8.0, 5.0), (20.0, 12.0), (0.0, 14.0), (25.0, -1.0)])
+def test_a_far_joint_tail_keeps_its_digits(point):
+    ring = MarkovRing((0.3, 0.4), (0.8, 0.5), phases=1, room=40)
+    jobs = np.arange(1, ring.room)
+    first, second = (np.append(x < 0, stats.gamma.sf(x, jobs, scale=m)) for x, m in zip(point, ring.means, strict=True))
+    expected = first @ ring.counts(3.0) @ second
+    assert expected < 1e-6 and ring.system().transient(3.0).joint_workload().sf(point) == relatively(expected, 1e-4)
+
+
+def test_the_density_at_zero_of_erlang_jobs_is_that_of_the_job_in_service(ring):
+    """Work near 0 is being served, so its density is the rate at which exhaustive visits end."""
+    pause = lp.Hyperexponential([0.8, 0.2], [0.5, 3])
+    work = ring((lp.CompoundPoisson(1.2, lp.Erlang(4, 0.8)), "exhaustive", pause)).transient(12).workload("a")
+    near_zero = work.pdf([0.01, 0.02])
+    assert work.pdf(0) == relatively(2 * near_zero[0] - near_zero[1], 1e-3)
+
+
+def test_a_mean_after_very_many_cycles_is_found_in_extended_precision(ring):
+    system = ring((lp.CompoundPoisson(0.01, lp.Weibull(0.7, 0.1)), "gated", EXP(0.05)))
+    found = system.transient(600).workload("a").estimate("mean")
+    assert found.converged and found.value == relatively(system.workload("a").mean())
+
+
 @pytest.mark.parametrize(
     "name",
     [

@@ -40,7 +40,7 @@ def atoms(decomposition: Decomposition, up_to: float, options: Options) -> tuple
         axis = problem.axes[0]._replace(parts=(Lattice(decomposition.atomic_step),))
         return offset + y, solve(problem._replace(axes=(axis,)), options.arithmetic.reals(y[None])).unscaled()
     # These atoms have no generating function, so they are found as the jumps of the tail.
-    tail = Tail.of(decomposition, absolute_tolerance(options.tol), options)
+    tail = Tail(decomposition, absolute_tolerance(options.tol), options)
     low, _ = decomposition.ends
     y = np.append(low, y[y > low])
     left = y[1:] * JUST_BELOW

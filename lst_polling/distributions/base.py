@@ -41,7 +41,7 @@ class Inverted(Distribution):
 
     @np.errstate(all="ignore")
     def _estimate(self, quantity: str, x: Array, options: Options) -> Estimate:
-        points, shape = self._flat(np.asarray(self._with_coordinates(x)), options)
+        points, shape = self._flat(x[..., None] if isinstance(self, Univariate) else x, options)
         return self._reported(quantity, self._judged(quantity, points, options), shape, options)
 
     def _reported(self, function: str, judged: Judged, shape: tuple[int, ...], options: Options) -> Estimate:

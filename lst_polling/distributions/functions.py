@@ -4,9 +4,9 @@ Each is a function of y, the distance from the offset. `Decomposition.distances`
 least value, the greatest, or a point of a lattice, so that a tie is an equality here.
 """
 
-from dataclasses import dataclass, replace
+import copy
 from functools import cached_property
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from inversion.estimate import Cause, Outcome, Tolerance
 from inversion.methods.lattice import lagrange
 from inversion.methods.origin import initial_value
 from inversion.options import Options
-from inversion.problem import Problem, Request, Samples
+from inversion.problem import Request, Samples
 from lst_polling.distributions import quantiles
 from lst_polling.distributions.advice import OUT_OF_RANGE
 from lst_polling.distributions.decomposition import Decomposition
@@ -35,48 +35,30 @@ _OFFSET_DECADES = 12
 """Nodes this many decades beyond 1 / offset leave exp(s offset) four digits, as the offset is a rounded double."""
 
 
-class Curve(Protocol):
-    """A function of one distribution, for one tolerance."""
-
-    def __call__(self, x: Array) -> Outcome:
-        """At points as users give them."""
-
-    def at(self, y: Array) -> Outcome:
-        """At distances from the offset whose ties are exact."""
-
-    def for_search(self, is_guess: bool) -> Self:
-        """The same function, which keeps the values of the transform from call to call."""
-
-
-@dataclass(frozen=True, eq=False)
 class Function:
-    """What the three functions share."""
+    """What the three functions share. Each serves one distribution at one tolerance."""
 
     name: ClassVar[str]
     below: ClassVar[float] = 0.0
     """Its value below the support."""
+    _memory: list[Attempt] | None = None
 
-    decomposition: Decomposition
-    problem: Problem
-    options: Options
-    memory: list[Attempt] | None = None
-
-    @classmethod
-    def of(cls, decomposition: Decomposition, tolerance: Tolerance, options: Options) -> Self:
-        return cls(decomposition, marginal_problem(decomposition, cls.name, tolerance, options), options)
+    def __init__(self, decomposition: Decomposition, tolerance: Tolerance, options: Options) -> None:
+        self.decomposition = decomposition
+        self.options = options
+        self.problem = marginal_problem(decomposition, self.name, tolerance, options)
+        self._is_on_lattice = all(self.problem.axes[0].parts)
+        unit = decomposition.quantity.unit
+        far = _RANGE if options.arithmetic is DOUBLES else _RANGE_WITH_DIGITS
+        self._range = 0.0 if self._is_on_lattice else 1 / (_RANGE * unit), far / unit
+        """The least and the greatest distance at which a line serves."""
 
     def for_search(self, is_guess: bool) -> Self:
-        return replace(self, problem=quantiles.for_guess(self.problem) if is_guess else self.problem, memory=[])
-
-    def __call__(self, x: Array) -> Outcome:
-        return self.at(self.decomposition.distances(x))
-
-    @cached_property
-    def _range(self) -> tuple[float, float]:
-        """The least and the greatest distance at which a line serves."""
-        unit = self.decomposition.quantity.unit
-        far = _RANGE if self.options.arithmetic is DOUBLES else _RANGE_WITH_DIGITS
-        return 0.0 if all(self.problem.axes[0].parts) else 1 / (_RANGE * unit), far / unit
+        """The same function, which keeps the values of the transform from call to call."""
+        twin = copy.copy(self)
+        twin._memory = []
+        twin.problem = quantiles.for_guess(self.problem) if is_guess else self.problem
+        return twin
 
     def at(self, y: Array) -> Outcome:
         """Outside the support, and on a trajectory, it needs no inversion."""
@@ -84,7 +66,7 @@ class Function:
         (low, high), (least, most) = decomposition.ends, self._range
         plain = y.astype(float)
         if len(y) and max(low, least) < plain.min() and plain.max() < min(high, most) and not decomposition.trajectory:
-            return solve(self.problem, y[None], self.memory)  # the usual case, which saves sorting the points
+            return solve(self.problem, y[None], self._memory)  # the usual case, which saves sorting the points
         inside = (plain >= low) & (plain < high)
         outcome = Outcome.of(
             self.options.arithmetic.reals(np.where(np.isnan(plain), np.nan, (plain < low) * self.below))
@@ -98,7 +80,7 @@ class Function:
             inside &= ~at_low
         if inside.any():
             kept = np.where(plain > most, 0 * y + most, np.where(plain < least, 0 * y + least, y))
-            outcome[inside] = solve(self.problem, kept[None, inside], self.memory)
+            outcome[inside] = solve(self.problem, kept[None, inside], self._memory)
         # Beyond the greatest point it is only known to fall.
         too_far = inside & (plain > most)
         outcome.add_error(outcome.size[too_far], OUT_OF_RANGE, too_far)
@@ -129,7 +111,7 @@ class Tail(Function):
     def _at_least_value(self) -> Outcome | None:
         structure = self.decomposition.structure
         # With no switch-overs, a positive least value is a job's own service, which is a corner like any other.
-        if structure.low and (all(self.problem.axes[0].parts) or structure.quantity.schedule.is_limit):
+        if structure.low and (self._is_on_lattice or structure.quantity.schedule.is_limit):
             return None
         return above_least(structure, self.options)
 
@@ -154,7 +136,7 @@ class Density(Function):
     def _at_least_value(self) -> Outcome | None:
         """By the initial value theorem, for the sum of all parts."""
         problem, structure = self.problem, self.decomposition.structure
-        if self.decomposition.ends[0] or all(problem.axes[0].parts):
+        if self.decomposition.ends[0] or self._is_on_lattice:
             return None
 
         def whole(request: Request) -> list[Samples]:

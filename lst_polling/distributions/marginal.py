@@ -1,6 +1,7 @@
 """The stationary distribution of one workload, time or count: its values, its support and its moments."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
@@ -20,7 +21,7 @@ from lst_polling.distributions.atoms import atoms, lattice_points
 from lst_polling.distributions.base import InvertedUnivariate
 from lst_polling.distributions.decomposition import Decomposition
 from lst_polling.distributions.enclosures import enclosure
-from lst_polling.distributions.functions import FUNCTIONS, Curve
+from lst_polling.distributions.functions import FUNCTIONS, Function
 from lst_polling.distributions.sampling import sample
 from lst_polling.distributions.transform import transform_estimate
 from lst_polling.interface.arguments import Accuracy, Result, plain, warn
@@ -34,7 +35,7 @@ from lst_polling.quantities.quantity import Quantity
 
 _LEAST_LISTED_TAIL = 1e-12
 """`atoms` lists a lattice no further than to this tail by default, however small `tol` is. It is chosen."""
-_KEPT_CURVES = 16
+_KEPT_FUNCTIONS = 16
 """A distribution keeps its problems for so many functions and tolerances. It is chosen, to bound the memory."""
 
 
@@ -46,21 +47,25 @@ class Stationary(InvertedUnivariate):
         self._quantity = quantity
         self._decomposition = Decomposition(quantity, workloads)
         self._default_tol = accuracy.default_tol(quantity)
-        self._curves: dict[tuple[str, Tolerance, Options], Curve] = {}
+        self._functions: dict[tuple[str, Tolerance, Options], Function] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self._quantity, self._caption, self._decomposition.workloads)
 
-    def _curve(self, function: str, tolerance: Tolerance, options: Options) -> Curve:
+    def _function(self, name: str, tolerance: Tolerance, options: Options) -> Function:
         """The "sf" or the density, whose problem is built once."""
-        if not (curve := self._curves.get(key := (function, tolerance, options))):
-            if len(self._curves) >= _KEPT_CURVES:
-                self._curves.clear()
-            curve = self._curves[key] = FUNCTIONS[function].of(self._decomposition, tolerance, options)
-        return curve
+        if not (function := self._functions.get(key := (name, tolerance, options))):
+            if len(self._functions) >= _KEPT_FUNCTIONS:
+                self._functions.clear()
+            function = self._functions[key] = FUNCTIONS[name](self._decomposition, tolerance, options)
+        return function
 
     def _values(self, function: str, points: Array, tolerance: Tolerance, options: Options) -> Outcome:
-        return self._curve(function, tolerance, options)(points[0])
+        return self._function(function, tolerance, options).at(self._decomposition.distances(points[0]))
+
+    def _tail_for_search(self, tolerance: Tolerance, options: Options, is_guess: bool) -> Callable[[Array], Outcome]:
+        """At distances from the offset."""
+        return self._function("sf", tolerance, options).for_search(is_guess).at
 
     def _volume(self) -> float:
         return self._decomposition.scale
@@ -73,11 +78,11 @@ class Stationary(InvertedUnivariate):
 
     def _search(self, points: Array) -> quantiles.Search:
         def log_tails(tolerance: Tolerance, options: Options, is_guess: bool) -> quantiles.LogTail:
-            tail = self._curve("sf", tolerance, options).for_search(is_guess)
+            tail = self._tail_for_search(tolerance, options, is_guess)
 
             def log_tail(y: Array, _: Indices) -> Judged:
                 distinct, back = np.unique(y, return_inverse=True)
-                found, converged = accuracy.logarithm(tail.at(distinct), tolerance, options)
+                found, converged = accuracy.logarithm(tail(distinct), tolerance, options)
                 return Judged(replace(found[back], evaluations=found.evaluations), converged[back])
 
             return log_tail

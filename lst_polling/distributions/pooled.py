@@ -3,14 +3,13 @@
 Its tail is the mixture of the queues' tails. Each of those is inverted by itself, so that it keeps its own lattice.
 """
 
-from typing import NamedTuple, Self
+from collections.abc import Callable
 
 import numpy as np
 
 from inversion.arithmetic import Array, Floats, Numbers, arithmetic_of, magnitude
 from inversion.estimate import Outcome, Tolerance
 from inversion.options import Options
-from lst_polling.distributions.functions import Curve
 from lst_polling.distributions.marginal import MarginalDistribution
 from lst_polling.interface.captions import Caption
 from lst_polling.quantities.waits import PooledWait
@@ -32,23 +31,6 @@ def _mixture(weights: list[Numbers], outcomes: list[Outcome]) -> Outcome:
     return Outcome(value, errors.sum(axis=0), cause, sum(outcome.evaluations for outcome in outcomes), log_factor)
 
 
-class _MixedCurve(NamedTuple):
-    """The mixture of one function of each queue's distribution. Each of those decides its own ties."""
-
-    parts: list[Curve]
-    weights: list[Numbers]
-    offset: float
-
-    def __call__(self, x: Array) -> Outcome:
-        return _mixture(self.weights, [part(x) for part in self.parts])
-
-    def at(self, y: Array) -> Outcome:
-        return self(y + self.offset)
-
-    def for_search(self, is_guess: bool) -> Self:
-        return self._replace(parts=[part.for_search(is_guess) for part in self.parts])
-
-
 class PooledDistribution(MarginalDistribution):
     """A `MarginalDistribution` that is a mixture over the queues."""
 
@@ -58,9 +40,14 @@ class PooledDistribution(MarginalDistribution):
         super().__init__(quantity, caption)
         self._parts = [MarginalDistribution(wait, caption) for wait in quantity.waits]
 
-    def _curve(self, function: str, tolerance: Tolerance, options: Options) -> Curve:
-        parts = [part._curve(function, tolerance, options) for part in self._parts]
-        return _MixedCurve(parts, self._quantity.weights(options.arithmetic), self._decomposition.structure.offset)
+    def _values(self, function: str, points: Array, tolerance: Tolerance, options: Options) -> Outcome:
+        found = [part._values(function, points, tolerance, options) for part in self._parts]
+        return _mixture(self._quantity.weights(options.arithmetic), found)
+
+    def _tail_for_search(self, tolerance: Tolerance, options: Options, is_guess: bool) -> Callable[[Array], Outcome]:
+        tails = [(part._tail_for_search(tolerance, options, is_guess), part._decomposition) for part in self._parts]
+        weights, offset = self._quantity.weights(options.arithmetic), self._decomposition.structure.offset
+        return lambda y: _mixture(weights, [tail(own.distances(y + offset)) for tail, own in tails])
 
     def _atoms(self, up_to: float, options: Options) -> tuple[Floats, Outcome]:
         found = [part._atoms(up_to, options) for part in self._parts]

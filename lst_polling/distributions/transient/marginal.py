@@ -54,13 +54,6 @@ class TransientUnivariate(TransientBase, InvertedUnivariate):
             self._stationary,
         )
 
-    def _offsets(self, t: Floats) -> Floats:
-        """From where a search measures its points."""
-        offsets = 0 * t
-        for phase in self._phases.of(t):
-            offsets[phase.times] = phase.level[0]
-        return offsets
-
     def _log_tails(self, t: Floats, tolerance: Tolerance, options: Options) -> quantiles.LogTail:
         """For a search, in which one table of the transform serves a whole cell of points and times."""
         scale = self._phases.coordinates[0].scale
@@ -80,7 +73,6 @@ class TransientUnivariate(TransientBase, InvertedUnivariate):
                 points = np.array([y[chosen], t[where[chosen]]])
                 if low and first and (low, first) not in cells:  # two corners make the table cover the cell
                     points = np.hstack([points, [[low, low * _CELL], spans[:, where[chosen[0]]]]])
-                points[0] += self._offsets(points[1])
                 distinct, back = np.unique(points, axis=1, return_inverse=True)
                 memory = cells.setdefault((low, first), {})
                 found = self._values("sf", distinct, tolerance, options, memory).unscaled()
@@ -98,7 +90,9 @@ class TransientUnivariate(TransientBase, InvertedUnivariate):
         def log_tails(tolerance: Tolerance, options: Options, is_guess: bool) -> quantiles.LogTail:
             return self._log_tails(t, tolerance, options)
 
-        return quantiles.Search(log_tails, self._offsets(t), coordinate.scale, 0.0, math.inf, coordinate.step, None)
+        return quantiles.Search(
+            log_tails, self._phases.levels(t)[0], coordinate.scale, 0.0, math.inf, coordinate.step, None
+        )
 
     def _quantiles(self, points: Array, options: Options, upper: bool) -> Judged:
         below = 1 - points[0] if upper else points[0]

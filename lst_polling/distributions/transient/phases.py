@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Indices, Mask
+from inversion.arithmetic import Floats, Mask
 from inversion.attempts import Attempt
 from inversion.estimate import Outcome, Tolerance
 from inversion.methods.lattice import PRECISION, onto_lattices
@@ -90,27 +90,39 @@ class Phases:
         if (later := is_random & (since > 0) & ~draining).any():
             yield Phase(self._rest, later, since[later], 0 * low[:, later])
 
-    def _distances(self, problems: Problems, x: Floats, level: Floats, t: Floats) -> tuple[Floats, Indices]:
-        """x - level with its ties decided, and the role of each coordinate if it lies within the support."""
-        y, slack = x - level, self.slack(t) * (level > 0)
-        roles = np.full(y.shape, Role.LINE)
-        for j, coordinate in enumerate(problems.coordinates):
+    def levels(self, t: Floats) -> Floats:
+        """What is taken off the vector at each time."""
+        levels = np.zeros((len(self.coordinates), len(t)))
+        for phase in self.of(t):
+            levels[:, phase.times] = phase.level
+        return levels
+
+    def _distances(self, x: Floats, t: Floats) -> Floats:
+        """x less those levels. A point within their rounding of a level, or of a lattice above it, is moved there."""
+        levels = self.levels(t)
+        y, slack = x - levels, self.slack(t) * (levels > 0)
+        for j, coordinate in enumerate(self.coordinates):
             y[j, y[j] < coordinate.scale / _RANGE + slack[j]] = 0
-            if coordinate.step:
-                y[j] = onto_lattices(y[j], [Lattice(coordinate.step)], slack[j] + PRECISION * abs(x[j]))
-                roles[j] = Role.LATTICE
-        return y, roles
+            # In the opening the jobs alone make the lattice, whatever the initial work is.
+            if step := coordinate.structure.step:
+                y[j] = onto_lattices(y[j], [Lattice(step)], slack[j] + PRECISION * abs(x[j]))
+        return y
 
     def values(
         self, function: str, x: Floats, t: Floats, tolerance: Tolerance, options: Options, memories: Memories | None
     ) -> Outcome:
-        """The "cdf", the "sf" or the density. At time 0 these are the values of the given work."""
+        """The "cdf", the "sf" or the density. At time 0 these are the values of the given work.
+
+        A search, which has `memories`, gives its points as exact distances from the `levels`.
+        """
+        x, distances = (x, self._distances(x, t)) if memories is None else (x + self.levels(t), x)
         below = x < self.low(t) - self.slack(t)
         far = x > _RANGE * np.array([[coordinate.scale] for coordinate in self.coordinates])
         outside = support_roles(function, x, below, far | self.is_certain(t) & ~below)
         outcome = known_values(outside, options.arithmetic)
-        for problems, own, since, level in self.of(t):
-            y, roles = self._distances(problems, x[:, own], level, t[own])
+        for problems, own, since, _ in self.of(t):
+            y = distances[:, own]
+            roles = np.array([np.full(len(since), Role.LATTICE if c.step else Role.LINE) for c in problems.coordinates])
             if function == "pdf" or problems is self._draining:
                 roles[(y == 0) & (roles == Role.LINE)] = Role.EDGE
             elif function != "pmf":

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import lst_polling as lp
 
@@ -207,3 +208,14 @@ def test_a_transient_at_its_ties_is_the_same_in_any_unit(seed):
         found.append(system.transient(t, {"a": backlog}).workload("a").estimate("cdf", x, tol=1e-2))
     assert_agree(found)
     assert drift or found[0].value[1] == relatively(math.exp(-first.input[0].rate * backlog), 1e-2)
+
+
+@pytest.mark.parametrize("backlog", [12, 700.7])
+def test_a_transient_quantile_on_a_lattice_above_a_backlog_is_its_atom(ring, backlog):
+    """Until the backlog is gone, the work is what is left of it and a Poisson number of jobs."""
+    work = ring((lp.CompoundPoisson(3, 0.1), "gated", 1)).transient(1.1, {"a": backlog}).workload("a")
+    jobs = np.array([1, 3, 6])
+    places = [typed(backlog - 1.1 + k / 10) for k in jobs]
+    assert work.cdf(places) == relatively(stats.poisson.cdf(jobs, 3.3), 1e-6)
+    found = work.estimate("ppf", stats.poisson.cdf(jobs, 3.3) - 0.01)
+    assert found.value == relatively(places, 1e-15) and not found.error.any()

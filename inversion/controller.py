@@ -127,11 +127,9 @@ class _Controller:
 
     def _probe(self, band: Attempt) -> Sums | None:
         """A probe may overdraw the account by as much again, so that the values already paid for can be judged."""
-        widest = max(line.count for line in band.lines)
-        budget = self.problem.budget(band.plan.arithmetic)
-        if widest > 2 * _CIRCLE_ALLOWANCE * budget.line or (
-            self.account.spent > 2 and not band.kept.keys() - {"bands"}
-        ):
+        width = max(line.count for line in band.lines if line.centre) / 2
+        is_new = not band.kept.keys() - {"bands"}
+        if width > self.problem.budget(band.plan.arithmetic).line or (is_new and self.account.spent > 2):
             return None
         return self.sums(self.problem, [band])[0]
 

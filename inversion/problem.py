@@ -71,9 +71,8 @@ class Envelope(NamedTuple):
     """By coordinate: a typical frequency, and that beyond which there is nothing new."""
     budget: int = 0
     """The most evaluations of the search. With 0 its first samples are taken to resolve all peaks."""
-    spacing: float = 0.0
-    steps: int = 0
-    """On a line, the first samples are this far apart for so many steps. Beyond them there are a few in each octave."""
+    spacing: float = math.inf
+    """On a line, the first samples are at most this far apart. There are a few in each octave in any case."""
     hints: Floats = np.empty((0, 2))
     """On a line, intervals in which it may have a peak. At one of no length it is known to revive, however faintly."""
     ceiling: Callable[[Floats], Floats] | None = None

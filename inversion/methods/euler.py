@@ -46,13 +46,13 @@ class _Bands:
 
     def unknown(self, band: BromwichLine) -> Indices:
         """The positions within a band at which no earlier one had a node."""
-        return np.flatnonzero(~np.isin(band.first() + np.arange(band.count), self.numbers))
+        return np.flatnonzero(~np.isin(band.first() + np.arange(band.count), self.numbers, assume_unique=True))
 
     def completed(self, band: BromwichLine, samples: list[Samples]) -> list[Samples]:
         """The transform at all nodes of a band, given that at the unknown ones."""
         self.numbers = np.append(self.numbers, band.first() + self.unknown(band))
         self.samples = _joined(self.samples, samples) if self.samples else samples
-        order = self.numbers.argsort()
+        order = self.numbers.argsort(kind="stable")
         start = self.numbers.searchsorted(band.first(), sorter=order)
         chosen = order[start : start + band.count]
         return [(values[..., chosen], errors[..., chosen]) for values, errors in self.samples]

@@ -39,6 +39,8 @@ SAFETY = 8.0
 """At a jump the error is half the jump and the difference is log(1 / _COARSE) / pi of it; this covers that ratio."""
 WATCHED = 0.38, 0.7
 """Between these fractions of the last node's frequency the two tapers differ by a tenth or more."""
+LOBES = 16
+"""A series has converged when its nodes reach about so many times the width of the main lobe, which is 1 / sigma."""
 REAL_NODES = 1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4
 """Nodes on the real axis, which show how large the function is. They are chosen fractions of the line's real part."""
 BLOCK = 16

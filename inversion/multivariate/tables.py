@@ -9,7 +9,7 @@ import numpy as np
 from inversion.arithmetic import DOUBLES, TINY, Array, Floats, Indices, Numbers, arithmetic_of, magnitude
 from inversion.attempts import Attempt, Shortcuts, Sums, lattice_step
 from inversion.methods.euler import euler
-from inversion.methods.line import Sizes
+from inversion.methods.line import LOBES, Sizes
 from inversion.multivariate import lowrank
 from inversion.multivariate.lowrank import Table
 from inversion.multivariate.rules import Declared, Points, Rule, Weights, summed
@@ -29,8 +29,6 @@ _SHORTCUT_SHARE = 0.1
 """Compression and interpolation aim at this share of the tolerance. It is chosen."""
 _SPOILT = 5
 """At this many times that share, which is half the tolerance, they have spoilt the sums."""
-_LOBES = 20
-"""A line has converged when it reaches about so many times the width of the main lobe."""
 _DOMINANT = 10
 """One source of error is to blame if it is this many times another. It is chosen."""
 
@@ -228,7 +226,7 @@ def _from_section(problem: Problem, attempt: Attempt) -> Sums:
     # omega is 0 that amplitude lies within the main lobe's reciprocal of t, and exceeds its mean by as much.
     steps = [lattice_step(one) for one in problem.axes]
     rates = 1 / np.maximum(attempt.points.astype(float).max(axis=1).clip(TINY), steps)
-    lobes = [line.frequency() / _LOBES for line in attempt.lines]
+    lobes = [line.frequency() / LOBES for line in attempt.lines]
     widths = np.maximum(rates, np.minimum(abs(attempt.turns), lobes))
     scale = math.prod(math.e * widths[k] * (step or 1) for k, step in enumerate(steps) if k != axis)
     fixed = [

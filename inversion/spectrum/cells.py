@@ -34,7 +34,7 @@ class Cells:
         self.spreads = np.empty((0, size))
         """By cell and coordinate: how far the envelope may rise above the samples of that fibre."""
         self.evaluations = 0
-        low, high = envelope.hints[envelope.hints[:, 0] <= envelope.reach[0]].T[:, :, None]
+        low, high = envelope.hints[envelope.hints[:, 0] <= envelope.reach[0]].clip(max=envelope.reach[0]).T[:, :, None]
         if len(low):
             self._add(low, high, (low + high) / 2)
 
@@ -66,8 +66,7 @@ class Cells:
             inner = envelope.units * 2.0**octave
             outer = np.minimum(2 * inner, envelope.reach)
             for k in np.flatnonzero(inner < outer):
-                is_scanned = inner[k] < envelope.steps * envelope.spacing
-                parts = math.ceil((outer[k] - inner[k]) / (SAMPLES * envelope.spacing)) if is_scanned else 1
+                parts = math.ceil((outer[k] - inner[k]) / (SAMPLES * envelope.spacing)) or 1
                 edges = inner[k] + (outer[k] - inner[k]) / parts * np.arange(parts + 1)
                 box = np.array([-outer, outer])[:, None].repeat(parts, axis=1)
                 box[:, :, k] = edges[:-1], edges[1:]

@@ -24,12 +24,8 @@ _HARMONICS = 2.5
 """A peak is measured without its harmonics. Those of a staircase make it pi / 2 times as much; the rest is margin."""
 _STRONGEST = 0.999
 """The harmonics of a comb hardly fall, and are summed as a geometric series of at most this ratio."""
-_WIDEST = 1 << 14
-"""The nodes on each side of a peak, beyond which a band costs as much as a longer line."""
-_STEEP_FALL = 1000
-"""An error that a wider band cuts by this factor comes from a jump near the point, and is worth a still wider one."""
-_EARLIEST = 1 / 64
-"""A band is laid out for points no earlier than this share of the period, which bounds its width on a lattice."""
+_WIDEST = 1 << 16
+"""The most nodes on each side of a narrow peak. A wider band would cost as much as the longest line."""
 
 
 def cells_of(envelope: Envelope) -> Cells:
@@ -51,12 +47,10 @@ def _measured(attempt: Attempt, coverage: Coverage, peak: Peak, room: Floats, me
     frequencies = peak.frequencies * np.sign(peak.frequencies[axis])
     line = attempt.lines[axis]
     period = float(line.period)
-    least = least_count(line.sharpness, period, max(coverage.first[axis], period * _EARLIEST))
-    widths = {
-        min(width, line.count) for width in (max(least, min(line.count // 8, _WIDEST // 4)), _WIDEST, 4 * _WIDEST)
-    }
+    least = least_count(line.sharpness, period, max(coverage.first[axis], period / line.count))
+    widths = {min(width, line.count) for width in (max(least, min(line.count, _WIDEST) // 8), _WIDEST)}
     if peak.width:  # the taper is still near 1 at half its width
-        widths = {max(*widths, math.ceil(peak.width * frequencies[axis] * period / math.pi))}
+        widths = {max(least, math.ceil(peak.width * frequencies[axis] * period / math.pi))}
     error = None
     for width in sorted(widths):
         lines = [*attempt.lines[:axis], line.around(frequencies[axis], width), *attempt.lines[axis + 1 :]]
@@ -64,12 +58,11 @@ def _measured(attempt: Attempt, coverage: Coverage, peak: Peak, room: Floats, me
         band = replace(attempt.beside((axis, lines[axis].centre, width, *others.tolist()), lines), turns=others)
         if len(lines) == 1:  # the bands of one line overlap, and the method may share their nodes through this
             band.kept["bands"] = attempt.kept.setdefault("bands", {})
-        if width > 4 * _WIDEST or not (sums := method(band)):
+        if not (sums := method(band)):
             break
-        before = np.inf if error is None else error
         harmonics = _HARMONICS / (1 - min(peak.strength, _STRONGEST))
-        error = harmonics * max(line.count / width, 1) * sums.truncations[axis]
-        if (error <= room).all() or (width >= _WIDEST and not (error < before / _STEEP_FALL).any()):
+        error = harmonics * (1 if peak.width else line.count / width) * sums.truncations[axis]
+        if (error <= room).all():
             break
     return error
 

@@ -10,10 +10,9 @@ from functools import lru_cache, partial
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, EPSILON, TINY, Arithmetic, Array, Floats, magnitude
+from inversion.methods.line import LOBES
 from inversion.problem import Coverage, Envelope, Samples
 
-_STEPS_IN_BAND = 16
-"""A series has converged when its nodes reach about 20 / sigma, so a step of the scan is about 1 / sigma."""
 _STEPS = 1 << 12
 """They reach 256 times as far as the nodes, at the cost of a few long lines."""
 _SHARP = 250
@@ -21,7 +20,7 @@ _SHARP = 250
 It may then be a sum of very many jobs, and the scan is eight times as long."""
 
 
-def _pieces(sample: Callable[[Array], Samples], rate: float, step: float, base: Envelope) -> list[Envelope]:
+def _pieces(sample: Callable[[Array], Samples], rate: float, step: float, steps: int, base: Envelope) -> list[Envelope]:
     """Three views of the same nodes, in none of which a delay shows. Each sample is the highest of five steps.
 
     |F| shows the combs of a density, and |s F| those of a distribution function. Its fourth differences reveal a faint
@@ -39,9 +38,7 @@ def _pieces(sample: Callable[[Array], Samples], rate: float, step: float, base: 
 
     # A peak whose top lies between two steps is still seen at 0.85 of its height.
     origin = views(np.array([2 * step]).tobytes())[0, 0] + np.log(0.85)
-    base = base._replace(
-        reach=np.array([step * base.steps]), spacing=3 * step, least_size=base.least_size * np.exp(origin)
-    )
+    base = base._replace(reach=np.array([step * steps]), spacing=3 * step, least_size=base.least_size * np.exp(origin))
 
     def levels(view: int, points: Floats) -> Floats:
         return views(points.tobytes())[view] - origin
@@ -58,7 +55,7 @@ def scanned(
     """
     frequency, rate = coverage.frequencies[axis], coverage.damping_rates[axis]
     sparser = 1 if arithmetic is DOUBLES else 4  # a node in mpmath is costly
-    step, steps = frequency / _STEPS_IN_BAND, _STEPS // sparser**2
+    step, steps = frequency / LOBES, _STEPS // sparser**2
     # A peak that is as wide as all the nodes adds at most this much to the function, for each unit of its modulus.
     size = frequency * np.exp(rate * coverage.last[axis])
     base = Envelope.along(
@@ -69,5 +66,5 @@ def scanned(
         return sample(arithmetic.numbers(s))
 
     longer = 8 if frequency * coverage.first[axis] > _SHARP else 1
-    fine = _pieces(in_arithmetic, rate, step * sparser / 8, base._replace(steps=steps // 4))
-    return fine + _pieces(in_arithmetic, rate, step, base._replace(steps=steps * longer))
+    fine = _pieces(in_arithmetic, rate, step * sparser / 8, steps // 4, base)
+    return fine + _pieces(in_arithmetic, rate, step, steps * longer, base)

@@ -29,8 +29,6 @@ NEIGHBOURS = 0.1
 """Peaks are placed to this share of the last node's frequency, and closer ones are one. A probe is wider than that."""
 _LARGEST = 3
 """So many of the largest peaks are returned, beside the first and the last, which show how many nodes would do."""
-_OCTAVES = np.arange(-128, 64)
-"""Those that an envelope can have. Beyond them, doubles do not hold the phase of one job."""
 _FEW_CELLS = 256
 """With more cells than this the envelope is hard to search. Then its ceiling is worth setting up, and doubts stay."""
 _SMALL_DOUBT = 100
@@ -82,15 +80,18 @@ class _Survey:
             records = np.maximum.accumulate(np.where(is_beyond | envelope.repeats, rises, -np.inf))
             self.rises.flat[own], self.records.flat[own] = rises, records
             setters = own[is_beyond & (rises == records) & (rises > -np.inf)]
-            self._add_peaks(setters, levels, records[~is_beyond].max(initial=-np.inf))
+            self._add_peaks(setters, levels, records[~is_beyond].max(initial=-np.inf), envelope.budget > 0)
         self.peaks += np.flatnonzero(is_lattice & (radius > WATCHED[1]))[:: self.radii.shape[1]].tolist()
 
     def peak(self, sample: int | np.intp, log_bound: float) -> Peak:
         frequencies = self.frequencies.reshape(self.radii.size, -1)[sample]
         return Peak(frequencies, math.exp(log_bound), math.exp(self.rises.flat[sample]))
 
-    def _add_peaks(self, setters: Indices, levels: Floats, record: float) -> None:
-        """Of the samples that set a record: the last in each half octave, unless the slope goes on just beyond it."""
+    def _add_peaks(self, setters: Indices, levels: Floats, record: float, are_exact: bool) -> None:
+        """Of the samples that set a record: the last in each half octave, unless the slope goes on just beyond it.
+
+        Unless their heights `are_exact`, because the search climbs them, a small gain is mere chance.
+        """
         radii = self.radii.flat[setters]
         tops = setters[np.diff(np.floor(2 * np.log2(radii)), append=np.inf) > 0]
         radii = self.radii.flat[tops]
@@ -98,7 +99,8 @@ class _Survey:
             gain = self.rises.flat[top] - record
             # A ripple on a plateau adds more than a slower one only if it is larger in proportion to its frequency.
             is_larger = gain > _PRECISION + math.log(self.radii.flat[top] / WATCHED[1])
-            if is_larger or gain * math.exp(self.rises.flat[top] - levels[top]) > _LEAST_GAIN:
+            is_higher = gain * math.exp(self.rises.flat[top] - levels[top]) > _LEAST_GAIN
+            if (is_larger or is_higher) if are_exact else gain > _PRECISION:
                 record = self.rises.flat[top]
                 self.peaks.append(top)
 
@@ -115,10 +117,11 @@ def _log_shares(radii: Floats, envelope: Envelope, coverage: Coverage) -> Floats
 def _cover(cells: Cells, envelope: Envelope, coverage: Coverage, least: float, inner: float) -> None:
     """Sample the octaves from the `inner` radius on, up to where even a peak of full height is below `least`."""
     per_unit = (abs(envelope.directions) * envelope.units / coverage.frequencies[:, None]).max(axis=0)
-    is_inside = 2.0 ** _OCTAVES[:, None] * envelope.units < envelope.reach
-    radii = 2.0 ** _OCTAVES[:, None] * per_unit
-    wanted = (is_inside & (_log_shares(radii, envelope, coverage) > least)).any(axis=1)
-    cells.cover(envelope, _OCTAVES[wanted & (2 * radii.max(axis=1) > inner)])
+    if per_unit.any():
+        top = math.log2((envelope.reach / envelope.units).max())
+        octaves = np.arange(math.floor(math.log2(inner / per_unit.max())), math.ceil(top))
+        shares = _log_shares(2.0 ** octaves[:, None] * per_unit, envelope, coverage)
+        cells.cover(envelope, octaves[(shares > least).any(axis=1)])
 
 
 def _split(cells: Cells, chosen: Indices, tops: Floats, by: Floats) -> None:
@@ -185,7 +188,7 @@ def peaks_beyond(cells: Cells, envelope: Envelope, coverage: Coverage, negligibl
         possible = np.minimum(survey.rises[top] + envelope.weight * cells.spreads.sum(axis=1), 0)
         to_beat = np.maximum(survey.records.max(axis=1) + _PRECISION, least - share)
         is_open = possible > to_beat
-        is_hard = len(cells.low) > _FEW_CELLS + envelope.steps / SAMPLES
+        is_hard = len(cells.low) > _FEW_CELLS
         if is_hard and envelope.ceiling and is_open.any():
             possible[is_open] = np.fmin(possible[is_open], envelope.weight * envelope.ceiling(cells.low[is_open].T))
             is_open &= possible > to_beat

@@ -33,8 +33,8 @@ _GROWTH = 4
 """A singularity at p is harmless up to the point _GROWTH / Re p, as every line for that point passes right of it."""
 _ROUGH = 1e-12
 """Coefficients below this share of the transform are rounding noise."""
-_CIRCLE = 64
-"""The nodes on the circle round a disc."""
+_TURNS = np.exp(2j * np.pi * (np.arange(64) + 0.5) / 64)
+"""The nodes on the circle round a disc, which are enough to tell terms of negative order from folded positive ones."""
 _NOISE_PLACES = 10, 28, 50
 """Three of them, no two with the same real or imaginary part, so that no straight cut passes all."""
 
@@ -127,6 +127,18 @@ def _bisect(inspect: Callable[..., _Panels], octaves: Floats, origin: float, cro
     return found
 
 
+def _without_delay(values: Complexes, errors: Floats) -> tuple[Complexes, Floats]:
+    """Each row of values round a circle times the exp(delay s) that levels their moduli, and its error on that scale.
+
+    That factor has no singularity. Without it a delay would leave only one side of the circle above the rounding.
+    """
+    moduli = abs(values) + TINY
+    exponents = -2 * (np.log(moduli) @ _TURNS.real / len(_TURNS))[:, None] * _TURNS
+    is_usable = moduli.min(axis=1) > 1e-290
+    levelled = np.where(is_usable[:, None], values * np.exp(exponents), values)
+    return levelled, errors * abs(levelled).max(axis=1) / moduli.max(axis=1)
+
+
 def _polar_part(values: Complexes, orders: int, floor: Floats | float) -> tuple[Mask, Complexes]:
     """For each row of values round a circle: whether they enclose a singularity, and the terms of order -1, -2, ...
 
@@ -184,15 +196,18 @@ class Singularities:
         rough = ((self.beside.reach > 0) | self.beside.crowded)[: len(low)]
         for angle in 0, np.pi / 6, np.pi / 3:
             panels = _Panels.inspect(self.section, *[low * np.exp(1j * angle)] * 2)
-            rough |= panels.roughness > panels.threshold()
+            # A delay makes the transform tiny far right, and a singularity there just as tiny, but no less harmful.
+            rough |= panels.roughness > _ROUGH * panels.size + 1e-290
         wedge = np.outer(low * 4 / 3, 1 + 0.75j * np.arange(12)).ravel()
         octave = np.floor(np.log2(abs(wedge) / low[0])).astype(int)
         near = np.convolve(rough, np.ones(3))[1:].nonzero()[0]
         peaks = self.beside.peak[self.beside.reach > 0]
         beside = np.outer(peaks.real, [0.7, 1, 1.5]) + 1j * peaks.imag[:, None]
+        # Behind a delay only the line itself shows a singularity, and not how far from the line it is.
+        delayed = self.origin * 2.0 ** np.arange(8) + 1j * self.delayed.peak[self.delayed.reach > 0, None].imag
         # Some discs in any case: a callable that drops the imaginary part is smooth, but analytic nowhere.
         always = self.octaves[: 3 - _OCTAVES] * 4 / 3
-        return np.unique(np.concatenate([always, wedge[np.isin(octave, near)], beside.ravel()]))
+        return np.unique(np.concatenate([always, wedge[np.isin(octave, near)], beside.ravel(), delayed.ravel()]))
 
     def _least_noise(self, circles: Complexes) -> Floats:
         """The relative noise of the callable on each circle. The errors of a formula can pass for a pole.
@@ -211,14 +226,15 @@ class Singularities:
         """The point beyond which a singularity in the right half plane spoils the inversion; inf if none is seen."""
         centres = self._suspects()
         radii = _RADIUS * centres.real
-        circles = centres[:, None] + np.outer(radii, np.exp(2j * np.pi * (np.arange(_CIRCLE) + 0.5) / _CIRCLE))
+        circles = centres[:, None] + np.outer(radii, _TURNS)
         values, errors = _sampled(self.section, circles)
+        values, errors = _without_delay(values, errors)
         singular, terms = _polar_part(values, 3, 4 * errors + 1e-290)
         if singular.any():
             noise = self._least_noise(circles[singular]) * abs(values[singular]).max(axis=1)
             singular[singular] = abs(terms[singular, :3]).max(axis=1) > noise
         # For a pole, each ratio of two terms is its place in the disc. A cut may run to the far edge.
-        ratio, following = (terms[:, 1:3] / terms[:, :2] * np.exp(1j * np.pi / _CIRCLE)).T
+        ratio, following = (terms[:, 1:3] / terms[:, :2] * _TURNS[0]).T
         place = np.where(abs(ratio - following) < 1e-3, ratio.real, 1).clip(-1, 1)
         return float((_GROWTH / (centres.real + radii * place))[singular].min(initial=np.inf))
 

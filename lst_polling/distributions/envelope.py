@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Complexes, Floats, magnitude
+from inversion.arithmetic import DOUBLES, HUGE, Complexes, Floats, magnitude
 from inversion.problem import Coverage, Envelope, Samples
 from inversion.spectrum.scan import scanned
 from lst_polling.engine import surrogates
+from lst_polling.engine.batches import FiniteBatch
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.stand_ins import Taylor
 from lst_polling.model.bernstein import Bernstein
@@ -37,12 +38,8 @@ _REACH = 1e7
 """The search ends at this frequency, in units of 1 / the least size in the model. A phase has 9 digits left there."""
 _SEARCH_SECONDS = 0.1
 """What the search may spend on one piece of the envelope, in the engine's model of the cost."""
-_STEPS = 128
-"""Ten harmonics of the largest job are scanned in full. Beyond them the search follows the ripples and the hints."""
 _FEW_VALUES = 4
 """The transform of a law with no more values ripples at all frequencies."""
-_LOWEST = -1e300
-"""Stands for the logarithm of 0."""
 
 
 class _Piece(NamedTuple):
@@ -81,7 +78,7 @@ def _bounding(quantity: Quantity, reach: float) -> tuple[Effort, int]:
 def _levels(logarithms: Callable[[Complexes], Complexes], tilt: float, origin: float, frequencies: Floats) -> Floats:
     """Just right of the line whose real part is `tilt`."""
     s = tilt + 1e-12 * abs(frequencies) + 1j * frequencies
-    return np.fmax(logarithms(s).real - origin, _LOWEST)
+    return np.fmax(logarithms(s).real - origin, -HUGE)
 
 
 def _with_constant_switchovers(quantity: Quantity) -> Quantity:
@@ -160,7 +157,7 @@ class MarginalEnvelope:
 
     @cached_property
     def _hints(self) -> Floats:
-        """The lattice of all its discrete laws; and of each that has many values, its lattice and its combs."""
+        """The lattice of all its discrete laws; and of each law or batch with many values, its lattice and combs."""
         structure = self.structure
         laws = {(law, scale) for law, scale in structure.narrow_jumps if isinstance(law, Law) and law.is_discrete()}
         steps = [structure.corner_step] if laws and structure.corner_step else []
@@ -169,6 +166,14 @@ class MarginalEnvelope:
             if len(law.atoms()[0]) > _FEW_VALUES:
                 found.append(combs(*law.atoms()) / scale)
                 steps += [ends[0] * scale] if (ends := law.corners()) is not None and not law.is_dense() else []
+        for source in map(self.quantity.schedule.sources.__getitem__, structure.feeders):
+            shares = (f.moment(1) * w * structure.scales.get(slot, 0) for f, reads in source.parts for slot, w in reads)
+            if (
+                isinstance(batch := source.batch, FiniteBatch)
+                and len(batch.sizes) > _FEW_VALUES
+                and (job := sum(shares))
+            ):
+                found.append(combs(np.array(batch.sizes, float), np.divide(batch.weights, sum(batch.weights))) / job)
         return np.unique(np.vstack([np.outer(2 * np.pi / np.array(steps), [1, 1]), *found]), axis=0)
 
     def _end(self) -> float:
@@ -187,9 +192,6 @@ class MarginalEnvelope:
         effort, budget = _bounding(quantity, reach)
         periodic = max((effort.cycles or 0) - _CYCLES - quantity.schedule.latency, 0)
         sizes = [size for size in self.structure.narrow_sizes if 0 < size < math.inf]
-        # Steps of 1 / (2 h) pass 12 times through each harmonic of a job h. Batches have no hints, and need more.
-        spacing = 1 / (2 * max(sizes)) if sizes else 0.0
-        steps = budget // 8 if len(sizes) > len(self.structure.narrow_jumps) else _STEPS
         # The work that visits have left, or that fluid has passed on, lies on ever finer lattices.
         hints = np.vstack([self._hints, *(self._hints / quantity.engine.far_radius**k for k in range(1, periodic + 1))])
         ends = (law.support()[1] * scale for law, scale in self.structure.narrow_jumps if isinstance(law, Law))
@@ -207,8 +209,7 @@ class MarginalEnvelope:
                 if (mean := -origin.imag / nearly_zero) > 0 and math.isfinite(origin.real):
                     levels = partial(_levels, partial(logarithm, effort=effort), tilt, origin.real)
                     envelope = Envelope.along(np.ones(1), levels, 1 / mean, reach, budget=budget, repeats=not periodic)
-                    envelope = envelope._replace(spacing=spacing, steps=steps, hints=hints)
-                    envelope = envelope._replace(ceiling=partial(ceiling, variant, number))
+                    envelope = envelope._replace(hints=hints, ceiling=partial(ceiling, variant, number))
                     pieces.append(_Piece(envelope, np.array([mean]), largest))
         return pieces
 

@@ -164,3 +164,25 @@ def test_a_ripple_beside_or_behind_a_delay_is_right_or_flagged(decades, decay, s
 
 def test_a_strong_oscillation_among_several_delays():
     assert_flagged(invert(lambda s: (np.exp(-s / 4) - np.exp(-2 * s)) * 1e6 / (s * s + 1e12), T), "oscillates")
+
+
+GROWING = {
+    "a pole": (lambda s, p: 1 / (s * (s - p)), lambda t, p: np.expm1(p * t) / p),
+    "a double pole": (lambda s, p: (s - p) ** -2.0, lambda t, p: t * np.exp(p * t)),
+    "a pair of poles": (lambda s, p: 2 / ((s - p) ** 2 + 4), lambda t, p: np.exp(p * t) * np.sin(2 * t)),
+    "a cut": (lambda s, p: (s - p) ** -0.5, lambda t, p: np.exp(p * t) / np.sqrt(np.pi * t)),
+}
+
+
+@pytest.mark.parametrize("kind", GROWING)
+@pytest.mark.parametrize(("delay", "rate"), [(30, 1), (100, 2.5), (300, 0.05)])
+def test_growth_behind_a_delay_is_flagged_until_its_abscissa_is_given(kind, delay, rate):
+    transform, function = GROWING[kind]
+
+    def delayed(s):
+        return np.exp(-delay * s) * transform(s, rate)
+
+    found = invert(delayed, delay + 3)
+    assert not found.converged and "abscissa" in found.reason
+    found = invert(delayed, delay + 3, tol=1e-6, abscissa=rate)
+    assert found.converged and found.value == pytest.approx(function(3, rate), rel=1e-6, abs=1e-6)

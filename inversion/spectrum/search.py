@@ -65,7 +65,6 @@ class _Survey:
         self.peaks: list[int] = []
         """The samples, by flat index, that top a record beyond the nodes."""
         levels = envelope.weight * cells.levels.ravel()
-        is_lattice = (cells.low == cells.high).all(axis=1).repeat(self.radii.shape[1])
         axes, radius = radii.argmax(axis=2).ravel(), self.radii.ravel()
         for axis in range(radii.shape[2]):  # the band of each axis sees only what is beyond the nodes of that axis
             own = np.flatnonzero((axes == axis) & (radius >= WATCHED[0]))
@@ -75,13 +74,16 @@ class _Survey:
             is_mirrored = radius[own] * coverage.frequencies[axis] > coverage.highest[axis] / 2
             later = np.where(is_mirrored, -np.inf, np.minimum.accumulate(level[::-1])[::-1])
             fall = np.maximum(np.minimum.accumulate(level), later) - level + _NOISE * abs(level)
-            rises = level + np.log(np.where(is_lattice[own], 1, -np.expm1(fall).clip(max=0)))
+            rises = level + np.log(-np.expm1(fall).clip(max=0))
             is_beyond = radius[own] > WATCHED[1]
             records = np.maximum.accumulate(np.where(is_beyond | envelope.repeats, rises, -np.inf))
             self.rises.flat[own], self.records.flat[own] = rises, records
             setters = own[is_beyond & (rises == records) & (rises > -np.inf)]
             self._add_peaks(setters, levels, records[~is_beyond].max(initial=-np.inf), envelope.budget > 0)
-        self.peaks += np.flatnonzero(is_lattice & (radius > WATCHED[1]))[:: self.radii.shape[1]].tolist()
+        # On a lattice the revival may hide in a steep slope, so all of the modulus there counts as its rise.
+        for cell in np.flatnonzero((cells.low == cells.high).all(axis=1) & (self.radii[:, 0] > WATCHED[1])).tolist():
+            self.rises[cell] = envelope.weight * cells.levels[cell]
+            self.peaks.append(cell * self.radii.shape[1])
 
     def peak(self, sample: int | np.intp, log_bound: float) -> Peak:
         frequencies = self.frequencies.reshape(self.radii.size, -1)[sample]
@@ -183,11 +185,12 @@ def peaks_beyond(cells: Cells, envelope: Envelope, coverage: Coverage, negligibl
         if not envelope.budget:
             return found
 
+        # A cell is open while it may hold a peak that beats the record and is not negligible.
         top = np.arange(len(sizes)), survey.rises.argmax(axis=1)
         share = shares.max(axis=1)
         possible = np.minimum(survey.rises[top] + envelope.weight * cells.spreads.sum(axis=1), 0)
         to_beat = np.maximum(survey.records.max(axis=1) + _PRECISION, least - share)
-        is_open = possible > to_beat
+        is_open = (possible > to_beat) & cells.spreads.any(axis=1)
         is_hard = len(cells.low) > _FEW_CELLS
         if is_hard and envelope.ceiling and is_open.any():
             possible[is_open] = np.fmin(possible[is_open], envelope.weight * envelope.ceiling(cells.low[is_open].T))

@@ -181,3 +181,33 @@ def test_the_variance_of_a_count_of_thousands_is_that_of_the_work_of_unit_jobs(r
     system = ring(*((flow, "gated", lp.Erlang(75, switchover)) for flow in flows))
     expected = system.workload("a", "polling:a").var()
     assert system.queue_length("a", "polling:a").var() == pytest.approx(expected, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(("seed", "block", "as_batches"), [(0, 32, False), (1, 32, False), (2, 4, True)])
+def test_sizes_that_are_mostly_whole_blocks_leave_steps(ring, seed, block, as_batches):
+    """Between the harmonics of the block, the transform of so many sizes is flat."""
+    rng = np.random.default_rng(seed)
+    sizes = np.append(block * rng.choice(np.arange(1, 900), 400, replace=False), [17, 1001])
+    weights = np.append(np.full(400, 0.9995 / 400), [0.00025, 0.00025])
+    law = lp.Discrete(weights, sizes)
+    flow = lp.CompoundPoisson(1e-6, 1.0, batch=law) if as_batches else lp.CompoundPoisson(1e-6, law)
+    expected = compound(1e-6, lp.Deterministic(1.5e7), sizes, weights, 1 << 20)
+    x = block * (expected.searchsorted(0.5) // block)
+    found = ring((flow, "exhaustive", 1.5e7)).workload("a", "polling:a").estimate("cdf", x, tol=2e-5)
+    assert abs(found.value - expected[x]) <= (2e-5 if found.converged else found.error) < 1e-3
+
+
+def test_unrelated_sizes_do_no_harm_beside_many_smooth_jobs(ring):
+    sizes = np.sqrt([2, 3, 5])
+    flows = [lp.CompoundPoisson(0.02, size) for size in sizes] + [lp.CompoundPoisson(0.08, lp.Exponential(1))]
+    work = ring((flows, "exhaustive", 1000)).workload("a", "polling:a")
+    assert work.sf(190.0) == pytest.approx(dense_tail(work, 190.0), abs=1e-10)
+
+
+def test_a_call_leaves_nothing_behind_that_changes_the_next(ring):
+    def work():
+        return ring((lp.CompoundPoisson(0.3, lp.Gamma(3000, 1)), "gated", 100)).workload("a", "polling:a")
+
+    used = work()
+    used.estimate("cdf", [3, 20, 70], tol=1e-4)
+    assert used.estimate("cdf", 43.3) == work().estimate("cdf", 43.3)

@@ -10,7 +10,7 @@ import numpy as np
 
 from inversion.arithmetic import EPSILON, Floats
 from inversion.enclosures.variable import Variable
-from inversion.methods.enclosure import ERROR_SHARE, ROUNDING, Bounds, Plan, Sums
+from inversion.methods.enclosure import ERROR_SHARE, ROUNDING, Plan, Sums
 
 FIRST_NODES = 256
 GROWTH = 4
@@ -48,8 +48,7 @@ def _mean_bound(variable: Variable, abscissa: float) -> float:
 
 def _tilted_plan(variable: Variable, x: Floats, allowed: Floats) -> Plan | None:
     """The line left of the axis with the shortest period that serves all these points; None if there is none."""
-    rates, cumulants = variable.cumulants()
-    logs = cumulants[:, None] - np.outer(rates, x)  # Chernoff's bounds, by rate and point
+    rates, logs = variable.cumulants[0], variable.log_chernoff(x)
     best = logs.min(axis=0)
     excess = (logs - np.minimum(np.log(ERROR_SHARE * allowed), best - 1)).max(axis=1)
     with np.errstate(divide="ignore"):  # by tilt and neighbour: the period at which that side's aliasing is small
@@ -68,20 +67,15 @@ def _tilted_plan(variable: Variable, x: Floats, allowed: Floats) -> Plan | None:
     return Plan(-own.rate, _whole_steps(variable, needed[tilt]), mean, own.cumulant, (smaller, larger))
 
 
-def chernoff_estimate(variable: Variable, x: Floats) -> Floats:
-    rates, cumulants = variable.cumulants()
-    return np.exp((cumulants[:, None] - np.outer(rates, x)).min(axis=0))
-
-
 def sums_for(variable: Variable, x: Floats, allowed: Floats, nodes: float, may_tilt: bool) -> Sums | None:
     """The sums for points that are to get the widths `allowed`; None if they need a tilt and cannot share one."""
     plan = None
-    if may_tilt and (is_far := chernoff_estimate(variable, x) < FAR_TAIL).any():
+    if may_tilt and (is_far := variable.log_chernoff(x).min(axis=0) < math.log(FAR_TAIL)).any():
         plan = _tilted_plan(variable, x, allowed) if is_far.all() else None
         if not plan and len(x) > 1:
             return None
     plan = plan or _plain_plan(variable, x.max(), allowed.min(), nodes)
-    plan = plan._replace(atom=0.0 if variable.step else variable.least_atom)
+    plan = plan._replace(atom=0.0 if variable.step else variable.least_atom())
     at_origin = np.exp((np.log(allowed) - plan.abscissa * x - plan.log_scale).min().clip(max=0))
     return Sums(plan, variable.sample, ERROR_SHARE * at_origin, nodes)
 
@@ -99,9 +93,3 @@ def more_nodes(count: int, factor: float) -> int:
 
 def between_steps(variable: Variable, x: Floats) -> Floats:
     return (np.floor(x / variable.step) + 0.5) * variable.step if variable.step else x
-
-
-def bounds_of(sums: Sums, x: Floats, upper: bool) -> Bounds:
-    """Of the tail if `upper`, and else of the distribution function."""
-    bounds = sums.bounds(x)
-    return bounds if sums.is_tail == upper else bounds.complement()

@@ -31,7 +31,7 @@ def _refine(variable: Variable, sums: Sums, x: Floats, upper: bool, goal: Goal) 
     earlier_gap, earlier_count = np.full(len(x), np.inf), count
     while True:
         sums.extend(count)
-        low, high, gap, slack = bounds = lines.bounds_of(sums, x, upper)
+        low, high, gap, slack = bounds = sums.bounds(x, upper)
         allowed = goal.allowed(low)
         is_stalled = gap > earlier_gap * (earlier_count / count) ** _STALLED
         # A gap falls no faster than 1 / n^2. The bounds at an atom are still brought within a width of its two sides.
@@ -59,11 +59,10 @@ def _groups(x: Floats, chosen: Indices) -> Iterator[Indices]:
 
 def _settle_by_chernoff(variable: Variable, x: Floats, found: Found, width: float) -> None:
     """Tails that Chernoff's bound puts below the width need no line."""
-    rates, cumulants = variable.cumulants()
-    best = (cumulants[:, None] - np.outer(rates, x)).argmin(axis=0)
-    is_small = lines.chernoff_estimate(variable, x) < width / 2
+    logs = variable.log_chernoff(x)
+    best, is_small = logs.argmin(axis=0), logs.min(axis=0) < np.log(width / 2)
     for rate in np.unique(best[is_small]).tolist():
-        proven = variable.chernoff(float(rates[rate]))
+        proven = variable.chernoff(float(variable.cumulants[0][rate]))
         bound = 2 * np.exp(proven.log_bound(x)) + np.finfo(float).tiny  # the factor is for its rounding
         is_settled = is_small & (best == rate) & (bound <= width)
         found.high[is_settled], found.reasons[is_settled] = bound[is_settled], ""
@@ -73,7 +72,7 @@ def _on_lines(variable: Variable, x: Floats, upper: bool, goal: Goal) -> Found:
     """At points that a line can serve."""
     found = Found(np.zeros(len(x)), np.ones(len(x)), np.full(len(x), NOISE, dtype=object))
     may_tilt = upper and goal.width < _LEAST_PLAIN_WIDTH
-    guess = (lines.chernoff_estimate(variable, x) if may_tilt else np.ones(len(x))) / _CHERNOFF_EXCESS
+    guess = (np.exp(variable.log_chernoff(x).min(axis=0)) if may_tilt else np.ones(len(x))) / _CHERNOFF_EXCESS
     if may_tilt:
         _settle_by_chernoff(variable, x, found, max(goal.width, _LEAST_WIDTH))
     pending = np.flatnonzero(found.reasons == NOISE)

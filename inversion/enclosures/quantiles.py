@@ -60,7 +60,7 @@ class _Quantile:
         while True:
             length = self.high - self.low
             x = lines.between_steps(self.variable, np.linspace(self.low, self.high, _GRID))
-            self._learn(x, bounds := lines.bounds_of(sums, x, self.upper))
+            self._learn(x, bounds := sums.bounds(x, self.upper))
             if not self.high - self.low < length / 2:
                 return bounds
 

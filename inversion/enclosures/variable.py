@@ -1,6 +1,7 @@
 """What an enclosure needs to know of a random variable."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -34,14 +35,19 @@ class Variable:
         value, error = self.sample(np.array([RANGE / self.scale + 0j]), EPSILON, 0.0)
         return 0.0, float(np.fmin(abs(value[0]) + error[0], 1))
 
-    @property
     def least_atom(self) -> float:
         """A lower bound on P(X = 0) that costs little."""
         return 0.0
 
+    @cached_property
     def cumulants(self) -> tuple[Floats, Floats]:
         """Rising rates from 0, and estimates of log E exp(rate X) there. A heavy tail has only the rate 0."""
         return np.zeros(1), np.zeros(1)
+
+    def log_chernoff(self, x: Floats) -> Floats:
+        """Estimates of the logarithm of Chernoff's bound, by rate and point."""
+        rates, cumulants = self.cumulants
+        return cumulants[:, None] - np.outer(rates, x)
 
     def chernoff(self, rate: float) -> Chernoff:
         """At one of the rates of `cumulants`: a proven bound, which is inf if there is no proof."""

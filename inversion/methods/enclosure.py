@@ -161,8 +161,8 @@ class Sums:
         return bool(np.isfinite(self._errors).all())
 
     @np.errstate(all="ignore")
-    def bounds(self, x: Floats) -> Bounds:
-        """For x > 0: of both P(X < x) and P(X <= x); or if `is_tail`, of both P(X > x) and P(X >= x)."""
+    def bounds(self, x: Floats, upper: bool) -> Bounds:
+        """For x > 0: of both P(X < x) and P(X <= x); or if `upper`, of both P(X > x) and P(X >= x)."""
         abscissa, period, _, log_scale, neighbours, atom = self.plan
         lower, gap = _fourier_sums(self._terms, self._spacing * x)
         error = self._error + self._phase_error * x
@@ -178,4 +178,5 @@ class Sums:
             aliasing = share * (1 - atom)
             low, high = low + atom * (1 - ROUNDING), high / (1 + share) + atom * (1 + ROUNDING)
         low, high = np.fmax(low - aliasing, 0).clip(max=1), np.fmin(high, 1).clip(0)
-        return Bounds(low, high, factor * gap, np.fmin(2 * factor * error + aliasing, np.inf))
+        found = Bounds(low, high, factor * gap, np.fmin(2 * factor * error + aliasing, np.inf))
+        return found if self.is_tail == upper else found.complement()

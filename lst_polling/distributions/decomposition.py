@@ -27,7 +27,7 @@ from lst_polling.numerics.elementary import exp
 from lst_polling.quantities.jobs import Jobs
 from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import Quantity, Ramp, Values
-from lst_polling.quantities.structure import Structure
+from lst_polling.quantities.structure import Structure, structure_of
 from lst_polling.quantities.waits import Wait
 
 
@@ -43,7 +43,7 @@ class Decomposition:
 
     @cached_property
     def structure(self) -> Structure:
-        return Structure(self.quantity)
+        return structure_of(self.quantity)
 
     @property
     def atomic_step(self) -> float | None:

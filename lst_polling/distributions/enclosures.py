@@ -23,11 +23,9 @@ from lst_polling import limits
 from lst_polling.engine.bounded import ALLOWANCE, BoundedEngine
 from lst_polling.engine.domain import INFINITY
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.remainders import MeanContents
 from lst_polling.errors import ModelError
 from lst_polling.quantities.quantity import Quantity, Values
 from lst_polling.quantities.structure import Structure
-from lst_polling.quantities.waits import PooledWait
 
 _SECONDS = 20.0
 """The budget of one line, in the engine's model of the cost."""
@@ -52,11 +50,10 @@ _LARGEST_COUNT_RATE = 32.0
 class _Marginal(Variable):
     """A quantity less its `offset`."""
 
-    def __init__(self, quantity: Quantity, structure: Structure, decay_rate: Callable[[], float], effort: Effort):
-        self._quantity = quantity
+    def __init__(self, structure: Structure, decay_rate: Callable[[], float], effort: Effort) -> None:
+        self._quantity = quantity = structure.quantity
         self._decay_rate = decay_rate
         self._effort = effort
-        self._contents = MeanContents(quantity.schedule)
         self._sensitivity = 1.0
         self._bounded = cache(self._with_bounded_engine)
         self.chernoff = cache(self._chernoff)  # type: ignore[method-assign]
@@ -73,10 +70,7 @@ class _Marginal(Variable):
         """For nodes with Re s >= -tilt."""
         quantity = self._quantity
         edge = float(quantity.arguments(np.array([-tilt]))[0])
-        engine = BoundedEngine(quantity.engine, self._contents, edge, edge if quantity.kind == "time" else 0.0)
-        if isinstance(quantity, PooledWait):
-            return replace(quantity, engine=engine, waits=tuple(replace(w, engine=engine) for w in quantity.waits))
-        return replace(quantity, engine=engine)
+        return replace(quantity, engine=BoundedEngine(quantity.engine, edge, edge if quantity.kind == "time" else 0.0))
 
     def _evaluate(self, s: Complexes, tolerance: float, log_scale: float | None) -> Values:
         self.evaluations += len(s)
@@ -105,7 +99,6 @@ class _Marginal(Variable):
         self._sensitivity = sensitivity
         return float(np.fmax(value[0].real - error[0], 0)), float(np.fmin(value[0].real + error[0], 1))
 
-    @property
     def least_atom(self) -> float:
         return self._at_infinity[0]
 
@@ -122,7 +115,7 @@ class _Marginal(Variable):
             return math.inf
 
     @cached_property
-    def _cumulants(self) -> tuple[Floats, Floats]:
+    def cumulants(self) -> tuple[Floats, Floats]:
         decay_rate = self.decay_rate
         shares = 2 ** -np.arange(1, _OCTAVES, 1 / _RATES_IN_AN_OCTAVE)
         if decay_rate < math.inf:
@@ -131,13 +124,10 @@ class _Marginal(Variable):
             rates = np.unique([*shares, *(1 / shares / 4)]) / self.scale
         rates = rates[(rates < _LARGEST_COUNT_RATE) | (self._quantity.kind != "count")]
         if not len(rates):
-            return super().cumulants()
+            return super().cumulants
         logs = _log_generating(self._quantity.evaluate(-rates[None] + 0j, self._effort, self.offset, None))
         count = int(np.argmin(np.append(logs < np.inf, False)))
         return np.append(0.0, rates[:count]), np.append(0.0, logs[:count])
-
-    def cumulants(self) -> tuple[Floats, Floats]:
-        return self._cumulants
 
     def _chernoff(self, rate: float) -> Chernoff:
         if not rate:
@@ -174,23 +164,18 @@ def _quantiles(marginal: _Marginal, structure: Structure, levels: Floats, upper:
 
 @np.errstate(all="ignore")
 def enclosure(
-    quantity: Quantity,
-    structure: Structure,
-    decay_rate: Callable[[], float],
-    function: str,
-    x: Floats,
-    goal: Goal,
-    n_jobs: int | None,
+    structure: Structure, decay_rate: Callable[[], float], function: str, x: Floats, goal: Goal, n_jobs: int | None
 ) -> Enclosure:
     """Of the "cdf", "sf", "ppf" or "isf"."""
-    if quantity.schedule.tables(DOUBLES) is None:
+    schedule = structure.quantity.schedule
+    if schedule.tables(DOUBLES) is None:
         raise ModelError(
             "an enclosure is refused for a model with a custom law, process or discipline, since nothing bounds the "
             "errors of its callable; use built-in ones, or give the transform to inversion.enclose with its error"
         )
-    queues = len({visit.slot for visit in quantity.schedule.visits})
+    queues = len({visit.slot for visit in schedule.visits})
     limits.check("the number of queues", queues, limits.MATRIX_QUEUES, "use estimate, which needs no N x N matrix")
-    marginal = _Marginal(quantity, structure, decay_rate, Effort(n_jobs=n_jobs))
+    marginal = _Marginal(structure, decay_rate, Effort(n_jobs=n_jobs))
     if function == "sf" and goal.rtol and not marginal.decay_rate:
         raise ModelError(
             "rtol is refused for a heavy tail, which has no exponential decay, so that no tilt can rescale it; "

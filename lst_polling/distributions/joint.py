@@ -31,7 +31,7 @@ from lst_polling.interface.multivariate import Joint, JointCount, Multivariate
 from lst_polling.quantities import moments
 from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import AtEpoch, Quantity
-from lst_polling.quantities.structure import Structure, with_rows
+from lst_polling.quantities.structure import structure_of, with_rows
 
 M = TypeVar("M", bound=Stationary)
 
@@ -161,7 +161,7 @@ class StationaryJoint(Inverted, Multivariate[M]):
         if not all(coordinate.trajectory for coordinate in self._coordinates):
             return None
         epochs = self._quantity.epochs()
-        levels = [Structure(with_rows(self._quantity, j)).levels(epochs) for j in range(self._dimension)]
+        levels = [structure_of(with_rows(self._quantity, j)).levels(epochs) for j in range(self._dimension)]
         if any(level is None for level in levels):
             return None
         return Trajectory.through(self._quantity, np.array(levels).T)

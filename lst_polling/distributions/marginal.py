@@ -122,7 +122,7 @@ class Stationary(InvertedUnivariate):
         return transform_estimate(self._quantity, u, accuracy)
 
     def _enclosure(self, quantity: str, x: Floats, goal: Goal, n_jobs: int | None) -> Enclosure:
-        return enclosure(self._quantity, self._decomposition.structure, self._decay_rate, quantity, x, goal, n_jobs)
+        return enclosure(self._decomposition.structure, self._decay_rate, quantity, x, goal, n_jobs)
 
     def _support(self) -> tuple[float, float]:
         return self._decomposition.structure.low, self._decomposition.structure.high

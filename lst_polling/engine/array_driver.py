@@ -49,9 +49,7 @@ class ArrayDriver:
         periods = len(self.schedule.periods) + values / 8 + 3 * heavy
         return periods * _SECONDS_PER_PERIOD["mpmath" if arithmetic.context else "doubles"]
 
-    def _factors(
-        self, recursion: Recursion, start: int, length: int, clock: Numbers, timed: float
-    ) -> Iterator[_Factor]:
+    def factors(self, recursion: Recursion, start: int, length: int, clock: Numbers, timed: float) -> Iterator[_Factor]:
         """The factors of the cycles before an epoch, the first of which has only `length` periods."""
         arithmetic, zero = recursion.arithmetic, recursion.zero
         transition, stationary = chain(self.schedule.transition, arithmetic.context)
@@ -86,9 +84,9 @@ class ArrayDriver:
 
     def _product(self, request: ProductRequest, start: int, timed: int, plan: Truncation, stop: Stop) -> Products:
         """B_i or E_i: the product of the switch-overs' transforms S(phi(u)), as u goes backwards through the cycles."""
-        recursion = Recursion.of(self.schedule, request)
+        recursion = Recursion(self.schedule, request)
         exponent = self.schedule.periods[start - 1].exponent(recursion)
-        factors = self._factors(recursion, start, len(self.schedule.periods), request.clock, timed)
+        factors = self.factors(recursion, start, len(self.schedule.periods), request.clock, timed)
         weights = remainder_weights(recursion.arithmetic.reals(plan.gains))
         log = total = remainder = recursion.zero
         changes: list[Numbers] = []
@@ -133,14 +131,14 @@ class ArrayDriver:
 
         Once the argument has reached its fixed point, the terms form a geometric series.
         """
-        recursion = Recursion.of(self.schedule, request)
+        recursion = Recursion(self.schedule, request)
         epsilon = recursion.arithmetic.epsilon
         exponent = self.schedule.periods[epoch - 1].exponent(recursion)
         length = (epoch - start.origin - start.skipped - 1) % len(self.schedule.periods) + start.skipped + 1
         log = request.clock * start.delay
         total = estimate = initial = recursion.zero
         log_noise, noise, moved = np.zeros((3, len(request.clock)))
-        for cycles, factor in enumerate(self._factors(recursion, epoch, length, request.clock, np.inf), 1):
+        for cycles, factor in enumerate(self.factors(recursion, epoch, length, request.clock, np.inf), 1):
             log = log + factor.log
             log_noise = log_noise + epsilon * factor.rounding
             earlier = initial

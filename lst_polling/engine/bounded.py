@@ -1,16 +1,17 @@
 """An engine whose products are plain ones, ended by a proven bound, and whose laws are not binned."""
 
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from inversion.arithmetic import DOUBLES, Numbers, Scalar
 from lst_polling.engine import surrogates
+from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.engine import Effort, Engine
 from lst_polling.engine.recursion import Recursion
-from lst_polling.engine.remainders import UNKNOWN, Geometric, MeanContents, Remainder, go_back, tilted_remainder
+from lst_polling.engine.remainders import Geometric, MeanContents, tilted_remainder
 from lst_polling.engine.request import ProductRequest, Products
-from lst_polling.engine.truncation import rounding_growth
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.finite import Finite
 from lst_polling.numerics.formulas import Evaluator, Number
@@ -81,34 +82,34 @@ class BoundedEngine(Engine):
     and likewise for the clock and `clock_edge`. Both are 0 or negative.
     """
 
-    def __init__(self, engine: Engine, contents: MeanContents, edge: float = 0.0, clock_edge: float = 0.0) -> None:
+    def __init__(self, engine: Engine, edge: float = 0.0, clock_edge: float = 0.0) -> None:
         self.__dict__.update(_unbinned(engine).__dict__)
         self._binned = engine
-        self._contents = contents
         self._edge = edge
         self._clock_edge = min(clock_edge, -_NUDGE * self.cycle_rate) if edge else 0.0
+        self._has_environment = len(self.schedule.transition) > 1 and not self.schedule.is_limit
         self._tilted: dict[tuple[bytes, int, int], Geometric] = {}
 
     @cached_property
-    def _has_environment(self) -> bool:
-        return len(self.schedule.transition) > 1 and not self.schedule.is_limit
+    def _contents(self) -> MeanContents:
+        return MeanContents(self._binned.schedule)
 
-    def _remainder(self, request: ProductRequest, extra_clock: float) -> tuple[Remainder, float]:
-        """And the logarithm of a bound on the product itself, on any path of the environment."""
+    def _remainder(self, tolerance: float, request: ProductRequest, extra_clock: float) -> tuple[int, float, float]:
+        """The cycles, the bound after them, and the logarithm of a bound on the product on any environment's path."""
         is_timed = bool(request.timed[0])
         # Only the quadrature of `Integrals` asks for a clock beside a content. With no answer the quotient stands.
         has_content = request.rows.max() >= 0
         if is_timed and request.clock.any() and (has_content or request.clock.real.min() < self._clock_edge):
-            return UNKNOWN, 0.0
+            return 1, np.inf, 0.0
         if not self._edge:
-            return self._contents.remainder(request, extra_clock), 0.0
+            return *self._contents.shorter_than(tolerance, request, extra_clock), 0.0
         if (key := (request.rows.tobytes(), int(request.starts[0]), int(request.timed[0]))) not in self._tilted:
             real = request._replace(u=np.full((len(request.u), 1), self._edge + 0j), clock=np.array([self._clock_edge]))
             self._tilted[key] = tilted_remainder(self.schedule, real, self.spectral_radius)
         ratio = abs(request.u).max() / -self._edge if has_content else 0.0
         if is_timed:
             ratio = max(ratio, (abs(request.clock).max() + extra_clock) / -self._clock_edge)
-        return self._tilted[key]._replace(ratio=float(ratio)), self._tilted[key].total
+        return *self._tilted[key].shorter_than(tolerance, float(ratio)), self._tilted[key].total
 
     def _handed_over(self, request: ProductRequest, effort: Effort) -> Products | None:
         """A quicker way for binned jobs: the kernel takes over once the arguments will stay where the bins are exact.
@@ -120,31 +121,28 @@ class BoundedEngine(Engine):
         if not binned.binned or has_binned_times or self._edge or self._has_environment:
             return None
         largest = max(law.support()[1] for law in binned.binned if isinstance(law, Finite))
-        start, timed, length = int(request.starts[0]), int(request.timed[0]), len(schedule.periods)
-        recursion = Recursion.of(schedule, request)
+        start, timed = int(request.starts[0]), int(request.timed[0])
+        first = timed + (start - timed) % len(schedule.periods)  # up to the start of the list, as `growth` needs
+        recursion = Recursion(schedule, request)
         phi = schedule.periods[start - 1].exponent(recursion)
-        first = schedule.before(start, timed + (start - timed) % length)
-        factors = list(go_back(recursion, first[:timed], request.clock))
-        factors += go_back(recursion, first[timed:], recursion.zero)
-        for _ in range(effort.cycles or 0):
+        factors = ArrayDriver(schedule).factors(recursion, start, first, request.clock, timed)
+        log, rounding = recursion.zero, np.zeros(len(phi))
+        for factor in islice(factors, effort.cycles):
+            log, rounding = log + factor.log, rounding + factor.rounding
             if abs(u := np.array(recursion.u)).max() * self._contents.growth * largest <= _EXACT_BINS:
-                break
-            factors += go_back(recursion, schedule.periods[::-1], recursion.zero)
-        else:
-            return None
-        zero = np.zeros(1, dtype=int)
-        rest = self._binned.products(ProductRequest(u, np.arange(len(u)), zero, zero, recursion.zero), effort)
-        rounding = rest.rounding + rounding_growth(length, 0) * sum(factor.condition for factor in factors)
-        return rest._replace(value=rest.value + sum(factor.log for factor in factors), rounding=rounding, phi=phi[None])
+                zero = np.zeros(1, dtype=int)
+                rest = self._binned.products(ProductRequest(u, np.arange(len(u)), zero, zero, recursion.zero), effort)
+                return rest._replace(value=rest.value + log, rounding=rest.rounding + rounding, phi=phi[None])
+        return None
 
     def _at_epoch(self, request: ProductRequest, effort: Effort, derivative: bool) -> Products:
-        remainder, log_ceiling = self._remainder(request, self.cycle_rate * derivative)
         # With an environment the remainder depends on the path so far. Its bound is then relative to the ceiling, and
         # in a derivative it is weighted by the length of the timed periods, in the worst state.
         weight = 1.0
         if self._has_environment and derivative:
             weight += 1 / _NUDGE + 1 / stationary_distribution(self.schedule.transition).min()
-        cycles, bound = remainder.shorter_than((effort.tol or DOUBLES.epsilon) / weight)
+        tolerance = (effort.tol or DOUBLES.epsilon) / weight
+        cycles, bound, log_ceiling = self._remainder(tolerance, request, self.cycle_rate * derivative)
         plain = effort._replace(cycles=cycles)
         found = (not derivative and self._handed_over(request, plain)) or super().products(request, plain, derivative)
         bounds = np.full(found.value.shape, bound * weight)

@@ -17,7 +17,7 @@ def _fault(schedule: Schedule, unit: float, period: Service) -> str:
     clock = unit * np.array([0, 1e-30, 1e-7, 0.1, 1, 10, 1 + 3j])
     none = np.zeros(1, dtype=np.int64)
     request = ProductRequest(0 * clock[None], np.full(schedule.slots, -1), none, none, clock)
-    visit = Visit(Recursion.of(schedule, request), period, clock)
+    visit = Visit(Recursion(schedule, request), period, clock)
     root = visit.exhaustive()
     try:
         eta, fixed = (np.asarray(period.discipline.exponent(u.copy(), visit), dtype=complex) for u in (3 * root, root))

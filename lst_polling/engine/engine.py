@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from lst_polling import limits
 from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.domain import SATURATED, guarded
 from lst_polling.engine.kernel import compiler
-from lst_polling.engine.linear import Context
 from lst_polling.engine.means import spectral_radius
 from lst_polling.engine.parallel import GRAIN, shared
 from lst_polling.engine.request import Driver, ProductRequest, Products
@@ -23,6 +22,7 @@ from lst_polling.engine.truncation import Truncation, fixed, plan, rounding_grow
 from lst_polling.errors import ModelError
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.laws import Law
+from lst_polling.numerics.formulas import Context
 
 _WORTH_SHARING = 0.03
 """Below this many seconds, starting workers costs more than it saves."""
@@ -30,7 +30,7 @@ _WORTH_SHARING = 0.03
 products_begun = 0
 """The infinite products that this process has begun, for a display of progress."""
 
-MeanCycle = Callable[[Context], Scalar]
+MeanCycle = Callable[[Context | None], Scalar]
 """Gives the mean cycle time in the numbers of an mpmath context, or for None in doubles."""
 
 
@@ -46,6 +46,7 @@ class Effort(NamedTuple):
 
 
 _FULL_EFFORT = Effort()
+_plan = lru_cache(maxsize=256)(plan)
 
 
 class Engine:
@@ -62,7 +63,6 @@ class Engine:
         jobs = (part.function for source in schedule.sources for part in source.parts if isinstance(part.function, Law))
         speed = max((visit.speed for visit in schedule.visits), default=1.0)
         self._sizes = speed, max((law.moment(1) for law in jobs), default=0.0)
-        self._truncations: dict[tuple[float, int | None], Truncation] = {}
         self._drivers: dict[Arithmetic, Driver] = {}
         self.is_dense = any(function.is_dense() for function in schedule.functions)
         """Whether some law has many values that lie on no coarse lattice."""
@@ -77,7 +77,7 @@ class Engine:
 
     def __getstate__(self) -> dict[str, object]:
         """A driver holds addresses of compiled code, which mean nothing in another process."""
-        return self.__dict__ | {"_drivers": {}, "_truncations": {}}
+        return self.__dict__ | {"_drivers": {}}
 
     def cycle(self, arithmetic: Arithmetic) -> Scalar:
         """The mean cycle time."""
@@ -105,7 +105,6 @@ class Engine:
         engine = copy.copy(self)
         engine.schedule = schedule
         engine._drivers = {}
-        engine._truncations = {}
         engine.tables = self.tables and schedule.tables(DOUBLES)
         return engine
 
@@ -135,11 +134,8 @@ class Engine:
         """
         periods = len(self.schedule.periods)
         tolerance = max(effort.tol or 0, arithmetic.epsilon * rounding_growth(periods, 0) / 2)
-        if (key := (tolerance, effort.cycles)) not in self._truncations:
-            latency = self.schedule.latency
-            planned = fixed(effort.cycles) if effort.cycles else plan(self.spectral_radius, tolerance, latency)
-            self._truncations[key] = planned
-        truncation = self._truncations[key]
+        latency = self.schedule.latency
+        truncation = fixed(effort.cycles) if effort.cycles else _plan(self.spectral_radius, tolerance, latency)
         if u is not None and not effort.cycles and (cycles := self.periodic_cycles(u)):
             truncation = truncation.postponed(cycles)
         if truncation.expected * periods > limits.PRODUCT_STEPS:

@@ -21,11 +21,12 @@ def either(a: Numbers, b: Numbers) -> Numbers:
 class Recursion:
     """The argument of each slot and the terms of phi, at some time before the epoch."""
 
-    def __init__(self, feeds: Feeds, u: list[Numbers], strict: bool) -> None:
-        self.feeds, self.u, self.strict = feeds, u, strict
-        self.arithmetic = arithmetic_of(u[0])
+    def __init__(self, feeds: Feeds, request: ProductRequest) -> None:
+        self.feeds, self.strict = feeds, request.strict
+        self.arithmetic = arithmetic_of(request.u)
         self.number = self.arithmetic.number
-        self.zero = self.arithmetic.numbers(np.zeros(len(u[0])))
+        self.zero = self.arithmetic.numbers(np.zeros(len(request.clock)))
+        self.u = [request.u[row] if row >= 0 else self.zero for row in request.rows]
         self.evaluators: dict[int, Evaluator] = {}
         self.terms = [self.term(index)[0] for index in range(len(feeds.sources))]
         # The terms that always flow are summed in a binary tree. A running sum would have to subtract,
@@ -34,11 +35,6 @@ class Recursion:
         self.tree = [self.zero] * (2 * self.size)
         for slot in range(feeds.slots):
             self._sum_up(slot)
-
-    @classmethod
-    def of(cls, feeds: Feeds, request: ProductRequest) -> "Recursion":
-        zero = arithmetic_of(request.u).numbers(np.zeros(len(request.clock)))
-        return cls(feeds, [request.u[row] if row >= 0 else zero for row in request.rows], request.strict)
 
     def sum(self, terms: Iterable[Numbers]) -> Numbers:
         return reduce(np.add, [term for term in terms if term is not self.zero] or [self.zero])

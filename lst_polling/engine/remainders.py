@@ -2,18 +2,18 @@
 
 The product over K cycles is the transform of the content X_K of a system that was empty K cycles ago. The stationary
 content is X_K + R, where R >= 0 descends from what came earlier. Without an environment R is independent of X_K, so
-the whole product is the first K cycles' times E exp(-u.R). The classes here bound E |1 - exp(-u.R)|.
+the whole product is the first K cycles' times E exp(-u.R). The classes here bound E |1 - exp(-u.R)|: their
+`shorter_than` gives a number of cycles and the bound after them, which meets the tolerance if it can.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import EPSILON, Floats, Numbers
+from inversion.arithmetic import EPSILON, Floats
 from lst_polling.engine.domain import SATURATED
 from lst_polling.engine.means import MeanMap
 from lst_polling.engine.periods.period import Period
@@ -30,11 +30,6 @@ _MOST_DOUBLINGS = 40
 _LEAST_BLOCK = 12
 """The mean matrix may be periodic. A multiple of so many cycles undoes the periods 2, 3, 4 and 6."""
 _MOST_BLOCKS = 40
-
-
-class Remainder(Protocol):
-    def shorter_than(self, tolerance: float) -> tuple[int, float]:
-        """A number of cycles, and the bound on E |1 - exp(-u.R)| after them; if it can, the bound meets `tolerance`."""
 
 
 class MeanContents:
@@ -99,7 +94,7 @@ class MeanContents:
             growth = max(growth, sizes.max())
         return float(growth)
 
-    def remainder(self, request: ProductRequest, extra_clock: float = 0.0) -> Remainder:
+    def shorter_than(self, tolerance: float, request: ProductRequest, extra_clock: float) -> tuple[int, float]:
         """For all nodes of a request with one epoch.
 
         With an `extra_clock` it also bounds that times the mean of the timed periods' share of R.
@@ -118,18 +113,11 @@ class MeanContents:
             position -= count
             timed = max(timed - count, 0)
             passed += count
-        return _Linear(self, sizes + extra, max(math.ceil(passed / len(self.schedule.periods)), 1))
+        return self._shrunk(tolerance, sizes + extra, max(math.ceil(passed / len(self.schedule.periods)), 1))
 
-
-class _Linear(NamedTuple):
-    contents: MeanContents
-    sizes: Floats
-    """Bounds on the moduli of the arguments, at a time within the first `cycles` cycles."""
-    cycles: int
-
-    def shorter_than(self, tolerance: float) -> tuple[int, float]:
-        means, powers = self.contents.means, self.contents.powers
-        sizes, cycles = self.sizes, self.cycles
+    def _shrunk(self, tolerance: float, sizes: Floats, cycles: int) -> tuple[int, float]:
+        """Go on from `sizes`, which bound the moduli of the arguments at a time within the first `cycles` cycles."""
+        means, powers = self.means, self.powers
         if not means @ sizes < math.sqrt(SATURATED):  # an infinite argument, which no cycle shrinks
             return cycles + len(sizes), 2.0
         if means @ sizes <= tolerance:
@@ -157,49 +145,33 @@ class Geometric(NamedTuple):
     """q."""
     total: float
     """A bound on the logarithm of the whole product, on any path of the environment."""
-    ratio: float = 1.0
 
-    def shorter_than(self, tolerance: float) -> tuple[int, float]:
+    def shorter_than(self, tolerance: float, ratio: float) -> tuple[int, float]:
         rest = _MARGIN * self.log / (1 - self.shrinkage)
-        if not (rest < math.inf and self.ratio < math.inf):
+        if not (rest < math.inf and ratio < math.inf):
             return 1, math.inf
-        target = math.log1p(tolerance / self.ratio) if self.ratio else math.inf
+        target = math.log1p(tolerance / ratio) if ratio else math.inf
         blocks = math.ceil(math.log(target / rest) / math.log(self.shrinkage)) if rest > target > 0 else 0
-        return max(self.cycles + blocks * self.block, 1), self.ratio * math.expm1(rest * self.shrinkage**blocks)
-
-
-UNKNOWN = Geometric(0, 1, math.inf, 0.0, math.inf)
-
-
-class Factor(NamedTuple):
-    """What a period adds to the product, by the state of the environment and the node."""
-
-    log: Numbers
-    condition: Floats
-    """The error of `log` for a unit of relative error in phi and in 1 - LST."""
-
-
-def go_back(recursion: Recursion, periods: list[Period], clock: Numbers) -> Iterator[Factor]:
-    """Take the recursion through these periods, the latest first."""
-    for period in periods:
-        if period.duration or period.laws:
-            phi = period.exponent(recursion) + clock
-            complements = np.array([recursion.evaluate(law, phi)[0] for law in period.laws] or [recursion.zero])
-            delay = period.duration * phi
-            yield Factor(log1p(-complements) - delay, abs(complements / (1 - complements)) + abs(delay))
-        period.step(recursion, clock)
+        return max(self.cycles + blocks * self.block, 1), ratio * math.expm1(rest * self.shrinkage**blocks)
 
 
 def _log_factor(recursion: Recursion, periods: list[Period], clock: float = 0.0) -> float:
-    """At one real node, with each period in its worst state."""
-    return float(sum(factor.log.real.max() for factor in go_back(recursion, periods, recursion.zero + clock)))
+    """Of these periods, the latest first, at one real node and with each in its worst state. The recursion moves on."""
+    total = 0.0
+    for period in periods:
+        if period.duration or period.laws:
+            phi = period.exponent(recursion) + clock
+            logs = [log1p(-recursion.evaluate(law, phi)[0]) for law in period.laws]
+            total += float(np.real(np.array(logs or 0) - period.duration * phi).max())
+        period.step(recursion, recursion.zero + clock)
+    return total
 
 
 @np.errstate(all="ignore")
 def tilted_remainder(schedule: Schedule, request: ProductRequest, radius: float) -> Geometric:
     """For a request with one epoch and one node, whose arguments are -v. `radius` is that of the mean matrix."""
     start, timed, length = int(request.starts[0]), int(request.timed[0]), len(schedule.periods)
-    recursion = Recursion.of(schedule, request)
+    recursion = Recursion(schedule, request)
     cycles = math.ceil(timed / length)
     first = schedule.before(start, cycles * length)
     total = _log_factor(recursion, first[:timed], request.clock[0].real) + _log_factor(recursion, first[timed:])
@@ -208,7 +180,7 @@ def tilted_remainder(schedule: Schedule, request: ProductRequest, radius: float)
     block = _LEAST_BLOCK * math.ceil(math.log(0.5) / math.log(radius) / _LEAST_BLOCK)
     periods = schedule.before(start, length)
     is_read = [bool(readers) for readers in schedule.readers]  # a queue that is never visited keeps its argument
-    found = UNKNOWN
+    found = Geometric(0, 1, math.inf, 0.0, math.inf)  # which bounds nothing
     for _ in range(_MOST_BLOCKS):
         before = abs(np.ravel(recursion.u)[is_read])
         log = math.fsum(_log_factor(recursion, periods) for _ in range(block))

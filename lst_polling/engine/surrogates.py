@@ -15,7 +15,7 @@ from lst_polling.engine.sources import Identity, Part, Source
 from lst_polling.engine.stand_ins import Capped, Curtailed, Taylor, probe
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.inputs import Fluid, Subordinator
-from lst_polling.model.laws import Deterministic, Law, Weibull
+from lst_polling.model.laws import Deterministic, Weibull
 
 
 def substituted(schedule: Schedule, change: Callable[[Bernstein], Bernstein]) -> Schedule:
@@ -98,11 +98,7 @@ def short_of_reach(schedule: Schedule, constant: bool = False) -> Schedule:
 
 def coarser(schedule: Schedule) -> Schedule:
     """Binned laws with wider bins."""
-    if not schedule.binned:
-        return schedule
-    return substituted(
-        schedule, lambda function: (function.coarser() if isinstance(function, Law) else None) or function
-    )
+    return substituted(schedule, lambda function: function.coarser()) if schedule.binned else schedule
 
 
 def input_alone(schedule: Schedule, slots: list[int], periods: list[Period]) -> Schedule:

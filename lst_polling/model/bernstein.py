@@ -106,6 +106,10 @@ class Bernstein(Schema):
         """Whether the formula only approximates the law, by putting its values in bins."""
         return False
 
+    def coarser(self) -> Bernstein:
+        """A binned law with wider bins, by which that error is estimated; any other as it is."""
+        return self
+
     def least_gap(self) -> float:
         """The least distance between the values of a binned law; 0 for any other."""
         return 0.0

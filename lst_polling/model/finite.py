@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Indices, Numbers, Scalar
+from inversion.arithmetic import Floats, Numbers, Scalar
 from lst_polling.model.law import Law
 from lst_polling.numerics.finite_sum import finite_parameters, finite_sum
 from lst_polling.numerics.formulas import Number, Parameters
@@ -59,17 +59,14 @@ class Finite(Law):
     def least_gap(self) -> float:
         return self._masses.least_gap if self.is_binned() else 0.0
 
-    def distinct_probabilities(self) -> tuple[Floats, Indices]:
-        return self._masses.distinct_probabilities
-
     def corners(self) -> Floats | None:
         masses = self._masses
         if not masses.values[-1]:
             return np.empty(0)
         return np.array([masses.step, masses.values[-1]]) * masses.scale if masses.step else None
 
-    def coarser(self) -> Law | None:
-        return _Rebinned(self._masses.coarser, self) if self.is_binned() else None
+    def coarser(self) -> Finite:
+        return _Rebinned(self._masses.coarser, self) if self.is_binned() else self
 
     def far_transform(self, s: Numbers) -> Numbers:
         """The LST of a binned law with far less binning, at the far nodes of Bromwich lines; NaN at other nodes."""

@@ -38,10 +38,7 @@ def changed(part: Part, **changes: object) -> Part:
 
 
 def _shares(split: dict[str, float]) -> dict[str, float]:
-    try:
-        sums_to_one(split.values())
-    except ValueError as error:
-        raise ValueError(f"has shares that {error}") from None
+    sums_to_one(tuple(split.values()), "has shares that ")
     return split
 
 

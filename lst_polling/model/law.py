@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inversion.arithmetic import Floats, Indices, Numbers
+from inversion.arithmetic import Floats, Numbers
 from lst_polling.model.bernstein import Bernstein
 
 _LEAST_VARIATION = 0.5
@@ -107,14 +107,6 @@ class Law(Bernstein):
             return True
         return not self.moment(2) >= (1 + _LEAST_VARIATION**2) * self.moment(1) ** 2
 
-    def distinct_probabilities(self) -> tuple[Floats, Indices]:
-        """The distinct probabilities of the atoms, and how many atoms have each."""
-        return np.unique(self.atoms()[1], return_counts=True)
-
     def corners(self) -> Floats | None:
         """Values whose lattice holds the jumps and kinks of the distribution function; None if there is no lattice."""
         return np.array([end for end in self.support() if 0 < end < math.inf])
-
-    def coarser(self) -> Law | None:
-        """If the formula bins the law's values: the law with wider bins, by which that error is estimated."""
-        return None

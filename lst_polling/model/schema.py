@@ -103,13 +103,10 @@ def _flag(value: object) -> bool:
     return value
 
 
-def sums_to_one(weights: Iterable[float]) -> None:
+def sums_to_one(weights: tuple[float, ...], subject: str = "") -> tuple[float, ...]:
+    """The weights, if they do. A `subject` begins the complaint."""
     if abs((total := math.fsum(weights)) - 1) > _SUM_TOLERANCE:
-        raise ValueError(f"sum to {total:.12g}; they must sum to 1")
-
-
-def _weights(weights: tuple[float, ...]) -> tuple[float, ...]:
-    sums_to_one(weights)
+        raise ValueError(f"{subject}sum to {total:.12g}; they must sum to 1")
     return weights
 
 
@@ -124,7 +121,7 @@ NonNegative = Annotated[float, number(lambda x: x >= 0, "zero or positive")]
 Probability = Annotated[float, number(lambda x: 0 <= x <= 1, "between 0 and 1")]
 Count = Annotated[int, BeforeValidator(_count)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
-Weights = Converted[Annotated[tuple[Probability, ...], AfterValidator(_weights)], VectorLike]
+Weights = Converted[Annotated[tuple[Probability, ...], AfterValidator(sums_to_one)], VectorLike]
 
 _COMPLAINTS = {
     "missing": "is missing; add it",

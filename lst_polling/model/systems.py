@@ -207,8 +207,10 @@ class PollingModel(Model):
 
     def _switchovers_to(self, queue: int) -> dict[int, Law | tuple[Law, ...]]:
         """A queue's `switchover_to`, by the position of the next queue. One copy's own name overrides that of all."""
+        if not (table := self.queues[queue].switchover_to):
+            return {}
         place = f"queue {quoted(self.names[queue])}: switchover_to"
-        entries = sorted((self.queues[queue].switchover_to or {}).items(), key=lambda e: e[0] not in self._templates)
+        entries = sorted(table.items(), key=lambda entry: entry[0] not in self._templates)
         return {index: laws for name, laws in entries for index in self.group(name, place)}
 
     def switchovers(self, position: int) -> tuple[Law, ...]:
@@ -216,13 +218,9 @@ class PollingModel(Model):
 
         The set-up of the next queue is not part of it.
         """
-        return self._switchovers_between(self.order[position], self.order[(position + 1) % len(self.order)])
-
-    def _switchovers_between(self, origin: int, following: int) -> tuple[Law, ...]:
+        origin, following = self.order[position], self.order[(position + 1) % len(self.order)]
         queue = self.queues[origin]
-        laws = (
-            self._switchovers_to(origin).get(following, queue.switchover) if queue.switchover_to else queue.switchover
-        )
+        laws = self._switchovers_to(origin).get(following, queue.switchover)
         if laws is None and queue.setup is None:
             raise ModelError(
                 f"queue {quoted(queue.name)}: switchover_to does not name {quoted(self.names[following])}, "

@@ -1,8 +1,9 @@
-"""The transform of many values at many arguments, with no binning: a non-uniform FFT between two irregular sets.
+"""The transform of many values at many arguments, with no binning: a non-uniform FFT.
 
 By Poisson's formula, exp(-2 pi i f t) is a sum over the whole m near t of exp(-2 pi i f m) G(t - m) / H(f), where G is
 a Gaussian and H its Fourier transform, as long as |f| is well below 1/2. Used once for the values and once for the
-arguments, that leaves a plain FFT in between. A Gaussian is entire, so t may lie a little off the real axis.
+arguments, that leaves a plain FFT in between. A Gaussian is entire, so t may lie a little off the real axis. Equally
+spaced arguments are already on the grid of that FFT.
 """
 
 import math
@@ -25,6 +26,10 @@ _WINDOW = 1 << 17
 """So do their imaginary parts within this, which keeps the FFT near the cache."""
 _LEAST_GROUP = 24
 """Fewer arguments than this are quicker term by term."""
+_LEAST_NODES = 16
+"""Fewer nodes on a line are not worth an FFT. Chosen."""
+_EQUAL_SPACING = 1e-14
+"""The spacings of a line may differ by this part of its highest frequency, which is what rounding does."""
 
 
 def _fourier_factor(f: Floats) -> Floats:
@@ -34,19 +39,28 @@ def _fourier_factor(f: Floats) -> Floats:
 
 def _on_grid(frequencies: Floats, weights: Complexes, half: int) -> Complexes:
     """The sums of weight exp(-2 pi i frequency m), for m from -half to half."""
-    from scipy.fft import fft, next_fast_len  # it takes long to import
-
-    cells = next_fast_len(2 * _OVERSAMPLING * half)
-    places = frequencies * cells
-    near = np.rint(places).astype(np.int64)[:, None] + np.arange(-_REACH, _REACH + 1)
-    gaussians = np.exp(-_SHARPNESS * (places[:, None] - near) ** 2)
-    first = int(near.min())
-    index = (near - first).ravel()
-    real, imag = (np.bincount(index, (gaussians * part[:, None]).ravel()) for part in (weights.real, weights.imag))
+    unit = 1 << max(half.bit_length() - 3, 3)  # a small multiple of a power of 2 makes a quick FFT
+    cells = 2 * _OVERSAMPLING * unit * (half // unit + 1)
+    nearest = np.rint(frequencies * cells)
+    distance = frequencies * cells - nearest
+    cell = ((nearest + cells // 2) % cells - cells // 2).astype(np.int64)  # negative indices count from the end
     grid = np.zeros(cells, dtype=complex)
-    grid[np.arange(first, first + len(real))] = real + 1j * imag
+    for r in range(-_REACH, _REACH + 1):
+        np.add.at(grid, cell + r, weights * np.exp(-_SHARPNESS * (distance - r) ** 2))
     m = np.arange(-half, half + 1)
-    return fft(grid, overwrite_x=True)[m] / _fourier_factor(m / cells)
+    return np.fft.fft(grid)[m] / _fourier_factor(m / cells)
+
+
+def on_lines(values: Floats, probabilities: Floats, s: Complexes) -> Complexes:
+    """E exp(-s X) at the runs of nodes that have one real part and equal spacing; NaN at the other nodes."""
+    transform = np.full(len(s), np.nan + 0j)
+    for run in np.split(np.arange(len(s)), np.flatnonzero(np.diff(s.real)) + 1):
+        steps = np.diff(s[run].imag)
+        if len(run) >= _LEAST_NODES and steps[0] and np.ptp(steps) <= _EQUAL_SPACING * abs(s[run].imag).max():
+            middle = len(run) // 2
+            weights = probabilities * np.exp(-s[run[middle]] * values)
+            transform[run] = _on_grid(values * (steps.mean() / (2 * math.pi)), weights, middle)[: len(run)]
+    return transform
 
 
 def _interpolated(grid: Complexes, nearest: Indices, distance: Complexes) -> tuple[Complexes, Complexes]:

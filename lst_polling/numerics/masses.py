@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Indices, Numbers
+from inversion.arithmetic import DOUBLES, Arithmetic, Floats, Numbers
 from lst_polling.numerics.binning import Rule, binned, must_keep, rule_up_to
+from lst_polling.numerics.gridding import on_lines
 from lst_polling.numerics.lattice import STEPS, lattice_step
 from lst_polling.numerics.series import TERMS
-from lst_polling.numerics.spectrum import on_lines
 
 # The cost of a node grows with the number of values or, on a lattice, with its steps. These limits are chosen to keep
 # an exact curve within seconds.
@@ -109,10 +109,6 @@ class Masses:
         values = self.atoms[0]
         gaps = np.diff(values)
         return float(gaps[gaps > _SAME_VALUE * values[1:]].min(initial=values[-1] / len(gaps)))
-
-    @cached_property
-    def distinct_probabilities(self) -> tuple[Floats, Indices]:
-        return np.unique(self.atoms[1], return_counts=True)
 
     @cached_property
     def tails(self) -> Floats:

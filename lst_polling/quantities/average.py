@@ -20,7 +20,7 @@ from lst_polling.engine.request import Products
 from lst_polling.numerics.elementary import real
 from lst_polling.quantities.quantity import Area, AtEpoch, Centre, LogScale, Quantity, Ramp, Transforms, Values, settled
 from lst_polling.quantities.spans import NEARLY_ZERO, Integrals, Span, is_beyond_pole, mean_length
-from lst_polling.quantities.structure import Structure
+from lst_polling.quantities.structure import CountStructure, Structure, structure_of
 
 
 class Exponents(NamedTuple):
@@ -101,9 +101,6 @@ class Average(Quantity):
 
     def epochs(self) -> list[int]:
         return [span.start for span in self.spans]
-
-    def at_epoch(self, position: int) -> AtEpoch:
-        return AtEpoch(self.engine, self.rows, self.dimension, self.kind, position)
 
     def exponents(self, u: Numbers, phi: Numbers) -> Exponents:
         """From phi(u) in each span, which is its exponent unless an observed queue is served."""
@@ -187,7 +184,7 @@ class Average(Quantity):
         return np.array(times) / sum(times)
 
 
-class _AverageWork(Structure, of=(Average, "work")):
+class _AverageWork(Structure):
     quantity: Average
     _is_spread_over_time = True
 
@@ -202,3 +199,8 @@ class _AverageWork(Structure, of=(Average, "work")):
     @cached_property
     def ramp_rate(self) -> float:
         return 2 * self.arrival_rate / min(visit.speed for visit in self.services) if self.services else 0.0
+
+
+@structure_of.register
+def _(quantity: Average) -> Structure:
+    return CountStructure(quantity) if quantity.kind == "count" else _AverageWork(quantity)

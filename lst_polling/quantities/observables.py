@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from inversion.arithmetic import Floats, Indices, Scalar
+from inversion.arithmetic import Indices, Scalar
 from lst_polling import limits
 from lst_polling.engine.builders import polling_schedule, retrial_schedule
 from lst_polling.engine.custom_checks import check_disciplines
 from lst_polling.engine.engine import Engine
-from lst_polling.engine.linear import Context
 from lst_polling.engine.means import MeanMap
 from lst_polling.engine.schedule import Schedule
 from lst_polling.errors import ModelError
@@ -20,6 +19,7 @@ from lst_polling.model.epochs import Epoch, parse_epoch, which_visit
 from lst_polling.model.inputs import CompoundPoisson
 from lst_polling.model.schema import keyword, quoted
 from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.numerics.formulas import Context
 from lst_polling.quantities.average import Average
 from lst_polling.quantities.customers import Customers
 from lst_polling.quantities.jobs import Jobs
@@ -51,22 +51,9 @@ class Observables:
         self.flows = Flows(model)
         self.flows.require_stable()
         self._cycle, self._visits = self.flows.times()
+        self._is_limit = isinstance(model, PollingModel) and model.moves_in_no_time
 
-    @property
-    def cycle(self) -> float:
-        """The mean time of one round of the route."""
-        return self._cycle * (not self._is_limit)
-
-    @property
-    def visits(self) -> Floats:
-        """The mean time at each queue in one round."""
-        return self._visits * (not self._is_limit)
-
-    @property
-    def _is_limit(self) -> bool:
-        return isinstance(self.model, PollingModel) and self.model.moves_in_no_time
-
-    def mean_cycle(self, context: Context) -> Scalar:
+    def mean_cycle(self, context: Context | None) -> Scalar:
         """Of the schedule, whose switch-overs are nominal if the model's are zero."""
         return Flows(self.model, context).times()[0] if context else self._cycle
 
@@ -134,14 +121,6 @@ class PollingObservables(Observables):
         coordinates = [[("work", queue) for queue in group] for group in groups]
         return self.content(self.engine, "work", coordinates, parse_epoch(self.model, at))
 
-    def atomic_workload(self, queues: Sequence[int], at: str) -> Quantity:
-        """Two coordinates: the work in these queues, and the number of jumps in it that are not discrete."""
-        engine = self.engine.counting(polling_schedule(self.model, queues, atomic=True))
-        coordinates = [[(kind, queue) for queue in queues] for kind in ("work", "count")]
-        quantity = self.content(engine, "work", coordinates, parse_epoch(self.model, at))
-        # Falling work has no atoms. Nor does the martingale hold then, since the visit forgets the jumps.
-        return replace(quantity, with_visits=False) if isinstance(quantity, Average) else quantity
-
     @cached_property
     def _counting(self) -> Engine:
         return self.engine.counting(polling_schedule(self.model, self.customers.counted))
@@ -151,14 +130,6 @@ class PollingObservables(Observables):
         for queue in queues:
             self.customers.require_count(queue, during_visits=epoch is None)
         return self.content(self._counting, "count", [[("count", queue)] for queue in queues], epoch)
-
-    def jobs(self, queues: Sequence[int], at: str) -> Jobs | None:
-        """None unless the work in each of these queues is a number of jobs whose sizes are independent."""
-        if not all(map(self.customers.are_independent, queues)):
-            return None
-        engine = self.engine.counting(polling_schedule(self.model, queues))
-        coordinates = [[("count", queue)] for queue in queues]
-        return Jobs(self.content(engine, "count", coordinates, parse_epoch(self.model, at)), tuple(queues))
 
     def wait(self, queue: int, with_service: bool) -> Wait:
         """The wait at a queue, or `with_service` the sojourn time."""
@@ -173,9 +144,8 @@ class PollingObservables(Observables):
             before: tuple[Window, ...] = (Window(stop - 1, stop - 1 + len(schedule.periods)),)
             after = (Window(stop, stop),)
         else:
-            before = tuple(
-                self._window(queue, visit, "cycle" if gated else "intervisit") for visit in range(len(visits))
-            )
+            gathering = "cycle" if gated else "intervisit"
+            before = tuple(self._window(queue, visit, gathering) for visit in range(len(visits)))
         rows = rows_of(schedule, [])
         return Wait(self.engine, rows, 1, "time", queue, station.speed, before, after, gated, with_service)
 
@@ -219,7 +189,8 @@ class PollingObservables(Observables):
             root = -1 / abs(np.linalg.eigvals(np.linalg.inv(rates))).max()
         else:
             root = np.linalg.eigvals(rates).real.max()
-        return Stability(load, rates, float(root), means, radius, float(self.cycle), self.visits)
+        cycle, visits = (0.0, 0 * self._visits) if self._is_limit else (float(self._cycle), self._visits)
+        return Stability(load, rates, float(root), means, radius, cycle, visits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,9 +201,22 @@ class Workloads:
     queues: Sequence[int]
     at: str
 
+    def _content(self, kind: str, coordinates: Sequence[Coordinate], atomic: bool = False) -> Quantity:
+        """On a schedule that counts the jobs in these queues."""
+        model = self.observables.model
+        engine = self.observables.engine.counting(polling_schedule(model, self.queues, atomic))
+        return self.observables.content(engine, kind, coordinates, parse_epoch(model, self.at))
+
     def marked(self) -> Quantity:
-        return self.observables.atomic_workload(self.queues, self.at)
+        """Two coordinates: the work in these queues, and the number of jumps in it that are not discrete."""
+        coordinates = [[(kind, queue) for queue in self.queues] for kind in ("work", "count")]
+        quantity = self._content("work", coordinates, atomic=True)
+        # Falling work has no atoms. Nor does the martingale hold then, since the visit forgets the jumps.
+        return replace(quantity, with_visits=False) if isinstance(quantity, Average) else quantity
 
     @cached_property
     def jobs(self) -> Jobs | None:
-        return self.observables.jobs(self.queues, self.at)
+        """None unless the work in each of these queues is a number of jobs whose sizes are independent."""
+        if not all(map(self.observables.customers.are_independent, self.queues)):
+            return None
+        return Jobs(self._content("count", [[("count", queue)] for queue in self.queues]), tuple(self.queues))

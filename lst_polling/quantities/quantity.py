@@ -154,11 +154,15 @@ class Quantity:
         """Roughly what one node takes."""
         return self.engine.seconds(arithmetic) * len(self.epochs())
 
+    def at_epoch(self, start: int, timed: int = 0) -> "AtEpoch":
+        """The same slots at the start of a period; or the length of the `timed` periods before it."""
+        return AtEpoch(self.engine, self.rows, self.dimension, self.kind, start, timed)
+
     def envelopes(self) -> list[Logarithm]:
         """The logarithms of a few products, as functions of the nodes. Their moduli show where the spectrum revives."""
         epochs = self.epochs()
         chosen = epochs[:: math.ceil(len(epochs) / (2 * self.dimension + 1))]
-        return [AtEpoch(self.engine, self.rows, self.dimension, self.kind, epoch).envelopes()[0] for epoch in chosen]
+        return [self.at_epoch(epoch).envelopes()[0] for epoch in chosen]
 
     def arguments(self, s: Numbers) -> Numbers:
         """What the slots get: s itself for work, and 1 - z = 1 - exp(-s) for a count."""

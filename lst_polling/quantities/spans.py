@@ -145,6 +145,6 @@ def is_beyond_pole(quantity: Quantity, span: Span, s: Numbers, exponent: Numbers
     if not hidden.any() or all(isinstance(leaf, Gated) for leaf in period.discipline.leaves()):
         return False
     own = s[span.row]
-    slope = Visit(Recursion.of(quantity.schedule, quantity.request(s, Effort(), [0])), period, 0 * own).own(own)[1]
+    slope = Visit(Recursion(quantity.schedule, quantity.request(s, Effort(), [0])), period, 0 * own).own(own)[1]
     beyond = hidden & (real(slope - period.variance * own) > period.speed)
     return beyond if beyond.any() and mean_length(quantity, span) > 0 else False

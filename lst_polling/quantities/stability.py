@@ -10,9 +10,10 @@ import numpy as np
 from inversion.arithmetic import Floats, Numbers, Scalar
 from lst_polling import limits
 from lst_polling.engine.builders import nominal_switchover, processes, source_of
-from lst_polling.engine.linear import Context, chain, reals, solve
+from lst_polling.engine.linear import chain, reals, solve
 from lst_polling.errors import UnstableSystemError
 from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.numerics.formulas import Context
 
 _CRITICAL = 1e-12
 """A load this close to 1 counts as 1, since parameters that are typed as decimals miss it by a few roundings."""
@@ -55,7 +56,7 @@ class Stability:
 class Flows:
     """The mean rates of a model, in doubles or in the numbers of an mpmath context."""
 
-    def __init__(self, model: PollingModel | RetrialModel, context: Context = None) -> None:
+    def __init__(self, model: PollingModel | RetrialModel, context: Context | None = None) -> None:
         self.context = context
         number = context.mpf if context else float
         size = len(model.queues)

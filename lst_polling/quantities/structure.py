@@ -6,8 +6,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache, cached_property
-from typing import Self
+from functools import cached_property, singledispatch
 
 import numpy as np
 
@@ -17,32 +16,12 @@ from lst_polling.quantities.composition import Jump
 from lst_polling.quantities.lattices import Lattices
 from lst_polling.quantities.quantity import AtEpoch, Quantity
 
-_STRUCTURES: dict[tuple[type, str], type] = {}
-"""By the class and the kind of the quantity."""
-
-
-@cache
-def _class_for(quantity: type, kind: str, asked: type) -> type:
-    """The structure of a quantity. The class that was `asked` for, if it is a subclass, overrides that."""
-    own = next(_STRUCTURES[base, kind] for base in quantity.__mro__ if (base, kind) in _STRUCTURES)
-    return own if issubclass(own, asked) else type(asked.__name__, (asked, own), {})
-
 
 class Structure(Lattices):
-    """Of a quantity with one coordinate. `Structure(quantity)` is an instance of the subclass for that quantity."""
-
-    def __init_subclass__(cls, of: tuple[type[Quantity], str] | None = None) -> None:
-        if of:
-            _STRUCTURES[of] = cls
-
-    def __new__(cls, quantity: Quantity, *_: object) -> Self:
-        return object.__new__(_class_for(type(quantity), quantity.kind, cls))  # type: ignore[arg-type]
-
-    def __getnewargs__(self) -> tuple[Quantity]:
-        return (self.quantity,)
+    """Of a quantity with one coordinate."""
 
 
-class _Count(Structure, of=(Quantity, "count")):
+class CountStructure(Structure):
     step = 1.0
 
     def _jumps(self) -> list[Jump]:
@@ -56,7 +35,7 @@ class _Count(Structure, of=(Quantity, "count")):
         return None
 
 
-class _WorkAtEpoch(Structure, of=(AtEpoch, "work")):
+class _WorkAtEpoch(Structure):
     quantity: AtEpoch
     _shows_brownian_service = False  # such a visit ends when the queue is empty
 
@@ -85,7 +64,7 @@ class TimeStructure(Structure):
         return {arriving[visit.slot]: 1 / visit.speed for visit in self.services}
 
 
-class _Duration(TimeStructure, of=(AtEpoch, "time")):
+class _Duration(TimeStructure):
     quantity: AtEpoch
 
     @cached_property
@@ -107,6 +86,12 @@ class _Duration(TimeStructure, of=(AtEpoch, "time")):
     def _is_smoothed(self) -> bool:
         """A switch-over without atoms is part of it."""
         return any(period.laws and not any(law.is_discrete() for law in period.laws) for period in self._timed)
+
+
+@singledispatch
+def structure_of(quantity: Quantity) -> Structure:
+    """As it stands, of a value at an epoch. Each other class of quantity registers its own."""
+    return {"work": _WorkAtEpoch, "count": CountStructure, "time": _Duration}[quantity.kind](quantity)
 
 
 def with_rows(quantity: Quantity, kept: int) -> Quantity:

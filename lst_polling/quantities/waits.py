@@ -15,7 +15,7 @@ are independent of it, and multiply the transform.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -24,14 +24,13 @@ from inversion.methods.lattice import PRECISION
 from lst_polling.engine.domain import SATURATED
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.request import Products
-from lst_polling.engine.schedule import Schedule
 from lst_polling.engine.sources import Source
 from lst_polling.model.laws import Law
 from lst_polling.numerics.elementary import exp, real
 from lst_polling.numerics.lattice import lattice_step
 from lst_polling.quantities.composition import Jump
 from lst_polling.quantities.quantity import AtEpoch, Centre, Logarithm, LogScale, Quantity, Ramp, Values, settled
-from lst_polling.quantities.structure import Structure, TimeStructure
+from lst_polling.quantities.structure import Structure, TimeStructure, structure_of
 
 
 class Window(NamedTuple):
@@ -99,7 +98,7 @@ class Wait(Quantity):
     def envelopes(self) -> list[Logarithm]:
         """Of the time in which the customers gather, and of the work that they bring in a mean cycle."""
         start, timed = self.before[0]
-        gathering = AtEpoch(self.engine, self.rows, 1, "time", start, timed).envelopes() if timed else []
+        gathering = self.at_epoch(start, timed).envelopes() if timed else []
         return [*gathering, lambda s, effort: -self.services(s[0], effort)[0] / self.engine.cycle_rate]
 
     def _products(self, s: Numbers, demand: Numbers, effort: Effort) -> Products:
@@ -156,7 +155,8 @@ class Wait(Quantity):
         return transforms.averaged(s, value, error, products.cycles.max(axis=0), (ramp,), exists)
 
 
-class _WaitStructure(TimeStructure, of=(Wait, "time")):
+@structure_of.register(Wait)
+class _WaitStructure(TimeStructure):
     quantity: Wait
     step = None  # each of its terms has a lattice of its own
     _is_spread_over_time = True
@@ -170,7 +170,7 @@ class _WaitStructure(TimeStructure, of=(Wait, "time")):
     def _extremes(self) -> list[AtEpoch]:
         """The least wait is from a global gate to the visit."""
         wait, start = self.quantity, self.quantity.before[0].start
-        return [AtEpoch(wait.engine, wait.rows, 1, "time", start, timed=start)] if wait.after else []
+        return [wait.at_epoch(start, timed=start)] if wait.after else []
 
     def _is_unbounded(self) -> bool:
         return True
@@ -223,18 +223,17 @@ class PooledWait(Quantity):
 
     is_average: ClassVar[bool] = True
 
-    waits: tuple[Wait, ...]
+    pooled: tuple[Wait, ...]
+
+    @cached_property
+    def waits(self) -> list[Wait]:
+        """On its own engine, which may have been replaced by that of a surrogate."""
+        return [wait if wait.engine is self.engine else replace(wait, engine=self.engine) for wait in self.pooled]
 
     def weights(self, arithmetic: Arithmetic) -> list[Scalar]:
         rates = [sum(source.job_rate(arithmetic.number) for source in wait.sources) for wait in self.waits]
         total = sum(rates)
         return [rate / total for rate in rates]
-
-    def on(self, schedule: Schedule) -> Self:
-        moved = super().on(schedule)
-        if moved is self:
-            return self
-        return replace(moved, waits=tuple(replace(wait, engine=moved.engine) for wait in self.waits))
 
     def epochs(self) -> list[int]:
         return [epoch for wait in self.waits for epoch in wait.epochs()]
@@ -243,11 +242,8 @@ class PooledWait(Quantity):
     def evaluate(self, s: Numbers, effort: Effort, centre: Centre = 0.0, log_scale: LogScale = 0.0) -> Values:
         parts = [wait.evaluate(s, effort, centre, log_scale) for wait in self.waits]
         common = np.array([part.log_scale for part in parts]).max(axis=0)
-        reals = arithmetic_of(s).reals
-        scales = [
-            exp(reals(part.log_scale - common)) * w
-            for part, w in zip(parts, self.weights(arithmetic_of(s)), strict=True)
-        ]
+        reals, weights = arithmetic_of(s).reals, self.weights(arithmetic_of(s))
+        scales = [exp(reals(part.log_scale - common)) * weight for part, weight in zip(parts, weights, strict=True)]
         value = sum(part.value * scale for part, scale in zip(parts, scales, strict=True))
         error = np.sum([part.error * magnitude(scale) for part, scale in zip(parts, scales, strict=True)], axis=0)
         cycles = np.max([part.cycles for part in parts], axis=0)
@@ -255,7 +251,8 @@ class PooledWait(Quantity):
         return Values(value, -value + exp(-reals(common)), error, common, cycles, (), exists)
 
 
-class _PooledStructure(TimeStructure, of=(PooledWait, "time")):
+@structure_of.register(PooledWait)
+class _PooledStructure(TimeStructure):
     """What holds for all the queues' waits together."""
 
     quantity: PooledWait
@@ -264,7 +261,7 @@ class _PooledStructure(TimeStructure, of=(PooledWait, "time")):
 
     @cached_property
     def parts(self) -> list[Structure]:
-        return [Structure(wait) for wait in self.quantity.waits]
+        return [structure_of(wait) for wait in self.quantity.waits]
 
     @cached_property
     def offset(self) -> float:

@@ -10,20 +10,22 @@ from lst_polling.engine.means import mean_slopes
 from lst_polling.engine.schedule import Switchover
 from lst_polling.model.laws import Law
 from lst_polling.numerics.lattice import lattice_step
-from lst_polling.quantities.structure import Structure, with_rows
+from lst_polling.quantities.quantity import Quantity
+from lst_polling.quantities.structure import Structure, structure_of, with_rows
 from lst_polling.quantities.transient.transform import Transient
 
 
-class Unshifted(Structure):
+def unshifted(quantity: Quantity) -> Structure:
     """A transient is inverted from 0, and has no steady state from which to find an offset."""
-
-    offset = 0.0
+    structure = structure_of(quantity)
+    structure.offset = 0.0
+    return structure
 
 
 class Coordinate:
     def __init__(self, transient: Transient, row: int) -> None:
-        self.structure = Unshifted(with_rows(transient.content, row))
-        self.steady = Structure(with_rows(transient.steady_state, row)) if transient.steady_state else None
+        self.structure = unshifted(with_rows(transient.content, row))
+        self.steady = structure_of(with_rows(transient.steady_state, row)) if transient.steady_state else None
         self.amounts = transient.unserved[transient.content.rows == row]
         self.is_count = transient.content.kind == "count"
         self.speeds = sorted({visit.speed for visit in self.structure.services if transient.is_served})

@@ -18,7 +18,7 @@ from inversion.arithmetic import TINY, Floats, Numbers
 from inversion.methods.line import WATCHED
 from inversion.problem import Coverage, Envelope
 from lst_polling.distributions.envelope import JointEnvelope, MarginalEnvelope
-from lst_polling.distributions.transient.coordinate import Coordinate, Unshifted
+from lst_polling.distributions.transient.coordinate import Coordinate, unshifted
 from lst_polling.quantities.quantity import AtEpoch
 from lst_polling.quantities.transient.cycles import MeanCycles
 from lst_polling.quantities.transient.transform import Transient
@@ -42,7 +42,7 @@ class TransientEnvelope:
     def _cycle_time(self) -> MarginalEnvelope:
         """Its peaks are the frequencies in time at which the jobs and switch-overs of all queues keep step."""
         content, periods = self.transient.content, len(self.engine.schedule.periods)
-        return MarginalEnvelope(Unshifted(AtEpoch(self.engine, 0 * content.rows - 1, 1, "time", 0, periods)))
+        return MarginalEnvelope(unshifted(AtEpoch(self.engine, 0 * content.rows - 1, 1, "time", 0, periods)))
 
     def _mean_cycles(self, time: float) -> MeanCycles:
         """Those that serve a time. Times within a factor of 8 share them."""

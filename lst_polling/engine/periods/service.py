@@ -1,6 +1,7 @@
 """A visit: the server works on one slot for as long as the discipline says."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -111,7 +112,6 @@ class Visit:
         self.before = recursion.u[period.slot]
         self.rest = recursion.sum([period.rest(recursion), clock])
         self.sources = period.partition(recursion.feeds)[0]
-        self.root: Numbers = None
 
     def own(self, u: Numbers) -> tuple[Numbers, Numbers]:
         """The visited queue's part of phi when its argument is `u`, and the derivative."""
@@ -121,18 +121,14 @@ class Visit:
         return recursion.sum(value for value, _ in terms), recursion.sum(slope for _, slope in terms)
 
     def gated(self, u: Numbers) -> Numbers:
-        own = (
-            self.recursion.sum(self.recursion.terms[index] for index in self.sources)
-            if u is self.before
-            else self.own(u)[0]
-        )
+        known = (self.recursion.terms[index] for index in self.sources)
+        own = self.recursion.sum(known) if u is self.before else self.own(u)[0]
         return (self.rest + own) / self.number(self.period.speed)
 
     def exhaustive(self) -> Numbers:
-        if self.root is None:
-            self.root = self.busy_period_root()
-        return self.root
+        return self.busy_period_root
 
+    @cached_property
     def busy_period_root(self) -> Numbers:
         """psi: the theta with phi(u with theta at this queue) = speed theta + variance theta^2 / 2.
 

@@ -56,17 +56,14 @@ class Switchover(Period):
             duration=self.duration,
         )
 
-    def _supports(self) -> list[tuple[float, float]]:
-        return [law.support() if isinstance(law, Law) else (0.0, math.inf) for law in self.laws]
+    def _support(self) -> tuple[float, float]:
+        """Of its random part, over all states of the environment."""
+        ends = [end for law in self.laws for end in (law.support() if isinstance(law, Law) else (0.0, math.inf))]
+        return min(ends, default=0.0), max(ends, default=0.0)
 
     def least(self, constant_only: bool) -> Self:
-        if not self.laws:
-            return self
-        return self.with_laws((), 0.0 if constant_only else min(low for low, _ in self._supports()))
+        return self.with_laws((), 0.0 if constant_only else self._support()[0])
 
     def most(self, sources: list[Source]) -> Self:
-        if not self.laws:
-            return self
-        if (longest := max(high for _, high in self._supports())) < math.inf:
-            return self.with_laws((), longest)
-        return self.with_laws((probe(Deterministic(1.0)),))
+        longest = self._support()[1]
+        return self.with_laws((), longest) if longest < math.inf else self.with_laws((probe(Deterministic(1.0)),))

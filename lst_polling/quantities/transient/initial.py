@@ -7,7 +7,6 @@ import numpy as np
 from lst_polling.engine.builders import polling_schedule
 from lst_polling.engine.custom_checks import check_disciplines
 from lst_polling.engine.engine import Engine
-from lst_polling.engine.linear import Context
 from lst_polling.engine.schedule import Schedule
 from lst_polling.errors import ModelError
 from lst_polling.model.checks import non_negative
@@ -15,6 +14,7 @@ from lst_polling.model.disciplines import Gated
 from lst_polling.model.inputs import Subordinator
 from lst_polling.model.schema import quoted
 from lst_polling.model.systems import PollingModel
+from lst_polling.numerics.formulas import Context
 from lst_polling.quantities.average import Average
 from lst_polling.quantities.customers import Customers
 from lst_polling.quantities.observables import PollingObservables, rows_of
@@ -79,7 +79,7 @@ class InitialState:
                         "served, so the first visit never ends; lower its rate, or use gated service"
                     )
 
-    def mean_cycle(self, context: Context) -> float:
+    def mean_cycle(self, context: Context | None) -> float:
         """The scale of time: the mean cycle, or under overload that of an empty system. No result depends on it."""
         return self._cycle
 

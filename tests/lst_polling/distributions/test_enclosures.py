@@ -13,7 +13,6 @@ from scipy import stats
 import lst_polling as lp
 from lst_polling.engine.bounded import ALLOWANCE, BoundedEngine
 from lst_polling.engine.engine import Effort
-from lst_polling.engine.remainders import MeanContents
 from lst_polling.numerics.gridding import exact_transform
 from validation.models import CASES
 
@@ -58,7 +57,7 @@ def test_the_bound_on_the_rest_of_a_product_holds(case, tilt):
         quantity, rate = law._quantity, min(tilt * law.decay_rate(), 1.0) if tilt else 0.0
         s = (-rate or 0.05) + 1j * np.array([[0, 0.3, 2.5, 400]])
         edge = quantity.arguments(np.array([-rate]))[0]
-        engine = BoundedEngine(quantity.engine, MeanContents(quantity.schedule), edge, edge * (quantity.kind == "time"))
+        engine = BoundedEngine(quantity.engine, edge, edge * (quantity.kind == "time"))
         bounded = replace(quantity, engine=engine)
         for nodes in s[:, :1], s:
             short, whole = bounded.evaluate(nodes, Effort(1e-3)), quantity.evaluate(nodes, Effort())
@@ -181,7 +180,7 @@ def test_the_transform_of_a_binned_model_is_that_of_all_its_samples(ring, monkey
     monkeypatch.setattr("lst_polling.numerics.masses.EXACT_VALUES", 4000)
     for quantity, unbinned in zip(binned, laws(), strict=True):
         assert quantity.engine.is_binned and not unbinned.engine.is_binned
-        engine = BoundedEngine(quantity.engine, MeanContents(quantity.schedule))
+        engine = BoundedEngine(quantity.engine)
         found, exact = replace(quantity, engine=engine).evaluate(s, Effort(1e-13)), unbinned.evaluate(s, Effort())
         assert (
             abs(found.value - exact.value).max() < 1e-12 < abs(quantity.evaluate(s, Effort()).value - exact.value).max()

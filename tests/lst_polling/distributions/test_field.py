@@ -6,7 +6,7 @@ from scipy import stats
 
 import lst_polling as lp
 from lst_polling.distributions import budgets
-from lst_polling.numerics.spectrum import on_lines
+from lst_polling.numerics.gridding import on_lines
 
 
 def access_network(second, byte):

@@ -17,7 +17,7 @@ from lst_polling.engine.schedule import Schedule
 from lst_polling.engine.sources import Part, Source
 from lst_polling.quantities.average import Average
 from lst_polling.quantities.moments import moment
-from lst_polling.quantities.structure import Structure
+from lst_polling.quantities.structure import structure_of
 from lst_polling.quantities.transient.opening import Opening
 from lst_polling.quantities.transient.transform import Transient
 
@@ -82,6 +82,6 @@ def test_its_transient_tends_to_the_steady_state(kind):
 
 
 def test_it_shapes_the_support_and_takes_the_work_off_the_lattice_of_its_jobs():
-    fluid = Structure(work(Discard, lp.Fluid(1)))
+    fluid = structure_of(work(Discard, lp.Fluid(1)))
     assert (fluid.low, fluid.high) == pytest.approx((LOAD * FOUND, FOUND / KEEP), rel=1e-12, abs=0)
-    assert Structure(work(Discard, lp.Deterministic(1)).at_epoch(0)).step is None
+    assert structure_of(work(Discard, lp.Deterministic(1)).at_epoch(0)).step is None

@@ -50,7 +50,7 @@ def test_lattice_step_is_the_greatest_common_divisor(counts, unit):
 def test_a_long_lattice_is_exact_and_periodic():
     counts = np.random.default_rng(0).integers(0, 12_000, 30_000)
     law, points = Empirical(counts, scale=0.25), np.array([1e-9, 1e-4 + 4e-4j, 6e-4, 0.01 + 0.2j, 3])
-    assert law.coarser() is None
+    assert law.coarser() is law
     values = law.evaluator()(np.append(points, points[3] + 8j * math.pi))[0]
     assert values[:-1] == pytest.approx(direct(counts / 4, points), rel=2e-15, abs=0)
     assert values[-1] == pytest.approx(values[3], abs=1e-13)
@@ -72,7 +72,7 @@ def test_binning_and_its_error_estimate(draw):
     assert law.evaluator()(near)[0] == pytest.approx(direct(samples, near), rel=2e-15, abs=0)
     assert law.moment(3) == pytest.approx((samples**3).mean(), rel=1e-14, abs=0)
     assert law.support() == law.coarser().support() == (samples.min(), samples.max())
-    assert law.coarser().coarser() is None
+    assert not law.coarser().is_binned()
     assert law.evaluator()(np.array([1e30]))[0] == pytest.approx((samples > 0).mean(), abs=1e-15)
     for frequency in (30, 300, 3000):
         far = (0.1 + 1j * frequency * np.linspace(1, 2, 10)) / samples.mean()

@@ -180,8 +180,8 @@ def test_what_shows_its_decimal_mark_gets_no_warning(read):
         ("job,took\n1,2.0\n2,0.25\n3,4.5\nPienin,0.25\nKaikki,6.75\n", 6),
         ("day,took\nMon,2.0\nMon,0.25\nMon Total,2.25\nTue,4.5\nTue Total,4.5\n", 4),
         ("day,took\nma,2.0\nma,0.25\nma kaikki,2.25\nti,4.5\nti kaikki,4.5\n", 4),
-        ("day,took\nma,2.0\nma,0.25\nväli,2.25\nti,4.5\nti,1.25\nväli,5.75\nkaikki,8\n", 4),
-        ("day,took\nma,4.5\nma yht,4.5\nti,2\nti,0.25\nti yht,2.25\n", 3),
+        ("day,took\nma,2\nma,0.25\nma,4.5\nväli,6.75\nti,4.5\nti,1.25\nti,3\nväli,8.75\nkaikki,15.5\n", 5),
+        ("day,took\nma,4.5\nma yht,4.5\nti,2\nti,0.25\nti yht,2.25\n", 6),
         ("took\n2.0\n0.25\n4.5\n1.5\n\n8.25\n", 7),
         ("took\n2.0\n0.25\n4.5\n1.5\n8.25\n", 6),
         ("took\n2\n3\n4\n-----\n9\n", 6),
@@ -205,12 +205,14 @@ def test_totals_are_refused_whatever_their_label(read, content, line):
 @pytest.mark.parametrize(
     ("content", "line"),
     [
-        ("took\n1\n1\n1\n1\n4\n", 6),
+        ("took\n1\n1\n1\n1\n1\n5\n", 7),
         ("took\n1.37\n2.45\n3.82\n", 4),
-        ("took\n9\n2\n3\n4\n", 2),
+        ("took\n6.75\n2\n0.25\n4.5\n", 2),
         ("took\n2\n0.25\n4.5\n6.75\n2.25\n", 5),  # the mean follows
-        ("took\n2\n0.25\n2.25\n4.5\n1.25\n5.75\n8\n", 7),  # subtotals and a grand total
-        ("day,took\nma,1\nma,2\nma,3\nväli,6\nti,2\n", 5),
+        ("took\n2\n0.25\n2.25\n4.5\n1.25\n5.75\n8\n", 4),  # subtotals and a grand total
+        ("day,took\nma,2.0\nma,0.25\nväli,2.25\nti,4.5\nti,1.25\nväli,5.75\nkaikki,8\n", 4),
+        ("day,took\nma,2.0\nma,0.25\nväli,2.25\nti,4.5\nväli,4.5\n", 4),
+        ("job,took\n1,1\n2,2\n3,3\nkaikki,6\n4,2\n", 5),
         ("took\n" + "1\n2\n4\n" * 7 + "49\n" + "3\n5\n" * 9, 23),  # more samples were appended
     ],
 )
@@ -232,7 +234,7 @@ def test_unlabelled_subtotals_are_found_in_a_long_file(read, group):
     [
         *[[1, 1, 2], [1, 2, 3], [1, 2, 3, 6], [10, 20, 30, 60], [0.5, 1, 1.5], [2, 2], [0, 0, 0], [0, 5, 5]],
         *[[1, 1, 1, 3], [1, 1, 2, 3, 5, 8, 13], [2**k for k in range(14)], [2**k for k in range(14, 0, -1)]],
-        *[[1, 1, 2, 4, 8, 16, 32, 64], [13, 30, 43] * 50, [6, 3, 2, 1]],
+        *[[1, 1, 2, 4, 8, 16, 32, 64], [13, 30, 43] * 50 + [7], [6, 3, 2, 1]],
     ],
 )
 def test_data_that_add_up_by_chance_stay_data(read, values):

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from inversion.arithmetic import EPSILON, Array, Floats, Numbers, Scalar, arithmetic_of, magnitude
+from inversion.arithmetic import EPSILON, Array, Floats, Numbers, arithmetic_of, magnitude
 from inversion.estimate import Outcome
 from inversion.methods.lattice import PRECISION
 from inversion.options import Options
@@ -19,11 +19,12 @@ from lst_polling.engine import surrogates
 from lst_polling.engine.domain import INFINITY
 from lst_polling.engine.engine import Effort
 from lst_polling.engine.schedule import Schedule
+from lst_polling.engine.stand_ins import Wrapper
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.inputs import Fluid, Subordinator
 from lst_polling.model.laws import Law
 from lst_polling.numerics.elementary import exp, real
-from lst_polling.numerics.formulas import Context, Evaluator, Number
+from lst_polling.numerics.formulas import Context, Evaluator
 from lst_polling.quantities.average import Average
 from lst_polling.quantities.quantity import AtEpoch, Quantity
 from lst_polling.quantities.structure import Structure
@@ -40,10 +41,9 @@ class _NoAtomError(Exception):
     """The least value needs a chance event in each of infinitely many cycles."""
 
 
-class _AtLimit(Bernstein):
+class _AtLimit(Wrapper):
     """A law or process at arguments d + i c `step`. Where c is not 0, a law counts only if it has the value `low`."""
 
-    function: Bernstein
     step: float
     low: float = 0.0
 
@@ -74,15 +74,6 @@ class _AtLimit(Bernstein):
             return np.where(is_infinite, value, real(value) + 0j), real(slope) + 0j
 
         return at_limit
-
-    def _moment(self, order: int, number: Number) -> Scalar:
-        return self.function.moment(order, number)
-
-    def decay_rate(self) -> float:
-        return self.function.decay_rate()
-
-    def at_infinity(self) -> float:
-        return self.function.at_infinity()
 
 
 def _at_limit(schedule: Schedule, step: float) -> Schedule:

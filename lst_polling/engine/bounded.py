@@ -5,16 +5,17 @@ from itertools import islice
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, Numbers, Scalar
+from inversion.arithmetic import DOUBLES, Numbers
 from lst_polling.engine import surrogates
 from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.engine import Effort, Engine
 from lst_polling.engine.recursion import Recursion
 from lst_polling.engine.remainders import Geometric, MeanContents, tilted_remainder
 from lst_polling.engine.request import ProductRequest, Products
+from lst_polling.engine.stand_ins import Wrapper
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.finite import Finite
-from lst_polling.numerics.formulas import Evaluator, Number
+from lst_polling.numerics.formulas import Evaluator
 from lst_polling.numerics.gridding import exact_transform
 from lst_polling.numerics.markov import stationary_distribution
 
@@ -32,18 +33,18 @@ _LEAST_LOG = -300.0
 """A smaller product is raised to exp of this, so that an absolute error can be written as a relative one."""
 
 
-class _Unbinned(Bernstein):
+class _Unbinned(Wrapper):
     """A binned law with all its values. `near` is the formula of its bins, which serves small arguments."""
 
-    law: Finite
+    function: Finite
     near: Evaluator
 
     def evaluator(self, context: object = None) -> Evaluator:
-        values, probabilities = self.law.atoms()
+        values, probabilities = self.function.atoms()
 
         def evaluate(s: Numbers) -> tuple[Numbers, Numbers]:
             if not (far := abs(s) * values[-1] > _EXACT_BINS).any():
-                return self.near(s) if s.any() else (s + 0j, s + self.law.moment(1))
+                return self.near(s) if s.any() else (s + 0j, s + self.function.moment(1))
             complement, slope = np.empty((2, len(s)), dtype=complex)
             transform, derivative = exact_transform(values, probabilities, s[far])
             complement[far], slope[far] = 1 - transform, -derivative
@@ -52,15 +53,6 @@ class _Unbinned(Bernstein):
             return complement, slope
 
         return evaluate
-
-    def _moment(self, order: int, number: Number) -> Scalar:
-        return self.law.moment(order, number)
-
-    def decay_rate(self) -> float:
-        return self.law.decay_rate()
-
-    def at_infinity(self) -> float:
-        return self.law.at_infinity()
 
 
 def _unbinned(engine: Engine) -> Engine:

@@ -1,11 +1,12 @@
 """The mean matrix M of a schedule: what a cycle does to small arguments, for which it is linear."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from inversion.arithmetic import EPSILON, Floats, Numbers
-from lst_polling.engine.periods.period import Mean, MeanRates
+from lst_polling.engine.periods.period import MeanRates, MeanStep
 from lst_polling.engine.schedule import Schedule
 from lst_polling.model.bernstein import Bernstein
 
@@ -15,6 +16,9 @@ _MOST_DENSE_SLOTS = 500
 """Up to this size the eigenvalues of the whole matrix then take over, and beyond it Arnoldi's method."""
 _ARNOLDI_VECTORS = 40
 _ARNOLDI_RESTARTS = 30
+
+Mean = Callable[[Bernstein, int | None], float]
+"""Gives the mean of a law or process that feeds a slot; for None, of a switch-over."""
 
 
 def _true_mean(function: Bernstein, slot: int | None) -> float:
@@ -31,14 +35,20 @@ def mean_slopes(schedule: Schedule, mean: Mean = _true_mean) -> list[list[tuple[
 
 class MeanMap:
     def __init__(self, schedule: Schedule, timed: bool = False, mean: Mean = _true_mean) -> None:
-        """If it is `timed`, the argument has one more slot, which adds up each switch-over's mean times its phi."""
+        """If it is `timed`, the argument has one more slot, which adds up each period's `mean` times its phi."""
         slopes = mean_slopes(schedule, mean)
         self.homes = [0.0] * (schedule.slots + timed)
         for source, own in zip(schedule.sources, slopes, strict=True):
             if source.home >= 0:
                 self.homes[source.home] += sum(slope for _, slope in own)
-        rates = MeanRates(slopes, self.homes, mean)
-        self.steps = [period.mean_step(rates) for period in schedule.periods[::-1] if timed or period.slot >= 0]
+        rates = MeanRates(slopes, self.homes)
+        self.steps: list[MeanStep] = []
+        for period in schedule.periods[::-1]:
+            if timed and (length := period.mean(lambda law: mean(law, None))):
+                reads = [(slot, length * slope) for slot, slope in rates.of(period.extras).items()]
+                self.steps.append(MeanStep(schedule.slots, 1.0, length, reads))
+            if period.slot >= 0:
+                self.steps.append(period.mean_step(rates))
 
     def cycle(self, u: list[Numbers], clock: float = 0.0) -> list[Numbers]:
         """M u, in O(N). The entries may be arrays. The `clock` is added to phi throughout."""

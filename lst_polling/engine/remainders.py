@@ -17,7 +17,6 @@ from inversion.arithmetic import EPSILON, Floats
 from lst_polling.engine.domain import SATURATED
 from lst_polling.engine.means import MeanMap
 from lst_polling.engine.periods.period import Period
-from lst_polling.engine.periods.switchover import Switchover
 from lst_polling.engine.recursion import Recursion
 from lst_polling.engine.request import ProductRequest
 from lst_polling.engine.schedule import Schedule
@@ -59,13 +58,10 @@ class MeanContents:
         self.caps = self._caps()
 
     def _map(self, first: int, end: int) -> MeanMap:
-        """Of these periods. A glue period both moves content and takes time, so it gets a switch-over's step too."""
+        """Of these periods."""
         if (first, end) not in self._maps:
-            periods: list[Period] = []
-            for period in self.schedule.periods[first:end]:
-                has_both = period.slot >= 0 and period.duration
-                periods += [period, Switchover(period.extras, (), period.duration)] if has_both else [period]
-            self._maps[first, end] = MeanMap(replace(self.schedule, periods=periods), timed=True)
+            part = replace(self.schedule, periods=self.schedule.periods[first:end])
+            self._maps[first, end] = MeanMap(part, timed=True)
         return self._maps[first, end]
 
     def _caps(self) -> Floats:

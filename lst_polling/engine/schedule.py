@@ -13,7 +13,6 @@ from lst_polling.engine.kernel.packer import Packer
 from lst_polling.engine.kernel.tables import Tables
 from lst_polling.engine.periods.period import Period
 from lst_polling.engine.periods.service import Service
-from lst_polling.engine.periods.switchover import Switchover
 from lst_polling.engine.sources import Feeds, Identity
 from lst_polling.model.bernstein import Bernstein
 from lst_polling.model.inputs import Subordinator
@@ -59,10 +58,9 @@ class Schedule(Feeds):
         return cast(list[Service], [self.periods[at.main] for at in self.activities if at.kind == "visit"])
 
     @cached_property
-    def switchovers(self) -> list[Switchover]:
+    def switchovers(self) -> list[Period]:
         """With the set-ups."""
-        periods = [self.periods[at.main] for at in self.activities if at.kind in ("switchover", "setup")]
-        return cast(list[Switchover], periods)
+        return [self.periods[at.main] for at in self.activities if at.kind in ("switchover", "setup")]
 
     @cached_property
     def activities_of(self) -> dict[tuple[str, int], list[Activity]]:

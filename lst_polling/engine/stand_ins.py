@@ -39,10 +39,24 @@ def probe(function: Bernstein) -> Taylor:
     return Taylor((function.moment(1),), rate=0.0)
 
 
-class Capped(Bernstein):
-    """On the real axis: a law or process whose value stays above -`cap` up to its singularity."""
+class Wrapper(Bernstein):
+    """A law or process whose subclass gives it another `evaluator`."""
 
     function: Bernstein
+
+    def _moment(self, order: int, number: Number) -> Scalar:
+        return self.function.moment(order, number)
+
+    def decay_rate(self) -> float:
+        return self.function.decay_rate()
+
+    def at_infinity(self) -> float:
+        return self.function.at_infinity()
+
+
+class Capped(Wrapper):
+    """On the real axis: a law or process whose value stays above -`cap` up to its singularity."""
+
     cap: float
 
     def evaluator(self, context: object = None) -> Evaluator:
@@ -54,12 +68,6 @@ class Capped(Bernstein):
             return np.where(huge, -self.cap, value), np.where(huge, 0.0, slope)
 
         return capped
-
-    def _moment(self, order: int, number: Number) -> Scalar:
-        return self.function.moment(order, number)
-
-    def decay_rate(self) -> float:
-        return self.function.decay_rate()
 
 
 class Curtailed(Weibull):

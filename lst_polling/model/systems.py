@@ -76,12 +76,14 @@ class Model(Schema):
         """The positions of the queues in a user's list."""
         return list(map(self.index, self.listed(queues)))
 
-    def _check_names(self) -> None:
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
         if not self.names:
             raise ValueError("has no queue; add one")
         name, count = Counter(self.names).most_common(1)[0]
         if count > 1:
             raise ValueError(f"has {count} queues named {quoted(name)}; give each its own name")
+        return self
 
 
 class RetrialModel(Model):
@@ -110,11 +112,6 @@ class RetrialModel(Model):
         elif isinstance(entry, str) and entry.strip() not in self._indices and ":" in entry:
             entry, _, part = entry.rpartition(":")
         return self.index(entry), station_part(part)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self._check_names()
-        return self
 
 
 class PollingModel(Model):
@@ -241,7 +238,6 @@ class PollingModel(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._check_names()
         for name in self._templates.keys() & self._indices.keys():
             raise ValueError(f"has a queue named {quoted(name)}, and copies under that name; rename one")
         if not self.order:

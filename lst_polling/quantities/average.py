@@ -175,8 +175,8 @@ class Average(Quantity):
         for k, span in enumerate(self.spans) if log_scale is None else ():
             own = Area(area.value[k], area.error[k])
             exists &= (real(own.value) >= -own.error) & np.logical_not(is_beyond_pole(self, span, s, exponent[k], own))
-        value, error = area.value.sum(axis=0), area.error.sum(axis=0)
-        return transforms.averaged(s, value, error, products.cycles.max(axis=0), self.ramps(area, phi), exists)
+        total = Area(area.value.sum(axis=0), area.error.sum(axis=0))
+        return transforms.averaged(s, total, products)._replace(ramps=self.ramps(area, phi), exists=exists)
 
     def time_shares(self) -> Floats:
         """The fraction of time that each span takes."""

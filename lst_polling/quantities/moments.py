@@ -127,9 +127,7 @@ def _on_best_circle(circle_of: Callable[[float], _Circle], order: int, radius: f
 def finite_moment(quantity: Quantity, direction: Floats, order: int, centre: Centre, stand_in: float = 0.0) -> Moment:
     """E (direction.(X - centre))^order, with stand-ins for the infinite moments of the laws."""
     needed = _needed(quantity, order)
-    if is_influenced(
-        quantity, direction, lambda function: not function.decay_rate() > 0 and math.isnan(function.moment(needed))
-    ):
+    if is_influenced(quantity, direction, lambda law: not law.decay_rate() > 0 and math.isnan(law.moment(needed))):
         return Moment(math.nan, math.inf)
     quantity = quantity.on(surrogates.analytic(quantity.schedule, needed, stand_in))
     circle_of = cache(partial(_on_circle, quantity, direction, order, centre))
@@ -201,9 +199,8 @@ def covariances(quantity: Quantity, means: list[Moment], variances: list[Moment]
             found = pair(stand_in=0)
         if found.value < math.inf == max(spread[i], spread[j]):  # it is infinite if it depends on the stand-ins
             other = pair(stand_in=10)
-            found = (
-                Moment(math.inf, 0.0) if abs(other.value - found.value) > 10 * (other.error + found.error) else found
-            )
+            if abs(other.value - found.value) > 10 * (other.error + found.error):
+                found = Moment(math.inf, 0.0)
         matrix[i, j] = matrix[j, i] = found
     if not normalised:
         return estimate(matrix, np.nan_to_num(np.outer(scale, scale), posinf=0))

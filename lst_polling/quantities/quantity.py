@@ -89,21 +89,13 @@ class Transforms(NamedTuple):
         value = np.where(self.small[before] & self.small[after], by_complement, self.value[before] - self.value[after])
         return Area(value, self.error[before] + self.error[after])
 
-    def averaged(
-        self,
-        s: Numbers,
-        value: Numbers,
-        error: Floats,
-        cycles: Floats,
-        ramps: tuple[Ramp, ...],
-        exists: bool | np.ndarray,
-    ) -> Values:
+    def averaged(self, s: Numbers, quotient: Area, products: Products) -> Values:
         """The values of a transform that is a quotient of differences, and so 0 / 0 at the origin."""
         origin = (s == 0).all(axis=0)
-        error = error + arithmetic_of(s).epsilon * magnitude(value)
+        value, error = quotient.value, quotient.error + arithmetic_of(s).epsilon * magnitude(quotient.value)
         if origin.any():
             value, error = np.where(origin, 0 * s[0] + self.one, value), np.where(origin, 0, error)
-        return Values(value, -value + self.one, error, self.log_scale, cycles, ramps, exists)
+        return Values(value, -value + self.one, error, self.log_scale, products.cycles.max(axis=0))
 
 
 def settled(products: Products) -> np.ndarray:

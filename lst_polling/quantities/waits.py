@@ -29,7 +29,7 @@ from lst_polling.model.laws import Law
 from lst_polling.numerics.elementary import exp, real
 from lst_polling.numerics.lattice import lattice_step
 from lst_polling.quantities.composition import Jump
-from lst_polling.quantities.quantity import AtEpoch, Centre, Logarithm, LogScale, Quantity, Ramp, Values, settled
+from lst_polling.quantities.quantity import Area, AtEpoch, Centre, Logarithm, LogScale, Quantity, Ramp, Values, settled
 from lst_polling.quantities.structure import Structure, TimeStructure, structure_of
 
 
@@ -152,7 +152,7 @@ class Wait(Quantity):
         value, error = self._delayed(value, error, following)
         exists = settled(products) & (value.astype(complex).real >= 0)
         ramp = Ramp(0, value - following * atom, error, demand)
-        return transforms.averaged(s, value, error, products.cycles.max(axis=0), (ramp,), exists)
+        return transforms.averaged(s, Area(value, error), products)._replace(ramps=(ramp,), exists=exists)
 
 
 @structure_of.register(Wait)

@@ -42,7 +42,7 @@ class TransientBase(Inverted):
         self._time_unit = time_unit
         self._initial = initial
         self.time = time if time.ndim else float(time)
-        self._engines = [part.engine for part in (transient.content, transient.steady_state) if part]
+        self._engines = transient.engines
         is_dense = any(engine.is_dense for engine in self._engines)
         self._default_tol: float | None = accuracy.DENSE_JOINT_TOL if is_dense else accuracy.TRANSIENT_TOL
 

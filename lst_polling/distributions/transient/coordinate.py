@@ -7,7 +7,6 @@ import numpy as np
 from inversion.arithmetic import Floats
 from lst_polling.distributions.envelope import MarginalEnvelope
 from lst_polling.engine.means import mean_slopes
-from lst_polling.engine.schedule import Switchover
 from lst_polling.model.laws import Law
 from lst_polling.numerics.lattice import lattice_step
 from lst_polling.quantities.quantity import Quantity
@@ -52,12 +51,7 @@ class Coordinate:
         """That on which its density varies near 0: of the least jobs, the fluid in a switch-over or the given work."""
         structures = list(filter(None, (self.structure, self.steady)))
         jobs = [law.moment(1) * scale for one in structures for law, scale in one.jumps if isinstance(law, Law)]
-        flows = [
-            one.drift * period.mean()
-            for one in structures
-            for period in one.quantity.schedule.periods
-            if isinstance(period, Switchover)
-        ]
+        flows = [one.drift * period.mean() for one in structures for period in one.quantity.schedule.switchovers]
         return min(size for size in (self._own_scale, *jobs, *flows, *self.amounts) if size > 0)
 
     @cached_property

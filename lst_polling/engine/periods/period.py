@@ -5,15 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from inversion.arithmetic import Numbers
 from lst_polling.engine.kernel.packer import Packer
 from lst_polling.engine.kernel.tables import Row
 from lst_polling.engine.recursion import Recursion
 from lst_polling.engine.sources import Feeds, Source
 from lst_polling.model.bernstein import Bernstein
-
-Mean = Callable[[Bernstein, int | None], float]
-"""Gives the mean of a law or process that feeds a slot; for None, of a switch-over."""
 
 
 class MeanRates(NamedTuple):
@@ -23,7 +22,6 @@ class MeanRates(NamedTuple):
     """For each source, the mean rate at which it feeds each of its slots."""
     homes: list[float]
     """For each slot, the sum of those rates over its homes."""
-    mean: Mean
 
     def of(self, extras: tuple[int, ...]) -> dict[int, float]:
         """The rate at which these sources together feed each slot."""
@@ -66,6 +64,10 @@ class Period:
     def takes_time(self) -> bool:
         return self.duration > 0 or any(law.moment(1) > 0 for law in self.laws)
 
+    def mean(self, of_law: Callable[[Bernstein], float] = lambda law: law.moment(1)) -> float:
+        """Of its `duration` plus its law, so 0 for a visit. With an environment, the plain mean over its states."""
+        return self.duration + float(np.mean([of_law(law) for law in self.laws] or 0))
+
     def splits_jobs(self) -> bool:
         """Whether it can leave a part of a job in its slot, which takes the work off the lattice of the jobs."""
         return self.slot >= 0
@@ -92,7 +94,7 @@ class Period:
         """Map the argument of its slot from its end to its start. The `clock` is the argument of its length."""
 
     def mean_step(self, rates: MeanRates) -> MeanStep:
-        """What `step` does to small arguments."""
+        """If it has a slot: what `step` does to small arguments."""
         raise NotImplementedError
 
     def row(self, packer: Packer) -> Row | None:

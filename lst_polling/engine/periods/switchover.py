@@ -1,16 +1,13 @@
 """A switch-over or a set-up: time passes, and nothing is served."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
-
-import numpy as np
 
 from inversion.arithmetic import Numbers
 from lst_polling.engine.kernel.packer import Packer
 from lst_polling.engine.kernel.tables import SWITCHOVER, Row
-from lst_polling.engine.periods.period import MeanRates, MeanStep, Period
+from lst_polling.engine.periods.period import Period
 from lst_polling.engine.recursion import Recursion
 from lst_polling.engine.sources import Source
 from lst_polling.engine.stand_ins import probe
@@ -32,18 +29,8 @@ class Switchover(Period):
     duration: float = 0.0
     steps: bool = True
 
-    def mean(self, of_law: Callable[[Bernstein], float] = lambda law: law.moment(1)) -> float:
-        """With an environment, the plain mean over its states."""
-        return self.duration + float(np.mean([of_law(law) for law in self.laws] or 0))
-
     def exponent(self, recursion: Recursion) -> Numbers:
         return recursion.sum([recursion.all_homes(), *(recursion.terms[index] for index in self.extras)])
-
-    def mean_step(self, rates: MeanRates) -> MeanStep:
-        """The last slot of a timed `MeanMap` adds up the mean times phi."""
-        mean = self.mean(lambda law: rates.mean(law, None))
-        reads = [(slot, mean * slope) for slot, slope in rates.of(self.extras).items()]
-        return MeanStep(len(rates.homes) - 1, 1.0, mean, reads)
 
     def row(self, packer: Packer) -> Row:
         laws, laws_end = packer.listing(map(packer.function, self.laws))

@@ -49,9 +49,8 @@ def _real_weights(count: int, order: int, arithmetic: Arithmetic) -> list[Number
 def _combined(weights: list[Numbers], samples: Samples, h: float, order: int) -> Samples:
     values, errors = samples
     total = sum(values[k] * weight for k, weight in enumerate(weights))
-    return total / h**order, np.sum(
-        [errors[k] * magnitude(weight) for k, weight in enumerate(weights)], axis=0
-    ) / h**order
+    error = np.sum([errors[k] * magnitude(weight) for k, weight in enumerate(weights)], axis=0)
+    return total / h**order, error / h**order
 
 
 def _from_the_right(complements: Complements, order: int, h: float, arithmetic: Arithmetic) -> Iterator[Samples]:

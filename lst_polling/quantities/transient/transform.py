@@ -17,7 +17,7 @@ from inversion.arithmetic import Arithmetic, Floats, Indices, Numbers, arithmeti
 from lst_polling import limits
 from lst_polling.engine.array_driver import ArrayDriver
 from lst_polling.engine.domain import INFINITY, SATURATED
-from lst_polling.engine.engine import Effort, run
+from lst_polling.engine.engine import Effort, Engine, run
 from lst_polling.engine.request import Driver, ProductRequest, Products, Start, SteadyState
 from lst_polling.numerics.elementary import exp, real
 from lst_polling.quantities.average import Average, kella_whitt
@@ -72,18 +72,22 @@ class Transient:
         return replace(self, content=self.content.coarser(), steady_state=steady_state)
 
     @property
+    def engines(self) -> list[Engine]:
+        """Of the system, and of its initial steady state if it has one."""
+        return [part.engine for part in (self.content, self.steady_state) if part]
+
+    @property
     def is_binned(self) -> bool:
-        return any(part.engine.is_binned for part in (self.content, self.steady_state) if part)
+        return any(engine.is_binned for engine in self.engines)
 
     def has_kernel(self, arithmetic: Arithmetic) -> bool:
-        return all(part.engine.has_kernel(arithmetic) for part in (self.content, self.steady_state) if part)
+        return all(engine.has_kernel(arithmetic) for engine in self.engines)
 
     def _drivers(self, arithmetic: Arithmetic) -> list[Driver]:
-        """Of the system and of its initial steady state. The kernel must serve both, or neither."""
-        engines = [part.engine for part in (self.content, self.steady_state) if part]
+        """The kernel must serve both engines, or neither."""
         if self.has_kernel(arithmetic):
-            return [engine.driver(arithmetic) for engine in engines]
-        return [ArrayDriver(engine.schedule) for engine in engines]
+            return [engine.driver(arithmetic) for engine in self.engines]
+        return [ArrayDriver(engine.schedule) for engine in self.engines]
 
     @cached_property
     def _steady_rows(self) -> Indices:
@@ -110,9 +114,8 @@ class Transient:
     def _cycles(self, time: float, arithmetic: Arithmetic) -> float:
         """About how many cycles a sum takes for the nodes of this time, with those of the steady state."""
         by_clock = 3 + _FOLDS * time * self.content.engine.cycle_rate / 5
-        by_contraction = (
-            3 - _FOLDS / math.log(self.contraction) if 0 < self.contraction < NO_CONTRACTION else 10 * _FOLDS
-        )
+        contracts = 0 < self.contraction < NO_CONTRACTION
+        by_contraction = 3 - _FOLDS / math.log(self.contraction) if contracts else 10 * _FOLDS
         nested = self.steady_state.engine.truncation(arithmetic).expected if self.steady_state else 0
         return min(by_clock, by_contraction) * (2 + nested)
 
@@ -138,17 +141,9 @@ class Transient:
         damping = arithmetic.apply("real", q).astype(float)
         longest = _LEAST_LIMIT + _LIMIT / (damping.min(where=damping > 0, initial=np.inf) * self.empty_cycle)
         least = 3 + schedule.latency + self.content.engine.periodic_cycles(u)
-        cycles = least, int(np.fmin(longest, limits.PRODUCT_STEPS // len(schedule.periods)))
-        start = Start(
-            schedule.origin,
-            self.amounts,
-            steady,
-            self.delay + self.advance,
-            self.skipped,
-            tolerance,
-            self.contraction,
-            *cycles,
-        )
+        most = int(np.fmin(longest, limits.PRODUCT_STEPS // len(schedule.periods)))
+        delay, contraction = self.delay + self.advance, self.contraction
+        start = Start(schedule.origin, self.amounts, steady, delay, self.skipped, tolerance, contraction, least, most)
         request = self.content.request(u, effort, self.content.epochs())._replace(clock=q)
         expected = self._cycles(_FOLDS / magnitude(q).min(), arithmetic)
         sums = run(driver, partial(driver.sums, start=start), request, expected, effort.n_jobs)

@@ -7,7 +7,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, EXTENDED, Arithmetic, Array, Floats, Numbers, arithmetic_of, magnitude
+from inversion.arithmetic import (
+    DOUBLES,
+    EPSILON,
+    EXTENDED,
+    Arithmetic,
+    Array,
+    Floats,
+    Numbers,
+    arithmetic_of,
+    magnitude,
+)
 from inversion.attempts import Attempt
 from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
@@ -131,7 +141,7 @@ class Problems:
             tolerance,
             t,
             most_entries=_TABLE if memory is None else _SEARCH_TABLE,
-            may_extend=function != "pdf",
+            may_extend=function != "pdf" or not rows,
             tilts=tilts if function == "sf" and tolerance.relative else None,
         )
         # A probability that is small now may be 1 later.
@@ -181,6 +191,9 @@ class Problems:
         small = _SMALL_MOMENT * float((direction @ [coordinate.arrived(t) for coordinate in self.coordinates]).min())
         tolerance = Tolerance(relative, floor=relative * small**order, relative=relative)
         is_light = all(coordinate.is_light for coordinate in self.coordinates)
+        if order == 1 and not is_light:  # with third moments, the quotients for a mean need no especially small step
+            parts = filter(None, (self.transient.content, self.transient.steady_state))
+            is_light = all(law.moment(3) < math.inf for part in parts for law in part.schedule.not_analytic)
 
         def sample(problems: Problems, request: Request) -> Samples:
             return moment_transform(
@@ -236,4 +249,5 @@ class TransientOrthant(Orthant):
         )
         # The loose tolerance of a transient leaves room for larger arguments, which suit more laws.
         by_laws = SMOOTH_BEYOND ** (2 / len(self.having(Role.EDGE))) / coordinate.finest_scale
+        by_laws *= (EPSILON / arithmetic_of(s).epsilon) ** 0.25  # and so does extended precision
         return max(by_laws, SMOOTH_BEYOND * magnitude(s[-1]).max() / slowest), is_draining

@@ -59,16 +59,17 @@ def test_a_far_joint_tail_keeps_its_digits(point):
     assert expected < 1e-6 and ring.system().transient(3.0).joint_workload().sf(point) == relatively(expected, 1e-4)
 
 
-def test_the_density_at_zero_of_erlang_jobs_is_that_of_the_job_in_service(ring):
-    """Work near 0 is being served, so its density is the rate at which exhaustive visits end."""
+@pytest.mark.parametrize("t", [12, 60])
+def test_the_density_at_zero_with_erlang_jobs_continues_that_beside_it(ring, t):
     pause = lp.Hyperexponential([0.8, 0.2], [0.5, 3])
-    work = ring((lp.CompoundPoisson(1.2, lp.Erlang(4, 0.8)), "exhaustive", pause)).transient(12).workload("a")
-    near_zero = work.pdf([0.01, 0.02])
+    work = ring((lp.CompoundPoisson(1.2, lp.Erlang(4, 0.8)), "exhaustive", pause)).transient(t).workload("a")
+    near_zero = work.pdf([0.01, 0.02], tol=1e-5)
     assert work.pdf(0) == relatively(2 * near_zero[0] - near_zero[1], 1e-3)
 
 
-def test_a_mean_after_very_many_cycles_is_found_in_extended_precision(ring):
-    system = ring((lp.CompoundPoisson(0.01, lp.Weibull(0.7, 0.1)), "gated", EXP(0.05)))
+@pytest.mark.parametrize(("rate", "mean", "pause"), [(0.01, 0.1, 0.05), (3000, 1e-4, 2e-5)])
+def test_a_mean_after_very_many_cycles_is_found_in_extended_precision(ring, rate, mean, pause):
+    system = ring((lp.CompoundPoisson(rate, lp.Weibull(0.7, mean)), "gated", EXP(pause)))
     found = system.transient(600).workload("a").estimate("mean")
     assert found.converged and found.value == relatively(system.workload("a").mean())
 

@@ -97,7 +97,9 @@ class Fit:
                 self._jobs[name] = Empirical(own.sizes) if len(own.sizes) else 0
         self._plain = PollingSystem._of(self._model({}), require_stable=False)
         self._windows = Windows(times, time_scale(self._plain, times))
-        self._dispersions = {name: self._windows.dispersion(own.times) for name, own in arrivals.items()}
+        found = {name: self._windows.dispersion(own.times) for name, own in arrivals.items()}
+        self._bursty = {name: own for name, own in found.items() if self._exceeds(own, _MOST_DISPERSION)}
+        self._regular = {name: own for name, own in found.items() if self._falls_below(own, _LEAST_DISPERSION)}
 
     def _model(self, batch_means: Mapping[str, float]) -> PollingModel:
         queues = []
@@ -110,31 +112,21 @@ class Fit:
             queues.append({"name": name, "input": process, "discipline": "gated", **settings})
         return PollingModel.parse({"queue": queues, **self._top})
 
-    def _is_significant(self, chance: float) -> bool:
-        return chance < _FALSE_ALARMS / len(self._arrivals)
+    def _exceeds(self, found: Dispersion, bound: float) -> bool:
+        """Whether the index is above the bound, and above that of Poisson arrivals beyond chance."""
+        return found.ratio > bound and found.chance_above() < _FALSE_ALARMS / len(self._arrivals)
 
-    def _bursty(self) -> dict[str, Dispersion]:
-        return {
-            name: found
-            for name, found in self._dispersions.items()
-            if found.ratio > _MOST_DISPERSION and self._is_significant(found.chance_above())
-        }
-
-    def _regular(self) -> dict[str, Dispersion]:
-        return {
-            name: found
-            for name, found in self._dispersions.items()
-            if found.ratio < _LEAST_DISPERSION and self._is_significant(found.chance_below())
-        }
+    def _falls_below(self, found: Dispersion, bound: float) -> bool:
+        return found.ratio < bound and found.chance_below() < _FALSE_ALARMS / len(self._arrivals)
 
     def _outlasting_batches(self, windows: Windows) -> dict[str, Dispersion]:
         """The queues whose index goes on growing with the window. That of batches is the same in every window."""
         outlasting = {}
-        for name, fitted in self._bursty().items():
+        for name, fitted in self._bursty.items():
             found = windows.dispersion(self._arrivals[name].times)
             # Relative to batches, the counts are like those of fewer Poisson arrivals.
             relative = Dispersion(found.ratio / fitted.ratio, found.windows, int(found.arrivals / fitted.ratio))
-            if relative.ratio > _GROWTH and self._is_significant(relative.chance_above()):
+            if self._exceeds(relative, _GROWTH):
                 outlasting[name] = found
         return outlasting
 
@@ -158,16 +150,15 @@ class Fit:
                 f"the fitted system is unstable: its load is {self._plain.load:.6g}, and it must be below 1; check "
                 "that the sizes are in the unit of the times, or give them a factor, or give the server's speed"
             )
-        bursty = self._bursty()
         remedy = f"Poisson input has 1, so the model overstates waits; {_REPLAY}"
-        self._warn("the arrivals are more regular than Poisson ones", self._regular(), self._windows, remedy)
+        self._warn("the arrivals are more regular than Poisson ones", self._regular, self._windows, remedy)
         if not batches:
             remedy = f"Poisson input has 1, so the model understates waits; fit with batches, or {_REPLAY}"
-            self._warn("the arrivals are burstier than Poisson ones", bursty, self._windows, remedy)
+            self._warn("the arrivals are burstier than Poisson ones", self._bursty, self._windows, remedy)
             return PollingSystem._of(self._plain._model, require_stable)
         long = Windows(self._times, _LONG_WINDOW * self._windows.length)
         remedy = f"The batches match only windows of one cycle, so the model may understate waits; {_REPLAY}"
         self._warn("the bursts last longer than a cycle", self._outlasting_batches(long), long, remedy)
         # Poisson arrivals of geometric batches of mean m have the index 2 m - 1.
-        means = {name: (found.ratio + 1) / 2 for name, found in bursty.items()}
+        means = {name: (found.ratio + 1) / 2 for name, found in self._bursty.items()}
         return PollingSystem._of(self._model(means), require_stable)

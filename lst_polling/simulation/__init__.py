@@ -15,3 +15,6 @@ There is no time step, and no jump is cut off. Lévy input is drawn from its exa
 service clears the work that it found, then the work that came meanwhile, and so on. With infinitely many jumps those
 rounds never end, so a negligible remainder is dropped: that is the one approximation.
 """
+
+DEFAULT_JOBS = 1_000_000
+"""The length of a simulation that is given none; chosen so that a run takes about a second or less."""

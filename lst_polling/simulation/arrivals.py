@@ -140,16 +140,11 @@ def _spread_over_jobs(times: Floats, order: Indices, jobs: Indices) -> tuple[Flo
 class Log(Protocol):
     """Measured arrivals, in order of time."""
 
-    @property
-    def names(self) -> tuple[str, ...]: ...
-    @property
-    def times(self) -> Floats: ...
-    @property
-    def queues(self) -> Indices: ...
-    @property
-    def sizes(self) -> Floats | None: ...
-    @property
-    def time_unit(self) -> str | None: ...
+    names: tuple[str, ...]
+    times: Floats
+    queues: Indices
+    sizes: Floats | None
+    time_unit: str | None
 
 
 class LoggedArrivals:

@@ -8,6 +8,7 @@ from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import checked
 from lst_polling.model import checks
 from lst_polling.model.systems import PollingModel, RetrialModel
+from lst_polling.simulation import DEFAULT_JOBS
 from lst_polling.simulation.arrivals import Log
 from lst_polling.simulation.experiment import Replay, Replications
 from lst_polling.simulation.program import Plan
@@ -15,9 +16,8 @@ from lst_polling.simulation.recording import Recording
 from lst_polling.simulation.run import Run
 from lst_polling.simulation.stability import require_stable
 
-# Both are chosen, so that a run of the default length takes about a second or less.
-_DEFAULT_JOBS = 1_000_000
 _DEFAULT_VISITS = 5_000_000
+"""Chosen to take about as long as `DEFAULT_JOBS`."""
 
 _WARMUPS = 0.25, 2.0, 8.0
 """In batches; the next is tried if the start still shows. The first is 5 relaxation times, if a batch is 20."""
@@ -68,7 +68,7 @@ def _time_for(plan: Plan, jobs: int | None) -> float:
         if not job_rate:
             raise ModelError("no jobs arrive in this model, so they cannot set the length of a run; give time instead")
         return jobs / job_rate
-    times = [_DEFAULT_JOBS / job_rate] if job_rate else []
+    times = [DEFAULT_JOBS / job_rate] if job_rate else []
     if cycle and not (times and plan.skips_empty_rounds):
         times.append(_DEFAULT_VISITS / len(plan.model.order) * cycle)
     return min(times, default=1.0)

@@ -27,9 +27,7 @@ _OPTIONS = ("of", "queue", "queues", "at", "part", "visit", "cycles", "time", "i
 _ENCLOSURE = ("enclose", "width", "rtol")
 
 
-def _points(given: object) -> tuple[Point, ...] | None:
-    if given is None:
-        return None
+def _points(given: object) -> tuple[Point, ...]:
     points = listed(given, "x")
     for point in points:
         if not all(map(is_number, point if isinstance(point, list) else [point])):
@@ -37,17 +35,13 @@ def _points(given: object) -> tuple[Point, ...] | None:
     return tuple(tuple(map(float, point)) if isinstance(point, list) else float(point) for point in points)
 
 
-def _queues(given: object) -> tuple[object, ...] | None:
-    if given is None:
-        return None
+def _queues(given: object) -> tuple[object, ...]:
     if not (isinstance(given, list | tuple) and given):
         raise ValueError(f'is {given!r:.60}; it must be a list of queues, such as ["a", "b"]')
     return tuple(given)
 
 
-def _times(given: object) -> tuple[float, ...] | None:
-    if given is None:
-        return None
+def _times(given: object) -> tuple[float, ...]:
     times = listed(given, "time")
     for time in times:
         if not is_number(time):
@@ -127,15 +121,15 @@ class Measure(Schema):
     top_level: ClassVar[bool] = True
 
     quantity: Word
-    x: Annotated[Any, PlainValidator(_points)] = None
+    x: Annotated[Any, PlainValidator(_points)] | None = None
     of: Word | None = Field(default=None, kw_only=True)
     queue: Any = Field(default=None, kw_only=True)
-    queues: Annotated[Any, PlainValidator(_queues)] = Field(default=None, kw_only=True)
+    queues: Annotated[Any, PlainValidator(_queues)] | None = Field(default=None, kw_only=True)
     at: str | None = Field(default=None, kw_only=True)
     part: Word | None = Field(default=None, kw_only=True)
     visit: Any = Field(default=None, kw_only=True)
     cycles: Count | None = Field(default=None, kw_only=True)
-    time: Annotated[Any, PlainValidator(_times)] = Field(default=None, kw_only=True)
+    time: Annotated[Any, PlainValidator(_times)] | None = Field(default=None, kw_only=True)
     initial: Annotated[Any, PlainValidator(_initial)] = Field(default=None, kw_only=True)
     simulate: Annotated[Any, PlainValidator(_simulation)] = Field(default=None, kw_only=True)
     tol: Any = Field(default=None, kw_only=True)

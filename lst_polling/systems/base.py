@@ -30,7 +30,7 @@ class System(Generic[Model]):
             self._check_stability()
 
     def _check_stability(self) -> None:
-        raise NotImplementedError
+        self._flows.require_stable()
 
     @classmethod
     def _of(cls, model: Model, require_stable: bool = True) -> Self:

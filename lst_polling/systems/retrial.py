@@ -53,9 +53,6 @@ class RetrialSystem(System[RetrialModel]):
         iterable = isinstance(queues, Iterable) and not isinstance(queues, RetrialQueue | str | dict)
         self._adopt(RetrialModel.parse({"queue": list(queues) if iterable else queues, "time_unit": time_unit}), True)
 
-    def _check_stability(self) -> None:
-        self._observables.flows.require_stable()
-
     @cached_property
     def _observables(self) -> RetrialObservables:
         return RetrialObservables(self._model)

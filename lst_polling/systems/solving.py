@@ -9,14 +9,12 @@ from pydantic import PlainValidator, model_validator
 
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import Count, Positive, Schema
+from lst_polling.simulation import DEFAULT_JOBS
 from lst_polling.systems.polling import PollingSystem
 from lst_polling.systems.retrial import RetrialSystem
 
 AnySystem = PollingSystem | RetrialSystem
 Initial = Mapping[str | int, float] | PollingSystem | None
-
-DEFAULT_JOBS = 1_000_000
-"""The length of a simulation that is given none; chosen so that a run takes about a second or less."""
 
 
 def _seed(value: object) -> int:

@@ -1,9 +1,9 @@
 """Rows of totals and subtotals, which would pass for huge samples.
 
 A row is a total if it is the sum of the rows above it (since the top or the last total; or likewise of those below it),
-unless the sum is so small that data often has it in that place. A table is refused if it labels a row as a total or a
-statistic, or if its totals show enough signs, by being set apart or by adding three or more numbers that are not round:
-one sign in the last row, two near an end, or three anywhere; any other total gets a warning.
+unless nothing marks it and the sum is so small that data often has it in that place. A table is refused if it labels a
+row as a total or a statistic, or if its totals show enough signs, by being set apart or by adding three or more numbers
+that are not round: one sign in the last row, two near an end, or three anywhere; any other total gets a warning.
 
 A refusal must not be extended to more tables, since a stored model would no longer open. A warning may be.
 """
@@ -80,6 +80,8 @@ class _Sum(NamedTuple):
     is_apart: bool
     """Whether a gap or its label sets it apart from them."""
     is_called_total: bool
+    differs: bool
+    """Whether it is unlike them at all, if only as the first row of another group is."""
 
 
 class _Column:
@@ -115,11 +117,13 @@ class _Column:
         # Rows of 0 add nothing, so they cannot show that this row is unlike those that it sums.
         labels = self._labels(row, [k for k in rows[-_COMPARED_ROWS:] if self.values[k]])
         first, last, own = self.table.lines[[rows[0], rows[-1], row]].tolist()
-        is_apart = _stands_out(labels) or (abs(own - last) > 1 and abs(last - first) == len(rows) - 1 > 1)
+        follows_gap = abs(own - last) > 1 and abs(last - first) == len(rows) - 1
+        is_apart = _stands_out(labels) or (follows_gap and len(rows) > 2)
+        differs = follows_gap or any(len(set(others)) == 1 and cell not in others for cell, others in labels)
         # A sum says nothing if it only repeats its largest term, or continues a series such as the powers of 2.
         doubles = len(terms) > 2 and math.isclose(terms[-1], terms[:-1].sum(), rel_tol=3 * _ROUNDED)
         steps = 1 if total <= terms.max() + tolerance or (doubles and not is_apart) else round(float(total / step), 6)
-        return _Sum(row, int(np.count_nonzero(terms)), steps, is_apart, bool(_called(labels, _TOTAL_WORDS)))
+        return _Sum(row, int(np.count_nonzero(terms)), steps, is_apart, bool(_called(labels, _TOTAL_WORDS)), differs)
 
     def _series(self, rows: range) -> Iterator[tuple[list[_Sum], int]]:
         """Each series of sums that follow each other from the top, and the rows after it. Equal sums count once."""
@@ -143,19 +147,21 @@ class _Column:
         side = "above" if rows.step > 0 else "below"
         complaint = f"is the sum of the rows {side} it; remove all totals or, if it is a sample, move it to another row"
         for sums, rows_after in self._series(rows):
-            row = next((each for each in sums if each.steps > 1 or each.is_apart), sums[-1]).row
+            last = sums[-1]
+            row = next((each for each in sums if each.steps > 1 or each.is_apart), last).row
             signs = sum(each.is_apart + (each.terms > 2 and each.steps > _ROUND) for each in sums)
             # A row of a log has a valid time, which a total seldom has, so there the end is no special place.
             is_near_end = rows_after <= _END_ROWS and len(self.table.columns) == 1
             is_last = is_near_end and not rows_after and rows.step > 0
-            if signs >= 3 - is_near_end - is_last or sums[-1].is_called_total:
+            if signs >= 3 - is_near_end - is_last or last.is_called_total:
                 raise self._summary(row, complaint)
             # A sum of two steps, as in 1, 1, 2, does not count. The first few rows of any table may add up by chance,
-            # so other sums need twice the digits, unless the table ends in them or in their grand total.
+            # so an unmarked sum needs twice the digits, unless the table ends in it or in a grand total.
             counted = [each.steps for each in sums if each.steps > 2]
             size = (sum(each.terms for each in sums) - 1) * math.prod(counted)
             ends_table = is_last or (is_near_end and rows_after <= 1 < len(counted))
-            if counted and (signs >= 2 - is_near_end or size > (_SMALL if ends_table else _ROUND**2)):
+            is_marked = (last.is_apart and last.terms > 2) or (last.differs and rows_after < last.terms)
+            if counted and (is_marked or signs >= 2 - is_near_end or size > (_SMALL if ends_table else _ROUND**2)):
                 self.doubts.setdefault(row, complaint)
 
     def check_footer(self) -> None:

@@ -206,6 +206,8 @@ def test_totals_are_refused_whatever_their_label(read, content, line):
     ("content", "line"),
     [
         ("took\n1\n1\n1\n1\n1\n5\n", 7),
+        ("took\n5\n4\n\n9\n", 5),
+        ("day,took\nma,4\nma,2\nma,2\nkaikki,8\n", 5),
         ("took\n1.37\n2.45\n3.82\n", 4),
         ("took\n6.75\n2\n0.25\n4.5\n", 2),
         ("took\n2\n0.25\n4.5\n6.75\n2.25\n", 5),  # the mean follows

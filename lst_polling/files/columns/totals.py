@@ -160,8 +160,8 @@ class _Column:
             counted = [each.steps for each in sums if each.steps > 2]
             size = (sum(each.terms for each in sums) - 1) * math.prod(counted)
             ends_table = is_last or (is_near_end and rows_after <= 1 < len(counted))
-            is_marked = (last.is_apart and last.terms > 2) or (last.differs and rows_after < last.terms)
-            if counted and (is_marked or signs >= 2 - is_near_end or size > (_SMALL if ends_table else _ROUND**2)):
+            is_marked = signs >= 2 - is_near_end or (is_near_end and last.differs and rows_after < last.terms)
+            if counted and (is_marked or size > (_SMALL if ends_table else _ROUND**2)):
                 self.doubts.setdefault(row, complaint)
 
     def check_footer(self) -> None:

@@ -194,6 +194,8 @@ class MarginalEnvelope:
         sizes = [size for size in self.structure.narrow_sizes if 0 < size < math.inf]
         # The work that visits have left, or that fluid has passed on, lies on ever finer lattices.
         hints = np.vstack([self._hints, *(self._hints / quantity.engine.far_radius**k for k in range(1, periodic + 1))])
+        # Steps on no one lattice have no harmonics, so those that the nodes have seen say little of the others.
+        repeats = not (periodic or (self.structure.hides_atoms and not quantity.engine.is_dense))
         ends = (law.support()[1] * scale for law, scale in self.structure.narrow_jumps if isinstance(law, Law))
         largest = max([*sizes, *filter(math.isfinite, ends)], default=1 / quantity.unit)
         nearly_zero = quantity.unit / _REACH
@@ -208,7 +210,7 @@ class MarginalEnvelope:
                 (origin,) = logarithm(np.array([[tilt + 1j * nearly_zero]]), effort)
                 if (mean := -origin.imag / nearly_zero) > 0 and math.isfinite(origin.real):
                     levels = partial(_levels, partial(logarithm, effort=effort), tilt, origin.real)
-                    envelope = Envelope.along(np.ones(1), levels, 1 / mean, reach, budget=budget, repeats=not periodic)
+                    envelope = Envelope.along(np.ones(1), levels, 1 / mean, reach, budget=budget, repeats=repeats)
                     envelope = envelope._replace(hints=hints, ceiling=partial(ceiling, variant, number))
                     pieces.append(_Piece(envelope, np.array([mean]), largest))
         return pieces

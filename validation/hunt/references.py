@@ -36,9 +36,11 @@ def chain(rng: np.random.Generator, tally: Tally) -> None:
         (system, {"at": "arbitrary"}, ring.at_any_time()),
         (system.transient(time), {}, ring.counts(time)),
     ]
+    # A job that is lost to a full queue at any time changes the law at every epoch.
+    full = max(abs(counts[-1].sum() + counts[:, -1].sum()) for *_, counts in regimes)
+    doubt = _ROUNDING + _TRUNCATION * full
     for source, at, counts in regimes:
         prefix, tols = ("", TOLS) if at else ("transient: ", TOLS[:3])
-        doubt = _ROUNDING + _TRUNCATION * abs(counts[-1].sum() + counts[:, -1].sum())
         for queue in 0, 1:
             masses = counts.sum(axis=1 - queue)
             x = np.append(0, means[queue] * rng.uniform(0.5, 8, 60 if at else 10))

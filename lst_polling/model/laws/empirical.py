@@ -113,5 +113,8 @@ class Empirical(Finite):
         self.samples.setflags(write=False)
 
     def __repr_args__(self) -> Iterable[tuple[str, object]]:
-        for name, value in super().__repr_args__():
-            yield name, _Summary(self.samples) if name == "samples" else value
+        for name, field in type(self).model_fields.items():
+            if name == "samples":
+                yield name, _Summary(self.samples)
+            elif field.is_required() or getattr(self, name) != field.default:
+                yield name, getattr(self, name)

@@ -104,7 +104,7 @@ def test_the_unit_of_time_changes_nothing(seed, unit):
     )
     assert (abs(one.value - other.value) <= one.error + other.error + 1e-15).all()
     # Model 9 serves constant jobs in part, which leaves steps on ever finer lattices. It is flagged within seconds.
-    assert (one.converged & other.converged).all() or (seed == 9 and (one.error + other.error < 1e-5).all())
+    assert (one.error + other.error < 1e-5).all() and (seed == 9 or (one.converged & other.converged).all())
     assert scaled.workload("a").mean() == pytest.approx(system.workload("a").mean() * unit, rel=1e-9, abs=0)
 
 

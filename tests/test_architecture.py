@@ -59,6 +59,44 @@ def test_the_simulator_knows_nothing_of_the_engine():
     assert used.isdisjoint({"engine", "quantities", "distributions"})
 
 
+def private_names(source):
+    """The private names that a module imports, or uses on anything but an instance of the class that defines them."""
+    tree, found = ast.parse(source), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            paths = [getattr(node, "module", None) or "", *(alias.name for alias in node.names)]
+            found |= {*".".join(paths).split(".")}
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+            found.add(node.attr)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr", "setattr"):
+            found.add(ast.unparse(node.args[1]).strip("'"))
+        elif isinstance(node, ast.ClassDef):
+            members = [each for each in ast.walk(node) if isinstance(each, ast.Attribute)]
+            own = {each.attr for each in members if isinstance(each.ctx, ast.Store)}
+            own |= {each.name for each in node.body if isinstance(each, ast.FunctionDef)}
+            found |= {each.attr for each in members} - own
+    return {name for name in found if re.match("_[^_]", name)} - {"_replace", "_asdict"}  # public in a named tuple
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "work.marginal(0)._secret()",
+        "getattr(work, '_secret')",
+        "from lst_polling.model import _secret",
+        "import lst_polling._secret",
+        "class Heir(Base):\n    def tell(self): return self._secret",
+    ],
+)
+def test_a_private_name_is_found(source):
+    assert private_names(source) == {"_secret"}
+
+
+def test_pictures_and_commands_use_no_private_names_of_others():
+    paths = [path for name, path in MODULES.items() if name.startswith(("lst_polling.plots", "lst_polling.cli"))]
+    assert [(path.name, name) for path in paths for name in private_names(path.read_text(encoding="utf-8"))] == []
+
+
 def test_there_is_no_import_cycle():
     order = list(graphlib.TopologicalSorter({name: imports(name) for name in MODULES}).static_order())
     assert len(order) == len(MODULES)

@@ -39,8 +39,9 @@ class Description:
         self._n_jobs = n_jobs
         self._has_losses = simulation is not None and any(getattr(queue, "capacity", None) for queue in system.queues)
         self._is_solved = not self.summary.instability and bool(simulation or not self.summary.needs_simulation)
+        solver = Solver(system, n_jobs)
         if names:
-            queues = [system._model.index(name) for name in names]
+            queues = [solver.model.index(name) for name in names]
             reach = len(queues)
         else:
             queues = list(range(len(system.names))[: SHOWN if form == Format.TABLE else None])
@@ -48,7 +49,7 @@ class Description:
         self._left_out = 0 if names else len(system.names) - len(queues)
         self._rows = [_Row(self.summary.queues[queue], {}) for queue in queues]
         if self._is_solved:
-            source = Solver(system, n_jobs).source(Regime(simulation=simulation))
+            source = solver.source(Regime(simulation=simulation))
             self._rows[:reach] = [self._computed(source, queue) for queue in queues[:reach]]
 
     def _computed(self, source: summaries.Source, queue: int) -> _Row:

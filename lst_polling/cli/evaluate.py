@@ -67,6 +67,7 @@ def evaluate(
     from lst_polling.model.schema import keyword
     from lst_polling.systems.solving import Solver
 
+    solver = Solver(system, jobs)
     quantity = keyword(quantity)
     options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}
     options |= {"time": choice.times(time), "initial": choice.initial(initial)}
@@ -75,11 +76,10 @@ def evaluate(
     accuracy: Accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
     queues = choice.queue_names(system.names, queue or ())
     if each or (len(queues) > 1 and quantity in QUANTITIES and QUANTITIES[quantity].queues == "each"):
-        selections = [choice.select(system._model, [name], quantity, **options) for name in queues or system.names]
+        selections = [choice.select(solver.model, [name], quantity, **options) for name in queues or system.names]
     else:
-        selections = [choice.select(system._model, queues, quantity, **options)]
+        selections = [choice.select(solver.model, queues, quantity, **options)]
     chosen = selections[0]
-    solver = Solver(system, jobs)
     with progress.shown("evaluating"):
         if each or len(selections) > 1 or (chosen.entry.only and chosen.stations):
             if grid:

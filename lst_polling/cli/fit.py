@@ -67,11 +67,12 @@ def _printout(log: "Log", system: "PollingSystem", output: Path) -> Printout:
     from lst_polling.files.fitting import time_scale
     from lst_polling.model.batches import mean_size
     from lst_polling.model.schema import quoted
+    from lst_polling.systems.solving import Solver
 
     window = time_scale(system, log.times)
     burstiness = log.burstiness(window)
     rows = []
-    for queue, load in zip(system.queues, system._flows.loads().tolist(), strict=True):
+    for queue, load in zip(system.queues, Solver(system).flows.loads().tolist(), strict=True):
         (process,) = queue.input
         batch = mean_size(process.batch)  # type: ignore[attr-defined]
         rate = process.rate * batch  # type: ignore[attr-defined]

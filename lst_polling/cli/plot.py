@@ -84,7 +84,7 @@ def _fixed_keys(entries: list[str], keys: Iterable[str]) -> dict[str, str]:
 def _study_figure(file: Path, measure: str | None = None, where: list[str] | None = None, **options: Any) -> "Figure":
     from lst_polling import limits, plots
     from lst_polling.plots.sweeps import SIZE
-    from lst_polling.studies import Results
+    from lst_polling.studies.results import Results, first_case
 
     results = Results(file)
     fixed = _fixed_keys(where or [], results.columns)
@@ -95,7 +95,7 @@ def _study_figure(file: Path, measure: str | None = None, where: list[str] | Non
     for ax, name in zip(figure.subplots(len(measures), squeeze=False)[:, 0], measures, strict=True):
         plots.study(results, ax, measure=name, where=fixed, **options)
     for status in results.statuses().keys() & {"inaccurate", "failed"}:
-        warn(f"the study has {status} rows, the first in case {': '.join(map(str, results._example(status)))}")
+        warn(f"the study has {status} rows, the first in case {': '.join(map(str, first_case(results, status)))}")
     return figure
 
 

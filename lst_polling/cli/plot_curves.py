@@ -1,6 +1,7 @@
 """The curves of the command `plot`: which models, queues and times it draws, and their names in the legend."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from lst_polling.model.schema import keyword
 from lst_polling.model.systems import PollingModel
 from lst_polling.plots.overlay import DASHES, short_label
 from lst_polling.systems.measures import MEASURES
-from lst_polling.systems.selection import Selection
+from lst_polling.systems.selection import Model, Selection
 from lst_polling.systems.solving import AnySystem, Regime, Simulation, Solver
 
 Times = Sequence[tuple[float, ...] | None]
@@ -46,20 +47,15 @@ class _Replay(Solver):
 
     def __init__(self, system: AnySystem, log: Log, seed: int, n_jobs: int) -> None:
         super().__init__(system, n_jobs)
-        self._log = log
-        self._seed = seed
+        self._run = cache(lambda: system.simulate(log=log, seed=seed, n_jobs=n_jobs))
 
-    def _solve(self, regime: Regime) -> object:
-        return self.system.simulate(log=self._log, seed=self._seed, n_jobs=self._n_jobs)
-
-
-def _needs_simulation(system: AnySystem) -> bool:
-    return isinstance(system._model, PollingModel) and bool(system._model.needs_simulation())
+    def source(self, regime: Regime) -> object:
+        return self._run()
 
 
-def _gated_twin(system: AnySystem) -> AnySystem:
+def _gated_twin(solver: Solver) -> AnySystem:
     """The system with gated in place of limited service, and without its capacities and skipped visits."""
-    model = system._model
+    model = solver.model
     if not (isinstance(model, PollingModel) and model.needs_simulation()):
         raise ModelError(
             "--beside-gated needs a model with limited service, a capacity or skip_if_empty; "
@@ -81,46 +77,46 @@ def sources(
     files: Sequence[Path], beside_gated: bool, traffic: float | None, simulation: Simulation | None, n_jobs: int
 ) -> list[Source]:
     """The models of one picture. The simulation is for those with no exact solution or, if all have one, the first."""
-    systems = [choice.open_model(file, traffic) for file in files]
+    solvers = [Solver(choice.open_model(file, traffic), n_jobs) for file in files]
     are_distinct = len({file.stem for file in files}) == len(set(files))
     names = [file.stem if are_distinct else str(file) for file in files]
     if beside_gated:
-        systems.append(_gated_twin(systems[0]))
+        solvers.append(Solver(_gated_twin(solvers[0]), n_jobs))
         names.append("gated, with no caps")
-    simulated = [system for system in systems if _needs_simulation(system)] or systems[:1]
+    simulated = [solver for solver in solvers if solver.needs_simulation] or solvers[:1]
     return [
-        Source(name, Solver(system, n_jobs), simulation if any(system is each for each in simulated) else None)
-        for name, system in zip(names, systems, strict=True)
+        Source(name, solver, simulation if solver in simulated else None)
+        for name, solver in zip(names, solvers, strict=True)
     ]
 
 
 def with_replay(models: list[Source], log: Log, seed: int, n_jobs: int) -> list[Source]:
     """The models, and a replay of the log through the first. An overloaded model leaves the picture to its replay."""
     name, solver, _ = models[0]
-    if not _needs_simulation(solver.system) and not solver.system._flows.is_stable():
+    if not solver.needs_simulation and not solver.flows.is_stable():
         note(f"note: {name} is overloaded, so only its replay is drawn")
         models = models[1:]
     return [*models, Source(name, _Replay(solver.system, log, seed, n_jobs), Simulation(seed=seed))]
 
 
-def _queues(system: AnySystem, given: list[str] | None, each: bool, of: str | None) -> list[list[str] | None]:
+def _queues(model: Model, given: list[str] | None, each: bool, of: str | None) -> list[list[str] | None]:
     """The value of --queue for each curve."""
     if not each:
         return [given]
-    entry = MEASURES[system._model.key].get(keyword(of or ""))
+    entry = MEASURES[model.key].get(keyword(of or ""))
     if entry and "queue" not in entry.options:
         raise ModelError(f"--each does not apply to {of}, which has no queue; remove it")
-    return [[name] for name in choice.queue_names(system.names, given or system.names)]
+    return [[name] for name in choice.queue_names(model.names, given or model.names)]
 
 
 def _selections(
     source: Source, queue: list[str] | None, each: bool, times: Times, of: str | None = None, **options: object
 ) -> list[Selection]:
     """The checked measure of each curve of one model."""
-    system = source.solver.system
+    model = source.solver.model
     return [
-        choice.select(system._model, queues, "", of=of, time=time, simulate=source.simulation, **options)
-        for queues in _queues(system, queue, each, of)
+        choice.select(model, queues, "", of=of, time=time, simulate=source.simulation, **options)
+        for queues in _queues(model, queue, each, of)
         for time in times
     ]
 

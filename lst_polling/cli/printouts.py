@@ -221,5 +221,5 @@ def by_queue(selections: Sequence[Selection], solver: Solver, accuracy: Accuracy
     if first.part != "all":
         label += f" in the {first.part}"
     if first.at and not first.regime.times:
-        label += " " + when(solver.system._model, first.at)
+        label += " " + when(solver.model, first.at)
     return printouts[0]._replace(title=title(first, label), columns=["queue", *printouts[0].columns], rows=rows)

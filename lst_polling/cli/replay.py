@@ -14,7 +14,7 @@ from lst_polling.interface.text import aligned, printable, with_unit
 
 if TYPE_CHECKING:
     from lst_polling.interface.distribution import Distribution
-    from lst_polling.systems.solving import AnySystem, Simulation
+    from lst_polling.systems.solving import Simulation, Solver
 
 # Chosen: far below the error of any replay.
 _TOLERANCE = 1e-5
@@ -61,18 +61,17 @@ def _figures(distribution: "Distribution", levels: list[float], source: str, tol
     ]
 
 
-def _steady_state(system: "AnySystem", simulation: "Simulation | None", jobs: int) -> object:
+def _steady_state(solver: "Solver", simulation: "Simulation | None") -> object:
     """What answers for the model's own input; None if the model is unstable, which a replay does not mind."""
-    from lst_polling.systems.solving import Regime, Solver
+    from lst_polling.systems.solving import Regime
 
     try:
-        if simulation:
-            return Solver(system, jobs).source(Regime(simulation=simulation))
-        system._flows.require_stable()
+        if not simulation:
+            solver.flows.require_stable()
+        return solver.source(Regime(simulation=simulation))
     except UnstableSystemError as error:
         note(f"note: only the replay has values, since {error}")
         return None
-    return system
 
 
 def _cells(figure: _Figure, with_error: bool) -> list[str]:
@@ -125,20 +124,21 @@ def replay(
     system = choice.open_model(model)
     from lst_polling.model.schema import keyword, quoted, suggest
     from lst_polling.systems.polling import PollingSystem
-    from lst_polling.systems.solving import Simulation
+    from lst_polling.systems.solving import Simulation, Solver
 
     measure = keyword(of)
     if measure not in _MEASURES:
         raise ModelError(f"--of is {quoted(of)}; {suggest(of, _MEASURES)}")
     spelling = {"time_unit": time_unit, "date_order": date_order, "zone": zone, "decimal": decimal}
     log = log_options.open_log(files, time, queue, size, sheet, system.time_unit, **spelling)
-    is_exact = isinstance(system, PollingSystem) and not system._model.needs_simulation()
+    solver = Solver(system, jobs)
+    is_exact = isinstance(system, PollingSystem) and not solver.needs_simulation
     simulation = None if is_exact else Simulation(seed=seed or 0)
     statistics = ["mean", *(f"{100 * level:.10g}%" for level in levels)]
     rows = []
     with progress.shown("replaying"):
         run = system.simulate(log=log, seed=seed or 0, n_jobs=jobs)
-        steady = _steady_state(system, simulation, jobs)
+        steady = _steady_state(solver, simulation)
         # A log of one queue fits a model of one queue, whatever their names.
         for name in [name for name in system.names if name in log.names] or system.names:
             replayed = _figures(getattr(run, measure)(name), levels, "replay", None)

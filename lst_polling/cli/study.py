@@ -23,9 +23,11 @@ def _rows(count: int) -> str:
 
 def _report_trouble(results: "Results", statuses: dict[str, int]) -> None:
     """Give the first message of each status that needs the user's attention."""
+    from lst_polling.studies.results import first_case
+
     for status, say in (("invalid", note), ("inaccurate", warn), ("failed", warn)):
         if status in statuses:
-            case, message = results._example(status)
+            case, message = first_case(results, status)
             say(f"{_rows(statuses[status])} {status}, the first in case {case}: {message}")
 
 
@@ -55,6 +57,7 @@ def study(
       x = [1, 5, 10]
     """
     from lst_polling.studies import load_study
+    from lst_polling.studies.results import first_case
 
     loaded = load_study(file)
     out = out or file.with_suffix(".db")
@@ -65,7 +68,7 @@ def study(
         raise
     statuses = results.statuses()
     if statuses.keys() == {"invalid"}:
-        raise ModelError(f"{file}: every case is invalid; in the first, {results._example('invalid')[1]}")
+        raise ModelError(f"{file}: every case is invalid; in the first, {first_case(results, 'invalid')[1]}")
     if not quiet:
         counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
         note(f"{results.cases:,} case{'s' * (results.cases > 1)} done, {_rows(len(results))}: {counts}")
@@ -92,14 +95,15 @@ def export(
     """
     from lst_polling.files.decoding import naming
     from lst_polling.files.writing import replacing
-    from lst_polling.studies import Results
+    from lst_polling.studies.results import Results, units_of
 
     results = Results(file)
     form = form or (Format.JSON if out and out.suffix.lower() == ".json" else Format.CSV)
     finished = results.finished()
+    units = units_of(results).measures
     rows = (tuple(row.values()) for row in results)
-    if out is None and form == Format.TABLE and any(results._units.values()):
-        with_units = ((*row.values(), results._units[row["measure"]]) for row in results)
+    if out is None and form == Format.TABLE and any(units.values()):
+        with_units = ((*row.values(), units[row["measure"]]) for row in results)
         print_rows((*results.columns, "unit"), with_units, form)
     elif out is None:
         print_rows(results.columns, rows, form)

@@ -18,12 +18,12 @@ def demo() -> None:
     from lst_polling.cli.printouts import Evaluation
     from lst_polling.systems.solving import Solver
 
-    system = choice.open_model(shipped.path(_MODEL))
-    print(system.summary())
+    solver = Solver(choice.open_model(shipped.path(_MODEL)))
+    print(solver.system.summary())
     for quantity, queue, points in _STEPS:
         print(f"\n$ lst-polling eval {_MODEL} {quantity} --queue {queue} --x {points}", flush=True)
-        chosen = choice.select(system._model, [queue], quantity)
-        show(Evaluation(chosen, Solver(system), {}).printout(number_lists([points])))
+        chosen = choice.select(solver.model, [queue], quantity)
+        show(Evaluation(chosen, solver, {}).printout(number_lists([points])))
     print(f"\nTo start a model of your own: lst-polling examples {_MODEL} > model.toml")
 
 

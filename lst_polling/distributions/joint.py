@@ -28,6 +28,7 @@ from lst_polling.engine.engine import Effort
 from lst_polling.interface.arguments import Accuracy
 from lst_polling.interface.captions import Caption
 from lst_polling.interface.multivariate import Joint, JointCount, Multivariate
+from lst_polling.interface.outline import Outline
 from lst_polling.quantities import moments
 from lst_polling.quantities.observables import Workloads
 from lst_polling.quantities.quantity import AtEpoch, Quantity
@@ -219,12 +220,12 @@ class StationaryJoint(Inverted, Multivariate[M]):
             found = moments.covariances(self._quantity, means, variances, normalised=quantity == "corr")
         return advice.with_moment_reason(found, self._quantity.engine)
 
-    def _is_singular(self) -> bool:
-        """For pictures: whether mass off the axes can lie on points or lines, where a density does not show it."""
+    def _outline(self) -> Outline:
         parts = (part for source in self._quantity.schedule.sources for part in source.parts)
         shares_jobs = any({0, 1} <= {self._quantity.rows[slot] for slot, _ in part.reads} for part in parts)
         has_atoms = any(one.lattice or one.trajectory or one.structure.hides_atoms for one in self._coordinates)
-        return shares_jobs or has_atoms or all(one.structure.drift for one in self._coordinates)
+        is_singular = shares_jobs or has_atoms or all(one.structure.drift for one in self._coordinates)
+        return super()._outline()._replace(is_singular=is_singular)
 
 
 class JointDistribution(StationaryJoint[MarginalDistribution], Joint[MarginalDistribution]):

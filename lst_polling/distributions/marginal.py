@@ -108,14 +108,19 @@ class Stationary(InvertedUnivariate):
     def _outline(self) -> Outline:
         decomposition = self._decomposition
         structure, trajectory = decomposition.structure, decomposition.trajectory
-        return Outline(
-            offset=structure.offset,
-            atom_step=decomposition.lattice,
-            is_atomic=structure.is_atomic and not trajectory,
-            prefers_lattice=bool(decomposition.lattice and structure.step),
-            kink_step=structure.corner_step,
-            corners=tuple(np.append(trajectory.starts, trajectory.ends)) if trajectory else (),
-            hides_atoms=structure.hides_atoms and not trajectory,
+        return (
+            super()
+            ._outline()
+            ._replace(
+                atoms=self._atom_estimate,
+                offset=structure.offset,
+                atom_step=decomposition.lattice,
+                is_atomic=structure.is_atomic and not trajectory,
+                prefers_lattice=bool(decomposition.lattice and structure.step),
+                kink_step=structure.corner_step,
+                corners=tuple(np.append(trajectory.starts, trajectory.ends)) if trajectory else (),
+                hides_atoms=structure.hides_atoms and not trajectory,
+            )
         )
 
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:

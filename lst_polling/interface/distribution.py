@@ -28,6 +28,7 @@ from lst_polling.interface.arguments import (
     points,
 )
 from lst_polling.interface.captions import Caption
+from lst_polling.interface.outline import Outline
 from lst_polling.model.bernstein import moment_order
 
 if TYPE_CHECKING:
@@ -71,6 +72,11 @@ class Distribution(ABC):
     @abstractmethod
     def _transform(self, u: ArrayLike, accuracy: Accuracy) -> Estimate:
         """E exp(-u.X), where u should have shape (..., d), also if d is 1. Only its size has been checked."""
+
+    def _outline(self) -> Outline:
+        """What its pictures need to know. A subclass adds to it."""
+        is_count = self._density == "pmf"
+        return Outline(self._caption, self._density, atom_step=1.0 if is_count else None, is_atomic=is_count)
 
     def _options(self, accuracy: Accuracy) -> Options:
         return checked(accuracy, self._dimension, self._default_tol)
@@ -181,3 +187,8 @@ class Distribution(ABC):
         from lst_polling.plots import draw
 
         return draw(self, quantity, ax, **options)
+
+
+def outline_of(distribution: Distribution) -> Outline:
+    """All that `lst_polling.plots` may know of a distribution beside its public methods. It is not for users."""
+    return distribution._outline()

@@ -25,7 +25,6 @@ from lst_polling.interface.arguments import (
     warn,
 )
 from lst_polling.interface.distribution import Distribution
-from lst_polling.interface.outline import Outline
 
 _COUNT_ROUNDING = 1e-9
 """A drawn count may lie this far above its whole number, through rounding in the interpolation."""
@@ -62,10 +61,6 @@ class Univariate(Distribution):
 
     def _with_coordinates(self, u: ArrayLike) -> ArrayLike:
         return np.asarray(u)[..., None]
-
-    def _outline(self) -> Outline:
-        """Where it has jumps and kinks, for its pictures."""
-        return Outline(atom_step=1.0, is_atomic=True) if self._density == "pmf" else Outline()
 
     def _draw(self, tails: Floats) -> Floats:
         """The points at which the tail falls to these uniform random levels."""

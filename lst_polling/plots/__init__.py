@@ -6,17 +6,16 @@ tolerance is marked with a red cross, and a simulated curve is drawn with its 95
 """
 
 # A picture is made in two steps. `ranges`, `masses`, `tails`, `surfaces` and `evidence` ask a distribution for
-# values, as `protocols` describes. `curves`, `contours`, `timelines` and `sweeps` draw, with the help of `canvas`,
+# values, and for its `Outline`. `curves`, `contours`, `timelines` and `sweeps` draw, with the help of `canvas`,
 # `overlay` and `lettering`.
 
 from typing import TYPE_CHECKING, Any
 
-from lst_polling.interface.distribution import Distribution
+from lst_polling.interface.distribution import Distribution, outline_of
 from lst_polling.interface.multivariate import Multivariate
 from lst_polling.interface.univariate import Univariate
 from lst_polling.plots.contours import joint
 from lst_polling.plots.curves import cdf, density, tail, univariate
-from lst_polling.plots.protocols import has_many_times
 from lst_polling.plots.sweeps import study
 from lst_polling.plots.timelines import transient
 
@@ -31,6 +30,6 @@ def draw(distribution: Distribution, quantity: str | None = None, ax: "Axes | No
     if isinstance(distribution, Multivariate):
         return joint(distribution, ax, quantity=quantity, **options)
     assert isinstance(distribution, Univariate)
-    if has_many_times(distribution) and quantity in (None, "mean"):
+    if outline_of(distribution).has_many_times and quantity in (None, "mean"):
         return transient(distribution, ax, **options)
     return univariate(distribution, quantity, ax, **options)

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import Accuracy, Digits, Tol, Workers
+from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.multivariate import Multivariate
 from lst_polling.interface.text import with_unit
 from lst_polling.plots import canvas, ranges
+from lst_polling.plots.arguments import default_tolerance, require_quantity
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, percent, typeset, unescaped
 from lst_polling.plots.masses import Masses, ceiling, masses
-from lst_polling.plots.protocols import default_tolerance, has_many_times, require_quantity
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.surfaces import Surface, marginals, surface
 
@@ -134,7 +135,7 @@ def _limits(points: Floats, span: Span, cells: bool) -> tuple[float, float]:
 
 def _title(distribution: Multivariate) -> str:
     title = unescaped(distribution.label)
-    source = distribution.marginal(0)._outline().source
+    source = outline_of(distribution.marginal(0)).source
     return title if source == "exact" or source in title else f"{title} ({source})"
 
 
@@ -143,7 +144,7 @@ def _check(distribution: Multivariate, levels: ArrayLike | None) -> None:
         raise ModelError(f"{distribution!r:.80} is not a joint distribution; give, say, system.joint_workload([0, 1])")
     if (count := len(distribution.names)) != 2:
         raise ModelError(f"a joint picture shows 2 queues, and this distribution has {count}; choose two")
-    if has_many_times(distribution):
+    if outline_of(distribution).has_many_times:
         raise ModelError("a joint picture shows one time, and this distribution has many; ask for one time")
     if levels is not None and not (np.ndim(levels) == 1 and np.size(levels) > 1 and np.all(np.diff(levels) > 0)):
         raise ModelError(f"levels is {levels!r:.60}; it must be two or more heights, in rising order")
@@ -200,18 +201,19 @@ def joint(
     """
     _check(distribution, levels)
     canvas.check_axes(ax)
-    quantity = quantity or distribution._density
+    outline = outline_of(distribution)
+    quantity = quantity or outline.density
     require_quantity(distribution, quantity, ("cdf", "sf"))
     pair = marginals(distribution)
-    is_density = quantity == distribution._density
+    is_density = quantity == outline.density
     if tol is None:
-        tol = _CELL_TOLERANCE if is_density and all(each._outline().is_atomic for each in pair) else _CONTOUR_TOLERANCE
+        tol = _CELL_TOLERANCE if is_density and all(outline_of(each).is_atomic for each in pair) else _CONTOUR_TOLERANCE
     spans = [
         ranges.body(marginal, _LEFT_OUT) if ends is None else ranges.given_span(ends, name)
         for marginal, ends, name in zip(pair, (xlim, ylim), ("xlim", "ylim"), strict=True)
     ]
     found = surface(distribution, quantity, spans, Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs))
-    side_accuracy = Accuracy(tol=default_tolerance(pair[0], distribution._density), n_jobs=n_jobs)
+    side_accuracy = Accuracy(tol=default_tolerance(pair[0], outline.density), n_jobs=n_jobs)
     sides = [masses(marginal, span, side_accuracy) for marginal, span in zip(pair, spans, strict=True)]
     note = _left_out(distribution, spans, found.with_axes) if is_density else ""
 
@@ -224,12 +226,12 @@ def joint(
     i, j = np.nonzero(~np.asarray(found.estimate.converged))
     canvas.mark_missed(ax, found.x[i], found.y[j], 3)
     ax.set(xlim=_limits(found.x, spans[0], found.cells), ylim=_limits(found.y, spans[1], found.cells))
-    if distribution._density == "pmf":
+    if outline.is_count:
         ax.locator_params(integer=True)
     typeset(
         top.set_title(literal(_title(distribution), 64), fontsize="medium"),
-        ax.set_xlabel(literal(with_unit(distribution.names[0], distribution._caption.unit), 50)),
-        ax.set_ylabel(literal(with_unit(distribution.names[1], distribution._caption.unit), 40)),
+        ax.set_xlabel(literal(with_unit(distribution.names[0], outline.caption.unit), 50)),
+        ax.set_ylabel(literal(with_unit(distribution.names[1], outline.caption.unit), 40)),
     )
     if note:
         below_label: Style = {"xycoords": (ax.transAxes, ax.xaxis.label), "textcoords": "offset points"}

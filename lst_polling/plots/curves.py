@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import Accuracy, Digits, Tol, Workers
+from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.text import with_unit
 from lst_polling.interface.univariate import Univariate
 from lst_polling.model.checks import real_array
 from lst_polling.model.schema import quoted
 from lst_polling.plots import canvas, evidence, overlay, ranges, tails
+from lst_polling.plots.arguments import default_tolerance, require_quantity, require_univariate
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.masses import PROBABILITY, Masses, ceiling, masses
 from lst_polling.plots.overlay import BAND_OPACITY, ONLY_ALONE, Curve
-from lst_polling.plots.protocols import Simulated, default_tolerance, require_quantity, require_univariate
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series
 
@@ -130,7 +131,7 @@ def _join_heads(lines: list["Line2D"]) -> None:
 def _density_meaning(found: Masses, distribution: Univariate) -> str:
     if found.meaning == PROBABILITY:
         return PROBABILITY
-    unit = distribution._caption.unit
+    unit = outline_of(distribution).caption.unit
     name = with_unit(found.meaning, unit and f"per {unit}")
     return f"{name}, in bins of {found.bin_width:.3g}" if found.bin_width else name
 
@@ -141,7 +142,7 @@ def _density_picture(
     span = span or ranges.body(distribution)
     found = masses(distribution, span, accuracy, x)
     left_out = ranges.mass_beyond(distribution, span.high)
-    simulated = isinstance(distribution, Simulated)
+    simulated = outline_of(distribution).is_simulated
 
     ax = canvas.axes(ax)
     line = _draw_masses(ax, found, simulated, overlay.next_style(ax, style))
@@ -150,7 +151,9 @@ def _density_picture(
     ax.update_datalim([(span.low, 0), (span.high, 0)], updatey=False)
     ax.autoscale_view(scaley=False)
     _join_heads([*overlay.curves(ax), line])
-    overlay.add(ax, line, Curve(distribution._caption, _density_meaning(found, distribution), simulated, left_out))
+    overlay.add(
+        ax, line, Curve(outline_of(distribution).caption, _density_meaning(found, distribution), simulated, left_out)
+    )
     return ax, found.parts
 
 
@@ -163,7 +166,7 @@ def _cdf_picture(
     if x is None:
         x = ranges.abscissae(distribution, span, _CDF_POINTS)
     cdf = evidence.supported(distribution, Series(x, distribution.estimate("cdf", x, **accuracy)))
-    simulated = isinstance(distribution, Simulated)
+    simulated = outline_of(distribution).is_simulated
 
     ax = canvas.axes(ax)
     (line,) = ax.plot(cdf.x, cdf.y, **overlay.next_style(ax, style))
@@ -173,7 +176,7 @@ def _cdf_picture(
         _mark_data_end(ax, line, cdf.x, cdf.y)
     ax.set_ylim(-0.02, 1.02)
     canvas.mark_missed(ax, cdf.x[cdf.missed], cdf.y[cdf.missed])
-    overlay.add(ax, line, Curve(distribution._caption, _MEANINGS["cdf"], simulated))
+    overlay.add(ax, line, Curve(outline_of(distribution).caption, _MEANINGS["cdf"], simulated))
     return ax, [cdf]
 
 
@@ -213,7 +216,7 @@ def _draw_tail(
     logarithm = tail.logarithm
     x = logarithm.x
     missed = logarithm.missed
-    simulated = isinstance(distribution, Simulated)
+    simulated = outline_of(distribution).is_simulated
     is_first = not ax.has_data()
 
     def heights(logs: Floats) -> Floats:
@@ -240,7 +243,9 @@ def _draw_tail(
         is_zero = np.isinf(logarithm.y).all()
         why = "P(X > x) is 0 here" if is_zero else 'below 1e-300; draw "logsf"'
         canvas.explain_blank(ax, "the run has too few data here" if tail.data_end else why)
-    curve = Curve(distribution._caption, _MEANINGS[quantity], simulated, bottom=bottom, is_range_given=is_range_given)
+    curve = Curve(
+        outline_of(distribution).caption, _MEANINGS[quantity], simulated, bottom=bottom, is_range_given=is_range_given
+    )
     overlay.add(ax, line, curve)
     if bottom:
         _scale_tails(ax)
@@ -265,7 +270,8 @@ def univariate(
     """Draw "cdf", "sf", "logsf" or, by default, the density. The arguments are those of `tail`."""
     require_univariate(distribution)
     canvas.check_axes(ax)
-    quantity = quantity or distribution._density
+    outline = outline_of(distribution)
+    quantity = quantity or outline.density
     require_quantity(distribution, quantity, _MEANINGS)
     is_tail = quantity in ("sf", "logsf")
     if not is_tail and (down_to is not None or logx):
@@ -280,7 +286,7 @@ def univariate(
     if points is not None:
         span = Span(points[0], points[-1])
     style = canvas.normalised(style) | {"label": overlay.legend_label(distribution, label)}
-    if quantity in _MEANINGS and distribution._outline().is_atomic:
+    if quantity in _MEANINGS and outline.is_atomic:
         style.setdefault("drawstyle", "steps-post")
 
     if is_tail:
@@ -297,7 +303,7 @@ def univariate(
         ax.grid(True, alpha=0.3)
     if xlim is not None:
         ax.set_xlim(xlim)
-    if distribution._density == "pmf" and ax.get_xscale() == "linear":
+    if outline.is_count and ax.get_xscale() == "linear":
         ends = ax.get_xlim()
         ax.locator_params(axis="x", integer=True)  # this also widens the frame to all the data
         ax.set_xlim(ends, auto=None)

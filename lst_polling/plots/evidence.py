@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from inversion import Estimate
+from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.univariate import Univariate
-from lst_polling.plots.protocols import Simulated
 from lst_polling.plots.series import Series
 
 _LEVELS = np.geomspace(0.5, 1e-12, 120)
@@ -20,15 +20,16 @@ def judged_as_run(distribution: Univariate, found: Estimate) -> Estimate:
 
     The doubts about single values need no mark, since the band shows their errors.
     """
-    if not isinstance(distribution, Simulated):
+    bins = outline_of(distribution).bins
+    if bins is None:
         return found
-    run = distribution._bin_estimate(np.array([-1.0, np.inf]))
+    run = bins(np.array([-1.0, np.inf]))
     return replace(found, converged=np.full(np.shape(found.value), run.converged[0]), reason=run.reason)
 
 
 def end_of_data(distribution: Univariate) -> float:
     """About the greatest x at which the tail is known; inf if the distribution is exact, or known to its end."""
-    if not isinstance(distribution, Simulated):
+    if not outline_of(distribution).is_simulated:
         return np.inf
     low, high = distribution.support()
     x = np.asarray(distribution.estimate("isf", _LEVELS).value, dtype=float)
@@ -48,7 +49,7 @@ def supported(distribution: Univariate, series: Series, with_last_atom: bool = F
 
     The data may end just below an atom. The probability of that atom is then known, and the tail at it is not.
     """
-    if not isinstance(distribution, Simulated):
+    if not outline_of(distribution).is_simulated:
         return series
     judged = series._replace(estimate=judged_as_run(distribution, series.estimate))
     return judged.only(series.x * (_JUST_BELOW if with_last_atom else 1) <= end_of_data(distribution))

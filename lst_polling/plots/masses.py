@@ -1,5 +1,6 @@
 """The values behind the picture of a density: a curve or a histogram, and the atoms beside it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,9 +10,9 @@ from inversion import Estimate
 from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW
 from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import evidence, ranges
-from lst_polling.plots.protocols import ListsAtoms, Simulated
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series, increments
 
@@ -52,7 +53,7 @@ class Masses(NamedTuple):
 def _steps_of_cdf(distribution: Univariate, up_to: float, accuracy: Accuracy) -> Series:
     """The atoms up to a point, as the jumps of the distribution function at the places that the outline gives."""
     low = distribution.support()[0]
-    outline = distribution._outline()
+    outline = outline_of(distribution)
     places = np.array([low, *outline.corners])
     if outline.atom_step and up_to > low:
         places = np.append(places, ranges.lattice_points(distribution, Span(low, up_to), _MOST_LISTED_ATOMS))
@@ -66,8 +67,8 @@ def _atoms(distribution: Univariate, span: Span, up_to: float, accuracy: Accurac
     """The atoms from the start of the span up to a point, if any is larger than its error."""
     if up_to < max(distribution.support()[0], span.low):
         return None
-    if isinstance(distribution, ListsAtoms):
-        atoms = Series(*distribution._atom_estimate(up_to, **accuracy))
+    if listed := outline_of(distribution).atoms:
+        atoms = Series(*listed(up_to, **accuracy))
     else:
         atoms = _steps_of_cdf(distribution, up_to, accuracy)
     visible = (atoms.x >= span.low) & (atoms.y > np.maximum(atoms.error, _LEAST_ATOM))
@@ -84,7 +85,7 @@ def _per_width(edges: Floats, bins: Estimate) -> Series:
 def _histogram(distribution: Univariate, span: Span, accuracy: Accuracy) -> Masses:
     """The mass in bins, for atoms that are too many to tell apart. The least value keeps its stem."""
     low = distribution.support()[0]
-    if distribution._outline().atom_step and not ranges.has_coarse_lattice(distribution, span):
+    if outline_of(distribution).atom_step and not ranges.has_coarse_lattice(distribution, span):
         edges = ranges.lattice_points(distribution, span, _BINS)
     else:
         edges = np.linspace(span.low, span.high, _BINS + 1)
@@ -101,12 +102,13 @@ def _histogram(distribution: Univariate, span: Span, accuracy: Accuracy) -> Mass
     return Masses(bins, atoms, "density and atoms", edges[1] - edges[0])
 
 
-def _simulated(distribution: Univariate, span: Span, edges: Floats | None) -> Masses:
+def _simulated(
+    distribution: Univariate, binned: Callable[[Floats], Estimate], span: Span, edges: Floats | None
+) -> Masses:
     """A histogram of a run. Its atoms are taken out and get stems, unless they are too many to tell apart."""
-    assert isinstance(distribution, Simulated)
     low = distribution.support()[0]
     edges = np.linspace(span.low, span.high, _BINS + 1) if edges is None else edges
-    bins = distribution._bin_estimate(np.maximum(edges, low))
+    bins = binned(np.maximum(edges, low))
     atoms = _atoms(distribution, span, span.high, {})
     meaning = "density"
     if atoms and len(atoms.x) > ranges.DISTINCT_STEPS:
@@ -135,16 +137,16 @@ def _density(distribution: Univariate, span: Span, accuracy: Accuracy, x: Floats
 def masses(distribution: Univariate, span: Span, accuracy: Accuracy, x: Floats | None = None) -> Masses:
     """The density and the atoms over a span: at the points `x`, or at points that suit the distribution."""
     low, high = distribution.support()
-    outline = distribution._outline()
-    if distribution._density == "pmf":
+    outline = outline_of(distribution)
+    if outline.is_count:
         counts = ranges.lattice_points(distribution, span, _POINTS) if x is None else x
         pmf = Series(counts, distribution.estimate("pmf", counts, **accuracy))
         pmf = evidence.supported(distribution, pmf, with_last_atom=True)
         return Masses(None, pmf) if len(counts) <= _MOST_STEMS else Masses(pmf, None)
     if low == high:
         return Masses(None, _atoms(distribution, span, span.high, accuracy))
-    if isinstance(distribution, Simulated):
-        return _simulated(distribution, span, x)
+    if outline.bins:
+        return _simulated(distribution, outline.bins, span, x)
 
     step = outline.atom_step or 0.0
     few_atoms = ranges.has_coarse_lattice(distribution, span) and span.high - outline.offset < _MOST_LISTED_ATOMS * step

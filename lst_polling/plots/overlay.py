@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 from lst_polling.interface.captions import Caption
-from lst_polling.interface.distribution import Distribution
+from lst_polling.interface.distribution import Distribution, outline_of
 from lst_polling.interface.text import with_unit
 from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import canvas
@@ -72,7 +72,7 @@ def short_label(distribution: Distribution) -> str:
 def legend_label(distribution: Univariate, label: str | None) -> str:
     """The curve's name in the legend. A simulated curve always says that it is."""
     words = short_label(distribution) if label is None else str(label)
-    source = distribution._outline().source
+    source = outline_of(distribution).source
     return literal(words) if source == "exact" else f"{literal(words)} ({_SOURCES[source]})"
 
 

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from inversion.arithmetic import Floats
 from inversion.methods.lattice import JUST_BELOW, PRECISION
 from lst_polling.errors import ModelError
+from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.univariate import Univariate
-from lst_polling.plots.protocols import TOLERANCE, Transient
+from lst_polling.plots.arguments import TOLERANCE
 
 DISTINCT_STEPS = 200
 """The most steps of a lattice that the eye tells apart across a picture."""
@@ -48,12 +49,12 @@ def given_span(ends: tuple[float, float], name: str) -> Span:
 
 def has_moving_atom(distribution: Univariate) -> bool:
     """Whether its least value is what remains of a backlog. That is a jump in time, where inversion is poor."""
-    return isinstance(distribution, Transient) and 0 < distribution.support()[0] < distribution.support()[1]
+    return outline_of(distribution).is_transient and 0 < distribution.support()[0] < distribution.support()[1]
 
 
 def _rough_tolerance(distribution: Univariate) -> float:
     """The `tol` of the values that only choose a range."""
-    return _TRANSIENT_TOLERANCE if isinstance(distribution, Transient) else TOLERANCE
+    return _TRANSIENT_TOLERANCE if outline_of(distribution).is_transient else TOLERANCE
 
 
 def mass_beyond(distribution: Univariate, x: float) -> float:
@@ -74,7 +75,7 @@ def body(distribution: Univariate, left_out: float = _LEFT_OUT) -> Span:
     low, high = distribution.support()
     if low == high:
         return Span(0.0, 2 * high or 1.0)
-    step = distribution._outline().atom_step or 0.0
+    step = outline_of(distribution).atom_step or 0.0
     if has_moving_atom(distribution):  # the lower quantiles may lie on that atom
         return Span(0.0, float(upper_quantiles(distribution, left_out)) + low / 20)
     first, lower_quartile, upper_quartile, last = upper_quantiles(distribution, [0.999, 0.75, 0.25, left_out])
@@ -100,7 +101,7 @@ def body(distribution: Univariate, left_out: float = _LEFT_OUT) -> Span:
 
 def lattice_points(distribution: Univariate, span: Span, most: int) -> Floats:
     """The points of the lattice of atoms that cover the span; evenly spaced ones if there are over `most`."""
-    outline = distribution._outline()
+    outline = outline_of(distribution)
     step = outline.atom_step
     assert step
     first = max(math.floor((span.low - outline.offset) / step + _ON_LATTICE), 0)
@@ -112,12 +113,12 @@ def lattice_points(distribution: Univariate, span: Span, most: int) -> Floats:
 
 def has_coarse_lattice(distribution: Univariate, span: Span) -> bool:
     """Whether it has a lattice of atoms whose steps can be told apart in this range."""
-    return span.width <= DISTINCT_STEPS * (distribution._outline().atom_step or 0)
+    return span.width <= DISTINCT_STEPS * (outline_of(distribution).atom_step or 0)
 
 
 def abscissae(distribution: Univariate, span: Span, count: int, logarithmic: bool = False) -> Floats:
     """About `count` evenly spaced points, and both sides of each jump or kink, so that a line is sharp there."""
-    outline = distribution._outline()
+    outline = outline_of(distribution)
     offset = outline.offset
     if outline.is_atomic and has_coarse_lattice(distribution, span):
         x = lattice_points(distribution, span, DISTINCT_STEPS + 2)

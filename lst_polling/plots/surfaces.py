@@ -9,10 +9,10 @@ import numpy as np
 from inversion import Estimate
 from inversion.arithmetic import Complexes, Floats
 from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.multivariate import Multivariate
 from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import evidence, ranges
-from lst_polling.plots.protocols import KnowsSingularMass, Simulated, Transient
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import increments
 
@@ -78,7 +78,7 @@ def _blur(span: Span, least_sigma: float) -> _Blur:
 
 def _blurred(joint: Multivariate, spans: list[Span], accuracy: Accuracy) -> Surface:
     """The density off the axes after a normal blur, straight from the transform."""
-    first, second = (_blur(span, _COUNT_BLUR if joint._density == "pmf" else 0.0) for span in spans)
+    first, second = (_blur(span, _COUNT_BLUR if outline_of(joint).is_count else 0.0) for span in spans)
     # The transform at conjugate nodes is the conjugate, so half of one axis is enough.
     half = len(second.nodes) // 2
     half_weights = second.weights[:, half:] * np.where(np.arange(half + 1), 2, 1)
@@ -94,7 +94,7 @@ def _blurred(joint: Multivariate, spans: list[Span], accuracy: Accuracy) -> Surf
     too_small_to_see = noise <= max(density.max(), 1 / (spans[0].width * spans[1].width)) / 100
     reason = transform.reason or "the transform is not accurate enough"
     estimate = Estimate(density, noise, too_small_to_see, transform.method, transform.evaluations, reason)
-    meaning = f"{_MEANINGS[joint._density]} after a normal blur of {first.sigma:.3g} by {second.sigma:.3g}"
+    meaning = f"{_MEANINGS[outline_of(joint).density]} after a normal blur of {first.sigma:.3g} by {second.sigma:.3g}"
     return Surface(first.x, second.x, estimate, meaning)
 
 
@@ -115,7 +115,7 @@ def _histogram(joint: Multivariate, spans: list[Span], accuracy: Accuracy) -> Su
     """The mass off the axes in bins, for a distribution that has no transform to blur."""
     edges = [
         ranges.lattice_points(each, span, _BINS)
-        if each._outline().is_atomic
+        if outline_of(each).is_atomic
         else np.linspace(max(span.low, 0), span.high, _BINS + 1)
         for each, span in zip(marginals(joint), spans, strict=True)
     ]
@@ -126,9 +126,9 @@ def _histogram(joint: Multivariate, spans: list[Span], accuracy: Accuracy) -> Su
 
 def _axis(marginal: Univariate, span: Span, quantity: str, singular: bool) -> Floats:
     """The points of a grid on one axis."""
-    outline = marginal._outline()
+    outline = outline_of(marginal)
     if outline.prefers_lattice or outline.is_atomic:
-        few = marginal._density == "pmf" or ranges.has_coarse_lattice(marginal, span)
+        few = outline.is_count or ranges.has_coarse_lattice(marginal, span)
         return ranges.lattice_points(marginal, span, _CELLS if few else _SINGULAR_POINTS)
     start = max(span.low, 0)
     shares = np.linspace(0, 1, _SINGULAR_POINTS if singular else _POINTS)
@@ -141,14 +141,14 @@ def _axis(marginal: Univariate, span: Span, quantity: str, singular: bool) -> Fl
 def _surface(joint: Multivariate, quantity: str, spans: list[Span], accuracy: Accuracy) -> Surface:
     """The heights, by the route that suits the distribution."""
     pair = marginals(joint)
-    outlines = [marginal._outline() for marginal in pair]
+    outlines = [outline_of(marginal) for marginal in pair]
     cells = all(
         (outline.prefers_lattice or outline.is_atomic) and span.width <= _CELLS * (outline.atom_step or 0)
         for outline, span in zip(outlines, spans, strict=True)
     )
     # Simulated and transient distributions have no transform to blur, and their densities are noisy or costly.
-    has_transform = not isinstance(pair[0], Simulated | Transient)
-    singular = not has_transform or (isinstance(joint, KnowsSingularMass) and joint._is_singular())
+    has_transform = not (outlines[0].is_simulated or outlines[0].is_transient)
+    singular = not has_transform or outline_of(joint).is_singular
     if quantity == "pdf" and cells and all(outline.is_atomic for outline in outlines):
         return _lattice_cells(joint, spans, accuracy)
     if (quantity == "pdf" and singular) or (quantity == "pmf" and not cells):

@@ -21,7 +21,7 @@ from lst_polling.systems.measures import MEASURES, QUANTITIES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from lst_polling.studies.results import Results
+    from lst_polling.studies.results import Results, Units
 
 Row: TypeAlias = dict[str, Any]
 """A row of `Results`, by the names of its columns."""
@@ -92,9 +92,9 @@ def _grouped(rows: list[Row], keys: list[str]) -> list[list[Row]]:
     return list(groups.values())
 
 
-def _key_unit(results: "Results", key: str, row: Row) -> str | None:
+def _key_unit(units: "Units", key: str, row: Row) -> str | None:
     """The unit of "time", of the point "x" in a row, or of a swept key whose path tells what it is."""
-    time, work = (str(unit) if unit else None for unit in (results._time_unit, results._work_unit))
+    time, work = units.time, units.work
     if key == "x":
         values = [measures[row["of"]].values for measures in MEASURES.values() if row["of"] in measures]
         is_value = values and QUANTITIES[row["quantity"]].argument == "x"
@@ -194,9 +194,9 @@ def _draw_curves(
     return 1.01 + spacing * len(with_gaps)
 
 
-def _value_label(results: "Results", row: Row) -> str:
+def _value_label(units: "Units", row: Row) -> str:
     """The measure's name and unit, and the formula of a probability."""
-    name = literal(with_unit(row["measure"], results._units[row["measure"]]), 48)
+    name = literal(with_unit(row["measure"], units.measures[row["measure"]]), 48)
     is_probability = row["quantity"] in ("sf", "cdf", "logsf", "pmf")
     return f"{name}\n{QUANTITIES[row['quantity']].meaning.replace('<=', '≤')}" if is_probability else name
 
@@ -254,7 +254,7 @@ def study(
     >>> lp.plots.study(results, Figure().add_subplot()).get_xlabel()
     'voice.input.rate'
     """
-    from lst_polling.studies.results import Results  # here, so that other pictures do not load the studies
+    from lst_polling.studies.results import Results, units_of  # here, so that other pictures load no studies
 
     if isinstance(results, str | os.PathLike):
         results = Results(results)
@@ -285,7 +285,7 @@ def study(
     style = canvas.normalised(style)
     if not numeric:
         style = {"linestyle": ":", "marker": "o"} | style
-    units = {key: _key_unit(results, key, rows[0]) for key in keys}
+    units = {key: _key_unit(units_of(results), key, rows[0]) for key in keys}
     top = _draw_curves(ax, curves, across, places, {key: units[key] for key in others}, style)
     if not numeric:
         _name_ticks(ax, values[across])
@@ -300,7 +300,7 @@ def study(
         ax.set_xlabel(
             literal(with_unit(across, units[across] if numeric else None) if values[across] != [None] else "")
         ),
-        ax.set_ylabel(_value_label(results, rows[0])),
+        ax.set_ylabel(_value_label(units_of(results), rows[0])),
         ax.set_title(literal(", ".join(remarks)), fontsize="medium", y=top),
     )
     ax.grid(True, alpha=0.3)

@@ -12,9 +12,10 @@ from inversion import Estimate
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import Accuracy
+from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import evidence, ranges
-from lst_polling.plots.protocols import TOLERANCE, Simulated, Transient, default_tolerance
+from lst_polling.plots.arguments import TOLERANCE, default_tolerance
 from lst_polling.plots.ranges import Span
 from lst_polling.plots.series import Series
 
@@ -51,14 +52,15 @@ class Tail(NamedTuple):
 def _is_heavy(distribution: Univariate) -> bool:
     """Whether the tail is heavier than any exponential; without a decay rate, whether its quantiles look so."""
     low, high = distribution.support()
-    if high < math.inf or isinstance(distribution, Simulated | Transient):
+    outline = outline_of(distribution)
+    if high < math.inf or outline.is_simulated or outline.is_transient:
         return False
     with suppress(ModelError):  # the rate may not be known
         if not math.isnan(rate := distribution.decay_rate()):
             return rate == 0
     # These quantiles of an exponential tail are evenly spaced.
     near, middle, far = ranges.upper_quantiles(distribution, [1e-2, 1e-4, 1e-6])
-    return bool(far - middle > 2 * max(middle - near, distribution._outline().atom_step or 0) and far > 10 * low)
+    return bool(far - middle > 2 * max(middle - near, outline.atom_step or 0) and far > 10 * low)
 
 
 def _extrapolated_quantile(distribution: Univariate, level: float) -> float:
@@ -100,7 +102,7 @@ def _secant_quantile(distribution: Univariate, level: float, bulk: Span) -> floa
 
 def _quantile(distribution: Univariate, level: float, bulk: Span, heavy: bool) -> float:
     """About where an unbounded tail has fallen to `level`."""
-    fine_lattice = distribution._outline().atom_step and not ranges.has_coarse_lattice(distribution, bulk)
+    fine_lattice = outline_of(distribution).atom_step and not ranges.has_coarse_lattice(distribution, bulk)
     if fine_lattice and not heavy and level < TOLERANCE and (end := _secant_quantile(distribution, level, bulk)) > 0:
         return end
     found = distribution.estimate("isf", level, tol=default_tolerance(distribution, "isf"))
@@ -115,7 +117,7 @@ def _span(distribution: Univariate, level: float, logx: bool, heavy: bool) -> Sp
     """The range up to where the tail has fallen to `level`, or to the end of the support or of the data."""
     low, end = distribution.support()
     bulk = ranges.body(distribution)
-    if isinstance(distribution, Simulated):
+    if outline_of(distribution).is_simulated:
         end = float(np.fmin(evidence.end_of_data(distribution), distribution.estimate("isf", level).value))
     elif end == math.inf:
         end = _quantile(distribution, level, bulk, heavy)
@@ -123,7 +125,7 @@ def _span(distribution: Univariate, level: float, logx: bool, heavy: bool) -> Sp
         end = bulk.high
     start = bulk.low
     if logx and not start:
-        start = min(1.0 if distribution._density == "pmf" else bulk.high / 100, end / 10)
+        start = min(1.0 if outline_of(distribution).is_count else bulk.high / 100, end / 10)
     return Span(start if start < end else low, end)
 
 
@@ -169,6 +171,7 @@ def tail(
     if down_to is not None and not (isinstance(down_to, Real) and LEAST_PROBABILITY <= float(down_to) < 1):
         raise ModelError(f'down_to is {down_to!r:.60}; it must be from 1e-300 to below 1; further out, draw "logsf"')
     bottom = down_to and float(down_to)
+    outline = outline_of(distribution)
     heavy = _is_heavy(distribution)
     if logx is None:
         logx = heavy and (span is None or span.low > 0)
@@ -176,18 +179,18 @@ def tail(
         raise ModelError(f"x starts at {span.low:g}; on a logarithmic axis it must be positive")
 
     if span is None:
-        default = _TRANSIENT_LEVEL if isinstance(distribution, Transient) else _HEAVY_LEVEL if heavy else _LIGHT_LEVEL
+        default = _TRANSIENT_LEVEL if outline.is_transient else _HEAVY_LEVEL if heavy else _LIGHT_LEVEL
         level = bottom or default
         span = _span(distribution, level, logx, heavy)
-        if distribution.support()[1] == math.inf and not isinstance(distribution, Simulated):
+        if distribution.support()[1] == math.inf and not outline.is_simulated:
             bottom = level
     points = ranges.abscissae(distribution, span, _POINTS, logx) if x is None else x
-    if isinstance(distribution, Simulated):
-        if x is None and not distribution._outline().is_atomic:
+    if outline.is_simulated:
+        if x is None and not outline.is_atomic:
             # More points cost little here. These serve if a heavy tail on the same axes makes x logarithmic.
             points = np.union1d(points, np.geomspace(max(span.low, span.high / 1000), span.high, _POINTS // 4))
         return _simulated_tail(distribution, points, bottom, logx)
-    if x is None and heavy and not distribution._outline().is_atomic and (bottom or 0) < _HEAVY_LEVEL / 100:
+    if x is None and heavy and not outline.is_atomic and (bottom or 0) < _HEAVY_LEVEL / 100:
         return Tail(_far_heavy_tail(distribution, points, logx, accuracy), bottom, logx)
 
     logarithm = Series(points, distribution.estimate("logsf", points, **accuracy))

@@ -9,14 +9,15 @@ from inversion import Estimate
 from inversion.arithmetic import Floats
 from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import Accuracy, Digits, Tol, Workers
+from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.text import with_unit
 from lst_polling.interface.univariate import Univariate
 from lst_polling.model.checks import real_array
 from lst_polling.plots import canvas, overlay, ranges
+from lst_polling.plots.arguments import default_tolerance
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, typeset
 from lst_polling.plots.overlay import ONLY_ALONE, Curve
-from lst_polling.plots.protocols import Transient, default_tolerance, has_many_times
 from lst_polling.plots.series import Series
 
 if TYPE_CHECKING:
@@ -50,14 +51,12 @@ def _levels(band: tuple[float, float]) -> Floats:
 
 
 def _times(distribution: object, logx: bool) -> Floats:
-    if not (
-        isinstance(distribution, Transient) and isinstance(distribution, Univariate) and has_many_times(distribution)
-    ):
+    times = outline_of(distribution).time if isinstance(distribution, Univariate) else None
+    if times is None or times.ndim == 0:
         raise ModelError(
             f"{distribution!r:.80} is not the distribution of one quantity at many times; "
             "give, say, system.transient(numpy.linspace(0, 50, 101)).workload(0)"
         )
-    times = np.asarray(distribution.time, dtype=float)
     if times.ndim > 1 or len(np.unique(times)) < 2:
         raise ModelError("a picture against time needs a flat list of two or more different times")
     if logx and times.min() <= 0:
@@ -156,7 +155,7 @@ def transient(
     'time'
     """
     times = _times(distribution, logx)
-    assert isinstance(distribution, Transient)
+    outline = outline_of(distribution)
     canvas.check_axes(ax)
     levels = _levels(band)
     span = None if xlim is None else ranges.given_span(xlim, "xlim")
@@ -164,7 +163,7 @@ def transient(
         tol = min(default_tolerance(distribution, "ppf"), _SHARE_OF_LEVEL * levels[0])
     accuracy = Accuracy(tol=tol, method=method, digits=digits, n_jobs=n_jobs)
     values = _values(distribution, times, levels, accuracy)
-    stationary = distribution._stationary()
+    stationary: Univariate | None = outline.stationary()
     steady = stationary and _values(stationary, times.max(keepdims=True), levels, accuracy)
 
     ax = canvas.axes(ax)
@@ -196,7 +195,7 @@ def transient(
         ax.set_xlim(span)
     ax.grid(True, alpha=0.3)
     if not ax.get_xlabel():
-        typeset(ax.set_xlabel(literal(with_unit("time", distribution._time_unit))))
-    overlay.add(ax, line, Curve(distribution._caption, "mean"), against_time=True)
+        typeset(ax.set_xlabel(literal(with_unit("time", outline.time_unit))))
+    overlay.add(ax, line, Curve(outline.caption, "mean"), against_time=True)
     canvas.warn_of_missed(distribution.label, *marked)
     return ax

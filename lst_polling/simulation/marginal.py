@@ -84,7 +84,8 @@ class Simulated(Univariate):
         return self._observe()
 
     def _outline(self) -> Outline:
-        return super()._outline()._replace(source="replayed" if self._estimator.is_replay else "simulated")
+        outline = super()._outline()._replace(bins=self._bin_estimate)
+        return outline._replace(source="replayed" if self._estimator.is_replay else "simulated")
 
     def _support(self) -> tuple[float, float]:
         return self._bounds.low, self._bounds.high
@@ -264,6 +265,9 @@ class SimulatedMarginal(Simulated, Marginal):
         is_cut = inside - 2 * self._bandwidth() < low
         error = narrow.error + (1 + is_cut) * abs(wide.value - narrow.value)
         return _Values(np.where(is_outside, 0, narrow.value), error, is_outside, [(narrow.is_rare, BEYOND_THE_DATA)])
+
+    def _outline(self) -> Outline:
+        return super()._outline()._replace(atoms=self._atom_estimate)
 
     def _atom_estimate(self, up_to: float, **accuracy: Unpack[Accuracy]) -> tuple[Floats, Estimate]:
         """The values that the run has seen repeatedly, and their probabilities."""

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lst_polling.errors import MissingExtraError
 from lst_polling.studies.store import Detail, Reader
@@ -20,6 +20,15 @@ _PAGE = """
     SELECT case_number, point, value, error, status, message, precise FROM result
     WHERE (case_number, point) > (?, ?) ORDER BY case_number, point LIMIT 5000
 """
+
+
+class Units(NamedTuple):
+    """The units of a study, each None unless its model names it."""
+
+    time: str | None
+    work: str | None
+    measures: dict[str, str | None]
+    """The unit of each measure's values."""
 
 
 class Results:
@@ -65,10 +74,8 @@ class Results:
         self.path = self._reader.path
         self.measures = tuple(dict.fromkeys(point[0] for point in points))
         self.cases = math.prod(map(len, self.sweep.values()))
-        self._time_unit = about.get("time_unit")
-        self._work_unit = about.get("work_unit")
-        self._units = {point[0]: detail.unit for point, detail in zip(points, details, strict=True)}
-        """The unit of each measure's values, if the model has units."""
+        time, work = (str(unit) if (unit := about.get(key)) else None for key in ("time_unit", "work_unit"))
+        self._units = Units(time, work, {point[0]: detail.unit for point, detail in zip(points, details, strict=True)})
         added = [
             name for name in ("time", "method") if any(getattr(d, name) != getattr(Detail(), name) for d in details)
         ]
@@ -130,10 +137,6 @@ class Results:
         """
         return dict(self._reader.query("SELECT status, count(*) FROM result GROUP BY status ORDER BY 2 DESC, 1"))
 
-    def _example(self, status: str) -> tuple[int, str]:
-        """The first case with a status that occurs, and its message."""
-        return self._reader.query("SELECT case_number, message FROM result WHERE status = ? LIMIT 1", status)[0]
-
     def to_pandas(self) -> "pandas.DataFrame":
         """All rows at once. It needs pandas.
 
@@ -157,3 +160,13 @@ class Results:
             raise MissingExtraError("to_pandas needs pandas; run: pip install pandas") from None
 
         return pandas.DataFrame([tuple(row.values()) for row in self], columns=list(self.columns))
+
+
+def units_of(results: Results) -> Units:
+    """For the labels of pictures and tables."""
+    return results._units
+
+
+def first_case(results: Results, status: str) -> tuple[int, str]:
+    """The first case with a status that occurs, and its message."""
+    return results._reader.query("SELECT case_number, message FROM result WHERE status = ? LIMIT 1", status)[0]

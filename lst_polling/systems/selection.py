@@ -218,8 +218,8 @@ class Selection:
 
     def _source(self, solver: Solver) -> object:
         """The system, its transient or a run."""
-        self.require_solvable(solver.system._model)
-        if not any(self.regime) and not solver.system._flows.is_stable():
+        self.require_solvable(solver.model)
+        if not any(self.regime) and not solver.flows.is_stable():
             raise UnstableSystemError(overloaded(solver.system, self._prefix))
         return solver.source(self.regime)
 

@@ -9,6 +9,7 @@ from pydantic import PlainValidator, model_validator
 
 from lst_polling.errors import ModelError
 from lst_polling.model.schema import Count, Positive, Schema
+from lst_polling.model.systems import PollingModel, RetrialModel
 from lst_polling.simulation import DEFAULT_JOBS
 from lst_polling.systems.polling import PollingSystem
 from lst_polling.systems.retrial import RetrialSystem
@@ -77,8 +78,15 @@ class Solver:
 
     def __init__(self, system: AnySystem, n_jobs: int | None = None) -> None:
         self.system = system
+        self.model: PollingModel | RetrialModel = system._model
+        self.flows = system._flows
         self._n_jobs = n_jobs
         self._solved: list[tuple[Regime, object]] = []
+
+    @property
+    def needs_simulation(self) -> bool:
+        """Whether the model has no exact solution."""
+        return isinstance(self.model, PollingModel) and bool(self.model.needs_simulation())
 
     def source(self, regime: Regime) -> object:
         """What has the methods of the measures in this regime: the system, its transient or a run."""

@@ -17,6 +17,7 @@ from lst_polling.distributions.transient.phases import Memories, Phases
 from lst_polling.engine.engine import Effort
 from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import Accuracy, transform_arguments
+from lst_polling.interface.outline import Outline
 from lst_polling.quantities import moments
 from lst_polling.quantities.transient.opening import first_flow
 from lst_polling.quantities.transient.transform import Transient
@@ -45,6 +46,9 @@ class TransientBase(Inverted):
         self._engines = transient.engines
         is_dense = any(engine.is_dense for engine in self._engines)
         self._default_tol: float | None = accuracy.DENSE_JOINT_TOL if is_dense else accuracy.TRANSIENT_TOL
+
+    def _outline(self) -> Outline:
+        return super()._outline()._replace(time=self._times, time_unit=self._time_unit)
 
     def _flat(self, x: Array, options: Options) -> tuple[Array, tuple[int, ...]]:
         if options.arithmetic is not DOUBLES or options.method != "euler":

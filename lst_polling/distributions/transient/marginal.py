@@ -139,12 +139,13 @@ class TransientUnivariate(TransientBase, InvertedUnivariate):
         return np.asarray(self.isf(tails))
 
     def _outline(self) -> Outline:
+        outline = super()._outline()._replace(stationary=self._stationary)
         coordinate = self._phases.coordinates[0]
         if coordinate.is_count:
-            return super()._outline()
+            return outline
         structures = filter(None, (coordinate.structure, coordinate.steady))
         has_atoms = any(one.drift or one.has_other_atoms or one.step or one.atomic_step for one in structures)
-        return Outline(hides_atoms=bool(has_atoms or self._transient.initial.any()))
+        return outline._replace(hides_atoms=bool(has_atoms or self._transient.initial.any()))
 
 
 class TransientDistribution(TransientUnivariate, Marginal):

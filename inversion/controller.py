@@ -43,12 +43,14 @@ _FAR_OUT = -7
 """With digits, a tail whose Chernoff bound is below exp of this is tilted at once, since trying first is slow."""
 _INVERSION_SHARE = 0.7
 """If the transform is only an approximation, the inversion aims at this share of the tolerance."""
+_EARNED = 3
+"""The first nodes of a plan cost nothing, and earn two doublings. So a call with many points is not starved."""
 _SLOW_FALL = 100
 """A truncation error that falls by less than this factor when the nodes double comes from jumps or kinks."""
 
 
 @np.errstate(all="ignore")
-@one_call()
+@one_call
 def solve(problem: Problem, points: Array, memory: list[Attempt] | None = None) -> Outcome:
     """The function at points of shape (dimension, n). They are positive, or on a lattice at least 0.
 
@@ -57,10 +59,8 @@ def solve(problem: Problem, points: Array, memory: list[Attempt] | None = None) 
     """
     controller = _Controller(problem, points, memory)
     pending = controller.first_attempts()
-    is_first = True
     while pending:
-        summed = zip(pending, controller.sums(problem, pending, is_free=is_first), strict=True)
-        is_first = False
+        summed = zip(pending, controller.sums(problem, pending), strict=True)
         pending = [later for attempt, sums in summed for later in controller.review(attempt, sums)]
     for attempt in controller.best.sources():
         controller.finish(attempt)
@@ -115,14 +115,15 @@ class _Controller:
     def _attempts(self, plan: Plan, indices: Indices) -> list[Attempt]:
         return attempts(self.problem, plan, self.points[:, indices], indices, will_return=self.memory is not None)
 
-    def sums(self, problem: Problem, pending: Sequence[Attempt], is_free: bool = False) -> Sequence[Sums | None]:
+    def sums(self, problem: Problem, pending: Sequence[Attempt]) -> Sequence[Sums | None]:
         """Carry out the attempts, and count their evaluations. None stands for a table beyond the budget."""
         before = [attempt.evaluations for attempt in pending]
         found = euler(problem, pending) if len(problem.axes) == 1 else [tabulated(problem, one) for one in pending]
         for attempt, earlier in zip(pending, before, strict=True):
-            self.evaluations += attempt.evaluations - earlier
-            if not is_free:
-                self.account.spent += (attempt.evaluations - earlier) / problem.budget(attempt.plan.arithmetic).total
+            new, arithmetic = attempt.evaluations - earlier, attempt.plan.arithmetic
+            self.evaluations += new
+            is_first = not earlier and attempt.turns is None and arithmetic is problem.arithmetic
+            self.account.spent += (-_EARNED * new if is_first else new) / problem.budget(arithmetic).total
         return found
 
     def _probe(self, band: Attempt) -> Sums | None:
@@ -202,7 +203,8 @@ class _Controller:
             return False
         # A table takes at least as many evaluations as all the smaller ones before it.
         missing = lines[0].count - attempt.evaluations if len(lines) == 1 else attempt.evaluations
-        is_covered = self.account.spent + max(missing, 0) / budget.total <= 1
+        repeats = 1 + bool(self.problem.cruder) + any(axis.grain for axis in self.problem.axes)  # see `finish`
+        is_covered = self.account.spent + repeats * max(missing, 0) / budget.total <= 1
         self.was_refused |= not is_covered
         return is_covered
 

@@ -42,8 +42,12 @@ def effort_for(function: str, request: Request, options: Options) -> Effort:
 
 
 def budget(quantity: Quantity, options: Options, arithmetic: Arithmetic) -> Budget:
-    """How often the transform may be evaluated in this arithmetic."""
-    return budget_for(quantity.seconds, quantity.dimension, options.arithmetic, arithmetic)
+    """How often the transform may be evaluated in this arithmetic.
+
+    Whoever asks for digits waits for them, so a precision that is raised from there gets as many nodes.
+    """
+    asked = options.arithmetic
+    return budget_for(quantity.seconds, quantity.dimension, asked, arithmetic if asked is DOUBLES else asked)
 
 
 def budget_for(
@@ -60,7 +64,7 @@ def budget_for(
         total = min(_RAISED_SECONDS / seconds, most or math.inf)
         return Budget(line, int(total), total)
     table = min(max(int(_TABLE_SECONDS / seconds), _LEAST_IN_TABLE), most or _MOST_IN_TABLE)
-    total = max(_CALL_SECONDS / seconds, 2 * line if axes == 1 else table)
+    total = max(_CALL_SECONDS / seconds, 2 * _LEAST_ON_LINE if axes == 1 else _LEAST_IN_TABLE)
     return Budget(line, table, total if asked is DOUBLES else math.inf)
 
 
@@ -74,5 +78,6 @@ def precisions(quantity: Quantity, options: Options) -> Iterator[Arithmetic]:
     if options.arithmetic.context is None and quantity.engine.has_kernel(EXTENDED):
         yield EXTENDED
     if quantity.dimension == 1:
-        beyond_doubles = options.arithmetic.context.dps - 15 if options.arithmetic.context else 0
+        # A raised precision has a shorter period, which loses a further quarter of the digits that were asked for.
+        beyond_doubles = options.arithmetic.context.dps * 5 // 4 - 15 if options.arithmetic.context else 0
         yield from (_multiple_precision(beyond_doubles + digits) for digits in _DIGITS)

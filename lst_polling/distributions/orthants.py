@@ -233,9 +233,8 @@ class StationaryOrthant(Orthant):
         return self._quantities[subset].evaluate(s[: len(self.roles)], effort, self._offsets, request.log_scale)
 
     def _edge(self, j: int, s: Array) -> tuple[float, bool]:
-        return (SMOOTH_BEYOND if self.function == "pdf" else SMOOTH_BEYOND**2) / self.coordinates[
-            j
-        ].scale, self._offsets[j] > 0
+        factor = SMOOTH_BEYOND if self.function == "pdf" else SMOOTH_BEYOND**2
+        return factor / self.coordinates[j].scale, self._offsets[j] > 0
 
     def _axis(self, j: int) -> Axis:
         """While the queue is served, the input of every coordinate adds to the pole of its ramp."""

@@ -150,7 +150,7 @@ def _secant(brackets: _Brackets, allowed: Floats) -> None:
         is_open = (brackets.y[1] - brackets.y[0] > 4 * epsilon * brackets.y[1]) & (brackets.y[1] < np.inf)
         trusted = brackets.error < _TRUSTED_ERROR
         # The error of a rough function would be no smaller at a point close by.
-        rough = ~brackets.converged & np.isin(brackets.cause, (Cause.TRUNCATION, Cause.APPROXIMATION))
+        rough = ~brackets.converged & np.isin(brackets.cause, (Cause.TRUNCATION, Cause.BUDGET, Cause.APPROXIMATION))
         gaps = magnitude(brackets.gap)
         room = np.where(brackets.converged, np.maximum(allowed - brackets.error, brackets.error / 16), np.inf)
         is_close = gaps <= np.maximum(np.minimum(2 * brackets.error, room), 4 * epsilon)

@@ -92,7 +92,7 @@ class Distribution(ABC):
         value = plain(f"{quantity} of the {self.label}", self.estimate(quantity, x, **accuracy))
         return float(value) if x is None and np.ndim(value) == 0 else value
 
-    @one_call()
+    @one_call
     def estimate(
         self,
         quantity: str,

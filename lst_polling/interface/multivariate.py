@@ -202,7 +202,7 @@ class Multivariate(Distribution, Generic[M]):
         found = self.grid_estimate(quantity, *axes, tol=tol, method=method, digits=digits, n_jobs=n_jobs)
         return plain(f"{quantity} of the {self.label}", found)
 
-    @one_call()
+    @one_call
     def grid_estimate(
         self,
         quantity: str,

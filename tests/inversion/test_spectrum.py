@@ -89,7 +89,6 @@ def test_the_inversions_of_one_call_share_its_budget():
     assert abs(alone.value[0] - 2) <= alone.error[0] <= 1e-8
     problem = staircase(1.5 * alone.evaluations)
     assert [solve(problem, point).error[0] <= 1e-8 for _ in range(2)] == [True, True]
-    with one_call():
-        first, second = solve(problem, point), solve(problem, point)
+    first, second = one_call(lambda: (solve(problem, point), solve(problem, point)))()
     assert first.error[0] <= 1e-8 < second.error[0] and second.cause[0] == Cause.BUDGET
     assert first.evaluations + second.evaluations <= 1.6 * alone.evaluations

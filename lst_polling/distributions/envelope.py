@@ -195,7 +195,8 @@ class MarginalEnvelope:
         # The work that visits have left, or that fluid has passed on, lies on ever finer lattices.
         hints = np.vstack([self._hints, *(self._hints / quantity.engine.far_radius**k for k in range(1, periodic + 1))])
         # Steps on no one lattice have no harmonics, so those that the nodes have seen say little of the others.
-        repeats = not (periodic or (self.structure.hides_atoms and not quantity.engine.is_dense))
+        is_unrelated = self.structure.hides_atoms and not (self.structure.corner_step or quantity.engine.is_dense)
+        repeats = not (periodic or is_unrelated)
         ends = (law.support()[1] * scale for law, scale in self.structure.narrow_jumps if isinstance(law, Law))
         largest = max([*sizes, *filter(math.isfinite, ends)], default=1 / quantity.unit)
         nearly_zero = quantity.unit / _REACH

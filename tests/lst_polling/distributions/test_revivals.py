@@ -211,3 +211,18 @@ def test_a_call_leaves_nothing_behind_that_changes_the_next(ring):
     used = work()
     used.estimate("cdf", [3, 20, 70], tol=1e-4)
     assert used.estimate("cdf", 43.3) == work().estimate("cdf", 43.3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dense_atoms_of_unrelated_sizes_are_right_or_flagged(ring, seed):
+    """The work is a sum of two Poisson numbers of jobs. Each point lies just beside an atom."""
+    rng, counts = np.random.default_rng(seed), np.arange(80)
+    size, means = np.exp(rng.uniform(-2, 2)), rng.uniform(2, 20, 2)
+    places = np.add.outer(counts, size * counts).ravel()
+    masses = np.outer(*stats.poisson.pmf(counts, means[:, None])).ravel()
+    walk = 10 * means @ [1, size]
+    flows = [lp.CompoundPoisson(means[0] / walk, 1), lp.CompoundPoisson(means[1] / walk, size)]
+    x = rng.choice(places, 150, p=masses / masses.sum()) + rng.choice([-1e-5, 1e-5], 150)
+    found = ring((flows, "exhaustive", walk)).workload("a", "polling:a").estimate("cdf", x, tol=3e-3)
+    misses = abs(found.value - (places <= x[:, None]) @ masses)
+    assert (misses <= np.where(found.converged, 3e-3, 2 * found.error)).all()

@@ -8,6 +8,7 @@ from lst_polling.cli.app import app
 from lst_polling.cli.describe import describe
 from lst_polling.cli.evaluate import evaluate
 from lst_polling.cli.fit import fit
+from lst_polling.cli.groups import flattened
 from lst_polling.cli.plot import plot
 from lst_polling.cli.replay import replay
 from lst_polling.cli.study import export, size, study
@@ -16,16 +17,8 @@ from lst_polling.cli.tour import demo, examples
 __all__ = ["main"]
 
 # Commands are listed in the help in this order.
-app.command()(demo)
-app.command()(examples)
-app.command()(describe)
-app.command("eval")(evaluate)
-app.command()(plot)
-app.command()(study)
-app.command()(export)
-app.command()(size)
-app.command()(fit)
-app.command()(replay)
+for command in demo, examples, describe, evaluate, plot, study, export, size, fit, replay:
+    app.command("eval" if command is evaluate else command.__name__)(flattened(command))
 
 
 def main() -> None:

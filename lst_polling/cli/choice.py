@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from lst_polling.systems.solving import AnySystem, Initial, Simulation
 
 _SQLITE_START = b"SQLite format 3"
+_TOL = "The error allowed: 1e-10 by default, 1e-8 for two queues, 1e-6 for more or with --time."
+_WIDTH = "How far apart the bounds may be; 1e-5 by default for a probability."
+_RTOL = "The same as a share of the value; 1e-4 by default for a quantile."
 
 
 def _some_workers(jobs: int) -> int:
@@ -63,10 +67,6 @@ VisitOption = Annotated[
         "--visit", metavar="N", help="For cycle, visit and intervisit times in a polling table: which visit, from 1."
     ),
 ]
-CyclesOption = Annotated[
-    int | None,
-    typer.Option("--cycles", metavar="K", min=1, help="For lst: the plain product over K cycles, with its error."),
-]
 TrafficOption = Annotated[
     float | None, typer.Option("--traffic", metavar="FACTOR", help="Make all input this many times as frequent.")
 ]
@@ -89,38 +89,9 @@ InitialOption = Annotated[
         "By default the system starts empty.",
     ),
 ]
-SimulateOption = Annotated[
-    bool, typer.Option("--simulate", help="Simulate, by default a million jobs. Errors are half a 95% interval.")
-]
-SimulateJobsOption = Annotated[
-    float | None, typer.Option("--simulate-jobs", metavar="N", help="Simulate this many jobs, such as 2e7.")
-]
-SimulateTimeOption = Annotated[
-    float | None, typer.Option("--simulate-time", metavar="T", help="Simulate this much time.")
-]
 SeedOption = Annotated[int | None, typer.Option("--seed", metavar="N", help="The seed of a simulation; 0 by default.")]
-TolOption = Annotated[
-    float | None,
-    typer.Option(
-        "--tol",
-        metavar="T",
-        help="The error allowed: 1e-10 by default, 1e-8 for two queues, 1e-6 for more or with --time.",
-    ),
-]
-MethodOption = Annotated[str, typer.Option("--method", metavar="NAME", help="auto, euler or talbot.")]
 DigitsOption = Annotated[
     int | None, typer.Option("--digits", metavar="N", help="Compute to this many digits, in arbitrary precision.")
-]
-EncloseOption = Annotated[
-    bool, typer.Option("--enclose", help="Proven bounds in place of an estimate, for sf, cdf, ppf and isf.")
-]
-WidthOption = Annotated[
-    float | None,
-    typer.Option("--width", metavar="W", help="How far apart the bounds may be; 1e-5 by default for a probability."),
-]
-RtolOption = Annotated[
-    float | None,
-    typer.Option("--rtol", metavar="R", help="The same as a share of the value; 1e-4 by default for a quantile."),
 ]
 JobsOption = Annotated[
     int, typer.Option("--jobs", "-j", metavar="N", help="Workers; -1 means all cores.", callback=_some_workers)
@@ -191,15 +162,61 @@ def initial(given: Sequence[str] | None) -> "Initial":
     return amounts
 
 
-def simulation(simulate: bool, jobs: float | None, time: float | None, seed: int | None) -> "Simulation | None":
-    """The run that --simulate, --simulate-jobs, --simulate-time and --seed ask for; None if they ask for none."""
-    if not simulate and jobs is None and time is None:
-        if seed is not None:
-            raise ModelError("--seed applies to a simulation; add --simulate, or remove it")
-        return None
-    from lst_polling.systems.solving import Simulation
+@dataclass
+class RunOptions:
+    """The options that ask for a simulation."""
 
-    return Simulation(jobs=jobs, time=time, seed=seed or 0)  # type: ignore[arg-type]
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Simulate, by default a million jobs. Errors are half a 95% interval.")
+    ] = False
+    simulate_jobs: Annotated[float | None, typer.Option(metavar="N", help="Simulate this many jobs, such as 2e7.")] = (
+        None
+    )
+    simulate_time: Annotated[float | None, typer.Option(metavar="T", help="Simulate this much time.")] = None
+    seed: SeedOption = None
+
+    @property
+    def is_asked(self) -> bool:
+        return self.simulate or self.simulate_jobs is not None or self.simulate_time is not None
+
+    def simulation(self) -> "Simulation | None":
+        """The run that they ask for, if any."""
+        if not self.is_asked:
+            if self.seed is not None:
+                raise ModelError("--seed applies to a simulation; add --simulate, or remove it")
+            return None
+        from lst_polling.systems.solving import Simulation
+
+        return Simulation(jobs=self.simulate_jobs, time=self.simulate_time, seed=self.seed or 0)  # type: ignore[arg-type]
+
+
+@dataclass(kw_only=True)
+class Question:
+    """The options of `eval` and `size` that say when a measure is taken, and how it is computed."""
+
+    at: AtOption = None
+    part: PartOption = None
+    visit: VisitOption = None
+    cycles: Annotated[
+        int | None, typer.Option(metavar="K", min=1, help="For lst: the plain product over K cycles, with its error.")
+    ] = None
+    traffic: TrafficOption = None
+    time: TimeOption = None
+    initial: InitialOption = None
+    run: RunOptions
+    tol: Annotated[float | None, typer.Option(metavar="T", help=_TOL)] = None
+    method: Annotated[str, typer.Option(metavar="NAME", help="auto, euler or talbot.")] = "auto"
+    digits: DigitsOption = None
+    enclose: Annotated[
+        bool, typer.Option("--enclose", help="Proven bounds in place of an estimate, for sf, cdf, ppf and isf.")
+    ] = False
+    width: Annotated[float | None, typer.Option(metavar="W", help=_WIDTH)] = None
+    rtol: Annotated[float | None, typer.Option(metavar="R", help=_RTOL)] = None
+
+    def options(self) -> dict[str, object]:
+        """What `select` takes of them, beside the simulation."""
+        as_typed = {name: getattr(self, name) for name in ("at", "part", "visit", "cycles", "enclose", "width", "rtol")}
+        return as_typed | {"time": times(self.time), "initial": initial(self.initial)}
 
 
 def queue_names(names: Sequence[str], given: Sequence[str]) -> list[str]:

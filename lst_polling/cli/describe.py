@@ -14,10 +14,8 @@ def describe(
     model: choice.ModelArgument,
     queue: Annotated[list[str] | None, typer.Option("--queue", metavar="NAME", help="Only these queues.")] = None,
     traffic: choice.TrafficOption = None,
-    simulate: choice.SimulateOption = False,
-    simulate_jobs: choice.SimulateJobsOption = None,
-    simulate_time: choice.SimulateTimeOption = None,
-    seed: choice.SeedOption = None,
+    *,
+    run: choice.RunOptions,
     jobs: choice.JobsOption = -1,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -25,7 +23,7 @@ def describe(
 
     Of an unstable model it prints the loads of the queues, and the exit status is 2.
     """
-    simulation = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
+    simulation = run.simulation()
     system = choice.open_model(model, traffic)
     from lst_polling.cli.description import Description
     from lst_polling.systems.selection import overloaded

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from inversion import Estimate
-from lst_polling.cli.output import Format, error_text, print_rows, rounded
+from lst_polling.cli.output import Format, Printout, error_text, marked, rounded, show
 from lst_polling.files.tables import json_text
 from lst_polling.interface.arguments import plain
 from lst_polling.interface.text import with_unit
@@ -85,15 +85,13 @@ class Description:
             [queue.name, queue.discipline, queue.load, queue.mean_visit_time, *map(found.get, computed)]
             for queue, found in self._rows
         ]
-        if self._simulation:
-            columns.append("method")
-            rows = [[*row, "simulation"] for row in rows]
+        printout = marked(Printout("", columns, rows), self._simulation)
         if self._form == Format.CSV:
-            print_rows(columns, rows, self._form)
+            show(printout, self._form)
             return
         summary = self.summary
         whole = {"kind": summary.kind, "load": summary.load, "mean_cycle_time": summary.mean_cycle_time}
-        queues = [dict(zip(columns, row, strict=True)) for row in rows]
+        queues = [dict(zip(printout.columns, row, strict=True)) for row in printout.rows]
         print(json_text(whole | {"of": content(summary), "queues": queues}))
 
     def _print_table(self) -> None:

@@ -1,6 +1,6 @@
 """The command `eval`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -9,9 +9,6 @@ from lst_polling.cli.output import Format, FormatOption, show
 from lst_polling.cli.points import number_lists
 from lst_polling.errors import ModelError
 from lst_polling.systems.measures import QUANTITIES
-
-if TYPE_CHECKING:
-    from lst_polling.interface.arguments import Accuracy
 
 _QUANTITY = (
     f"At points: {', '.join(name for name, entry in QUANTITIES.items() if entry.argument)}. "
@@ -30,23 +27,8 @@ def evaluate(
         bool, typer.Option("--each", help="Rows for each queue that is named, or for all, and no joint distribution.")
     ] = False,
     of: choice.OfOption = None,
-    at: choice.AtOption = None,
-    part: choice.PartOption = None,
-    visit: choice.VisitOption = None,
-    cycles: choice.CyclesOption = None,
-    traffic: choice.TrafficOption = None,
-    time: choice.TimeOption = None,
-    initial: choice.InitialOption = None,
-    simulate: choice.SimulateOption = False,
-    simulate_jobs: choice.SimulateJobsOption = None,
-    simulate_time: choice.SimulateTimeOption = None,
-    seed: choice.SeedOption = None,
-    tol: choice.TolOption = None,
-    method: choice.MethodOption = "auto",
-    digits: choice.DigitsOption = None,
-    enclose: choice.EncloseOption = False,
-    width: choice.WidthOption = None,
-    rtol: choice.RtolOption = None,
+    *,
+    question: choice.Question,
     jobs: choice.JobsOption = -1,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -62,18 +44,16 @@ def evaluate(
     lst-polling eval two_queues sf --queue voice --x 5 --enclose --width 1e-4
     """
     lists = number_lists(x or [])
-    system = choice.open_model(model, traffic)
+    system = choice.open_model(model, question.traffic)
     from lst_polling.cli import printouts
+    from lst_polling.interface.arguments import Accuracy
     from lst_polling.model.schema import keyword
     from lst_polling.systems.solving import Solver
 
     solver = Solver(system, jobs)
     quantity = keyword(quantity)
-    options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}
-    options |= {"time": choice.times(time), "initial": choice.initial(initial)}
-    options["simulate"] = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
-    options |= {"enclose": enclose, "width": width, "rtol": rtol}
-    accuracy: Accuracy = {"tol": tol, "method": keyword(method), "digits": digits, "n_jobs": jobs}
+    options = question.options() | {"of": of, "simulate": question.run.simulation()}
+    accuracy = Accuracy(tol=question.tol, method=keyword(question.method), digits=question.digits, n_jobs=jobs)
     queues = choice.queue_names(system.names, queue or ())
     if each or (len(queues) > 1 and quantity in QUANTITIES and QUANTITIES[quantity].queues == "each"):
         selections = [choice.select(solver.model, [name], quantity, **options) for name in queues or system.names]

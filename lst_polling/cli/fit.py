@@ -90,10 +90,7 @@ def _printout(log: "Log", system: "PollingSystem", output: Path) -> Printout:
 
 
 def fit(
-    files: log_options.LogArgument,
-    time: log_options.TimeOption,
-    queue: log_options.QueueOption = None,
-    size: log_options.SizeOption = None,
+    columns: log_options.Columns,
     discipline: Annotated[
         list[str] | None, _per_queue("--discipline", "KIND", "gated (the default), exhaustive, or a table.")
     ] = None,
@@ -114,10 +111,8 @@ def fit(
     force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
     time_unit: log_options.TimeUnitOption = None,
     work_unit: Annotated[str | None, typer.Option("--work-unit", metavar="UNIT", help="The label of sizes.")] = None,
-    date_order: log_options.DateOrderOption = None,
-    zone: log_options.ZoneOption = None,
-    decimal: log_options.DecimalOption = None,
-    sheet: log_options.SheetOption = None,
+    *,
+    spelling: log_options.Spelling,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Write a model file with the rates and sizes of a log.
@@ -132,9 +127,7 @@ def fit(
     _check_output(output, force)
     if not switchover and not setup:
         raise ModelError("a log does not show the time between visits; give --switchover or --setup, which may be 0")
-    log = log_options.open_log(
-        files, time, queue, size, sheet, time_unit=time_unit, date_order=date_order, zone=zone, decimal=decimal
-    )
+    log = log_options.open_log(columns, spelling, time_unit)
     from lst_polling.files.saving import save
 
     given = {"discipline": discipline, "switchover": switchover, "setup": setup, "speed": speed, "capacity": capacity}

@@ -1,4 +1,4 @@
-"""The arguments that say how to read a log, for the commands `fit` and `replay`."""
+"""The arguments that say how to read a log, for the commands `fit`, `replay` and `plot`."""
 
 import glob
 import os
@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,39 +17,40 @@ from lst_polling.errors import ModelError
 if TYPE_CHECKING:
     from lst_polling.files.log import Log
 
-LogArgument = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="LOG", help="CSV, xlsx or Parquet files. Without --queue each is one queue, named as in NAME=FILE."
-    ),
-]
-TimeOption = Annotated[
-    list[str],
-    typer.Option(
-        "--time", metavar="COLUMN", help="The arrival times, by name or position. Give it twice for a date and a time."
-    ),
-]
-QueueOption = Annotated[str | None, typer.Option("--queue", metavar="COLUMN", help="The queue of each arrival.")]
-SizeOption = Annotated[
-    list[str] | None,
-    typer.Option("--size", metavar="COLUMN[=FACTOR]", help="The work of each arrival. Several are added up."),
-]
+_FILES = "CSV, xlsx or Parquet files. Without --queue each is one queue, named as in NAME=FILE."
+_TIME = "The arrival times, by name or position. Give it twice for a date and a time."
+_SIZE = "The work of each arrival. Several are added up."
+_ZONE = "The zone of dates that name none, such as Europe/Paris."
+_DECIMAL = "The decimal mark, if the numbers leave it open."
+
 TimeUnitOption = Annotated[
     str | None,
     typer.Option(
         "--time-unit", metavar="UNIT", help="The unit of plain numbers, such as ms. Dates and durations are put in it."
     ),
 ]
-DateOrderOption = Annotated[
-    str | None, typer.Option("--date-order", metavar="ORDER", help="For dates like 01/02/03: dmy, mdy or ymd.")
-]
-ZoneOption = Annotated[
-    str | None, typer.Option("--zone", metavar="ZONE", help="The zone of dates that name none, such as Europe/Paris.")
-]
-DecimalOption = Annotated[
-    str | None, typer.Option("--decimal", metavar="MARK", help="The decimal mark, if the numbers leave it open.")
-]
-SheetOption = Annotated[str | None, typer.Option("--sheet", metavar="SHEET", help="The sheet of a workbook.")]
+
+
+@dataclass
+class Columns:
+    """The files of a log, and the columns to read."""
+
+    files: Annotated[list[str], typer.Argument(metavar="LOG", help=_FILES)]
+    time: Annotated[list[str], typer.Option(metavar="COLUMN", help=_TIME)]
+    queue: Annotated[str | None, typer.Option(metavar="COLUMN", help="The queue of each arrival.")] = None
+    size: Annotated[list[str] | None, typer.Option(metavar="COLUMN[=FACTOR]", help=_SIZE)] = None
+
+
+@dataclass
+class Spelling:
+    """How a log is written, where its files leave that open."""
+
+    date_order: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="For dates like 01/02/03: dmy, mdy or ymd.")
+    ] = None
+    zone: Annotated[str | None, typer.Option("--zone", metavar="ZONE", help=_ZONE)] = None
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help=_DECIMAL)] = None
+    sheet: Annotated[str | None, typer.Option("--sheet", metavar="SHEET", help="The sheet of a workbook.")] = None
 
 
 def _key(text: str) -> str | int:
@@ -119,29 +121,21 @@ def speaking_of_flags() -> Iterator[None]:
             warnings.warn(_with_flags(warning.message), warning.category, stacklevel=3)
 
 
-def open_log(
-    files: Sequence[str],
-    time: Sequence[str],
-    queue: str | None,
-    size: Sequence[str] | None,
-    sheet: str | None,
-    model_unit: str | None = None,
-    **spelling: str | None,
-) -> "Log":
-    """The log that the arguments describe. `spelling` has the other arguments of `read_log`.
+def open_log(columns: Columns, spelling: Spelling, time_unit: str | None, model_unit: str | None = None) -> "Log":
+    """The log that the arguments describe.
 
     Without --time-unit, the times are put in the unit of the model through which the log is replayed.
     """
     from lst_polling.files.columns.durations import unit_in_seconds
     from lst_polling.files.log_reader import read_log
 
-    if spelling.get("time_unit") is None and model_unit and unit_in_seconds(model_unit):
-        spelling["time_unit"] = model_unit
-    columns = {
-        "time": _argument(_columns(time, "--time"), several_are_added=False),
-        "size": _argument(_columns(size or (), "--size"), several_are_added=True),
-        "queue": queue and _key(queue),
-        "sheet": sheet and _key(sheet),
+    if time_unit is None and model_unit and unit_in_seconds(model_unit):
+        time_unit = model_unit
+    arguments = vars(spelling) | {
+        "time": _argument(_columns(columns.time, "--time"), several_are_added=False),
+        "size": _argument(_columns(columns.size or (), "--size"), several_are_added=True),
+        "queue": columns.queue and _key(columns.queue),
+        "sheet": spelling.sheet and _key(spelling.sheet),
     }
     with speaking_of_flags(), progress.shown("reading the log"):
-        return read_log(_files(files), **columns, **spelling)  # type: ignore[arg-type]
+        return read_log(_files(columns.files), time_unit=time_unit, **arguments)  # type: ignore[arg-type]

@@ -6,12 +6,15 @@ import sys
 from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from enum import StrEnum
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from lst_polling.files.tables import Rows, is_number, write_csv, write_json
 from lst_polling.interface.text import aligned, printable, with_unit
+
+if TYPE_CHECKING:
+    from lst_polling.systems.solving import Simulation
 
 
 class Format(StrEnum):
@@ -40,6 +43,14 @@ class Printout(NamedTuple):
     footnote: str = ""
     is_rounded: bool = True
     """Whether a table rounds each value at its error."""
+
+
+def marked(printout: Printout, simulation: "Simulation | None") -> Printout:
+    """The rows with a last column and a footnote that say that they are simulated, if they are."""
+    if simulation is None:
+        return printout
+    rows = ([*row, "simulation"] for row in printout.rows)
+    return printout._replace(columns=[*printout.columns, "method"], rows=rows, footnote=simulation.remark())
 
 
 def rounded(value: float | Decimal, error: float | None, most: int = _MOST_DIGITS) -> str:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lst_polling.cli import choice, log_options, progress
+from lst_polling.cli import choice, progress
 from lst_polling.cli.app import note, warn
+from lst_polling.cli.log_options import Columns, Spelling, TimeUnitOption, open_log
 from lst_polling.errors import ModelError
 
 if TYPE_CHECKING:
@@ -99,20 +100,12 @@ def _study_figure(file: Path, measure: str | None = None, where: list[str] | Non
     return figure
 
 
-def _read_log(
-    files: list[str],
-    model_unit: str | None,
-    log_time: list[str] | None = None,
-    log_queue: str | None = None,
-    log_size: list[str] | None = None,
-    sheet: str | None = None,
-    **spelling: str | None,
-) -> "Log":
+def _read_log(columns: Columns, spelling: Spelling, time_unit: str | None, model_unit: str | None) -> "Log":
     """The log of --log."""
-    if not log_time:
+    if not columns.time:
         raise ModelError("--log needs --log-time, the column of the arrival times; add it")
     try:
-        return log_options.open_log(files, log_time, log_queue, log_size, sheet, model_unit, **spelling)
+        return open_log(columns, spelling, time_unit, model_unit)
     except ModelError as error:  # its remedies name the flags of replay, which mean other things here
         raise ModelError(re.sub(r"--(time|queue|size)\b(?!-)", r"--log-\1", str(error))) from None
 
@@ -173,10 +166,8 @@ def plot(
     band: Annotated[
         str | None, typer.Option(metavar="P,Q", help="The quantiles of a picture against time; 0.05,0.95 by default.")
     ] = None,
-    simulate: choice.SimulateOption = False,
-    simulate_jobs: choice.SimulateJobsOption = None,
-    simulate_time: choice.SimulateTimeOption = None,
-    seed: choice.SeedOption = None,
+    *,
+    run: choice.RunOptions,
     beside: Annotated[
         list[Path] | None,
         typer.Option(
@@ -202,11 +193,8 @@ def plot(
     log_size: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN[=FACTOR]", help="The work of each arrival in it.")
     ] = None,
-    time_unit: log_options.TimeUnitOption = None,
-    date_order: log_options.DateOrderOption = None,
-    zone: log_options.ZoneOption = None,
-    decimal: log_options.DecimalOption = None,
-    sheet: log_options.SheetOption = None,
+    time_unit: TimeUnitOption = None,
+    spelling: Spelling,
     down_to: Annotated[float | None, typer.Option(metavar="P", help="The least probability of a tail.")] = None,
     xlim: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="The range of x.")] = None,
     ylim: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="The range of a second queue.")] = None,
@@ -245,15 +233,13 @@ def plot(
     drawing |= _given(band=_pair("--band", band, "0.01,0.99"))
     drawing |= _given(tol=tol, method=method and method.strip().lower(), digits=digits)
     for_study = _given(measure=measure, against=against, where=where, logy=logy)
-    for_log = _given(log_time=log_time, log_queue=log_queue, log_size=log_size, sheet=sheet)
-    for_log |= _given(time_unit=time_unit, date_order=date_order, zone=zone, decimal=decimal)
     if log:
         _refuse(_given(time=time, traffic=traffic), "a replay (the log's column of times is --log-time)")
     else:
-        _refuse(for_log, "a picture without --log")
-    simulates = simulate or simulate_jobs is not None or simulate_time is not None
+        for_log = _given(log_time=log_time, log_queue=log_queue, log_size=log_size, sheet=spelling.sheet)
+        _refuse(for_log | _given(time_unit=time_unit, **vars(spelling)), "a picture without --log")
     # A replay takes a seed too, for the sizes and times that the log lacks.
-    simulation = choice.simulation(simulate, simulate_jobs, simulate_time, None if log and not simulates else seed)
+    simulation = None if log and not run.is_asked else run.simulation()
 
     if choice.is_result_file(file.expanduser()):
         if quantity:
@@ -268,8 +254,9 @@ def plot(
         sources = plot_curves.sources([file, *(beside or ())], beside_gated, traffic, simulation, jobs)
         _refuse(for_study, "a model")
         if log:
-            arrivals = _read_log(log, sources[0].solver.system.time_unit, **for_log)
-            sources = plot_curves.with_replay(sources, arrivals, seed or 0, jobs)
+            columns = Columns(log, log_time or [], log_queue, log_size)
+            arrivals = _read_log(columns, spelling, time_unit, sources[0].solver.system.time_unit)
+            sources = plot_curves.with_replay(sources, arrivals, run.seed or 0, jobs)
         drawing |= _given(logx=logx, n_jobs=jobs)
         times = choice.times(time)
         quantity = _quantity(quantity, times, drawing)

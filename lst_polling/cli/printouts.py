@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from inversion import AccuracyWarning, Estimate
-from lst_polling.cli.output import Printout
+from lst_polling.cli.output import Printout, marked
 from lst_polling.cli.points import check_count
 from lst_polling.errors import ModelError
 from lst_polling.interface.arguments import Accuracy, plain, warn
@@ -21,7 +21,7 @@ from lst_polling.interface.multivariate import Multivariate
 from lst_polling.interface.univariate import Marginal, Univariate
 from lst_polling.systems.measures import QUANTITIES
 from lst_polling.systems.selection import Selection, unit_power
-from lst_polling.systems.solving import Simulation, Solver
+from lst_polling.systems.solving import Solver
 
 Lists = Sequence[Sequence[Decimal]]
 """The numbers of each --x."""
@@ -185,14 +185,6 @@ class Evaluation:
         # A truncated product is wanted with all its digits, although its error is its distance from the limit.
         printout = Printout(title(chosen, self._label), columns, rows, units, is_rounded=chosen.cycles is None)
         return marked(printout, chosen.regime.simulation)
-
-
-def marked(printout: Printout, simulation: Simulation | None) -> Printout:
-    """The rows with a last column and a footnote that say that they are simulated, if they are."""
-    if simulation is None:
-        return printout
-    rows = ([*row, "simulation"] for row in printout.rows)
-    return printout._replace(columns=[*printout.columns, "method"], rows=rows, footnote=simulation.remark())
 
 
 def title(chosen: Selection, label: str) -> str:

@@ -95,19 +95,14 @@ def _print_table(rows: list[_Row], title: str, simulation: "Simulation | None") 
 
 def replay(
     model: choice.ModelArgument,
-    files: log_options.LogArgument,
-    time: log_options.TimeOption,
-    queue: log_options.QueueOption = None,
-    size: log_options.SizeOption = None,
+    columns: log_options.Columns,
     of: Annotated[str, typer.Option("--of", metavar="WHAT", help=" or ".join(_MEASURES) + ".")] = _MEASURES[0],
     q: Annotated[
         list[str] | None, typer.Option("--q", "--x", "-x", metavar="LEVELS", help="Quantiles; 0.5,0.9,0.99 by default.")
     ] = None,
     time_unit: log_options.TimeUnitOption = None,
-    date_order: log_options.DateOrderOption = None,
-    zone: log_options.ZoneOption = None,
-    decimal: log_options.DecimalOption = None,
-    sheet: log_options.SheetOption = None,
+    *,
+    spelling: log_options.Spelling,
     seed: choice.SeedOption = None,
     jobs: choice.JobsOption = -1,
     form: FormatOption = Format.TABLE,
@@ -129,8 +124,7 @@ def replay(
     measure = keyword(of)
     if measure not in _MEASURES:
         raise ModelError(f"--of is {quoted(of)}; {suggest(of, _MEASURES)}")
-    spelling = {"time_unit": time_unit, "date_order": date_order, "zone": zone, "decimal": decimal}
-    log = log_options.open_log(files, time, queue, size, sheet, system.time_unit, **spelling)
+    log = log_options.open_log(columns, spelling, time_unit, system.time_unit)
     solver = Solver(system, jobs)
     is_exact = isinstance(system, PollingSystem) and not solver.needs_simulation
     simulation = None if is_exact else Simulation(seed=seed or 0)

@@ -8,7 +8,7 @@ import typer
 
 from lst_polling.cli import choice, progress
 from lst_polling.cli.app import note, warn
-from lst_polling.cli.output import Format, FormatOption, Printout, print_rows, rounded, show
+from lst_polling.cli.output import Format, FormatOption, Printout, marked, print_rows, rounded, show
 from lst_polling.errors import ModelError
 from lst_polling.files.tables import write_csv, write_json
 
@@ -163,23 +163,8 @@ def size(
     ] = None,
     of: choice.OfOption = None,
     queue: choice.QueueOption = None,
-    at: choice.AtOption = None,
-    part: choice.PartOption = None,
-    visit: choice.VisitOption = None,
-    cycles: choice.CyclesOption = None,
-    traffic: choice.TrafficOption = None,
-    time: choice.TimeOption = None,
-    initial: choice.InitialOption = None,
-    simulate: choice.SimulateOption = False,
-    simulate_jobs: choice.SimulateJobsOption = None,
-    simulate_time: choice.SimulateTimeOption = None,
-    seed: choice.SeedOption = None,
-    tol: choice.TolOption = None,
-    method: choice.MethodOption = "auto",
-    digits: choice.DigitsOption = None,
-    enclose: choice.EncloseOption = False,
-    width: choice.WidthOption = None,
-    rtol: choice.RtolOption = None,
+    *,
+    question: choice.Question,
     jobs: choice.JobsOption = -1,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -204,7 +189,6 @@ def size(
     from joblib import parallel_config
 
     from lst_polling import studies
-    from lst_polling.cli.printouts import marked
     from lst_polling.files.models import read_model
     from lst_polling.model.schema import keyword
     from lst_polling.studies.parameters import scaled
@@ -213,20 +197,17 @@ def size(
     if (at_most is None) == (at_least is None):
         raise ModelError("give the target with either --at-most or --at-least")
     located = read_model(choice.model_path(model))
-    if traffic is not None:
+    if question.traffic is not None:
         if sized == "traffic":
             raise ModelError("the traffic is what is sized, so --traffic does not apply; remove it")
-        located = located._replace(model=scaled(located.model, traffic))
-    simulation = choice.simulation(simulate, simulate_jobs, simulate_time, seed)
-    options: dict[str, object] = {"of": of, "at": at, "part": part, "visit": visit, "cycles": cycles}
-    options |= {"time": choice.times(time), "initial": choice.initial(initial), "simulate": simulation}
-    options |= {"enclose": enclose, "width": width, "rtol": rtol}
+        located = located._replace(model=scaled(located.model, question.traffic))
+    options = {"of": of, "simulate": question.run.simulation()} | question.options()
     # The options are checked here first, so that messages name them as they were typed.
     checked = options | {"time": (0.0,)} if sized == "time" else options  # any time stands for the one that is sought
     chosen = choice.select(located.model, queue, keyword(quantity), **checked)
     chosen.require_solvable(located.model)
-    measure = {"quantity": quantity, "x": _numbers("--x", x), "tol": tol, "method": method, "digits": digits}
-    measure |= choice.queue_options(located.model.names, queue) | options
+    measure = {"quantity": quantity, "x": _numbers("--x", x)} | choice.queue_options(located.model.names, queue)
+    measure |= options | {"tol": question.tol, "method": question.method, "digits": question.digits}
     ends = _numbers("--between", between)
     with parallel_config(n_jobs=jobs), progress.shown("searching"):
         found = studies.size(located, parameter, measure, at_most=at_most, at_least=at_least, between=ends, side=side)

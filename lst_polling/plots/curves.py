@@ -128,10 +128,9 @@ def _join_heads(lines: list["Line2D"]) -> None:
             line.set(linestyle="-", linewidth=0.6)
 
 
-def _density_meaning(found: Masses, distribution: Univariate) -> str:
+def _density_meaning(found: Masses, unit: str | None) -> str:
     if found.meaning == PROBABILITY:
         return PROBABILITY
-    unit = outline_of(distribution).caption.unit
     name = with_unit(found.meaning, unit and f"per {unit}")
     return f"{name}, in bins of {found.bin_width:.3g}" if found.bin_width else name
 
@@ -142,18 +141,17 @@ def _density_picture(
     span = span or ranges.body(distribution)
     found = masses(distribution, span, accuracy, x)
     left_out = ranges.mass_beyond(distribution, span.high)
-    simulated = outline_of(distribution).is_simulated
+    outline = outline_of(distribution)
 
     ax = canvas.axes(ax)
-    line = _draw_masses(ax, found, simulated, overlay.next_style(ax, style))
+    line = _draw_masses(ax, found, outline.is_simulated, overlay.next_style(ax, style))
     if found.curve and evidence.end_of_data(distribution) < span.high:
         _mark_data_end(ax, line, found.curve.x, found.curve.y)
     ax.update_datalim([(span.low, 0), (span.high, 0)], updatey=False)
     ax.autoscale_view(scaley=False)
     _join_heads([*overlay.curves(ax), line])
-    overlay.add(
-        ax, line, Curve(outline_of(distribution).caption, _density_meaning(found, distribution), simulated, left_out)
-    )
+    meaning = _density_meaning(found, outline.caption.unit)
+    overlay.add(ax, line, Curve(outline.caption, meaning, outline.is_simulated, left_out))
     return ax, found.parts
 
 
@@ -166,17 +164,17 @@ def _cdf_picture(
     if x is None:
         x = ranges.abscissae(distribution, span, _CDF_POINTS)
     cdf = evidence.supported(distribution, Series(x, distribution.estimate("cdf", x, **accuracy)))
-    simulated = outline_of(distribution).is_simulated
+    outline = outline_of(distribution)
 
     ax = canvas.axes(ax)
     (line,) = ax.plot(cdf.x, cdf.y, **overlay.next_style(ax, style))
-    if simulated:
+    if outline.is_simulated:
         _shade(ax, line, cdf.x, np.maximum(cdf.y - cdf.error, 0), np.minimum(cdf.y + cdf.error, 1), alpha=BAND_OPACITY)
     if len(cdf.x) < len(x):
         _mark_data_end(ax, line, cdf.x, cdf.y)
     ax.set_ylim(-0.02, 1.02)
     canvas.mark_missed(ax, cdf.x[cdf.missed], cdf.y[cdf.missed])
-    overlay.add(ax, line, Curve(outline_of(distribution).caption, _MEANINGS["cdf"], simulated))
+    overlay.add(ax, line, Curve(outline.caption, _MEANINGS["cdf"], outline.is_simulated))
     return ax, [cdf]
 
 
@@ -216,7 +214,7 @@ def _draw_tail(
     logarithm = tail.logarithm
     x = logarithm.x
     missed = logarithm.missed
-    simulated = outline_of(distribution).is_simulated
+    outline = outline_of(distribution)
     is_first = not ax.has_data()
 
     def heights(logs: Floats) -> Floats:
@@ -230,7 +228,7 @@ def _draw_tail(
         ax.set_ylim(bottom, 1)  # before the scale is logarithmic, which needs positive limits
         ax.set_yscale("log")
     # An exact value that missed its tolerance can be far off, so the line does not pass through it.
-    (line,) = ax.plot(x, y if simulated else np.where(missed, np.nan, y), **overlay.next_style(ax, style))
+    (line,) = ax.plot(x, y if outline.is_simulated else np.where(missed, np.nan, y), **overlay.next_style(ax, style))
     if tail.band:
         low, high = tail.band
         if not bottom:  # an interval that reaches 0 would stretch the scale of the logarithm
@@ -243,10 +241,8 @@ def _draw_tail(
         is_zero = np.isinf(logarithm.y).all()
         why = "P(X > x) is 0 here" if is_zero else 'below 1e-300; draw "logsf"'
         canvas.explain_blank(ax, "the run has too few data here" if tail.data_end else why)
-    curve = Curve(
-        outline_of(distribution).caption, _MEANINGS[quantity], simulated, bottom=bottom, is_range_given=is_range_given
-    )
-    overlay.add(ax, line, curve)
+    curve = Curve(outline.caption, _MEANINGS[quantity], outline.is_simulated)
+    overlay.add(ax, line, curve._replace(bottom=bottom, is_range_given=is_range_given))
     if bottom:
         _scale_tails(ax)
 

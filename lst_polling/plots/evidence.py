@@ -49,7 +49,5 @@ def supported(distribution: Univariate, series: Series, with_last_atom: bool = F
 
     The data may end just below an atom. The probability of that atom is then known, and the tail at it is not.
     """
-    if not outline_of(distribution).is_simulated:
-        return series
     judged = series._replace(estimate=judged_as_run(distribution, series.estimate))
     return judged.only(series.x * (_JUST_BELOW if with_last_atom else 1) <= end_of_data(distribution))

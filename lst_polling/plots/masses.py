@@ -14,7 +14,7 @@ from lst_polling.interface.distribution import outline_of
 from lst_polling.interface.univariate import Univariate
 from lst_polling.plots import evidence, ranges
 from lst_polling.plots.ranges import Span
-from lst_polling.plots.series import Series, increments
+from lst_polling.plots.series import Series, increments, picked
 
 PROBABILITY = "P(X = x)"
 
@@ -60,7 +60,7 @@ def _steps_of_cdf(distribution: Univariate, up_to: float, accuracy: Accuracy) ->
     places = np.unique(places[(places >= low) & (places <= up_to)])
     left_sides = np.where(places > low, places * JUST_BELOW, -1.0)
     jumps = increments(distribution.estimate("cdf", np.array([left_sides, places]), **accuracy))
-    return Series(places, replace(jumps, value=jumps.value[0], error=jumps.error[0], converged=jumps.converged[0]))
+    return Series(places, picked(jumps, lambda part: part[0]))
 
 
 def _atoms(distribution: Univariate, span: Span, up_to: float, accuracy: Accuracy) -> Series | None:

@@ -1,12 +1,13 @@
 """The points of a curve, with the estimates at them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from inversion import Estimate
-from inversion.arithmetic import Floats, Indices, Mask
+from inversion.arithmetic import Array, Floats, Indices, Mask
 
 _SAME_CORNER = 1e-11
 """Points closer than this, relatively, are the two sides of one corner; `ranges.abscissae` puts them closer still."""
@@ -30,8 +31,7 @@ class Series(NamedTuple):
         return ~np.asarray(self.estimate.converged)
 
     def only(self, kept: Mask | Indices) -> "Series":
-        estimate = replace(self.estimate, value=self.y[kept], error=self.error[kept], converged=~self.missed[kept])
-        return Series(self.x[kept], estimate)
+        return Series(self.x[kept], picked(self.estimate, lambda part: part[kept]))
 
     def without_missed_corners(self) -> "Series":
         """Drop the points beside a jump or kink that missed their tolerance.
@@ -41,6 +41,12 @@ class Series(NamedTuple):
         close = np.diff(self.x) < _SAME_CORNER * self.x[1:]
         at_corner = np.append(close, False) | np.append(False, close)
         return self.only(~(self.missed & at_corner))
+
+
+def picked(found: Estimate, pick: Callable[[Array], Array]) -> Estimate:
+    """The same choice from the values, the errors and the verdicts of an estimate."""
+    value, error, converged = (pick(np.asarray(part)) for part in (found.value, found.error, found.converged))
+    return replace(found, value=value, error=error, converged=converged)
 
 
 def increments(cdf: Estimate, axis: int = 0) -> Estimate:

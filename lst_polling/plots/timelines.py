@@ -18,7 +18,7 @@ from lst_polling.plots.arguments import default_tolerance
 from lst_polling.plots.canvas import Style
 from lst_polling.plots.lettering import literal, typeset
 from lst_polling.plots.overlay import ONLY_ALONE, Curve
-from lst_polling.plots.series import Series
+from lst_polling.plots.series import Series, picked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,12 +66,10 @@ def _times(distribution: object, logx: bool) -> Floats:
 
 def _values(distribution: Univariate, times: Floats, levels: Floats, accuracy: Accuracy) -> _Values:
     """In order of time. A stationary distribution has the same values at all times."""
+    order = np.argsort(times)
 
     def series(found: Estimate, row: int) -> Series:
-        value, error, converged = (
-            np.broadcast_to(part, (2, len(times)))[row] for part in (found.value, found.error, found.converged)
-        )
-        return Series(times, replace(found, value=value, error=error, converged=converged)).only(np.argsort(times))
+        return Series(times, picked(found, lambda part: np.broadcast_to(part, (2, len(times)))[row])).only(order)
 
     quantiles = distribution.estimate("ppf", levels[:, None], **accuracy)
     return _Values(series(distribution.estimate("mean", **accuracy), 0), series(quantiles, 0), series(quantiles, 1))

@@ -83,12 +83,13 @@ class Envelope(NamedTuple):
     """How often the function is integrated from the one whose transform this bounds."""
     least_size: float = 0.0
     most_size: float = math.inf
-    """An oscillation at level 0 is as large as the function, but within these limits. With inf as the least, nothing is
-    known of it, and the nodes have to reach it."""
+    """An oscillation at level 0 is as large as the function, but within these limits."""
     repeats: bool = True
     """Whether a peak among the nodes stands for the lower ones beyond them, as it does for its own harmonics."""
     is_tight: bool = True
     """If not, the transform may have narrow peaks anywhere under it."""
+    is_measurable: bool = True
+    """If not, no probe can tell what lies under it. Its level at its `reach` counts until the nodes are there."""
 
     @classmethod
     def along(
@@ -98,9 +99,9 @@ class Envelope(NamedTuple):
         return cls(direction[:, None], levels, np.array([unit]), np.array([reach]), **more)
 
     @classmethod
-    def flat(cls, direction: Floats, reach: float, size: float) -> "Envelope":
-        """Of a function that may oscillate at any frequency up to `reach`."""
-        return cls.along(direction, lambda points: 0 * points[0], reach, reach, least_size=size, is_tight=False)
+    def flat(cls, direction: Floats, reach: float, size: float, **more: Any) -> "Envelope":
+        """Of a function that may oscillate by this `size` at any frequency up to `reach`."""
+        return cls.along(direction, lambda points: 0 * points[0], reach, reach, least_size=size, is_tight=False, **more)
 
 
 class Axis(NamedTuple):

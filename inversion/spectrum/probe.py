@@ -87,7 +87,7 @@ def oscillations(problem: Problem, attempt: Attempt, found: Outcome, goal: Float
         is_narrow = peak.doubt < np.inf and not peak.width
         if is_narrow and any(abs(place - other).max() < NEIGHBOURS for other in measured):
             continue
-        error = _measured(attempt, coverage, peak, room, method) if peak.doubt + bound.max() < np.inf else None
+        error = _measured(attempt, coverage, peak, room, method) if peak.doubt < np.inf else None
         error = bound if error is None else np.maximum(error, np.minimum(error * peak.doubt, bound))
         errors.append((abs(peak.frequencies) * (1 + peak.width), error))
         measured += [place] * is_narrow

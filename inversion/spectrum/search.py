@@ -172,6 +172,10 @@ def _witness(survey: _Survey, sizes: Floats, height: float, bound: float) -> Pea
 def peaks_beyond(cells: Cells, envelope: Envelope, coverage: Coverage, negligible: float) -> list[Peak]:
     """The peaks beyond the nodes whose oscillation may be more than `negligible`, relative to the function."""
     least = math.log(negligible)
+    if not envelope.is_measurable:
+        end = envelope.directions @ envelope.reach
+        is_beyond = (end > WATCHED[1] * coverage.frequencies).any()
+        return [Peak(end, math.exp(envelope.levels(envelope.reach[None])[0]), doubt=math.inf)] if is_beyond else []
     _cover(cells, envelope, coverage, least, WATCHED[0])
     if not (envelope.is_tight and len(cells.low)):
         return _whole_octaves(cells, envelope, coverage, least)

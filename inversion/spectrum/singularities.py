@@ -187,7 +187,7 @@ class Singularities:
     def envelope(self, coverage: Coverage, axis: int = 0) -> list[Envelope]:
         """An oscillation of unknown size up to the last singularity beyond the nodes; or else a scan."""
         if (highest := self._bandwidth(coverage.first[axis])) > WATCHED[1] * coverage.frequencies[axis]:
-            return [Envelope.flat(np.eye(len(coverage.first))[axis], highest, size=np.inf)]
+            return [Envelope.flat(np.eye(len(coverage.first))[axis], highest, np.inf, is_measurable=False)]
         return scanned(self.section.sample, self.section.arithmetic, coverage, axis)
 
     def _suspects(self) -> Complexes:

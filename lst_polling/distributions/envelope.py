@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inversion.arithmetic import DOUBLES, HUGE, Complexes, Floats, magnitude
+from inversion.arithmetic import DOUBLES, EPSILON, HUGE, Complexes, Floats, Indices, magnitude
 from inversion.problem import Coverage, Envelope, Samples
 from inversion.spectrum.scan import scanned
 from lst_polling.engine import surrogates
@@ -130,6 +130,8 @@ class MarginalEnvelope:
             is_capped = integrations and not coverage.tilts[axis] and not self.quantity.schedule.is_limit
             most = 5 * rate / coverage.frequencies[axis] if is_capped else math.inf
             found = [piece._replace(integrations=integrations + 1, most_size=most) for piece in found]
+        if found and self._unrelated_sizes:
+            found.append(self._crowded_atoms(found, coverage.first[axis]))
         # If the steps of a user's law belong to a rare mode, they make no peak in the product.
         for law, scale in {jump for jump in self.structure.narrow_jumps if isinstance(jump.function, CustomLaw)}:
             if coverage.frequencies[axis] < math.inf:
@@ -140,6 +142,38 @@ class MarginalEnvelope:
     def on_ray(self, direction: Floats, x: float, integrations: int) -> list[Envelope]:
         """Where the frequencies of the axes are multiples of a `direction`."""
         return [piece.at(np.array(x), direction[:, None], integrations, math.inf) for piece in self._pieces(0.0)]
+
+    @cached_property
+    def _unrelated_sizes(self) -> tuple[Floats, Indices, float, float] | None:
+        """Of discrete laws that leave atoms on no known lattice: their distinct probabilities, how many values have
+        each, the least mean and the largest value."""
+        laws = {(law, scale) for law, scale in self.structure.jumps if isinstance(law, Law) and law.is_discrete()}
+        if not (laws and self.structure.hides_atoms):
+            return None
+        chances, repeats = np.unique(np.concatenate([law.atoms()[1] for law, _ in laws]), return_counts=True)
+        least_mean = min(law.moment(1) * scale for law, scale in laws)
+        return chances / len(laws), repeats, least_mean, max(law.support()[1] * scale for law, scale in laws)
+
+    def _crowded_atoms(self, pieces: list[Envelope], x: float) -> Envelope:
+        """An atom beside the point costs half its mass, which no band shows while other atoms crowd around it.
+
+        The largest is the likeliest mix of sizes, which is the mode of a multinomial law. Smooth jobs shrink it as they
+        do the ceiling. The atoms of a single job of a dense law are apart from the crowd, or known exactly.
+        """
+        assert self._unrelated_sizes
+        chances, repeats, least_mean, largest = self._unrelated_sizes
+        jobs = max(x / largest, 1 + self.quantity.engine.is_dense)
+        counts = np.append(jobs * chances, jobs)
+        excess = np.vectorize(math.lgamma)(counts + 1) - counts * np.log(counts) + counts
+        atom = math.exp(np.clip(excess[-1] - excess[:-1] @ repeats, math.log(EPSILON), 0))
+
+        def levels(points: Floats) -> Floats:
+            if all(function.is_discrete() for function, _ in self.structure.jumps):
+                return 0 * points[0] + math.log(atom)
+            return math.log(atom) + np.max([one.weight * one.ceiling(points) for one in pieces if one.ceiling], axis=0)
+
+        reach = 16 * math.pi / (least_mean * atom)  # the atoms lie about least_mean * atom apart
+        return Envelope.along(pieces[0].directions[:, 0], levels, reach, reach, is_measurable=False)
 
     def _tail_transform(self, law: Bernstein, scale: float, s: Complexes) -> Samples:
         engine = self.quantity.engine
@@ -195,7 +229,7 @@ class MarginalEnvelope:
         # The work that visits have left, or that fluid has passed on, lies on ever finer lattices.
         hints = np.vstack([self._hints, *(self._hints / quantity.engine.far_radius**k for k in range(1, periodic + 1))])
         # Steps on no one lattice have no harmonics, so those that the nodes have seen say little of the others.
-        is_unrelated = self.structure.hides_atoms and not (self.structure.corner_step or quantity.engine.is_dense)
+        is_unrelated = self._unrelated_sizes and not (self.structure.corner_step or quantity.engine.is_dense)
         repeats = not (periodic or is_unrelated)
         ends = (law.support()[1] * scale for law, scale in self.structure.narrow_jumps if isinstance(law, Law))
         largest = max([*sizes, *filter(math.isfinite, ends)], default=1 / quantity.unit)

@@ -120,12 +120,17 @@ def entered(question):
 
 
 @pytest.mark.skipif(bool(os.environ.get("NUMBA_DISABLE_JIT")), reason="the page follows the compiled kernel")
-def test_the_page_names_each_file_that_its_two_calls_enter():
+def test_the_two_calls_of_the_page_enter_the_files_that_it_names():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     marginal, joint = (tuple(re.findall(r"`([\w/]+\.py)`", text)) for text in re.split("(?m)^## ", page)[2:4])
     by_marginal = entered(lambda system: system.workload("voice").sf(5.0))
     by_joint = entered(lambda system: system.joint_workload().cdf([2, 3]))
-    assert [path for path in by_marginal if not path.endswith(marginal)] == []
-    assert [path for path in by_joint if not path.endswith(marginal + joint)] == []
-    unused = [name for name in marginal + joint if not any(path.endswith(name) for path in by_marginal | by_joint)]
-    assert unused == ["inversion/methods/interpolation.py"]  # its rule is kept from the first call
+    for names, paths in (marginal, by_marginal), (joint, by_joint):
+        assert len(names) > 5 and [name for name in names if not any(path.endswith(name) for path in paths)] == []
+
+
+def test_every_file_on_the_page_exists():
+    names = re.findall(r"`([\w/]+\.pyi?)`", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"))
+    folders = "inversion", "lst_polling", "tests", "validation"
+    paths = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py*")]
+    assert names and [name for name in names if not any(path.endswith(f"/{name}") for path in paths)] == []

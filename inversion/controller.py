@@ -37,6 +37,8 @@ returned, and their distance from Euler's counts in their error."""
 # These are chosen. They decide how the effort is spent, and the errors are estimated whatever they are.
 _CIRCLE_ALLOWANCE = 4
 """A line may take this many times its budget if that completes the circle of a lattice, which ends the matter."""
+_PROBE_ALLOWANCE = 8
+"""A probe may be this many times as wide as a line, within the total budget, since it often shows that all is well."""
 _FEW_POINTS = 4096
 """Up to this many points, all are summed again whenever one needs more nodes."""
 _FAR_OUT = -7
@@ -117,8 +119,10 @@ class _Controller:
 
     def sums(self, problem: Problem, pending: Sequence[Attempt]) -> Sequence[Sums | None]:
         """Carry out the attempts, and count their evaluations. None stands for a table beyond the budget."""
+        if len(problem.axes) > 1 and len(pending) > 1:  # each table may take what the last has left of the budget
+            return [sums for attempt in pending for sums in self.sums(problem, [attempt])]
         before = [attempt.evaluations for attempt in pending]
-        found = euler(problem, pending) if len(problem.axes) == 1 else [tabulated(problem, one) for one in pending]
+        found = euler(problem, pending) if len(problem.axes) == 1 else [tabulated(problem, pending[0])]
         for attempt, earlier in zip(pending, before, strict=True):
             new, arithmetic = attempt.evaluations - earlier, attempt.plan.arithmetic
             self.evaluations += new
@@ -130,7 +134,10 @@ class _Controller:
         """A probe may overdraw the account by as much again, so that the values already paid for can be judged."""
         width = max(line.count for line in band.lines if line.centre) / 2
         is_new = not band.kept.keys() - {"bands"}
-        if width > self.problem.budget(band.plan.arithmetic).line or (is_new and self.account.spent > 2):
+        budget = self.problem.budget(band.plan.arithmetic)
+        if width > min(max(budget.line, budget.total / 4), _PROBE_ALLOWANCE * budget.line) or (
+            is_new and self.account.spent > 2
+        ):
             return None
         return self.sums(self.problem, [band])[0]
 
@@ -147,14 +154,17 @@ class _Controller:
         """Record the values that are done with this plan, and return the attempts that should follow."""
         if sums is None:  # the table is beyond the budget, so the one before stands
             if attempt.previous:
-                self.best.record(*attempt.previous)
+                self._fall_back(*attempt.previous)
             return []
         if sums.fewer_shortcuts and self._is_affordable(attempt, attempt.lines):
-            return [replace(attempt, plan=attempt.plan._replace(shortcuts=sums.fewer_shortcuts))]
+            before = attempt.outcome(self.problem, sums.value, sums.error())
+            before.cause[:] = Cause.BUDGET  # these values stand only if the next table is beyond it
+            plan = attempt.plan._replace(shortcuts=sums.fewer_shortcuts)
+            return [replace(attempt, plan=plan, previous=attempt.previous or (attempt, before))]
         if sums.is_cut_short and attempt.previous:  # the table before stands wherever it was better
             shorter, before = attempt.previous
             worse = sums.error() >= before.error
-            self.best.record(shorter.only(worse), before[worse])
+            self._fall_back(shorter.only(worse), before[worse])
             if worse.all():
                 return []
             attempt, sums = attempt.only(~worse), sums.only(~worse)
@@ -182,6 +192,13 @@ class _Controller:
             longer = replace(shorter, lines=lines, plan=plan, previous=(shorter, found[refine]))
             later += self._with_shorter_period(longer) if attempt.has_long_period(refine) else [longer]
         return later
+
+    def _fall_back(self, attempt: Attempt, found: Outcome) -> None:
+        """Record values that a larger table was to replace, and so have not been searched for oscillations."""
+        if len(attempt.indices) and self._may_revive(attempt):
+            for _, error in oscillations(self.problem, attempt, found, self._goal(attempt, found.size), self._probe):
+                found.add_error(error, Cause.OSCILLATION)
+        self.best.record(attempt, found)
 
     def _with_shorter_period(self, attempt: Attempt) -> list[Attempt]:
         """The same frequencies with a shorter period, which takes fewer nodes than are still missing."""
@@ -293,7 +310,10 @@ class _Controller:
         later = []
         if problem.tilts and Remedy.TILT not in plan.tried:
             vague = done & ~missed & (best.error > problem.tolerance.desired * best.size)
-            if len(wanted := np.flatnonzero(missed & (noisy | aliased) | vague)):
+            # A table costs too much to tilt for a value that is large enough to need only absolute accuracy.
+            is_small = problem.tolerance.relative * (best.size - best.error) < problem.tolerance.ceiling
+            is_worthwhile = is_small | (len(problem.axes) == 1) | (best.error == np.inf)
+            if len(wanted := np.flatnonzero(missed & (noisy | aliased) & is_worthwhile | vague)):
                 for tilted, suited in remedies.tilted(problem, attempt.points[:, wanted].astype(float)):
                     later += self._attempts(tilted, attempt.indices[wanted[suited]])
                     missed[wanted[suited]] = False

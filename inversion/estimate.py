@@ -76,7 +76,7 @@ ADVICE = {
     Cause.APPROXIMATION: "the transform is only an approximation; raise tol",
     Cause.METHOD: '{method}\'s method is not valid for this transform; use the method "euler"',
     Cause.UNDEFINED: "the transform is NaN or infinite at some nodes, or the function has no finite value there",
-    Cause.BUDGET: "the function is rough, and the call has no nodes left; raise tol, or ask for fewer points at once",
+    Cause.BUDGET: "the call has used up its budget of nodes; raise tol, or ask for fewer points at once",
 }
 
 

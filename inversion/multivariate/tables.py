@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from inversion.account import current_account
 from inversion.arithmetic import DOUBLES, TINY, Array, Floats, Indices, Numbers, arithmetic_of, magnitude
 from inversion.attempts import Attempt, Shortcuts, Sums, lattice_step
 from inversion.methods.euler import euler
@@ -183,7 +184,9 @@ def _fewer_shortcuts(source: _Sampled, used: Shortcuts, needed: float, budget: i
 
 def _from_samples(problem: Problem, attempt: Attempt, sizes: Sizes) -> Sums | None:
     plan, kept = attempt.plan, attempt.kept
-    budget = problem.budget(plan.arithmetic).table
+    _, budget, total = problem.budget(plan.arithmetic)
+    if attempt.evaluations:  # only the first table of a plan is free
+        budget = int(min(budget, (1 - current_account().spent) * total))
     first = (
         plan.interpolation_depth() if problem.smooth else 0,
         _share_of_tolerance(problem, attempt, np.array([sizes.early])),

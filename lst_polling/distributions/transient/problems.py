@@ -44,6 +44,8 @@ _FEW_REMAINDERS = 4
 _MOMENT_ARGUMENTS: dict[Arithmetic, int] = {DOUBLES: 100, EXTENDED: 4}
 """A moment takes 8 to 50 arguments for a node, each to full precision. In doubles the budget allows for more. The
 model of the cost overrates extended precision 2 to 30 times, and the rounding over very many cycles needs that."""
+_MOMENT_MARGIN = 8
+"""A variance takes up to four inversions at each time, so a call for moments has this many times the total budget."""
 _SMALL_MOMENT = 1e-3
 """Below this share of its typical value, a moment needs only absolute accuracy. It is chosen."""
 _TABLE = 1 << 20
@@ -106,7 +108,8 @@ class Problems:
 
         def budget(arithmetic: Arithmetic) -> Budget:
             most = most_entries and (most_entries if arithmetic is DOUBLES else _EXTENDED_TABLE)
-            return budgets.budget_for(seconds, len(axes), DOUBLES, arithmetic, most)
+            found = budgets.budget_for(seconds, len(axes), DOUBLES, arithmetic, most)
+            return found._replace(total=found.total * _MOMENT_MARGIN) if arguments_per_node else found
 
         problem = Problem(
             lambda request: [sample(self, request)],

@@ -66,3 +66,13 @@ def test_what_leaves_nearly_all_paths_alone_leaves_the_value_alone(change):
         return system.transient(6e6, {"a": 3e5}).workload("a").lst(1 / 57_000)
 
     assert value(*ALIKE[change]) == pytest.approx(value(JOBS, lp.Exponential(1), 1), abs=1e-4, rel=0)
+
+
+@pytest.mark.parametrize(
+    ("shape", "times", "measure"), [(20, [41, 401], "var"), (100, [41, 401], "mean"), (1000, [4001], "mean")]
+)
+def test_the_probes_of_many_cycles_leave_the_budget_enough_for_a_moment(shape, times, measure):
+    system = lp.PollingSystem([lp.Queue("a", lp.Fluid(0.5), "exhaustive", lp.Gamma(shape, 1))])
+    found = system.transient(times).workload("a").estimate(measure)
+    assert found.converged.all()
+    assert found.value[-1] == pytest.approx(getattr(system.workload("a"), measure)(), rel=2e-6, abs=0)

@@ -51,7 +51,7 @@ class Discipline(Schema):
 
     def serves_whole_jobs(self) -> bool:
         """Whether what a visit leaves behind is a sum of whole jobs."""
-        return isinstance(self, Gated | Exhaustive | GloballyGated)
+        return isinstance(self, Gated | Exhaustive | GloballyGated | Limited)
 
     def is_built_in(self) -> bool:
         """Whether no part of it is a user's own."""

@@ -91,13 +91,6 @@ def draw(law: Law, rng: np.random.Generator, count: int) -> Floats:
     return values
 
 
-def _serves_whole_jobs(discipline: disciplines.Discipline) -> bool:
-    if isinstance(discipline, disciplines.Sequence):
-        return all(map(_serves_whole_jobs, discipline.steps))
-    whole = disciplines.Gated, disciplines.GloballyGated, disciplines.Exhaustive, disciplines.Limited
-    return isinstance(discipline, whole)
-
-
 def _flow_parameters(process: inputs.Process) -> tuple[float, float, float]:
     """The mean, the variance and alpha."""
     if isinstance(process, inputs.Fluid):
@@ -157,7 +150,7 @@ class Traffic:
         self.with_jobs = {source.queue for source in self.sources}
         self.with_flows = {queue for flow in self.flows for queue in flow.shares}
         self.has_customers = [
-            index not in self.with_flows and _serves_whole_jobs(queue.discipline) and not queue.speed_variance
+            index not in self.with_flows and queue.discipline.serves_whole_jobs() and not queue.speed_variance
             for index, queue in enumerate(model.queues)
         ]
         for index in range(len(model.queues)):

@@ -5,7 +5,6 @@ exclusion its numerator is the alternating sum of F over all subsets of the coor
 """
 
 import itertools
-import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +16,7 @@ import numpy as np
 from inversion.arithmetic import Arithmetic, Array, Floats, Indices, Mask, Selection, arithmetic_of, magnitude
 from inversion.controller import solve
 from inversion.estimate import Outcome, Tolerance
-from inversion.methods.lattice import lagrange
+from inversion.methods import origin
 from inversion.options import Options
 from inversion.problem import Axis, Coverage, Envelope, Lattice, Problem, Request, Samples, Tilt
 from lst_polling.distributions import budgets, ramps
@@ -34,6 +33,13 @@ from lst_polling.quantities.structure import Structure
 SMOOTH_BEYOND = 16
 """Beyond this many times the scale of its argument, a transform is taken to be smooth in 1 / s. It is chosen. An atom
 can afford the square of this, as it needs no derivative."""
+_EDGE_RATIO = 2.0
+_EDGE_NODES = _EDGE_RATIO ** np.arange(-4, 14)
+_WITH_OFFSET = 12
+"""The multiples of that argument from which a limit is extrapolated, and how many of them an offset allows. They are
+chosen closer than for one variable, since the inversion along the other axes magnifies the error."""
+_BEYOND_ROUNDING = 1e20
+"""At this multiple the density's share of the transform is below its rounding at those nodes, and the atom is left."""
 
 
 class Role(IntEnum):
@@ -80,24 +86,6 @@ def patterns(roles: Indices) -> Iterator[tuple[tuple[int, ...], Mask]]:
         pattern = tuple(roles[:, first].tolist())
         if max(pattern) < Role.IMPOSSIBLE and min(pattern) < Role.ABSENT:
             yield pattern, numbers == number
-
-
-@cache
-def _limit_rule(is_density: bool, has_offset: bool) -> tuple[Floats, Floats, Floats]:
-    """The initial value theorem: the atom is F at 1 / s = 0, and the density is its derivative in 1 / s there.
-
-    Returns 17 Chebyshev points w in [0, 1], the weights of F at s = 1 / w, and those with every other point, which show
-    the error. With an offset the transform loses its digits at a huge argument, so that point is left out.
-    """
-    first = int(has_offset)
-    w = np.maximum((1 - np.cos(np.pi * np.arange(first, 17) / 16)) / 2, 1e-15)
-
-    def weights(chosen: slice) -> Floats:
-        found = np.zeros(len(w), complex)
-        found[chosen] = lagrange(w[chosen], np.array([1e-30j]))[0]
-        return found.imag * 1e30 if is_density else found.real  # by a complex step
-
-    return w, weights(slice(None)), weights(slice(first, None, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,21 +160,32 @@ class Orthant(ABC):
         return total, error
 
     def _at_edge(self, request: Request, s: Array, edges: Sequence[int]) -> Samples:
-        """The initial value theorem along the last of the coordinates `edges`."""
+        """The initial value theorem along the last of the coordinates `edges`: the atom is F at s = infinity.
+
+        The density is the limit of s (F(s) - atom). With an offset the transform loses its digits at a huge argument,
+        so the atom is a limit too, and the density is that of the slopes.
+        """
         *others, j = edges
-        least, has_offset = self._edge(j, s)
-        points, weights, crude = _limit_rule(self.function == "pdf", has_offset)
-        found = []
-        for w in points.tolist():
+        smooth_from, has_offset = self._edge(j, s)
+
+        def at(node: float) -> Samples:
             moved = s.copy()
-            moved[j] = 0 * s[j] + least / w
-            found.append(self._numerator(request._replace(accuracy=0.0), moved, others))
-        values, errors = zip(*found, strict=True)
-        changes = [value - values[0] for value in values]  # the weights have the right sum only up to rounding
-        limit: Array = sum(map(operator.mul, changes, weights.tolist()))
-        doubt = sum(map(operator.mul, changes, (weights - crude).tolist()))
-        error = magnitude(doubt) + np.sqrt(np.tensordot(weights**2, np.square(errors), 1))
-        return (limit * least, error * least) if self.function == "pdf" else (values[0] + limit, error)
+            moved[j] = 0 * s[j] + node
+            return self._numerator(request._replace(accuracy=0.0), moved, others)
+
+        nodes = smooth_from * _EDGE_NODES[: _WITH_OFFSET if has_offset else None, None]
+        values, errors = (np.stack(part) for part in zip(*map(at, nodes[:, 0].tolist()), strict=True))
+        terms: Samples = values.reshape(len(nodes), -1), errors.reshape(len(nodes), -1)
+        if self.function == "pdf" and has_offset:
+            terms = origin.slopes(nodes, *terms, _EDGE_RATIO)
+        elif self.function == "pdf":
+            atom, error = at(smooth_from * _BEYOND_ROUNDING)
+            scaled, noise = (terms[0] - atom.ravel()) * nodes, (terms[1] + error.ravel()) * nodes
+            # Mass that is nearer to 0 than the nodes resolve makes the last steps grow, and may have any density.
+            before, last = magnitude(scaled[-2:] - scaled[-3:-1])
+            terms = scaled, np.where(last > np.maximum(before, 2 * noise[-1]), np.inf, noise)
+        value, rounding, truncation = origin.limit(*terms, _EDGE_RATIO)
+        return value.reshape(values.shape[1:]), (rounding + truncation).reshape(values.shape[1:])
 
     def sample(self, request: Request) -> list[Samples]:
         """The transform at nodes with a row for each inverted coordinate, and then any for time."""
@@ -304,5 +303,5 @@ class StationaryOrthant(Orthant):
             return Outcome.of(arithmetic.reals(np.zeros(count)))
         if not self.inverted:
             ((value, error),) = self.sample(Request(arithmetic.numbers([[0]])))
-            return Outcome.of(arithmetic.apply("real", value).repeat(count), np.nan_to_num(error, nan=np.inf))
+            return Outcome.of(arithmetic.apply("real", value).repeat(count), np.fmin(error, np.inf))
         return solve(self._problem(tolerance, self._jobs), y).unscaled()

@@ -200,3 +200,34 @@ def test_mass_that_crowds_against_the_start_is_right_or_flagged(ring, drift):
     assert (abs(alone.value - expected) <= alone.error).all()
     assert (abs(both.value[:, 0] - expected * (1 - compound_sf(1, 0.3))) <= both.error[:, 0]).all()
     assert drift or (alone.converged[-1] and both.converged[-1, 0])  # or infinite errors would pass
+
+
+def density_at_the_corner(ring, jobs):
+    """The estimate, and what it would be for a density of 1 at a size of 0: each queue must hold exactly one job."""
+    system = ring((CompoundPoisson(0.3, jobs), "gated", 0.5), (CompoundPoisson(0.2, Exponential(1)), "gated", 0.5))
+    one_each = system.joint_queue_length(at="polling:a").pmf([1, 1], tol=1e-10)
+    return system.joint_workload(at="polling:a").estimate("pdf", [0, 0]), one_each
+
+
+@pytest.mark.parametrize(
+    ("jobs", "at_zero"),
+    [
+        (Exponential(2), 0.5),
+        (lp.Lomax(3.5, 2), 0.7),
+        (lp.Hyperexponential([0.9, 0.1], [0.01, 10]), 90.01),
+        (lp.Uniform(0, 2), 0.5),
+        (lp.Uniform(0.01, 2), 0),
+        (lp.Lognormal(1, 1), 0),
+    ],
+)
+def test_the_density_at_the_corner_is_that_of_one_job_in_each_queue(ring, jobs, at_zero):
+    found, one_each = density_at_the_corner(ring, jobs)
+    assert found.converged
+    assert abs(found.value - one_each * at_zero) < 1e-7 * max(at_zero, 0.01)
+
+
+@pytest.mark.parametrize("jobs", [lp.Gamma(0.98, 1), lp.Hyperexponential([1e-9, 1 - 1e-9], [1e-9, 1])])
+def test_a_density_at_the_corner_that_is_made_of_far_smaller_jobs_is_flagged(ring, jobs):
+    found, _ = density_at_the_corner(ring, jobs)
+    assert not found.converged
+    assert not found.error < 1  # or a looser tolerance would let it pass

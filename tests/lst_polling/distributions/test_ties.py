@@ -219,3 +219,13 @@ def test_a_transient_quantile_on_a_lattice_above_a_backlog_is_its_atom(ring, bac
     assert work.cdf(places) == relatively(stats.poisson.cdf(jobs, 3.3), 1e-6)
     found = work.estimate("ppf", stats.poisson.cdf(jobs, 3.3) - 0.01)
     assert found.value == relatively(places, 1e-15) and not found.error.any()
+
+
+def test_atoms_crowd_towards_a_least_value_that_needs_no_job_in_any_earlier_cycle():
+    """The gate hands a share of 1e-4 of each delay on to the next cycle, so a job matters for a few cycles."""
+    rate, share = 0.002, 1e-4
+    jobs = lp.CompoundPoisson(rate, lp.Deterministic(0.7))
+    queues = [lp.Queue("a", lp.Fluid(share), "gated", 1.4), lp.Queue("b", jobs, "exhaustive", 0)]
+    work, cycle = lp.PollingSystem(queues).workload("a", "polling:a"), 1.4 / (1 - share)
+    found = work.cdf(share * cycle * (1 + np.array([0, 1e-10, 1e-6, 1e-2])))
+    assert found == relatively([0, *np.exp(-rate * cycle * np.array([3, 2, 1]))], 1e-8)

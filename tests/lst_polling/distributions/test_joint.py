@@ -230,4 +230,4 @@ def test_the_density_at_the_corner_is_that_of_one_job_in_each_queue(ring, jobs, 
 def test_a_density_at_the_corner_that_is_made_of_far_smaller_jobs_is_flagged(ring, jobs):
     found, _ = density_at_the_corner(ring, jobs)
     assert not found.converged
-    assert not found.error < 1  # or a looser tolerance would let it pass
+    assert found.error == np.inf  # or a looser tolerance would let it pass

@@ -178,10 +178,15 @@ class Complex:
     def __truediv__(self, other: Operand) -> "Complex":
         if isinstance(other, Complex):
             return self * other.conjugate() / other.norm()
-        return self * (self.real.like(1.0) / other)
+        if isinstance(self.real, Real):
+            return self * (self.real.like(1.0) / other)
+        # The reciprocal of a large norm is so small that the low half of a pair would underflow.
+        return Complex(self.real / other, self.imag / other)
 
     def __rtruediv__(self, other: Real) -> "Complex":
-        return self.conjugate() * (other / self.norm())
+        if isinstance(self.real, Real):
+            return self.conjugate() * (other / self.norm())
+        return self.conjugate() * other / self.norm()
 
     def __neg__(self) -> "Complex":
         return Complex(-self.real, -self.imag)

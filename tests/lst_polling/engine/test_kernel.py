@@ -92,3 +92,17 @@ def test_the_model_of_the_cost_counts_each_part_of_shared_input_in_each_visit():
         return system.workload("q0")._quantity.engine.driver(DOUBLES).seconds(DOUBLES)
 
     assert seconds(8, is_shared=True) > 10 * seconds(2, is_shared=True) > 10 * seconds(2, is_shared=False)
+
+
+@pytest.mark.parametrize("decades", [100, 148, 151, 153])
+def test_extended_precision_keeps_its_digits_up_to_the_overflow_of_a_norm(decades):
+    """The switch-over's transform is about 10^decades, and the kernel divides by it."""
+    switchovers = lp.Deterministic(1000), lp.Deterministic(500)
+    queue = lp.Queue("a", lp.CompoundPoisson(1, lp.Exponential(0.1)), "gated", switchovers)
+    system = lp.PollingSystem([queue], environment=lp.Environment(transition=((0.9, 0.1), (0.4, 0.6))))
+    quantity, precise = system.workload("a", "polling:a")._quantity, MultiplePrecision.of(40)
+    phi = -decades * np.log(10) / 1000
+    s = np.array([[10 * phi / (1 - phi) + 1e-4j]])
+    found, true = (quantity.evaluate(one.numbers(s), Effort(), 0.0, 340.0) for one in (EXTENDED, precise))
+    miss = true.value - precise.numbers(found.value.high) - precise.numbers(found.value.low)
+    assert magnitude(miss)[0] <= found.error[0] < 1e-27 * magnitude(true.value)[0]

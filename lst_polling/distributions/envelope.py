@@ -67,9 +67,12 @@ class _Piece(NamedTuple):
 
 
 def _bounding(quantity: Quantity, reach: float) -> tuple[Effort, int]:
-    """The few cycles whose product is the envelope, and how often the search may evaluate that."""
+    """The few cycles whose product is the envelope, and how often the search may evaluate that.
+
+    Fluid passes the steps of earlier jobs on to work and to times alike, but a count keeps its own lattice.
+    """
     engine = quantity.engine
-    periodic = engine.periodic_cycles(np.array([1j * reach])) if quantity.kind == "work" else 0
+    periodic = engine.periodic_cycles(np.array([1j * reach])) if quantity.kind != "count" else 0
     cycles = min(_CYCLES + quantity.schedule.latency + periodic, _MOST_CYCLES)
     budget = _SEARCH_SECONDS / (cycles * engine.driver(DOUBLES).seconds(DOUBLES))
     return Effort(cycles=cycles), int(np.clip(budget, 1 << 13, 1 << 17))

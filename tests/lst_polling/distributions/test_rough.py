@@ -225,3 +225,19 @@ def test_a_brownian_server_lifts_the_bound_on_fluid():
     for work in system.workload("a"), system.total_workload():
         assert work.support() == (0, np.inf) and work.decay_rate() == pytest.approx(1.6)
         np.testing.assert_allclose(work.sf(x, tol=1e-7), expected, rtol=1e-5)
+
+
+def test_fluid_passes_ever_finer_steps_on_to_a_cycle_time():
+    few = lp.Discrete(weights=(0.1, 0.8, 0.1), values=(2, 3, 7))
+    rare = lp.Discrete(weights=(0.5, 0.25, 0.25), values=(0, 5, 20))
+    mostly_exhaustive = lp.Mixture(weights=(0.25, 0.75), parts=(lp.Gated(), lp.Exhaustive()))
+    queues = [
+        lp.Queue("a", [Fluid(0.1), CompoundPoisson(0.015, few)], "exhaustive", 2, speed=0.7),
+        lp.Queue("b", CompoundPoisson(0.017, rare), mostly_exhaustive, 7, speed=2),
+        lp.Queue("c", [Fluid(0.3), CompoundPoisson(0.125, 1)], "exhaustive", 1, speed=3),
+    ]
+    cycle = lp.PollingSystem(queues).cycle_time("c")
+    x = 1.001 * cycle.support()[0]
+    found, bounds = cycle.estimate("sf", x, tol=1e-6), cycle.enclose("sf", x, width=1e-5)
+    assert found.error < 1e-4
+    assert bounds.low - found.error <= found.value <= bounds.high + found.error

@@ -172,8 +172,8 @@ class BromwichLine(NamedTuple):
 
     @property
     def is_complete(self) -> bool:
-        """Whether more nodes would add nothing."""
-        return self.is_periodic and self.count >= self.circle
+        """Whether the sum has all frequencies in full. A taper hides the highest, however many nodes there are."""
+        return self.is_periodic and self.may_complete and self.count >= self.circle
 
     def frequency(self) -> float:
         """The angular frequency of the last node."""
@@ -217,7 +217,7 @@ class BromwichLine(NamedTuple):
         if self.centre:
             half = _taper(self.count // 2, self.count // 2, self.sharpness, self.arithmetic)
             return Tapers.of(np.zeros(self.count), np.concatenate([half[::-1], half]) / SAFETY, self.arithmetic)
-        if self.may_complete and self.is_complete:
+        if self.is_complete:
             return Tapers.of(np.ones(self.count), np.zeros(self.count), self.arithmetic)
         make = _tapers if isinstance(self.arithmetic, MultiplePrecision) or self.count > _KEPT_TAPER else _kept_tapers
         return make(self.count, self.sharpness, self.arithmetic)

@@ -229,3 +229,14 @@ def test_atoms_crowd_towards_a_least_value_that_needs_no_job_in_any_earlier_cycl
     work, cycle = lp.PollingSystem(queues).workload("a", "polling:a"), 1.4 / (1 - share)
     found = work.cdf(share * cycle * (1 + np.array([0, 1e-10, 1e-6, 1e-2])))
     assert found == relatively([0, *np.exp(-rate * cycle * np.array([3, 2, 1]))], 1e-8)
+
+
+@pytest.mark.parametrize("batch", [2, 3])
+def test_a_heavy_tail_keeps_the_steps_of_its_batches_in_a_raised_precision(batch):
+    """The work is a multiple of the batch, so its tail is flat between those. The sum has a taper in that precision."""
+    jobs = lp.CompoundPoisson(0.1, lp.Deterministic(0.5), batch=lp.Deterministic(batch))
+    work = lp.PollingSystem([lp.Queue("a", jobs, "exhaustive", lp.Lomax(2.5, 10))]).workload("a", "polling:a")
+    for x in 300, 600, 1134, 2400:
+        for tol in 1e-10, 1e-11, 1e-12:
+            found = work.estimate("sf", [x, x + 0.5], tol=tol)
+            assert abs(found.value[0] - found.value[1]) <= found.error.sum() < found.value[0] / 10
